@@ -1,0 +1,182 @@
+//! Many files at once.
+
+mod pipeline;
+mod plan;
+mod report;
+mod run;
+
+use std::fmt;
+use std::path::Path;
+use std::process::Command;
+
+use self::pipeline::Width;
+pub use self::report::Report;
+use self::run::Run;
+use crate::{BoxError, Draft, Error, Options, Outcome, Reader, Result, Staged};
+
+type OnResult<'a> = Box<dyn Fn(usize, Result<&Outcome, &Error>) + Send + Sync + 'a>;
+
+/// Rewrites many files, in parallel and with shared syncs.
+///
+/// Every promise holds for each file. One failure does not stop the others,
+/// unless you ask for [`all_or_nothing`](Self::all_or_nothing). A file that two
+/// paths lead to is rewritten once. The limit on open files does not limit a
+/// batch, and batches that overlap cannot deadlock.
+///
+/// ```
+/// use rewrite_core::Options;
+/// # let folder = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&folder)?;
+///
+/// let files = [("key.pem", "new key"), ("cert.pem", "new certificate")];
+/// Options::new().batch().all_or_nothing(true).write(files).into_result()?;
+/// assert_eq!(std::fs::read_to_string("cert.pem")?, "new certificate");
+/// # Ok::<(), std::io::Error>(())
+/// ```
+#[must_use = "a batch does nothing until it is given files"]
+pub struct Batch<'a> {
+    options: Options,
+    jobs: Option<usize>,
+    one_by_one: bool,
+    all_or_nothing: bool,
+    on_result: Option<OnResult<'a>>,
+}
+
+impl Options {
+    /// A [`Batch`] that applies these options to each file.
+    pub fn batch<'a>(&self) -> Batch<'a> {
+        Batch { options: self.clone(), jobs: None, one_by_one: false, all_or_nothing: false, on_result: None }
+    }
+}
+
+impl<'a> Batch<'a> {
+    /// How many files are staged at once, as far as the limit on open files allows.
+    /// Zero counts as one. Default: the number of CPUs.
+    pub fn jobs(mut self, jobs: usize) -> Self {
+        self.jobs = Some(jobs.max(1));
+        self
+    }
+
+    /// Finishes each file before it opens the next, all on your thread, as work
+    /// with a person needs. Syncs are then not shared. Default: no.
+    pub fn one_by_one(mut self, one_by_one: bool) -> Self {
+        self.one_by_one = one_by_one;
+        self
+    }
+
+    /// Stages every file before it commits any, and after an error or a cancel
+    /// puts back those already done. Default: no.
+    ///
+    /// After a kill or a power cut each file is old or new, but the set may be
+    /// mixed. Readers, too, see the files change one after the other.
+    pub fn all_or_nothing(mut self, all_or_nothing: bool) -> Self {
+        self.all_or_nothing = all_or_nothing;
+        self
+    }
+
+    /// Calls `on_result` once for each path, with its index, as soon as its result
+    /// is final. Calls come in any order, from any thread. Default: none.
+    pub fn on_result(mut self, on_result: impl Fn(usize, Result<&Outcome, &Error>) + Send + Sync + 'a) -> Self {
+        self.on_result = Some(Box::new(on_result));
+        self
+    }
+
+    /// Gives each file its content, as [`write`](crate::write) does.
+    ///
+    /// A second path to one file fails if its content differs.
+    pub fn write<P: AsRef<Path>, C: AsRef<[u8]>>(&self, files: impl IntoIterator<Item = (P, C)>) -> Report {
+        let (paths, contents): (Vec<P>, Vec<C>) = files.into_iter().unzip();
+        let contents: Vec<&[u8]> = contents.iter().map(C::as_ref).collect();
+        // Two equal appends are two requests, and only one would be met.
+        let agree = |first: usize, second: usize| contents[first] == contents[second] && !self.options.0.append;
+        self.run(&self.options, paths, &|index, draft| draft.stage_bytes(contents[index]), &agree)
+    }
+
+    /// Passes each file through `edit`, as [`rewrite`](crate::rewrite) does.
+    /// [`Draft::path`] tells which one it is.
+    pub fn rewrite<P: AsRef<Path>>(
+        &self,
+        paths: impl IntoIterator<Item = P>,
+        edit: impl Fn(&mut Reader, &mut Draft) -> Result<(), BoxError> + Sync,
+    ) -> Report {
+        self.run(&self.options.for_reading(), paths, &|_, draft| draft.stage_with(&edit), &|_, _| true)
+    }
+
+    /// Passes each file through the command made for it, as [`filter`](crate::filter) does.
+    pub fn filter<P: AsRef<Path>>(
+        &self,
+        paths: impl IntoIterator<Item = P>,
+        command_for: impl Fn(&Path) -> Command + Sync,
+    ) -> Report {
+        let stage = |_, mut draft: Draft| {
+            draft.filter(&mut command_for(draft.path()))?;
+            draft.stage()
+        };
+        self.run(&self.options.for_reading(), paths, &stage, &|_, _| true)
+    }
+
+    /// [Opens](Options::open) each file and hands `stage` its index and its draft.
+    /// Return that draft, staged, to have it committed.
+    ///
+    /// ```
+    /// use std::io::Write;
+    /// # let folder = tempfile::tempdir()?;
+    /// # std::env::set_current_dir(&folder)?;
+    ///
+    /// let report = rewrite_core::Options::new().batch().stage_each(["a", "b"], |index, mut draft| {
+    ///     write!(draft, "number {index}")?;
+    ///     Ok(draft.stage()?)
+    /// });
+    /// assert_eq!(report.into_result()?.len(), 2);
+    /// assert_eq!(std::fs::read_to_string("b")?, "number 1");
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
+    pub fn stage_each<P: AsRef<Path>>(
+        &self,
+        paths: impl IntoIterator<Item = P>,
+        stage: impl Fn(usize, Draft) -> Result<Staged, BoxError> + Sync,
+    ) -> Report {
+        let stage = |index, draft: Draft| {
+            let path = draft.path().to_owned();
+            stage(index, draft).map_err(|error| Error::from_callback(&path, error))
+        };
+        self.run(&self.options, paths, &stage, &|_, _| true)
+    }
+
+    fn run<P: AsRef<Path>>(
+        &self,
+        options: &Options,
+        paths: impl IntoIterator<Item = P>,
+        stage: &(dyn Fn(usize, Draft) -> Result<Staged> + Sync),
+        agree: &dyn Fn(usize, usize) -> bool,
+    ) -> Report {
+        let owned: Vec<P> = paths.into_iter().collect();
+        let paths: Vec<&Path> = owned.iter().map(P::as_ref).collect();
+        Run { batch: self, options, paths: &paths, stage, agree }.complete()
+    }
+
+    fn width(&self, files: usize) -> Width {
+        if files < 2 {
+            return Width::SINGLE;
+        }
+        let cpus = || std::thread::available_parallelism().map_or(1, usize::from);
+        Width::fit(if self.one_by_one { 0 } else { self.jobs.unwrap_or_else(cpus) }, self.all_or_nothing)
+    }
+
+    fn announce(&self, index: usize, result: Result<&Outcome, &Error>) {
+        if let Some(on_result) = &self.on_result {
+            on_result(index, result);
+        }
+    }
+}
+
+impl fmt::Debug for Batch<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Batch")
+            .field("options", &self.options)
+            .field("jobs", &self.jobs)
+            .field("one_by_one", &self.one_by_one)
+            .field("all_or_nothing", &self.all_or_nothing)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,80 @@
+//! Which of a batch's paths lead to the same file.
+
+use std::collections::HashMap;
+use std::ffi::OsString;
+use std::path::Path;
+
+use crate::KeepInode;
+use crate::options::Settings;
+use crate::sys::{self, FileId, Stat};
+use crate::target::{Folders, Found, resolve};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Role {
+    Rewrite,
+    /// Of the path at this index.
+    Repeat(usize),
+    /// Its backup would replace another file of the batch.
+    BackupClashes,
+}
+
+#[derive(Debug)]
+pub(super) struct Plan {
+    pub roles: Vec<Role>,
+    /// The files to rewrite, in an order that every run agrees on.
+    pub lock_order: Vec<usize>,
+}
+
+impl Plan {
+    pub fn new(paths: &[&Path], settings: &Settings, folders: &Folders) -> Self {
+        let mut roles = vec![Role::Rewrite; paths.len()];
+        if paths.len() < 2 {
+            return Self { lock_order: (0..paths.len()).collect(), roles };
+        }
+        let mut places: HashMap<(FileId, OsString), usize> = HashMap::with_capacity(paths.len());
+        let mut inodes: HashMap<(FileId, Option<FileId>), usize> = HashMap::with_capacity(paths.len());
+        let mut _open_for_the_next = None;
+        for (index, path) in paths.iter().enumerate().take_while(|_| settings.check_cancel().is_ok()) {
+            // An error comes up again, and is reported, when the file is opened.
+            let Ok(Found { folder, name, stat }) = resolve(path, settings, folders) else { continue };
+            let folder_id = folder.known.id;
+            _open_for_the_next = Some(folder);
+            let inode = stat.and_then(|stat| inode_key(&stat, folder_id, settings));
+            let same_place = places.get(&(folder_id, name.clone())).copied();
+            let same_inode = || inodes.get(&inode?).copied().filter(|first| is_same_file(paths[*first], path));
+            if let Some(first) = same_place.or_else(same_inode) {
+                roles[index] = Role::Repeat(first);
+                continue;
+            }
+            places.insert((folder_id, name), index);
+            inodes.extend(inode.map(|key| (key, index)));
+        }
+        if let Some(suffix) = &settings.backup {
+            for ((folder, name), index) in &places {
+                if places.contains_key(&(*folder, [name.as_os_str(), suffix].into_iter().collect())) {
+                    roles[*index] = Role::BackupClashes;
+                }
+            }
+        }
+        let mut sorted: Vec<_> = places.into_iter().collect();
+        sorted.sort_unstable();
+        Self { roles, lock_order: sorted.into_iter().map(|(_, index)| index).collect() }
+    }
+}
+
+/// What two names share if one rewrite serves both. A rename parts hard links, so
+/// there it takes two spellings of one name, on a filesystem that ignores case.
+fn inode_key(stat: &Stat, folder: FileId, settings: &Settings) -> Option<(FileId, Option<FileId>)> {
+    match settings.keep_inode {
+        KeepInode::Never => (stat.links == 1).then_some((stat.id, Some(folder))),
+        _ => Some((stat.id, None)),
+    }
+}
+
+/// Equal numbers at different times prove nothing: another run may have freed
+/// the first inode for the second file. So the first is looked up around the second.
+fn is_same_file(first: &Path, second: &Path) -> bool {
+    let id = |path| sys::stat_path(path).ok().map(|stat| (stat.id, stat.changed));
+    let before = id(first);
+    before.is_some() && id(second) == before && id(first) == before
+}

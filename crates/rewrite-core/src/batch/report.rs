@@ -1,0 +1,57 @@
+//! The results of a batch.
+
+use crate::{Error, ErrorKind, Outcome, Result};
+
+/// One result for each path of a [`Batch`](crate::Batch), in the order given.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&folder)?;
+/// let report = rewrite_core::Options::new().batch().write([("a.txt", "1"), ("no/such/b.txt", "2")]);
+///
+/// assert!(report.results()[0].is_ok());
+/// assert_eq!(report.into_result().unwrap_err().path(), std::path::Path::new("no/such/b.txt"));
+/// # Ok::<(), std::io::Error>(())
+/// ```
+#[derive(Debug)]
+#[must_use = "some of the files may have failed"]
+pub struct Report(pub(super) Vec<Result<Outcome>>);
+
+impl Report {
+    /// The result of each path.
+    pub fn results(&self) -> &[Result<Outcome>] {
+        &self.0
+    }
+
+    /// The error that says most about the batch: the first that
+    /// [changed its file](Error::file_changed), or else the first that is not
+    /// merely [`Abandoned`](ErrorKind::Abandoned) for another.
+    pub fn error(&self) -> Option<&Error> {
+        self.0.iter().filter_map(|result| result.as_ref().err()).min_by_key(|error| rank(error))
+    }
+
+    /// Every outcome, if every file succeeded.
+    ///
+    /// # Errors
+    ///
+    /// Otherwise the one that [`error`](Self::error) picks.
+    pub fn into_result(self) -> Result<Vec<Outcome>> {
+        if self.error().is_none() {
+            return self.0.into_iter().collect();
+        }
+        self.0.into_iter().filter_map(Result::err).min_by_key(rank).map_or(Ok(Vec::new()), Err)
+    }
+}
+
+fn rank(error: &Error) -> (bool, bool) {
+    (!error.file_changed(), error.kind() == ErrorKind::Abandoned)
+}
+
+impl IntoIterator for Report {
+    type Item = Result<Outcome>;
+    type IntoIter = std::vec::IntoIter<Self::Item>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.0.into_iter()
+    }
+}

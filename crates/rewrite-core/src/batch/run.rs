@@ -1,0 +1,137 @@
+//! One run of a batch, from its paths to its report.
+
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, PoisonError};
+
+use super::pipeline::{self, Width};
+use super::plan::{Plan, Role};
+use super::{Batch, Report};
+use crate::cause::Cause;
+use crate::commit::{Prepared, commit_group, commit_together, prepare_group};
+use crate::error::Aftermath;
+use crate::target::{Folders, HeldLocks};
+use crate::{Change, Draft, Error, Options, Outcome, Result, Staged};
+
+/// Results by index, filled from any thread.
+struct Slots<T>(Mutex<Vec<Option<T>>>);
+
+impl<T> Slots<T> {
+    fn new(len: usize) -> Self {
+        Self(Mutex::new(std::iter::repeat_with(|| None).take(len).collect()))
+    }
+
+    fn fill(&self, index: usize, value: T) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)[index] = Some(value);
+    }
+
+    fn into_filled(self) -> Vec<T> {
+        self.0.into_inner().unwrap_or_else(PoisonError::into_inner).into_iter().flatten().collect()
+    }
+}
+
+pub(super) struct Run<'a> {
+    pub batch: &'a Batch<'a>,
+    pub options: &'a Options,
+    pub paths: &'a [&'a Path],
+    pub stage: &'a (dyn Fn(usize, Draft) -> Result<Staged> + Sync),
+    /// Whether two paths that lead to one file ask for the same.
+    pub agree: &'a dyn Fn(usize, usize) -> bool,
+}
+
+impl Run<'_> {
+    pub fn complete(&self) -> Report {
+        let folders = Folders::default();
+        let plan = Plan::new(self.paths, &self.options.0, &folders);
+        let results = Slots::new(self.paths.len());
+        let (mut work, mut refused) = (Vec::new(), false);
+        for (index, role) in plan.roles.iter().enumerate() {
+            match self.settle_early(index, *role) {
+                None => work.push(index),
+                Some(result) => {
+                    refused |= result.is_err();
+                    self.batch.announce(index, result.as_ref());
+                    results.fill(index, result);
+                }
+            }
+        }
+        let width = self.batch.width(work.len());
+        if self.batch.all_or_nothing {
+            let held = if refused { Err(None) } else { self.hold_locks(&plan, &folders, width) };
+            drop(plan);
+            self.commit_as_one(&work, width, &folders, held, &results);
+        } else {
+            drop(plan);
+            let (options, paths, stage, batch) = (self.options, self.paths, self.stage, self.batch);
+            let stage = |index: usize| stage(index, options.open_among(paths[index], &folders, None)?);
+            pipeline::run(&work, width, stage, commit_group, |index, result| {
+                batch.announce(index, result.as_ref());
+                results.fill(index, result);
+            });
+        }
+        Report(results.into_filled())
+    }
+
+    fn settle_early(&self, index: usize, role: Role) -> Option<Result<Outcome>> {
+        let path = self.paths[index];
+        let complaint = match role {
+            Role::Rewrite => return None,
+            Role::Repeat(first) if (self.agree)(first, index) => {
+                return Some(Ok(Outcome { path: path.to_owned(), change: Change::Repeated, warnings: Vec::new() }));
+            }
+            Role::Repeat(_) => "an earlier path of the batch gives this file other content",
+            Role::BackupClashes => "its backup would replace another file of the batch",
+        };
+        Some(Err(Error::new(path, Cause::Invalid(complaint.into()), Aftermath::Untouched)))
+    }
+
+    fn hold_locks(&self, plan: &Plan, folders: &Folders, width: Width) -> Locking {
+        if !self.options.0.wants_lock() {
+            return Ok(HeldLocks::default());
+        }
+        let paths: Vec<&Path> = plan.lock_order.iter().map(|index| self.paths[*index]).collect();
+        let held = HeldLocks::acquire(&paths, &self.options.0, folders, width.locks);
+        held.map_err(|(position, cause)| Some((plan.lock_order[position], cause)))
+    }
+
+    fn commit_as_one(&self, work: &[usize], width: Width, folders: &Folders, held: Locking, results: &Slots<Result<Outcome>>) {
+        let (options, paths, stage, batch) = (self.options, self.paths, self.stage, self.batch);
+        let (held, stopper) = match held {
+            Ok(held) => (Some(held), None),
+            Err(stopper) => (None, stopper),
+        };
+        let stopper = Mutex::new(stopper);
+        let failed = AtomicBool::new(held.is_none());
+        let stage = |index: usize| {
+            if !failed.load(Ordering::Relaxed) {
+                return stage(index, options.open_among(paths[index], folders, held.as_ref())?);
+            }
+            let own = stopper.lock().unwrap_or_else(PoisonError::into_inner).take_if(|(stopped, _)| *stopped == index);
+            let cause = own.map(|(_, cause)| cause).or(options.0.check_cancel().err()).unwrap_or(Cause::Abandoned);
+            Err(Error::early(paths[index], cause))
+        };
+        let prepare = |group| prepare_group(group).into_iter().map(|file| file.and_then(Prepared::park)).collect();
+        let prepared = Slots::new(paths.len());
+        pipeline::run(work, width, stage, prepare, |index, result| {
+            if let Err(error) = &result {
+                failed.store(true, Ordering::Relaxed);
+                batch.announce(index, Err(error));
+            }
+            prepared.fill(index, result);
+        });
+
+        let prepared = prepared.into_filled();
+        let announced: Vec<bool> = prepared.iter().map(Result::is_err).collect();
+        let committed = commit_together(prepared);
+        drop(held);
+        for ((index, result), announced) in work.iter().zip(committed).zip(announced) {
+            if !announced {
+                batch.announce(*index, result.as_ref());
+            }
+            results.fill(*index, result);
+        }
+    }
+}
+
+/// The locks; or else the batch is over, because of this file unless that is already reported.
+type Locking = Result<HeldLocks, Option<(usize, Cause)>>;

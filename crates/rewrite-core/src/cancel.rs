@@ -1,0 +1,59 @@
+//! Stopping a rewrite from outside.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI32, Ordering};
+
+const RUNNING: i32 = 0;
+const WITHOUT_SIGNAL: i32 = -1;
+
+/// Stops rewrites from another thread or from a signal handler.
+///
+/// The library installs no signal handler. Give a clone of this to
+/// [`Options::cancel`](crate::Options::cancel) and trip it from your own. A
+/// rewrite then stops waiting, ends its command, cleans up and fails with
+/// [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled). One that has begun to
+/// change the file finishes instead.
+///
+/// ```
+/// use rewrite_core::{Cancel, ErrorKind, Options};
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("notes.txt");
+///
+/// let cancel = Cancel::new();
+/// let options = Options::new().cancel(cancel.clone());
+/// cancel.cancel();
+/// assert_eq!(options.write(&path, "late").unwrap_err().kind(), ErrorKind::Cancelled);
+/// # Ok::<(), std::io::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Cancel(Arc<AtomicI32>);
+
+impl Cancel {
+    /// One that has not been tripped.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Trips it. A running command gets `SIGTERM`. Safe in a signal handler.
+    pub fn cancel(&self) {
+        self.cancel_with_signal(WITHOUT_SIGNAL);
+    }
+
+    /// Trips it, and passes `signal` on to a running command. Only the first
+    /// call counts. Safe in a signal handler.
+    pub fn cancel_with_signal(&self, signal: i32) {
+        let state = if signal > 0 { signal } else { WITHOUT_SIGNAL };
+        // It fails only if an earlier call came first.
+        let _ = self.0.compare_exchange(RUNNING, state, Ordering::SeqCst, Ordering::SeqCst);
+    }
+
+    /// Whether it has been tripped.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.load(Ordering::SeqCst) != RUNNING
+    }
+
+    /// The signal that it was tripped with.
+    pub fn signal(&self) -> Option<i32> {
+        Some(self.0.load(Ordering::SeqCst)).filter(|state| *state > 0)
+    }
+}

@@ -1,0 +1,187 @@
+//! Changing the file, and taking the change back.
+
+use super::backup::Backup;
+use super::inode::{self, Overwritten};
+use super::prepare::{Holder, Plan, Prepared, Source};
+use super::rename::{self, Renamed};
+use super::FolderSyncs;
+use crate::cause::{Cause, During, Step};
+use crate::error::Aftermath;
+use crate::sys::{self, Stat};
+use crate::target::{Scrutiny, Target};
+use crate::{Change, Error, KeepInode, Result, metadata, scratch};
+
+/// Whether a later failure elsewhere must be able to take the change back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Reversible {
+    No,
+    Yes,
+}
+
+impl Reversible {
+    /// In a batch that commits as one, replacing a file changes its other hard links' change time.
+    pub fn scrutiny(self, target: &Target) -> Scrutiny {
+        let has_other_names = target.old().is_some_and(|old| old.links > 1);
+        if self == Self::Yes && has_other_names { Scrutiny::AfterOurLinks } else { Scrutiny::Full }
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct BackedUp {
+    plan: Plan,
+    backup: Backup,
+    change: Change,
+    pub target: Box<Target>,
+}
+
+#[derive(Debug)]
+pub(super) struct Applied {
+    way_back: WayBack,
+    backup: Backup,
+    folder_changed: bool,
+    pub change: Change,
+    pub target: Box<Target>,
+}
+
+#[derive(Debug)]
+enum WayBack {
+    NotNeeded,
+    Mode(u32),
+    Rename(Box<Renamed>),
+    Overwrite(Box<Overwritten>),
+}
+
+impl Prepared {
+    pub(super) fn back_up(self) -> Result<BackedUp> {
+        let Self { plan, backup, change, mut target } = self;
+        let backup = Backup::install(&mut target, backup).map_err(|cause| target.fail(cause))?;
+        Ok(BackedUp { plan, backup, change, target })
+    }
+}
+
+impl BackedUp {
+    /// No power cut may keep the change and lose the backup.
+    pub fn sync_backup(self, syncs: &mut FolderSyncs) -> Result<Self> {
+        if self.backup.exists() {
+            syncs.sync(&self.target).map_err(|cause| self.target.fail(cause))?;
+        }
+        Ok(self)
+    }
+
+    pub fn apply(self, reversible: Reversible) -> Result<Applied> {
+        let Self { plan, mut backup, change, mut target } = self;
+        let folder_changed = backup.exists() || matches!(plan, Plan::Rename(_));
+        match change_file(&mut target, plan, reversible) {
+            Ok(way_back) => Ok(Applied { way_back, backup, folder_changed, change, target }),
+            Err(error) => {
+                if error.file_changed() {
+                    backup.keep(&mut target);
+                }
+                drop(backup);
+                Err(error)
+            }
+        }
+    }
+}
+
+fn change_file(target: &mut Target, plan: Plan, reversible: Reversible) -> Result<WayBack> {
+    let source = match plan {
+        Plan::Nothing => {
+            let verified = target.verify(reversible.scrutiny(target));
+            return verified.map(|()| WayBack::NotNeeded).map_err(|cause| target.fail(cause));
+        }
+        Plan::SetMode(mode) => return change_mode(target, mode, reversible).map_err(|cause| target.fail(cause)),
+        Plan::Overwrite(source) => source,
+        Plan::Rename(Source { mut holder, len, common }) => match rename::commit(target, &mut holder, reversible) {
+            Ok(renamed) => return Ok(renamed.map_or(WayBack::NotNeeded, |renamed| WayBack::Rename(Box::new(renamed)))),
+            Err(Cause::Irreplaceable(_)) if target.settings.keep_inode == KeepInode::Auto => {
+                Source { holder: Holder::Closed(holder), len, common }
+            }
+            Err(cause) => return Err(target.fail(cause)),
+        },
+    };
+    let (overwritten, _signals) = inode::commit(target, &source)?;
+    if let Holder::Closed(mut name) = source.holder {
+        name.remove_or_warn(target);
+    }
+    match reversible {
+        Reversible::Yes => Ok(WayBack::Overwrite(Box::new(overwritten))),
+        Reversible::No => overwritten.make_final(target).map(|()| WayBack::NotNeeded),
+    }
+}
+
+fn change_mode(target: &mut Target, mode: u32, reversible: Reversible) -> Step<WayBack> {
+    let old_mode = target.old().map_or(mode, |old| old.mode);
+    // Through another of its hard links, the batch may have set it already.
+    if sys::stat_file(&*target.file()?).during("look it up")?.mode == mode {
+        return Ok(WayBack::NotNeeded);
+    }
+    target.verify(reversible.scrutiny(target))?;
+    set_mode_durably(target, mode).inspect_err(|_| {
+        // The first error matters more, and the content is the same either way.
+        let _ = target.file().map(|file| sys::set_mode(&file, old_mode));
+    })?;
+    Ok(WayBack::Mode(old_mode))
+}
+
+fn set_mode_durably(target: &mut Target, mode: u32) -> Step<()> {
+    let file = target.file()?;
+    let losses = metadata::set_mode(&file, mode)?;
+    if !losses.is_empty() {
+        return Err(Cause::io("set its mode", std::io::ErrorKind::PermissionDenied.into()));
+    }
+    scratch::sync(&file, target, "sync it")
+}
+
+impl Applied {
+    pub fn sync_folder(&self, syncs: &mut FolderSyncs) -> Step<()> {
+        if self.folder_changed { syncs.sync(&self.target) } else { Ok(()) }
+    }
+
+    /// Gives up the way back.
+    pub fn release(mut self) -> Result<Self> {
+        self.backup.keep(&mut self.target);
+        match std::mem::replace(&mut self.way_back, WayBack::NotNeeded) {
+            WayBack::NotNeeded | WayBack::Mode(_) => {}
+            WayBack::Rename(renamed) => renamed.swap.make_final(&mut self.target),
+            WayBack::Overwrite(overwritten) => overwritten.make_final(&self.target)?,
+        }
+        Ok(self)
+    }
+
+    /// Puts the old file back, and reports `cause`, or else why that failed.
+    pub fn undo(mut self, cause: Cause) -> Error {
+        let target = &mut self.target;
+        let (failure, aftermath) = match self.way_back {
+            WayBack::NotNeeded => return target.fail(cause),
+            WayBack::Mode(mode) => match set_mode_durably(target, mode) {
+                Ok(()) => return target.fail(cause),
+                Err(failure) => (failure, Aftermath::NotPutBack(None)),
+            },
+            WayBack::Rename(renamed) => {
+                match is_still(target, &renamed.stat).and_then(|()| renamed.swap.undo().during("put the old file back")) {
+                    Ok(()) => return target.fail(cause),
+                    Err(failure) => (failure, Aftermath::NotPutBack(renamed.swap.previous_path())),
+                }
+            }
+            WayBack::Overwrite(overwritten) => {
+                let _signals = sys::defer_signals();
+                let copy = overwritten.recovery_path();
+                match is_still(target, &overwritten.stat).map(|()| overwritten.put_back(target)) {
+                    Ok(Ok(())) => return overwritten.abandon(target, cause),
+                    Ok(Err(failure)) => (failure, Aftermath::Mixed(copy)),
+                    Err(failure) => (failure, Aftermath::NotPutBack(Some(copy))),
+                }
+            }
+        };
+        self.backup.keep(target);
+        target.fail_leaving(failure, aftermath)
+    }
+}
+
+/// Going back must not erase a change that someone made after ours.
+fn is_still(target: &Target, ours: &Stat) -> Step<()> {
+    let now = sys::if_present(target.open_folder()?.stat(&target.name)).during("look it up")?;
+    let facts = |stat: &Stat| (stat.id, stat.len, stat.modified);
+    if now.as_ref().map(facts) == Some(facts(ours)) { Ok(()) } else { Err(Cause::Conflict("changed")) }
+}

@@ -1,0 +1,143 @@
+//! The commit through the existing inode.
+//!
+//! From the first change to the last sync, a recovery copy holds the old content.
+
+use std::fs::File;
+
+use super::prepare::{Holder, Source};
+use crate::cause::{Cause, During, Step};
+use crate::error::Aftermath;
+use crate::recovery::Recovery;
+use crate::sys::{self, Access, Metadata, Stat};
+use crate::target::{Scrutiny, Target};
+use crate::{Error, Result, metadata, scratch, transfer};
+
+const WRITING: &str = "write into it";
+const PUTTING_BACK: &str = "put the old content back";
+
+/// A write through the inode that can still be taken back.
+#[derive(Debug)]
+pub(super) struct Overwritten {
+    recovery: Recovery,
+    metadata: Metadata,
+    old: Stat,
+    /// The old bytes that may be gone.
+    damaged: std::ops::Range<u64>,
+    /// The file as we left it.
+    pub stat: Stat,
+}
+
+/// Returns with signals deferred, so that the caller can finish first.
+pub(super) fn commit(target: &mut Target, source: &Source<Holder>) -> Result<(Overwritten, sys::DeferredSignals)> {
+    let reopened;
+    let new = match &source.holder {
+        Holder::Open(scratch) => &scratch.file,
+        Holder::Closed(name) => {
+            reopened = name.open().during("read the new content").map_err(|cause| target.fail(cause))?;
+            &reopened
+        }
+    };
+    let (mut state, file, signals) = begin(target, source.common).map_err(|cause| target.fail(cause))?;
+    let Err(cause) = state.write(target, file, new, source.len) else { return Ok((state, signals)) };
+    Err(match state.put_back(target) {
+        Ok(()) => state.abandon(target, cause),
+        Err(_) => target.fail_leaving(cause, Aftermath::Mixed(state.recovery.path())),
+    })
+}
+
+fn begin(target: &mut Target, from: u64) -> Step<(Overwritten, File, sys::DeferredSignals)> {
+    let old = *target.old().ok_or(Cause::Conflict("removed"))?;
+    let losses = sys::losses_in_place(&old, target.settings.keep_mtime).during("look up our groups")?;
+    metadata::refuse_unless_forced(target, &losses, Cause::MetadataLossInPlace)?;
+    let metadata = Metadata::read(&*target.file()?, &old).during("read its permissions and attributes")?;
+    let mut recovery = Recovery::save(target)?;
+
+    let signals = sys::defer_signals();
+    target.verify(Scrutiny::Full)?;
+    target.settings.check_cancel()?;
+    let file = open_for_writing(target)?;
+    recovery.needed();
+    Ok((Overwritten { recovery, metadata, old, damaged: from..from, stat: old }, file, signals))
+}
+
+fn open_for_writing(target: &Target) -> Step<File> {
+    const OPENING: &str = "open it for writing";
+    let (folder, readable) = (target.open_folder()?, target.file()?);
+    let open = || folder.open_file(&target.name, Access::ReadWrite);
+    let file = match open() {
+        Err(error) if sys::is_denied(&error) && target.settings.force => {
+            let protected = sys::stat_file(&readable).during(OPENING)?;
+            sys::set_writable(&readable, &protected, true).during(OPENING)?;
+            let file = open();
+            sys::set_writable(&readable, &protected, false).during("protect it again")?;
+            file
+        }
+        file => file,
+    }
+    .during(OPENING)?;
+    // Both are looked up now, because opening for writing makes overlayfs copy the file up.
+    if sys::stat_file(&file).during(OPENING)?.id != sys::stat_file(&readable).during(OPENING)?.id {
+        return Err(Cause::Conflict("replaced"));
+    }
+    Ok(file)
+}
+
+impl Overwritten {
+    fn write(&mut self, target: &mut Target, file: File, new: &File, len: u64) -> Step<()> {
+        let (from, chosen_mode) = (self.damaged.start, target.settings.mode);
+        // Neither content may be seen under the other's wider mode.
+        if let Some(mode) = chosen_mode.filter(|mode| *mode != self.old.mode) {
+            sys::set_mode(&file, mode & self.old.mode).during("set its mode")?;
+        }
+        if len > from {
+            sys::reserve(&file, from, len - from).during("reserve space for the new content")?;
+        }
+        for stride in transfer::strides(from..len) {
+            self.damaged.end = stride.end.min(self.old.len);
+            transfer::copy_by_writing(new, &file, stride).during(WRITING)?;
+        }
+        if len < self.old.len {
+            self.damaged.end = self.old.len;
+            file.set_len(len).during(WRITING)?;
+        }
+        let mut losses = self.metadata.restore_on(&file, chosen_mode).during("restore its permissions")?;
+        if target.settings.keep_mtime {
+            losses.extend(metadata::set_times(&file, &self.old)?);
+        }
+        metadata::refuse_unless_forced(target, &losses, Cause::MetadataLossInPlace)?;
+        metadata::tell(target, "the file", losses);
+        scratch::sync(&file, target, "sync it")?;
+        self.stat = sys::stat_file(&file).during(WRITING)?;
+        sys::close(file).during(WRITING)
+    }
+
+    /// Writes every damaged byte again, so its sync is no retry of one that failed.
+    pub fn put_back(&self, target: &mut Target) -> Step<()> {
+        let file = open_for_writing(target)?;
+        // First, because it frees what was reserved and written past the old end.
+        file.set_len(self.old.len).during(PUTTING_BACK)?;
+        let copy = self.recovery.open().during(PUTTING_BACK)?;
+        transfer::copy_by_writing(&copy, &file, self.damaged.clone()).during(PUTTING_BACK)?;
+        // What only the owner may set is beyond us, and the content matters more.
+        self.metadata.restore_on(&file, None).during(PUTTING_BACK)?;
+        metadata::set_times(&file, &self.old)?;
+        scratch::sync(&file, target, PUTTING_BACK)?;
+        sys::close(file).during(PUTTING_BACK)
+    }
+
+    /// After `put_back`.
+    pub fn abandon(mut self, target: &Target, cause: Cause) -> Error {
+        // The next run tells of a copy that stays, and `cause` matters more.
+        let _ = self.recovery.discard(target);
+        target.fail(cause)
+    }
+
+    pub fn recovery_path(&self) -> std::path::PathBuf {
+        self.recovery.path()
+    }
+
+    pub fn make_final(mut self, target: &Target) -> Result<()> {
+        let discarded = self.recovery.discard(target);
+        discarded.map_err(|cause| target.fail_leaving(cause, Aftermath::NewWithRecoveryCopy(self.recovery.path())))
+    }
+}

@@ -1,0 +1,81 @@
+//! Putting one file in another's place, so that it can be taken back.
+
+use std::ffi::{OsStr, OsString};
+use std::fs::File;
+use std::io;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use crate::cause::{During, Step};
+use crate::metadata;
+use crate::scratch::{self, Scratch, TempName};
+use crate::sys::{self, Access, Loss, Privacy, Stat, if_present};
+use crate::target::{Folder, OpenFolder, Target};
+
+/// A name that is about to get a new file, and what it has now.
+#[derive(Debug)]
+pub(super) struct Swap {
+    folder: Arc<Folder>,
+    name: OsString,
+    previous: Option<TempName>,
+}
+
+impl Swap {
+    /// Gives the file at `name`, if there is one, a second name. The first is never missing.
+    pub fn prepare(target: &mut Target, name: &OsStr, action: &'static str) -> Step<Self> {
+        let folder = target.open_folder()?;
+        let previous = match if_present(TempName::make(&folder, |spare| folder.link(name, spare))) {
+            Err(error) if sys::is_unlinkable(&error) => copy_aside(target, &folder, name, action)?,
+            linked => linked.during(action)?.map(|((), spare)| spare),
+        };
+        Ok(Self { folder: Arc::clone(&folder.known), name: name.to_owned(), previous })
+    }
+
+    /// After the rename, what was there before has no other name.
+    pub fn done(mut self) -> Self {
+        if let Some(previous) = &mut self.previous {
+            previous.set_precious(true);
+        }
+        self
+    }
+
+    /// Where the previous file is while the swap stands.
+    pub fn previous_path(&self) -> Option<PathBuf> {
+        self.previous.as_ref().map(TempName::path)
+    }
+
+    /// If this fails, the previous file stays at `previous_path`.
+    pub fn undo(&self) -> io::Result<()> {
+        let folder = self.folder.open()?;
+        match &self.previous {
+            Some(previous) => folder.rename(previous.name(), &self.name),
+            None => folder.remove(&self.name),
+        }
+    }
+
+    pub fn make_final(self, target: &mut Target) {
+        if let Some(mut previous) = self.previous {
+            previous.remove_or_warn(target);
+        }
+    }
+}
+
+fn copy_aside(target: &mut Target, folder: &OpenFolder, name: &OsStr, action: &'static str) -> Step<Option<TempName>> {
+    let Some(original) = if_present(folder.open_file(name, Access::Read)).during(action)? else { return Ok(None) };
+    let stat = sys::stat_file(&original).during(action)?;
+    // The copy is for an emergency, in which its content matters more than its losses.
+    let (copy, spare, _) = duplicate(target, &original, &stat, action)?;
+    scratch::sync(&copy, target, action)?;
+    sys::close(copy).during(action)?;
+    Ok(Some(spare))
+}
+
+/// An unsynced copy of `original` beside the target, with its metadata and times.
+pub(super) fn duplicate(target: &Target, original: &File, stat: &Stat, action: &'static str) -> Step<(File, TempName, Vec<Loss>)> {
+    let copy = Scratch::create(&target.open_folder()?, Privacy::OnlyUs).during(action)?;
+    copy.fill_from(original, stat.len, &target.settings, action)?;
+    let (copy, name) = copy.into_named(stat.len).during(action)?;
+    let mut losses = metadata::copy(original, stat, &copy, None)?;
+    losses.extend(metadata::set_times(&copy, stat)?);
+    Ok((copy, name, losses))
+}

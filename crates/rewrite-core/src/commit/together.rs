@@ -1,0 +1,81 @@
+//! Committing many files as one: all of them, or after a failure none.
+
+use std::collections::HashMap;
+
+use super::apply::{Applied, BackedUp, Reversible};
+use super::{FolderSyncs, Prepared, conclude};
+use crate::cause::Cause;
+use crate::target::Scrutiny;
+use crate::{Error, ErrorKind, Outcome, Result};
+
+/// A state in which the whole batch can still be given up.
+trait Abandon {
+    fn abandon(self, cause: Cause) -> Error;
+}
+
+impl Abandon for Prepared {
+    fn abandon(self, cause: Cause) -> Error {
+        self.target.fail(cause)
+    }
+}
+
+impl Abandon for BackedUp {
+    fn abandon(self, cause: Cause) -> Error {
+        self.target.fail(cause)
+    }
+}
+
+impl Abandon for Applied {
+    fn abandon(self, cause: Cause) -> Error {
+        self.undo(cause)
+    }
+}
+
+/// Takes parked files, or the errors that they met. There is one result for each, in order.
+pub(crate) fn commit_together(files: Vec<Result<Prepared>>) -> Vec<Result<Outcome>> {
+    let files = advance_all(files, |file| {
+        file.target.verify(Scrutiny::Full).map_err(|cause| file.target.fail(cause))?;
+        Ok(file)
+    });
+    let files = advance_all(files, Prepared::back_up);
+    let mut syncs = FolderSyncs::default();
+    let files = advance_all(files, |file| file.sync_backup(&mut syncs));
+
+    let mut folders = HashMap::new();
+    let files = advance_all(files, |mut file| {
+        file.target.unpark().map_err(|cause| file.target.fail(cause))?;
+        let mut applied = file.apply(Reversible::Yes)?;
+        applied.target.park();
+        if applied.target.settings.wants_sync() {
+            folders.entry(applied.target.folder.id).or_insert_with(|| applied.target.folder.clone());
+        }
+        Ok(applied)
+    });
+    let mut syncs = FolderSyncs::default();
+    let files = advance_all(files, |file| {
+        match file.sync_folder(&mut syncs).and_then(|()| file.target.settings.check_cancel()) {
+            Ok(()) => Ok(file),
+            Err(cause) => Err(file.undo(cause)),
+        }
+    });
+    // A failure in the last step has yet to reach the files before it.
+    let files = advance_all(files, Ok);
+    if files.iter().any(Result::is_err) {
+        for folder in folders.values() {
+            // The files are back. If a power cut undoes that, each is still whole.
+            let _ = folder.open().and_then(|folder| folder.sync_names());
+        }
+    }
+    conclude(files)
+}
+
+/// Takes the files one step further for as long as none has failed, and abandons the rest.
+fn advance_all<A: Abandon, B>(files: Vec<Result<A>>, mut step: impl FnMut(A) -> Result<B>) -> Vec<Result<B>> {
+    let mut failure = files.iter().find_map(|file| file.as_ref().err().map(Error::kind));
+    let advance = |file: Result<A>| match failure {
+        None => step(file?).inspect_err(|error| failure = Some(error.kind())),
+        Some(ErrorKind::Cancelled) => Err(file?.abandon(Cause::Cancelled)),
+        Some(_) => Err(file?.abandon(Cause::Abandoned)),
+    };
+    files.into_iter().map(advance).collect()
+}

@@ -1,0 +1,44 @@
+//! What a rewrite tells its observer while it runs.
+
+use std::path::Path;
+
+/// News from a running rewrite, for [`Options::observe`](crate::Options::observe).
+///
+/// ```
+/// use rewrite_core::{Event, Options};
+///
+/// let options = Options::new().observe(|event| {
+///     if let Event::Waiting { path, .. } = event {
+///         eprintln!("waiting for the lock on {}", path.display());
+///     }
+/// });
+/// ```
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// The file's lock has been busy for a second, and the wait goes on.
+    #[non_exhaustive]
+    Waiting {
+        /// The file.
+        path: &'a Path,
+    },
+    /// Another few mebibytes of new content have arrived.
+    #[non_exhaustive]
+    Progress {
+        /// The file.
+        path: &'a Path,
+        /// The length of the new content so far.
+        written: u64,
+        /// The length of the old content.
+        old_len: u64,
+    },
+    /// A command wrote to a stream that you set to [`Stdio::piped`](std::process::Stdio::piped)
+    /// and that is not the new content.
+    #[non_exhaustive]
+    Diagnostics {
+        /// The file that the command runs for.
+        path: &'a Path,
+        /// The next piece of what it wrote.
+        bytes: &'a [u8],
+    },
+}

@@ -1,0 +1,155 @@
+//! Calls on the names in one folder, made through its descriptor.
+
+use std::ffi::{OsStr, OsString};
+use std::fs::File;
+use std::io;
+use std::os::unix::ffi::OsStringExt;
+use std::path::{Path, PathBuf};
+
+use rustix::fs::{self, AtFlags, Mode, OFlags, RenameFlags};
+use rustix::io::{Errno, retry_on_intr};
+use rustix::process::geteuid;
+
+use super::{file, is_unlinkable, is_unsupported, os};
+use crate::sys::{Access, Obstacle, Privacy, Protection, Stat, if_allowed, if_present};
+
+#[derive(Debug)]
+pub(crate) struct Dir {
+    pub(super) handle: File,
+    /// A folder that may be entered but not listed cannot be locked or synced by itself.
+    pub(super) readable: bool,
+}
+
+pub(super) fn creation_mode(privacy: Privacy) -> Mode {
+    Mode::from_raw_mode(match privacy {
+        Privacy::OnlyUs => 0o600,
+        Privacy::AsRedirection => 0o666,
+    })
+}
+
+impl Dir {
+    pub fn open(path: &Path) -> io::Result<Self> {
+        let open = |access| fs::open(path, access | OFlags::DIRECTORY | OFlags::CLOEXEC, Mode::empty());
+        Ok(match open(OFlags::RDONLY) {
+            Err(Errno::ACCESS) => Self { handle: open(os::SEARCH_ONLY)?.into(), readable: false },
+            opened => Self { handle: opened?.into(), readable: true },
+        })
+    }
+
+    pub(super) fn open_at(&self, name: &OsStr, flags: OFlags, mode: Mode) -> io::Result<File> {
+        Ok(retry_on_intr(|| fs::openat(&self.handle, name, flags | OFlags::CLOEXEC, mode))?.into())
+    }
+
+    pub fn stat_self(&self) -> io::Result<Stat> {
+        file::stat_file(&self.handle)
+    }
+
+    /// Does not follow a symlink.
+    pub fn stat(&self, name: &OsStr) -> io::Result<Stat> {
+        Ok(file::convert(fs::statat(&self.handle, name, AtFlags::SYMLINK_NOFOLLOW)?))
+    }
+
+    pub fn read_link(&self, name: &OsStr) -> io::Result<PathBuf> {
+        let destination = fs::readlinkat(&self.handle, name, Vec::new())?;
+        Ok(OsString::from_vec(destination.into_bytes()).into())
+    }
+
+    /// Does not follow a symlink, nor hang on a FIFO that took the file's place.
+    pub fn open_file(&self, name: &OsStr, access: Access) -> io::Result<File> {
+        let flags = OFlags::NOFOLLOW
+            | OFlags::NOCTTY
+            | match access {
+                Access::Read => OFlags::RDONLY,
+                Access::ReadWrite => OFlags::RDWR,
+            };
+        match self.open_at(name, flags | OFlags::NONBLOCK, Mode::empty()) {
+            // A file server holds a lease, and gives it up if we wait.
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => self.open_at(name, flags, Mode::empty()),
+            Err(error) => Err(error),
+            Ok(file) => {
+                fs::fcntl_setfl(&file, OFlags::empty())?;
+                Ok(file)
+            }
+        }
+    }
+
+    pub fn create(&self, name: &OsStr, privacy: Privacy) -> io::Result<File> {
+        self.open_at(name, OFlags::RDWR | OFlags::CREATE | OFlags::EXCL, creation_mode(privacy))
+    }
+
+    pub fn create_private_folder(&self, name: &OsStr) -> io::Result<()> {
+        Ok(fs::mkdirat(&self.handle, name, Mode::RWXU)?)
+    }
+
+    pub fn link(&self, existing: &OsStr, new: &OsStr) -> io::Result<()> {
+        Ok(fs::linkat(&self.handle, existing, &self.handle, new, AtFlags::empty())?)
+    }
+
+    pub fn rename(&self, from: &OsStr, to: &OsStr) -> io::Result<()> {
+        Ok(fs::renameat(&self.handle, from, &self.handle, to)?)
+    }
+
+    /// Gives `from` the name `to` unless that is taken. Returns whether `from` is gone.
+    pub fn rename_new(&self, from: &OsStr, to: &OsStr) -> io::Result<bool> {
+        let renamed = fs::renameat_with(&self.handle, from, &self.handle, to, RenameFlags::NOREPLACE);
+        match renamed.map_err(io::Error::from) {
+            // Old container sandboxes answer EPERM to calls that they do not know.
+            Err(error) if is_unsupported(&error) || super::is_any_of(&error, &[Errno::PERM]) => {}
+            other => return other.map(|()| true),
+        }
+        match self.link(from, to) {
+            Err(error) if is_unlinkable(&error) => {}
+            other => return other.map(|()| false),
+        }
+        match if_present(self.stat(to))? {
+            Some(_) => Err(Errno::EXIST.into()),
+            None => self.rename(from, to).map(|()| true),
+        }
+    }
+
+    pub fn remove(&self, name: &OsStr) -> io::Result<()> {
+        Ok(fs::unlinkat(&self.handle, name, AtFlags::empty())?)
+    }
+
+    fn check_access(&self, name: &OsStr, access: fs::Access) -> rustix::io::Result<()> {
+        match fs::accessat(&self.handle, name, access, AtFlags::EACCESS) {
+            // Old container sandboxes know only the call that has no flags.
+            Err(Errno::PERM | Errno::NOSYS) => fs::accessat(&self.handle, name, access, AtFlags::empty()),
+            other => other,
+        }
+    }
+
+    pub fn check_writable(&self) -> io::Result<()> {
+        Ok(self.check_access(".".as_ref(), fs::Access::WRITE_OK | fs::Access::EXEC_OK)?)
+    }
+
+    pub fn protection(&self, name: &OsStr, file: &File, stat: &Stat) -> io::Result<Protection> {
+        if os::is_immutable(file)? {
+            return Ok(Protection::Immutable);
+        }
+        match self.check_access(name, fs::Access::WRITE_OK) {
+            // A running program can still be replaced.
+            Ok(()) | Err(Errno::TXTBSY) => Ok(Protection::Writable),
+            Err(Errno::ROFS) => Ok(Protection::ReadOnlyFilesystem),
+            Err(Errno::ACCESS | Errno::PERM) => {
+                Ok(Protection::WriteProtected { ours: stat.owner == geteuid().as_raw() })
+            }
+            Err(other) => Err(other.into()),
+        }
+    }
+
+    pub fn obstacle(&self, file: &File, stat: &Stat) -> io::Result<Option<Obstacle>> {
+        if os::is_mount_point(file) {
+            return Ok(Some(Obstacle::Mounted));
+        }
+        if !if_allowed(self.check_writable())? {
+            return Ok(Some(Obstacle::FolderNotWritable));
+        }
+        let us = geteuid().as_raw();
+        if us == 0 || us == stat.owner {
+            return Ok(None);
+        }
+        let folder = self.stat_self()?;
+        Ok((folder.mode & 0o1000 != 0 && folder.owner != us).then_some(Obstacle::StickyFolder))
+    }
+}

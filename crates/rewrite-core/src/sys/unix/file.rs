@@ -1,0 +1,70 @@
+//! Calls on one open file.
+
+use std::fs::File;
+use std::io;
+use std::os::fd::IntoRawFd;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+
+use filetime::FileTime;
+use rustix::fs::FileType;
+
+use crate::sys::{FileId, Kind, Stat};
+
+#[allow(clippy::unnecessary_cast, reason = "the fields' widths differ between systems")]
+pub(super) fn convert(raw: rustix::fs::Stat) -> Stat {
+    Stat {
+        id: FileId { device: raw.st_dev as u64, inode: raw.st_ino as u64 },
+        kind: match FileType::from_raw_mode(raw.st_mode) {
+            FileType::RegularFile => Kind::File,
+            FileType::Directory => Kind::Folder,
+            FileType::Symlink => Kind::Symlink,
+            FileType::Fifo => Kind::Special("a FIFO"),
+            FileType::Socket => Kind::Special("a socket"),
+            _ => Kind::Special("a device"),
+        },
+        len: raw.st_size as u64,
+        links: raw.st_nlink as u64,
+        mode: raw.st_mode as u32 & 0o7777,
+        owner: raw.st_uid,
+        group: raw.st_gid,
+        accessed: FileTime::from_unix_time(raw.st_atime as i64, raw.st_atime_nsec as u32),
+        modified: FileTime::from_unix_time(raw.st_mtime as i64, raw.st_mtime_nsec as u32),
+        changed: FileTime::from_unix_time(raw.st_ctime as i64, raw.st_ctime_nsec as u32),
+    }
+}
+
+pub(crate) fn stat_file(file: &File) -> io::Result<Stat> {
+    Ok(convert(rustix::fs::fstat(file)?))
+}
+
+/// Follows symlinks.
+pub(crate) fn stat_path(path: &Path) -> io::Result<Stat> {
+    Ok(convert(rustix::fs::stat(path)?))
+}
+
+pub(crate) fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+    Ok(rustix::io::retry_on_intr(|| rustix::io::pread(file, &mut *buffer, offset))?)
+}
+
+pub(crate) fn write_all_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
+    file.write_all_at(bytes, offset)
+}
+
+/// Closes with the error that dropping hides: NFS and FUSE report failed writes here.
+pub(crate) fn close(file: File) -> io::Result<()> {
+    // SAFETY: the descriptor is ours, and is not used again whatever the result.
+    match unsafe { libc::close(file.into_raw_fd()) } {
+        0 => Ok(()),
+        _ => Err(io::Error::last_os_error()),
+    }
+}
+
+pub(crate) fn real_path(path: &Path) -> io::Result<std::path::PathBuf> {
+    path.canonicalize()
+}
+
+/// Does not follow a symlink.
+pub(crate) fn stat_link(path: &Path) -> io::Result<Stat> {
+    Ok(convert(rustix::fs::lstat(path)?))
+}

@@ -1,0 +1,55 @@
+//! Linux: watching and finding processes.
+
+use std::fs::{self, File};
+use std::os::fd::OwnedFd;
+
+use rustix::process::{Pid, PidfdFlags, pidfd_open};
+
+use crate::sys::unix::process::Listed;
+
+/// Becomes readable when the process exits. `None` before Linux 5.3.
+pub fn exit_notice(pid: Pid) -> Option<OwnedFd> {
+    pidfd_open(pid, PidfdFlags::empty()).ok()
+}
+
+pub fn enlarge_pipe(pipe: &File) {
+    // Only speed depends on it.
+    let _ = rustix::pipe::fcntl_setpipe_size(pipe, 1 << 20);
+}
+
+/// The living processes. Those of our session that have `mark` in their
+/// environment are marked; a daemon that left the session is not ours to end.
+pub fn list_processes(mark: &str) -> Vec<Listed> {
+    // The ids in another namespace's /proc mean other processes here.
+    let ours = describe("self").filter(|(listed, _)| u32::try_from(listed.pid) == Ok(std::process::id()));
+    let (Some((_, our_session)), Ok(entries)) = (ours, fs::read_dir("/proc")) else {
+        return Vec::new();
+    };
+    let ids = entries.filter_map(|entry| entry.ok()?.file_name().into_string().ok());
+    ids.filter(|id| id.bytes().all(|byte| byte.is_ascii_digit()))
+        .filter_map(|id| {
+            let (listed, session) = describe(&id)?;
+            Some(Listed { marked: session == our_session && has_mark(&id, mark), ..listed })
+        })
+        .collect()
+}
+
+fn has_mark(id: &str, mark: &str) -> bool {
+    fs::read(format!("/proc/{id}/environ"))
+        .is_ok_and(|environment| environment.split(|byte| *byte == 0).any(|entry| entry == mark.as_bytes()))
+}
+
+/// A process and its session, or `None` if it has exited.
+fn describe(id: &str) -> Option<(Listed, i32)> {
+    let stat = fs::read(format!("/proc/{id}/stat")).ok()?;
+    let stat = String::from_utf8_lossy(&stat);
+    // The name between the brackets may hold anything, brackets included.
+    let (pid, _) = stat.split_once(' ')?;
+    let fields: Vec<&str> = stat.rsplit_once(')')?.1.split_whitespace().collect();
+    let [state, parent, _, session, ..] = fields[..] else {
+        return None;
+    };
+    let listed =
+        Listed { pid: pid.parse().ok()?, parent: parent.parse().ok()?, started: fields.get(19)?.parse().ok()?, marked: false };
+    (!matches!(state, "Z" | "X")).then_some((listed, session.parse().ok()?))
+}

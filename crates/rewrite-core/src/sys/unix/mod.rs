@@ -1,0 +1,144 @@
+//! What Linux and macOS share. `os` holds what they do not.
+
+mod dir;
+mod file;
+mod lock;
+mod metadata;
+mod process;
+mod xattr;
+
+#[cfg_attr(target_os = "linux", path = "linux/mod.rs")]
+#[cfg_attr(target_os = "macos", path = "macos/mod.rs")]
+mod os;
+
+use std::ffi::OsStr;
+use std::io;
+use std::marker::PhantomData;
+use std::mem::MaybeUninit;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+use rustix::io::Errno;
+use rustix::process::{Resource, geteuid, getrlimit};
+
+pub(crate) use self::dir::Dir;
+pub(crate) use self::file::{close, read_at, real_path, stat_file, stat_link, stat_path, write_all_at};
+pub(crate) use self::lock::{NameLock, try_lock_file, unlock_file};
+pub(crate) use self::metadata::{Metadata, is_new_file_like, losses_in_place, set_mode, set_writable};
+pub(crate) use self::os::{Pin, copy_in_kernel, reserve, start_write_back, sync_file};
+pub(crate) use self::process::{Process, signal_of};
+use super::{Kind, Stat};
+
+pub(crate) const HAS_MODES: bool = true;
+
+const STANDARD_TEMP_FOLDERS: [&str; 2] = ["/var/tmp", "/tmp"];
+
+fn is_any_of(error: &io::Error, codes: &[Errno]) -> bool {
+    Errno::from_io_error(error).is_some_and(|code| codes.contains(&code))
+}
+
+pub(crate) fn is_unsupported(error: &io::Error) -> bool {
+    use Errno as E;
+    error.kind() == io::ErrorKind::Unsupported
+        || is_any_of(error, &[E::NOTSUP, E::OPNOTSUPP, E::NOSYS, E::INVAL, E::NOTTY])
+}
+
+/// Whether a rename failed because this file cannot be replaced at all.
+pub(crate) fn is_irreplaceable(error: &io::Error) -> bool {
+    is_denied_or(error, &[Errno::BUSY, Errno::XDEV, Errno::TXTBSY])
+}
+
+/// Whether a hard link failed because this file cannot have one.
+pub(crate) fn is_unlinkable(error: &io::Error) -> bool {
+    is_unsupported(error) || is_denied_or(error, &[Errno::MLINK, Errno::XDEV])
+}
+
+fn is_denied_or(error: &io::Error, codes: &[Errno]) -> bool {
+    super::is_denied(error) || is_any_of(error, codes)
+}
+
+/// Whether a rename failed for a reason that passes by itself.
+pub(crate) fn is_transient(_: &io::Error) -> bool {
+    false
+}
+
+/// Where to work when the file's own folder cannot be written, best first.
+/// `/var/tmp` comes before `/tmp` because it outlives a reboot.
+pub(crate) fn temp_folders() -> Vec<PathBuf> {
+    match std::env::var_os("TMPDIR").filter(|chosen| !chosen.is_empty()) {
+        Some(chosen) => vec![chosen.into()],
+        None => STANDARD_TEMP_FOLDERS.map(PathBuf::from).into(),
+    }
+}
+
+/// Every folder that `temp_folders` is likely to have named in another run.
+pub(crate) fn past_temp_folders() -> Vec<PathBuf> {
+    let mut folders = temp_folders();
+    for standard in STANDARD_TEMP_FOLDERS.map(PathBuf::from) {
+        if !folders.contains(&standard) {
+            folders.push(standard);
+        }
+    }
+    folders
+}
+
+/// The bytes that stand for a name in a lock or a recovery copy's name.
+pub(crate) fn name_key(name: &OsStr) -> Vec<u8> {
+    name.as_bytes().to_vec()
+}
+
+/// The rule of Linux's `protected_symlinks`: anyone can plant a link in `/tmp`.
+pub(crate) fn may_follow(link: &Stat, folder: &Stat) -> bool {
+    let open_to_all = folder.mode & 0o1002 == 0o1002;
+    !open_to_all || link.owner == geteuid().as_raw() || link.owner == folder.owner
+}
+
+/// Whether `copy` can come only from someone who could write `original` anyway.
+pub(crate) fn is_trusted(_: &std::path::Path, copy: &Stat, original: Option<&Stat>) -> bool {
+    let (owner, mode) = original.map_or((0, 0), |original| (original.owner, original.mode));
+    copy.kind == Kind::File
+        && copy.links == 1
+        && [0, geteuid().as_raw(), owner].contains(&copy.owner)
+        && copy.mode & 0o022 & !mode == 0
+}
+
+/// How many more files this process can open.
+pub(crate) fn spare_descriptors() -> usize {
+    let limit = getrlimit(Resource::Nofile).current.and_then(|limit| usize::try_from(limit).ok());
+    // Where they cannot be listed, guess.
+    let open = std::fs::read_dir("/dev/fd").map_or(16, Iterator::count);
+    limit.unwrap_or(usize::MAX).saturating_sub(open)
+}
+
+/// Holds back this thread's terminating signals until it is dropped.
+pub(crate) struct DeferredSignals {
+    before: libc::sigset_t,
+    _this_thread_only: PhantomData<*const ()>,
+}
+
+pub(crate) fn defer_signals() -> DeferredSignals {
+    let (mut deferred, mut before) = (MaybeUninit::zeroed(), MaybeUninit::zeroed());
+    // SAFETY: all zeroes is a valid `sigset_t`, and both outlive the calls,
+    // which cannot fail for these constant arguments.
+    let before = unsafe {
+        libc::sigemptyset(deferred.as_mut_ptr());
+        for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGQUIT] {
+            libc::sigaddset(deferred.as_mut_ptr(), signal);
+        }
+        libc::pthread_sigmask(libc::SIG_BLOCK, deferred.as_ptr(), before.as_mut_ptr());
+        before.assume_init()
+    };
+    DeferredSignals { before, _this_thread_only: PhantomData }
+}
+
+impl Drop for DeferredSignals {
+    fn drop(&mut self) {
+        // SAFETY: `before` is the mask that this same thread had.
+        unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, &self.before, std::ptr::null_mut()) };
+    }
+}
+
+/// Says what a name stands for, if that cannot be a file.
+pub(crate) fn check_name(_: &OsStr) -> Result<(), &'static str> {
+    Ok(())
+}

@@ -1,0 +1,197 @@
+//! A running command: its output, its exit, and ending it with its children.
+//!
+//! The command stays in our process group, so that it can use the terminal.
+//! Its children are therefore found one by one.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Child, Command, ExitStatus};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::io::Errno;
+use rustix::process::{Pid, Signal, kill_process};
+
+use super::os;
+use crate::sys::Activity;
+
+/// Inherited by all that the command starts, so it identifies orphans too.
+const MARK_VARIABLE: &str = "REWRITE_RUN";
+const GRACE: Duration = Duration::from_secs(2);
+const RECHECK: Duration = Duration::from_millis(5);
+/// Output beyond this is worth a larger pipe, which counts against a quota.
+const SMALL_OUTPUT: usize = 32 << 10;
+
+/// One process, as far as finding a command's children needs it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Listed {
+    pub pid: i32,
+    pub parent: i32,
+    /// Tells it from a later process with the same id.
+    pub started: u64,
+    pub marked: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct Process {
+    child: Child,
+    stdout: Option<File>,
+    stderr: Option<File>,
+    exit_notice: Option<OwnedFd>,
+    status: Option<ExitStatus>,
+    received: usize,
+    mark: String,
+}
+
+pub(crate) fn signal_of(status: ExitStatus) -> Option<i32> {
+    status.signal()
+}
+
+impl Process {
+    pub fn spawn(command: &mut Command) -> io::Result<Self> {
+        static RUNS: AtomicU64 = AtomicU64::new(0);
+        let run = format!("{}.{}", std::process::id(), RUNS.fetch_add(1, Ordering::Relaxed));
+        let mut child = command.env(MARK_VARIABLE, &run).spawn()?;
+        drop(child.stdin.take());
+        Ok(Self {
+            stdout: child.stdout.take().map(|pipe| OwnedFd::from(pipe).into()),
+            stderr: child.stderr.take().map(|pipe| OwnedFd::from(pipe).into()),
+            exit_notice: os::exit_notice(Pid::from_child(&child)),
+            child,
+            status: None,
+            received: 0,
+            mark: format!("{MARK_VARIABLE}={run}"),
+        })
+    }
+
+    fn reap(&mut self) -> io::Result<Option<ExitStatus>> {
+        if self.status.is_none() {
+            self.status = self.child.try_wait()?;
+        }
+        Ok(self.status)
+    }
+
+    /// Waits at most `patience` for the command to do something.
+    pub fn next(&mut self, buffer: &mut [u8], patience: Duration) -> io::Result<Activity> {
+        let closed = self.stdout.is_none();
+        let finished = if closed { self.reap()? } else { None };
+        let patience = match finished {
+            Some(_) => Duration::ZERO,
+            None if closed && self.exit_notice.is_none() => patience.min(Duration::from_millis(1)),
+            None => patience,
+        };
+        let watched = [
+            self.stderr.as_ref().map(File::as_fd),
+            self.stdout.as_ref().map(File::as_fd),
+            self.exit_notice.as_ref().filter(|_| closed).map(OwnedFd::as_fd),
+        ];
+        let Some([stderr_ready, stdout_ready, _]) = readable(watched, patience)? else {
+            return Ok(Activity::Idle);
+        };
+        if stderr_ready {
+            return read_or_close(&mut self.stderr, buffer).map(Activity::Stderr);
+        }
+        if stdout_ready {
+            let count = read_or_close(&mut self.stdout, buffer)?;
+            self.note_output(count);
+            return Ok(Activity::Stdout(count));
+        }
+        Ok(match finished {
+            Some(status) => Activity::Finished(status),
+            None if closed => Activity::Idle,
+            None => self.reap()?.map_or(Activity::Idle, Activity::Lingering),
+        })
+    }
+
+    fn note_output(&mut self, count: usize) {
+        let was_small = self.received <= SMALL_OUTPUT;
+        self.received = self.received.saturating_add(count);
+        if let Some(pipe) = self.stdout.as_ref().filter(|_| was_small && self.received > SMALL_OUTPUT) {
+            os::enlarge_pipe(pipe);
+        }
+    }
+
+    /// Sends `signal` (TERM by default) to the command and its children, and
+    /// KILL to those that outlast the grace period.
+    pub fn end(&mut self, signal: Option<i32>) {
+        let mut family = Vec::new();
+        let first = signal.and_then(Signal::from_named_raw).unwrap_or(Signal::TERM);
+        // A stopped process sees no signal until it continues.
+        self.signal_all(&mut family, &[first, Signal::CONT]);
+
+        // A shell's background jobs ignore INT and QUIT.
+        let mut told_to_terminate = first == Signal::TERM;
+        let started = Instant::now();
+        // Twice the grace, because KILL does not reach another user's process.
+        while self.is_anyone_left(&mut family) && started.elapsed() < GRACE * 2 {
+            if started.elapsed() >= GRACE {
+                self.signal_all(&mut family, &[Signal::KILL]);
+            } else if self.status.is_some() && !told_to_terminate {
+                self.signal_all(&mut family, &[Signal::TERM]);
+                told_to_terminate = true;
+            }
+            std::thread::sleep(RECHECK);
+        }
+    }
+
+    fn is_anyone_left(&mut self, family: &mut Vec<Listed>) -> bool {
+        let running = matches!(self.reap(), Ok(None));
+        self.refresh(family);
+        running || !family.is_empty()
+    }
+
+    fn signal_all(&self, family: &mut Vec<Listed>, signals: &[Signal]) {
+        self.refresh(family);
+        let child = self.unreaped_id();
+        let others = family.iter().map(|member| member.pid).filter(|pid| Some(*pid) != child);
+        for pid in child.into_iter().chain(others).filter_map(Pid::from_raw) {
+            for signal in signals {
+                // It has just exited, or is not ours to signal.
+                let _ = kill_process(pid, *signal);
+            }
+        }
+    }
+
+    /// Once reaped, the id may be someone else's.
+    fn unreaped_id(&self) -> Option<i32> {
+        self.status.is_none().then(|| Pid::from_child(&self.child).as_raw_nonzero().get())
+    }
+
+    /// Drops the members that have exited, and adds those that have started.
+    fn refresh(&self, family: &mut Vec<Listed>) {
+        let (mut members, mut others): (Vec<_>, Vec<_>) = os::list_processes(&self.mark).into_iter().partition(|listed| {
+            listed.marked
+                || Some(listed.pid) == self.unreaped_id()
+                || family.iter().any(|known| (known.pid, known.started) == (listed.pid, listed.started))
+        });
+        while let Some(index) = others.iter().position(|other| members.iter().any(|member| member.pid == other.parent)) {
+            members.push(others.swap_remove(index));
+        }
+        *family = members;
+    }
+}
+
+/// Which of `watched` can be read. `None` if a signal cut the wait short.
+fn readable<const N: usize>(watched: [Option<BorrowedFd<'_>>; N], patience: Duration) -> io::Result<Option<[bool; N]>> {
+    let mut polled: Vec<_> = watched.iter().flatten().map(|fd| PollFd::new(fd, PollFlags::IN)).collect();
+    match poll(&mut polled, Timespec::try_from(patience).ok().as_ref()) {
+        Err(Errno::INTR) => return Ok(None),
+        other => other?,
+    };
+    let mut answers = polled.iter().map(|fd| !fd.revents().is_empty());
+    Ok(Some(watched.map(|fd| fd.is_some() && answers.next() == Some(true))))
+}
+
+fn read_or_close(pipe: &mut Option<File>, buffer: &mut [u8]) -> io::Result<usize> {
+    match pipe.as_mut().map_or(Ok(0), |pipe| pipe.read(buffer)) {
+        Ok(0) => {
+            *pipe = None;
+            Ok(0)
+        }
+        Err(error) if error.kind() == io::ErrorKind::Interrupted => Ok(0),
+        other => other,
+    }
+}

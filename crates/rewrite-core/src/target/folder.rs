@@ -1,0 +1,99 @@
+//! Folders, which stay open only while someone is using them.
+
+use std::collections::HashMap;
+use std::ffi::OsStr;
+use std::io;
+use std::ops::Deref;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError, Weak};
+
+use crate::sys::{self, Dir, FileId};
+
+/// A folder that we have met. It holds no descriptor, so a batch can remember any number.
+#[derive(Debug)]
+pub(crate) struct Folder {
+    pub path: PathBuf,
+    pub id: FileId,
+    handle: Mutex<Weak<Dir>>,
+    real_path: OnceLock<PathBuf>,
+}
+
+/// Keeps a [`Folder`] open.
+#[derive(Clone, Debug)]
+pub(crate) struct OpenFolder {
+    pub known: Arc<Folder>,
+    dir: Arc<Dir>,
+}
+
+/// Lets the files of one folder share its descriptor.
+#[derive(Debug, Default)]
+pub(crate) struct Folders(Mutex<HashMap<PathBuf, Arc<Folder>>>);
+
+impl Folder {
+    pub fn open(self: &Arc<Self>) -> io::Result<OpenFolder> {
+        let mut handle = self.handle.lock().unwrap_or_else(PoisonError::into_inner);
+        let dir = match handle.upgrade() {
+            Some(dir) => dir,
+            None => {
+                let dir = Arc::new(Dir::open(&self.path)?);
+                if dir.stat_self()?.id != self.id {
+                    return Err(io::Error::other("another folder took its place"));
+                }
+                *handle = Arc::downgrade(&dir);
+                dir
+            }
+        };
+        Ok(OpenFolder { known: Arc::clone(self), dir })
+    }
+
+    /// The path without symlinks, if we may walk it, and otherwise one that is not an option.
+    pub fn real_path(&self) -> &Path {
+        self.real_path.get_or_init(|| sys::real_path(&self.path).unwrap_or_else(|_| Path::new(".").join(&self.path)))
+    }
+
+    pub fn path_of(&self, name: &OsStr) -> PathBuf {
+        self.real_path().join(name)
+    }
+}
+
+impl OpenFolder {
+    pub fn open(path: &Path) -> io::Result<Self> {
+        let dir = Arc::new(Dir::open(path)?);
+        let known = Folder {
+            path: path.to_owned(),
+            id: dir.stat_self()?.id,
+            handle: Mutex::new(Arc::downgrade(&dir)),
+            real_path: OnceLock::new(),
+        };
+        Ok(Self { known: Arc::new(known), dir })
+    }
+
+    /// Makes its names durable, where the filesystem can.
+    pub fn sync_names(&self) -> io::Result<()> {
+        match self.dir.sync() {
+            Err(error) if sys::is_unsupported(&error) => Ok(()),
+            other => other,
+        }
+    }
+}
+
+impl Deref for OpenFolder {
+    type Target = Dir;
+
+    fn deref(&self) -> &Dir {
+        &self.dir
+    }
+}
+
+impl Folders {
+    pub fn open(&self, path: &Path) -> io::Result<OpenFolder> {
+        let mut known = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        // If the known one is gone, a fresh open gives the better error or the new folder.
+        if let Some(Ok(folder)) = known.get(path).map(Folder::open) {
+            return Ok(folder);
+        }
+        let folder = OpenFolder::open(path)?;
+        known.insert(path.to_owned(), Arc::clone(&folder.known));
+        Ok(folder)
+    }
+}

@@ -1,0 +1,234 @@
+//! The user's file: resolved, opened, locked and noted.
+
+mod folder;
+mod held;
+mod lock;
+mod resolve;
+mod snapshot;
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+pub(crate) use self::folder::{Folder, Folders, OpenFolder};
+pub(crate) use self::held::HeldLocks;
+use self::lock::{Attempt, Lock, Opened, Wait, attempt};
+pub(crate) use self::resolve::{Found, resolve};
+pub(crate) use self::snapshot::Scrutiny;
+use self::snapshot::Snapshot;
+use crate::cause::{Cause, During, Step};
+use crate::error::Aftermath;
+use crate::options::Settings;
+use crate::sys::{self, Access, Stat, if_present};
+use crate::{Change, Error, Outcome, Warning, WarningKind};
+
+/// From `open` until it is dropped, other rewrites of the file wait, and
+/// `verify` tells whether anything else has changed it.
+#[derive(Debug)]
+pub(crate) struct Target {
+    /// As the caller gave it.
+    pub path: PathBuf,
+    pub settings: Arc<Settings>,
+    pub folder: Arc<Folder>,
+    pub name: OsString,
+    origin: Origin,
+    /// What a relative `path` started from.
+    working_folder: Option<PathBuf>,
+    handles: Handles,
+    /// Whether it is for us to take the lock, as opposed to a batch or nobody.
+    locks_itself: bool,
+    warnings: Vec<Warning>,
+}
+
+#[derive(Debug)]
+enum Origin {
+    Existing(Snapshot),
+    Missing,
+    /// There is no file, only a draft.
+    Nowhere,
+}
+
+/// Empty while the target is parked.
+#[derive(Debug, Default)]
+struct Handles {
+    lock: Lock,
+    file: Option<Arc<File>>,
+    _folder: Option<OpenFolder>,
+}
+
+impl Target {
+    /// With `held`, it never waits: a batch that holds locks must not.
+    pub fn open(path: &Path, settings: &Arc<Settings>, folders: &Folders, held: Option<&HeldLocks>) -> Step<Self> {
+        let mut wait = Wait::start();
+        loop {
+            settings.check_cancel()?;
+            let found = resolve(path, settings, folders)?;
+            let cover = held.and_then(|held| held.cover(&found));
+            let locks_itself = settings.wants_lock() && cover.is_none();
+            match attempt(&found, locks_itself)? {
+                Attempt::Won(mut opened) => {
+                    opened.filesystem_has_locks &= cover.unwrap_or(true);
+                    return Self::note(path, settings, found, opened, locks_itself);
+                }
+                Attempt::Busy if held.is_some() => return Err(Cause::Conflict("began to rewrite")),
+                Attempt::Busy => wait.after_busy(path, settings)?,
+                Attempt::Moved => wait.after_move()?,
+            }
+        }
+    }
+
+    fn note(path: &Path, settings: &Arc<Settings>, found: Found, opened: Opened, locks_itself: bool) -> Step<Self> {
+        let mut target = Self::unopened(path, settings, &found.folder, found.name);
+        target.origin = match &opened.file {
+            Some((file, stat)) => Origin::Existing(Snapshot::take(file, *stat)?),
+            None => Origin::Missing,
+        };
+        // If it is unknown now, it will be unknown later, which compares equal.
+        target.working_folder = path.is_relative().then(std::env::current_dir).and_then(Result::ok);
+        target.handles = Handles { lock: opened.lock, file: opened.file.map(|(file, _)| file), _folder: Some(found.folder) };
+        target.locks_itself = locks_itself;
+        if !opened.filesystem_has_locks {
+            target.warn(WarningKind::NotLocked, "it cannot be locked here, so other writers are detected but may not wait");
+        }
+        Ok(target)
+    }
+
+    /// A target for content that goes to no file.
+    pub fn unopened(path: &Path, settings: &Arc<Settings>, folder: &OpenFolder, name: OsString) -> Self {
+        Self {
+            path: path.to_owned(),
+            settings: Arc::clone(settings),
+            folder: Arc::clone(&folder.known),
+            name,
+            origin: Origin::Nowhere,
+            working_folder: None,
+            handles: Handles::default(),
+            locks_itself: false,
+            warnings: Vec::new(),
+        }
+    }
+
+    /// The file as it was when we opened it. `None` if there was none.
+    pub fn old(&self) -> Option<&Stat> {
+        match &self.origin {
+            Origin::Existing(snapshot) => Some(&snapshot.stat),
+            Origin::Missing | Origin::Nowhere => None,
+        }
+    }
+
+    pub fn old_len(&self) -> u64 {
+        self.old().map_or(0, |stat| stat.len)
+    }
+
+    pub fn open_folder(&self) -> Step<OpenFolder> {
+        self.folder.open().during("open its folder")
+    }
+
+    /// The existing file, for reading by offset.
+    pub fn file(&self) -> Step<Arc<File>> {
+        self.handles.file.clone().map_or_else(|| self.reopen().map(Arc::new), Ok)
+    }
+
+    /// The existing file, with a cursor of its own and without our lock.
+    pub fn reopen(&self) -> Step<File> {
+        let file = if_present(self.open_folder()?.open_file(&self.name, Access::Read)).during("read it")?;
+        let file = file.ok_or(Cause::Conflict("removed"))?;
+        if Some(sys::stat_file(&file).during("look it up")?.id) != self.old().map(|old| old.id) {
+            return Err(Cause::Conflict("replaced"));
+        }
+        Ok(file)
+    }
+
+    /// Fails if the file is no longer as noted, or the path no longer leads to it.
+    pub fn verify(&self, scrutiny: Scrutiny) -> Step<()> {
+        let snapshot = match &self.origin {
+            Origin::Nowhere => return Ok(()),
+            Origin::Missing => None,
+            Origin::Existing(snapshot) => Some(snapshot),
+        };
+        // Opening afresh makes a network filesystem ask its server.
+        if let Some(snapshot) = snapshot {
+            if !snapshot.has_same_head(&self.reopen()?)? {
+                return Err(Cause::Conflict("changed"));
+            }
+        }
+        let path_is_true = self.path_still_leads_here()?;
+        match (snapshot, if_present(self.open_folder()?.stat(&self.name)).during("look it up")?) {
+            (None, Some(_)) => Err(Cause::Conflict("created")),
+            (Some(_), None) => Err(Cause::Conflict("removed")),
+            (Some(old), Some(now)) if !old.has_same_stat(&now, scrutiny) => Err(Cause::Conflict("changed")),
+            _ if !path_is_true => Err(Cause::Conflict("moved or redirected")),
+            _ => Ok(()),
+        }
+    }
+
+    /// A symlink may have been repointed, or a folder on the way renamed.
+    fn path_still_leads_here(&self) -> Step<bool> {
+        let id_at = |path: &Path| Ok::<_, Cause>(if_present(sys::stat_path(path)).during("look it up")?.map(|stat| stat.id));
+        let leads_here = match self.old() {
+            Some(old) => id_at(&self.path)? == Some(old.id),
+            None => id_at(&self.path)?.is_none() && id_at(&self.folder.path)? == Some(self.folder.id),
+        };
+        // After our own `chdir`, a relative path says nothing about others.
+        Ok(leads_here || (self.path.is_relative() && std::env::current_dir().ok() != self.working_folder))
+    }
+
+    /// Some filesystems refuse to replace an open file. It stays open only if it carries the lock.
+    pub fn close_file_if_possible(&mut self) {
+        if !matches!(self.handles.lock, Lock::File(_)) {
+            self.handles.file = None;
+        }
+    }
+
+    /// Gives up every descriptor, and the lock unless a batch holds it.
+    pub fn park(&mut self) {
+        self.handles = Handles::default();
+    }
+
+    pub fn unpark(&mut self) -> Step<()> {
+        let found = Found { folder: self.open_folder()?, name: self.name.clone(), stat: self.old().copied() };
+        if self.locks_itself {
+            match attempt(&found, true)? {
+                Attempt::Won(opened) => self.handles.lock = opened.lock,
+                Attempt::Busy => return Err(Cause::Conflict("began to rewrite")),
+                Attempt::Moved => return Err(Cause::Conflict("replaced")),
+            }
+        }
+        self.handles._folder = Some(found.folder);
+        Ok(())
+    }
+
+    pub fn warn(&mut self, kind: WarningKind, text: impl Into<String>) {
+        let warning = Warning::new(kind, text);
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+    }
+
+    /// For a failure that left the file as we found it.
+    pub fn fail(&self, cause: Cause) -> Error {
+        let aftermath = match self.origin {
+            Origin::Existing(_) => Aftermath::Unchanged,
+            Origin::Missing => Aftermath::NotCreated,
+            Origin::Nowhere => Aftermath::Untouched,
+        };
+        self.fail_leaving(cause, aftermath)
+    }
+
+    /// As `fail`, after a command or closure that could have changed the file itself.
+    pub fn fail_after_others(&self, cause: Cause) -> Error {
+        match self.verify(Scrutiny::Full) {
+            Err(Cause::Conflict(_)) => self.fail_leaving(cause, Aftermath::ChangedByOthers),
+            _ => self.fail(cause),
+        }
+    }
+
+    pub fn fail_leaving(&self, cause: Cause, aftermath: Aftermath) -> Error {
+        Error::new(&self.path, cause, aftermath)
+    }
+
+    pub fn succeed(self, change: Change) -> Outcome {
+        Outcome { path: self.path, change, warnings: self.warnings }
+    }
+}

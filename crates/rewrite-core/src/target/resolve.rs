@@ -1,0 +1,88 @@
+//! From a path to the folder and name of the file behind it.
+
+use std::ffi::{OsStr, OsString};
+use std::io;
+use std::path::{Path, PathBuf, is_separator};
+
+use super::folder::{Folders, OpenFolder};
+use crate::cause::{Cause, During, Step};
+use crate::hash::stable_hash;
+use crate::options::Settings;
+use crate::sys::{self, Kind, Stat, if_present};
+
+const MAX_SYMLINKS: usize = 40;
+
+/// A regular file, or the place for one.
+#[derive(Debug)]
+pub(crate) struct Found {
+    pub folder: OpenFolder,
+    pub name: OsString,
+    pub stat: Option<Stat>,
+}
+
+impl Found {
+    pub fn name_hash(&self) -> u64 {
+        stable_hash(&sys::name_key(&self.name))
+    }
+}
+
+pub(crate) fn resolve(path: &Path, settings: &Settings, folders: &Folders) -> Step<Found> {
+    let may_create = settings.create.unwrap_or(true);
+    let mut current = path.to_owned();
+    for _ in 0..=MAX_SYMLINKS {
+        let (parent, name) = split(&current)?;
+        let folder = match folders.open(parent) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound && !may_create => Err(Cause::Missing(error)),
+            other => other.during("open its folder"),
+        }?;
+        let stat = match folder.stat(name) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound && !may_create => Err(Cause::Missing(error)),
+            other => if_present(other).during("look it up"),
+        }?;
+        match stat {
+            Some(link) if link.kind == Kind::Symlink => {
+                if settings.no_follow {
+                    return Err(Cause::Symlink);
+                }
+                current = follow(&current, &folder, name, &link)?;
+            }
+            _ => {
+                stat.as_ref().map(require_regular).transpose()?;
+                return Ok(Found { name: name.to_owned(), folder, stat });
+            }
+        }
+    }
+    Err(Cause::io("follow it", io::Error::other("too many levels of symbolic links")))
+}
+
+fn follow(path: &Path, folder: &OpenFolder, name: &OsStr, link: &Stat) -> Step<PathBuf> {
+    if !sys::may_follow(link, &folder.stat_self().during("look up its folder")?) {
+        return Err(Cause::PlantedSymlink);
+    }
+    // The kernel may refuse the link, or see a pipe behind it, as with /dev/stdin.
+    if_present(sys::stat_path(path)).during("follow it")?.as_ref().map(require_regular).transpose()?;
+    Ok(folder.known.path.join(folder.read_link(name).during("follow it")?))
+}
+
+pub(super) fn require_regular(stat: &Stat) -> Step<()> {
+    match stat.kind {
+        Kind::File => Ok(()),
+        Kind::Folder => Err(Cause::NotAFile("a folder")),
+        Kind::Symlink => Err(Cause::NotAFile("a symlink")),
+        Kind::Special(what) => Err(Cause::NotAFile(what)),
+    }
+}
+
+fn split(path: &Path) -> Step<(&Path, &OsStr)> {
+    let bytes = path.as_os_str().as_encoded_bytes();
+    if bytes.is_empty() || bytes.contains(&0) {
+        return Err(Cause::Invalid("a file name cannot be empty or hold a NUL".into()));
+    }
+    // `file_name` overlooks a trailing "/" or "/.", which say that this is a folder.
+    let ends_as_folder = bytes.strip_suffix(b".").unwrap_or(bytes).last().is_some_and(|last| is_separator(char::from(*last)));
+    let (Some(parent), Some(name), false) = (path.parent(), path.file_name(), ends_as_folder) else {
+        return Err(Cause::NotAFile("the name of a folder"));
+    };
+    sys::check_name(name).map_err(Cause::NotAFile)?;
+    Ok((if parent.as_os_str().is_empty() { Path::new(".") } else { parent }, name))
+}
