@@ -1,1 +1,80 @@
-fn main() {}
+//! `rewrite FILE -- COMMAND`. It parses, asks, reports and handles signals; the core touches the files.
+
+mod args;
+mod complaint;
+mod diff;
+mod edit;
+mod editor;
+mod files;
+mod hints;
+mod input;
+mod job;
+mod manual;
+mod program;
+mod prompt;
+mod report;
+mod review;
+mod screen;
+mod shell;
+mod status;
+mod stdout;
+mod sys;
+mod turns;
+mod usage;
+mod values;
+
+use std::ffi::OsString;
+use std::io;
+
+use clap::Parser;
+use clap::error::ErrorKind;
+
+use crate::args::Args;
+use crate::complaint::{Complaint, cannot};
+use crate::job::Job;
+
+fn main() {
+    let status = run().unwrap_or_else(|complaint| {
+        if !sys::is_cancelled() {
+            screen::say(&complaint.text, complaint.hint.as_deref());
+        }
+        status::FAILED
+    });
+    match sys::cancellation().signal() {
+        Some(signal) => sys::die_of(signal),
+        None => std::process::exit(status),
+    }
+}
+
+fn run() -> Result<i32, Complaint> {
+    let words: Vec<OsString> = std::env::args_os().collect();
+    let typed = words.get(1..).unwrap_or_default();
+    let args = match Args::try_parse_from(&words) {
+        Ok(args) => args,
+        Err(error) => {
+            let wants_all =
+                typed.iter().take_while(|word| *word != "--").any(|word| word == "--help");
+            return match error.kind() {
+                ErrorKind::DisplayHelp if wants_all => print(Ok(manual::long_help().into())),
+                ErrorKind::DisplayHelp => print(Ok(manual::short_help().into())),
+                ErrorKind::DisplayVersion => print(Ok(error.to_string().into())),
+                _ => Err(usage::explain(&error, typed)),
+            };
+        }
+    };
+    if let Some(document) = args.generate {
+        return print(manual::generate(document));
+    }
+    usage::check(&args, typed)?;
+    sys::see_children_exit();
+    let job = Job::new(args)?;
+    sys::catch_signals().map_err(|error| Complaint::new(cannot("catch signals", &error)))?;
+    Ok(job.run())
+}
+
+fn print(document: io::Result<Vec<u8>>) -> Result<i32, Complaint> {
+    let printed = document.and_then(|bytes| stdout::stream(&bytes[..]));
+    printed
+        .map(|()| status::DONE)
+        .map_err(|error| Complaint::new(cannot("write to stdout", &error)))
+}

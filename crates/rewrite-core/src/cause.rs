@@ -29,7 +29,9 @@ pub(crate) enum Cause {
     PlantedSymlink,
     #[error("is write-protected")]
     WriteProtected,
-    #[error("is write-protected and another user's, so it cannot be written in place even by force")]
+    #[error(
+        "is write-protected and another user's, so it cannot be written in place even by force"
+    )]
     NotOursToUnprotect,
     #[error("{0}")]
     ReadOnly(&'static str),
@@ -110,5 +112,8 @@ impl<T> During<T> for io::Result<T> {
 
 /// For an error that must be reported in more than one place.
 pub(crate) fn copy_of(error: &io::Error) -> io::Error {
-    error.raw_os_error().map_or_else(|| io::Error::new(error.kind(), error.to_string()), io::Error::from_raw_os_error)
+    error.raw_os_error().map_or_else(
+        || io::Error::new(error.kind(), error.to_string()),
+        io::Error::from_raw_os_error,
+    )
 }

@@ -53,7 +53,11 @@ impl Intake {
                 write_back(&content.scratch, before, content.len, target, route)?;
             }
             if before / STRIDE != self.len() / STRIDE {
-                target.settings.tell(Event::Progress { path: &target.path, written: self.len(), old_len: target.old_len() });
+                target.settings.tell(Event::Progress {
+                    path: &target.path,
+                    written: self.len(),
+                    old_len: target.old_len(),
+                });
             }
         }
         Ok(())
@@ -61,7 +65,9 @@ impl Intake {
 
     fn take_chunk(&mut self, chunk: &[u8], target: &Target, route: Route) -> Step<()> {
         let start = self.len();
-        if matches!(self.state, State::EqualSoFar { .. }) && !self.equals_old(chunk, start, target)? {
+        if matches!(self.state, State::EqualSoFar { .. })
+            && !self.equals_old(chunk, start, target)?
+        {
             self.state = State::Different(diverge(start, target, route)?);
         }
         match &mut self.state {
@@ -81,7 +87,9 @@ impl Intake {
         if self.old_chunk.len() < chunk.len() {
             self.old_chunk.resize(chunk.len(), 0);
         }
-        let count = transfer::read_up_to(&*target.file()?, &mut self.old_chunk[..chunk.len()], offset).during("read it")?;
+        let count =
+            transfer::read_up_to(&*target.file()?, &mut self.old_chunk[..chunk.len()], offset)
+                .during("read it")?;
         Ok(self.old_chunk[..count] == *chunk)
     }
 

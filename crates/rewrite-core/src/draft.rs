@@ -58,7 +58,12 @@ impl Options {
         self.open_among(path.as_ref(), &Folders::default(), None)
     }
 
-    pub(crate) fn open_among(&self, path: &Path, folders: &Folders, held: Option<&HeldLocks>) -> Result<Draft> {
+    pub(crate) fn open_among(
+        &self,
+        path: &Path,
+        folders: &Folders,
+        held: Option<&HeldLocks>,
+    ) -> Result<Draft> {
         let open = || {
             self.0.validate()?;
             let mut target = Target::open(path, &self.0, folders, held)?;
@@ -69,29 +74,35 @@ impl Options {
         open().map_err(|cause| Error::early(path, cause))
     }
 
-    /// Starts a [`Draft`] that belongs to no file, to hold content back until it
-    /// is complete. Read it from the [`Staged`]; its commit does nothing. Its path is `-`.
+    /// Calls `work` with a [`Draft`] that belongs to no file, to hold content back
+    /// until it is complete. Read it from the [`Staged`]. Its path is `-`.
     ///
     /// # Errors
     ///
-    /// If the temporary folder cannot be written.
+    /// If the temporary folder cannot be written, or `work` fails.
     ///
     /// ```
     /// use std::io::Write;
     ///
-    /// let mut draft = rewrite_core::Options::new().spool()?;
-    /// draft.write_all(b"held back")?;
-    /// let staged = draft.stage()?;
-    /// assert_eq!(std::io::read_to_string(staged.new_content()?)?, "held back");
+    /// let text = rewrite_core::Options::new().spool(|mut draft| {
+    ///     draft.write_all(b"held back")?;
+    ///     Ok(std::io::read_to_string(draft.stage()?.new_content()?)?)
+    /// })?;
+    /// assert_eq!(text, "held back");
     /// # Ok::<(), std::io::Error>(())
     /// ```
-    pub fn spool(&self) -> Result<Draft> {
+    pub fn spool<T>(&self, work: impl FnOnce(Draft) -> Result<T, BoxError>) -> Result<T> {
         let path = Path::new("-");
-        let target = scratch::in_first_writable(sys::temp_folders(), "use the temporary folder", |folder| {
-            folder.check_writable()?;
-            Ok(Target::unopened(path, &self.0, folder, "stdin".into()))
-        });
-        Ok(Draft::new(Box::new(target.map_err(|cause| Error::early(path, cause))?), Route::Nowhere))
+        let target =
+            scratch::in_first_writable(sys::temp_folders(), "use the temporary folder", |folder| {
+                folder.check_writable()?;
+                Ok(Target::unopened(path, &self.0, folder, "stdin".into()))
+            });
+        let draft = Draft::new(
+            Box::new(target.map_err(|cause| Error::early(path, cause))?),
+            Route::Nowhere,
+        );
+        work(draft).map_err(|error| Error::from_callback(path, error))
     }
 }
 
@@ -105,7 +116,15 @@ impl Staged {
 impl Draft {
     fn new(target: Box<Target>, route: Route) -> Self {
         let intake = Intake::new(&target);
-        Self { intake, buffer: Vec::new(), spoiled: None, read_failure: ReadFailure::default(), producer: None, route, target }
+        Self {
+            intake,
+            buffer: Vec::new(),
+            spoiled: None,
+            read_failure: ReadFailure::default(),
+            producer: None,
+            route,
+            target,
+        }
     }
 
     /// The path as you gave it.
@@ -172,7 +191,8 @@ impl Draft {
         }
         self.spoiled.as_ref().map_or(Ok(()), |cause| {
             // `write_all` would retry an `Interrupted` for ever.
-            let os_error = cause.os_error().filter(|error| error.kind() != io::ErrorKind::Interrupted);
+            let os_error =
+                cause.os_error().filter(|error| error.kind() != io::ErrorKind::Interrupted);
             Err(os_error.map_or_else(|| io::Error::other(cause.to_string()), copy_of))
         })
     }
@@ -205,7 +225,8 @@ impl Draft {
     }
 
     fn own_failure(&mut self) -> Option<Cause> {
-        let read_failure = self.read_failure.get().map(|error| Cause::io("read it", copy_of(error)));
+        let read_failure =
+            self.read_failure.get().map(|error| Cause::io("read it", copy_of(error)));
         read_failure.or(mem::take(&mut self.spoiled))
     }
 
@@ -243,6 +264,9 @@ impl Write for Draft {
 /// Leaves out the content, which may be secret.
 impl fmt::Debug for Draft {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Draft").field("path", &self.path()).field("spoiled", &self.spoiled).finish_non_exhaustive()
+        f.debug_struct("Draft")
+            .field("path", &self.path())
+            .field("spoiled", &self.spoiled)
+            .finish_non_exhaustive()
     }
 }

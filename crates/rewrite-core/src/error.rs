@@ -157,7 +157,9 @@ impl Error {
             Cause::Conflict(_) => ErrorKind::Conflict,
             Cause::LockTimeout(_) => ErrorKind::LockTimeout,
             Cause::Unrecovered(_) => ErrorKind::Unrecovered,
-            Cause::Spawn { source, .. } if source.kind() == io::ErrorKind::NotFound => ErrorKind::CommandNotFound,
+            Cause::Spawn { source, .. } if source.kind() == io::ErrorKind::NotFound => {
+                ErrorKind::CommandNotFound
+            }
             Cause::Spawn { .. } => ErrorKind::CommandNotRunnable,
             Cause::CommandFailed { .. } => ErrorKind::CommandFailed,
             Cause::TimedOut { .. } => ErrorKind::TimedOut,
@@ -226,18 +228,34 @@ impl fmt::Display for Error {
             }
             Aftermath::Unchanged => f.write_str("the file is unchanged"),
             Aftermath::NotCreated => f.write_str("the file was not created"),
-            Aftermath::ChangedByOthers => f.write_str("nothing was written, but something else changed the file"),
+            Aftermath::ChangedByOthers => {
+                f.write_str("nothing was written, but something else changed the file")
+            }
             Aftermath::Untouched => f.write_str("nothing was written"),
-            Aftermath::NewButNotDurable => f.write_str("the file holds the new content, but a power cut may undo that"),
+            Aftermath::NewButNotDurable => {
+                f.write_str("the file holds the new content, but a power cut may undo that")
+            }
             Aftermath::NewWithRecoveryCopy(copy) => {
-                write!(f, "the file holds the new content, and {} may still hold the old", printable(copy))
+                write!(
+                    f,
+                    "the file holds the new content, and {} may still hold the old",
+                    printable(copy)
+                )
             }
             Aftermath::NotPutBack(None) => f.write_str("the change could not be taken back"),
             Aftermath::NotPutBack(Some(copy)) => {
-                write!(f, "the change could not be taken back; the old content is in {}", printable(copy))
+                write!(
+                    f,
+                    "the change could not be taken back; the old content is in {}",
+                    printable(copy)
+                )
             }
             Aftermath::Mixed(copy) => {
-                write!(f, "the file may hold a mixture of old and new; the old content is whole in {}", printable(copy))
+                write!(
+                    f,
+                    "the file may hold a mixture of old and new; the old content is whole in {}",
+                    printable(copy)
+                )
             }
         }
     }
@@ -256,7 +274,9 @@ impl From<Error> for io::Error {
             // Callers retry on `Interrupted`, which must not repeat a rewrite.
             (Some(source), _) if source.kind() != Io::Interrupted => source.kind(),
             (_, ErrorKind::NotAFile | ErrorKind::InvalidInput) => Io::InvalidInput,
-            (_, ErrorKind::Symlink | ErrorKind::WriteProtected | ErrorKind::ReadOnly) => Io::PermissionDenied,
+            (_, ErrorKind::Symlink | ErrorKind::WriteProtected | ErrorKind::ReadOnly) => {
+                Io::PermissionDenied
+            }
             (_, ErrorKind::CannotReplace | ErrorKind::MetadataLoss) => Io::PermissionDenied,
             (_, ErrorKind::Empty | ErrorKind::CheckFailed) => Io::InvalidData,
             (_, ErrorKind::LockTimeout | ErrorKind::TimedOut) => Io::TimedOut,

@@ -50,7 +50,9 @@ impl Draft {
     pub fn capture(&mut self, command: &mut Command) -> Result<()> {
         let (path, settings) = (self.target.path.clone(), Arc::clone(&self.target.settings));
         let run = Run::of(command, &path, &settings);
-        self.produce(|draft| run.complete_into(command.stdout(Stdio::piped()), |bytes| draft.take(bytes)))?;
+        self.produce(|draft| {
+            run.complete_into(command.stdout(Stdio::piped()), |bytes| draft.take(bytes))
+        })?;
         self.producer = Some(run.name);
         Ok(())
     }

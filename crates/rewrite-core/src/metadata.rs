@@ -8,7 +8,12 @@ use crate::sys::{self, Loss, Metadata, Stat};
 use crate::target::Target;
 
 /// Makes `copy` look like `original`, but for `chosen_mode`, and returns what it could not.
-pub(crate) fn copy(original: &File, stat: &Stat, copy: &File, chosen_mode: Option<u32>) -> Step<Vec<Loss>> {
+pub(crate) fn copy(
+    original: &File,
+    stat: &Stat,
+    copy: &File,
+    chosen_mode: Option<u32>,
+) -> Step<Vec<Loss>> {
     let metadata = Metadata::read(original, stat).during("read its permissions and attributes")?;
     metadata.give_to(copy, chosen_mode).during("copy its permissions and attributes")
 }
@@ -29,21 +34,34 @@ pub(crate) fn inherit(target: &Target, file: &File) -> Step<Vec<Loss>> {
 pub(crate) fn set_mode(file: &File, mode: u32) -> Step<Vec<Loss>> {
     sys::if_allowed(sys::set_mode(file, mode)).during("set its mode")?;
     let is_set = sys::stat_file(file).during("set its mode")?.mode == mode;
-    Ok((!is_set).then(|| Loss { what: format!("the mode {mode:04o}"), guards_access: true }).into_iter().collect())
+    Ok((!is_set)
+        .then(|| Loss { what: format!("the mode {mode:04o}"), guards_access: true })
+        .into_iter()
+        .collect())
 }
 
 pub(crate) fn set_times(file: &File, old: &Stat) -> Step<Option<Loss>> {
-    let is_set = sys::if_allowed(filetime::set_file_handle_times(file, Some(old.accessed), Some(old.modified)));
-    Ok((!is_set.during("set its times")?).then(|| Loss { what: "its times".into(), guards_access: false }))
+    let is_set = sys::if_allowed(filetime::set_file_handle_times(
+        file,
+        Some(old.accessed),
+        Some(old.modified),
+    ));
+    Ok((!is_set.during("set its times")?)
+        .then(|| Loss { what: "its times".into(), guards_access: false }))
 }
 
 /// The losses that are refused unless forced, in words.
 pub(crate) fn grave(losses: &[Loss]) -> Option<String> {
-    let grave: Vec<&str> = losses.iter().filter(|loss| loss.guards_access).map(|loss| loss.what.as_str()).collect();
+    let grave: Vec<&str> =
+        losses.iter().filter(|loss| loss.guards_access).map(|loss| loss.what.as_str()).collect();
     (!grave.is_empty()).then(|| grave.join(" or "))
 }
 
-pub(crate) fn refuse_unless_forced(target: &Target, losses: &[Loss], cause: fn(String) -> Cause) -> Step<()> {
+pub(crate) fn refuse_unless_forced(
+    target: &Target,
+    losses: &[Loss],
+    cause: fn(String) -> Cause,
+) -> Step<()> {
     grave(losses).filter(|_| !target.settings.force).map(cause).map_or(Ok(()), Err)
 }
 

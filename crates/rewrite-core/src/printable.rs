@@ -15,7 +15,8 @@ pub fn printable(name: impl AsRef<OsStr>) -> String {
     let mut shown = String::new();
     for chunk in name.as_ref().as_encoded_bytes().utf8_chunks() {
         for character in chunk.valid().chars() {
-            let reorders_text = matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+            let reorders_text =
+                matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
             if character.is_control() || reorders_text {
                 shown.extend(character.escape_default());
             } else {

@@ -48,7 +48,8 @@ impl Reader {
     }
 
     pub(crate) fn of_old(target: &Target, failure: ReadFailure) -> crate::Result<Self> {
-        let file = target.old().map(|_| target.file()).transpose().map_err(|cause| target.fail(cause))?;
+        let file =
+            target.old().map(|_| target.file()).transpose().map_err(|cause| target.fail(cause))?;
         Ok(Self::new(file, target.old_len(), failure))
     }
 
@@ -60,11 +61,14 @@ impl Reader {
 
 impl Read for Cursor {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let Some(file) = self.file.as_ref().filter(|_| self.offset < self.len) else { return Ok(0) };
+        let Some(file) = self.file.as_ref().filter(|_| self.offset < self.len) else {
+            return Ok(0);
+        };
         let wanted = (self.len - self.offset).min(buffer.len() as u64) as usize;
-        let count = sys::read_at(file, &mut buffer[..wanted], self.offset).inspect_err(|error| {
-            self.failure.get_or_init(|| copy_of(error));
-        })?;
+        let count =
+            sys::read_at(file, &mut buffer[..wanted], self.offset).inspect_err(|error| {
+                self.failure.get_or_init(|| copy_of(error));
+            })?;
         self.offset += count as u64;
         Ok(count)
     }
@@ -77,7 +81,9 @@ impl Seek for Cursor {
             SeekFrom::End(distance) => self.len.checked_add_signed(distance),
             SeekFrom::Current(distance) => self.offset.checked_add_signed(distance),
         };
-        self.offset = offset.ok_or_else(|| io::Error::new(io::ErrorKind::InvalidInput, "cannot seek before the start"))?;
+        self.offset = offset.ok_or_else(|| {
+            io::Error::new(io::ErrorKind::InvalidInput, "cannot seek before the start")
+        })?;
         Ok(self.offset)
     }
 }

@@ -20,7 +20,10 @@ use crate::target::Target;
 
 /// The best key comes first.
 fn keys(target: &Target) -> Vec<Vec<u8>> {
-    let by_inode = target.old().filter(|old| old.links > 1).map(|old| format!("/{}", old.id.inode).into_bytes());
+    let by_inode = target
+        .old()
+        .filter(|old| old.links > 1)
+        .map(|old| format!("/{}", old.id.inode).into_bytes());
     by_inode.into_iter().chain([sys::name_key(&target.name)]).collect()
 }
 
@@ -37,7 +40,9 @@ pub(crate) fn check_for_leftover(target: &mut Target) -> Step<()> {
     let mut found: Vec<(PathBuf, Stat)> = Vec::new();
     for key in keys(target) {
         let beside = name(&key, None);
-        if let Some(stat) = if_present(target.open_folder()?.stat(&beside)).during("look for a recovery copy")? {
+        if let Some(stat) =
+            if_present(target.open_folder()?.stat(&beside)).during("look for a recovery copy")?
+        {
             found.push((target.folder.path_of(&beside), stat));
         }
         let elsewhere = name(&key, Some(target.folder.real_path()));
@@ -50,7 +55,8 @@ pub(crate) fn check_for_leftover(target: &mut Target) -> Step<()> {
         if sys::is_trusted(&path, &stat, target.old()) {
             return Err(Cause::Unrecovered(path));
         }
-        let text = format!("ignoring {}, which another user could have put there", printable(&path));
+        let text =
+            format!("ignoring {}, which another user could have put there", printable(&path));
         target.warn(WarningKind::UntrustedRecoveryCopy, text);
     }
     Ok(())
@@ -64,13 +70,20 @@ impl Recovery {
     pub fn save(target: &mut Target) -> Step<Self> {
         const SAVING: &str = "save a recovery copy";
         let key = keys(target).swap_remove(0);
-        let (copy, folder, final_name) = scratch::in_first_writable(scratch::beside_or_temp(target), SAVING, |folder| {
-            let final_name = name(&key, (folder.known.id != target.folder.id).then(|| target.folder.real_path()));
-            if if_present(folder.stat(&final_name))?.is_some() {
-                return Err(io::Error::new(io::ErrorKind::AlreadyExists, "the recovery copy's name is taken"));
-            }
-            Ok((Scratch::create(folder, Privacy::OnlyUs)?, folder.clone(), final_name))
-        })?;
+        let (copy, folder, final_name) =
+            scratch::in_first_writable(scratch::beside_or_temp(target), SAVING, |folder| {
+                let final_name = name(
+                    &key,
+                    (folder.known.id != target.folder.id).then(|| target.folder.real_path()),
+                );
+                if if_present(folder.stat(&final_name))?.is_some() {
+                    return Err(io::Error::new(
+                        io::ErrorKind::AlreadyExists,
+                        "the recovery copy's name is taken",
+                    ));
+                }
+                Ok((Scratch::create(folder, Privacy::OnlyUs)?, folder.clone(), final_name))
+            })?;
         copy.fill_from(&*target.file()?, target.old_len(), &target.settings, SAVING)?;
         let (file, mut unfinished) = copy.into_named(target.old_len()).during(SAVING)?;
         scratch::sync(&file, target, SAVING)?;
@@ -78,7 +91,11 @@ impl Recovery {
 
         let moved = folder.rename_new(unfinished.name(), &final_name).during(SAVING)?;
         let recovery = Self(TempName::adopt(&folder, final_name));
-        if moved { unfinished.keep() } else { unfinished.remove().during(SAVING)? }
+        if moved {
+            unfinished.keep()
+        } else {
+            unfinished.remove().during(SAVING)?
+        }
         recovery.sync_name(target).during(SAVING)?;
         Ok(recovery)
     }

@@ -31,9 +31,12 @@ impl Route {
         };
         let route = for_existing(target, old)?;
         if route == Self::ThroughInode {
-            let losses = sys::losses_in_place(old, target.settings.keep_mtime).during("look up our groups")?;
+            let losses = sys::losses_in_place(old, target.settings.keep_mtime)
+                .during("look up our groups")?;
             metadata::refuse_unless_forced(target, &losses, Cause::MetadataLossInPlace)?;
-            scratch::in_first_writable(scratch::beside_or_temp(target), CREATING, |folder| folder.check_writable())?;
+            scratch::in_first_writable(scratch::beside_or_temp(target), CREATING, |folder| {
+                folder.check_writable()
+            })?;
         }
         check_backup(target)?;
         Ok(route)
@@ -44,7 +47,8 @@ impl Route {
         let mut folders = match self {
             Self::Rename => {
                 let is_plain_creation = target.old().is_none() && target.settings.mode.is_none();
-                let privacy = if is_plain_creation { Privacy::AsRedirection } else { Privacy::OnlyUs };
+                let privacy =
+                    if is_plain_creation { Privacy::AsRedirection } else { Privacy::OnlyUs };
                 return Scratch::create(&target.open_folder()?, privacy).during(CREATING);
             }
             Self::ThroughInode | Self::Nowhere => scratch::beside_or_temp(target),
@@ -53,21 +57,32 @@ impl Route {
             // A dry run leaves even the folder's mtime alone if it can.
             folders.rotate_left(1);
         }
-        scratch::in_first_writable(folders, CREATING, |folder| Scratch::create(folder, Privacy::OnlyUs))
+        scratch::in_first_writable(folders, CREATING, |folder| {
+            Scratch::create(folder, Privacy::OnlyUs)
+        })
     }
 }
 
 fn for_existing(target: &Target, old: &Stat) -> Step<Route> {
     let (settings, folder, file) = (&target.settings, target.open_folder()?, target.file()?);
-    let can_write_through = match folder.protection(&target.name, &file, old).during("check its permissions")? {
+    let can_write_through = match folder
+        .protection(&target.name, &file, old)
+        .during("check its permissions")?
+    {
         Protection::Writable => true,
         Protection::WriteProtected { ours } if settings.force => ours,
         Protection::WriteProtected { .. } => return Err(Cause::WriteProtected),
-        Protection::ReadOnlyFilesystem => return Err(Cause::ReadOnly("is on a read-only filesystem or mount")),
+        Protection::ReadOnlyFilesystem => {
+            return Err(Cause::ReadOnly("is on a read-only filesystem or mount"));
+        }
         Protection::Immutable => return Err(Cause::ReadOnly("is marked immutable or append-only")),
     };
     if settings.keep_inode == KeepInode::Always {
-        return if can_write_through { Ok(Route::ThroughInode) } else { Err(Cause::NotOursToUnprotect) };
+        return if can_write_through {
+            Ok(Route::ThroughInode)
+        } else {
+            Err(Cause::NotOursToUnprotect)
+        };
     }
     let may_write_through = settings.keep_inode == KeepInode::Auto && can_write_through;
     match folder.obstacle(&file, old).during("check its folder")? {
@@ -102,9 +117,9 @@ fn check_backup(target: &Target) -> Step<()> {
     let folder = target.open_folder()?;
     folder.check_writable().during("put a backup in its folder")?;
     match if_present(folder.stat(&name)).during("name its backup")? {
-        Some(stat) if stat.kind == Kind::Folder => {
-            Err(Cause::Invalid(format!("its backup's name, {}, is a folder's", printable(&name)).into()))
-        }
+        Some(stat) if stat.kind == Kind::Folder => Err(Cause::Invalid(
+            format!("its backup's name, {}, is a folder's", printable(&name)).into(),
+        )),
         _ => Ok(()),
     }
 }

@@ -32,7 +32,9 @@ pub(crate) struct TempName {
 }
 
 /// Calls `create` with short, random, hidden names until one is free.
-pub(crate) fn with_free_name<T>(mut create: impl FnMut(&OsStr) -> io::Result<T>) -> io::Result<(T, OsString)> {
+pub(crate) fn with_free_name<T>(
+    mut create: impl FnMut(&OsStr) -> io::Result<T>,
+) -> io::Result<(T, OsString)> {
     let mut builder = tempfile::Builder::new();
     builder.prefix(".rewrite-").rand_bytes(8).disable_cleanup(true);
     // Only the names are used: `create` works through the folder's descriptor.
@@ -55,7 +57,13 @@ impl Scratch {
     }
 
     /// Copies in the first `len` bytes of `source`.
-    pub fn fill_from(&self, source: &File, len: u64, settings: &Settings, action: &'static str) -> Step<()> {
+    pub fn fill_from(
+        &self,
+        source: &File,
+        len: u64,
+        settings: &Settings,
+        action: &'static str,
+    ) -> Step<()> {
         transfer::strides(0..len).try_for_each(|stride| {
             settings.check_cancel()?;
             transfer::copy(source, &self.file, stride).during(action)
@@ -80,7 +88,10 @@ impl Scratch {
 }
 
 impl TempName {
-    pub fn make<T>(folder: &OpenFolder, create: impl FnMut(&OsStr) -> io::Result<T>) -> io::Result<(T, Self)> {
+    pub fn make<T>(
+        folder: &OpenFolder,
+        create: impl FnMut(&OsStr) -> io::Result<T>,
+    ) -> io::Result<(T, Self)> {
         let (made, name) = with_free_name(create)?;
         Ok((made, Self::adopt(folder, name)))
     }
@@ -119,7 +130,10 @@ impl TempName {
     /// For after a success, which a leftover does not undo.
     pub fn remove_or_warn(&mut self, target: &mut Target) {
         if let Err(error) = self.remove() {
-            target.warn(WarningKind::Leftover, format!("cannot remove {}: {}", printable(self.path()), plain(&error)));
+            target.warn(
+                WarningKind::Leftover,
+                format!("cannot remove {}: {}", printable(self.path()), plain(&error)),
+            );
         }
     }
 }
@@ -141,7 +155,10 @@ pub(crate) fn sync(file: &File, target: &mut Target, action: &'static str) -> St
     }
     match sys::sync_file(file) {
         Err(error) if sys::is_unsupported(&error) => {
-            target.warn(WarningKind::NotSynced, "this filesystem cannot sync files, so a power cut can damage it");
+            target.warn(
+                WarningKind::NotSynced,
+                "this filesystem cannot sync files, so a power cut can damage it",
+            );
             Ok(())
         }
         other => other.during(action),
@@ -160,7 +177,10 @@ pub(crate) fn in_first_writable<T>(
     let mut source = io::Error::from(NotFound);
     for path in folders {
         match OpenFolder::open(&path).and_then(|folder| attempt(&folder)) {
-            Err(error) if sys::is_denied(&error) || [NotFound, NotADirectory, AlreadyExists].contains(&error.kind()) => {
+            Err(error)
+                if sys::is_denied(&error)
+                    || [NotFound, NotADirectory, AlreadyExists].contains(&error.kind()) =>
+            {
                 tried.push(printable(std::path::absolute(&path).unwrap_or(path)));
                 source = error;
             }

@@ -51,7 +51,9 @@ impl Staged {
         match (self.target.old(), &self.content) {
             (None, _) => Change::Created,
             (Some(_), Some(_)) => Change::Replaced,
-            (Some(old), None) if self.target.settings.mode.is_some_and(|mode| mode != old.mode) => Change::ModeOnly,
+            (Some(old), None) if self.target.settings.mode.is_some_and(|mode| mode != old.mode) => {
+                Change::ModeOnly
+            }
             (Some(_), None) => Change::Unchanged,
         }
     }

@@ -32,7 +32,12 @@ pub(crate) fn strides(range: Range<u64>) -> impl Iterator<Item = Range<u64>> {
 /// Copies `range` to the same place in `to`, inside the kernel where it can.
 pub(crate) fn copy(from: &File, to: &File, mut range: Range<u64>) -> io::Result<()> {
     while !range.is_empty() {
-        match sys::copy_in_kernel(from, to, range.start, (range.end - range.start).min(STRIDE) as usize)? {
+        match sys::copy_in_kernel(
+            from,
+            to,
+            range.start,
+            (range.end - range.start).min(STRIDE) as usize,
+        )? {
             0 => return copy_by_writing(from, to, range),
             count => range.start += count as u64,
         }
@@ -46,7 +51,10 @@ pub(crate) fn copy_by_writing(from: &File, to: &File, mut range: Range<u64>) -> 
     while !range.is_empty() {
         let wanted = (range.end - range.start).min(buffer.len() as u64) as usize;
         if read_up_to(from, &mut buffer[..wanted], range.start)? < wanted {
-            return Err(io::Error::new(io::ErrorKind::UnexpectedEof, "the source shrank while it was copied"));
+            return Err(io::Error::new(
+                io::ErrorKind::UnexpectedEof,
+                "the source shrank while it was copied",
+            ));
         }
         sys::write_all_at(to, &buffer[..wanted], range.start)?;
         range.start += wanted as u64;
@@ -55,7 +63,11 @@ pub(crate) fn copy_by_writing(from: &File, to: &File, mut range: Range<u64>) -> 
 }
 
 /// Hands all of `source` to `sink`. A source that waits can return `Interrupted` to let a cancel through.
-pub(crate) fn pump(mut source: impl Read, cancellable: Option<&Settings>, mut sink: impl FnMut(&[u8]) -> Step<()>) -> Step<()> {
+pub(crate) fn pump(
+    mut source: impl Read,
+    cancellable: Option<&Settings>,
+    mut sink: impl FnMut(&[u8]) -> Step<()>,
+) -> Step<()> {
     let mut chunk = vec![0; CHUNK];
     loop {
         let count = source.read(&mut chunk);

@@ -69,13 +69,17 @@ impl Drop for PrivateFolder {
 
 impl WorkingCopy {
     fn create(target: &Target, content: impl Read) -> Step<Self> {
-        let folder = scratch::in_first_writable(scratch::beside_or_temp(target), COPYING, |parent| {
-            let ((), name) = with_free_name(|name| parent.create_private_folder(name))?;
-            Ok(PrivateFolder { path: parent.known.path_of(&name), keep: false })
-        })?;
+        let folder =
+            scratch::in_first_writable(scratch::beside_or_temp(target), COPYING, |parent| {
+                let ((), name) = with_free_name(|name| parent.create_private_folder(name))?;
+                Ok(PrivateFolder { path: parent.known.path_of(&name), keep: false })
+            })?;
         // A symlink's own name is the one whose extension the user sees.
-        let name = target.path.file_name().filter(|name| *name != "-").unwrap_or(&target.name).to_owned();
-        let mut file = OpenFolder::open(&folder.path).and_then(|open| open.create(&name, Privacy::OnlyUs)).during(COPYING)?;
+        let name =
+            target.path.file_name().filter(|name| *name != "-").unwrap_or(&target.name).to_owned();
+        let mut file = OpenFolder::open(&folder.path)
+            .and_then(|open| open.create(&name, Privacy::OnlyUs))
+            .during(COPYING)?;
         let first_digest = digest(content, &mut file, Some(&target.settings))?;
         if sys::HAS_MODES && target.old().is_some_and(|old| old.mode & 0o100 != 0) {
             sys::if_allowed(sys::set_mode(&file, 0o700)).during(COPYING)?;
@@ -115,7 +119,8 @@ impl WorkingCopy {
 
     /// By name, because the tool may have put another file there.
     fn open(&self) -> Step<File> {
-        let file = OpenFolder::open(&self.folder.path).and_then(|folder| folder.open_file(&self.name, Access::Read));
+        let file = OpenFolder::open(&self.folder.path)
+            .and_then(|folder| folder.open_file(&self.name, Access::Read));
         let file = file.during(READING)?;
         match sys::stat_file(&file).during(READING)?.kind {
             Kind::File => Ok(file),
@@ -183,7 +188,9 @@ impl Staged {
             checked
         });
         checked.map_err(|cause| match cause {
-            Cause::CommandFailed { status, .. } => self.target.fail_after_others(Cause::CheckFailed(status)),
+            Cause::CommandFailed { status, .. } => {
+                self.target.fail_after_others(Cause::CheckFailed(status))
+            }
             other => self.target.fail_after_others(other),
         })
     }

@@ -45,7 +45,13 @@ pub struct Batch<'a> {
 impl Options {
     /// A [`Batch`] that applies these options to each file.
     pub fn batch<'a>(&self) -> Batch<'a> {
-        Batch { options: self.clone(), jobs: None, one_by_one: false, all_or_nothing: false, on_result: None }
+        Batch {
+            options: self.clone(),
+            jobs: None,
+            one_by_one: false,
+            all_or_nothing: false,
+            on_result: None,
+        }
     }
 }
 
@@ -76,7 +82,10 @@ impl<'a> Batch<'a> {
 
     /// Calls `on_result` once for each path, with its index, as soon as its result
     /// is final. Calls come in any order, from any thread. Default: none.
-    pub fn on_result(mut self, on_result: impl Fn(usize, Result<&Outcome, &Error>) + Send + Sync + 'a) -> Self {
+    pub fn on_result(
+        mut self,
+        on_result: impl Fn(usize, Result<&Outcome, &Error>) + Send + Sync + 'a,
+    ) -> Self {
         self.on_result = Some(Box::new(on_result));
         self
     }
@@ -84,11 +93,16 @@ impl<'a> Batch<'a> {
     /// Gives each file its content, as [`write`](crate::write) does.
     ///
     /// A second path to one file fails if its content differs.
-    pub fn write<P: AsRef<Path>, C: AsRef<[u8]>>(&self, files: impl IntoIterator<Item = (P, C)>) -> Report {
+    pub fn write<P: AsRef<Path>, C: AsRef<[u8]>>(
+        &self,
+        files: impl IntoIterator<Item = (P, C)>,
+    ) -> Report {
         let (paths, contents): (Vec<P>, Vec<C>) = files.into_iter().unzip();
         let contents: Vec<&[u8]> = contents.iter().map(C::as_ref).collect();
         // Two equal appends are two requests, and only one would be met.
-        let agree = |first: usize, second: usize| contents[first] == contents[second] && !self.options.0.append;
+        let agree = |first: usize, second: usize| {
+            contents[first] == contents[second] && !self.options.0.append
+        };
         self.run(&self.options, paths, &|index, draft| draft.stage_bytes(contents[index]), &agree)
     }
 
@@ -99,7 +113,12 @@ impl<'a> Batch<'a> {
         paths: impl IntoIterator<Item = P>,
         edit: impl Fn(&mut Reader, &mut Draft) -> Result<(), BoxError> + Sync,
     ) -> Report {
-        self.run(&self.options.for_reading(), paths, &|_, draft| draft.stage_with(&edit), &|_, _| true)
+        self.run(
+            &self.options.for_reading(),
+            paths,
+            &|_, draft| draft.stage_with(&edit),
+            &|_, _| true,
+        )
     }
 
     /// Passes each file through the command made for it, as [`filter`](crate::filter) does.
@@ -160,7 +179,10 @@ impl<'a> Batch<'a> {
             return Width::SINGLE;
         }
         let cpus = || std::thread::available_parallelism().map_or(1, usize::from);
-        Width::fit(if self.one_by_one { 0 } else { self.jobs.unwrap_or_else(cpus) }, self.all_or_nothing)
+        Width::fit(
+            if self.one_by_one { 0 } else { self.jobs.unwrap_or_else(cpus) },
+            self.all_or_nothing,
+        )
     }
 
     fn announce(&self, index: usize, result: Result<&Outcome, &Error>) {

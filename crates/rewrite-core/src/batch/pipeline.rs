@@ -68,11 +68,14 @@ pub(super) fn run<T>(
         let (sender, receiver) = sync_channel(width.group);
         let next_staged = &next_staged;
         let spawn = |sender: std::sync::mpsc::SyncSender<_>| {
-            let work = move || std::iter::from_fn(next_staged).try_for_each(|staged| sender.send(staged).ok());
+            let work = move || {
+                std::iter::from_fn(next_staged).try_for_each(|staged| sender.send(staged).ok())
+            };
             thread::Builder::new().spawn_scoped(scope, work).ok()
         };
         // If the system has fewer threads for us, fewer do the work.
-        let workers: Vec<_> = (0..width.workers.min(indexes.len())).map_while(|_| spawn(sender.clone())).collect();
+        let workers: Vec<_> =
+            (0..width.workers.min(indexes.len())).map_while(|_| spawn(sender.clone())).collect();
         drop(sender);
         while let Some(group) = gather(&receiver, width.group) {
             finish_group(group);

@@ -32,16 +32,22 @@ impl Plan {
             return Self { lock_order: (0..paths.len()).collect(), roles };
         }
         let mut places: HashMap<(FileId, OsString), usize> = HashMap::with_capacity(paths.len());
-        let mut inodes: HashMap<(FileId, Option<FileId>), usize> = HashMap::with_capacity(paths.len());
+        let mut inodes: HashMap<(FileId, Option<FileId>), usize> =
+            HashMap::with_capacity(paths.len());
         let mut _open_for_the_next = None;
-        for (index, path) in paths.iter().enumerate().take_while(|_| settings.check_cancel().is_ok()) {
+        for (index, path) in
+            paths.iter().enumerate().take_while(|_| settings.check_cancel().is_ok())
+        {
             // An error comes up again, and is reported, when the file is opened.
-            let Ok(Found { folder, name, stat }) = resolve(path, settings, folders) else { continue };
+            let Ok(Found { folder, name, stat }) = resolve(path, settings, folders) else {
+                continue;
+            };
             let folder_id = folder.known.id;
             _open_for_the_next = Some(folder);
             let inode = stat.and_then(|stat| inode_key(&stat, folder_id, settings));
             let same_place = places.get(&(folder_id, name.clone())).copied();
-            let same_inode = || inodes.get(&inode?).copied().filter(|first| is_same_file(paths[*first], path));
+            let same_inode =
+                || inodes.get(&inode?).copied().filter(|first| is_same_file(paths[*first], path));
             if let Some(first) = same_place.or_else(same_inode) {
                 roles[index] = Role::Repeat(first);
                 continue;
@@ -51,7 +57,8 @@ impl Plan {
         }
         if let Some(suffix) = &settings.backup {
             for ((folder, name), index) in &places {
-                if places.contains_key(&(*folder, [name.as_os_str(), suffix].into_iter().collect())) {
+                if places.contains_key(&(*folder, [name.as_os_str(), suffix].into_iter().collect()))
+                {
                     roles[*index] = Role::BackupClashes;
                 }
             }

@@ -63,7 +63,8 @@ impl Run<'_> {
         } else {
             drop(plan);
             let (options, paths, stage, batch) = (self.options, self.paths, self.stage, self.batch);
-            let stage = |index: usize| stage(index, options.open_among(paths[index], &folders, None)?);
+            let stage =
+                |index: usize| stage(index, options.open_among(paths[index], &folders, None)?);
             pipeline::run(&work, width, stage, commit_group, |index, result| {
                 batch.announce(index, result.as_ref());
                 results.fill(index, result);
@@ -77,7 +78,11 @@ impl Run<'_> {
         let complaint = match role {
             Role::Rewrite => return None,
             Role::Repeat(first) if (self.agree)(first, index) => {
-                return Some(Ok(Outcome { path: path.to_owned(), change: Change::Repeated, warnings: Vec::new() }));
+                return Some(Ok(Outcome {
+                    path: path.to_owned(),
+                    change: Change::Repeated,
+                    warnings: Vec::new(),
+                }));
             }
             Role::Repeat(_) => "an earlier path of the batch gives this file other content",
             Role::BackupClashes => "its backup would replace another file of the batch",
@@ -94,7 +99,14 @@ impl Run<'_> {
         held.map_err(|(position, cause)| Some((plan.lock_order[position], cause)))
     }
 
-    fn commit_as_one(&self, work: &[usize], width: Width, folders: &Folders, held: Locking, results: &Slots<Result<Outcome>>) {
+    fn commit_as_one(
+        &self,
+        work: &[usize],
+        width: Width,
+        folders: &Folders,
+        held: Locking,
+        results: &Slots<Result<Outcome>>,
+    ) {
         let (options, paths, stage, batch) = (self.options, self.paths, self.stage, self.batch);
         let (held, stopper) = match held {
             Ok(held) => (Some(held), None),
@@ -106,11 +118,19 @@ impl Run<'_> {
             if !failed.load(Ordering::Relaxed) {
                 return stage(index, options.open_among(paths[index], folders, held.as_ref())?);
             }
-            let own = stopper.lock().unwrap_or_else(PoisonError::into_inner).take_if(|(stopped, _)| *stopped == index);
-            let cause = own.map(|(_, cause)| cause).or(options.0.check_cancel().err()).unwrap_or(Cause::Abandoned);
+            let own = stopper
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .take_if(|(stopped, _)| *stopped == index);
+            let cause = own
+                .map(|(_, cause)| cause)
+                .or(options.0.check_cancel().err())
+                .unwrap_or(Cause::Abandoned);
             Err(Error::early(paths[index], cause))
         };
-        let prepare = |group| prepare_group(group).into_iter().map(|file| file.and_then(Prepared::park)).collect();
+        let prepare = |group| {
+            prepare_group(group).into_iter().map(|file| file.and_then(Prepared::park)).collect()
+        };
         let prepared = Slots::new(paths.len());
         pipeline::run(work, width, stage, prepare, |index, result| {
             if let Err(error) = &result {

@@ -1,10 +1,10 @@
 //! Changing the file, and taking the change back.
 
+use super::FolderSyncs;
 use super::backup::Backup;
 use super::inode::{self, Overwritten};
 use super::prepare::{Holder, Plan, Prepared, Source};
 use super::rename::{self, Renamed};
-use super::FolderSyncs;
 use crate::cause::{Cause, During, Step};
 use crate::error::Aftermath;
 use crate::sys::{self, Stat};
@@ -90,15 +90,22 @@ fn change_file(target: &mut Target, plan: Plan, reversible: Reversible) -> Resul
             let verified = target.verify(reversible.scrutiny(target));
             return verified.map(|()| WayBack::NotNeeded).map_err(|cause| target.fail(cause));
         }
-        Plan::SetMode(mode) => return change_mode(target, mode, reversible).map_err(|cause| target.fail(cause)),
+        Plan::SetMode(mode) => {
+            return change_mode(target, mode, reversible).map_err(|cause| target.fail(cause));
+        }
         Plan::Overwrite(source) => source,
-        Plan::Rename(Source { mut holder, len, common }) => match rename::commit(target, &mut holder, reversible) {
-            Ok(renamed) => return Ok(renamed.map_or(WayBack::NotNeeded, |renamed| WayBack::Rename(Box::new(renamed)))),
-            Err(Cause::Irreplaceable(_)) if target.settings.keep_inode == KeepInode::Auto => {
-                Source { holder: Holder::Closed(holder), len, common }
+        Plan::Rename(Source { mut holder, len, common }) => {
+            match rename::commit(target, &mut holder, reversible) {
+                Ok(renamed) => {
+                    return Ok(renamed
+                        .map_or(WayBack::NotNeeded, |renamed| WayBack::Rename(Box::new(renamed))));
+                }
+                Err(Cause::Irreplaceable(_)) if target.settings.keep_inode == KeepInode::Auto => {
+                    Source { holder: Holder::Closed(holder), len, common }
+                }
+                Err(cause) => return Err(target.fail(cause)),
             }
-            Err(cause) => return Err(target.fail(cause)),
-        },
+        }
     };
     let (overwritten, _signals) = inode::commit(target, &source)?;
     if let Holder::Closed(mut name) = source.holder {
@@ -159,7 +166,9 @@ impl Applied {
                 Err(failure) => (failure, Aftermath::NotPutBack(None)),
             },
             WayBack::Rename(renamed) => {
-                match is_still(target, &renamed.stat).and_then(|()| renamed.swap.undo().during("put the old file back")) {
+                match is_still(target, &renamed.stat)
+                    .and_then(|()| renamed.swap.undo().during("put the old file back"))
+                {
                     Ok(()) => return target.fail(cause),
                     Err(failure) => (failure, Aftermath::NotPutBack(renamed.swap.previous_path())),
                 }
@@ -183,5 +192,9 @@ impl Applied {
 fn is_still(target: &Target, ours: &Stat) -> Step<()> {
     let now = sys::if_present(target.open_folder()?.stat(&target.name)).during("look it up")?;
     let facts = |stat: &Stat| (stat.id, stat.len, stat.modified);
-    if now.as_ref().map(facts) == Some(facts(ours)) { Ok(()) } else { Err(Cause::Conflict("changed")) }
+    if now.as_ref().map(facts) == Some(facts(ours)) {
+        Ok(())
+    } else {
+        Err(Cause::Conflict("changed"))
+    }
 }

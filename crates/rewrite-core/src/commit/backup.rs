@@ -13,7 +13,9 @@ const BACKING_UP: &str = "write the backup";
 
 /// The unsynced backup under a temporary name, if one is wanted.
 pub(super) fn write(target: &mut Target) -> Step<Option<(File, TempName)>> {
-    let Some(old) = target.old().filter(|_| target.settings.backup.is_some()) else { return Ok(None) };
+    let Some(old) = target.old().filter(|_| target.settings.backup.is_some()) else {
+        return Ok(None);
+    };
     let (file, name, losses) = duplicate(target, &*target.file()?, old, BACKING_UP)?;
     metadata::tell(target, "the backup", losses);
     Ok(Some((file, name)))

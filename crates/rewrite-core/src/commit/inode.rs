@@ -28,17 +28,24 @@ pub(super) struct Overwritten {
 }
 
 /// Returns with signals deferred, so that the caller can finish first.
-pub(super) fn commit(target: &mut Target, source: &Source<Holder>) -> Result<(Overwritten, sys::DeferredSignals)> {
+pub(super) fn commit(
+    target: &mut Target,
+    source: &Source<Holder>,
+) -> Result<(Overwritten, sys::DeferredSignals)> {
     let reopened;
     let new = match &source.holder {
         Holder::Open(scratch) => &scratch.file,
         Holder::Closed(name) => {
-            reopened = name.open().during("read the new content").map_err(|cause| target.fail(cause))?;
+            reopened =
+                name.open().during("read the new content").map_err(|cause| target.fail(cause))?;
             &reopened
         }
     };
-    let (mut state, file, signals) = begin(target, source.common).map_err(|cause| target.fail(cause))?;
-    let Err(cause) = state.write(target, file, new, source.len) else { return Ok((state, signals)) };
+    let (mut state, file, signals) =
+        begin(target, source.common).map_err(|cause| target.fail(cause))?;
+    let Err(cause) = state.write(target, file, new, source.len) else {
+        return Ok((state, signals));
+    };
     Err(match state.put_back(target) {
         Ok(()) => state.abandon(target, cause),
         Err(_) => target.fail_leaving(cause, Aftermath::Mixed(state.recovery.path())),
@@ -47,9 +54,11 @@ pub(super) fn commit(target: &mut Target, source: &Source<Holder>) -> Result<(Ov
 
 fn begin(target: &mut Target, from: u64) -> Step<(Overwritten, File, sys::DeferredSignals)> {
     let old = *target.old().ok_or(Cause::Conflict("removed"))?;
-    let losses = sys::losses_in_place(&old, target.settings.keep_mtime).during("look up our groups")?;
+    let losses =
+        sys::losses_in_place(&old, target.settings.keep_mtime).during("look up our groups")?;
     metadata::refuse_unless_forced(target, &losses, Cause::MetadataLossInPlace)?;
-    let metadata = Metadata::read(&*target.file()?, &old).during("read its permissions and attributes")?;
+    let metadata =
+        Metadata::read(&*target.file()?, &old).during("read its permissions and attributes")?;
     let mut recovery = Recovery::save(target)?;
 
     let signals = sys::defer_signals();
@@ -100,7 +109,8 @@ impl Overwritten {
             self.damaged.end = self.old.len;
             file.set_len(len).during(WRITING)?;
         }
-        let mut losses = self.metadata.restore_on(&file, chosen_mode).during("restore its permissions")?;
+        let mut losses =
+            self.metadata.restore_on(&file, chosen_mode).during("restore its permissions")?;
         if target.settings.keep_mtime {
             losses.extend(metadata::set_times(&file, &self.old)?);
         }
@@ -138,6 +148,8 @@ impl Overwritten {
 
     pub fn make_final(mut self, target: &Target) -> Result<()> {
         let discarded = self.recovery.discard(target);
-        discarded.map_err(|cause| target.fail_leaving(cause, Aftermath::NewWithRecoveryCopy(self.recovery.path())))
+        discarded.map_err(|cause| {
+            target.fail_leaving(cause, Aftermath::NewWithRecoveryCopy(self.recovery.path()))
+        })
     }
 }

@@ -68,7 +68,8 @@ fn conclude(applied: Vec<Result<Applied>>) -> Vec<Result<Outcome>> {
     let released = advance(applied, Applied::release);
     let mut syncs = FolderSyncs::default();
     advance(released, |file| {
-        file.sync_folder(&mut syncs).map_err(|cause| file.target.fail_leaving(cause, Aftermath::NewButNotDurable))?;
+        file.sync_folder(&mut syncs)
+            .map_err(|cause| file.target.fail_leaving(cause, Aftermath::NewButNotDurable))?;
         Ok(file.target.succeed(file.change))
     })
 }
@@ -87,7 +88,8 @@ impl FolderSyncs {
         if target.settings.no_sync {
             return Ok(());
         }
-        let answer = self.0.entry(target.folder.id).or_insert_with(|| target.folder.open()?.sync_names());
+        let answer =
+            self.0.entry(target.folder.id).or_insert_with(|| target.folder.open()?.sync_names());
         answer.as_ref().copied().map_err(copy_of).during("sync its folder")
     }
 }

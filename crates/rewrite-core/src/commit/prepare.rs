@@ -61,8 +61,14 @@ impl Unsynced {
     fn new(staged: Staged, is_alone: bool) -> Result<Self> {
         let change = staged.change();
         let Staged { content, route, target } = staged;
-        let mut this = Self { files: Vec::new(), prepared: Prepared { plan: Plan::Nothing, backup: None, change, target } };
-        match this.plan(content, route).and_then(|()| if is_alone { Ok(()) } else { this.start_write_back() }) {
+        let mut this = Self {
+            files: Vec::new(),
+            prepared: Prepared { plan: Plan::Nothing, backup: None, change, target },
+        };
+        match this
+            .plan(content, route)
+            .and_then(|()| if is_alone { Ok(()) } else { this.start_write_back() })
+        {
             Ok(()) => Ok(this),
             Err(cause) => Err(this.prepared.target.fail(cause)),
         }
@@ -73,7 +79,9 @@ impl Unsynced {
         settings.check_cancel()?;
         self.prepared.plan = match (route, content, settings.mode) {
             (Route::Nowhere, ..) => return Ok(()),
-            (_, None, Some(mode)) if self.prepared.change == Change::ModeOnly => Plan::SetMode(mode),
+            (_, None, Some(mode)) if self.prepared.change == Change::ModeOnly => {
+                Plan::SetMode(mode)
+            }
             (_, None, _) => return Ok(()),
             (Route::Rename, Some(content), _) => self.plan_rename(content)?,
             (Route::ThroughInode, Some(NewContent { scratch, len, common }), _) => {
@@ -94,7 +102,8 @@ impl Unsynced {
         // Named before the sync, because btrfs is reported to skip the sync of an unnamed file.
         let (file, name) = scratch.into_named(len).during(NAMING)?;
         let losses = metadata::inherit(target, &file)?;
-        let may_write_through = target.settings.keep_inode == KeepInode::Auto && target.old().is_some();
+        let may_write_through =
+            target.settings.keep_inode == KeepInode::Auto && target.old().is_some();
         // With force, the route was chosen in the knowledge that the inode cannot be written.
         if may_write_through && !target.settings.force && metadata::grave(&losses).is_some() {
             return Ok(Plan::Overwrite(Source { holder: Holder::Closed(name), len, common }));
@@ -110,7 +119,10 @@ impl Unsynced {
         if self.prepared.target.settings.no_sync {
             return Ok(());
         }
-        self.files.iter().try_for_each(|file| sys::start_write_back(file, 0, 0)).during("write the new content")
+        self.files
+            .iter()
+            .try_for_each(|file| sys::start_write_back(file, 0, 0))
+            .during("write the new content")
     }
 
     fn sync(mut self) -> Result<Prepared> {
@@ -128,7 +140,8 @@ impl Prepared {
     /// Gives up every descriptor, so that any number of files can wait for the rest of a batch.
     pub(crate) fn park(mut self) -> Result<Self> {
         if let Plan::Overwrite(Source { holder: Holder::Open(scratch), len, common }) = self.plan {
-            let closed = scratch.into_named(len).and_then(|(file, name)| sys::close(file).map(|()| name));
+            let closed =
+                scratch.into_named(len).and_then(|(file, name)| sys::close(file).map(|()| name));
             let name = closed.during(NAMING).map_err(|cause| self.target.fail(cause))?;
             self.plan = Plan::Overwrite(Source { holder: Holder::Closed(name), len, common });
         }

@@ -22,7 +22,11 @@ pub(super) struct Renamed {
 }
 
 /// On success `new` is used up. On failure the file is as it was.
-pub(super) fn commit(target: &mut Target, new: &mut TempName, reversible: Reversible) -> Step<Option<Renamed>> {
+pub(super) fn commit(
+    target: &mut Target,
+    new: &mut TempName,
+    reversible: Reversible,
+) -> Step<Option<Renamed>> {
     let folder = target.open_folder()?;
     let stat = folder.stat(new.name()).during("find the temporary file")?;
     let mut scrutiny = reversible.scrutiny(target);
@@ -31,7 +35,11 @@ pub(super) fn commit(target: &mut Target, new: &mut TempName, reversible: Revers
         Reversible::Yes => {
             target.verify(scrutiny)?;
             scrutiny = Scrutiny::AfterOurLinks;
-            Some(Swap::prepare(target, &target.name.clone(), "keep the old file for the rest of the batch")?)
+            Some(Swap::prepare(
+                target,
+                &target.name.clone(),
+                "keep the old file for the rest of the batch",
+            )?)
         }
     };
     target.close_file_if_possible();
@@ -48,7 +56,9 @@ pub(super) fn commit(target: &mut Target, new: &mut TempName, reversible: Revers
             (Ok(moved), _) => break moved,
             // An NFS server can do the rename, lose the reply, and refuse the repeat.
             (Err(_), _) if is_in_place(&folder, target, &stat) => break false,
-            (Err(error), Some(pause)) if sys::is_transient(&error) => std::thread::sleep(Duration::from_millis(pause)),
+            (Err(error), Some(pause)) if sys::is_transient(&error) => {
+                std::thread::sleep(Duration::from_millis(pause))
+            }
             (Err(error), _) => return Err(explain(target, error)),
         }
     };
@@ -56,8 +66,14 @@ pub(super) fn commit(target: &mut Target, new: &mut TempName, reversible: Revers
     if !moved {
         new.remove_or_warn(target);
     }
-    if let Some(others) = target.old().map(|old| old.links.saturating_sub(1)).filter(|others| *others > 0) {
-        let names = if others == 1 { "its other hard link keeps".into() } else { format!("its {others} other hard links keep") };
+    if let Some(others) =
+        target.old().map(|old| old.links.saturating_sub(1)).filter(|others| *others > 0)
+    {
+        let names = if others == 1 {
+            "its other hard link keeps".into()
+        } else {
+            format!("its {others} other hard links keep")
+        };
         target.warn(WarningKind::HardLinks, format!("{names} the old content"));
     }
     Ok(swap.map(|swap| Renamed { swap: swap.done(), stat }))

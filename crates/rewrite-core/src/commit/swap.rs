@@ -60,8 +60,15 @@ impl Swap {
     }
 }
 
-fn copy_aside(target: &mut Target, folder: &OpenFolder, name: &OsStr, action: &'static str) -> Step<Option<TempName>> {
-    let Some(original) = if_present(folder.open_file(name, Access::Read)).during(action)? else { return Ok(None) };
+fn copy_aside(
+    target: &mut Target,
+    folder: &OpenFolder,
+    name: &OsStr,
+    action: &'static str,
+) -> Step<Option<TempName>> {
+    let Some(original) = if_present(folder.open_file(name, Access::Read)).during(action)? else {
+        return Ok(None);
+    };
     let stat = sys::stat_file(&original).during(action)?;
     // The copy is for an emergency, in which its content matters more than its losses.
     let (copy, spare, _) = duplicate(target, &original, &stat, action)?;
@@ -71,7 +78,12 @@ fn copy_aside(target: &mut Target, folder: &OpenFolder, name: &OsStr, action: &'
 }
 
 /// An unsynced copy of `original` beside the target, with its metadata and times.
-pub(super) fn duplicate(target: &Target, original: &File, stat: &Stat, action: &'static str) -> Step<(File, TempName, Vec<Loss>)> {
+pub(super) fn duplicate(
+    target: &Target,
+    original: &File,
+    stat: &Stat,
+    action: &'static str,
+) -> Step<(File, TempName, Vec<Loss>)> {
     let copy = Scratch::create(&target.open_folder()?, Privacy::OnlyUs).during(action)?;
     copy.fill_from(original, stat.len, &target.settings, action)?;
     let (copy, name) = copy.into_named(stat.len).during(action)?;

@@ -47,7 +47,9 @@ pub(crate) fn commit_together(files: Vec<Result<Prepared>>) -> Vec<Result<Outcom
         let mut applied = file.apply(Reversible::Yes)?;
         applied.target.park();
         if applied.target.settings.wants_sync() {
-            folders.entry(applied.target.folder.id).or_insert_with(|| applied.target.folder.clone());
+            folders
+                .entry(applied.target.folder.id)
+                .or_insert_with(|| applied.target.folder.clone());
         }
         Ok(applied)
     });
@@ -70,7 +72,10 @@ pub(crate) fn commit_together(files: Vec<Result<Prepared>>) -> Vec<Result<Outcom
 }
 
 /// Takes the files one step further for as long as none has failed, and abandons the rest.
-fn advance_all<A: Abandon, B>(files: Vec<Result<A>>, mut step: impl FnMut(A) -> Result<B>) -> Vec<Result<B>> {
+fn advance_all<A: Abandon, B>(
+    files: Vec<Result<A>>,
+    mut step: impl FnMut(A) -> Result<B>,
+) -> Vec<Result<B>> {
     let mut failure = files.iter().find_map(|file| file.as_ref().err().map(Error::kind));
     let advance = |file: Result<A>| match failure {
         None => step(file?).inspect_err(|error| failure = Some(error.kind())),

@@ -73,7 +73,9 @@ pub(crate) enum Privacy {
 pub(crate) enum Protection {
     Writable,
     /// By permissions, which we could lift if the file is `ours`.
-    WriteProtected { ours: bool },
+    WriteProtected {
+        ours: bool,
+    },
     ReadOnlyFilesystem,
     Immutable,
 }

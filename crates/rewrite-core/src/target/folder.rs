@@ -48,7 +48,9 @@ impl Folder {
 
     /// The path without symlinks, if we may walk it, and otherwise one that is not an option.
     pub fn real_path(&self) -> &Path {
-        self.real_path.get_or_init(|| sys::real_path(&self.path).unwrap_or_else(|_| Path::new(".").join(&self.path)))
+        self.real_path.get_or_init(|| {
+            sys::real_path(&self.path).unwrap_or_else(|_| Path::new(".").join(&self.path))
+        })
     }
 
     pub fn path_of(&self, name: &OsStr) -> PathBuf {

@@ -21,7 +21,10 @@ enum Key {
 
 impl Key {
     fn of(found: &Found) -> Self {
-        found.stat.map_or_else(|| Self::Name(found.folder.known.id, found.name_hash()), |stat| Self::File(stat.id))
+        found.stat.map_or_else(
+            || Self::Name(found.folder.known.id, found.name_hash()),
+            |stat| Self::File(stat.id),
+        )
     }
 }
 
@@ -39,7 +42,12 @@ pub(crate) struct HeldLocks(HashMap<Key, Held>);
 impl HeldLocks {
     /// Never waits for one lock while it holds another, so it cannot deadlock.
     /// On failure it also says which of `paths` it was waiting for.
-    pub fn acquire(paths: &[&Path], settings: &Settings, folders: &Folders, descriptors: usize) -> Result<Self, (usize, Cause)> {
+    pub fn acquire(
+        paths: &[&Path],
+        settings: &Settings,
+        folders: &Folders,
+        descriptors: usize,
+    ) -> Result<Self, (usize, Cause)> {
         let mut wait = Wait::start();
         loop {
             let busy = match Self::try_acquire(paths, settings, folders, descriptors) {
@@ -55,7 +63,12 @@ impl HeldLocks {
         }
     }
 
-    fn try_acquire(paths: &[&Path], settings: &Settings, folders: &Folders, mut descriptors: usize) -> Result<Self, usize> {
+    fn try_acquire(
+        paths: &[&Path],
+        settings: &Settings,
+        folders: &Folders,
+        mut descriptors: usize,
+    ) -> Result<Self, usize> {
         let mut held = HashMap::new();
         for (index, path) in paths.iter().enumerate().take(MAX_LOCKS) {
             // Errors come up again, and are reported, when the file is opened.
@@ -73,7 +86,10 @@ impl HeldLocks {
                 let Some(left) = descriptors.checked_sub(1) else { continue };
                 descriptors = left;
             }
-            held.insert(key, Held { _lock: opened.lock, filesystem_has_locks: opened.filesystem_has_locks });
+            held.insert(
+                key,
+                Held { _lock: opened.lock, filesystem_has_locks: opened.filesystem_has_locks },
+            );
         }
         Ok(Self(held))
     }

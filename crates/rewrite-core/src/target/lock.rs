@@ -22,8 +22,12 @@ pub(crate) enum Lock {
     #[default]
     None,
     File(FileLock),
-    Name { _held: NameLock },
-    Pinned { _held: Pin },
+    Name {
+        _held: NameLock,
+    },
+    Pinned {
+        _held: Pin,
+    },
 }
 
 #[derive(Debug)]
@@ -71,7 +75,9 @@ pub(crate) fn attempt(found: &Found, with_lock: bool) -> Step<Attempt> {
         return Ok(Attempt::Busy);
     }
     if let Some(expected) = &found.stat {
-        let Some(file) = if_present(found.folder.open_file(&found.name, Access::Read)).during("read it")? else {
+        let Some(file) =
+            if_present(found.folder.open_file(&found.name, Access::Read)).during("read it")?
+        else {
             return Ok(Attempt::Moved);
         };
         let mut file = Arc::new(file);
@@ -86,7 +92,11 @@ pub(crate) fn attempt(found: &Found, with_lock: bool) -> Step<Attempt> {
         opened.file = Some((file, stat));
     }
     let now = if_present(found.folder.stat(&found.name)).during("look it up")?;
-    Ok(if now.map(|stat| stat.id) == found.stat.map(|stat| stat.id) { Attempt::Won(opened) } else { Attempt::Moved })
+    Ok(if now.map(|stat| stat.id) == found.stat.map(|stat| stat.id) {
+        Attempt::Won(opened)
+    } else {
+        Attempt::Moved
+    })
 }
 
 /// Returns `false` if it is busy.
@@ -138,7 +148,12 @@ impl Wait {
     const MAX_MOVES: u32 = 1000;
 
     pub fn start() -> Self {
-        Self { started: Instant::now(), pause: Duration::from_micros(250), announced: false, moves_in_a_row: 0 }
+        Self {
+            started: Instant::now(),
+            pause: Duration::from_micros(250),
+            announced: false,
+            moves_in_a_row: 0,
+        }
     }
 
     pub fn after_busy(&mut self, path: &Path, settings: &Settings) -> Step<()> {

@@ -59,7 +59,12 @@ struct Handles {
 
 impl Target {
     /// With `held`, it never waits: a batch that holds locks must not.
-    pub fn open(path: &Path, settings: &Arc<Settings>, folders: &Folders, held: Option<&HeldLocks>) -> Step<Self> {
+    pub fn open(
+        path: &Path,
+        settings: &Arc<Settings>,
+        folders: &Folders,
+        held: Option<&HeldLocks>,
+    ) -> Step<Self> {
         let mut wait = Wait::start();
         loop {
             settings.check_cancel()?;
@@ -78,7 +83,13 @@ impl Target {
         }
     }
 
-    fn note(path: &Path, settings: &Arc<Settings>, found: Found, opened: Opened, locks_itself: bool) -> Step<Self> {
+    fn note(
+        path: &Path,
+        settings: &Arc<Settings>,
+        found: Found,
+        opened: Opened,
+        locks_itself: bool,
+    ) -> Step<Self> {
         let mut target = Self::unopened(path, settings, &found.folder, found.name);
         target.origin = match &opened.file {
             Some((file, stat)) => Origin::Existing(Snapshot::take(file, *stat)?),
@@ -86,16 +97,28 @@ impl Target {
         };
         // If it is unknown now, it will be unknown later, which compares equal.
         target.working_folder = path.is_relative().then(std::env::current_dir).and_then(Result::ok);
-        target.handles = Handles { lock: opened.lock, file: opened.file.map(|(file, _)| file), _folder: Some(found.folder) };
+        target.handles = Handles {
+            lock: opened.lock,
+            file: opened.file.map(|(file, _)| file),
+            _folder: Some(found.folder),
+        };
         target.locks_itself = locks_itself;
         if !opened.filesystem_has_locks {
-            target.warn(WarningKind::NotLocked, "it cannot be locked here, so other writers are detected but may not wait");
+            target.warn(
+                WarningKind::NotLocked,
+                "it cannot be locked here, so other writers are detected but may not wait",
+            );
         }
         Ok(target)
     }
 
     /// A target for content that goes to no file.
-    pub fn unopened(path: &Path, settings: &Arc<Settings>, folder: &OpenFolder, name: OsString) -> Self {
+    pub fn unopened(
+        path: &Path,
+        settings: &Arc<Settings>,
+        folder: &OpenFolder,
+        name: OsString,
+    ) -> Self {
         Self {
             path: path.to_owned(),
             settings: Arc::clone(settings),
@@ -132,7 +155,8 @@ impl Target {
 
     /// The existing file, with a cursor of its own and without our lock.
     pub fn reopen(&self) -> Step<File> {
-        let file = if_present(self.open_folder()?.open_file(&self.name, Access::Read)).during("read it")?;
+        let file = if_present(self.open_folder()?.open_file(&self.name, Access::Read))
+            .during("read it")?;
         let file = file.ok_or(Cause::Conflict("removed"))?;
         if Some(sys::stat_file(&file).during("look it up")?.id) != self.old().map(|old| old.id) {
             return Err(Cause::Conflict("replaced"));
@@ -157,7 +181,9 @@ impl Target {
         match (snapshot, if_present(self.open_folder()?.stat(&self.name)).during("look it up")?) {
             (None, Some(_)) => Err(Cause::Conflict("created")),
             (Some(_), None) => Err(Cause::Conflict("removed")),
-            (Some(old), Some(now)) if !old.has_same_stat(&now, scrutiny) => Err(Cause::Conflict("changed")),
+            (Some(old), Some(now)) if !old.has_same_stat(&now, scrutiny) => {
+                Err(Cause::Conflict("changed"))
+            }
             _ if !path_is_true => Err(Cause::Conflict("moved or redirected")),
             _ => Ok(()),
         }
@@ -165,13 +191,20 @@ impl Target {
 
     /// A symlink may have been repointed, or a folder on the way renamed.
     fn path_still_leads_here(&self) -> Step<bool> {
-        let id_at = |path: &Path| Ok::<_, Cause>(if_present(sys::stat_path(path)).during("look it up")?.map(|stat| stat.id));
+        let id_at = |path: &Path| {
+            Ok::<_, Cause>(
+                if_present(sys::stat_path(path)).during("look it up")?.map(|stat| stat.id),
+            )
+        };
         let leads_here = match self.old() {
             Some(old) => id_at(&self.path)? == Some(old.id),
-            None => id_at(&self.path)?.is_none() && id_at(&self.folder.path)? == Some(self.folder.id),
+            None => {
+                id_at(&self.path)?.is_none() && id_at(&self.folder.path)? == Some(self.folder.id)
+            }
         };
         // After our own `chdir`, a relative path says nothing about others.
-        Ok(leads_here || (self.path.is_relative() && std::env::current_dir().ok() != self.working_folder))
+        Ok(leads_here
+            || (self.path.is_relative() && std::env::current_dir().ok() != self.working_folder))
     }
 
     /// Some filesystems refuse to replace an open file. It stays open only if it carries the lock.
@@ -187,7 +220,11 @@ impl Target {
     }
 
     pub fn unpark(&mut self) -> Step<()> {
-        let found = Found { folder: self.open_folder()?, name: self.name.clone(), stat: self.old().copied() };
+        let found = Found {
+            folder: self.open_folder()?,
+            name: self.name.clone(),
+            stat: self.old().copied(),
+        };
         if self.locks_itself {
             match attempt(&found, true)? {
                 Attempt::Won(opened) => self.handles.lock = opened.lock,

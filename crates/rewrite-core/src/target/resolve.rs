@@ -32,11 +32,15 @@ pub(crate) fn resolve(path: &Path, settings: &Settings, folders: &Folders) -> St
     for _ in 0..=MAX_SYMLINKS {
         let (parent, name) = split(&current)?;
         let folder = match folders.open(parent) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound && !may_create => Err(Cause::Missing(error)),
+            Err(error) if error.kind() == io::ErrorKind::NotFound && !may_create => {
+                Err(Cause::Missing(error))
+            }
             other => other.during("open its folder"),
         }?;
         let stat = match folder.stat(name) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound && !may_create => Err(Cause::Missing(error)),
+            Err(error) if error.kind() == io::ErrorKind::NotFound && !may_create => {
+                Err(Cause::Missing(error))
+            }
             other => if_present(other).during("look it up"),
         }?;
         match stat {
@@ -60,7 +64,11 @@ fn follow(path: &Path, folder: &OpenFolder, name: &OsStr, link: &Stat) -> Step<P
         return Err(Cause::PlantedSymlink);
     }
     // The kernel may refuse the link, or see a pipe behind it, as with /dev/stdin.
-    if_present(sys::stat_path(path)).during("follow it")?.as_ref().map(require_regular).transpose()?;
+    if_present(sys::stat_path(path))
+        .during("follow it")?
+        .as_ref()
+        .map(require_regular)
+        .transpose()?;
     Ok(folder.known.path.join(folder.read_link(name).during("follow it")?))
 }
 
@@ -79,8 +87,13 @@ fn split(path: &Path) -> Step<(&Path, &OsStr)> {
         return Err(Cause::Invalid("a file name cannot be empty or hold a NUL".into()));
     }
     // `file_name` overlooks a trailing "/" or "/.", which say that this is a folder.
-    let ends_as_folder = bytes.strip_suffix(b".").unwrap_or(bytes).last().is_some_and(|last| is_separator(char::from(*last)));
-    let (Some(parent), Some(name), false) = (path.parent(), path.file_name(), ends_as_folder) else {
+    let ends_as_folder = bytes
+        .strip_suffix(b".")
+        .unwrap_or(bytes)
+        .last()
+        .is_some_and(|last| is_separator(char::from(*last)));
+    let (Some(parent), Some(name), false) = (path.parent(), path.file_name(), ends_as_folder)
+    else {
         return Err(Cause::NotAFile("the name of a folder"));
     };
     sys::check_name(name).map_err(Cause::NotAFile)?;

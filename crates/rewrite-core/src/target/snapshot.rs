@@ -41,8 +41,10 @@ impl Snapshot {
     }
 
     pub fn has_same_stat(&self, now: &Stat, scrutiny: Scrutiny) -> bool {
-        let facts = |stat: &Stat| (stat.id, stat.len, stat.modified, stat.mode, stat.owner, stat.group);
-        facts(&self.stat) == facts(now) && (scrutiny == Scrutiny::AfterOurLinks || self.stat.changed == now.changed)
+        let facts =
+            |stat: &Stat| (stat.id, stat.len, stat.modified, stat.mode, stat.owner, stat.group);
+        facts(&self.stat) == facts(now)
+            && (scrutiny == Scrutiny::AfterOurLinks || self.stat.changed == now.changed)
     }
 }
 

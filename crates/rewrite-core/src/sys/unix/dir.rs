@@ -29,7 +29,8 @@ pub(super) fn creation_mode(privacy: Privacy) -> Mode {
 
 impl Dir {
     pub fn open(path: &Path) -> io::Result<Self> {
-        let open = |access| fs::open(path, access | OFlags::DIRECTORY | OFlags::CLOEXEC, Mode::empty());
+        let open =
+            |access| fs::open(path, access | OFlags::DIRECTORY | OFlags::CLOEXEC, Mode::empty());
         Ok(match open(OFlags::RDONLY) {
             Err(Errno::ACCESS) => Self { handle: open(os::SEARCH_ONLY)?.into(), readable: false },
             opened => Self { handle: opened?.into(), readable: true },
@@ -64,7 +65,9 @@ impl Dir {
             };
         match self.open_at(name, flags | OFlags::NONBLOCK, Mode::empty()) {
             // A file server holds a lease, and gives it up if we wait.
-            Err(error) if error.kind() == io::ErrorKind::WouldBlock => self.open_at(name, flags, Mode::empty()),
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                self.open_at(name, flags, Mode::empty())
+            }
             Err(error) => Err(error),
             Ok(file) => {
                 fs::fcntl_setfl(&file, OFlags::empty())?;
@@ -91,7 +94,8 @@ impl Dir {
 
     /// Gives `from` the name `to` unless that is taken. Returns whether `from` is gone.
     pub fn rename_new(&self, from: &OsStr, to: &OsStr) -> io::Result<bool> {
-        let renamed = fs::renameat_with(&self.handle, from, &self.handle, to, RenameFlags::NOREPLACE);
+        let renamed =
+            fs::renameat_with(&self.handle, from, &self.handle, to, RenameFlags::NOREPLACE);
         match renamed.map_err(io::Error::from) {
             // Old container sandboxes answer EPERM to calls that they do not know.
             Err(error) if is_unsupported(&error) || super::is_any_of(&error, &[Errno::PERM]) => {}
@@ -114,7 +118,9 @@ impl Dir {
     fn check_access(&self, name: &OsStr, access: fs::Access) -> rustix::io::Result<()> {
         match fs::accessat(&self.handle, name, access, AtFlags::EACCESS) {
             // Old container sandboxes know only the call that has no flags.
-            Err(Errno::PERM | Errno::NOSYS) => fs::accessat(&self.handle, name, access, AtFlags::empty()),
+            Err(Errno::PERM | Errno::NOSYS) => {
+                fs::accessat(&self.handle, name, access, AtFlags::empty())
+            }
             other => other,
         }
     }

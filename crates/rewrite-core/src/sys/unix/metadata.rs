@@ -25,7 +25,12 @@ pub(crate) struct Metadata {
 
 impl Metadata {
     pub fn read(file: &File, stat: &Stat) -> io::Result<Self> {
-        Ok(Self { owner: stat.owner, group: stat.group, mode: stat.mode, attributes: Attributes::read(file)? })
+        Ok(Self {
+            owner: stat.owner,
+            group: stat.group,
+            mode: stat.mode,
+            attributes: Attributes::read(file)?,
+        })
     }
 
     /// Gives all of it to a private file whose content is complete. What cannot
@@ -122,7 +127,8 @@ pub(crate) fn losses_in_place(stat: &Stat, keep_times: bool) -> io::Result<Vec<L
         return Ok(losses);
     }
     let ours = stat.owner == geteuid().as_raw();
-    let in_group = getegid().as_raw() == stat.group || getgroups()?.iter().any(|id| id.as_raw() == stat.group);
+    let in_group =
+        getegid().as_raw() == stat.group || getgroups()?.iter().any(|id| id.as_raw() == stat.group);
     if (!ours && stat.mode & SET_ID != 0) || (!in_group && stat.mode & SET_GID != 0) {
         losses.push(Loss::of_access(format!("its mode ({:04o})", stat.mode)));
     }

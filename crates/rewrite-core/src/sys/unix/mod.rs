@@ -22,9 +22,13 @@ use rustix::io::Errno;
 use rustix::process::{Resource, geteuid, getrlimit};
 
 pub(crate) use self::dir::Dir;
-pub(crate) use self::file::{close, read_at, real_path, stat_file, stat_link, stat_path, write_all_at};
+pub(crate) use self::file::{
+    close, read_at, real_path, stat_file, stat_link, stat_path, write_all_at,
+};
 pub(crate) use self::lock::{NameLock, try_lock_file, unlock_file};
-pub(crate) use self::metadata::{Metadata, is_new_file_like, losses_in_place, set_mode, set_writable};
+pub(crate) use self::metadata::{
+    Metadata, is_new_file_like, losses_in_place, set_mode, set_writable,
+};
 pub(crate) use self::os::{Pin, copy_in_kernel, reserve, start_write_back, sync_file};
 pub(crate) use self::process::{Process, signal_of};
 use super::{Kind, Stat};

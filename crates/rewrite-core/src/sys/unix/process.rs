@@ -109,7 +109,9 @@ impl Process {
     fn note_output(&mut self, count: usize) {
         let was_small = self.received <= SMALL_OUTPUT;
         self.received = self.received.saturating_add(count);
-        if let Some(pipe) = self.stdout.as_ref().filter(|_| was_small && self.received > SMALL_OUTPUT) {
+        if let Some(pipe) =
+            self.stdout.as_ref().filter(|_| was_small && self.received > SMALL_OUTPUT)
+        {
             os::enlarge_pipe(pipe);
         }
     }
@@ -162,12 +164,17 @@ impl Process {
 
     /// Drops the members that have exited, and adds those that have started.
     fn refresh(&self, family: &mut Vec<Listed>) {
-        let (mut members, mut others): (Vec<_>, Vec<_>) = os::list_processes(&self.mark).into_iter().partition(|listed| {
-            listed.marked
-                || Some(listed.pid) == self.unreaped_id()
-                || family.iter().any(|known| (known.pid, known.started) == (listed.pid, listed.started))
-        });
-        while let Some(index) = others.iter().position(|other| members.iter().any(|member| member.pid == other.parent)) {
+        let (mut members, mut others): (Vec<_>, Vec<_>) =
+            os::list_processes(&self.mark).into_iter().partition(|listed| {
+                listed.marked
+                    || Some(listed.pid) == self.unreaped_id()
+                    || family
+                        .iter()
+                        .any(|known| (known.pid, known.started) == (listed.pid, listed.started))
+            });
+        while let Some(index) =
+            others.iter().position(|other| members.iter().any(|member| member.pid == other.parent))
+        {
             members.push(others.swap_remove(index));
         }
         *family = members;
@@ -175,8 +182,12 @@ impl Process {
 }
 
 /// Which of `watched` can be read. `None` if a signal cut the wait short.
-fn readable<const N: usize>(watched: [Option<BorrowedFd<'_>>; N], patience: Duration) -> io::Result<Option<[bool; N]>> {
-    let mut polled: Vec<_> = watched.iter().flatten().map(|fd| PollFd::new(fd, PollFlags::IN)).collect();
+fn readable<const N: usize>(
+    watched: [Option<BorrowedFd<'_>>; N],
+    patience: Duration,
+) -> io::Result<Option<[bool; N]>> {
+    let mut polled: Vec<_> =
+        watched.iter().flatten().map(|fd| PollFd::new(fd, PollFlags::IN)).collect();
     match poll(&mut polled, Timespec::try_from(patience).ok().as_ref()) {
         Err(Errno::INTR) => return Ok(None),
         other => other?,

@@ -30,14 +30,20 @@ fn sized(fetch: impl Fn(&mut [u8]) -> rustix::io::Result<usize>) -> io::Result<V
 pub(super) fn names(file: &File) -> io::Result<Vec<Vec<u8>>> {
     match sized(|list| flistxattr(file, list)) {
         Err(error) if is_unsupported(&error) => Ok(Vec::new()),
-        list => Ok(list?.split(|byte| *byte == 0).filter(|name| !name.is_empty()).map(<[u8]>::to_vec).collect()),
+        list => Ok(list?
+            .split(|byte| *byte == 0)
+            .filter(|name| !name.is_empty())
+            .map(<[u8]>::to_vec)
+            .collect()),
     }
 }
 
 /// `None` if it is absent, or not ours to read.
 pub(super) fn get(file: &File, name: &[u8]) -> io::Result<Option<Vec<u8>>> {
     match sized(|value| fgetxattr(file, name, value)) {
-        Err(error) if crate::sys::is_refusal(&error) || is_any_of(&error, &[os::NO_ATTRIBUTE]) => Ok(None),
+        Err(error) if crate::sys::is_refusal(&error) || is_any_of(&error, &[os::NO_ATTRIBUTE]) => {
+            Ok(None)
+        }
         other => other.map(Some),
     }
 }

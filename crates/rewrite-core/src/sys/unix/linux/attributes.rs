@@ -31,7 +31,9 @@ impl Attribute {
     fn set_on(&self, file: &File, mode: u32) -> io::Result<bool> {
         match &self.value {
             None => Ok(false),
-            Some(acl) if self.name == POSIX_ACL => xattr::set(file, POSIX_ACL, &acl_with_mode(acl, mode)),
+            Some(acl) if self.name == POSIX_ACL => {
+                xattr::set(file, POSIX_ACL, &acl_with_mode(acl, mode))
+            }
             Some(value) => xattr::set(file, &self.name, value),
         }
     }
@@ -49,8 +51,11 @@ impl Attribute {
 
 impl Attributes {
     pub fn read(file: &File) -> io::Result<Self> {
-        let names = xattr::names(file)?.into_iter().filter(|name| !OF_THE_OLD_BYTES.contains(&&name[..]));
-        let mut all = names.map(|name| Ok(Attribute { value: xattr::get(file, &name)?, name })).collect::<io::Result<Vec<_>>>()?;
+        let names =
+            xattr::names(file)?.into_iter().filter(|name| !OF_THE_OLD_BYTES.contains(&&name[..]));
+        let mut all = names
+            .map(|name| Ok(Attribute { value: xattr::get(file, &name)?, name }))
+            .collect::<io::Result<Vec<_>>>()?;
         // The ACL goes last: it lets others in, and may take away our own write permission.
         all.sort_by_key(Attribute::is_acl);
         Ok(Self(all))
@@ -64,7 +69,9 @@ impl Attributes {
     pub fn give_to(&self, file: &File, mode: u32, losses: &mut Vec<Loss>) -> io::Result<bool> {
         let mut acl_is_right = true;
         let inherited = !self.has_acl() && xattr::get(file, POSIX_ACL)?.is_some();
-        if inherited && !if_allowed(rustix::fs::fremovexattr(file, POSIX_ACL).map_err(io::Error::from))? {
+        if inherited
+            && !if_allowed(rustix::fs::fremovexattr(file, POSIX_ACL).map_err(io::Error::from))?
+        {
             losses.push(Loss::of_access("it free of the folder's default ACL"));
             acl_is_right = false;
         }
@@ -97,7 +104,8 @@ fn acl_with_mode(acl: &[u8], mode: u32) -> Vec<u8> {
     const OTHERS: u8 = 0x20;
     let mut acl = acl.to_vec();
     let entries = acl.get_mut(4..).unwrap_or_default();
-    let group_class = if entries.chunks_exact(8).any(|entry| entry[0] == MASK) { MASK } else { GROUP };
+    let group_class =
+        if entries.chunks_exact(8).any(|entry| entry[0] == MASK) { MASK } else { GROUP };
     for entry in entries.chunks_exact_mut(8) {
         let shift = match entry[0] {
             OWNER => 6,

@@ -25,7 +25,11 @@ impl Dir {
     /// A file that vanishes with us. `None` where the filesystem has no such thing.
     pub fn create_unnamed(&self, privacy: Privacy) -> io::Result<Option<File>> {
         match self.open_at(".".as_ref(), OFlags::RDWR | OFlags::TMPFILE, creation_mode(privacy)) {
-            Err(error) if is_refusal(&error) || is_any_of(&error, &[Errno::ISDIR, Errno::NOENT]) => Ok(None),
+            Err(error)
+                if is_refusal(&error) || is_any_of(&error, &[Errno::ISDIR, Errno::NOENT]) =>
+            {
+                Ok(None)
+            }
             other => other.map(Some),
         }
     }
@@ -33,7 +37,9 @@ impl Dir {
     /// Returns `false` if the file cannot be given any name.
     pub fn name_unnamed(&self, file: &File, name: &OsStr) -> io::Result<bool> {
         let attempt = |result: rustix::io::Result<()>| match result.map_err(io::Error::from) {
-            Err(error) if is_unlinkable(&error) || error.kind() == io::ErrorKind::NotFound => Ok(false),
+            Err(error) if is_unlinkable(&error) || error.kind() == io::ErrorKind::NotFound => {
+                Ok(false)
+            }
             other => other.map(|()| true),
         };
         // The first way needs Linux 6.10 or a privilege, and the second needs /proc.
@@ -86,7 +92,9 @@ pub(super) fn locks_bar_readers(folder: &File) -> bool {
 /// the filesystem can. Zero means that the caller must copy them.
 pub(crate) fn copy_in_kernel(from: &File, to: &File, offset: u64, len: usize) -> io::Result<usize> {
     let (mut read_at, mut write_at) = (offset, offset);
-    match fs::copy_file_range(from, Some(&mut read_at), to, Some(&mut write_at), len).map_err(io::Error::from) {
+    match fs::copy_file_range(from, Some(&mut read_at), to, Some(&mut write_at), len)
+        .map_err(io::Error::from)
+    {
         Err(error) if is_refusal(&error) || is_any_of(&error, &[Errno::XDEV, Errno::INTR]) => Ok(0),
         other => other,
     }
@@ -95,7 +103,9 @@ pub(crate) fn copy_in_kernel(from: &File, to: &File, offset: u64, len: usize) ->
 /// Starts writing a range to the disk, so that the sync has less to wait for.
 pub(crate) fn start_write_back(file: &File, offset: u64, len: u64) -> io::Result<()> {
     // SAFETY: the descriptor is open, and the call touches none of our memory.
-    match unsafe { libc::sync_file_range(file.as_raw_fd(), offset as _, len as _, libc::SYNC_FILE_RANGE_WRITE) } {
+    match unsafe {
+        libc::sync_file_range(file.as_raw_fd(), offset as _, len as _, libc::SYNC_FILE_RANGE_WRITE)
+    } {
         0 => Ok(()),
         _ => if_allowed(Err(io::Error::last_os_error())).map(drop),
     }
@@ -104,7 +114,9 @@ pub(crate) fn start_write_back(file: &File, offset: u64, len: u64) -> io::Result
 /// Makes sure of the blocks for a range, where the filesystem can, without changing the length.
 /// Not `fs2`'s `allocate`: on Linux it reports the wrong error for a full disk.
 pub(crate) fn reserve(file: &File, offset: u64, len: u64) -> io::Result<()> {
-    match retry_on_intr(|| fs::fallocate(file, FallocateFlags::KEEP_SIZE, offset, len)).map_err(io::Error::from) {
+    match retry_on_intr(|| fs::fallocate(file, FallocateFlags::KEEP_SIZE, offset, len))
+        .map_err(io::Error::from)
+    {
         Err(error) if is_unsupported(&error) => Ok(()),
         other => other,
     }
@@ -124,7 +136,9 @@ impl Pin {
     /// `None` where the file cannot be mapped.
     pub fn new(file: &File) -> Option<Self> {
         // SAFETY: the kernel picks a free address, and the page cannot be accessed.
-        let address = unsafe { mmap(std::ptr::null_mut(), 1, ProtFlags::empty(), MapFlags::PRIVATE, file, 0) };
+        let address = unsafe {
+            mmap(std::ptr::null_mut(), 1, ProtFlags::empty(), MapFlags::PRIVATE, file, 0)
+        };
         address.ok().map(Self)
     }
 }

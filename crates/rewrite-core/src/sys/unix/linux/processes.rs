@@ -21,7 +21,8 @@ pub fn enlarge_pipe(pipe: &File) {
 /// environment are marked; a daemon that left the session is not ours to end.
 pub fn list_processes(mark: &str) -> Vec<Listed> {
     // The ids in another namespace's /proc mean other processes here.
-    let ours = describe("self").filter(|(listed, _)| u32::try_from(listed.pid) == Ok(std::process::id()));
+    let ours =
+        describe("self").filter(|(listed, _)| u32::try_from(listed.pid) == Ok(std::process::id()));
     let (Some((_, our_session)), Ok(entries)) = (ours, fs::read_dir("/proc")) else {
         return Vec::new();
     };
@@ -35,8 +36,9 @@ pub fn list_processes(mark: &str) -> Vec<Listed> {
 }
 
 fn has_mark(id: &str, mark: &str) -> bool {
-    fs::read(format!("/proc/{id}/environ"))
-        .is_ok_and(|environment| environment.split(|byte| *byte == 0).any(|entry| entry == mark.as_bytes()))
+    fs::read(format!("/proc/{id}/environ")).is_ok_and(|environment| {
+        environment.split(|byte| *byte == 0).any(|entry| entry == mark.as_bytes())
+    })
 }
 
 /// A process and its session, or `None` if it has exited.
@@ -49,7 +51,11 @@ fn describe(id: &str) -> Option<(Listed, i32)> {
     let [state, parent, _, session, ..] = fields[..] else {
         return None;
     };
-    let listed =
-        Listed { pid: pid.parse().ok()?, parent: parent.parse().ok()?, started: fields.get(19)?.parse().ok()?, marked: false };
+    let listed = Listed {
+        pid: pid.parse().ok()?,
+        parent: parent.parse().ok()?,
+        started: fields.get(19)?.parse().ok()?,
+        marked: false,
+    };
     (!matches!(state, "Z" | "X")).then_some((listed, session.parse().ok()?))
 }

@@ -1,0 +1,71 @@
+//! Failures that are the command line's own, and not the core's.
+
+use std::ffi::OsStr;
+use std::{fmt, io};
+
+use rewrite_core::printable;
+
+/// A reason not to start, and the way on.
+#[derive(Debug)]
+pub struct Complaint {
+    pub text: String,
+    pub hint: Option<String>,
+}
+
+impl Complaint {
+    pub fn new(text: impl Into<String>) -> Self {
+        Self { text: text.into(), hint: None }
+    }
+
+    pub fn hint(self, hint: impl Into<String>) -> Self {
+        Self { hint: Some(hint.into()), ..self }
+    }
+}
+
+/// The user said no at `--confirm`.
+#[derive(Debug)]
+pub struct Declined;
+
+impl fmt::Display for Declined {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("declined")
+    }
+}
+
+impl std::error::Error for Declined {}
+
+pub fn is_declined(error: &rewrite_core::Error) -> bool {
+    std::error::Error::source(error).is_some_and(|source| source.is::<Declined>())
+}
+
+/// "cannot {action}: {the system's words}", without Rust's "(os error 2)".
+pub fn cannot(action: &str, error: &io::Error) -> String {
+    let words = error.to_string();
+    format!("cannot {action}: {}", words.split(" (os error ").next().unwrap_or(&words))
+}
+
+/// A word as it must be typed in a shell, for hints that can be pasted.
+pub fn quoted(word: impl AsRef<OsStr>) -> String {
+    let word = word.as_ref();
+    let shown = printable(word);
+    if !shown.is_empty() && shown.chars().all(|c| c.is_alphanumeric() || "-_./:=+,@%".contains(c)) {
+        shown
+    } else if *word == *shown {
+        format!("'{}'", shown.replace('\'', r"'\''"))
+    } else {
+        format!("$'{}'", word.as_encoded_bytes().escape_ascii())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::quoted;
+
+    #[test]
+    fn quoting() {
+        assert_eq!(
+            ["a/b.c", "a b", "it's", "", "a\n'"].map(quoted),
+            ["a/b.c", "'a b'", r"'it'\''s'", "''", r"$'a\n\''"]
+        );
+    }
+}

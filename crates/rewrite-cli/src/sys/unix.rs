@@ -1,0 +1,175 @@
+//! Linux and macOS.
+
+use std::ffi::{OsStr, OsString};
+use std::fs::File;
+use std::io::{self, Read};
+use std::mem::MaybeUninit;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::process::ExitStatusExt;
+use std::path::{Path, PathBuf};
+use std::process::ExitStatus;
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::fs::{Access, FileType};
+use rustix::io::Errno;
+use rustix::termios::{self, OptionalActions, Termios};
+
+use super::{Interruptible, on_signal};
+
+pub const BROKEN_PIPE: i32 = libc::SIGPIPE;
+pub const DEFAULT_EDITOR: &str = "vi";
+
+/// The longest wait before a signal that went to another thread is seen.
+const TICK: Timespec = Timespec { tv_sec: 0, tv_nsec: 50_000_000 };
+
+fn is_ignored(signal: i32) -> bool {
+    let mut action = MaybeUninit::<libc::sigaction>::zeroed();
+    // SAFETY: with no new action it only fills in the old, and all zeroes is a valid one.
+    unsafe {
+        libc::sigaction(signal, std::ptr::null(), action.as_mut_ptr());
+        action.assume_init().sa_sigaction == libc::SIG_IGN
+    }
+}
+
+fn set_default(signal: i32) {
+    // SAFETY: the default action runs none of our code.
+    unsafe { libc::signal(signal, libc::SIG_DFL) };
+}
+
+/// With SIGCHLD ignored, as a parent can leave it, exit statuses are thrown away.
+pub fn see_children_exit() {
+    set_default(libc::SIGCHLD);
+}
+
+/// A signal that our parent ignores stays ignored, for the command too.
+pub fn catch_signals() -> io::Result<()> {
+    // A handler must not be the one to create it.
+    super::cancellation();
+    let signals = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGQUIT, libc::SIGXFSZ];
+    for signal in signals.into_iter().filter(|signal| !is_ignored(*signal)) {
+        let handler = move |info: &libc::siginfo_t| match signal {
+            // The write fails instead, and is reported like a full disk.
+            libc::SIGXFSZ => {}
+            // SAFETY: these two signals carry their sender, which is 0 for the terminal.
+            libc::SIGINT | libc::SIGQUIT => on_signal(signal, unsafe { info.si_pid() } == 0),
+            _ => on_signal(signal, false),
+        };
+        // SAFETY: the handler touches only atomics.
+        unsafe { signal_hook_registry::register_sigaction(signal, handler) }?;
+    }
+    Ok(())
+}
+
+/// So that a shell loop around us stops too.
+pub fn die_of(signal: i32) -> ! {
+    set_default(signal);
+    // SAFETY: it takes no pointers.
+    unsafe { libc::raise(signal) };
+    // The first process of a container cannot die of its own signal.
+    std::process::exit(128 + signal)
+}
+
+/// As `$?` shows it.
+pub fn shell_status(status: ExitStatus) -> Option<i32> {
+    status.code().or(status.signal().map(|signal| 128 + signal))
+}
+
+/// Runs `transfer` if `stream` gets ready within a tick.
+fn when_ready(
+    stream: BorrowedFd<'_>,
+    wanted: PollFlags,
+    transfer: impl FnOnce() -> rustix::io::Result<usize>,
+) -> io::Result<usize> {
+    let result = match poll(&mut [PollFd::new(&stream, wanted)], Some(&TICK))? {
+        0 => Err(Errno::INTR),
+        _ => transfer(),
+    };
+    // Another program may have made a shared stream non-blocking.
+    Ok(result.map_err(|error| if error == Errno::AGAIN { Errno::INTR } else { error })?)
+}
+
+impl Read for Interruptible<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        when_ready(self.0.as_fd(), PollFlags::IN, || rustix::io::read(self.0, buffer))
+    }
+}
+
+/// Returns `Interrupted` now and then while it waits.
+pub fn write_stdout(bytes: &[u8]) -> io::Result<usize> {
+    let stdout = rustix::stdio::stdout();
+    when_ready(stdout, PollFlags::OUT, || rustix::io::write(stdout, bytes))
+}
+
+pub fn stdin() -> io::Result<File> {
+    Ok(io::stdin().as_fd().try_clone_to_owned()?.into())
+}
+
+/// As under `xargs`.
+pub fn stdin_is_null() -> bool {
+    let is_device =
+        |stat: rustix::fs::Stat| FileType::from_raw_mode(stat.st_mode) == FileType::CharacterDevice;
+    rustix::fs::fstat(io::stdin()).is_ok_and(is_device) && !termios::isatty(io::stdin())
+}
+
+/// The controlling terminal, whatever our own streams are.
+#[derive(Debug)]
+pub struct Terminal(File);
+
+/// Puts the terminal's settings back on drop, which an editor that was killed cannot.
+#[derive(Debug)]
+pub struct SavedSettings<'a>(&'a File, Option<Termios>);
+
+impl Terminal {
+    pub fn open() -> io::Result<Self> {
+        File::options().read(true).write(true).open("/dev/tty").map(Self)
+    }
+
+    pub fn input(&self) -> io::Result<File> {
+        self.0.try_clone()
+    }
+
+    pub fn output(&self) -> io::Result<File> {
+        self.0.try_clone()
+    }
+
+    pub fn save_settings(&self) -> SavedSettings<'_> {
+        SavedSettings(&self.0, termios::tcgetattr(&self.0).ok())
+    }
+}
+
+impl Drop for SavedSettings<'_> {
+    fn drop(&mut self) {
+        // From the background, changing them would stop us.
+        let is_ours = termios::tcgetpgrp(self.0) == Ok(rustix::process::getpgrp());
+        if let Some(saved) = self.1.as_ref().filter(|_| is_ours) {
+            // It fails only if the terminal is gone.
+            let _ = termios::tcsetattr(self.0, OptionalActions::Now, saved);
+        }
+    }
+}
+
+pub fn enable_colours() -> bool {
+    true
+}
+
+pub fn is_program(path: &Path) -> bool {
+    path.is_file() && rustix::fs::access(path, Access::EXEC_OK).is_ok()
+}
+
+/// The program and arguments that run `line` with whatever arguments follow.
+pub fn command_line(line: &OsStr) -> (OsString, Vec<OsString>) {
+    // Without the trap, a Ctrl-C that the editor takes as a key would end the shell around it.
+    let script = ["trap : INT QUIT; ".as_ref(), line, r#" "$@""#.as_ref()].into_iter().collect();
+    ("/bin/sh".into(), vec!["-c".into(), script, "rewrite".into()])
+}
+
+/// `None` if the system cannot have such a name.
+pub fn os_string(bytes: &[u8]) -> Option<OsString> {
+    Some(OsStr::from_bytes(bytes).to_owned())
+}
+
+/// The shell has done that already.
+pub fn expand_wildcards(file: &OsStr) -> Vec<PathBuf> {
+    vec![file.into()]
+}
