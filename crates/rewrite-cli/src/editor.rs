@@ -99,9 +99,11 @@ impl Editor {
         match terminal {
             _ if io::stdout().is_terminal() => {}
             Some(terminal) if self.attended || self.stdout_is_taken => {
-                drop(command.stdout(terminal.output()?))
+                command.stdout(terminal.output()?);
             }
-            None if self.stdout_is_taken => drop(command.stdout(io::stderr())),
+            None if self.stdout_is_taken => {
+                command.stdout(io::stderr());
+            }
             _ => {}
         }
         Ok(())

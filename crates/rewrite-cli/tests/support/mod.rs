@@ -1,0 +1,45 @@
+//! The binary under test, run in a test's folder.
+
+#![allow(dead_code, reason = "each test program uses its own part")]
+
+use std::env;
+use std::path::Path;
+use std::process::Command;
+
+use rewrite_testkit::Folder;
+
+pub const BINARY: &str = env!("CARGO_BIN_EXE_rewrite");
+
+pub trait Rewrite {
+    /// `rewrite ARGS`.
+    fn rewrite(&self, args: &[&str]) -> Command;
+
+    /// `sh -c SCRIPT`, in which `rewrite` is the binary under test.
+    fn shell(&self, script: &str) -> Command;
+
+    /// `program`, which finds the binary under test first on its `PATH`.
+    fn program(&self, program: &str) -> Command;
+}
+
+impl Rewrite for Folder {
+    fn rewrite(&self, args: &[&str]) -> Command {
+        let mut command = self.program(BINARY);
+        command.args(args);
+        command
+    }
+
+    fn shell(&self, script: &str) -> Command {
+        let mut command = self.program("sh");
+        command.args(["-c", script]);
+        command
+    }
+
+    fn program(&self, program: &str) -> Command {
+        let ours = Path::new(BINARY).parent().unwrap().to_owned();
+        let inherited = env::var_os("PATH").unwrap_or_default();
+        let path = env::join_paths([ours].into_iter().chain(env::split_paths(&inherited))).unwrap();
+        let mut command = self.command(program);
+        command.env("PATH", path).env_remove("VISUAL").env_remove("EDITOR").env_remove("NO_COLOR");
+        command
+    }
+}
