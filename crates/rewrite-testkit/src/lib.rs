@@ -1,7 +1,19 @@
 //! Fixtures that the tests share. They panic on any error, which fails the test that called.
 
+#[cfg(target_os = "linux")]
+mod disk;
 mod folder;
+#[cfg(target_os = "linux")]
+mod mount;
 mod run;
+#[cfg(target_os = "linux")]
+mod strace;
 
+#[cfg(target_os = "linux")]
+pub use disk::{Disk, Filesystem};
 pub use folder::Folder;
+#[cfg(target_os = "linux")]
+pub use mount::Mount;
 pub use run::{Finished, Run, Running, wait_until};
+#[cfg(target_os = "linux")]
+pub use strace::Strace;
