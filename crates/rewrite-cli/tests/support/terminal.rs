@@ -1,0 +1,131 @@
+//! A process on a real pseudo-terminal, and a user who types at it. Unix only.
+
+#![allow(dead_code, reason = "each test program uses its own part")]
+
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io::{Read, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command};
+
+use rewrite_testkit::{Finished, wait_until};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::fs::{Mode, OFlags};
+use rustix::termios::{self, LocalModes, Winsize};
+use rustix::{process, pty};
+
+pub const CTRL_C: &str = "\x03";
+pub const CTRL_D: &str = "\x04";
+
+/// 80 by 24. A drop hangs it up.
+#[derive(Debug)]
+pub struct Terminal {
+    /// The leader of the terminal's session.
+    pub child: Child,
+    user_end: File,
+    /// Held open, so that the settings and the last output outlive the process.
+    program_end: File,
+    shown: Vec<u8>,
+    awaited: usize,
+}
+
+fn open(path: &OsStr) -> File {
+    let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC;
+    rustix::fs::open(path, flags, Mode::empty()).unwrap().into()
+}
+
+impl Terminal {
+    /// It is the command's controlling terminal and all three of its streams. Redirect in a shell.
+    pub fn start(command: &mut Command) -> Self {
+        let user_end = open("/dev/ptmx".as_ref());
+        pty::grantpt(&user_end).and_then(|()| pty::unlockpt(&user_end)).unwrap();
+        let name = pty::ptsname(&user_end, Vec::new()).unwrap();
+        let program_end = open(OsStr::from_bytes(name.as_bytes()));
+        let size = Winsize { ws_row: 24, ws_col: 80, ws_xpixel: 0, ws_ypixel: 0 };
+        termios::tcsetwinsize(&program_end, size).unwrap();
+
+        let stream = || program_end.try_clone().unwrap();
+        command.stdin(stream()).stdout(stream()).stderr(stream());
+        if command.get_envs().all(|(name, _)| name != "TERM") {
+            command.env("TERM", "vt100");
+        }
+        #[allow(unsafe_code)]
+        // SAFETY: between fork and exec it makes system calls only.
+        unsafe {
+            command.pre_exec(|| {
+                // A test run that was started in the background ignores these.
+                for signal in [libc::SIGINT, libc::SIGQUIT, libc::SIGHUP] {
+                    libc::signal(signal, libc::SIG_DFL);
+                }
+                process::setsid()?;
+                Ok(process::ioctl_tiocsctty(rustix::stdio::stdin())?)
+            });
+        }
+        let child = command.spawn().unwrap();
+        Self { child, user_end, program_end, shown: Vec::new(), awaited: 0 }
+    }
+
+    pub fn type_keys(&mut self, keys: &str) -> &mut Self {
+        self.user_end.write_all(keys.as_bytes()).unwrap();
+        self
+    }
+
+    /// Blocks until `text` is shown, after whatever was last waited for. Lines end in `\r\n`.
+    #[track_caller]
+    pub fn wait_for(&mut self, text: &str) -> &mut Self {
+        let mut end = None;
+        wait_until(&format!("the terminal shows {text:?}"), || {
+            let has_ended = self.child.try_wait().unwrap().is_some();
+            self.read();
+            let mut places = self.shown[self.awaited..].windows(text.len());
+            end = places.position(|place| place == text.as_bytes()).map(|at| at + text.len());
+            end.is_some() || has_ended
+        });
+        assert!(end.is_some(), "it ended without showing {text:?}: {:?}", self.shown());
+        self.awaited += end.unwrap();
+        self
+    }
+
+    /// All that it has shown, the echo of what was typed too, with `\n` for `\r\n`.
+    pub fn shown(&mut self) -> String {
+        self.read();
+        String::from_utf8_lossy(&self.shown).replace("\r\n", "\n")
+    }
+
+    /// Whether it echoes, edits lines and sends signals, as a shell needs.
+    pub fn is_sane(&self) -> bool {
+        let wanted = LocalModes::ECHO | LocalModes::ICANON | LocalModes::ISIG;
+        termios::tcgetattr(&self.user_end).unwrap().local_modes.contains(wanted)
+    }
+
+    /// Waits for the process to end. All that was [`shown`](Self::shown) is both its stdout and its stderr.
+    #[track_caller]
+    pub fn finish(&mut self) -> Finished {
+        wait_until("the process on the terminal ends", || {
+            self.read();
+            self.child.try_wait().unwrap().is_some()
+        });
+        let shown = self.shown();
+        Finished { status: self.child.wait().unwrap(), stdout: shown.clone().into(), stderr: shown }
+    }
+
+    fn read(&mut self) {
+        let (mut buffer, at_once) = ([0; 4096], Timespec::default());
+        while poll(&mut [PollFd::new(&self.user_end, PollFlags::IN)], Some(&at_once)) == Ok(1) {
+            match self.user_end.read(&mut buffer) {
+                Ok(count @ 1..) => self.shown.extend(&buffer[..count]),
+                // Some systems close the terminal with its session.
+                _ => break,
+            }
+        }
+    }
+}
+
+impl Drop for Terminal {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("the terminal showed: {:?}", self.shown());
+        }
+    }
+}
