@@ -10,7 +10,7 @@ use rewrite_core::{Change, Error, ErrorKind, Event, Outcome, printable};
 use crate::args::Args;
 use crate::complaint::is_declined;
 use crate::screen::{Screen, say};
-use crate::{hints, sys};
+use crate::{hints, status, sys};
 
 #[derive(Debug)]
 pub struct Reporter {
@@ -49,9 +49,7 @@ impl Ending {
 
 /// Ctrl-C reaches the command as well, and ends our own questions and writes.
 fn is_caused_by_signals(error: &Error) -> bool {
-    let was_killed =
-        error.exit_status().is_some_and(|status| status.code().is_none_or(|code| code > 128));
-    was_killed || matches!(error.kind(), ErrorKind::Cancelled | ErrorKind::Callback)
+    status::was_killed(error) || matches!(error.kind(), ErrorKind::Cancelled | ErrorKind::Callback)
 }
 
 impl Reporter {

@@ -27,3 +27,8 @@ pub fn of(error: &Error) -> i32 {
         _ => FAILED,
     }
 }
+
+/// Whether a signal ended the command, or a part of it that a shell then reported.
+pub fn was_killed(error: &Error) -> bool {
+    error.exit_status().is_some_and(|status| status.code().is_none_or(|code| code > 128))
+}

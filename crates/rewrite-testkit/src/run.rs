@@ -1,6 +1,6 @@
 //! Running a process and judging how it ended.
 
-use std::io::Write;
+use std::io::{Read, Write};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -57,6 +57,30 @@ pub struct Running {
 }
 
 impl Running {
+    /// Sends it the signal with this name, such as `TERM`.
+    #[cfg(unix)]
+    #[track_caller]
+    pub fn signal(&self, name: &str) {
+        let script = format!("kill -s {name} {}", self.child.id());
+        Command::new("sh").args(["-c", &script]).run().succeeds();
+    }
+
+    /// Blocks until its messages contain `words`. [`finish`](Self::finish) gets only what follows.
+    #[track_caller]
+    pub fn wait_until_it_says(&mut self, words: &str) {
+        let (stderr, mut said) = (self.child.stderr.as_mut().unwrap(), Vec::new());
+        while !said.ends_with(words.as_bytes()) {
+            let count = stderr.take(1).read_to_end(&mut said).unwrap();
+            assert!(count > 0, "no {words:?} in stderr: {}", String::from_utf8_lossy(&said));
+        }
+    }
+
+    /// Waits for its end with its stdin open, and not for children that hold its pipes.
+    #[track_caller]
+    pub fn wait_for_exit(&mut self) {
+        wait_until("it exits", || self.child.try_wait().unwrap().is_some());
+    }
+
     /// Closes its stdin and waits for its end.
     pub fn finish(self) -> Finished {
         let output = self.child.wait_with_output().unwrap();
@@ -84,6 +108,15 @@ impl Finished {
         self
     }
 
+    /// Asserts that this signal ended it.
+    #[cfg(unix)]
+    #[track_caller]
+    pub fn dies_of(self, signal: i32) -> Self {
+        let actual = std::os::unix::process::ExitStatusExt::signal(&self.status);
+        assert_eq!(actual, Some(signal), "{}; stderr: {}", self.status, self.stderr);
+        self
+    }
+
     /// Asserts success without a message.
     #[track_caller]
     pub fn succeeds(self) -> Self {
@@ -96,6 +129,13 @@ impl Finished {
     #[track_caller]
     pub fn says(self, words: &str) -> Self {
         assert!(self.stderr.contains(words), "no {words:?} in stderr: {}", self.stderr);
+        self
+    }
+
+    /// Asserts all of the messages, line by line.
+    #[track_caller]
+    pub fn says_exactly(self, lines: &[&str]) -> Self {
+        assert_eq!(self.stderr.lines().collect::<Vec<_>>(), lines);
         self
     }
 
