@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
-use clap::{ArgAction, Parser, ValueEnum, ValueHint};
+use clap::{Arg, ArgAction, Parser, ValueEnum, ValueHint};
 
 use crate::{manual, values};
 
@@ -24,7 +24,7 @@ const OTHER: &str = "Other";
     max_term_width = 80,
     disable_help_flag = true,
     disable_version_flag = true,
-    args_override_self = true
+    mut_args = last_one_wins
 )]
 pub struct Args {
     /// The files to change; '-' is from stdin to stdout
@@ -189,6 +189,17 @@ pub struct Args {
     /// Print the version
     #[arg(short = 'V', long, action = ArgAction::Version, hide_short_help = true, help_heading = OTHER)]
     version: Option<bool>,
+}
+
+/// So that an alias can be overridden. A second script or input is refused: the first would be dropped unseen.
+fn last_one_wins(arg: Arg) -> Arg {
+    let id = arg.get_id().clone();
+    let adds_up = matches!(arg.get_action(), ArgAction::Append);
+    if adds_up || ["shell", "check", "from", "placeholder"].contains(&id.as_str()) {
+        arg
+    } else {
+        arg.overrides_with(id)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]

@@ -11,7 +11,7 @@ use crate::editor::Editor;
 use crate::input::Input;
 use crate::prompt::ask;
 use crate::review::Review;
-use crate::sys;
+use crate::{status, sys};
 
 #[derive(Debug)]
 pub struct Edit {
@@ -82,11 +82,9 @@ impl Edit {
     /// A tool's work can be had again by running it again. A person's cannot.
     fn holds_work(&self, copy: &WorkingCopy, error: &Error) -> bool {
         let attended = self.editor.attended;
-        let was_killed =
-            error.exit_status().is_some_and(|status| status.code().is_none_or(|code| code > 128));
         match error.kind() {
-            ErrorKind::CommandFailed if !was_killed && !sys::is_cancelled() => {
-                attended && self.editor.terminal.is_some() && copy.is_modified()
+            ErrorKind::CommandFailed if !status::was_killed(error) && !sys::is_cancelled() => {
+                attended && copy.is_modified()
             }
             ErrorKind::CommandFailed | ErrorKind::TimedOut | ErrorKind::Cancelled => {
                 attended && (copy.is_modified() || has_rescue_file(copy))

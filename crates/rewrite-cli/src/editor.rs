@@ -13,25 +13,11 @@ use crate::program::{PathGoes, Program};
 use crate::sys::{self, Terminal};
 
 /// A COMMAND of one of these names has a person at it, unless it is given a script.
-const EDITORS: [&str; 16] = [
-    "vi",
-    "vim",
-    "nvim",
-    "gvim",
-    "nano",
-    "pico",
-    "emacs",
-    "emacsclient",
-    "micro",
-    "hx",
-    "kak",
-    "joe",
-    "mcedit",
-    "code",
-    "subl",
-    "notepad",
-];
-const SCRIPT_FLAGS: [&str; 7] = ["-es", "-Es", "-s", "--batch", "-batch", "--script", "--headless"];
+const EDITORS: &str = "code codium editor emacs emacsclient gedit gvim helix hx jed joe kak kate mate \
+    mcedit mg micro mvim nano ne notepad nvi nvim pico sensible-editor subl vi vim vis zed";
+/// These take a script from any stdin but a terminal.
+const LINE_EDITORS: &str = "ed ex";
+const SCRIPT_FLAGS: [&str; 4] = ["--batch", "-batch", "--script", "--headless"];
 
 #[derive(Debug)]
 pub struct Editor {
@@ -112,8 +98,16 @@ impl Editor {
 
 fn is_interactive(command: &[OsString]) -> bool {
     let name = command.first().and_then(|program| Path::new(program).file_stem());
-    name.is_some_and(|name| EDITORS.iter().any(|editor| name == *editor))
-        && !command.iter().any(|word| SCRIPT_FLAGS.iter().any(|flag| word == flag))
+    let is_among = |names: &str| names.split(' ').any(|editor| name == Some(editor.as_ref()));
+    (is_among(EDITORS) || (is_among(LINE_EDITORS) && io::stdin().is_terminal()))
+        && !command.iter().filter_map(|word| word.to_str()).any(gives_a_script)
+}
+
+/// The `-s` of vi and ed comes in clusters too: `-es`, `-Nes`, `-sc`.
+fn gives_a_script(word: &str) -> bool {
+    let is_cluster = |letters: &str| letters.bytes().all(|byte| byte.is_ascii_alphabetic());
+    SCRIPT_FLAGS.contains(&word)
+        || word.strip_prefix('-').is_some_and(|rest| is_cluster(rest) && rest.contains('s'))
 }
 
 fn preferred(has_terminal: bool) -> Result<OsString, Complaint> {

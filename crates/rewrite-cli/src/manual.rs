@@ -99,6 +99,8 @@ pub fn generate(document: Document) -> io::Result<Vec<u8>> {
 }
 
 fn manual_page(command: Command) -> io::Result<Vec<u8>> {
+    // Or an option that the short help leaves out would have no text here.
+    let command = command.mut_args(|arg| arg.hide_short_help(false));
     let (man, mut page) = (Man::new(command), Vec::new());
     man.render_title(&mut page)?;
     man.render_name_section(&mut page)?;

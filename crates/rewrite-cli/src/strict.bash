@@ -12,14 +12,16 @@ __rewrite_fail() {
     trap - DEBUG ERR RETURN
     # Nothing looks at the status of a substitution, as in: echo "$(false)".
     if [[ $1 != 141 && ${BASHPID:-$$} != "$$" ]]; then kill -USR1 $$; fi
-    exit "$1"
+    builtin exit "$1"
 }
+
+__rewrite_return() { return "$1"; }
 
 __rewrite_on_error() {
     [[ $__rewrite_ok != *" $1 "* ]] || return 0
     [[ $1 == 141 && ${BASHPID:-$$} != "$$" ]] || __rewrite_fail "$1"
     # A stage that was cut off may have a failure still to come: (cat; exit 3) | head.
-    trap '(($?)) || exit 141' EXIT
+    trap '(($?)) || builtin exit 141' EXIT
 }
 
 # Arguments: $?, the status of each stage, and $_ (last, so that it survives).
@@ -38,6 +40,12 @@ __rewrite_judge() {
     if [[ $__rewrite_shell != "${BASHPID:-$BASH_SUBSHELL}" ]]; then
         __rewrite_shell=${BASHPID:-$BASH_SUBSHELL}
         trap : EXIT
+        # Leaving a subshell raises no error, as in: echo "$(a || exit 3)".
+        [[ $BASH_SUBSHELL == 0 || -o posix ]] || function exit {
+            set -- "${1-$?}"
+            __rewrite_return "$1"
+            builtin exit "$1"
+        }
     fi
     # eval hides the stages of its last pipeline.
     [[ $BASH_COMMAND != 'eval '* ]] || set -o pipefail

@@ -108,7 +108,7 @@ impl WorkingCopy {
     /// Whether it may hold work: it differs from what it started as, or cannot be read.
     pub fn is_modified(&self) -> bool {
         let now = self.open().and_then(|file| digest(file, &mut io::sink(), None));
-        self.path.exists() && now.ok() != Some(self.first_digest)
+        self.path.is_file() && now.ok() != Some(self.first_digest)
     }
 
     /// Leaves the copy on the disk, and returns its path.
