@@ -1,0 +1,101 @@
+//! Command lines that have no meaning, and what is said about them.
+
+use rewrite_testkit::{Folder, Run};
+
+use crate::support::Rewrite;
+use crate::terminal::Terminal;
+
+#[track_caller]
+fn assert_refused(cases: &[(&str, &str)]) {
+    let folder = Folder::with("f", "old\n");
+    for (arguments, why) in cases {
+        let finished = folder.shell(&format!("rewrite {arguments}")).feed("new\n");
+        assert_eq!(finished.status.code(), Some(125), "{arguments}: {}", finished.stderr);
+        assert!(finished.stderr.starts_with("rewrite: "), "{arguments}: {}", finished.stderr);
+        finished.says(why).prints("");
+        folder.assert_only("f", "old\n");
+    }
+}
+
+#[test]
+fn a_wrong_form_shows_the_right_one() {
+    assert_refused(&[
+        ("f sort", "rewrite f -- sort"),
+        ("f tr -d 'a b'", "rewrite f -- tr -d 'a b'"),
+        ("f sort -u", "go after '--'"),
+        ("f --", "no command follows '--'"),
+        ("-- sort", "no FILE"),
+        ("-e", "no FILE"),
+        ("f - -- sort", "must be the only FILE"),
+        ("--files-from f", "needs a command"),
+        ("--dryrun f -- sort", "did you mean --dry-run?"),
+        ("-x -- sort", "./-name"),
+    ]);
+}
+
+#[test]
+fn stdin_mode_at_a_terminal_does_not_wait() {
+    let folder = Folder::with("f", "old\n");
+    for arguments in [&[][..], &["f"], &["-a", "f"]] {
+        let finished = Terminal::start(&mut folder.rewrite(arguments)).finish();
+        finished.exits(125).says("stdin is a terminal").says("COMMAND | rewrite FILE");
+    }
+}
+
+#[test]
+fn a_combination_with_no_meaning_says_why() {
+    assert_refused(&[
+        ("f -c sort -- sort", "cannot be used with"),
+        ("--create --no-create f", "cannot be used with"),
+        ("--no-lock --lock-timeout 1 f", "cannot be used with"),
+        ("-qv f", "cannot be used with"),
+        ("--generate man f", "cannot be used with"),
+        ("-ni f", "nothing to ask"),
+        ("-ij2 f", "one file at a time"),
+        ("-ej2 f", "one file at a time"),
+        ("--ok-exit 1 f", "needs a command"),
+        ("--timeout 1 f", "needs a command"),
+        ("-0 f -- sort", "needs --files-from"),
+        ("--files-from - --from - -- sort", "both the list of files and the input"),
+        ("-I{} f -- sort", "nothing to replace"),
+        ("-I{} f -c 'sort {}'", "the path is \"$1\""),
+        ("-I{} - -- sort {}", "no path to give"),
+        ("-a", "--append needs a FILE"),
+        ("-d - -- sort", "--diff needs a FILE"),
+        ("--mode 600 -", "--mode needs a FILE"),
+    ]);
+}
+
+#[test]
+fn a_value_with_no_meaning_says_what_is_expected() {
+    assert_refused(&[
+        ("f -c ' '", "is empty"),
+        ("f --check ''", "would accept anything"),
+        ("f -- ''", "is empty"),
+        ("--timeout 0 f -- sort", "above 0"),
+        ("--timeout soon f -- sort", "such as 30"),
+        ("--mode u+x f", "octal"),
+        ("--ok-exit 256 f -- sort", "0 to 255"),
+        ("-j0 f -- sort", "above 0"),
+        ("--keep-inode=never f", "always, auto"),
+        ("--backup= f", "suffix"),
+        ("--backup=/x f", "suffix"),
+    ]);
+}
+
+#[test]
+fn a_second_script_or_input_is_not_dropped_in_silence() {
+    assert_refused(&[
+        ("f --check false --check true", "multiple times"),
+        ("f -c false -c 'echo new'", "multiple times"),
+        ("f --from missing --from -", "multiple times"),
+    ]);
+}
+
+#[test]
+fn a_repeated_setting_overrides_and_a_repeated_list_adds_up() {
+    let folder = Folder::with("f", "old\n");
+    let script = "rewrite -qq -b --backup=.old --ok-exit 3 --ok-exit 4 f -c 'echo new; exit 3'";
+    folder.shell(script).run().succeeds();
+    assert_eq!(folder.names(), ["f", "f.old"]);
+}

@@ -1,0 +1,71 @@
+//! Real vim, on a real terminal.
+
+use rewrite_testkit::Folder;
+use rustix::process::{Pid, Signal, kill_process};
+
+use crate::kept_edit;
+use crate::support::Rewrite;
+use crate::terminal::{CTRL_C, Terminal};
+
+/// Runs `script`, and returns once vim shows `text`.
+pub fn open(folder: &Folder, script: &str, text: &str) -> Terminal {
+    let mut command = folder.shell(script);
+    command.env("EDITOR", "vim -N -u NONE -i NONE").env("HOME", "/nonexistent");
+    let mut terminal = Terminal::start(command.env("TMPDIR", folder.path()));
+    terminal.wait_for(text);
+    terminal
+}
+
+#[test]
+#[ignore = "needs vim"]
+fn it_works_under_xargs_and_in_a_pipe_and_leaves_the_terminal_sane() {
+    for script in [
+        "rewrite -e f",
+        "echo f | xargs rewrite -e",
+        "echo f | xargs -I@ rewrite -e @ -- vim -u NONE -i NONE",
+        "cat f | rewrite -e - | rewrite f",
+    ] {
+        let folder = Folder::with("f", "first\nsecond\n");
+        let mut terminal = open(&folder, script, "second");
+        let shown = terminal.type_keys("ddZZ").finish().exits(0).text();
+        assert!(!shown.contains("Warning"), "{script}: {shown}");
+        assert!(terminal.is_sane(), "{script}");
+        folder.assert_only("f", "second\n");
+    }
+}
+
+#[test]
+#[ignore = "needs vim"]
+fn cq_keeps_the_file_and_passes_nothing_on() {
+    let folder = Folder::with("f", "first\n");
+    open(&folder, "rewrite -e f", "first").type_keys("x:cq\r").finish().exits(1);
+    folder.assert_only("f", "first\n");
+    open(&folder, "cat f | rewrite -e - > out", "first").type_keys("x:cq\r").finish().exits(1);
+    assert_eq!(folder.text("out"), "");
+
+    let finished = open(&folder, "rewrite -e f", "first").type_keys("x:w\r:cq\r").finish();
+    assert_eq!(kept_edit(&folder, finished.exits(1)), "irst\n");
+    assert_eq!(folder.text("f"), "first\n");
+}
+
+#[test]
+#[ignore = "needs vim"]
+fn ctrl_c_does_not_end_the_session() {
+    let folder = Folder::with("f", "first\n");
+    let mut terminal = open(&folder, "exec rewrite -e f", "first");
+    terminal.type_keys(CTRL_C).wait_for("to exit Vim").type_keys("xZZ").finish().exits(0);
+    folder.assert_only("f", "irst\n");
+}
+
+#[test]
+#[ignore = "needs vim"]
+fn a_hang_up_leaves_unsaved_work_for_vim_to_recover() {
+    let folder = Folder::with("f", "first\n");
+    let mut terminal = open(&folder, "exec rewrite -e f", "first");
+    terminal.type_keys("Aunsaved\x1b:echo 6*7000\r").wait_for("42000");
+    kill_process(Pid::from_child(&terminal.child), Signal::HUP).unwrap();
+    assert_eq!(kept_edit(&folder, terminal.finish()), "first\n");
+    assert!(terminal.is_sane());
+    let swap = folder.bytes(format!("{}/.f.swp", folder.names()[0]));
+    assert!(String::from_utf8_lossy(&swap).contains("firstunsaved"));
+}
