@@ -9,19 +9,17 @@ use rustix::io::Errno;
 use super::{is_any_of, is_unsupported, os};
 use crate::sys::{Loss, if_allowed};
 
-/// Calls `fetch` for the size and then for the bytes, again if they grew in between.
+/// Calls `fetch` with ever larger buffers until its answer fits.
+///
+/// It never asks for the size with an empty buffer, which some versions of `rustix`
+/// answer with zero. A full buffer may be cut short, as macOS does to a resource fork.
 fn sized(fetch: impl Fn(&mut [u8]) -> rustix::io::Result<usize>) -> io::Result<Vec<u8>> {
-    for _ in 0..8 {
-        let mut bytes = vec![0; fetch(&mut [])?];
-        if bytes.is_empty() {
-            return Ok(bytes);
-        }
+    for size in [1 << 10, 1 << 14, 1 << 18, 1 << 22, 1 << 26] {
+        let mut bytes = vec![0; size];
         match fetch(&mut bytes) {
-            Err(Errno::RANGE) => {}
-            fetched => {
-                bytes.truncate(fetched?);
-                return Ok(bytes);
-            }
+            Ok(len) if len < size => return Ok(bytes[..len].to_vec()),
+            Ok(_) | Err(Errno::RANGE) => {}
+            Err(other) => return Err(other.into()),
         }
     }
     Err(Errno::RANGE.into())

@@ -11,6 +11,8 @@ const OTHER_ACLS: [&[u8]; 3] = [b"system.nfs4_acl", b"system.cifs_acl", b"securi
 const LABELS: [&[u8]; 2] = [b"security.selinux", b"security.SMACK64"];
 /// Hashes and signatures of the old content, which would condemn the new.
 const OF_THE_OLD_BYTES: [&[u8]; 2] = [b"security.ima", b"security.evm"];
+/// XFS shows root the POSIX ACL a second time, in its raw form.
+const XFS_ACL_ALIAS: &[u8] = b"trusted.SGI_ACL_FILE";
 const CLEARED_BY_WRITING: &[u8] = b"security.capability";
 
 #[derive(Debug)]
@@ -51,8 +53,9 @@ impl Attribute {
 
 impl Attributes {
     pub fn read(file: &File) -> io::Result<Self> {
-        let names =
-            xattr::names(file)?.into_iter().filter(|name| !OF_THE_OLD_BYTES.contains(&&name[..]));
+        let names = xattr::names(file)?
+            .into_iter()
+            .filter(|name| !OF_THE_OLD_BYTES.contains(&&name[..]) && name != XFS_ACL_ALIAS);
         let mut all = names
             .map(|name| Ok(Attribute { value: xattr::get(file, &name)?, name }))
             .collect::<io::Result<Vec<_>>>()?;
