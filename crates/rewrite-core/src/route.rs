@@ -31,12 +31,7 @@ impl Route {
         };
         let route = for_existing(target, old)?;
         if route == Self::ThroughInode {
-            let losses = sys::losses_in_place(old, target.settings.keep_mtime)
-                .during("look up our groups")?;
-            metadata::refuse_unless_forced(target, &losses, Cause::MetadataLossInPlace)?;
-            scratch::in_first_writable(scratch::beside_or_temp(target), CREATING, |folder| {
-                folder.check_writable()
-            })?;
+            check_in_place(target, old)?;
         }
         check_backup(target)?;
         Ok(route)
@@ -63,20 +58,23 @@ impl Route {
     }
 }
 
+/// Fails if the file may not be changed in any way.
+pub(crate) fn can_write_through(target: &Target, old: &Stat) -> Step<bool> {
+    let protection = target.open_folder()?.protection(&target.name, &*target.file()?, old);
+    match protection.during("check its permissions")? {
+        Protection::Writable => Ok(true),
+        Protection::WriteProtected { ours } if target.settings.force => Ok(ours),
+        Protection::WriteProtected { .. } => Err(Cause::WriteProtected),
+        Protection::ReadOnlyFilesystem => {
+            Err(Cause::ReadOnly("is on a read-only filesystem or mount"))
+        }
+        Protection::Immutable => Err(Cause::ReadOnly("is marked immutable or append-only")),
+    }
+}
+
 fn for_existing(target: &Target, old: &Stat) -> Step<Route> {
     let (settings, folder, file) = (&target.settings, target.open_folder()?, target.file()?);
-    let can_write_through = match folder
-        .protection(&target.name, &file, old)
-        .during("check its permissions")?
-    {
-        Protection::Writable => true,
-        Protection::WriteProtected { ours } if settings.force => ours,
-        Protection::WriteProtected { .. } => return Err(Cause::WriteProtected),
-        Protection::ReadOnlyFilesystem => {
-            return Err(Cause::ReadOnly("is on a read-only filesystem or mount"));
-        }
-        Protection::Immutable => return Err(Cause::ReadOnly("is marked immutable or append-only")),
-    };
+    let can_write_through = can_write_through(target, old)?;
     if settings.keep_inode == KeepInode::Always {
         return if can_write_through {
             Ok(Route::ThroughInode)
@@ -100,12 +98,24 @@ fn for_existing(target: &Target, old: &Stat) -> Step<Route> {
     Ok(Route::Rename)
 }
 
-/// Capabilities, id mappings and servers all have a say in ownership, so we try it on an empty file.
+/// Id mappings and servers have a say in ownership, so in doubt we try it on an empty file.
 fn foresee_losses(target: &Target, old: &Stat) -> Step<Vec<Loss>> {
-    if sys::is_new_file_like(old) {
+    if sys::is_new_file_like(&*target.file()?, old) {
         return Ok(Vec::new());
     }
     metadata::inherit(target, &Route::Rename.create_scratch(target)?.file)
+}
+
+fn check_in_place(target: &Target, old: &Stat) -> Step<()> {
+    let settings = &target.settings;
+    if settings.mode.is_some_and(|mode| mode != old.mode) && !sys::may_set_mode(old) {
+        return Err(Cause::ReadOnly("is another user's, so its mode cannot be set in place"));
+    }
+    let losses = sys::losses_in_place(old, settings.keep_mtime).during("look up our groups")?;
+    metadata::refuse_unless_forced(target, &losses, Cause::MetadataLossInPlace)?;
+    scratch::in_first_writable(scratch::beside_or_temp(target), CREATING, |folder| {
+        folder.check_writable()
+    })
 }
 
 pub(crate) fn backup_name(target: &Target) -> Option<OsString> {

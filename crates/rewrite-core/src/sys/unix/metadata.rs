@@ -5,14 +5,12 @@ use std::io;
 use std::os::unix::fs::fchown;
 
 use rustix::fs::{Mode, fchmod};
-use rustix::process::{getegid, geteuid, getgroups};
 
 use super::os::Attributes;
 use super::stat_file;
 use crate::sys::{Loss, Stat, if_allowed};
 
-const SET_ID: u32 = 0o6000;
-const SET_GID: u32 = 0o2000;
+pub(super) const SET_ID: u32 = 0o6000;
 
 /// Everything about a file but its content and times.
 #[derive(Debug)]
@@ -113,27 +111,4 @@ pub(crate) fn set_mode(file: &File, mode: u32) -> io::Result<()> {
 /// Lifts the write protection of our own file, or returns it to what `stat` says.
 pub(crate) fn set_writable(file: &File, stat: &Stat, writable: bool) -> io::Result<()> {
     set_mode(file, if writable { stat.mode | 0o200 } else { stat.mode })
-}
-
-/// Whether its owner and group are our own, which we can always give to a new file.
-pub(crate) fn is_new_file_like(stat: &Stat) -> bool {
-    stat.owner == geteuid().as_raw() && stat.group == getegid().as_raw()
-}
-
-/// What a write through the inode is known to lose, since only the owner can set it again.
-pub(crate) fn losses_in_place(stat: &Stat, keep_times: bool) -> io::Result<Vec<Loss>> {
-    let mut losses = Vec::new();
-    if geteuid().is_root() {
-        return Ok(losses);
-    }
-    let ours = stat.owner == geteuid().as_raw();
-    let in_group =
-        getegid().as_raw() == stat.group || getgroups()?.iter().any(|id| id.as_raw() == stat.group);
-    if (!ours && stat.mode & SET_ID != 0) || (!in_group && stat.mode & SET_GID != 0) {
-        losses.push(Loss::of_access(format!("its mode ({:04o})", stat.mode)));
-    }
-    if keep_times && !ours {
-        losses.push(Loss::of_access("its times, which only its owner may set"));
-    }
-    Ok(losses)
 }

@@ -4,6 +4,7 @@ mod dir;
 mod file;
 mod lock;
 mod metadata;
+mod privilege;
 mod process;
 mod xattr;
 
@@ -26,10 +27,9 @@ pub(crate) use self::file::{
     close, read_at, real_path, stat_file, stat_link, stat_path, write_all_at,
 };
 pub(crate) use self::lock::{NameLock, try_lock_file, unlock_file};
-pub(crate) use self::metadata::{
-    Metadata, is_new_file_like, losses_in_place, set_mode, set_writable,
-};
+pub(crate) use self::metadata::{Metadata, set_mode, set_writable};
 pub(crate) use self::os::{Pin, copy_in_kernel, reserve, start_write_back, sync_file};
+pub(crate) use self::privilege::{is_new_file_like, losses_in_place, may_set_mode};
 pub(crate) use self::process::{Process, signal_of};
 use super::{Kind, Stat};
 
