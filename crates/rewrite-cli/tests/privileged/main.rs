@@ -1,0 +1,18 @@
+//! What takes root to arrange: other users, attributes, mounts and failing system calls.
+//!
+//! Run them with `cargo test -p rewrite-cli --test privileged -- --ignored`.
+#![cfg(target_os = "linux")]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod containers;
+mod filesystems;
+mod full_disk;
+mod keep_inode;
+mod lab;
+mod metadata;
+mod permissions;
+mod privacy;
+mod recovery;
+mod refusals;

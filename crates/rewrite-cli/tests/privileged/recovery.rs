@@ -1,0 +1,109 @@
+//! The run after one that was killed while it wrote through the inode.
+
+use std::path::PathBuf;
+
+use rewrite_testkit::{Finished, Run, Strace};
+
+use crate::lab::Who::{Root, User};
+use crate::lab::{Lab, NEW, OLD, Who};
+
+/// Leaves `f` a mixture, and returns the recovery copy.
+#[track_caller]
+fn crash(lab: &Lab, who: Who) -> PathBuf {
+    let before_it_shrinks = Strace::new().inject("ftruncate:signal=KILL");
+    before_it_shrinks.wrap(&lab.rewrite(who, "--keep-inode f -- printf X")).run();
+    assert_eq!(lab.text("f"), "Xld\n");
+    let copy = [lab, &lab.temp]
+        .into_iter()
+        .flat_map(|folder| folder.names().into_iter().map(|name| folder.join(name)))
+        .find(|path| path.extension().is_some_and(|extension| extension == "recovery"));
+    copy.expect("a recovery copy")
+}
+
+/// Runs the command that follows `lead` in the message.
+#[track_caller]
+fn follow_advice(lab: &Lab, who: Who, notice: &Finished, lead: &str) {
+    let advice = notice.stderr.lines().find_map(|line| line.split_once(lead));
+    lab.script(who, advice.expect(&notice.stderr).1).run().succeeds();
+}
+
+#[test]
+#[ignore = "needs root"]
+fn the_next_run_stops_and_its_advice_restores_the_file() {
+    for folder in ["chown 4321 .", "chown 0 ."] {
+        let lab = Lab::new(&format!("{folder}; chown 4321:4400 f"));
+        let before = (lab.inode("f"), lab.metadata("f"));
+        let copy = crash(&lab, User);
+        assert_eq!(lab.access(copy.to_str().unwrap()), "600 4321:4321");
+        for args in ["f", "--force f", "--dry-run f", "--keep-inode f"] {
+            lab.refuses(Root, args).says("cut short").says(copy.to_str().unwrap());
+        }
+        follow_advice(&lab, User, &lab.refuses(User, "f"), "restore it with: ");
+        lab.assert_holds(OLD);
+        assert_eq!((lab.inode("f"), lab.metadata("f")), before);
+        lab.upper(User, "--keep-inode").succeeds();
+    }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn the_other_advice_keeps_the_file_as_it_is() {
+    let lab = Lab::new("");
+    crash(&lab, Root);
+    follow_advice(&lab, Root, &lab.refuses(Root, "f"), "as it is, with: ");
+    lab.upper(Root, "").succeeds();
+    lab.assert_holds("XLD\n");
+}
+
+#[test]
+#[ignore = "needs root"]
+fn the_copy_is_found_under_any_name_and_the_advice_is_quoted() {
+    let lab = Lab::new(r#"ln f "it's \$(a) link"; ln -s f symlink"#);
+    crash(&lab, Root);
+    lab.refuses(Root, "symlink").says("cut short");
+    let notice = lab.refuses(Root, r#"./it*"#);
+    follow_advice(&lab, Root, &notice, "restore it with: ");
+    lab.assert_holds(OLD);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_crash_does_not_stop_other_files() {
+    let lab = Lab::new("mkdir sub; cp f g; cp f sub/f; chown 4321 f g sub/f");
+    crash(&lab, User);
+    lab.user("rewrite --keep-inode g sub/f -- tr a-z A-Z").succeeds();
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_copy_that_another_user_could_have_planted_is_not_trusted() {
+    let forgeries = [
+        "echo forged >$copy; chown 5555 $copy",
+        "echo forged >$copy; chmod 666 $copy",
+        "ln -s decoy $copy",
+        "ln decoy $copy",
+        "mkfifo $copy",
+    ];
+    for forgery in forgeries {
+        let lab = Lab::new("chmod 1777 .; echo decoy >decoy");
+        let copy = crash(&lab, Root);
+        lab.root(&format!("copy='{}'; mv $copy f; chmod 644 f; {forgery}", copy.display()))
+            .succeeds();
+        let finished = lab.upper(Root, "--keep-inode").exits(0).says("another user could have");
+        assert!(!finished.stderr.contains("restore"), "{}", finished.stderr);
+        assert_eq!([lab.text("f"), lab.text("decoy")], [NEW, "decoy\n"]);
+        assert!(copy.symlink_metadata().is_ok(), "it is not ours to remove");
+    }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_planted_copy_does_not_hide_the_real_one() {
+    let lab = Lab::new("chmod 1777 .");
+    let planted = crash(&lab, Root);
+    lab.root(&format!("echo old >f; chown 5555 '{}'", planted.display())).succeeds();
+    crash(&lab, Root);
+    let notice = lab.refuses(Root, "f").says(lab.temp.path().to_str().unwrap());
+    follow_advice(&lab, Root, &notice, "restore it with: ");
+    assert_eq!(lab.text("f"), OLD);
+}
