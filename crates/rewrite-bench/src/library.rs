@@ -1,0 +1,83 @@
+//! The library beside the atomic-write-file crate, which also syncs the file and its folder.
+
+use std::fs::File;
+use std::io::{Seek, Write};
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use anyhow::{Result, anyhow};
+use atomic_write_file::AtomicWriteFile;
+use rewrite_core::Options;
+
+use crate::race::Race;
+use crate::site::{Files, KIB, LINES, MIB, Site};
+
+const PEER: &str = "atomic-write-file";
+
+fn peer_write(path: &Path, content: &[u8]) -> Result<()> {
+    let mut file = AtomicWriteFile::open(path)?;
+    file.write_all(content)?;
+    Ok(file.commit()?)
+}
+
+/// Times `write`, which gets the content that the files lack and then the one that they have.
+fn flip(files: &Files, write: impl FnOnce([&[u8]; 2]) -> Result<()>) -> Result<Duration> {
+    let now = files.line()?;
+    let [next, current] = [1 - now, now].map(|line| LINES[line].repeat(256));
+    files.time_flip(|| write([&next, &current]))
+}
+
+pub fn one_write(site: &Site) -> Result<()> {
+    let file = site.files(1, 4 * KIB)?;
+    let repeat = |write: fn(&Path, &[u8]) -> Result<()>| {
+        flip(&file, |contents| (0..201).try_for_each(|n| write(&file.paths[0], contents[n % 2])))
+    };
+    let mut race = Race::new(site, "Library: one 4 KiB file, 201 times");
+    race.enter(PEER, || repeat(peer_write));
+    race.enter("write", || {
+        repeat(|path, content| Ok(rewrite_core::write(path, content).map(drop)?))
+    });
+    race.run(21)?;
+    race.compare("write", PEER, Some(1.15))
+}
+
+pub fn batch(site: &Site) -> Result<()> {
+    race_batch(site, "Library: 2,000 files of 4 KiB", 2000, Some(0.4))
+}
+
+/// Shows whether a batch waits for other programs' data.
+pub fn batch_on_a_busy_disk(site: &Site) -> Result<()> {
+    let (neighbour, over) = (site.files(1, MIB)?, AtomicBool::new(false));
+    let keep_busy = || {
+        let (mut file, block) = (File::create(&neighbour.paths[0])?, vec![1; MIB as usize]);
+        while !over.load(Ordering::Relaxed) {
+            file.rewind()?;
+            (0..1024).try_for_each(|_| file.write_all(&block))?;
+        }
+        Ok(())
+    };
+    std::thread::scope(|scope| {
+        let writer = scope.spawn(keep_busy);
+        let title = "Library: 500 files of 4 KiB, while another thread writes without a pause";
+        let raced = race_batch(site, title, 500, None);
+        over.store(true, Ordering::Relaxed);
+        raced.and(writer.join().map_err(|_| anyhow!("the busy writer panicked"))?)
+    })
+}
+
+fn race_batch(site: &Site, title: &str, count: usize, target: Option<f64>) -> Result<()> {
+    let files = site.files(count, 4 * KIB)?;
+    let mut race = Race::new(site, title);
+    race.enter(PEER, || {
+        flip(&files, |[next, _]| files.paths.iter().try_for_each(|path| peer_write(path, next)))
+    });
+    race.enter("batch", || {
+        flip(&files, |[next, _]| {
+            let report = Options::new().batch().write(files.paths.iter().map(|path| (path, next)));
+            Ok(report.into_result().map(drop)?)
+        })
+    });
+    race.run(7)?;
+    race.compare("batch", PEER, target)
+}

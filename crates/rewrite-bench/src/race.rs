@@ -1,0 +1,72 @@
+//! Ways to do one job, timed side by side.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+
+use crate::site::Site;
+
+pub struct Race<'a> {
+    site: &'a Site,
+    runners: Vec<Runner<'a>>,
+}
+
+struct Runner<'a> {
+    name: &'static str,
+    run: Box<dyn FnMut() -> Result<Duration> + 'a>,
+    seconds: Vec<f64>,
+}
+
+impl<'a> Race<'a> {
+    pub fn new(site: &'a Site, title: &str) -> Self {
+        println!("\n{title}");
+        Self { site, runners: Vec::new() }
+    }
+
+    pub fn enter(&mut self, name: &'static str, run: impl FnMut() -> Result<Duration> + 'a) {
+        self.runners.push(Runner { name, run: Box::new(run), seconds: Vec::new() });
+    }
+
+    /// Each round runs them all, every other one backwards, so that drift favours none.
+    pub fn run(&mut self, rounds: usize) -> Result<()> {
+        let count = self.runners.len();
+        for round in 0..rounds {
+            for turn in 0..count {
+                let runner =
+                    &mut self.runners[if round % 2 == 0 { turn } else { count - 1 - turn }];
+                self.site.settle()?;
+                runner.seconds.push((runner.run)()?.as_secs_f64());
+            }
+        }
+        for runner in &self.runners {
+            let [_, median, _] = spread(runner.seconds.clone());
+            println!("  {:<46}{:>9.1} ms", runner.name, median * 1e3);
+        }
+        Ok(())
+    }
+
+    /// Prints the median and the range of the ratios within each round.
+    pub fn compare(&self, ours: &str, theirs: &str, target: Option<f64>) -> Result<()> {
+        let seconds = |name: &str| {
+            let runner = self.runners.iter().find(|runner| runner.name == name);
+            runner.map(|runner| &runner.seconds).with_context(|| format!("{name} did not run"))
+        };
+        let ratios =
+            seconds(ours)?.iter().zip(seconds(theirs)?).map(|(ours, theirs)| ours / theirs);
+        let [least, median, most] = spread(ratios.collect());
+        let (pair, verdict) = (format!("{ours} / {theirs}"), verdict(median, target));
+        println!("  {pair:<46}{median:>9.2} x  ({least:.2} to {most:.2}){verdict}");
+        Ok(())
+    }
+}
+
+pub fn verdict(measured: f64, target: Option<f64>) -> String {
+    let word = |target: f64| if measured <= target { "met" } else { "MISSED" };
+    target.map(|target| format!("  target {target}: {}", word(target))).unwrap_or_default()
+}
+
+/// The least, the median and the most.
+fn spread(mut values: Vec<f64>) -> [f64; 3] {
+    values.sort_by(f64::total_cmp);
+    [values[0], values[values.len() / 2], values[values.len() - 1]]
+}

@@ -1,0 +1,150 @@
+//! The folder in which all is measured, its files, and the programs that run there.
+
+use std::fs::{self, File};
+use std::io::{Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use tempfile::TempDir;
+
+pub const KIB: u64 = 1 << 10;
+pub const MIB: u64 = 1 << 20;
+
+/// `tr 12 21` turns each of these lines into the other.
+pub const LINES: [&[u8; 16]; 2] = [b"1 and 2, a line\n", b"2 and 1, a line\n"];
+
+#[derive(Debug)]
+pub struct Site {
+    folder: TempDir,
+    target: PathBuf,
+}
+
+/// Files of one size. Each holds one of the two [`LINES`], over and over.
+#[derive(Debug)]
+pub struct Files {
+    folder: TempDir,
+    pub paths: Vec<PathBuf>,
+    size: u64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Usage {
+    pub wall: Duration,
+    /// Of the largest process.
+    pub peak_kib: u64,
+    pub written_kib: u64,
+}
+
+impl Site {
+    /// Builds both binaries, and makes a folder under `target`, or under `$BENCH_DIR`.
+    pub fn prepare() -> Result<Self> {
+        let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
+        let target = root.join("target");
+        for build in [&["build", "--release", "--package", "rewrite-cli"][..], &["static"]] {
+            let mut cargo = Command::new(env!("CARGO"));
+            cargo.args(build).current_dir(&root).env("CARGO_TARGET_DIR", &target);
+            ensure!(cargo.status()?.success(), "cannot build rewrite");
+        }
+        let parent = std::env::var_os("BENCH_DIR").map_or_else(|| target.clone(), PathBuf::from);
+        let site = Self { folder: tempfile::tempdir_in(std::path::absolute(parent)?)?, target };
+
+        let here = site.folder.path();
+        site.output(here, "command -v sponge && command -v strace && test -x /usr/bin/time")
+            .context("this needs sponge, strace and GNU time (Debian: moreutils strace time)")?;
+        let filesystem = site.output(here, "findmnt -no FSTYPE -T .")?;
+        ensure!(!filesystem.contains("tmpfs"), "set BENCH_DIR to a folder on a real disk");
+        let system = site.output(here, "echo $(uname -sr), $(nproc) CPUs")?;
+        println!("{}, {}", system.trim(), filesystem.trim());
+        Ok(site)
+    }
+
+    /// In a folder of their own, named `0`, `1` and so on, with a `list` of these names.
+    pub fn files(&self, count: usize, size: u64) -> Result<Files> {
+        let folder = tempfile::tempdir_in(self.folder.path())?;
+        let block = LINES[0].repeat(size.min(MIB) as usize / LINES[0].len());
+        let paths: Vec<PathBuf> = (0..count).map(|n| folder.path().join(n.to_string())).collect();
+        for path in &paths {
+            let mut file = File::create(path)?;
+            (0..size.div_ceil(MIB)).try_for_each(|_| file.write_all(&block))?;
+        }
+        let list: String = (0..count).map(|n| format!("{n}\n")).collect();
+        fs::write(folder.path().join("list"), list)?;
+        Ok(Files { folder, paths, size })
+    }
+
+    /// Runs `script` by `sh` among `files`. `$STATIC` is the static binary.
+    pub fn run(&self, files: &Files, script: &str) -> Result<()> {
+        self.output(files.folder.path(), script).map(drop)
+    }
+
+    /// Runs `script`, which has no single quotes, under GNU time.
+    pub fn usage(&self, files: &Files, script: &str) -> Result<Usage> {
+        let start = Instant::now();
+        let timed = format!("/usr/bin/time -f '%M %O' sh -c '{script}' 2>&1");
+        let figures = self.output(files.folder.path(), &timed)?;
+        let wall = start.elapsed();
+        let (peak, sectors) = figures.trim().split_once(' ').context("time printed no figures")?;
+        Ok(Usage { wall, peak_kib: peak.parse()?, written_kib: sectors.parse::<u64>()? / 2 })
+    }
+
+    /// How many calls to sync anything `command` makes.
+    pub fn syncs(&self, files: &Files, command: &str) -> Result<usize> {
+        let traced = format!("strace -f -qq -e signal=none -e trace=/sync {command} 2>&1");
+        Ok(self.output(files.folder.path(), &traced)?.lines().count())
+    }
+
+    /// So that nobody pays for what the one before left unsynced.
+    pub fn settle(&self) -> Result<()> {
+        self.output(self.folder.path(), "sync -f .").map(drop)
+    }
+
+    fn output(&self, folder: &Path, script: &str) -> Result<String> {
+        let inherited = std::env::var_os("PATH").unwrap_or_default();
+        let path =
+            [self.target.join("release")].into_iter().chain(std::env::split_paths(&inherited));
+        let output = Command::new("sh")
+            .args(["-ec", script])
+            .current_dir(folder)
+            .env_clear()
+            .env("PATH", std::env::join_paths(path)?)
+            .env("STATIC", self.target.join("static/rewrite"))
+            .env("TMPDIR", self.folder.path())
+            .stderr(Stdio::inherit())
+            .output()?;
+        let printed = String::from_utf8_lossy(&output.stdout).into_owned();
+        ensure!(output.status.success(), "`{script}` failed: {printed}");
+        Ok(printed)
+    }
+}
+
+impl Files {
+    /// Which of the [`LINES`] they hold, going by each one's size and last line.
+    pub fn line(&self) -> Result<usize> {
+        let mut found = None;
+        for path in &self.paths {
+            let (mut file, mut last) = (File::open(path)?, [0; 16]);
+            let size = file.seek(SeekFrom::End(-16))? + 16;
+            file.read_exact(&mut last)?;
+            let line = LINES.iter().position(|line| **line == last);
+            let is_like_the_rest = size == self.size && *found.get_or_insert(line) == line;
+            ensure!(is_like_the_rest, "{} is wrong", path.display());
+        }
+        found.flatten().context("the files hold something else")
+    }
+
+    /// Times `work`, and checks that it gave every file the other line.
+    pub fn time_flip(&self, work: impl FnOnce() -> Result<()>) -> Result<Duration> {
+        let before = self.line()?;
+        let took = time(work)?;
+        ensure!(self.line()? != before, "the files did not change");
+        Ok(took)
+    }
+}
+
+pub fn time(work: impl FnOnce() -> Result<()>) -> Result<Duration> {
+    let start = Instant::now();
+    work()?;
+    Ok(start.elapsed())
+}
