@@ -1,0 +1,37 @@
+//! The static binary in an otherwise empty root, as in a `scratch` image: no libraries, /proc, /dev or /tmp.
+
+#![cfg(target_os = "linux")]
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use rewrite_testkit::{Folder, Run};
+
+#[test]
+#[ignore = "needs root, and makes a release build"]
+fn it_works_alone_in_an_empty_root() {
+    let target = Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap();
+    Command::new(env!("CARGO")).arg("static").env("CARGO_TARGET_DIR", target).run().exits(0);
+    let root = Folder::empty();
+    fs::copy(target.join("static/rewrite"), root.join("rewrite")).unwrap();
+    let inside = |args: &[&str]| {
+        let mut command = root.command("chroot");
+        command.args([".", "/rewrite"]).args(args);
+        command
+    };
+
+    inside(&["/f"]).feed("created\n").succeeds();
+    assert_eq!(root.text("f"), "created\n");
+
+    // The only command there is to run is itself.
+    inside(&["--backup", "/f", "--", "/rewrite", "--version"]).run().succeeds();
+    assert_eq!(root.text("f"), concat!("rewrite ", env!("CARGO_PKG_VERSION"), "\n"));
+    assert_eq!(root.text("f.bak"), "created\n");
+
+    inside(&["--keep-inode", "/f"]).feed("through the inode\n").succeeds();
+    inside(&["/f", "--", "/rewrite", "--no-such-option"]).run().exits(125).says("unchanged");
+    inside(&["/f", "-c", "true"]).run().exits(125).says("bash");
+    assert_eq!(root.text("f"), "through the inode\n");
+    assert_eq!(root.names(), ["f", "f.bak", "rewrite"]);
+}
