@@ -1,9 +1,9 @@
 //! The first step: a locked file, and new content on its way.
 
+use std::fmt;
 use std::io::{self, Read, Write};
 use std::path::Path;
 use std::sync::Arc;
-use std::{fmt, mem};
 
 use crate::cause::{Cause, Step, copy_of};
 use crate::content::Intake;
@@ -20,7 +20,7 @@ const BUFFER: usize = 32 << 10;
 /// The file is locked, and stays as it is until [`commit`](Self::commit).
 /// Dropping the draft, by a panic too, discards it and leaves nothing behind.
 /// Writes are buffered. One that fails spoils the draft even if you ignore the
-/// error: `commit` then fails with it.
+/// error: `commit` then fails too.
 ///
 /// ```
 /// use std::io::Write;
@@ -39,6 +39,8 @@ pub struct Draft {
     intake: Intake,
     buffer: Vec<u8>,
     spoiled: Option<Cause>,
+    /// Whether the caller has had `spoiled` as an `Error`, and not only as an `io::Error`.
+    is_reported: bool,
     read_failure: ReadFailure,
     /// The name of the command that produced the content, if one did.
     pub(crate) producer: Option<String>,
@@ -49,6 +51,8 @@ pub struct Draft {
 
 impl Options {
     /// Locks the file and starts a [`Draft`] of its new content.
+    ///
+    /// It waits while another draft of the file exists, even one on this thread.
     ///
     /// # Errors
     ///
@@ -75,7 +79,8 @@ impl Options {
     }
 
     /// Calls `work` with a [`Draft`] that belongs to no file, to hold content back
-    /// until it is complete. Read it from the [`Staged`]. Its path is `-`.
+    /// until it is complete. Read it from the [`Staged`]: a commit puts it nowhere.
+    /// Its path is `-`.
     ///
     /// # Errors
     ///
@@ -108,6 +113,7 @@ impl Options {
 
 impl Staged {
     /// Discards the new content and starts again, without letting go of the lock.
+    /// Use it to try again after a failed [`check`](Self::check).
     pub fn start_over(self) -> Draft {
         Draft::new(self.target, self.route)
     }
@@ -120,6 +126,7 @@ impl Draft {
             intake,
             buffer: Vec::new(),
             spoiled: None,
+            is_reported: false,
             read_failure: ReadFailure::default(),
             producer: None,
             route,
@@ -157,12 +164,13 @@ impl Draft {
 
     /// Runs `source`, and spoils the draft if it fails.
     pub(crate) fn produce(&mut self, source: impl FnOnce(&mut Self) -> Step<()>) -> Result<()> {
-        let result = match self.spoiled {
-            Some(_) => Err(Cause::Spoiled),
+        let result = match &self.spoiled {
+            Some(cause) => Err(again(cause)),
             None => source(self),
         };
         result.map_err(|cause| {
-            self.spoiled.get_or_insert(Cause::Spoiled);
+            self.spoiled = Some(again(&cause));
+            self.is_reported = true;
             self.target.fail_after_others(cause)
         })
     }
@@ -193,7 +201,7 @@ impl Draft {
             // `write_all` would retry an `Interrupted` for ever.
             let os_error =
                 cause.os_error().filter(|error| error.kind() != io::ErrorKind::Interrupted);
-            Err(os_error.map_or_else(|| io::Error::other(cause.to_string()), copy_of))
+            Err(os_error.map_or_else(|| io::Error::other(self.target.fail(again(cause))), copy_of))
         })
     }
 
@@ -227,7 +235,7 @@ impl Draft {
     fn own_failure(&mut self) -> Option<Cause> {
         let read_failure =
             self.read_failure.get().map(|error| Cause::io("read it", copy_of(error)));
-        read_failure.or(mem::take(&mut self.spoiled))
+        read_failure.or(self.spoiled.take())
     }
 
     pub(crate) fn stage_bytes(mut self, bytes: &[u8]) -> Result<Staged> {
@@ -241,11 +249,25 @@ impl Draft {
     ) -> Result<Staged> {
         let edited = edit(&mut self.old_content()?, &mut self);
         let Err(error) = edited else { return self.stage() };
-        // A closure that only passes on our own failure is not the cause.
-        Err(match self.own_failure() {
-            None | Some(Cause::Spoiled) => Error::from_callback(self.path(), error),
-            Some(cause) => self.target.fail_after_others(cause),
-        })
+        // A closure that only passes on a failed read or write of ours is not the cause.
+        let cause = match self.own_failure().filter(|_| !self.is_reported) {
+            Some(cause) => cause,
+            None => match Error::unwrap_own(self.path(), error) {
+                Ok(ours) => return Err(ours),
+                Err(theirs) => Cause::Callback(theirs),
+            },
+        };
+        Err(self.target.fail_after_others(cause))
+    }
+}
+
+/// What spoiled a draft, for each later call that fails because of it.
+fn again(cause: &Cause) -> Cause {
+    match cause {
+        Cause::Io { action, source } => Cause::io(action.clone(), copy_of(source)),
+        Cause::Conflict(verb) => Cause::Conflict(verb),
+        Cause::Cancelled => Cause::Cancelled,
+        _ => Cause::Spoiled,
     }
 }
 

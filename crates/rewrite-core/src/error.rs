@@ -14,7 +14,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 ///
 /// It displays as one line with the path, the cause and the state of the file.
 /// Its [`source`](std::error::Error::source) is the system's [`io::Error`] or
-/// your closure's own error. It converts to an `io::Error` that wraps it.
+/// your closure's own error. It converts to an `io::Error` of the nearest kind,
+/// from which [`io::Error::downcast`] gets it back.
 ///
 /// ```
 /// use rewrite_core::{ErrorKind, FileState};
@@ -28,10 +29,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// assert_eq!(error.to_string(), "list.txt: not today; the file is unchanged");
 /// # Ok::<(), std::io::Error>(())
 /// ```
-#[derive(Debug)]
 pub struct Error(Box<Inner>);
 
-#[derive(Debug)]
 struct Inner {
     path: PathBuf,
     cause: Cause,
@@ -58,7 +57,7 @@ pub(crate) enum Aftermath {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum FileState {
-    /// This rewrite did not change it.
+    /// This rewrite did not change or create it. Another program may have.
     Old,
     /// All of the new content, which a power cut may still undo.
     New,
@@ -113,7 +112,8 @@ pub enum ErrorKind {
     Callback,
     /// The options or the path make no sense.
     InvalidInput,
-    /// The system reported an error, which is the source.
+    /// A read, write or other call failed, and its error is the source. Or the
+    /// draft was used again after its command failed.
     Io,
 }
 
@@ -132,13 +132,19 @@ impl Error {
         Self::new(path, cause, aftermath)
     }
 
-    /// Our own error for this file passes through a closure as it is.
+    /// For the error of a closure that has used up the draft.
     pub(crate) fn from_callback(path: &Path, error: BoxError) -> Self {
-        match error.downcast::<Self>() {
-            Ok(ours) if ours.path() == path => *ours,
-            Ok(about_another_file) => Self::early(path, Cause::Callback(about_another_file)),
-            Err(theirs) => Self::early(path, Cause::Callback(theirs)),
-        }
+        Self::unwrap_own(path, error)
+            .unwrap_or_else(|theirs| Self::early(path, Cause::Callback(theirs)))
+    }
+
+    /// Our own error for this file passes through a closure as it is, also inside an `io::Error`.
+    pub(crate) fn unwrap_own(path: &Path, error: BoxError) -> Result<Self, BoxError> {
+        let ours = match error.downcast::<io::Error>() {
+            Ok(wrapper) => wrapper.downcast::<Self>()?,
+            Err(other) => *other.downcast::<Self>()?,
+        };
+        if ours.path() == path { Ok(ours) } else { Err(ours.into()) }
     }
 
     /// What went wrong.
@@ -258,6 +264,18 @@ impl fmt::Display for Error {
                 )
             }
         }
+    }
+}
+
+/// For people too, because `unwrap` and a `main` that fails print it.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("Error");
+        fields.field("kind", &self.kind()).field("message", &self.to_string());
+        if let Some(source) = std::error::Error::source(self) {
+            fields.field("source", &source);
+        }
+        fields.finish()
     }
 }
 

@@ -56,7 +56,8 @@
 //! The library prints nothing, installs no signal handler (see [`Cancel`]) and
 //! changes no process-wide state. Opening a file that your own thread has a draft
 //! of waits for ever, as locking a mutex twice does.
-#![warn(missing_docs)]
+#![warn(missing_docs, clippy::exhaustive_enums, clippy::exhaustive_structs)]
+#![warn(clippy::print_stdout, clippy::print_stderr)]
 
 mod batch;
 mod cancel;
@@ -121,6 +122,10 @@ pub fn write(path: impl AsRef<Path>, content: impl AsRef<[u8]>) -> Result<Outcom
 /// The file is locked from before the read until after the commit, so parallel
 /// rewrites lose no update. If `edit` fails or panics, the file stays as it was.
 ///
+/// What `edit` writes is the whole new content: if it writes nothing, the file
+/// becomes empty. To leave the file alone, copy `old` to `new` or return an error.
+/// `?` takes any error, `anyhow`'s too; for one of your own, return `Err("why".into())`.
+///
 /// # Errors
 ///
 /// [`ErrorKind::NotFound`] for a missing file, [`ErrorKind::Callback`] with
@@ -148,6 +153,8 @@ pub fn rewrite(
 }
 
 /// Runs `command` with the file as its stdin, and commits its output if it succeeds.
+///
+/// This sets the command's stdin and stdout, whatever they were. Its stderr is left to you.
 ///
 /// # Errors
 ///

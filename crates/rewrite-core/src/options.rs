@@ -226,13 +226,14 @@ impl Options {
 impl Settings {
     pub fn validate(&self) -> Step<()> {
         let bad_suffix = |suffix: &OsString| {
-            suffix.is_empty() || suffix.to_string_lossy().contains(std::path::is_separator)
+            let is_forbidden = |character| std::path::is_separator(character) || character == '\0';
+            suffix.is_empty() || suffix.to_string_lossy().contains(is_forbidden)
         };
         let complaint = match self.mode {
             Some(_) if !sys::HAS_MODES => "a Unix mode has no meaning on this system",
             Some(mode) if mode > 0o7777 => "a mode cannot be above 7777 in octal",
             _ if self.backup.as_ref().is_some_and(bad_suffix) => {
-                "a backup suffix cannot be empty or hold a path separator"
+                "a backup suffix cannot be empty or hold a path separator or a NUL"
             }
             _ => return Ok(()),
         };

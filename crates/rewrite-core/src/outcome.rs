@@ -61,7 +61,8 @@ pub enum Change {
     Created,
     /// The content is equal, and only [`Options::mode`](crate::Options::mode) is applied.
     ModeOnly,
-    /// An earlier path in the same [`Batch`](crate::Batch) leads to this file, and has its result.
+    /// An earlier path in the same [`Batch`](crate::Batch) leads to this file, so this one
+    /// was skipped. That path's result says what happened, and may be an error.
     Repeated,
 }
 

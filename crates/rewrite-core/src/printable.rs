@@ -6,7 +6,7 @@ use std::io;
 
 /// A name or path as messages show it: on one line, and safe for a terminal.
 ///
-/// Control characters and bytes that are not UTF-8 are escaped.
+/// Control characters, invisible ones such as a BOM, and bytes that are not UTF-8 are escaped.
 ///
 /// ```
 /// assert_eq!(rewrite_core::printable("café\n.txt"), r"café\n.txt");
@@ -17,7 +17,10 @@ pub fn printable(name: impl AsRef<OsStr>) -> String {
         for character in chunk.valid().chars() {
             let reorders_text =
                 matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-            if character.is_control() || reorders_text {
+            // Not the joiners, which are part of ordinary words in some scripts.
+            let is_invisible =
+                matches!(character, '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{feff}');
+            if character.is_control() || reorders_text || is_invisible {
                 shown.extend(character.escape_default());
             } else {
                 shown.push(character);

@@ -29,15 +29,31 @@ pub(crate) struct OpenFolder {
 #[derive(Debug, Default)]
 pub(crate) struct Folders(Mutex<HashMap<PathBuf, Arc<Folder>>>);
 
+/// Whether a path has ceased to lead anywhere.
+pub(super) fn is_lost(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
+}
+
 impl Folder {
+    /// Finds it even if the working folder or a symlink on its path has changed.
     pub fn open(self: &Arc<Self>) -> io::Result<OpenFolder> {
+        self.open_by(&self.path).or_else(|error| match self.real_path.get() {
+            Some(real_path) if is_lost(&error) => self.open_by(real_path),
+            _ => Err(error),
+        })
+    }
+
+    fn open_by(self: &Arc<Self>, path: &Path) -> io::Result<OpenFolder> {
         let mut handle = self.handle.lock().unwrap_or_else(PoisonError::into_inner);
         let dir = match handle.upgrade() {
             Some(dir) => dir,
             None => {
-                let dir = Arc::new(Dir::open(&self.path)?);
+                let dir = Arc::new(Dir::open(path)?);
                 if dir.stat_self()?.id != self.id {
-                    return Err(io::Error::other("another folder took its place"));
+                    return Err(io::Error::new(
+                        io::ErrorKind::NotFound,
+                        "another folder took its place",
+                    ));
                 }
                 *handle = Arc::downgrade(&dir);
                 dir
@@ -91,7 +107,7 @@ impl Folders {
     pub fn open(&self, path: &Path) -> io::Result<OpenFolder> {
         let mut known = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         // If the known one is gone, a fresh open gives the better error or the new folder.
-        if let Some(Ok(folder)) = known.get(path).map(Folder::open) {
+        if let Some(Ok(folder)) = known.get(path).map(|folder| folder.open_by(path)) {
             return Ok(folder);
         }
         let folder = OpenFolder::open(path)?;

@@ -5,9 +5,11 @@ mod held;
 mod lock;
 mod resolve;
 mod snapshot;
+mod verify;
 
 use std::ffi::OsString;
 use std::fs::File;
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -20,7 +22,7 @@ use self::snapshot::Snapshot;
 use crate::cause::{Cause, During, Step};
 use crate::error::Aftermath;
 use crate::options::Settings;
-use crate::sys::{self, Access, Stat, if_present};
+use crate::sys::Stat;
 use crate::{Change, Error, Outcome, Warning, WarningKind};
 
 /// From `open` until it is dropped, other rewrites of the file wait, and
@@ -33,6 +35,7 @@ pub(crate) struct Target {
     pub folder: Arc<Folder>,
     pub name: OsString,
     origin: Origin,
+    is_behind_link: bool,
     /// What a relative `path` started from.
     working_folder: Option<PathBuf>,
     handles: Handles,
@@ -90,7 +93,9 @@ impl Target {
         opened: Opened,
         locks_itself: bool,
     ) -> Step<Self> {
+        let is_behind_link = found.is_behind_link(path);
         let mut target = Self::unopened(path, settings, &found.folder, found.name);
+        target.is_behind_link = is_behind_link;
         target.origin = match &opened.file {
             Some((file, stat)) => Origin::Existing(Snapshot::take(file, *stat)?),
             None => Origin::Missing,
@@ -125,6 +130,7 @@ impl Target {
             folder: Arc::clone(&folder.known),
             name,
             origin: Origin::Nowhere,
+            is_behind_link: false,
             working_folder: None,
             handles: Handles::default(),
             locks_itself: false,
@@ -153,60 +159,6 @@ impl Target {
         self.handles.file.clone().map_or_else(|| self.reopen().map(Arc::new), Ok)
     }
 
-    /// The existing file, with a cursor of its own and without our lock.
-    pub fn reopen(&self) -> Step<File> {
-        let file = if_present(self.open_folder()?.open_file(&self.name, Access::Read))
-            .during("read it")?;
-        let file = file.ok_or(Cause::Conflict("removed"))?;
-        if Some(sys::stat_file(&file).during("look it up")?.id) != self.old().map(|old| old.id) {
-            return Err(Cause::Conflict("replaced"));
-        }
-        Ok(file)
-    }
-
-    /// Fails if the file is no longer as noted, or the path no longer leads to it.
-    pub fn verify(&self, scrutiny: Scrutiny) -> Step<()> {
-        let snapshot = match &self.origin {
-            Origin::Nowhere => return Ok(()),
-            Origin::Missing => None,
-            Origin::Existing(snapshot) => Some(snapshot),
-        };
-        // Opening afresh makes a network filesystem ask its server.
-        if let Some(snapshot) = snapshot {
-            if !snapshot.has_same_head(&self.reopen()?)? {
-                return Err(Cause::Conflict("changed"));
-            }
-        }
-        let path_is_true = self.path_still_leads_here()?;
-        match (snapshot, if_present(self.open_folder()?.stat(&self.name)).during("look it up")?) {
-            (None, Some(_)) => Err(Cause::Conflict("created")),
-            (Some(_), None) => Err(Cause::Conflict("removed")),
-            (Some(old), Some(now)) if !old.has_same_stat(&now, scrutiny) => {
-                Err(Cause::Conflict("changed"))
-            }
-            _ if !path_is_true => Err(Cause::Conflict("moved or redirected")),
-            _ => Ok(()),
-        }
-    }
-
-    /// A symlink may have been repointed, or a folder on the way renamed.
-    fn path_still_leads_here(&self) -> Step<bool> {
-        let id_at = |path: &Path| {
-            Ok::<_, Cause>(
-                if_present(sys::stat_path(path)).during("look it up")?.map(|stat| stat.id),
-            )
-        };
-        let leads_here = match self.old() {
-            Some(old) => id_at(&self.path)? == Some(old.id),
-            None => {
-                id_at(&self.path)?.is_none() && id_at(&self.folder.path)? == Some(self.folder.id)
-            }
-        };
-        // After our own `chdir`, a relative path says nothing about others.
-        Ok(leads_here
-            || (self.path.is_relative() && std::env::current_dir().ok() != self.working_folder))
-    }
-
     /// Some filesystems refuse to replace an open file. It stays open only if it carries the lock.
     pub fn close_file_if_possible(&mut self) {
         if !matches!(self.handles.lock, Lock::File(_)) {
@@ -216,6 +168,8 @@ impl Target {
 
     /// Gives up every descriptor, and the lock unless a batch holds it.
     pub fn park(&mut self) {
+        // Noted while the path still leads there, so that the folder can be found again.
+        self.folder.real_path();
         self.handles = Handles::default();
     }
 
@@ -245,6 +199,7 @@ impl Target {
 
     /// For a failure that left the file as we found it.
     pub fn fail(&self, cause: Cause) -> Error {
+        let cause = self.blame_truncation(cause);
         let aftermath = match self.origin {
             Origin::Existing(_) => Aftermath::Unchanged,
             Origin::Missing => Aftermath::NotCreated,
@@ -256,8 +211,19 @@ impl Target {
     /// As `fail`, after a command or closure that could have changed the file itself.
     pub fn fail_after_others(&self, cause: Cause) -> Error {
         match self.verify(Scrutiny::Full) {
-            Err(Cause::Conflict(_)) => self.fail_leaving(cause, Aftermath::ChangedByOthers),
+            Err(Cause::Conflict(_)) => {
+                self.fail_leaving(self.blame_truncation(cause), Aftermath::ChangedByOthers)
+            }
             _ => self.fail(cause),
+        }
+    }
+
+    /// A copy of the old content ends early if something else has cut the file short.
+    fn blame_truncation(&self, cause: Cause) -> Cause {
+        let ended_early = matches!(&cause, Cause::Io { source, .. } if source.kind() == io::ErrorKind::UnexpectedEof);
+        match ended_early.then(|| self.verify(Scrutiny::Full)) {
+            Some(Err(conflict @ Cause::Conflict(_))) => conflict,
+            _ => cause,
         }
     }
 

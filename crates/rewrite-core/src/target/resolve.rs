@@ -24,6 +24,11 @@ impl Found {
     pub fn name_hash(&self) -> u64 {
         stable_hash(&sys::name_key(&self.name))
     }
+
+    /// Whether `path`, which led here, is a symlink.
+    pub fn is_behind_link(&self, path: &Path) -> bool {
+        split(path).ok() != Some((&self.folder.known.path, &self.name))
+    }
 }
 
 pub(crate) fn resolve(path: &Path, settings: &Settings, folders: &Folders) -> Step<Found> {

@@ -29,8 +29,7 @@ pub(crate) enum Scrutiny {
 impl Snapshot {
     pub fn take(file: &File, stat: Stat) -> Step<Self> {
         let (head, head_len) = hash_head(file, stat.len).during("read it")?;
-        let contradicts_its_size = head_len != stat.len.min(HEAD + 1);
-        if contradicts_its_size && sys::stat_file(file).during("look it up")?.len == stat.len {
+        if head_len != stat.len.min(HEAD + 1) && is_made_up(file, &stat).during("read it")? {
             return Err(Cause::NotAFile("made up as it is read, like the files in /proc"));
         }
         Ok(Self { stat, head })
@@ -46,6 +45,20 @@ impl Snapshot {
         facts(&self.stat) == facts(now)
             && (scrutiny == Scrutiny::AfterOurLinks || self.stat.changed == now.changed)
     }
+}
+
+/// Whether its content always contradicts its size. That of a file which another
+/// program is just refilling does so only for a moment.
+fn is_made_up(file: &File, noted: &Stat) -> io::Result<bool> {
+    // More than one look, because the change time may stand still for a tick.
+    for _ in 0..16 {
+        let fits = hash_head(file, noted.len)?.1 == noted.len.min(HEAD + 1);
+        let now = sys::stat_file(file)?;
+        if fits || (now.len, now.changed) != (noted.len, noted.changed) {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 fn hash_head(file: &File, len: u64) -> io::Result<(u64, u64)> {
