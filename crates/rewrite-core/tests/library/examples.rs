@@ -1,0 +1,44 @@
+//! The example programs do what they say.
+#![allow(dead_code, reason = "each example has a `main`")]
+
+#[path = "../../examples/bump_version.rs"]
+mod bump_version;
+#[path = "../../examples/filter_log.rs"]
+mod filter_log;
+#[path = "../../examples/save_config.rs"]
+mod save_config;
+
+use rewrite_core::ErrorKind;
+use rewrite_testkit::Folder;
+
+use crate::support::{contents, fails};
+
+#[test]
+fn save_config_creates_extends_and_refuses_what_it_cannot_read() {
+    let folder = Folder::empty();
+    let set = |key, value| save_config::set(&folder.join("f"), key, value);
+    assert!(set("b", "2").unwrap() && set("a", "1").unwrap() && !set("b", "2").unwrap());
+    folder.assert_only("f", "{\n  \"settings\": {\n    \"a\": \"1\",\n    \"b\": \"2\"\n  }\n}\n");
+
+    folder.write("f", "{ broken");
+    assert!(set("a", "1").unwrap_err().root_cause().is::<serde_json::Error>());
+    folder.assert_only("f", "{ broken");
+}
+
+#[test]
+fn filter_log_keeps_the_other_lines_byte_for_byte() {
+    let folder = Folder::with("f", b"caf\xe9\r\nDEBUG \xff\n\0\nDEBUG\nlast");
+    assert_eq!(filter_log::remove_lines(&folder.join("f"), "DEBUG").unwrap(), 2);
+    assert_eq!(folder.bytes("f"), b"caf\xe9\r\n\0\nlast");
+}
+
+#[test]
+fn bump_version_changes_all_files_or_none() {
+    let folder = Folder::empty();
+    let paths = [folder.write("a", "v1.4"), folder.write("b", "1.4!"), folder.write("c", "0.9")];
+    fails(bump_version::bump(&paths, "1.4", "1.5"), ErrorKind::Callback);
+    assert_eq!(contents(&folder), ["v1.4", "1.4!", "0.9"]);
+
+    bump_version::bump(&paths[..2], "1.4", "1.5").unwrap();
+    assert_eq!(contents(&folder), ["v1.5", "1.5!", "0.9"]);
+}

@@ -1,0 +1,128 @@
+//! What several topics need.
+
+use std::fmt::Debug;
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::Path;
+use std::process::Command;
+use std::sync::mpsc::{Receiver, channel};
+use std::time::{Duration, SystemTime};
+use std::{env, panic};
+
+use rewrite_core::{BoxError, Draft, Error, ErrorKind, Event, FileState, Options, Reader, Result};
+use rewrite_testkit::{Folder, Run};
+
+/// A wait that only a hang outlasts.
+pub const PATIENCE: Duration = Duration::from_secs(120);
+
+/// Asserts a failure of this kind that did not change the file.
+#[track_caller]
+pub fn fails<T: Debug>(result: Result<T>, kind: ErrorKind) -> Error {
+    let error = result.unwrap_err();
+    assert_eq!((error.kind(), error.file_state()), (kind, FileState::Old), "{error}");
+    assert!(!error.file_changed());
+    error
+}
+
+/// An error's message after its path.
+#[track_caller]
+pub fn words(error: &Error) -> String {
+    let path = format!("{}: ", rewrite_core::printable(error.path()));
+    error.to_string().strip_prefix(&path).unwrap().to_owned()
+}
+
+/// Asserts that `work` panics with the payload of [`give_up`].
+#[track_caller]
+pub fn assert_gives_up<T: Debug>(work: impl FnOnce() -> T) {
+    let payload = panic::catch_unwind(panic::AssertUnwindSafe(work)).unwrap_err();
+    assert_eq!(payload.downcast_ref::<&str>(), Some(&"on purpose"));
+}
+
+pub fn give_up() -> ! {
+    panic!("on purpose")
+}
+
+/// A draft that holds `content`.
+#[track_caller]
+pub fn draft(options: &Options, path: &Path, content: impl AsRef<[u8]>) -> Draft {
+    let mut draft = options.open(path).unwrap();
+    draft.write_all(content.as_ref()).unwrap();
+    draft
+}
+
+pub fn increment(old: &mut Reader, new: &mut Draft) -> Result<(), BoxError> {
+    let count: u32 = io::read_to_string(old)?.parse()?;
+    Ok(write!(new, "{}", count + 1)?)
+}
+
+/// A folder of `count` files that hold "0", and their paths in the order of their names.
+pub fn counters(count: usize) -> (Folder, Vec<std::path::PathBuf>) {
+    let folder = Folder::empty();
+    let paths = (0..count).map(|index| folder.write(format!("{index:03}"), "0")).collect();
+    (folder, paths)
+}
+
+/// What every name in the folder holds, so that litter shows too.
+pub fn contents(folder: &Folder) -> Vec<String> {
+    folder.names().iter().map(|name| folder.text(name)).collect()
+}
+
+pub fn modified(path: &Path) -> SystemTime {
+    fs::metadata(path).unwrap().modified().unwrap()
+}
+
+pub fn set_modified(path: &Path, time: SystemTime) {
+    File::options().write(true).open(path).unwrap().set_modified(time).unwrap();
+}
+
+/// Dates the file back, so that any write shows in its time. Returns that time.
+pub fn age(path: &Path) -> SystemTime {
+    let long_ago = SystemTime::UNIX_EPOCH + Duration::from_secs(1_000_000_000);
+    set_modified(path, long_ago);
+    long_ago
+}
+
+/// Options that fail at once on a busy lock.
+pub fn impatient() -> Options {
+    Options::new().lock_timeout(Duration::ZERO)
+}
+
+/// Options that send the path of each file that they have waited a second for.
+pub fn telling_waits() -> (Options, Receiver<std::path::PathBuf>) {
+    let (sender, receiver) = channel();
+    let options = Options::new().observe(move |event| {
+        if let Event::Waiting { path, .. } = event {
+            sender.send(path.to_owned()).unwrap();
+        }
+    });
+    (options, receiver)
+}
+
+/// The system's shell, running `script`.
+pub fn shell(script: &str) -> Command {
+    let (program, flag) = if cfg!(windows) { ("cmd", "/c") } else { ("sh", "-c") };
+    let mut command = Command::new(program);
+    command.args([flag, script]);
+    command
+}
+
+/// Runs `body` in a process of its own, in an empty working folder, so that it can
+/// change what a process shares. `test` is the full name of the test that calls.
+pub fn alone(test: &str, body: impl FnOnce()) {
+    alone_after("", test, body);
+}
+
+/// As [`alone`], after `sh` has run `prelude`.
+pub fn alone_after(prelude: &str, test: &str, body: impl FnOnce()) {
+    const MARK: &str = "LIBRARY_TEST_IS_ALONE";
+    if env::var_os(MARK).is_some() {
+        return body();
+    }
+    let (folder, program) = (Folder::empty(), env::current_exe().unwrap());
+    let mut command = folder.command(if prelude.is_empty() { &program } else { Path::new("sh") });
+    if !prelude.is_empty() {
+        command.arg("-ec").arg(format!(r#"{prelude}; exec "$0" "$@""#)).arg(&program);
+    }
+    let printed = command.args(["--exact", test]).env(MARK, "1").run().text();
+    assert!(printed.contains("test result: ok. 1 passed"), "{printed}");
+}
