@@ -176,7 +176,9 @@ pub(crate) fn in_first_writable<T>(
     let mut tried = Vec::new();
     let mut source = io::Error::from(NotFound);
     for path in folders {
-        match OpenFolder::open(&path).and_then(|folder| attempt(&folder)) {
+        let writable =
+            OpenFolder::open(&path).and_then(|folder| folder.check_writable().map(|()| folder));
+        match writable.and_then(|folder| attempt(&folder)) {
             Err(error)
                 if sys::is_denied(&error)
                     || [NotFound, NotADirectory, AlreadyExists].contains(&error.kind()) =>

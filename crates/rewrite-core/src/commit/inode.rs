@@ -96,7 +96,8 @@ impl Overwritten {
         let (from, chosen_mode) = (self.damaged.start, target.settings.mode);
         // Neither content may be seen under the other's wider mode.
         if let Some(mode) = chosen_mode.filter(|mode| *mode != self.old.mode) {
-            sys::set_mode(&file, mode & self.old.mode).during("set its mode")?;
+            let losses = metadata::set_mode(&file, mode & self.old.mode)?;
+            metadata::refuse_unless_forced(target, &losses, Cause::MetadataLossInPlace)?;
         }
         if len > from {
             sys::reserve(&file, from, len - from).during("reserve space for the new content")?;

@@ -27,6 +27,10 @@ pub(super) fn creation_mode(privacy: Privacy) -> Mode {
     })
 }
 
+fn is_mounted_read_only(file: &File) -> io::Result<bool> {
+    Ok(fs::fstatvfs(file)?.f_flag.contains(fs::StatVfsMountFlags::RDONLY))
+}
+
 impl Dir {
     pub fn open(path: &Path) -> io::Result<Self> {
         let open =
@@ -77,10 +81,19 @@ impl Dir {
     }
 
     pub fn create(&self, name: &OsStr, privacy: Privacy) -> io::Result<File> {
+        // There, the entries that a folder's ACL hands down count for more than the mode.
+        #[cfg(target_os = "macos")]
+        if privacy == Privacy::OnlyUs && self.has_acl()? {
+            return self.create_without_acl(name);
+        }
         self.open_at(name, OFlags::RDWR | OFlags::CREATE | OFlags::EXCL, creation_mode(privacy))
     }
 
     pub fn create_private_folder(&self, name: &OsStr) -> io::Result<()> {
+        #[cfg(target_os = "macos")]
+        if self.has_acl()? {
+            return self.create_folder_without_acl(name);
+        }
         Ok(fs::mkdirat(&self.handle, name, Mode::RWXU)?)
     }
 
@@ -126,6 +139,10 @@ impl Dir {
     }
 
     pub fn check_writable(&self) -> io::Result<()> {
+        // An append-only folder would take a temporary file and never let it go.
+        if os::is_immutable(&self.handle)? {
+            return Err(Errno::PERM.into());
+        }
         Ok(self.check_access(".".as_ref(), fs::Access::WRITE_OK | fs::Access::EXEC_OK)?)
     }
 
@@ -137,6 +154,8 @@ impl Dir {
             // A running program can still be replaced.
             Ok(()) | Err(Errno::TXTBSY) => Ok(Protection::Writable),
             Err(Errno::ROFS) => Ok(Protection::ReadOnlyFilesystem),
+            // The kernel looks at the permissions first, but they are the lesser obstacle.
+            Err(Errno::ACCESS) if is_mounted_read_only(file)? => Ok(Protection::ReadOnlyFilesystem),
             Err(Errno::ACCESS | Errno::PERM) => {
                 Ok(Protection::WriteProtected { ours: stat.owner == geteuid().as_raw() })
             }
