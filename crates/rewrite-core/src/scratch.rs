@@ -70,6 +70,11 @@ impl Scratch {
         })
     }
 
+    /// Closes it. What is left is its name, if it has one.
+    pub fn into_name(self) -> Option<TempName> {
+        self.name
+    }
+
     /// Gives it a name. Where that is impossible, its `len` bytes move to a file that has one.
     pub fn into_named(self, len: u64) -> io::Result<(File, TempName)> {
         let Self { file, name, folder, privacy } = self;

@@ -108,7 +108,11 @@ fn change_file(target: &mut Target, plan: Plan, reversible: Reversible) -> Resul
         }
     };
     let (overwritten, _signals) = inode::commit(target, &source)?;
-    if let Holder::Closed(mut name) = source.holder {
+    let name = match source.holder {
+        Holder::Open(scratch) => scratch.into_name(),
+        Holder::Closed(name) => Some(name),
+    };
+    if let Some(mut name) = name {
         name.remove_or_warn(target);
     }
     match reversible {
