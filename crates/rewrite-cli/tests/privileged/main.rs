@@ -7,8 +7,10 @@
 mod support;
 
 mod containers;
+mod failures;
 mod filesystems;
 mod full_disk;
+mod fuse;
 mod keep_inode;
 mod lab;
 mod metadata;
