@@ -101,6 +101,12 @@ pub fn write_stdout(bytes: &[u8]) -> io::Result<usize> {
     when_ready(stdout, PollFlags::OUT, || rustix::io::write(stdout, bytes))
 }
 
+/// As [`write_stdout`].
+pub fn write_stderr(bytes: &[u8]) -> io::Result<usize> {
+    let stderr = rustix::stdio::stderr();
+    when_ready(stderr, PollFlags::OUT, || rustix::io::write(stderr, bytes))
+}
+
 pub fn stdin() -> io::Result<File> {
     Ok(io::stdin().as_fd().try_clone_to_owned()?.into())
 }
@@ -159,8 +165,9 @@ pub fn is_program(path: &Path) -> bool {
 
 /// The program and arguments that run `line` with whatever arguments follow.
 pub fn command_line(line: &OsStr) -> (OsString, Vec<OsString>) {
-    // Without the trap, a Ctrl-C that the editor takes as a key would end the shell around it.
-    let script = ["trap : INT QUIT; ".as_ref(), line, r#" "$@""#.as_ref()].into_iter().collect();
+    // Without the trap, the shell would end before an editor that takes Ctrl-C as a key, or is saving.
+    let trap = "trap : HUP INT QUIT TERM; ";
+    let script = [trap.as_ref(), line, r#" "$@""#.as_ref()].into_iter().collect();
     ("/bin/sh".into(), vec!["-c".into(), script, "rewrite".into()])
 }
 

@@ -4,11 +4,11 @@
 //! Its children are therefore found one by one.
 
 use std::fs::File;
+use std::hash::{BuildHasher, RandomState};
 use std::io::{self, Read};
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, Command, ExitStatus};
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -21,6 +21,7 @@ use crate::sys::Activity;
 /// Inherited by all that the command starts, so it identifies orphans too.
 const MARK_VARIABLE: &str = "REWRITE_RUN";
 const GRACE: Duration = Duration::from_secs(2);
+const KEYBOARD_SIGNALS: [Signal; 2] = [Signal::INT, Signal::QUIT];
 const RECHECK: Duration = Duration::from_millis(5);
 /// Output beyond this is worth a larger pipe, which counts against a quota.
 const SMALL_OUTPUT: usize = 32 << 10;
@@ -42,6 +43,7 @@ pub(crate) struct Process {
     stderr: Option<File>,
     exit_notice: Option<OwnedFd>,
     status: Option<ExitStatus>,
+    has_lingered: bool,
     received: usize,
     mark: String,
 }
@@ -52,8 +54,8 @@ pub(crate) fn signal_of(status: ExitStatus) -> Option<i32> {
 
 impl Process {
     pub fn spawn(command: &mut Command) -> io::Result<Self> {
-        static RUNS: AtomicU64 = AtomicU64::new(0);
-        let run = format!("{}.{}", std::process::id(), RUNS.fetch_add(1, Ordering::Relaxed));
+        // Random, because what an earlier run left behind outlives its process id.
+        let run = format!("{:016x}", RandomState::new().hash_one(std::process::id()));
         let mut child = command.env(MARK_VARIABLE, &run).spawn()?;
         drop(child.stdin.take());
         Ok(Self {
@@ -62,6 +64,7 @@ impl Process {
             exit_notice: os::exit_notice(Pid::from_child(&child)),
             child,
             status: None,
+            has_lingered: false,
             received: 0,
             mark: format!("{MARK_VARIABLE}={run}"),
         })
@@ -76,9 +79,11 @@ impl Process {
 
     /// Waits at most `patience` for the command to do something.
     pub fn next(&mut self, buffer: &mut [u8], patience: Duration) -> io::Result<Activity> {
+        // Before the wait, so that all it said before its exit is read first.
+        let status = if self.exit_notice.is_some() { self.status } else { self.reap()? };
         let closed = self.stdout.is_none();
-        let finished = if closed { self.reap()? } else { None };
-        let patience = match finished {
+        let news = status.filter(|_| closed || !self.has_lingered);
+        let patience = match news {
             Some(_) => Duration::ZERO,
             None if closed && self.exit_notice.is_none() => patience.min(Duration::from_millis(1)),
             None => patience,
@@ -86,23 +91,29 @@ impl Process {
         let watched = [
             self.stderr.as_ref().map(File::as_fd),
             self.stdout.as_ref().map(File::as_fd),
-            self.exit_notice.as_ref().filter(|_| closed).map(OwnedFd::as_fd),
+            self.exit_notice.as_ref().filter(|_| status.is_none()).map(OwnedFd::as_fd),
         ];
-        let Some([stderr_ready, stdout_ready, _]) = readable(watched, patience)? else {
+        let Some([stderr, stdout, exit]) = await_input(watched, patience)? else {
             return Ok(Activity::Idle);
         };
-        if stderr_ready {
+        if !exit.is_empty() {
+            self.reap()?;
+        }
+        if !stderr.is_empty() {
             return read_or_close(&mut self.stderr, buffer).map(Activity::Stderr);
         }
-        if stdout_ready {
-            let count = read_or_close(&mut self.stdout, buffer)?;
-            self.note_output(count);
-            return Ok(Activity::Stdout(count));
-        }
-        Ok(match finished {
-            Some(status) => Activity::Finished(status),
-            None if closed => Activity::Idle,
-            None => self.reap()?.map_or(Activity::Idle, Activity::Lingering),
+        Ok(match news {
+            Some(status) if closed => Activity::Finished(status),
+            Some(status) if !stdout.contains(PollFlags::HUP) => {
+                self.has_lingered = true;
+                Activity::Lingering(status)
+            }
+            _ if stdout.is_empty() => Activity::Idle,
+            _ => {
+                let count = read_or_close(&mut self.stdout, buffer)?;
+                self.note_output(count);
+                Activity::Stdout(count)
+            }
         })
     }
 
@@ -121,22 +132,41 @@ impl Process {
     pub fn end(&mut self, signal: Option<i32>) {
         let mut family = Vec::new();
         let first = signal.and_then(Signal::from_named_raw).unwrap_or(Signal::TERM);
+        let began = Instant::now();
+        // They have it already, and a second one would cut their clean-up short.
+        if is_probably_from_keyboard(first) {
+            while self.is_anyone_left(&mut family) && began.elapsed() < GRACE {
+                self.pause();
+            }
+        }
         // A stopped process sees no signal until it continues.
         self.signal_all(&mut family, &[first, Signal::CONT]);
 
-        // A shell's background jobs ignore INT and QUIT.
-        let mut told_to_terminate = first == Signal::TERM;
-        let started = Instant::now();
+        // A shell's background jobs ignore these.
+        let mut needs_term = KEYBOARD_SIGNALS.contains(&first);
+        let signalled = Instant::now();
         // Twice the grace, because KILL does not reach another user's process.
-        while self.is_anyone_left(&mut family) && started.elapsed() < GRACE * 2 {
-            if started.elapsed() >= GRACE {
+        while self.is_anyone_left(&mut family) && signalled.elapsed() < GRACE * 2 {
+            if signalled.elapsed() >= GRACE {
                 self.signal_all(&mut family, &[Signal::KILL]);
-            } else if self.status.is_some() && !told_to_terminate {
+            } else if needs_term && self.status.is_some() && began.elapsed() >= GRACE / 2 {
                 self.signal_all(&mut family, &[Signal::TERM]);
-                told_to_terminate = true;
+                needs_term = false;
             }
-            std::thread::sleep(RECHECK);
+            self.pause();
         }
+    }
+
+    /// Discards some output, because a command that waits on a full pipe cannot clean up.
+    fn pause(&mut self) {
+        let mut buffer = [0; 16 << 10];
+        for _ in 0..64 {
+            let activity = self.next(&mut buffer, Duration::ZERO);
+            if !matches!(activity, Ok(Activity::Stdout(_) | Activity::Stderr(_))) {
+                break;
+            }
+        }
+        std::thread::sleep(RECHECK);
     }
 
     fn is_anyone_left(&mut self, family: &mut Vec<Listed>) -> bool {
@@ -181,19 +211,26 @@ impl Process {
     }
 }
 
-/// Which of `watched` can be read. `None` if a signal cut the wait short.
-fn readable<const N: usize>(
+/// A terminal sends its signals to every process of its foreground group.
+fn is_probably_from_keyboard(signal: Signal) -> bool {
+    // SAFETY: neither call takes a pointer, and the descriptor is open.
+    let is_ours = |tty: File| unsafe { libc::tcgetpgrp(tty.as_raw_fd()) == libc::getpgrp() };
+    KEYBOARD_SIGNALS.contains(&signal) && File::open("/dev/tty").is_ok_and(is_ours)
+}
+
+/// What happened to each of `watched`. `None` if a signal cut the wait short.
+fn await_input<const N: usize>(
     watched: [Option<BorrowedFd<'_>>; N],
     patience: Duration,
-) -> io::Result<Option<[bool; N]>> {
+) -> io::Result<Option<[PollFlags; N]>> {
     let mut polled: Vec<_> =
         watched.iter().flatten().map(|fd| PollFd::new(fd, PollFlags::IN)).collect();
     match poll(&mut polled, Timespec::try_from(patience).ok().as_ref()) {
         Err(Errno::INTR) => return Ok(None),
         other => other?,
     };
-    let mut answers = polled.iter().map(|fd| !fd.revents().is_empty());
-    Ok(Some(watched.map(|fd| fd.is_some() && answers.next() == Some(true))))
+    let mut answers = polled.iter().map(PollFd::revents);
+    Ok(Some(watched.map(|fd| fd.and_then(|_| answers.next()).unwrap_or(PollFlags::empty()))))
 }
 
 fn read_or_close(pipe: &mut Option<File>, buffer: &mut [u8]) -> io::Result<usize> {
