@@ -41,7 +41,7 @@ fn read(list: &OsStr) -> io::Result<Vec<u8>> {
 /// With NULs every name is exact. By line, it forgives what editors add.
 fn parse(list: &[u8], by_nul: bool) -> Result<Vec<PathBuf>, Complaint> {
     let has_nul = list.contains(&0);
-    if has_nul && UTF16_BOMS.iter().any(|bom| list.starts_with(bom)) {
+    if (has_nul || !by_nul) && UTF16_BOMS.iter().any(|bom| list.starts_with(bom)) {
         return Err(Complaint::new("the list of files is in UTF-16").hint("save it as UTF-8"));
     }
     if has_nul && !by_nul {

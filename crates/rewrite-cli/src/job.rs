@@ -64,10 +64,12 @@ impl Job {
         if self.args.is_pipe() {
             return self.run_pipe();
         }
+        // Otherwise the line for one file would have to wait for the next file's command.
+        let is_narrated = self.args.verbose && !self.review.holds_output;
         let mut batch = self
             .options()
             .batch()
-            .one_by_one(self.is_interactive)
+            .one_by_one(self.is_interactive || is_narrated)
             .all_or_nothing(self.args.all_or_nothing);
         if let Some(jobs) = jobs(&self.args) {
             batch = batch.jobs(jobs);
@@ -101,6 +103,9 @@ impl Job {
 
     fn stage(&self, index: usize, draft: Draft) -> Result<Staged, BoxError> {
         let path = draft.path().to_owned();
+        if !self.review.holds_output {
+            self.reporter.screen.lend();
+        }
         let staged = self.produce(index, &path, draft);
         self.reporter.command_ended(&path, staged.is_ok());
         let staged = staged?;

@@ -9,7 +9,7 @@ use rewrite_core::{Change, Error, ErrorKind, Event, Outcome, printable};
 
 use crate::args::Args;
 use crate::complaint::is_declined;
-use crate::screen::{Screen, say};
+use crate::screen::Screen;
 use crate::{hints, status, sys};
 
 #[derive(Debug)]
@@ -61,14 +61,9 @@ impl Reporter {
     pub fn event(&self, event: Event<'_>) {
         match event {
             Event::Waiting { path, .. } if !self.args.quiet => {
-                let _screen = self.screen.take();
-                say(
-                    &format!(
-                        "{}: waiting for another process to release its lock",
-                        printable(path)
-                    ),
-                    None,
-                );
+                let text =
+                    format!("{}: waiting for another process to release its lock", printable(path));
+                self.screen.take().say(&text, hints::for_waiting(path));
             }
             Event::Progress { written, old_len, .. } => self.screen.progress(|| {
                 let of_old = if old_len > written {
@@ -92,11 +87,8 @@ impl Reporter {
         format!("{} of {} files", self.staged.load(Ordering::Relaxed), self.total)
     }
 
-    /// A file's command has ended. If it failed, what it said waits for our own message.
     pub fn command_ended(&self, path: &Path, succeeded: bool) {
-        if succeeded && self.screen.holds(path) {
-            self.screen.take().release(path);
-        }
+        self.screen.command_ended(path, succeeded);
         self.staged.fetch_add(1, Ordering::Relaxed);
         if self.total > 1 {
             self.screen.progress(|| self.files_so_far());
@@ -127,16 +119,19 @@ impl Reporter {
         let kept = kept
             .map(|copy| format!("\n  your edit is kept in {}", printable(copy)))
             .unwrap_or_default();
-        say(&(text + &kept), hints::for_error(error, &self.args).as_deref());
+        stderr.say(&(text + &kept), hints::for_error(error, &self.args).as_deref());
     }
 
     fn success(&self, outcome: &Outcome) {
         if self.args.quiet || (outcome.warnings().is_empty() && !self.args.verbose) {
             return;
         }
-        let (name, _screen) = (printable(outcome.path()), self.screen.take());
+        let (name, mut stderr) = (printable(outcome.path()), self.screen.take());
         for warning in outcome.warnings() {
-            say(&format!("{name}: warning: {warning}"), hints::for_warning(warning, &self.args));
+            stderr.say(
+                &format!("{name}: warning: {warning}"),
+                hints::for_warning(warning, &self.args),
+            );
         }
         let what = match (outcome.change(), self.args.dry_run) {
             (Change::Unchanged, _) => "unchanged",
@@ -148,31 +143,24 @@ impl Reporter {
             (_, true) => "would change",
         };
         if self.args.verbose {
-            say(&format!("{name}: {what}"), None);
+            stderr.say(&format!("{name}: {what}"), None);
         }
     }
 
     pub fn close(&self, results: &[rewrite_core::Result<Outcome>]) {
-        let _screen = self.screen.take();
+        let mut stderr = self.screen.take();
         let count =
             |ending| results.iter().filter(|result| Ending::of(result.as_ref()) == ending).count();
         if is_pipe_closed() && (self.args.dry_run || count(Ending::Changed) == 0) {
             return;
         }
-        if let [Ok(outcome)] = results {
-            if sys::is_cancelled()
-                && outcome.changed()
-                && !self.args.dry_run
-                && !self.args.is_pipe()
-            {
-                say(
-                    &format!(
-                        "{}: interrupted too late; the file holds the new content",
-                        printable(outcome.path())
-                    ),
-                    None,
-                );
+        match results {
+            [Ok(outcome)] if sys::is_cancelled() && outcome.changed() && !self.args.dry_run => {
+                let name = printable(outcome.path());
+                let text = format!("{name}: interrupted too late; the file holds the new content");
+                stderr.say(&text, None);
             }
+            _ => {}
         }
         let is_wanted = self.args.verbose || (!self.args.quiet && io::stderr().is_terminal());
         if results.len() < 2
@@ -199,7 +187,7 @@ impl Reporter {
             );
         }
         let opening = if sys::is_cancelled() { "interrupted; " } else { "" };
-        say(&format!("{opening}{} files: {}", results.len(), counts.join(", ")), None);
+        stderr.say(&format!("{opening}{} files: {}", results.len(), counts.join(", ")), None);
     }
 }
 
