@@ -1,0 +1,120 @@
+//! Rewrites take turns, and a change by anything else wins.
+
+use rewrite_testkit::Run;
+
+use crate::scene::Scene;
+use crate::support::Rewrite;
+
+#[test]
+fn forty_parallel_increments_give_forty() {
+    for exists in [true, false] {
+        let scene = Scene::of(&["f"]);
+        scene.shell(if exists { "echo 0 >f" } else { "rm f" }).run().succeeds();
+        let start = |_| scene.filter("-q --create f", "read n; echo $((n + 1))").start();
+        for running in (0..40).map(start).collect::<Vec<_>>() {
+            running.finish().succeeds();
+        }
+        scene.assert_only("f", "40\n");
+    }
+}
+
+#[test]
+fn a_second_rewrite_says_that_it_waits_and_starts_from_the_first() {
+    let scene = Scene::of(&["f"]);
+    let first = scene.start_paused("f");
+    let mut second = scene.filter("f", "cat; echo more").start();
+    second.wait_until_it_says("rewrite: f: waiting for another process to release its lock\n");
+    scene.resume();
+    first.finish().succeeds();
+    second.finish().succeeds();
+    scene.assert_only("f", "new\nmore\n");
+}
+
+#[test]
+fn lock_timeout_gives_up_without_running_the_command() {
+    let scene = Scene::of(&["f"]);
+    let _holder = scene.start_paused("f");
+    scene.filter("-q --lock-timeout 1.2s f", "touch ran").run().exits(125).says_exactly(&[
+        "rewrite: f: another process still holds its lock after 1.2s; the file is unchanged",
+        "  hint: try again later, or with a longer --lock-timeout",
+    ]);
+    scene.assert_only("f", "old\n");
+}
+
+#[test]
+fn a_rewrite_inside_a_rewrite_of_the_same_file_says_why_it_waits() {
+    let scene = Scene::of(&["f"]);
+    let mut running = scene.shell("exec rewrite f -- rewrite ./f -- cat").start();
+    running.wait_until_it_says("inside a rewrite of the same file");
+    running.signal("TERM");
+    running.finish().dies_of(libc::SIGTERM);
+    scene.assert_only("f", "old\n");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn the_flock_tool_cooperates() {
+    let scene = Scene::of(&["f"]);
+    scene.shell("flock f rewrite --lock-timeout 0 f -- echo new").run().exits(125).says("lock");
+    let _holder = scene.start_paused("f");
+    scene.shell("flock -n f true").run().exits(1);
+}
+
+#[test]
+fn no_lock_neither_waits_nor_makes_others_wait_and_no_update_is_lost() {
+    for (first, second) in [("f", "--no-lock f"), ("--no-lock f", "--lock-timeout 0 f")] {
+        let scene = Scene::of(&["f"]);
+        let overtaken = scene.start_paused(first);
+        scene.filter(second, "echo second").run().succeeds();
+        scene.resume();
+        overtaken.finish().exits(125).says("meanwhile");
+        scene.assert_only("f", "second\n");
+    }
+}
+
+#[test]
+fn an_outside_write_survives_even_force() {
+    for (change, content) in [
+        ("echo more >>f", "old\nmore\n"),
+        (": >f", ""),
+        ("echo other >g && mv g f", "other\n"),
+        (r#"touch -r f "$SIDE/time" && echo odd >f && touch -r "$SIDE/time" f"#, "odd\n"),
+    ] {
+        let scene = Scene::of(&["f"]);
+        let running = scene.start_paused("--force --backup f");
+        scene.shell(change).run().succeeds();
+        scene.resume();
+        running.finish().exits(125).says("that change was kept").says("hint: run it again");
+        scene.assert_only("f", content);
+    }
+}
+
+#[test]
+fn a_file_that_was_removed_meanwhile_stays_removed() {
+    let scene = Scene::of(&["f"]);
+    scene.filter("--force f", "rm f; echo new").run().exits(125).says("removed it meanwhile");
+    assert!(scene.names().is_empty());
+}
+
+#[test]
+fn a_file_that_was_created_meanwhile_stays() {
+    let scene = Scene::of(&["f"]);
+    let finished = scene.filter("--force --create g", "cp f g; echo new").run();
+    finished.exits(125).says("created it meanwhile");
+    scene.assert_all(&["f", "g"], "old\n");
+}
+
+#[test]
+fn a_command_that_changes_the_file_and_fails_is_not_called_harmless() {
+    let scene = Scene::of(&["f"]);
+    let finished = scene.filter("f", "echo own >f; exit 3").run();
+    finished.exits(3).says("something else changed the file");
+}
+
+#[test]
+fn an_in_place_tool_is_pointed_to_edit() {
+    let scene = Scene::of(&["f"]);
+    let finished = scene.shell("rewrite --allow-empty f -- sed -i.orig s/old/own/ f").run();
+    finished.exits(125).says("--edit");
+    assert_eq!(scene.text("f"), "own\n");
+}

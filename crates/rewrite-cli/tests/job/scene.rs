@@ -1,0 +1,144 @@
+//! A folder of files, with commands that can be stopped halfway.
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::ops::Deref;
+use std::os::unix::fs::MetadataExt;
+use std::os::unix::process::CommandExt;
+use std::process::Command;
+
+use rewrite_testkit::{Finished, Folder, Run, Running, wait_until};
+
+use crate::support::Rewrite;
+
+/// For `sh`: notes its process id, and waits for [`Scene::resume`] or for the end of the test.
+pub const PAUSE: &str = r#"sh -c 'exec <"$SIDE/gate"; echo $$ >>"$SIDE/paused"; read _'"#;
+
+pub struct Scene {
+    folder: Folder,
+    /// `$SIDE`, for what must not count as litter.
+    pub side: Folder,
+    gate: File,
+}
+
+impl Deref for Scene {
+    type Target = Folder;
+
+    fn deref(&self) -> &Folder {
+        &self.folder
+    }
+}
+
+impl Scene {
+    /// Each of these files holds "old\n".
+    pub fn of(names: &[impl AsRef<str>]) -> Self {
+        let (folder, side) = (Folder::empty(), Folder::with("paused", ""));
+        for name in names {
+            folder.write(name.as_ref(), "old\n");
+        }
+        side.command("mkfifo").arg("gate").run().succeeds();
+        let gate = File::options().read(true).write(true).open(side.join("gate")).unwrap();
+        Self { folder, side, gate }
+    }
+
+    /// `rewrite ARGS -- sh -c SCRIPT`, with `ARGS` split at spaces.
+    pub fn filter(&self, args: &str, script: &str) -> Command {
+        let mut command = self.rewrite(&args.split(' ').collect::<Vec<_>>());
+        command.args(["--", "sh", "-c", script]);
+        command
+    }
+
+    /// Starts a rewrite to "new\n", and returns once it is halfway.
+    pub fn start_paused(&self, args: &str) -> Running {
+        let before = self.paused().len();
+        let running = self.filter(args, &format!("printf ne; {PAUSE}; echo w")).start();
+        self.wait_until_paused(before + 1);
+        running
+    }
+
+    fn paused(&self) -> Vec<String> {
+        self.side.text("paused").lines().map(String::from).collect()
+    }
+
+    pub fn wait_until_paused(&self, count: usize) {
+        wait_until("the command pauses", || self.paused().len() >= count);
+    }
+
+    /// Lets one paused command go on.
+    pub fn resume(&self) {
+        (&self.gate).write_all(b"\n").unwrap();
+    }
+
+    /// Waits for its end, and asserts that no paused command outlives it.
+    #[track_caller]
+    pub fn finish_alone(&self, mut running: Running) -> Finished {
+        running.wait_for_exit();
+        let left: Vec<_> = self.paused().into_iter().filter(|id| is_running(id)).collect();
+        assert!(left.is_empty(), "still running: {left:?}");
+        running.finish()
+    }
+
+    /// Asserts that the folder holds these files, all with this content, and no litter.
+    #[track_caller]
+    pub fn assert_all(&self, names: &[impl AsRef<str>], content: &str) {
+        assert_eq!(self.names(), names.iter().map(AsRef::as_ref).collect::<Vec<_>>());
+        for name in self.names() {
+            assert_eq!(self.text(&name), content, "in {name}");
+        }
+    }
+
+    /// What any write to the file would change.
+    pub fn identity(&self, name: &str) -> [i64; 5] {
+        let stat = fs::metadata(self.join(name)).unwrap();
+        [stat.ino() as i64, stat.mtime(), stat.mtime_nsec(), stat.ctime(), stat.ctime_nsec()]
+    }
+}
+
+impl Rewrite for Scene {
+    fn rewrite(&self, args: &[&str]) -> Command {
+        self.prepare(self.folder.rewrite(args))
+    }
+
+    fn shell(&self, script: &str) -> Command {
+        self.prepare(self.folder.shell(script))
+    }
+
+    fn program(&self, program: &str) -> Command {
+        self.prepare(self.folder.program(program))
+    }
+}
+
+impl Scene {
+    /// Tests that run in the background or under nohup would pass on ignored signals.
+    #[allow(unsafe_code, reason = "no safe call resets a signal")]
+    fn prepare(&self, mut command: Command) -> Command {
+        // SAFETY: both calls are safe after a fork.
+        unsafe {
+            command.pre_exec(|| {
+                for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGQUIT] {
+                    libc::signal(signal, libc::SIG_DFL);
+                }
+                libc::setrlimit(libc::RLIMIT_CORE, &libc::rlimit { rlim_cur: 0, rlim_max: 0 });
+                Ok(())
+            });
+        }
+        command.env("SIDE", self.side.path());
+        command
+    }
+}
+
+/// Sorted names for `count` files.
+pub fn numbered(count: usize) -> Vec<String> {
+    (0..count).map(|number| format!("f{number:04}")).collect()
+}
+
+/// A zombie is not: in a container, nobody may collect it.
+fn is_running(id: &str) -> bool {
+    let state = if cfg!(target_os = "linux") {
+        let stat = fs::read_to_string(format!("/proc/{id}/stat")).unwrap_or_default();
+        stat.rsplit(") ").next().unwrap().to_owned()
+    } else {
+        Command::new("ps").args(["-o", "stat=", "-p", id]).run().text()
+    };
+    !state.is_empty() && !state.starts_with(['Z', 'X'])
+}
