@@ -2,6 +2,7 @@
 
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
+use std::path::Path;
 
 use clap::error::{ContextKind, ErrorKind};
 use rewrite_core::printable;
@@ -31,6 +32,7 @@ impl Args {
 
 /// `typed` is the command line without the program's name.
 pub fn check(args: &Args, typed: &[OsString]) -> Result<(), Complaint> {
+    check_detached_values(args, typed)?;
     check_form(args, typed)?;
     check_placeholder(args)?;
     if args.is_pipe() {
@@ -85,6 +87,26 @@ pub fn check(args: &Args, typed: &[OsString]) -> Result<(), Complaint> {
         .map_or(Ok(()), |(_, why)| Err(Complaint::new(why)))
 }
 
+/// An optional value needs its `=`. Without it the value is a FILE, and the others get the default.
+fn check_detached_values(args: &Args, typed: &[OsString]) -> Result<(), Complaint> {
+    let detached = typed.windows(2).take_while(|pair| pair[0] != "--").find_map(|pair| {
+        let (value, is_file) = (pair[1].to_str()?, args.files.contains(&pair[1]));
+        let flag = match pair[0].to_str()? {
+            "--keep-inode" if ["always", "auto"].contains(&value) => "--keep-inode",
+            "-b" | "--backup" if value.starts_with(['.', '~']) && !value.contains('/') => {
+                "--backup"
+            }
+            _ => return None,
+        };
+        let has_others = args.files.len() > 1 || !args.files_from.is_empty();
+        (is_file && has_others && !Path::new(value).exists()).then_some((flag, value))
+    });
+    let Some((flag, value)) = detached else { return Ok(()) };
+    let value = quoted(value);
+    Err(Complaint::new(format!("{flag} takes its value after '=', so {value} would be a FILE"))
+        .hint(format!("write {flag}={value}; a new file of that name is ./{value}")))
+}
+
 fn check_form(args: &Args, typed: &[OsString]) -> Result<(), Complaint> {
     let is_bare = !args.has_program() && !args.edit;
     if args.command.is_empty() && typed.last().is_some_and(|last| last == "--") {
@@ -110,7 +132,7 @@ fn check_form(args: &Args, typed: &[OsString]) -> Result<(), Complaint> {
             .hint("rewrite --files-from LIST -- COMMAND [ARG]..."));
     }
     if is_bare && args.from.is_none() && io::stdin().is_terminal() {
-        let hint = format!("{THE_FORM}, or COMMAND | rewrite FILE; 'rewrite -h' has examples");
+        let hint = "rewrite FILE -- COMMAND, or COMMAND | rewrite FILE; see 'rewrite -h'";
         return Err(Complaint::new("no command was given, and stdin is a terminal").hint(hint));
     }
     if args.files.iter().any(|file| file == "-")

@@ -34,6 +34,18 @@ fn binary_or_very_large_content_gets_one_line() {
         .prints("File f differs, and is too large to show: 17825792 bytes before, 1 after\n");
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn two_wholly_different_100_mib_files_get_an_answer_in_little_memory() {
+    let folder = Folder::with("f", "the old line...\n".repeat(100 << 16));
+    folder.write("new", "a different one\n".repeat(100 << 16));
+    // The question holds it still, with the diff behind it.
+    let mut terminal = Terminal::start(&mut folder.rewrite(&["-i", "--from", "new", "f"]));
+    terminal.wait_for("too large to show: 104857600 bytes before").wait_for("[y/N] ");
+    crate::assert_peak_memory(&terminal.child, 16);
+    terminal.type_keys("n\n").finish().exits(1);
+}
+
 #[test]
 fn a_small_change_in_a_large_file_is_shown() {
     let half = "same\n".repeat(700_000);

@@ -47,6 +47,14 @@ fn kept_edit(folder: &Folder, finished: Finished) -> String {
     folder.text(messages.split_once(OPENING).unwrap().1.lines().next().unwrap())
 }
 
+#[cfg(target_os = "linux")]
+#[track_caller]
+fn assert_peak_memory(running: &std::process::Child, most_mebibytes: u32) {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", running.id())).unwrap();
+    let peak = status.split_once("VmHWM:").unwrap().1.split_whitespace().next().unwrap();
+    assert!(peak.parse::<u32>().unwrap() <= most_mebibytes << 10, "{peak} KiB");
+}
+
 /// A page of the manual.
 fn page(name: &str) -> String {
     std::fs::read_to_string(format!("{}/../../docs/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()

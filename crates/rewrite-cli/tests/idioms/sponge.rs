@@ -97,9 +97,7 @@ fn memory_stays_flat() {
         let running = folder.rewrite(arguments).start();
         let mebibyte = vec![b'x'; 1 << 20];
         (0..64).for_each(|_| running.child.stdin.as_ref().unwrap().write_all(&mebibyte).unwrap());
-        let status = folder.text(format!("/proc/{}/status", running.child.id()));
-        let peak = status.split_once("VmHWM:").unwrap().1.split_whitespace().next().unwrap();
-        assert!(peak.parse::<u32>().unwrap() <= 16 << 10, "{peak} KiB");
+        crate::assert_peak_memory(&running.child, 16);
         running.finish();
     }
 }

@@ -84,6 +84,17 @@ fn a_value_with_no_meaning_says_what_is_expected() {
 }
 
 #[test]
+fn an_optional_value_without_its_equals_sign_is_not_taken_for_a_file() {
+    assert_refused(&[
+        ("--keep-inode auto f -- echo new", "write --keep-inode=auto"),
+        ("-b .orig f -- echo new", "write --backup=.orig"),
+    ]);
+    let folder = Folder::with(".profile", "old\n");
+    folder.rewrite(&["--create", "-b", ".profile", "f", "--", "echo", "new"]).run().succeeds();
+    assert_eq!(folder.names(), [".profile", ".profile.bak", "f"]);
+}
+
+#[test]
 fn a_second_script_or_input_is_not_dropped_in_silence() {
     assert_refused(&[
         ("f --check false --check true", "multiple times"),
