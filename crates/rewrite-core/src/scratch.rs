@@ -66,7 +66,13 @@ impl Scratch {
     ) -> Step<()> {
         transfer::strides(0..len).try_for_each(|stride| {
             settings.check_cancel()?;
-            transfer::copy(source, &self.file, stride).during(action)
+            match transfer::copy(source, &self.file, stride) {
+                // It had `len` bytes when we looked.
+                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+                    Err(Cause::Conflict("changed"))
+                }
+                copied => copied.during(action),
+            }
         })
     }
 
