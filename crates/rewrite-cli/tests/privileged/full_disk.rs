@@ -50,6 +50,12 @@ fn a_full_folder_is_no_reason_to_stage_elsewhere() {
     });
 }
 
+/// Leaves less than 8 MiB free. Each file that it makes is that large, and named by a number.
+fn fill_almost(folder: &Folder) {
+    let fill = "sync f; n=0; while fallocate -l 8M $n; do n=$((n + 1)); done 2>/dev/null";
+    folder.command("sh").args(["-c", fill]).run().succeeds();
+}
+
 /// The content is staged on another disk, so only the write into the file meets the full one.
 fn assert_a_mounted_file_survives(host: &Folder, strace: Option<Strace>) {
     let lab = Lab::new("");
@@ -72,9 +78,23 @@ fn a_mounted_file_that_cannot_grow_keeps_its_content() {
     for filesystem in Filesystem::ALL {
         let host = Disk::new(filesystem);
         host.write("f", OLD);
-        let fill = "sync f; n=0; while fallocate -l 8M $n; do n=$((n + 1)); done 2>/dev/null";
-        host.command("sh").args(["-c", fill]).run().succeeds();
+        fill_almost(&host);
         assert_a_mounted_file_survives(&host, None);
+    }
+}
+
+/// There, overwriting takes new blocks, and so would putting the old content back.
+#[test]
+#[ignore = "needs root"]
+fn a_full_copy_on_write_disk_is_noticed_before_the_first_byte_changes() {
+    for filesystem in [Filesystem::Xfs, Filesystem::Btrfs] {
+        let disk = Disk::new(filesystem);
+        let lab = Lab::inside(disk.path(), "yes old | head -c 20000000 >f");
+        fill_almost(&lab);
+        // Room for the staged content, but not for twice that.
+        lab.root("rm 0 1 2; sync -f .").succeeds();
+        lab.upper(Root, "--keep-inode").exits(125).says(FULL).says("reserve space");
+        lab.assert_holds(&OLD.repeat(5_000_000));
     }
 }
 
