@@ -30,7 +30,7 @@ impl Snapshot {
     pub fn take(file: &File, stat: Stat) -> Step<Self> {
         let (head, head_len) = hash_head(file, stat.len).during("read it")?;
         if head_len != stat.len.min(HEAD + 1) && is_made_up(file, &stat).during("read it")? {
-            return Err(Cause::NotAFile("made up as it is read, like the files in /proc"));
+            return Err(Cause::NotAFile("a virtual file like those in /proc"));
         }
         Ok(Self { stat, head })
     }
