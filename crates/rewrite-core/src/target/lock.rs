@@ -84,6 +84,9 @@ pub(crate) fn attempt(found: &Found, with_lock: bool) -> Step<Attempt> {
         if with_lock && !by_name && !lock_file(found, &mut file, &mut opened)? {
             return Ok(Attempt::Busy);
         }
+        if matches!(opened.lock, Lock::File(_)) && is_being_created(found, expected)? {
+            return Ok(Attempt::Busy);
+        }
         let stat = sys::stat_file(&file).during("look it up")?;
         if stat.id != expected.id {
             return Ok(Attempt::Moved);
@@ -97,6 +100,13 @@ pub(crate) fn attempt(found: &Found, with_lock: bool) -> Step<Attempt> {
     } else {
         Attempt::Moved
     })
+}
+
+/// Where a rename cannot refuse to clobber, a file is created by a link and an unlink, under
+/// the name's lock. That unlink would look like a change by another program.
+fn is_being_created(found: &Found, stat: &Stat) -> Step<bool> {
+    let try_name = || found.folder.try_lock_name(found.name_hash()).during("lock it");
+    Ok(stat.links > 1 && matches!(try_name()?, NameLocking::Busy))
 }
 
 /// Returns `false` if it is busy.
