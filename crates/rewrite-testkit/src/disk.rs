@@ -1,7 +1,9 @@
 //! Real filesystems in image files. They need root, and each one's `mkfs`.
 
-use std::fs::File;
+use std::fs::{self, File};
+use std::io;
 use std::ops::Deref;
+use std::os::fd::AsRawFd;
 use std::path::Path;
 use std::process::Command;
 
@@ -33,14 +35,25 @@ impl Filesystem {
             Self::Btrfs => "btrfs",
         }
     }
+
+    fn mount_command(self, image: &Path) -> Command {
+        // A commit by the clock would save what a power cut is meant to lose.
+        let options = if self == Self::Xfs { "loop" } else { "loop,commit=300" };
+        let mut command = Command::new("mount");
+        command.args(["-t", self.name(), "-o", options]).arg(image);
+        command
+    }
 }
 
 /// A new filesystem, mounted. It is used as the [`Folder`] at its root, which starts empty.
 #[derive(Debug)]
 pub struct Disk {
-    _mount: Mount,
+    filesystem: Filesystem,
+    mount: Mount,
     root: Folder,
-    _store: Folder,
+    /// The image lies in memory, so that its syncs wait for no real disk.
+    _memory: Mount,
+    store: Folder,
 }
 
 impl Disk {
@@ -48,14 +61,34 @@ impl Disk {
     #[track_caller]
     pub fn new(filesystem: Filesystem) -> Self {
         let (store, root) = (Folder::empty(), Folder::empty());
+        let memory = Mount::tmpfs(&(2 * IMAGE_SIZE).to_string(), store.path());
         let image = store.join(IMAGE);
         File::create(&image).unwrap().set_len(IMAGE_SIZE).unwrap();
         Command::new(format!("mkfs.{}", filesystem.name())).arg("-q").arg(&image).run().exits(0);
-        let mount = mount(filesystem, &image, root.path());
+        let mount = Mount::by(&mut filesystem.mount_command(&image), root.path());
         if filesystem == Filesystem::Ext4 {
-            std::fs::remove_dir(root.join("lost+found")).unwrap();
+            fs::remove_dir(root.join("lost+found")).unwrap();
         }
-        Self { _mount: mount, root, _store: store }
+        Self { filesystem, mount, root, _memory: memory, store }
+    }
+
+    /// Makes all that was written so far durable.
+    pub fn sync(&self) {
+        Command::new("sync").arg("--file-system").arg(self.path()).run().exits(0);
+    }
+
+    /// Loses all that has not reached the image, and mounts what is left. No file may be open.
+    pub fn cut_power(&self) {
+        let image = self.store.join(IMAGE);
+        if self.filesystem == Filesystem::Btrfs {
+            // It cannot be shut down, so the image as it is now takes the place of the mounted one.
+            let copy = self.store.join("copy");
+            Command::new("cp").arg(&image).arg(&copy).run().exits(0);
+            fs::rename(copy, &image).unwrap();
+        } else {
+            shut_down(self.path());
+        }
+        self.mount.replace(&mut self.filesystem.mount_command(&image));
     }
 }
 
@@ -67,6 +100,12 @@ impl Deref for Disk {
     }
 }
 
-fn mount(filesystem: Filesystem, image: &Path, point: &Path) -> Mount {
-    Mount::by(Command::new("mount").args(["-t", filesystem.name(), "-o", "loop"]).arg(image), point)
+#[allow(unsafe_code, reason = "std has no ioctl")]
+fn shut_down(root: &Path) {
+    const SHUTDOWN: u32 = 0x8004_587D;
+    const WITHOUT_FLUSHING_THE_LOG: u32 = 2;
+    let root = File::open(root).unwrap();
+    // SAFETY: the descriptor is open, and the call reads one `u32`.
+    let result = unsafe { libc::ioctl(root.as_raw_fd(), SHUTDOWN as _, &WITHOUT_FLUSHING_THE_LOG) };
+    assert_eq!(result, 0, "cannot shut the filesystem down: {}", io::Error::last_os_error());
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::thread;
 
-use crate::Run;
+use crate::{Run, wait_until};
 
 /// A mount, undone on drop. Declare it after the folder that it lies in, so that it goes first.
 ///
@@ -44,6 +44,14 @@ impl Mount {
     pub fn read_only(self) -> Self {
         Command::new("mount").args(["-o", "remount,bind,ro"]).arg(&self.point).run().exits(0);
         self
+    }
+
+    /// Unmounts it for good, and lets `command` mount something in its place.
+    pub(crate) fn replace(&self, command: &mut Command) {
+        wait_until("the mount is free", || {
+            Command::new("umount").arg(&self.point).run().status.success()
+        });
+        command.arg(&self.point).run().exits(0);
     }
 
     /// Where it is mounted.

@@ -1,0 +1,205 @@
+//! One run of a scenario in a fresh folder, and the points at which it can be struck.
+
+use std::fmt;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use rewrite_testkit::{Finished, Folder, Run};
+
+use crate::call::Call;
+use crate::scenario::{Scenario, Subject};
+use crate::state::State;
+use crate::support::{BINARY, Rewrite};
+use crate::tally::{Verdict, ensure};
+use crate::tracer;
+
+/// One call of a run: the `nth` of its kind.
+pub struct Point {
+    pub call: Call,
+    nth: usize,
+    /// How threads share the work depends on time, so another run may have fewer of its kind.
+    may_vanish: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Blow {
+    Error(i32),
+    /// The call fails, and so does every change after it: putting things back too.
+    LastingError(i32),
+    Signal(i32),
+}
+
+pub struct Struck {
+    pub finished: Finished,
+    /// The calls that were failed or signalled. There is at least one.
+    pub hit: Vec<Call>,
+    /// Those that came before.
+    pub before: Vec<Call>,
+}
+
+pub struct Case<'a> {
+    pub scenario: &'a Scenario,
+    folder: Folder,
+    /// The working folder, with the input. Calls on it are none of our business.
+    outside: Folder,
+}
+
+/// Traces an undisturbed run.
+pub fn points(scenario: &Scenario, parent: &Path) -> Vec<Point> {
+    let (case, mut calls) = (Case::new(scenario, parent), Vec::new());
+    let finished = case.run(|call| {
+        calls.push(call);
+        None
+    });
+    finished.succeeds();
+    case.is_done().unwrap();
+    assert!(calls.iter().any(Call::changes), "the tracer saw no change");
+    let has_threads = calls.iter().any(|call| !call.in_main_thread);
+    let point = |(index, call): (usize, &Call)| {
+        let nth = calls[..index].iter().filter(|earlier| earlier.is_like(call)).count();
+        Point { call: call.clone(), nth, may_vanish: has_threads && nth > 0 }
+    };
+    calls.iter().enumerate().map(point).collect()
+}
+
+impl<'a> Case<'a> {
+    pub fn new(scenario: &'a Scenario, parent: &Path) -> Self {
+        let folder = Folder::inside(&parent.canonicalize().unwrap());
+        let outside = Folder::with("input", &scenario.subjects[0].new.bytes);
+        let case = Self { scenario, folder, outside };
+        for subject in &scenario.subjects {
+            fs::create_dir_all(case.path(subject).parent().unwrap()).unwrap();
+            subject.old.iter().for_each(|old| old.write(&case.path(subject)));
+            subject.earlier_backup.iter().for_each(|old| old.write(&case.backup_path(subject)));
+        }
+        case
+    }
+
+    pub fn run(&self, mut answer: impl FnMut(Call) -> Option<i32>) -> Finished {
+        let Scenario { options, command, subjects, old_fashioned, .. } = self.scenario;
+        let mut rewrite = self.outside.rewrite(options);
+        rewrite.args(subjects.iter().map(|subject| self.path(subject)));
+        rewrite.args(if command.is_empty() { &["--from", "input"] } else { *command });
+        // Each place that is searched in vain costs a stop.
+        rewrite.env("PATH", "/usr/bin:/bin").env_remove("LD_LIBRARY_PATH");
+        let program = Path::new(BINARY).canonicalize().unwrap();
+        tracer::trace(&mut rewrite, |stop| match Call::of(stop, &program, self.folder.path())? {
+            call if call.is_modern && *old_fashioned => Some(libc::EOPNOTSUPP),
+            call => answer(call),
+        })
+    }
+
+    /// `None` if this run's threads did without that call.
+    pub fn strike(&self, point: &Point, blow: Blow) -> Option<Struck> {
+        let (mut before, mut hit) = (Vec::<Call>::new(), Vec::new());
+        let finished = self.run(|call| {
+            let is_due = if hit.is_empty() {
+                call.is_like(&point.call)
+                    && before.iter().filter(|earlier| earlier.is_like(&call)).count() == point.nth
+            } else {
+                matches!(blow, Blow::LastingError(_)) && call.changes()
+            };
+            if !is_due {
+                before.extend(hit.is_empty().then_some(call));
+                return None;
+            }
+            let process = call.process;
+            hit.push(call);
+            match blow {
+                Blow::Error(code) | Blow::LastingError(code) => Some(code),
+                Blow::Signal(signal) => {
+                    tracer::signal(process, signal);
+                    None
+                }
+            }
+        });
+        assert!(!hit.is_empty() || point.may_vanish, "{}: no {point}", self.scenario.name);
+        (!hit.is_empty()).then_some(Struck { finished, hit, before })
+    }
+
+    pub fn path(&self, subject: &Subject) -> PathBuf {
+        self.folder.join(subject.name)
+    }
+
+    fn backup_path(&self, subject: &Subject) -> PathBuf {
+        self.folder.join(format!("{}.bak", subject.name))
+    }
+
+    pub fn state(&self, subject: &Subject) -> Option<State> {
+        State::read(&self.path(subject))
+    }
+
+    pub fn backup(&self, subject: &Subject) -> Option<State> {
+        State::read(&self.backup_path(subject))
+    }
+
+    /// Every file that is neither a subject nor a backup that was asked for.
+    pub fn litter(&self) -> Vec<PathBuf> {
+        let mut found = Vec::new();
+        let mut folders = vec![self.folder.path().to_owned()];
+        while let Some(folder) = folders.pop() {
+            for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+                if path.is_dir() { folders.push(path) } else { found.push(path) }
+            }
+        }
+        for subject in &self.scenario.subjects {
+            found.retain(|path| *path != self.path(subject));
+            found.retain(|path| {
+                !self.scenario.has("--backup") || *path != self.backup_path(subject)
+            });
+        }
+        found
+    }
+
+    pub fn is_old(&self, subject: &Subject) -> Verdict {
+        let state = self.state(subject);
+        ensure!(state == subject.old, "{} is not old: {state:?}", subject.name);
+        Ok(())
+    }
+
+    pub fn is_new(&self, subject: &Subject) -> Verdict {
+        let state = self.state(subject);
+        ensure!(state.as_ref() == Some(&subject.new), "{} is not new: {state:?}", subject.name);
+        self.is_backed_up(subject)
+    }
+
+    pub fn is_backed_up(&self, subject: &Subject) -> Verdict {
+        let backup = self.backup(subject);
+        let is_right = !self.scenario.has("--backup") || backup == subject.old;
+        ensure!(is_right, "the backup of {} is not the old file: {backup:?}", subject.name);
+        Ok(())
+    }
+
+    /// What success promises.
+    pub fn is_done(&self) -> Verdict {
+        self.scenario.subjects.iter().try_for_each(|subject| self.is_new(subject))?;
+        ensure!(self.litter().is_empty(), "litter: {:?}", self.litter());
+        Ok(())
+    }
+
+    /// The old bytes are whole in a recovery copy, and the next run stops and names it.
+    pub fn is_recoverable(&self, subject: &Subject) -> Verdict {
+        let next = self.outside.rewrite(&[]).arg(self.path(subject)).args(["--", "cat"]).run();
+        let named = self.litter().into_iter().find(|path| names(&next.stderr, path));
+        let Some(copy) = named.filter(|_| next.status.code() == Some(125)) else {
+            return Err(format!("the next run names no copy: {}, {}", next.status, next.stderr));
+        };
+        let copy = State::read(&copy);
+        let is_whole =
+            copy.as_ref().map(|copy| &copy.bytes) == subject.old.as_ref().map(|old| &old.bytes);
+        ensure!(is_whole, "the recovery copy of {} is not whole: {copy:?}", subject.name);
+        self.is_backed_up(subject)
+    }
+}
+
+pub fn names(message: &str, path: &Path) -> bool {
+    message.contains(path.to_str().unwrap())
+}
+
+impl fmt::Display for Point {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Call { in_main_thread, number, effect, .. } = self.call;
+        let thread = if in_main_thread { "the main thread" } else { "a worker" };
+        write!(f, "use {} of system call {number} ({effect:?}) by {thread}", self.nth + 1)
+    }
+}

@@ -1,0 +1,136 @@
+//! A kill and a power cut at every change, and a power cut after success.
+
+use std::fs::File;
+use std::io::Write;
+use std::os::unix::process::ExitStatusExt;
+
+use rewrite_testkit::{Disk, Filesystem};
+
+use crate::case::{Blow, Case, points};
+use crate::scenario::{self, Scenario};
+use crate::state::State;
+use crate::tally::{Tally, Verdict, ensure};
+
+#[derive(Clone, Copy, Debug)]
+enum Cut {
+    AtOnce,
+    /// This pushes renames into the journal, ahead of data that nobody synced.
+    AfterAnotherFilesSync,
+}
+
+const CUTS: [Cut; 2] = [Cut::AtOnce, Cut::AfterAnotherFilesSync];
+
+#[test]
+#[ignore = "needs root and mkfs.ext4"]
+fn a_crash_at_every_change_on_ext4() {
+    crash_at_every_change(Filesystem::Ext4);
+}
+
+#[test]
+#[ignore = "needs root and mkfs.xfs"]
+fn a_crash_at_every_change_on_xfs() {
+    crash_at_every_change(Filesystem::Xfs);
+}
+
+#[test]
+#[ignore = "needs root and mkfs.btrfs"]
+fn a_crash_at_every_change_on_btrfs() {
+    crash_at_every_change(Filesystem::Btrfs);
+}
+
+#[test]
+#[ignore = "needs root, mkfs.ext4, mkfs.xfs and mkfs.btrfs"]
+fn success_survives_a_power_cut() {
+    let mut tally = Tally::default();
+    for filesystem in Filesystem::ALL {
+        let disk = Disk::new(filesystem);
+        for scenario in scenario::all() {
+            for cut in CUTS {
+                let verdict = succeed_and_cut(&scenario, &disk, cut).is_done();
+                tally.add(format_args!("{}, {filesystem:?}, {cut:?}", scenario.name), verdict);
+            }
+        }
+    }
+    tally.conclude("power cuts right after success");
+}
+
+/// A check that an unsynced writer passes shows nothing.
+#[test]
+#[ignore = "needs root, mkfs.ext4, mkfs.xfs and mkfs.btrfs"]
+fn without_syncs_the_same_checks_fail() {
+    let scenario = scenario::replace().with("--no-sync");
+    for filesystem in Filesystem::ALL {
+        let disk = Disk::new(filesystem);
+        let verdict = succeed_and_cut(&scenario, &disk, Cut::AtOnce).is_done();
+        assert!(verdict.is_err(), "the cut lost nothing on {filesystem:?}");
+    }
+    // The other two flush a file that is renamed over another, unasked.
+    let disk = Disk::new(Filesystem::Xfs);
+    let case = succeed_and_cut(&scenario, &disk, Cut::AfterAnotherFilesSync);
+    assert!(nothing_is_lost(&case).is_err(), "the cut did no damage on XFS");
+}
+
+/// Each case has a cut of its own, so that no other's syncs can save it.
+fn crash_at_every_change(filesystem: Filesystem) {
+    let mut tally = Tally::default();
+    for scenario in scenario::all() {
+        let disk = Disk::new(filesystem);
+        for point in points(&scenario, disk.path()).iter().filter(|point| point.call.changes()) {
+            for cut in CUTS {
+                let case = Case::new(&scenario, disk.path());
+                disk.sync();
+                let Some(struck) = case.strike(point, Blow::Signal(libc::SIGKILL)) else {
+                    continue;
+                };
+                assert_eq!(struck.finished.status.signal(), Some(libc::SIGKILL));
+                let after_kill = nothing_is_lost(&case).map_err(|why| format!("before it, {why}"));
+                cut_power(&disk, cut);
+                let verdict = after_kill.and(nothing_is_lost(&case));
+                tally.add(format_args!("{}, {point}, cut {cut:?}", scenario.name), verdict);
+            }
+        }
+    }
+    tally.conclude(&format!("kills, each with a power cut, on {filesystem:?}"));
+}
+
+fn succeed_and_cut<'a>(scenario: &'a Scenario, disk: &Disk, cut: Cut) -> Case<'a> {
+    let case = Case::new(scenario, disk.path());
+    disk.sync();
+    case.run(|_| None).succeeds();
+    case.is_done().unwrap();
+    cut_power(disk, cut);
+    case
+}
+
+fn cut_power(disk: &Disk, cut: Cut) {
+    if let Cut::AfterAnotherFilesSync = cut {
+        let mut other = File::options().create(true).append(true).open(disk.join("other")).unwrap();
+        other.write_all(b"more\n").unwrap();
+        other.sync_all().unwrap();
+    }
+    disk.cut_power();
+}
+
+fn nothing_is_lost(case: &Case) -> Verdict {
+    for subject in &case.scenario.subjects {
+        if case.is_old(subject).is_ok() {
+            if case.backup(subject) != subject.earlier_backup {
+                case.is_backed_up(subject)?;
+            }
+        } else if let Err(not_new) = case.is_new(subject) {
+            ensure!(case.scenario.has("--keep-inode"), "{not_new}");
+            case.is_recoverable(subject).map_err(|why| format!("{not_new}, and {why}"))?;
+        }
+    }
+    // A crash may leave temporary files, but none that shows the content to others.
+    for path in case.litter() {
+        let state = State::read(&path);
+        ensure!(state.as_ref().is_some_and(|state| state.mode & 0o007 == 0), "exposed: {state:?}");
+        let is_recovery_copy = path.extension().is_some_and(|end| end == "recovery");
+        let mut olds = case.scenario.subjects.iter().filter_map(|subject| subject.old.as_ref());
+        let is_whole = olds.any(|old| state.as_ref().is_some_and(|state| state.bytes == old.bytes));
+        // The next run would offer it for restoring, whatever the file holds.
+        ensure!(!is_recovery_copy || is_whole, "a recovery copy is not whole: {state:?}");
+    }
+    Ok(())
+}

@@ -1,0 +1,189 @@
+//! An error or an interrupt at every call: what the program then says is true.
+
+use std::os::unix::fs::MetadataExt;
+use std::os::unix::process::ExitStatusExt;
+
+use rewrite_testkit::{Disk, Filesystem};
+
+use crate::call::{Call, Effect};
+use crate::case::{Blow, Case, Struck, names, points};
+use crate::scenario::{self, Subject};
+use crate::state::State;
+use crate::tally::{Tally, Verdict, ensure};
+
+#[test]
+#[ignore = "needs root and mkfs.ext4"]
+fn eio_at_every_change() {
+    walk(Blow::Error(libc::EIO), Call::changes)
+        .conclude("calls that change the disk failed with EIO");
+}
+
+#[test]
+#[ignore = "needs root and mkfs.ext4"]
+fn enospc_at_every_change() {
+    walk(Blow::Error(libc::ENOSPC), Call::changes)
+        .conclude("calls that change the disk failed with ENOSPC");
+}
+
+#[test]
+#[ignore = "needs root and mkfs.ext4"]
+fn eio_at_every_other_call() {
+    walk(Blow::Error(libc::EIO), |call| !call.changes())
+        .conclude("calls that only look failed with EIO");
+}
+
+#[test]
+#[ignore = "needs root and mkfs.ext4"]
+fn a_disk_that_dies_at_any_change_and_stays_dead() {
+    walk(Blow::LastingError(libc::EIO), Call::changes).conclude("deaths of the disk");
+}
+
+#[test]
+#[ignore = "needs root and mkfs.ext4"]
+fn an_interrupt_at_every_call() {
+    walk(Blow::Signal(libc::SIGINT), |_| true).conclude("calls interrupted by SIGINT");
+}
+
+fn walk(blow: Blow, is_wanted: fn(&Call) -> bool) -> Tally {
+    let (disk, mut tally) = (Disk::new(Filesystem::Ext4), Tally::default());
+    for scenario in scenario::all() {
+        for point in points(&scenario, disk.path()).iter().filter(|point| is_wanted(&point.call)) {
+            let case = Case::new(&scenario, disk.path());
+            let Some(struck) = case.strike(point, blow) else { continue };
+            let (status, said) = (struck.finished.status, &struck.finished.stderr);
+            let verdict = judge(&case, &struck, blow);
+            tally.add(
+                format_args!("{}, {point}", scenario.name),
+                verdict.map_err(|complaint| format!("{complaint}\n  {status}; it said {said:?}")),
+            );
+        }
+    }
+    tally
+}
+
+/// What the messages say of one file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Claim {
+    Success,
+    Old,
+    NewDespiteFailure,
+    Mixed,
+}
+
+fn judge(case: &Case, struck: &Struck, blow: Blow) -> Verdict {
+    let subjects = &case.scenario.subjects;
+    let claims: Vec<Claim> = subjects.iter().map(|subject| claim(case, subject, struck)).collect();
+    let can_go_back = !matches!(blow, Blow::LastingError(_));
+    for (subject, claim) in subjects.iter().zip(&claims) {
+        match claim {
+            Claim::Success | Claim::NewDespiteFailure => case.is_new(subject)?,
+            Claim::Old => is_as_before(case, subject, can_go_back)?,
+            Claim::Mixed => {
+                ensure!(!can_go_back, "one error must not leave a mixture");
+                case.is_recoverable(subject)?
+            }
+        }
+    }
+    match blow {
+        Blow::Signal(signal) => {
+            ensure!(struck.finished.status.signal() == Some(signal), "it did not die of the signal")
+        }
+        _ => status_is_true(case, struck, &claims)?,
+    }
+    if case.scenario.has("--all-or-nothing") && can_go_back {
+        is_all_or_nothing(case, struck, &claims)?;
+    }
+    litter_is_excused(case, struck, blow)
+}
+
+fn claim(case: &Case, subject: &Subject, struck: &Struck) -> Claim {
+    let said = &struck.finished.stderr;
+    let opening = format!("rewrite: {}: ", case.path(subject).display());
+    let error = said
+        .lines()
+        .filter_map(|line| line.strip_prefix(&opening))
+        .find(|line| !line.starts_with("warning"));
+    match error {
+        Some(line) if line.contains("mixture") => Claim::Mixed,
+        Some(line)
+            if line.contains("holds the new content") || line.contains("not be taken back") =>
+        {
+            Claim::NewDespiteFailure
+        }
+        Some(_) => Claim::Old,
+        // Files that a batch gave up are only counted.
+        None if case.is_old(subject).is_ok() && said.contains("left as before") => Claim::Old,
+        None => Claim::Success,
+    }
+}
+
+fn is_as_before(case: &Case, subject: &Subject, can_go_back: bool) -> Verdict {
+    case.is_old(subject)?;
+    let backup = case.backup(subject);
+    if backup != subject.earlier_backup {
+        ensure!(!can_go_back, "the backup of {} changed: {backup:?}", subject.name);
+        case.is_backed_up(subject)?;
+        let survives = |earlier: &State| {
+            case.litter().iter().any(|path| State::read(path).as_ref() == Some(earlier))
+        };
+        ensure!(subject.earlier_backup.iter().all(survives), "the earlier backup is lost");
+    }
+    Ok(())
+}
+
+fn status_is_true(case: &Case, struck: &Struck, claims: &[Claim]) -> Verdict {
+    let expected = if claims.contains(&Claim::NewDespiteFailure) || claims.contains(&Claim::Mixed) {
+        123
+    } else if claims.contains(&Claim::Old) {
+        125
+    } else {
+        0
+    };
+    ensure!(struck.finished.status.code() == Some(expected), "the status is not {expected}");
+    let call = &struck.hit[0];
+    let is_a_subject = |inode| {
+        let mut paths = case.scenario.subjects.iter().map(|subject| case.path(subject));
+        paths.any(|path| path.metadata().is_ok_and(|file| file.ino() == inode))
+    };
+    let may_pass = match call.effect {
+        Effect::Look | Effect::Remove => true,
+        Effect::Close => !call.closes.is_some_and(is_a_subject),
+        Effect::Create | Effect::Rename | Effect::Sync | Effect::OtherChange => false,
+    };
+    ensure!(may_pass || expected != 0, "the failed call was taken for a success");
+    Ok(())
+}
+
+/// All are old, unless the blow came when every file was already in place and synced.
+fn is_all_or_nothing(case: &Case, struck: &Struck, claims: &[Claim]) -> Verdict {
+    if claims.iter().all(|claim| *claim == Claim::Old) {
+        return Ok(());
+    }
+    ensure!(!claims.contains(&Claim::Old), "some files are old and some new: {claims:?}");
+    let call = &struck.hit[0];
+    let was_survived = call.effect != Effect::Rename && struck.finished.status.success();
+    let last_change =
+        struck.before.iter().rfind(|call| !matches!(call.effect, Effect::Look | Effect::Close));
+    let was_cleaning_up = last_change
+        .is_some_and(|call| matches!(call.effect, Effect::Sync | Effect::Remove))
+        && struck.before.iter().filter(|call| call.effect == Effect::Rename).count()
+            >= case.scenario.subjects.len()
+        && matches!(call.effect, Effect::Look | Effect::Remove | Effect::Sync);
+    ensure!(was_survived || was_cleaning_up, "the files were not put back");
+    Ok(())
+}
+
+fn litter_is_excused(case: &Case, struck: &Struck, blow: Blow) -> Verdict {
+    let was_hit = |effect| struck.hit.iter().any(|call| call.effect == effect);
+    for path in case.litter() {
+        let is_told = names(&struck.finished.stderr, &path);
+        let is_excused = match blow {
+            Blow::Signal(_) => false,
+            // A removal opens its folder first.
+            Blow::Error(_) => was_hit(Effect::Remove) || (is_told && was_hit(Effect::Look)),
+            Blow::LastingError(_) => is_told || was_hit(Effect::Remove),
+        };
+        ensure!(is_excused, "litter: {}", path.display());
+    }
+    Ok(())
+}

@@ -1,0 +1,43 @@
+//! Counting the checks, and reporting all that failed at once.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+
+/// What is wrong, if anything.
+pub type Verdict = Result<(), String>;
+
+macro_rules! ensure {
+    ($holds:expr, $($complaint:tt)+) => {
+        if !$holds {
+            return Err(format!($($complaint)+));
+        }
+    };
+}
+pub(crate) use ensure;
+
+#[derive(Default)]
+pub struct Tally {
+    checks: usize,
+    failures: Vec<String>,
+}
+
+impl Tally {
+    pub fn add(&mut self, case: impl Display, verdict: Verdict) {
+        self.checks += 1;
+        self.failures.extend(verdict.err().map(|complaint| format!("{case}: {complaint}")));
+    }
+
+    /// Prints the figure, past the test runner's capture.
+    #[track_caller]
+    pub fn conclude(self, unit: &str) {
+        let Self { checks, failures } = self;
+        assert!(
+            failures.is_empty(),
+            "{} of {checks} failed:\n{}",
+            failures.len(),
+            failures.join("\n")
+        );
+        assert!(checks > 0);
+        io::stderr().write_all(format!("proof: {checks} {unit}\n").as_bytes()).unwrap();
+    }
+}
