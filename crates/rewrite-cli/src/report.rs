@@ -4,6 +4,7 @@ use std::io::{self, IsTerminal};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
 
 use rewrite_core::{Change, Error, ErrorKind, Event, Outcome, printable};
 
@@ -50,6 +51,18 @@ impl Ending {
 /// Ctrl-C reaches the command as well, and ends our own questions and writes.
 fn is_caused_by_signals(error: &Error) -> bool {
     status::was_killed(error) || matches!(error.kind(), ErrorKind::Cancelled | ErrorKind::Callback)
+}
+
+/// A command can die of Ctrl-C before the thread that handles ours has had its turn.
+fn await_our_own_signal(error: &Error) {
+    const HUP_INT_QUIT_TERM: [i32; 4] = [129, 130, 131, 143];
+    let started = Instant::now();
+    while HUP_INT_QUIT_TERM.contains(&status::of(error))
+        && !sys::is_cancelled()
+        && started.elapsed() < Duration::from_millis(100)
+    {
+        std::thread::sleep(Duration::from_millis(1));
+    }
 }
 
 impl Reporter {
@@ -101,6 +114,9 @@ impl Reporter {
             Ok(outcome) => return self.success(outcome),
             Err(error) => error,
         };
+        if self.total > 1 {
+            await_our_own_signal(error);
+        }
         let is_skipped = Ending::of(result) == Ending::Skipped;
         let mut stderr = self.screen.take();
         stderr.release(error.path());
