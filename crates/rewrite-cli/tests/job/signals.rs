@@ -57,7 +57,7 @@ fn a_command_that_prints_as_it_cleans_up_gets_to_the_end() {
 #[test]
 fn a_child_that_cleans_up_gets_no_second_signal_when_its_shell_dies() {
     let scene = Scene::of(&["f"]);
-    let child = format!("trap 'sleep 0.05 && echo clean >&2; exit' HUP; {PAUSE}");
+    let child = format!("trap 'sleep 0.4 && echo clean >&2; exit' HUP; {PAUSE}");
     let running = scene.filter("f", r#"sh -c "$0"; :"#).arg(child).start();
     scene.wait_until_paused(1);
     running.signal("HUP");
