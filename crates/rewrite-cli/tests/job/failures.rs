@@ -56,6 +56,14 @@ fn a_missing_command() {
 }
 
 #[test]
+fn a_path_that_cannot_be_searched_does_not_hide_that_the_command_is_missing() {
+    let line = |tool| format!(r#"{tool}; PATH="$SIDE:$PATH" rewrite f -- no-such-tool"#);
+    // A folder is refused as a closed path is, and for root too.
+    fails(&line(r#"mkdir "$SIDE/no-such-tool""#)).exits(127).says("not found");
+    fails(&line(r#"touch "$SIDE/no-such-tool""#)).exits(126).says("Permission denied");
+}
+
+#[test]
 fn shell_syntax_in_place_of_a_command() {
     fails("rewrite f -- 'sort -u'").exits(127).says("use -c SCRIPT");
     fails("rewrite f -- sort '|' uniq").exits(2).says("use -c SCRIPT");

@@ -3,11 +3,14 @@
 //! The command stays in our process group, so that it can use the terminal.
 //! Its children are therefore found one by one.
 
+use std::env;
+use std::ffi::OsString;
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::io::{self, Read};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::os::unix::process::ExitStatusExt;
+use std::path::Path;
 use std::process::{Child, Command, ExitStatus};
 use std::time::{Duration, Instant};
 
@@ -56,7 +59,13 @@ impl Process {
     pub fn spawn(command: &mut Command) -> io::Result<Self> {
         // Random, because what an earlier run left behind outlives its process id.
         let run = format!("{:016x}", RandomState::new().hash_one(std::process::id()));
-        let mut child = command.env(MARK_VARIABLE, &run).spawn()?;
+        let mut child = match command.env(MARK_VARIABLE, &run).spawn() {
+            // One folder on the path that we may not search hides that the command is missing.
+            Err(error) if error.raw_os_error() == Some(libc::EACCES) && is_on_no_path(command) => {
+                Err(Errno::NOENT.into())
+            }
+            other => other,
+        }?;
         drop(child.stdin.take());
         Ok(Self {
             stdout: child.stdout.take().map(|pipe| OwnedFd::from(pipe).into()),
@@ -209,6 +218,16 @@ impl Process {
         }
         *family = members;
     }
+}
+
+fn is_on_no_path(command: &Command) -> bool {
+    let name = command.get_program();
+    let own = command.get_envs().find(|(variable, _)| *variable == "PATH");
+    let path = own.map_or_else(|| env::var_os("PATH"), |(_, value)| value.map(OsString::from));
+    let start = command.get_current_dir().unwrap_or(Path::new("."));
+    let holds_it = |folder| start.join(folder).join(name).is_file();
+    !name.as_encoded_bytes().contains(&b'/')
+        && path.is_some_and(|path| !env::split_paths(&path).any(holds_it))
 }
 
 /// A terminal sends its signals to every process of its foreground group.
