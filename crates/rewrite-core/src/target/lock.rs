@@ -105,13 +105,14 @@ pub(crate) fn attempt(found: &Found, with_lock: bool) -> Step<Attempt> {
 /// Where a rename cannot refuse to clobber, a file is created by a link and an unlink, under
 /// the name's lock. That unlink would look like a change by another program.
 fn is_being_created(found: &Found, stat: &Stat) -> Step<bool> {
-    let try_name = || found.folder.try_lock_name(found.name_hash()).during("lock it");
+    let try_name = || found.folder.try_lock_name(found.name_hash(), None).during("lock it");
     Ok(stat.links > 1 && matches!(try_name()?, NameLocking::Busy))
 }
 
 /// Returns `false` if it is busy.
 fn lock_name(found: &Found, opened: &mut Opened) -> Step<bool> {
-    match found.folder.try_lock_name(found.name_hash()).during("lock it")? {
+    let file = found.stat.map(|stat| stat.id);
+    match found.folder.try_lock_name(found.name_hash(), file).during("lock it")? {
         NameLocking::Won(lock) => opened.lock = Lock::Name { _held: lock },
         NameLocking::Busy => return Ok(false),
         NameLocking::Unsupported => opened.filesystem_has_locks = false,

@@ -8,7 +8,7 @@ use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 
 use super::{Dir, is_any_of, os};
-use crate::sys::{FileLocking, NameLocking, is_refusal};
+use crate::sys::{FileId, FileLocking, NameLocking, is_refusal};
 
 fn has_no_locks(error: &io::Error) -> bool {
     is_refusal(error) || is_any_of(error, &[Errno::NOLCK])
@@ -74,7 +74,8 @@ impl Dir {
         os::locks_bar_readers(&self.handle)
     }
 
-    pub fn try_lock_name(&self, name_hash: u64) -> io::Result<NameLocking> {
+    /// Only Windows has a use for the id of the file that has the name.
+    pub fn try_lock_name(&self, name_hash: u64, _file: Option<FileId>) -> io::Result<NameLocking> {
         if !self.readable {
             return Ok(NameLocking::Unsupported);
         }
