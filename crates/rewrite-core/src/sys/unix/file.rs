@@ -35,6 +35,8 @@ pub(super) fn convert(raw: rustix::fs::Stat) -> Stat {
 }
 
 pub(crate) fn stat_file(file: &File) -> io::Result<Stat> {
+    #[cfg(target_os = "linux")]
+    super::os::refresh(file);
     Ok(convert(rustix::fs::fstat(file)?))
 }
 

@@ -70,6 +70,13 @@ fn statx(file: &File) -> Option<Statx> {
     fs::statx(file, "", AtFlags::EMPTY_PATH, StatxFlags::empty()).ok()
 }
 
+/// FUSE and network filesystems answer from a cache, which can hide a change or show one late.
+pub(super) fn refresh(file: &File) {
+    let flags = AtFlags::EMPTY_PATH | AtFlags::STATX_FORCE_SYNC;
+    // An old kernel lacks the call, and any other error comes again from the `fstat` that follows.
+    let _ = fs::statx(file, "", flags, StatxFlags::BASIC_STATS);
+}
+
 fn has_attribute(file: &File, wanted: StatxAttributes) -> bool {
     statx(file).is_some_and(|found| found.stx_attributes.intersects(wanted))
 }
