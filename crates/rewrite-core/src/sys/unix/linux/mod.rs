@@ -121,12 +121,24 @@ pub(crate) fn start_write_back(file: &File, offset: u64, len: u64) -> io::Result
 /// Makes sure of the blocks for a range, where the filesystem can, without changing the length.
 /// Not `fs2`'s `allocate`: on Linux it reports the wrong error for a full disk.
 pub(crate) fn reserve(file: &File, offset: u64, len: u64) -> io::Result<()> {
-    match retry_on_intr(|| fs::fallocate(file, FallocateFlags::KEEP_SIZE, offset, len))
-        .map_err(io::Error::from)
-    {
-        Err(error) if is_unsupported(&error) => Ok(()),
-        other => other,
+    const BTRFS: u32 = 0x9123_683E;
+    let allocate = |flags: FallocateFlags, offset, len| {
+        let call = || fs::fallocate(file, flags | FallocateFlags::KEEP_SIZE, offset, len);
+        match retry_on_intr(call).map_err(io::Error::from) {
+            Err(error) if is_unsupported(&error) => Ok(()),
+            other => other,
+        }
+    };
+    // btrfs takes new blocks even to overwrite, and cannot hold them for us. So we
+    // see that there are enough, by taking as many past the end and giving them back.
+    if fs::fstatfs(file)?.f_type as u32 == BTRFS {
+        const LARGEST_BLOCK: u64 = 64 << 10;
+        let end = file.metadata()?.len().next_multiple_of(LARGEST_BLOCK);
+        let room = len.next_multiple_of(LARGEST_BLOCK);
+        allocate(FallocateFlags::empty(), end, room)?;
+        allocate(FallocateFlags::PUNCH_HOLE, end, room)?;
     }
+    allocate(FallocateFlags::empty(), offset, len)
 }
 
 /// Keeps a file open, and so its lock held, without using up a descriptor:
