@@ -66,13 +66,7 @@ impl Scratch {
     ) -> Step<()> {
         transfer::strides(0..len).try_for_each(|stride| {
             settings.check_cancel()?;
-            match transfer::copy(source, &self.file, stride) {
-                // It had `len` bytes when we looked.
-                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
-                    Err(Cause::Conflict("changed"))
-                }
-                copied => copied.during(action),
-            }
+            transfer::copy(source, &self.file, stride).during(action)
         })
     }
 
@@ -205,8 +199,12 @@ pub(crate) fn in_first_writable<T>(
 
 /// The target's own folder, then the temporary ones.
 pub(crate) fn beside_or_temp(target: &Target) -> Vec<PathBuf> {
+    let folder = &target.folder;
+    // A relative path leads elsewhere once the caller has changed its working folder.
+    let leads_there = sys::stat_path(&folder.path).is_ok_and(|stat| stat.id == folder.id);
+    let own = if leads_there { &folder.path } else { folder.real_path() };
     let mut folders = sys::temp_folders();
-    folders.retain(|folder| *folder != target.folder.path);
-    folders.insert(0, target.folder.path.clone());
+    folders.retain(|temp| temp != own);
+    folders.insert(0, own.to_owned());
     folders
 }
