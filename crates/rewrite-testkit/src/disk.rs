@@ -74,7 +74,7 @@ impl Disk {
 
     /// Makes all that was written so far durable.
     pub fn sync(&self) {
-        Command::new("sync").arg("--file-system").arg(self.path()).run().exits(0);
+        rustix::fs::syncfs(File::open(self.path()).unwrap()).unwrap();
     }
 
     /// Loses all that has not reached the image, and mounts what is left. No file may be open.

@@ -4,7 +4,7 @@ use std::fmt;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use rewrite_testkit::{Finished, Folder, Run};
+use rewrite_testkit::{Disk, Finished, Folder, Run};
 
 use crate::call::Call;
 use crate::scenario::{Scenario, Subject};
@@ -13,11 +13,14 @@ use crate::support::{BINARY, Rewrite};
 use crate::tally::{Verdict, ensure};
 use crate::tracer;
 
+/// How often a run is repeated, if it does without the call that is to be struck.
+const ATTEMPTS: usize = 5;
+
 /// One call of a run: the `nth` of its kind.
 pub struct Point {
     pub call: Call,
     nth: usize,
-    /// How threads share the work depends on time, so another run may have fewer of its kind.
+    /// A batch groups its files by the clock, so another run may do without it.
     may_vanish: bool,
 }
 
@@ -45,8 +48,8 @@ pub struct Case<'a> {
 }
 
 /// Traces an undisturbed run.
-pub fn points(scenario: &Scenario, parent: &Path) -> Vec<Point> {
-    let (case, mut calls) = (Case::new(scenario, parent), Vec::new());
+pub fn points(scenario: &Scenario, disk: &Disk) -> Vec<Point> {
+    let (case, mut calls) = (Case::new(scenario, disk), Vec::new());
     let finished = case.run(|call| {
         calls.push(call);
         None
@@ -57,14 +60,30 @@ pub fn points(scenario: &Scenario, parent: &Path) -> Vec<Point> {
     let has_threads = calls.iter().any(|call| !call.in_main_thread);
     let point = |(index, call): (usize, &Call)| {
         let nth = calls[..index].iter().filter(|earlier| earlier.is_like(call)).count();
-        Point { call: call.clone(), nth, may_vanish: has_threads && nth > 0 }
+        Point { call: call.clone(), nth, may_vanish: has_threads && call.in_main_thread }
     };
     calls.iter().enumerate().map(point).collect()
 }
 
+impl Point {
+    /// Runs a fresh case and strikes it here. `None` if no run made this call.
+    pub fn strike<'a>(
+        &self,
+        scenario: &'a Scenario,
+        disk: &Disk,
+        blow: Blow,
+    ) -> Option<(Case<'a>, Struck)> {
+        (0..ATTEMPTS).find_map(|_| {
+            let case = Case::new(scenario, disk);
+            case.strike(self, blow).map(|struck| (case, struck))
+        })
+    }
+}
+
 impl<'a> Case<'a> {
-    pub fn new(scenario: &'a Scenario, parent: &Path) -> Self {
-        let folder = Folder::inside(&parent.canonicalize().unwrap());
+    /// Its files are durable.
+    pub fn new(scenario: &'a Scenario, disk: &Disk) -> Self {
+        let folder = Folder::inside(&disk.path().canonicalize().unwrap());
         let outside = Folder::with("input", &scenario.subjects[0].new.bytes);
         let case = Self { scenario, folder, outside };
         for subject in &scenario.subjects {
@@ -72,6 +91,7 @@ impl<'a> Case<'a> {
             subject.old.iter().for_each(|old| old.write(&case.path(subject)));
             subject.earlier_backup.iter().for_each(|old| old.write(&case.backup_path(subject)));
         }
+        disk.sync();
         case
     }
 
@@ -89,8 +109,7 @@ impl<'a> Case<'a> {
         })
     }
 
-    /// `None` if this run's threads did without that call.
-    pub fn strike(&self, point: &Point, blow: Blow) -> Option<Struck> {
+    fn strike(&self, point: &Point, blow: Blow) -> Option<Struck> {
         let (mut before, mut hit) = (Vec::<Call>::new(), Vec::new());
         let finished = self.run(|call| {
             let is_due = if hit.is_empty() {

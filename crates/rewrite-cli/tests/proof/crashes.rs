@@ -16,6 +16,8 @@ enum Cut {
     AtOnce,
     /// This pushes renames into the journal, ahead of data that nobody synced.
     AfterAnotherFilesSync,
+    /// The kernel may at any time write out what was changed in place, and nothing else.
+    AfterWriteBack,
 }
 
 const CUTS: [Cut; 2] = [Cut::AtOnce, Cut::AfterAnotherFilesSync];
@@ -75,16 +77,18 @@ fn crash_at_every_change(filesystem: Filesystem) {
     let mut tally = Tally::default();
     for scenario in scenario::all() {
         let disk = Disk::new(filesystem);
-        for point in points(&scenario, disk.path()).iter().filter(|point| point.call.changes()) {
-            for cut in CUTS {
-                let case = Case::new(&scenario, disk.path());
-                disk.sync();
-                let Some(struck) = case.strike(point, Blow::Signal(libc::SIGKILL)) else {
+        let in_place = scenario.has("--keep-inode").then_some(Cut::AfterWriteBack);
+        for point in points(&scenario, &disk).iter().filter(|point| point.call.changes()) {
+            for cut in CUTS.into_iter().chain(in_place) {
+                let Some((case, struck)) =
+                    point.strike(&scenario, &disk, Blow::Signal(libc::SIGKILL))
+                else {
+                    tally.miss();
                     continue;
                 };
                 assert_eq!(struck.finished.status.signal(), Some(libc::SIGKILL));
                 let after_kill = nothing_is_lost(&case).map_err(|why| format!("before it, {why}"));
-                cut_power(&disk, cut);
+                cut_power(&case, &disk, cut);
                 let verdict = after_kill.and(nothing_is_lost(&case));
                 tally.add(format_args!("{}, {point}, cut {cut:?}", scenario.name), verdict);
             }
@@ -94,19 +98,27 @@ fn crash_at_every_change(filesystem: Filesystem) {
 }
 
 fn succeed_and_cut<'a>(scenario: &'a Scenario, disk: &Disk, cut: Cut) -> Case<'a> {
-    let case = Case::new(scenario, disk.path());
-    disk.sync();
+    let case = Case::new(scenario, disk);
     case.run(|_| None).succeeds();
     case.is_done().unwrap();
-    cut_power(disk, cut);
+    cut_power(&case, disk, cut);
     case
 }
 
-fn cut_power(disk: &Disk, cut: Cut) {
-    if let Cut::AfterAnotherFilesSync = cut {
-        let mut other = File::options().create(true).append(true).open(disk.join("other")).unwrap();
-        other.write_all(b"more\n").unwrap();
-        other.sync_all().unwrap();
+fn cut_power(case: &Case, disk: &Disk, cut: Cut) {
+    match cut {
+        Cut::AtOnce => {}
+        Cut::AfterAnotherFilesSync => {
+            let mut other =
+                File::options().create(true).append(true).open(disk.join("other")).unwrap();
+            other.write_all(b"more\n").unwrap();
+            other.sync_all().unwrap();
+        }
+        Cut::AfterWriteBack => {
+            for subject in &case.scenario.subjects {
+                File::open(case.path(subject)).unwrap().sync_data().unwrap();
+            }
+        }
     }
     disk.cut_power();
 }

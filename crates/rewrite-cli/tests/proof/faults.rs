@@ -47,9 +47,11 @@ fn an_interrupt_at_every_call() {
 fn walk(blow: Blow, is_wanted: fn(&Call) -> bool) -> Tally {
     let (disk, mut tally) = (Disk::new(Filesystem::Ext4), Tally::default());
     for scenario in scenario::all() {
-        for point in points(&scenario, disk.path()).iter().filter(|point| is_wanted(&point.call)) {
-            let case = Case::new(&scenario, disk.path());
-            let Some(struck) = case.strike(point, blow) else { continue };
+        for point in points(&scenario, &disk).iter().filter(|point| is_wanted(&point.call)) {
+            let Some((case, struck)) = point.strike(&scenario, &disk, blow) else {
+                tally.miss();
+                continue;
+            };
             let (status, said) = (struck.finished.status, &struck.finished.stderr);
             let verdict = judge(&case, &struck, blow);
             tally.add(

@@ -18,6 +18,7 @@ pub(crate) use ensure;
 #[derive(Default)]
 pub struct Tally {
     checks: usize,
+    misses: usize,
     failures: Vec<String>,
 }
 
@@ -27,17 +28,23 @@ impl Tally {
         self.failures.extend(verdict.err().map(|complaint| format!("{case}: {complaint}")));
     }
 
+    /// Notes a call that was traced once, and never came again.
+    pub fn miss(&mut self) {
+        self.misses += 1;
+    }
+
     /// Prints the figure, past the test runner's capture.
     #[track_caller]
     pub fn conclude(self, unit: &str) {
-        let Self { checks, failures } = self;
+        let Self { checks, misses, failures } = self;
         assert!(
             failures.is_empty(),
             "{} of {checks} failed:\n{}",
             failures.len(),
             failures.join("\n")
         );
-        assert!(checks > 0);
-        io::stderr().write_all(format!("proof: {checks} {unit}\n").as_bytes()).unwrap();
+        assert!(checks > 10 * misses, "{misses} calls were missed, and {checks} struck");
+        let line = format!("proof: {checks} {unit} ({misses} missed)\n");
+        io::stderr().write_all(line.as_bytes()).unwrap();
     }
 }
