@@ -11,20 +11,6 @@
 mod support;
 
 mod readers;
-
-#[cfg(target_os = "linux")]
-mod call;
-#[cfg(target_os = "linux")]
-mod case;
-#[cfg(target_os = "linux")]
-mod crashes;
-#[cfg(target_os = "linux")]
-mod faults;
-#[cfg(target_os = "linux")]
-mod scenario;
-#[cfg(target_os = "linux")]
-mod state;
-#[cfg(target_os = "linux")]
-mod tally;
-#[cfg(target_os = "linux")]
-mod tracer;
+// It knows the numbers of these systems' calls.
+#[cfg(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64")))]
+mod traced;

@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 
 use rewrite_testkit::{Disk, Finished, Folder, Run};
 
-use crate::call::Call;
-use crate::scenario::{Scenario, Subject};
-use crate::state::State;
+use super::call::Call;
+use super::scenario::{Scenario, Subject};
+use super::state::State;
+use super::tally::{Verdict, ensure};
+use super::tracer;
 use crate::support::{BINARY, Rewrite};
-use crate::tally::{Verdict, ensure};
-use crate::tracer;
 
 /// How often a run is repeated, if it does without the call that is to be struck.
 const ATTEMPTS: usize = 5;

@@ -5,11 +5,11 @@ use std::os::unix::process::ExitStatusExt;
 
 use rewrite_testkit::{Disk, Filesystem};
 
-use crate::call::{Call, Effect};
-use crate::case::{Blow, Case, Struck, names, points};
-use crate::scenario::{self, Subject};
-use crate::state::State;
-use crate::tally::{Tally, Verdict, ensure};
+use super::call::{Call, Effect};
+use super::case::{Blow, Case, Struck, names, points};
+use super::scenario::{self, Subject};
+use super::state::State;
+use super::tally::{Tally, Verdict, ensure};
 
 #[test]
 #[ignore = "needs root and mkfs.ext4"]

@@ -1,6 +1,6 @@
 //! The rewrites that the proof covers.
 
-use crate::state::State;
+use super::state::State;
 
 /// Writes its output in one piece, so that every run makes the same calls.
 const UPPER_CASE: [&str; 5] = ["--", "dd", "conv=ucase", "bs=1M", "status=none"];

@@ -20,9 +20,11 @@ const SEND: u32 = 0xC018_2101;
 const SET_FLAGS: u32 = 0x4008_2104;
 const WAKE_ON_THIS_CPU: usize = 1;
 
-/// Never stopped. They cannot reach a disk, and handing over the listener needs some of them.
-const UNWATCHED: [libc::c_long; 16] = [
+/// Never stopped. They cannot reach a disk, though a first argument may look like a descriptor.
+/// Handing over the listener needs some of them.
+const UNWATCHED: &[libc::c_long] = &[
     libc::SYS_brk,
+    libc::SYS_clock_nanosleep,
     libc::SYS_exit,
     libc::SYS_futex,
     libc::SYS_geteuid,
@@ -32,12 +34,16 @@ const UNWATCHED: [libc::c_long; 16] = [
     libc::SYS_mmap,
     libc::SYS_mprotect,
     libc::SYS_munmap,
+    libc::SYS_pidfd_open,
+    libc::SYS_ppoll,
     libc::SYS_prlimit64,
     libc::SYS_rt_sigaction,
     libc::SYS_rt_sigprocmask,
     libc::SYS_rt_sigreturn,
     libc::SYS_sched_yield,
     libc::SYS_sigaltstack,
+    libc::SYS_wait4,
+    libc::SYS_waitid,
 ];
 
 /// A call that waits for its answer.
@@ -86,7 +92,7 @@ fn watch_this_thread() -> OwnedFd {
     let step =
         |code: u32, jt: usize, k| libc::sock_filter { code: code as _, jt: jt as _, jf: 0, k };
     let mut steps = vec![step(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, 0, 0)];
-    for (index, number) in UNWATCHED.into_iter().enumerate() {
+    for (index, number) in UNWATCHED.iter().copied().enumerate() {
         steps.push(step(libc::BPF_JMP | libc::BPF_JEQ, UNWATCHED.len() - index, number as _));
     }
     steps.push(step(libc::BPF_RET, 0, libc::SECCOMP_RET_USER_NOTIF));

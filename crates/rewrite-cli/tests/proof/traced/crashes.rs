@@ -6,10 +6,10 @@ use std::os::unix::process::ExitStatusExt;
 
 use rewrite_testkit::{Disk, Filesystem};
 
-use crate::case::{Blow, Case, points};
-use crate::scenario::{self, Scenario};
-use crate::state::State;
-use crate::tally::{Tally, Verdict, ensure};
+use super::case::{Blow, Case, points};
+use super::scenario::{self, Scenario};
+use super::state::State;
+use super::tally::{Tally, Verdict, ensure};
 
 #[derive(Clone, Copy, Debug)]
 enum Cut {

@@ -8,7 +8,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
 
-use crate::tracer::Stop;
+use super::tracer::Stop;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Effect {

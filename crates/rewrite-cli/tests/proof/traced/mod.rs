@@ -1,0 +1,13 @@
+//! The part that strikes at system calls.
+//!
+//! A `scenario` is run as a `case` under the `tracer`, which lists each `call` on its folder.
+//! `faults` and `crashes` then run it again for each call, and judge the `state` of its files.
+
+mod call;
+mod case;
+mod crashes;
+mod faults;
+mod scenario;
+mod state;
+mod tally;
+mod tracer;
