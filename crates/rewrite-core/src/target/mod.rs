@@ -74,7 +74,16 @@ impl Target {
             let found = resolve(path, settings, folders)?;
             let cover = held.and_then(|held| held.cover(&found));
             let locks_itself = settings.wants_lock() && cover.is_none();
-            match attempt(&found, locks_itself)? {
+            let mut tried = attempt(&found, locks_itself)?;
+            // Looking it up again would open it, which on Windows can bar the holder's rename.
+            while matches!(tried, Attempt::Busy)
+                && held.is_none()
+                && found.folder.locks_bar_readers()
+            {
+                wait.after_busy(path, settings)?;
+                tried = attempt(&found, locks_itself)?;
+            }
+            match tried {
                 Attempt::Won(mut opened) => {
                     opened.filesystem_has_locks &= cover.unwrap_or(true);
                     return Self::note(path, settings, found, opened, locks_itself);
