@@ -23,6 +23,9 @@ type OnResult<'a> = Box<dyn Fn(usize, Result<&Outcome, &Error>) + Send + Sync + 
 /// paths lead to is rewritten once. The limit on open files does not limit a
 /// batch, and batches that overlap cannot deadlock.
 ///
+/// A panic in your closure reaches you. Other files may be done by then, each
+/// whole; with `all_or_nothing`, none is.
+///
 /// ```
 /// use rewrite_core::Options;
 /// # let folder = tempfile::tempdir()?;
@@ -92,7 +95,7 @@ impl<'a> Batch<'a> {
 
     /// Gives each file its content, as [`write`](crate::write) does.
     ///
-    /// A second path to one file fails if its content differs.
+    /// A second path to one file fails if its content differs, or is to be appended.
     pub fn write<P: AsRef<Path>, C: AsRef<[u8]>>(
         &self,
         files: impl IntoIterator<Item = (P, C)>,

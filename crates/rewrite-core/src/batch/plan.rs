@@ -1,6 +1,6 @@
 //! Which of a batch's paths lead to the same file.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ffi::OsString;
 use std::path::Path;
 
@@ -12,6 +12,9 @@ use crate::target::{Folders, Found, resolve};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Role {
     Rewrite,
+    /// Once the files before it are done. One of them is a hard link to it, whose
+    /// rewrite would look like another program's.
+    RewriteAfterOthers,
     /// Of the path at this index.
     Repeat(usize),
     /// Its backup would replace another file of the batch.
@@ -34,6 +37,7 @@ impl Plan {
         let mut places: HashMap<(FileId, OsString), usize> = HashMap::with_capacity(paths.len());
         let mut inodes: HashMap<(FileId, Option<FileId>), usize> =
             HashMap::with_capacity(paths.len());
+        let mut linked_since_pause = HashSet::new();
         let mut _open_for_the_next = None;
         for (index, path) in
             paths.iter().enumerate().take_while(|_| settings.check_cancel().is_ok())
@@ -51,6 +55,12 @@ impl Plan {
             if let Some(first) = same_place.or_else(same_inode) {
                 roles[index] = Role::Repeat(first);
                 continue;
+            }
+            if let Some(linked) = stat.filter(|stat| stat.links > 1) {
+                if !linked_since_pause.insert(linked.id) {
+                    linked_since_pause = HashSet::from([linked.id]);
+                    roles[index] = Role::RewriteAfterOthers;
+                }
             }
             places.insert((folder_id, name), index);
             inodes.extend(inode.map(|key| (key, index)));

@@ -61,14 +61,15 @@ impl Run<'_> {
             drop(plan);
             self.commit_as_one(&work, width, &folders, held, &results);
         } else {
-            drop(plan);
             let (options, paths, stage, batch) = (self.options, self.paths, self.stage, self.batch);
             let stage =
                 |index: usize| stage(index, options.open_among(paths[index], &folders, None)?);
-            pipeline::run(&work, width, stage, commit_group, |index, result| {
-                batch.announce(index, result.as_ref());
-                results.fill(index, result);
-            });
+            for stretch in work.chunk_by(|_, next| plan.roles[*next] != Role::RewriteAfterOthers) {
+                pipeline::run(stretch, width, stage, commit_group, |index, result| {
+                    batch.announce(index, result.as_ref());
+                    results.fill(index, result);
+                });
+            }
         }
         Report(results.into_filled())
     }
@@ -76,7 +77,7 @@ impl Run<'_> {
     fn settle_early(&self, index: usize, role: Role) -> Option<Result<Outcome>> {
         let path = self.paths[index];
         let complaint = match role {
-            Role::Rewrite => return None,
+            Role::Rewrite | Role::RewriteAfterOthers => return None,
             Role::Repeat(first) if (self.agree)(first, index) => {
                 return Some(Ok(Outcome {
                     path: path.to_owned(),
@@ -84,7 +85,7 @@ impl Run<'_> {
                     warnings: Vec::new(),
                 }));
             }
-            Role::Repeat(_) => "an earlier path of the batch gives this file other content",
+            Role::Repeat(_) => "an earlier path of the batch already writes this file",
             Role::BackupClashes => "its backup would replace another file of the batch",
         };
         Some(Err(Error::new(path, Cause::Invalid(complaint.into()), Aftermath::Untouched)))

@@ -195,3 +195,16 @@ fn runs_in_opposite_orders_neither_deadlock_nor_lose_an_update() {
     });
     assert_eq!(contents(&folder), ["12"; 20]);
 }
+
+#[test]
+fn hard_links_do_not_get_in_each_other_s_way() {
+    for options in
+        [Options::new().lock(false), Options::new().lock_timeout(std::time::Duration::ZERO)]
+    {
+        let folder = Folder::with("a", "0");
+        let paths = ["a", "b", "c"].map(|name| folder.join(name));
+        paths[1..].iter().for_each(|link| fs::hard_link(&paths[0], link).unwrap());
+        options.batch().jobs(3).rewrite(&paths, increment).into_result().unwrap();
+        assert_eq!(contents(&folder), ["1"; 3]);
+    }
+}
