@@ -35,6 +35,7 @@ pub(crate) enum Kind {
     Folder,
     Symlink,
     /// What it is, in words: "a FIFO".
+    #[cfg_attr(windows, allow(dead_code, reason = "Windows keeps devices out of folders"))]
     Special(&'static str),
 }
 
@@ -90,6 +91,9 @@ pub(crate) enum Obstacle {
     FolderNotWritable,
     #[error("it is another user's file in a sticky folder")]
     StickyFolder,
+    #[cfg(windows)]
+    #[error("its ACL does not let us delete it")]
+    Undeletable,
 }
 
 /// A piece of metadata that a file did not get.

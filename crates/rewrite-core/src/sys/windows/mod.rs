@@ -1,1 +1,113 @@
-//! Windows.
+//! Windows. Calls go by path, since Win32 has none that go through a folder's handle.
+
+mod dir;
+mod file;
+mod lock;
+mod metadata;
+mod names;
+mod process;
+mod replace;
+mod security;
+mod streams;
+
+use std::io;
+use std::path::PathBuf;
+
+use windows_sys::Win32::Foundation::{
+    ERROR_ACCESS_DENIED, ERROR_CALL_NOT_IMPLEMENTED, ERROR_INVALID_FUNCTION, ERROR_INVALID_OWNER,
+    ERROR_INVALID_PARAMETER, ERROR_INVALID_PRIMARY_GROUP, ERROR_LOCK_VIOLATION,
+    ERROR_NOT_SUPPORTED, ERROR_PRIVILEGE_NOT_HELD, ERROR_SHARING_VIOLATION, ERROR_TOO_MANY_LINKS,
+    ERROR_USER_MAPPED_FILE, WIN32_ERROR,
+};
+use windows_sys::core::BOOL;
+
+pub(crate) use self::dir::Dir;
+pub(crate) use self::file::{
+    close, copy_in_kernel, read_at, reserve, start_write_back, stat_file, stat_link, stat_path,
+    sync_file, write_all_at,
+};
+pub(crate) use self::lock::{NameLock, Pin, try_lock_file, unlock_file};
+pub(crate) use self::metadata::{
+    Metadata, is_new_file_like, losses_in_place, may_set_mode, set_mode, set_writable,
+};
+pub(crate) use self::names::{check_name, name_key, real_path};
+pub(crate) use self::process::{Process, signal_of};
+pub(crate) use self::security::is_trusted;
+use super::{Stat, is_denied};
+
+pub(crate) const HAS_MODES: bool = false;
+
+/// For the result of a call that returns zero on failure.
+fn check(succeeded: BOOL) -> io::Result<()> {
+    if succeeded == 0 { Err(io::Error::last_os_error()) } else { Ok(()) }
+}
+
+fn is_any_of(error: &io::Error, codes: &[WIN32_ERROR]) -> bool {
+    error.raw_os_error().is_some_and(|code| codes.contains(&(code as WIN32_ERROR)))
+}
+
+pub(crate) fn is_unsupported(error: &io::Error) -> bool {
+    const CODES: [WIN32_ERROR; 7] = [
+        ERROR_INVALID_FUNCTION,
+        ERROR_NOT_SUPPORTED,
+        ERROR_INVALID_PARAMETER,
+        ERROR_CALL_NOT_IMPLEMENTED,
+        // The answers to an owner, group or label that is not ours to give.
+        ERROR_INVALID_OWNER,
+        ERROR_INVALID_PRIMARY_GROUP,
+        ERROR_PRIVILEGE_NOT_HELD,
+    ];
+    error.kind() == io::ErrorKind::Unsupported || is_any_of(error, &CODES)
+}
+
+/// Whether another program's handle is in the way.
+fn is_in_use(error: &io::Error) -> bool {
+    is_any_of(error, &[ERROR_SHARING_VIOLATION, ERROR_LOCK_VIOLATION, ERROR_USER_MAPPED_FILE])
+}
+
+/// Whether a rename failed because this file cannot be replaced at all.
+pub(crate) fn is_irreplaceable(error: &io::Error) -> bool {
+    is_denied(error) || is_in_use(error)
+}
+
+/// Whether a hard link failed because this file cannot have one.
+pub(crate) fn is_unlinkable(error: &io::Error) -> bool {
+    is_unsupported(error) || is_irreplaceable(error) || is_any_of(error, &[ERROR_TOO_MANY_LINKS])
+}
+
+/// Whether a rename failed for a reason that passes by itself.
+/// A file that is open elsewhere can give either error.
+pub(crate) fn is_transient(error: &io::Error) -> bool {
+    is_in_use(error) || is_any_of(error, &[ERROR_ACCESS_DENIED])
+}
+
+/// Where to work when the file's own folder cannot be written.
+pub(crate) fn temp_folders() -> Vec<PathBuf> {
+    let chosen = std::env::var_os("TMPDIR").filter(|chosen| !chosen.is_empty());
+    vec![chosen.map_or_else(std::env::temp_dir, PathBuf::from)]
+}
+
+/// Every folder that `temp_folders` is likely to have named in another run.
+pub(crate) fn past_temp_folders() -> Vec<PathBuf> {
+    let mut folders = temp_folders();
+    folders.push(std::env::temp_dir());
+    folders.dedup();
+    folders
+}
+
+/// Following a symlink is for the system to allow: making one takes a privilege.
+pub(crate) fn may_follow(_link: &Stat, _folder: &Stat) -> bool {
+    true
+}
+
+/// A process may have 2^24 handles.
+pub(crate) fn spare_descriptors() -> usize {
+    1 << 20
+}
+
+/// Ctrl-C runs on a thread of its own, so there is nothing to hold back.
+pub(crate) struct DeferredSignals;
+
+pub(crate) fn defer_signals() -> DeferredSignals {
+    DeferredSignals
+}

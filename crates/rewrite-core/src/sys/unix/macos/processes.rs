@@ -1,0 +1,91 @@
+//! macOS: watching and finding processes.
+
+use std::ffi::c_int;
+use std::fs::File;
+use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
+use std::ptr::{null, null_mut};
+
+use rustix::process::{Pid, getsid};
+
+use super::check;
+use crate::sys::unix::process::Listed;
+
+/// Becomes readable when the process exits. `None` if it already has.
+pub fn exit_notice(pid: Pid) -> Option<OwnedFd> {
+    let exit = libc::kevent {
+        ident: pid.as_raw_nonzero().get() as _,
+        filter: libc::EVFILT_PROC,
+        flags: libc::EV_ADD,
+        fflags: libc::NOTE_EXIT,
+        data: 0,
+        udata: null_mut(),
+    };
+    // SAFETY: the new descriptor is checked and then owned. One change is read, and no event written.
+    unsafe {
+        // Children do not inherit a queue.
+        let queue = OwnedFd::from_raw_fd(check(libc::kqueue()).ok()?);
+        check(libc::kevent(queue.as_raw_fd(), &exit, 1, null_mut(), 0, null())).ok()?;
+        Some(queue)
+    }
+}
+
+/// A pipe grows by itself here, as far as it can.
+pub fn enlarge_pipe(_: &File) {}
+
+/// The living processes. Those of our session that have `mark` in their
+/// environment are marked; a daemon that left the session is not ours to end.
+pub fn list_processes(mark: &str) -> Vec<Listed> {
+    let our_session = getsid(None).ok();
+    let is_marked = |pid| getsid(Pid::from_raw(pid)).ok() == our_session && has_mark(pid, mark);
+    let living = all_ids().into_iter().filter(|pid| *pid > 0).filter_map(describe);
+    living.map(|listed| Listed { marked: is_marked(listed.pid), ..listed }).collect()
+}
+
+fn all_ids() -> Vec<i32> {
+    /// For processes that start between the two calls.
+    const SPARE: usize = 256;
+    // SAFETY: without a buffer, the call only counts.
+    let count = unsafe { libc::proc_listallpids(null_mut(), 0) };
+    let mut ids = vec![0; usize::try_from(count).unwrap_or(0) + SPARE];
+    let size = size_of_val(&ids[..]) as c_int;
+    // SAFETY: the buffer has this size.
+    let count = unsafe { libc::proc_listallpids(ids.as_mut_ptr().cast(), size) };
+    ids.truncate(usize::try_from(count).unwrap_or(0));
+    ids
+}
+
+/// `None` if it has exited, or is not ours to look at.
+fn describe(pid: i32) -> Option<Listed> {
+    let size = size_of::<libc::proc_bsdinfo>() as c_int;
+    // SAFETY: the structure is plain data, for which all zeroes is valid, and has this size.
+    let (filled, found) = unsafe {
+        let mut found: libc::proc_bsdinfo = std::mem::zeroed();
+        (libc::proc_pidinfo(pid, libc::PROC_PIDTBSDINFO, 0, (&raw mut found).cast(), size), found)
+    };
+    (filled == size && found.pbi_status != libc::SZOMB).then(|| Listed {
+        pid,
+        parent: found.pbi_ppid as i32,
+        started: found.pbi_start_tvsec * 1_000_000 + found.pbi_start_tvusec,
+        marked: false,
+    })
+}
+
+/// The arguments and the environment come as one list, with NULs between.
+fn has_mark(pid: i32, mark: &str) -> bool {
+    /// `ARG_MAX`, which bounds that list.
+    const LONGEST: usize = 1 << 20;
+    let mut question = [libc::CTL_KERN, libc::KERN_PROCARGS2, pid];
+    let mut size = 0;
+    let mut ask = |buffer: *mut u8, size: &mut usize| {
+        // SAFETY: the question has three parts, and the buffer is null or has this size.
+        unsafe { libc::sysctl(question.as_mut_ptr(), 3, buffer.cast(), size, null_mut(), 0) == 0 }
+    };
+    if !ask(null_mut(), &mut size) {
+        return false;
+    }
+    // The size that it asks for can fall short by the program's path.
+    size = (size + libc::PATH_MAX as usize).min(LONGEST);
+    let mut words = vec![0; size];
+    ask(words.as_mut_ptr(), &mut size)
+        && words.split(|byte| *byte == 0).any(|word| word == mark.as_bytes())
+}

@@ -1,0 +1,193 @@
+//! Calls on one open file.
+
+use std::fs::File;
+use std::io;
+use std::os::windows::fs::{FileExt, OpenOptionsExt};
+use std::os::windows::io::{AsRawHandle, FromRawHandle, IntoRawHandle};
+use std::path::Path;
+
+use filetime::FileTime;
+use windows_sys::Win32::Foundation::{CloseHandle, HANDLE, INVALID_HANDLE_VALUE};
+use windows_sys::Win32::Storage::FileSystem::{
+    BY_HANDLE_FILE_INFORMATION, FILE_ALLOCATION_INFO, FILE_ATTRIBUTE_DIRECTORY,
+    FILE_ATTRIBUTE_REPARSE_POINT, FILE_BASIC_INFO, FILE_FLAG_BACKUP_SEMANTICS,
+    FILE_FLAG_OPEN_REPARSE_POINT, FILE_ID_INFO, FILE_INFO_BY_HANDLE_CLASS, FILE_READ_ATTRIBUTES,
+    FILE_SHARE_DELETE, FILE_SHARE_READ, FILE_SHARE_WRITE, FileAllocationInfo, FileBasicInfo,
+    FileIdInfo, GetFileInformationByHandle, GetFileInformationByHandleEx, ReOpenFile,
+    SetFileInformationByHandle,
+};
+
+use super::{check, is_unsupported};
+use crate::sys::{FileId, Kind, Stat};
+
+/// Our handles never bar another program.
+pub(super) const SHARE_ALL: u32 = FILE_SHARE_READ | FILE_SHARE_WRITE | FILE_SHARE_DELETE;
+
+/// Opens a file or folder with exactly these rights. Follows symlinks.
+pub(super) fn open(path: &Path, rights: u32) -> io::Result<File> {
+    File::options().access_mode(rights).custom_flags(FILE_FLAG_BACKUP_SEMANTICS).open(path)
+}
+
+/// Not for reading content: this bypasses whatever fills in a deduplicated or cloud file.
+pub(super) fn open_entry(path: &Path, rights: u32) -> io::Result<File> {
+    let flags = FILE_FLAG_BACKUP_SEMANTICS | FILE_FLAG_OPEN_REPARSE_POINT;
+    File::options().access_mode(rights).custom_flags(flags).open(path)
+}
+
+/// Another handle to the same file, with other rights.
+pub(super) fn reopen(file: &File, rights: u32) -> io::Result<File> {
+    // SAFETY: the old handle is open, and the one returned is new.
+    unsafe { adopt(ReOpenFile(file.as_raw_handle(), rights, SHARE_ALL, 0)) }
+}
+
+/// # Safety
+///
+/// `handle` must be what a call that opens a file has just returned.
+pub(super) unsafe fn adopt(handle: HANDLE) -> io::Result<File> {
+    check((handle != INVALID_HANDLE_VALUE).into())?;
+    // SAFETY: it is open, and nobody else owns it.
+    Ok(unsafe { File::from_raw_handle(handle) })
+}
+
+/// # Safety
+///
+/// `T` must be the structure that `class` stands for.
+unsafe fn information<T: Default>(file: &File, class: FILE_INFO_BY_HANDLE_CLASS) -> io::Result<T> {
+    let mut found = T::default();
+    let (buffer, size) = ((&raw mut found).cast(), size_of::<T>() as u32);
+    // SAFETY: the handle is open, and the buffer has this size.
+    check(unsafe { GetFileInformationByHandleEx(file.as_raw_handle(), class, buffer, size) })?;
+    Ok(found)
+}
+
+/// # Safety
+///
+/// `value` must hold the structure that `class` stands for.
+pub(super) unsafe fn set_information<T: ?Sized>(
+    file: &File,
+    class: FILE_INFO_BY_HANDLE_CLASS,
+    value: &T,
+) -> io::Result<()> {
+    let (buffer, size) = ((&raw const *value).cast(), size_of_val(value) as u32);
+    // SAFETY: the handle is open, and the buffer has this size.
+    check(unsafe { SetFileInformationByHandle(file.as_raw_handle(), class, buffer, size) })
+}
+
+/// From tenths of microseconds since 1601, which is also how `FileTime` counts here.
+fn time(ticks: i64) -> FileTime {
+    const PER_SECOND: i64 = 10_000_000;
+    const SECONDS_UNTIL_1970: i64 = 11_644_473_600;
+    let nanoseconds = ticks.rem_euclid(PER_SECOND) as u32 * 100;
+    FileTime::from_unix_time(ticks.div_euclid(PER_SECOND) - SECONDS_UNTIL_1970, nanoseconds)
+}
+
+fn join(high: u32, low: u32) -> u64 {
+    (u64::from(high) << 32) | u64::from(low)
+}
+
+fn id(file: &File, classic: &BY_HANDLE_FILE_INFORMATION) -> FileId {
+    // SAFETY: the class and the structure belong together.
+    let inode = match unsafe { information::<FILE_ID_INFO>(file, FileIdInfo) } {
+        // ReFS needs all 128 bits. On NTFS the upper half is zero.
+        Ok(long) => {
+            let id = u128::from_le_bytes(long.FileId.Identifier);
+            id as u64 ^ ((id >> 64) as u64).rotate_left(32)
+        }
+        Err(_) => join(classic.nFileIndexHigh, classic.nFileIndexLow),
+    };
+    FileId { device: classic.dwVolumeSerialNumber.into(), inode }
+}
+
+pub(crate) fn stat_file(file: &File) -> io::Result<Stat> {
+    let mut classic = BY_HANDLE_FILE_INFORMATION::default();
+    // SAFETY: the handle is open, and `classic` outlives the call.
+    check(unsafe { GetFileInformationByHandle(file.as_raw_handle(), &mut classic) })?;
+    // SAFETY: the class and the structure belong together.
+    let times: FILE_BASIC_INFO = unsafe { information(file, FileBasicInfo) }?;
+    let has = |attribute| classic.dwFileAttributes & attribute != 0;
+    let kind = if has(FILE_ATTRIBUTE_REPARSE_POINT) && file.metadata()?.is_symlink() {
+        Kind::Symlink
+    } else if has(FILE_ATTRIBUTE_DIRECTORY) {
+        Kind::Folder
+    } else {
+        Kind::File
+    };
+    Ok(Stat {
+        id: id(file, &classic),
+        kind,
+        len: join(classic.nFileSizeHigh, classic.nFileSizeLow),
+        links: classic.nNumberOfLinks.into(),
+        mode: classic.dwFileAttributes,
+        owner: 0,
+        group: 0,
+        accessed: time(times.LastAccessTime),
+        modified: time(times.LastWriteTime),
+        changed: time(times.ChangeTime),
+    })
+}
+
+/// Follows symlinks.
+pub(crate) fn stat_path(path: &Path) -> io::Result<Stat> {
+    stat_file(&open(path, FILE_READ_ATTRIBUTES)?)
+}
+
+/// Does not follow a symlink.
+pub(crate) fn stat_link(path: &Path) -> io::Result<Stat> {
+    stat_file(&open_entry(path, FILE_READ_ATTRIBUTES)?)
+}
+
+pub(crate) fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+    file.seek_read(buffer, offset)
+}
+
+pub(crate) fn write_all_at(file: &File, mut bytes: &[u8], mut offset: u64) -> io::Result<()> {
+    while !bytes.is_empty() {
+        let count = file.seek_write(bytes, offset)?;
+        if count == 0 {
+            return Err(io::ErrorKind::WriteZero.into());
+        }
+        bytes = &bytes[count..];
+        offset += count as u64;
+    }
+    Ok(())
+}
+
+pub(crate) fn sync_file(file: &File) -> io::Result<()> {
+    file.sync_all()
+}
+
+/// Closes with the error that dropping hides.
+pub(crate) fn close(file: File) -> io::Result<()> {
+    // SAFETY: the handle is ours, and is not used again whatever the result.
+    check(unsafe { CloseHandle(file.into_raw_handle()) })
+}
+
+/// Zero means that the caller must copy the bytes, which here it always must.
+pub(crate) fn copy_in_kernel(
+    _from: &File,
+    _to: &File,
+    _offset: u64,
+    _len: usize,
+) -> io::Result<usize> {
+    Ok(0)
+}
+
+/// The cache manager writes behind by itself, and takes no hints.
+pub(crate) fn start_write_back(_: &File, _offset: u64, _len: u64) -> io::Result<()> {
+    Ok(())
+}
+
+/// Makes sure of the blocks for a range, where the filesystem can, without changing the length.
+pub(crate) fn reserve(file: &File, offset: u64, len: u64) -> io::Result<()> {
+    let end = offset.saturating_add(len);
+    // A smaller allocation would cut the file short.
+    if end <= file.metadata()?.len() {
+        return Ok(());
+    }
+    let wanted = FILE_ALLOCATION_INFO { AllocationSize: end.try_into().unwrap_or(i64::MAX) };
+    // SAFETY: the class and the structure belong together.
+    match unsafe { set_information(file, FileAllocationInfo, &wanted) } {
+        Err(error) if is_unsupported(&error) => Ok(()),
+        other => other,
+    }
+}

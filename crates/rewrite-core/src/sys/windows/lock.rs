@@ -1,0 +1,84 @@
+//! The lock on a file or a name.
+//!
+//! Windows' own file locks would bar the command from reading the file. So the
+//! lock is a named kernel object: it is held for as long as the object exists.
+//! Unlike a mutex, that belongs to no thread, and it too ends with the process.
+//! Other machines that use the same share do not see it.
+
+use std::fs::File;
+use std::io;
+use std::os::windows::io::{FromRawHandle, OwnedHandle};
+
+use windows_sys::Win32::Foundation::{ERROR_ALREADY_EXISTS, FALSE};
+use windows_sys::Win32::System::Threading::CreateEventW;
+
+use super::names::wide;
+use super::security::Descriptor;
+use super::{Dir, is_any_of};
+use crate::sys::{FileId, FileLocking, NameLocking, is_denied};
+
+#[derive(Debug)]
+pub(crate) struct NameLock {
+    _object: OwnedHandle,
+}
+
+/// `None` if the object exists, or we may not create it.
+fn create(key: &str) -> io::Result<Option<NameLock>> {
+    let name = wide(format!(r"Global\rewrite-lock-{key}"));
+    // A contender that could open the object would keep it alive after its holder.
+    let closed = Descriptor::closed_to_all()?;
+    let security = Descriptor::for_creation(Some(&closed));
+    // SAFETY: the name ends in NUL, and the descriptor outlives the call.
+    let handle = unsafe { CreateEventW(&security, FALSE, FALSE, name.as_ptr()) };
+    let answer = io::Error::last_os_error();
+    if handle.is_null() {
+        return if is_denied(&answer) { Ok(None) } else { Err(answer) };
+    }
+    // SAFETY: the handle is open, and nobody else owns it.
+    let lock = NameLock { _object: unsafe { OwnedHandle::from_raw_handle(handle) } };
+    Ok((!is_any_of(&answer, &[ERROR_ALREADY_EXISTS])).then_some(lock))
+}
+
+/// In a sandbox every name is denied, which must not look like a lock that is never released.
+fn can_lock() -> io::Result<bool> {
+    let unused = format!("probe-{}-{:?}", std::process::id(), std::thread::current().id());
+    Ok(create(&unused)?.is_some())
+}
+
+impl Dir {
+    /// Whether a lock on a file here would bar the command from reading it.
+    pub fn locks_bar_readers(&self) -> bool {
+        true
+    }
+
+    /// The id of the `file` that has the name also covers its hard links and its short name.
+    pub fn try_lock_name(&self, name_hash: u64, file: Option<FileId>) -> io::Result<NameLocking> {
+        let key = match file {
+            Some(file) => format!("{:x}-{:x}", file.device, file.inode),
+            None => format!("{:x}-{:x}-{name_hash:x}", self.id.device, self.id.inode),
+        };
+        Ok(match create(&key)? {
+            Some(lock) => NameLocking::Won(lock),
+            None if can_lock()? => NameLocking::Busy,
+            None => NameLocking::Unsupported,
+        })
+    }
+}
+
+pub(crate) fn try_lock_file(_: &File) -> io::Result<FileLocking> {
+    Ok(FileLocking::Unsupported)
+}
+
+pub(crate) fn unlock_file(_: &File) -> io::Result<()> {
+    Ok(())
+}
+
+/// Handles are plentiful, so no lock needs to be held without one.
+#[derive(Debug)]
+pub(crate) struct Pin;
+
+impl Pin {
+    pub fn new(_: &File) -> Option<Self> {
+        None
+    }
+}

@@ -1,0 +1,153 @@
+//! Attributes, and the order in which a file must get its metadata.
+
+use std::fs::File;
+use std::io;
+use std::os::windows::fs::MetadataExt;
+use std::os::windows::io::AsRawHandle;
+use std::ptr::null_mut;
+
+use windows_sys::Win32::Storage::FileSystem::{
+    COMPRESSION_FORMAT_DEFAULT, COMPRESSION_FORMAT_NONE, FILE_ATTRIBUTE_ARCHIVE,
+    FILE_ATTRIBUTE_COMPRESSED, FILE_ATTRIBUTE_ENCRYPTED, FILE_ATTRIBUTE_HIDDEN,
+    FILE_ATTRIBUTE_NORMAL, FILE_ATTRIBUTE_NOT_CONTENT_INDEXED, FILE_ATTRIBUTE_READONLY,
+    FILE_ATTRIBUTE_SYSTEM, FILE_BASIC_INFO, FILE_WRITE_ATTRIBUTES, FileBasicInfo,
+};
+use windows_sys::Win32::System::IO::DeviceIoControl;
+use windows_sys::Win32::System::Ioctl::FSCTL_SET_COMPRESSION;
+
+use super::check;
+use super::file::{reopen, set_information};
+use super::security::{Descriptor, Part};
+use super::streams::Stream;
+use crate::sys::{Loss, Stat, if_allowed};
+
+const KEPT: [(u32, &str); 5] = [
+    (FILE_ATTRIBUTE_READONLY, "read-only"),
+    (FILE_ATTRIBUTE_HIDDEN, "hidden"),
+    (FILE_ATTRIBUTE_SYSTEM, "system"),
+    (FILE_ATTRIBUTE_NOT_CONTENT_INDEXED, "not-indexed"),
+    (FILE_ATTRIBUTE_COMPRESSED, "compressed"),
+];
+
+/// Everything about a file but its content and the times of its last use.
+#[derive(Debug)]
+pub(crate) struct Metadata {
+    attributes: u32,
+    created: u64,
+    security: Option<Descriptor>,
+    streams: Vec<Stream>,
+}
+
+impl Metadata {
+    pub fn read(file: &File, stat: &Stat) -> io::Result<Self> {
+        Ok(Self {
+            attributes: stat.mode,
+            created: file.metadata()?.creation_time(),
+            security: Descriptor::of(file)?,
+            streams: Stream::all_of(file)?,
+        })
+    }
+
+    /// Gives all of it to a private file whose content is complete. What cannot be given is returned.
+    pub fn give_to(&self, file: &File, _chosen_mode: Option<u32>) -> io::Result<Vec<Loss>> {
+        let mut losses = Vec::new();
+        // First, because a stream is opened by name, which the rest may forbid.
+        for stream in &self.streams {
+            losses.extend(stream.copy_to(file)?);
+        }
+        self.give_security(file, &mut losses)?;
+        self.give_attributes(file, &mut losses)?;
+        Ok(losses)
+    }
+
+    fn give_security(&self, file: &File, losses: &mut Vec<Loss>) -> io::Result<()> {
+        let Some(security) = &self.security else { return Ok(()) };
+        // The ACL goes last, because it lets others in.
+        for (part, loss) in [
+            (Part::Label, Loss::of_access("its integrity label")),
+            (Part::Owner, Loss::of_access("its owner")),
+            (Part::Group, Loss::of_attribute("its group")),
+            (Part::Acl, Loss::of_access("its ACL")),
+        ] {
+            if !security.give_to(file, part)? {
+                losses.push(loss);
+            }
+        }
+        Ok(())
+    }
+
+    fn give_attributes(&self, file: &File, losses: &mut Vec<Loss>) -> io::Result<()> {
+        let missing = || Ok::<_, io::Error>(self.attributes & !file.metadata()?.file_attributes());
+        if (self.attributes ^ file.metadata()?.file_attributes()) & FILE_ATTRIBUTE_COMPRESSED != 0 {
+            if_allowed(set_compressed(file, self.attributes & FILE_ATTRIBUTE_COMPRESSED != 0))?;
+        }
+        let kept = KEPT.iter().fold(0, |kept, (attribute, _)| kept | attribute) & self.attributes;
+        // "Archive" tells backup programs that the content is new.
+        let wanted = (kept & !FILE_ATTRIBUTE_COMPRESSED) | FILE_ATTRIBUTE_ARCHIVE;
+        if_allowed(set_basics(file, wanted, self.created))?;
+
+        let missing = missing()?;
+        if missing & FILE_ATTRIBUTE_ENCRYPTED != 0 {
+            losses.push(Loss::of_access("its encryption"));
+        }
+        let lost = KEPT.iter().filter(|(attribute, _)| missing & attribute != 0);
+        losses.extend(lost.map(|(_, name)| Loss::of_attribute(format!("its {name} attribute"))));
+        Ok(())
+    }
+
+    /// Writing to a file clears nothing here.
+    pub fn restore_on(&self, _: &File, _chosen_mode: Option<u32>) -> io::Result<Vec<Loss>> {
+        Ok(Vec::new())
+    }
+}
+
+/// A time of zero is left as it is.
+fn set_basics(file: &File, attributes: u32, created: u64) -> io::Result<()> {
+    let basics = FILE_BASIC_INFO {
+        FileAttributes: if attributes == 0 { FILE_ATTRIBUTE_NORMAL } else { attributes },
+        CreationTime: created.try_into().unwrap_or(0),
+        ..FILE_BASIC_INFO::default()
+    };
+    // SAFETY: the class and the structure belong together.
+    unsafe { set_information(file, FileBasicInfo, &basics) }
+}
+
+pub(super) fn set_attributes(file: &File, attributes: u32) -> io::Result<()> {
+    set_basics(file, attributes, 0)
+}
+
+fn set_compressed(file: &File, compressed: bool) -> io::Result<()> {
+    let format: u16 = if compressed { COMPRESSION_FORMAT_DEFAULT } else { COMPRESSION_FORMAT_NONE };
+    let (input, size, mut returned) = ((&raw const format).cast(), size_of_val(&format) as u32, 0);
+    // SAFETY: the handle is open and synchronous, the input has this size, and there is no output.
+    check(unsafe {
+        let (file, code) = (file.as_raw_handle(), FSCTL_SET_COMPRESSION);
+        DeviceIoControl(file, code, input, size, null_mut(), 0, &mut returned, null_mut())
+    })
+}
+
+/// A mode is refused earlier, with the options.
+pub(crate) fn may_set_mode(_: &Stat) -> bool {
+    true
+}
+
+pub(crate) fn set_mode(_: &File, _mode: u32) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+/// Lifts the read-only attribute, or returns it to what `stat` says.
+pub(crate) fn set_writable(file: &File, stat: &Stat, writable: bool) -> io::Result<()> {
+    let lifted = if writable { FILE_ATTRIBUTE_READONLY } else { 0 };
+    set_attributes(&reopen(file, FILE_WRITE_ATTRIBUTES)?, stat.mode & !lifted)
+}
+
+/// Whether there is no need to try its metadata on an empty file first. For an
+/// encrypted file there is, or its new content could reach the disk in the clear.
+pub(crate) fn is_new_file_like(_: &File, stat: &Stat) -> bool {
+    stat.mode & FILE_ATTRIBUTE_ENCRYPTED == 0
+}
+
+/// A write through the existing file loses nothing here.
+pub(crate) fn losses_in_place(_: &Stat, _keep_times: bool) -> io::Result<Vec<Loss>> {
+    Ok(Vec::new())
+}
