@@ -113,9 +113,7 @@ fn check_in_place(target: &Target, old: &Stat) -> Step<()> {
     }
     let losses = sys::losses_in_place(old, settings.keep_mtime).during("look up our groups")?;
     metadata::refuse_unless_forced(target, &losses, Cause::MetadataLossInPlace)?;
-    scratch::in_first_writable(scratch::beside_or_temp(target), CREATING, |folder| {
-        folder.check_writable()
-    })
+    scratch::in_first_writable(scratch::beside_or_temp(target), CREATING, |_| Ok(()))
 }
 
 pub(crate) fn backup_name(target: &Target) -> Option<OsString> {

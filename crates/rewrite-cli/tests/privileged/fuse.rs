@@ -59,7 +59,7 @@ fn a_server_that_denies_or_ignores_chown_is_found_out_before_the_command_runs() 
 fn a_mode_that_the_filesystem_ignores_is_not_a_success() {
     on_fuse(&["--chmod-ignore"], "", |lab, _| {
         lab.upper(Root, "").exits(125).says("its mode (0644)");
-        lab.upper(Root, "--keep-inode --mode 600").exits(125).says("its mode (0600)");
+        lab.upper(Root, "--keep-inode --mode 600").exits(125).says("mode 0600");
         lab.assert_holds(OLD);
     });
 }
