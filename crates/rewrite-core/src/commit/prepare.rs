@@ -5,7 +5,7 @@ use std::fs::File;
 use super::{advance, backup};
 use crate::cause::{Cause, During, Step};
 use crate::content::NewContent;
-use crate::route::Route;
+use crate::route::{self, Route};
 use crate::scratch::{self, Scratch, TempName};
 use crate::target::Target;
 use crate::{Change, KeepInode, Result, Staged, metadata, sys};
@@ -102,10 +102,9 @@ impl Unsynced {
         // Named before the sync, because btrfs is reported to skip the sync of an unnamed file.
         let (file, name) = scratch.into_named(len).during(NAMING)?;
         let losses = metadata::inherit(target, &file)?;
-        let may_write_through =
-            target.settings.keep_inode == KeepInode::Auto && target.old().is_some();
-        // With force, the route was chosen in the knowledge that the inode cannot be written.
-        if may_write_through && !target.settings.force && metadata::grave(&losses).is_some() {
+        let is_auto = target.settings.keep_inode == KeepInode::Auto;
+        let at_risk = target.old().filter(|_| is_auto && metadata::grave(&losses).is_some());
+        if at_risk.map_or(Ok(false), |old| route::can_write_through(target, old))? {
             return Ok(Plan::Overwrite(Source { holder: Holder::Closed(name), len, common }));
         }
         metadata::refuse_unless_forced(target, &losses, Cause::MetadataLoss)?;
