@@ -154,6 +154,7 @@ fn explicit_inherited_and_denying_entries_and_the_label_are_kept() {
     icacls(&["/deny", "*S-1-5-32-546:W"]);
     icacls(&["/setintegritylevel", "L"]);
     let before = icacls(&[]);
+    assert!(before.contains("(DENY)"), "{before}");
     folder.rewrite(&["f"]).feed("new").succeeds();
     assert_eq!(icacls(&[]), before);
 }
