@@ -20,10 +20,11 @@ pub fn for_error(error: &Error, args: &Args) -> Option<String> {
             (format!(r#"cmd /c copy /b "{copy}" "{file}", and then: {remove}"#), remove)
         } else {
             let (copy, file) = (quoted(copy), quoted(error.path()));
-            (format!("cat {copy} > {file} && rm {copy}"), format!("rm {copy}"))
+            // With `<`, the shell does not empty the file unless it could open the copy.
+            (format!("cat < {copy} > {file} && rm {copy}"), format!("rm {copy}"))
         };
         return Some(match error.file_state() {
-            FileState::Mixed => format!("restore it with: {restore}"),
+            FileState::Mixed if error.file_changed() => format!("restore it with: {restore}"),
             _ => format!(
                 "restore it with: {restore}\n  hint: or keep the file as it is, with: {remove}"
             ),

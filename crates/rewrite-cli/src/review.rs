@@ -70,7 +70,7 @@ impl Review {
             // Our stdout is for content, names and diffs.
             command.stdout(io::stderr());
         }
-        staged.check(&mut command)
+        staged.check(command)
     }
 
     /// Fails unless the change may go ahead. `make_room` runs first whenever something is printed.

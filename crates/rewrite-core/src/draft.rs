@@ -70,8 +70,19 @@ impl Options {
     ) -> Result<Draft> {
         let open = || {
             self.0.validate()?;
-            let mut target = Target::open(path, &self.0, folders, held)?;
-            recovery::check_for_leftover(&mut target)?;
+            let open_whole = |options: &Self| {
+                let mut target = Target::open(path, &options.0, folders, held)?;
+                recovery::check_for_leftover(&mut target).map(|()| target)
+            };
+            let target = loop {
+                match open_whole(self) {
+                    // The copy may be that of a rewrite that is running. Its lock tells.
+                    Err(Cause::Unrecovered(_)) if self.0.dry_run && !self.0.no_lock => {
+                        open_whole(&self.clone().dry_run(false))?;
+                    }
+                    opened => break opened?,
+                }
+            };
             let route = Route::choose(&target)?;
             Ok(Draft::new(Box::new(target), route))
         };

@@ -46,6 +46,8 @@ pub(crate) enum Aftermath {
     ChangedByOthers,
     /// Not changed by us, and there is no file to speak of.
     Untouched,
+    /// The old file returned as a copy, which lacks what is named.
+    PutBackAsCopy(String),
     NewButNotDurable,
     NewWithRecoveryCopy(PathBuf),
     /// A batch could not take the change back. The old content may be in the file named.
@@ -62,7 +64,8 @@ pub enum FileState {
     /// All of the new content, which a power cut may still undo.
     New,
     /// Possibly some of each. The old content is at [`Error::recovery_copy`].
-    /// Only [`KeepInode`](crate::KeepInode) can end this way.
+    /// Only [`KeepInode`](crate::KeepInode) can end this way, in this rewrite or,
+    /// with [`ErrorKind::Unrecovered`], in an earlier one.
     Mixed,
 }
 
@@ -186,7 +189,9 @@ impl Error {
     pub fn file_state(&self) -> FileState {
         use Aftermath as A;
         match self.0.aftermath {
+            _ if self.kind() == ErrorKind::Unrecovered => FileState::Mixed,
             A::Unchanged | A::NotCreated | A::ChangedByOthers | A::Untouched => FileState::Old,
+            A::PutBackAsCopy(_) => FileState::Old,
             A::NewButNotDurable | A::NewWithRecoveryCopy(_) | A::NotPutBack(_) => FileState::New,
             A::Mixed(_) => FileState::Mixed,
         }
@@ -194,7 +199,7 @@ impl Error {
 
     /// Whether this rewrite changed the file before it failed. That is rare.
     pub fn file_changed(&self) -> bool {
-        self.file_state() != FileState::Old
+        self.file_state() != FileState::Old && self.kind() != ErrorKind::Unrecovered
     }
 
     /// A plain copy of the old content that was left on the disk for you.
@@ -229,6 +234,9 @@ impl fmt::Display for Error {
         let name = if path.as_os_str().is_empty() { "''".into() } else { printable(path) };
         write!(f, "{name}: {cause}; ")?;
         match aftermath {
+            Aftermath::PutBackAsCopy(lost) => {
+                write!(f, "the old content is back, in a copy that could not keep {lost}")
+            }
             _ if self.kind() == ErrorKind::Conflict && !self.file_changed() => {
                 f.write_str("that change was kept, and this one was not made")
             }

@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use crate::cause::{Cause, During, Step};
 use crate::printable::printable;
 use crate::scratch::{self, Scratch};
-use crate::sys::{self, Kind, Loss, Privacy, Protection, Stat, if_present};
+use crate::sys::{self, Kind, Loss, Obstacle, Privacy, Protection, Stat, if_present};
 use crate::target::Target;
 use crate::{KeepInode, metadata};
 
@@ -124,10 +124,13 @@ fn check_backup(target: &Target) -> Step<()> {
     let Some(name) = backup_name(target) else { return Ok(()) };
     let folder = target.open_folder()?;
     folder.check_writable().during("put a backup in its folder")?;
-    match if_present(folder.stat(&name)).during("name its backup")? {
-        Some(stat) if stat.kind == Kind::Folder => Err(Cause::Invalid(
-            format!("its backup's name, {}, is a folder's", printable(&name)).into(),
-        )),
-        _ => Ok(()),
-    }
+    let Some(earlier) = if_present(folder.stat(&name)).during("name its backup")? else {
+        return Ok(());
+    };
+    let complaint = match folder.obstacle(&*target.file()?, &earlier).during("check its folder")? {
+        _ if earlier.kind == Kind::Folder => "is a folder's",
+        Some(Obstacle::StickyFolder) => "is that of another user's file in a sticky folder",
+        _ => return Ok(()),
+    };
+    Err(Cause::Invalid(format!("its backup's name, {}, {complaint}", printable(&name)).into()))
 }

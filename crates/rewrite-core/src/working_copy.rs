@@ -5,7 +5,7 @@ use std::fs::File;
 use std::hash::{DefaultHasher, Hasher};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::sync::Arc;
 
 use crate::cause::{Cause, During, Step};
@@ -175,16 +175,20 @@ impl Staged {
     ///
     /// let mut draft = rewrite_core::Options::new().open(&path)?;
     /// writeln!(draft, "if true; then")?;
-    /// let error = draft.stage()?.check(Command::new("sh").arg("-n")).unwrap_err();
+    /// let mut parse = Command::new("sh");
+    /// parse.arg("-n");
+    /// let error = draft.stage()?.check(parse).unwrap_err();
     /// assert_eq!(error.kind(), rewrite_core::ErrorKind::CheckFailed);
     /// # }
     /// # Ok::<(), std::io::Error>(())
     /// ```
-    pub fn check(&self, command: &mut Command) -> Result<()> {
+    pub fn check(&self, mut command: Command) -> Result<()> {
         let checked = WorkingCopy::create(&self.target, self.new_content()?).and_then(|copy| {
             command.arg(copy.path()).stdin(copy.open()?);
-            let checked = Run::of_check(&self.target.path, &self.target.settings).complete(command);
-            command.stdin(Stdio::null());
+            let checked =
+                Run::of_check(&self.target.path, &self.target.settings).complete(&mut command);
+            // It has the copy open, which can bar its removal.
+            drop(command);
             checked
         });
         checked.map_err(|cause| match cause {

@@ -18,3 +18,4 @@ mod permissions;
 mod privacy;
 mod recovery;
 mod refusals;
+mod taking_back;

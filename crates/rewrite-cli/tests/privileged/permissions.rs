@@ -200,3 +200,11 @@ fn a_dry_run_needs_no_write_access() {
     lab.upper(Root, "--dry-run").succeeds().prints("f\n");
     lab.assert_holds(OLD);
 }
+
+#[test]
+#[ignore = "needs root"]
+fn a_chosen_mode_does_not_open_the_file_to_a_group_that_it_falls_to() {
+    let lab = Lab::new("chown 4321 .; chown 4321:999 f; chmod 640 f");
+    lab.upper(User, "--force --mode 640").exits(0).says("could not keep the mode 0640");
+    assert_eq!(lab.access("f"), "600 4321:4321");
+}

@@ -47,6 +47,19 @@ fn the_next_run_stops_and_its_advice_restores_the_file() {
 
 #[test]
 #[ignore = "needs root"]
+fn the_advice_does_no_harm_when_it_is_followed_twice() {
+    let lab = Lab::new("");
+    crash(&lab, Root);
+    let notice = lab.refuses(Root, "f");
+    let advice =
+        notice.stderr.lines().find_map(|line| line.split_once("restore it with: ")).unwrap().1;
+    lab.root(advice).succeeds();
+    assert!(!lab.root(advice).status.success());
+    lab.assert_holds(OLD);
+}
+
+#[test]
+#[ignore = "needs root"]
 fn the_other_advice_keeps_the_file_as_it_is() {
     let lab = Lab::new("");
     crash(&lab, Root);

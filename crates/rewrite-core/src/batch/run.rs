@@ -143,7 +143,7 @@ impl Run<'_> {
 
         let prepared = prepared.into_filled();
         let announced: Vec<bool> = prepared.iter().map(Result::is_err).collect();
-        let committed = commit_together(prepared);
+        let committed = commit_together(prepared, held.as_ref().map_or(0, HeldLocks::count));
         drop(held);
         for ((index, result), announced) in work.iter().zip(committed).zip(announced) {
             if !announced {

@@ -8,7 +8,7 @@ use super::rename::{self, Renamed};
 use crate::cause::{Cause, During, Step};
 use crate::error::Aftermath;
 use crate::sys::{self, Stat};
-use crate::target::{Scrutiny, Target};
+use crate::target::{Lock, Scrutiny, Target};
 use crate::{Change, Error, KeepInode, Result, metadata, scratch};
 
 /// Whether a later failure elsewhere must be able to take the change back.
@@ -19,10 +19,12 @@ pub(super) enum Reversible {
 }
 
 impl Reversible {
-    /// In a batch that commits as one, replacing a file changes its other hard links' change time.
+    /// Replacing one of its other hard links changes its change time. A batch that commits
+    /// as one may have done that, and so may the backup.
     pub fn scrutiny(self, target: &Target) -> Scrutiny {
         let has_other_names = target.old().is_some_and(|old| old.links > 1);
-        if self == Self::Yes && has_other_names { Scrutiny::AfterOurLinks } else { Scrutiny::Full }
+        let replaces_others = self == Self::Yes || target.settings.backup.is_some();
+        if has_other_names && replaces_others { Scrutiny::AfterOurLinks } else { Scrutiny::Full }
     }
 }
 
@@ -68,6 +70,12 @@ impl BackedUp {
         Ok(self)
     }
 
+    /// Locks the file that is about to get the name, which the old file's lock does not guard.
+    pub fn lock_successor(&self) -> Step<Option<Lock>> {
+        let Plan::Rename(source) = &self.plan else { return Ok(None) };
+        self.target.lock_successor(source.holder.name())
+    }
+
     pub fn apply(self, reversible: Reversible) -> Result<Applied> {
         let Self { plan, mut backup, change, mut target } = self;
         let folder_changed = backup.exists() || matches!(plan, Plan::Rename(_));
@@ -85,6 +93,7 @@ impl BackedUp {
 }
 
 fn change_file(target: &mut Target, plan: Plan, reversible: Reversible) -> Result<WayBack> {
+    let mut scrutiny = Reversible::No.scrutiny(target);
     let source = match plan {
         Plan::Nothing => {
             let verified = target.verify(reversible.scrutiny(target));
@@ -101,13 +110,16 @@ fn change_file(target: &mut Target, plan: Plan, reversible: Reversible) -> Resul
                         .map_or(WayBack::NotNeeded, |renamed| WayBack::Rename(Box::new(renamed))));
                 }
                 Err(Cause::Irreplaceable(_)) if target.settings.keep_inode == KeepInode::Auto => {
+                    if reversible == Reversible::Yes {
+                        scrutiny = Scrutiny::AfterOurLinks;
+                    }
                     Source { holder: Holder::Closed(holder), len, common }
                 }
                 Err(cause) => return Err(target.fail(cause)),
             }
         }
     };
-    let (overwritten, _signals) = inode::commit(target, &source)?;
+    let (overwritten, _signals) = inode::commit(target, &source, scrutiny)?;
     let name = match source.holder {
         Holder::Open(scratch) => scratch.into_name(),
         Holder::Closed(name) => Some(name),
@@ -173,7 +185,15 @@ impl Applied {
                 match is_still(target, &renamed.stat)
                     .and_then(|()| renamed.swap.undo().during("put the old file back"))
                 {
-                    Ok(()) => return target.fail(cause),
+                    Ok(()) => {
+                        let Some(lost) = renamed.swap.lost_by_undo() else {
+                            return target.fail(cause);
+                        };
+                        // A failure in its own right, since callers pass over abandoned files.
+                        let refused = std::io::Error::other("no hard link to it was allowed");
+                        let cause = Cause::io("take the change back in full", refused);
+                        return target.fail_leaving(cause, Aftermath::PutBackAsCopy(lost));
+                    }
                     Err(failure) => (failure, Aftermath::NotPutBack(renamed.swap.previous_path())),
                 }
             }

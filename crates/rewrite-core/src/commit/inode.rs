@@ -8,7 +8,7 @@ use super::prepare::{Holder, Source};
 use crate::cause::{Cause, During, Step};
 use crate::error::Aftermath;
 use crate::recovery::Recovery;
-use crate::sys::{self, Access, Metadata, Stat};
+use crate::sys::{self, Access, Loss, Metadata, Stat};
 use crate::target::{Scrutiny, Target};
 use crate::{Error, Result, metadata, scratch, transfer};
 
@@ -23,6 +23,8 @@ pub(super) struct Overwritten {
     old: Stat,
     /// The old bytes that may be gone.
     damaged: std::ops::Range<u64>,
+    /// The file's length after our last write.
+    len: u64,
     /// The file as we left it.
     pub stat: Stat,
 }
@@ -31,6 +33,7 @@ pub(super) struct Overwritten {
 pub(super) fn commit(
     target: &mut Target,
     source: &Source<Holder>,
+    scrutiny: Scrutiny,
 ) -> Result<(Overwritten, sys::DeferredSignals)> {
     let reopened;
     let new = match &source.holder {
@@ -42,17 +45,25 @@ pub(super) fn commit(
         }
     };
     let (mut state, file, signals) =
-        begin(target, source.common).map_err(|cause| target.fail(cause))?;
+        begin(target, source.common, scrutiny).map_err(|cause| target.fail(cause))?;
     let Err(cause) = state.write(target, file, new, source.len) else {
         return Ok((state, signals));
     };
-    Err(match state.put_back(target) {
+    let put_back = match cause {
+        Cause::Conflict(_) => state.put_back_before_appended(target),
+        _ => state.put_back(target),
+    };
+    Err(match put_back {
         Ok(()) => state.abandon(target, cause),
         Err(_) => target.fail_leaving(cause, Aftermath::Mixed(state.recovery.path())),
     })
 }
 
-fn begin(target: &mut Target, from: u64) -> Step<(Overwritten, File, sys::DeferredSignals)> {
+fn begin(
+    target: &mut Target,
+    from: u64,
+    scrutiny: Scrutiny,
+) -> Step<(Overwritten, File, sys::DeferredSignals)> {
     let old = *target.old().ok_or(Cause::Conflict("removed"))?;
     let losses =
         sys::losses_in_place(&old, target.settings.keep_mtime).during("look up our groups")?;
@@ -62,19 +73,25 @@ fn begin(target: &mut Target, from: u64) -> Step<(Overwritten, File, sys::Deferr
     let mut recovery = Recovery::save(target)?;
 
     let signals = sys::defer_signals();
-    target.verify(Scrutiny::Full)?;
+    target.verify(scrutiny)?;
     target.settings.check_cancel()?;
     let file = open_for_writing(target)?;
     recovery.needed();
-    Ok((Overwritten { recovery, metadata, old, damaged: from..from, stat: old }, file, signals))
+    Ok((
+        Overwritten { recovery, metadata, old, damaged: from..from, len: old.len, stat: old },
+        file,
+        signals,
+    ))
 }
 
 fn open_for_writing(target: &Target) -> Step<File> {
     const OPENING: &str = "open it for writing";
     let (folder, readable) = (target.open_folder()?, target.file()?);
     let open = || folder.open_file(&target.name, Access::ReadWrite);
+    // With a chosen mode, we may have protected it ourselves.
+    let may_unprotect = target.settings.force || target.settings.mode.is_some();
     let file = match open() {
-        Err(error) if sys::is_denied(&error) && target.settings.force => {
+        Err(error) if sys::is_denied(&error) && may_unprotect => {
             let protected = sys::stat_file(&readable).during(OPENING)?;
             sys::set_writable(&readable, &protected, true).during(OPENING)?;
             let file = open();
@@ -91,22 +108,27 @@ fn open_for_writing(target: &Target) -> Step<File> {
     Ok(file)
 }
 
+fn finish_putting_back(file: File, target: &mut Target) -> Step<()> {
+    scratch::sync(&file, target, PUTTING_BACK)?;
+    sys::close(file).during(PUTTING_BACK)
+}
+
 impl Overwritten {
     fn write(&mut self, target: &mut Target, file: File, new: &File, len: u64) -> Step<()> {
         let (from, chosen_mode) = (self.damaged.start, target.settings.mode);
-        // Neither content may be seen under the other's wider mode.
-        if let Some(mode) = chosen_mode.filter(|mode| *mode != self.old.mode) {
-            let losses = metadata::set_mode(&file, mode & self.old.mode)?;
-            metadata::refuse_unless_forced(target, &losses, Cause::MetadataLossInPlace)?;
-        }
+        let losses = self.narrow_mode(target, &file)?;
+        metadata::refuse_unless_forced(target, &losses, Cause::MetadataLossInPlace)?;
         if len > from {
             sys::reserve(&file, from, len - from).during("reserve space for the new content")?;
         }
         for stride in transfer::strides(from..len) {
+            self.check_length(&file)?;
             self.damaged.end = stride.end.min(self.old.len);
+            self.len = self.len.max(stride.end);
             transfer::copy_by_writing(new, &file, stride).during(WRITING)?;
         }
         if len < self.old.len {
+            self.check_length(&file)?;
             self.damaged.end = self.old.len;
             file.set_len(len).during(WRITING)?;
         }
@@ -122,18 +144,46 @@ impl Overwritten {
         sys::close(file).during(WRITING)
     }
 
-    /// Writes every damaged byte again, so its sync is no retry of one that failed.
+    /// Neither content may be seen under the other's wider mode. The owner can still
+    /// write it, as restoring it after a crash takes.
+    fn narrow_mode(&self, target: &Target, file: &File) -> Step<Vec<Loss>> {
+        let chosen = target.settings.mode.filter(|mode| *mode != self.old.mode);
+        chosen
+            .map_or(Ok(Vec::new()), |mode| metadata::set_mode(file, (mode | 0o200) & self.old.mode))
+    }
+
+    /// What a program without the lock has appended must be neither overwritten nor cut off.
+    fn check_length(&self, file: &File) -> Step<()> {
+        let is_as_we_left_it = sys::stat_file(file).during(WRITING)?.len == self.len;
+        if is_as_we_left_it { Ok(()) } else { Err(Cause::Conflict("changed")) }
+    }
+
+    /// Works only if what lies past the old end is all the other program's.
+    fn put_back_before_appended(&self, target: &mut Target) -> Step<()> {
+        let file = open_for_writing(target)?;
+        if self.len > self.old.len || sys::stat_file(&file).during(PUTTING_BACK)?.len < self.len {
+            return Err(Cause::Conflict("changed"));
+        }
+        self.repair(&file)?;
+        finish_putting_back(file, target)
+    }
+
     pub fn put_back(&self, target: &mut Target) -> Step<()> {
         let file = open_for_writing(target)?;
         // First, because it frees what was reserved and written past the old end.
         file.set_len(self.old.len).during(PUTTING_BACK)?;
-        let copy = self.recovery.open().during(PUTTING_BACK)?;
-        transfer::copy_by_writing(&copy, &file, self.damaged.clone()).during(PUTTING_BACK)?;
-        // What only the owner may set is beyond us, and the content matters more.
-        self.metadata.restore_on(&file, None).during(PUTTING_BACK)?;
+        self.narrow_mode(target, &file)?;
+        self.repair(&file)?;
         metadata::set_times(&file, &self.old)?;
-        scratch::sync(&file, target, PUTTING_BACK)?;
-        sys::close(file).during(PUTTING_BACK)
+        finish_putting_back(file, target)
+    }
+
+    /// Writes every damaged byte again, so the next sync is no retry of one that failed.
+    fn repair(&self, file: &File) -> Step<()> {
+        let copy = self.recovery.open().during(PUTTING_BACK)?;
+        transfer::copy_by_writing(&copy, file, self.damaged.clone()).during(PUTTING_BACK)?;
+        // What only the owner may set is beyond us, and the content matters more.
+        self.metadata.restore_on(file, None).map(drop).during(PUTTING_BACK)
     }
 
     /// After `put_back`.

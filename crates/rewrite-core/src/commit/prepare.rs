@@ -105,6 +105,7 @@ impl Unsynced {
         let is_auto = target.settings.keep_inode == KeepInode::Auto;
         let at_risk = target.old().filter(|_| is_auto && metadata::grave(&losses).is_some());
         if at_risk.map_or(Ok(false), |old| route::can_write_through(target, old))? {
+            sys::close(file).during("write the new content")?;
             return Ok(Plan::Overwrite(Source { holder: Holder::Closed(name), len, common }));
         }
         metadata::refuse_unless_forced(target, &losses, Cause::MetadataLoss)?;

@@ -18,17 +18,22 @@ pub(super) struct Swap {
     folder: Arc<Folder>,
     name: OsString,
     previous: Option<TempName>,
+    /// What `previous` lacks, if it had to be a copy.
+    losses: Vec<Loss>,
 }
 
 impl Swap {
     /// Gives the file at `name`, if there is one, a second name. The first is never missing.
     pub fn prepare(target: &mut Target, name: &OsStr, action: &'static str) -> Step<Self> {
         let folder = target.open_folder()?;
+        let mut losses = Vec::new();
         let previous = match if_present(TempName::make(&folder, |spare| folder.link(name, spare))) {
-            Err(error) if sys::is_unlinkable(&error) => copy_aside(target, &folder, name, action)?,
+            Err(error) if sys::is_unlinkable(&error) => {
+                copy_aside(target, &folder, name, &mut losses, action)?
+            }
             linked => linked.during(action)?.map(|((), spare)| spare),
         };
-        Ok(Self { folder: Arc::clone(&folder.known), name: name.to_owned(), previous })
+        Ok(Self { folder: Arc::clone(&folder.known), name: name.to_owned(), previous, losses })
     }
 
     /// After the rename, what was there before has no other name.
@@ -53,6 +58,12 @@ impl Swap {
         }
     }
 
+    /// What `undo` does not bring back, in words.
+    pub fn lost_by_undo(&self) -> Option<String> {
+        let lost: Vec<&str> = self.losses.iter().map(|loss| loss.what.as_str()).collect();
+        (!lost.is_empty()).then(|| lost.join(" or "))
+    }
+
     pub fn make_final(self, target: &mut Target) {
         if let Some(mut previous) = self.previous {
             previous.remove_or_warn(target);
@@ -64,6 +75,7 @@ fn copy_aside(
     target: &mut Target,
     folder: &OpenFolder,
     name: &OsStr,
+    losses: &mut Vec<Loss>,
     action: &'static str,
 ) -> Step<Option<TempName>> {
     let Some(original) = if_present(folder.open_file(name, Access::Read)).during(action)? else {
@@ -71,7 +83,11 @@ fn copy_aside(
     };
     let stat = sys::stat_file(&original).during(action)?;
     // The copy is for an emergency, in which its content matters more than its losses.
-    let (copy, spare, _) = duplicate(target, &original, &stat, action)?;
+    let (copy, spare, lost) = duplicate(target, &original, &stat, action)?;
+    losses.extend(lost);
+    losses.extend(
+        (stat.links > 1).then(|| Loss { what: "its hard links".into(), guards_access: false }),
+    );
     scratch::sync(&copy, target, action)?;
     sys::close(copy).during(action)?;
     Ok(Some(spare))

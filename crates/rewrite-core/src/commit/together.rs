@@ -32,7 +32,13 @@ impl Abandon for Applied {
 }
 
 /// Takes parked files, or the errors that they met. There is one result for each, in order.
-pub(crate) fn commit_together(files: Vec<Result<Prepared>>) -> Vec<Result<Outcome>> {
+///
+/// No other rewrite may build on a change that can still be taken back, so the
+/// new files are locked too, up to `most_locks` of them.
+pub(crate) fn commit_together(
+    files: Vec<Result<Prepared>>,
+    most_locks: usize,
+) -> Vec<Result<Outcome>> {
     let files = advance_all(files, |file| {
         file.target.verify(Scrutiny::Full).map_err(|cause| file.target.fail(cause))?;
         Ok(file)
@@ -41,9 +47,12 @@ pub(crate) fn commit_together(files: Vec<Result<Prepared>>) -> Vec<Result<Outcom
     let mut syncs = FolderSyncs::default();
     let files = advance_all(files, |file| file.sync_backup(&mut syncs));
 
-    let mut folders = HashMap::new();
+    let (mut folders, mut locks) = (HashMap::new(), Vec::new());
     let files = advance_all(files, |mut file| {
         file.target.unpark().map_err(|cause| file.target.fail(cause))?;
+        if locks.len() < most_locks {
+            locks.extend(file.lock_successor().map_err(|cause| file.target.fail(cause))?);
+        }
         let mut applied = file.apply(Reversible::Yes)?;
         applied.target.park();
         if applied.target.settings.wants_sync() {

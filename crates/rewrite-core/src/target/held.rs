@@ -10,8 +10,8 @@ use crate::cause::Cause;
 use crate::options::Settings;
 use crate::sys::FileId;
 
-/// Half of the mappings that Linux allows a process by default.
-const MAX_LOCKS: usize = 32_768;
+/// With as many for the new files, half of the mappings that Linux allows a process by default.
+const MAX_LOCKS: usize = 16_384;
 
 #[derive(Debug, PartialEq, Eq, Hash)]
 enum Key {
@@ -92,6 +92,10 @@ impl HeldLocks {
             );
         }
         Ok(Self(held))
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.len()
     }
 
     /// `Some` if we hold its lock, with whether the filesystem has locks.

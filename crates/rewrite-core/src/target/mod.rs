@@ -7,7 +7,7 @@ mod resolve;
 mod snapshot;
 mod verify;
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -15,14 +15,15 @@ use std::sync::Arc;
 
 pub(crate) use self::folder::{Folder, Folders, OpenFolder};
 pub(crate) use self::held::HeldLocks;
-use self::lock::{Attempt, Lock, Opened, Wait, attempt};
+pub(crate) use self::lock::Lock;
+use self::lock::{Attempt, Opened, Wait, attempt};
 pub(crate) use self::resolve::{Found, resolve};
 pub(crate) use self::snapshot::Scrutiny;
 use self::snapshot::Snapshot;
 use crate::cause::{Cause, During, Step};
 use crate::error::Aftermath;
 use crate::options::Settings;
-use crate::sys::Stat;
+use crate::sys::{self, Stat};
 use crate::{Change, Error, Outcome, Warning, WarningKind};
 
 /// From `open` until it is dropped, other rewrites of the file wait, and
@@ -197,6 +198,24 @@ impl Target {
         }
         self.handles._folder = Some(found.folder);
         Ok(())
+    }
+
+    /// Locks our temporary file `name`. `None` where the lock is the name's, or cannot be had.
+    pub fn lock_successor(&self, name: &OsStr) -> Step<Option<Lock>> {
+        let folder = self.open_folder()?;
+        if folder.locks_bar_readers() {
+            return Ok(None);
+        }
+        let stat = folder.stat(name).during("find the temporary file")?;
+        match attempt(&Found { folder, name: name.to_owned(), stat: Some(stat) }, true) {
+            Ok(Attempt::Won(Opened { lock: mut lock @ Lock::File(_), .. })) => {
+                lock.pin();
+                Ok(Some(lock))
+            }
+            // Its new mode may keep us out, and then other rewrites too.
+            Err(cause) if !cause.os_error().is_some_and(sys::is_denied) => Err(cause),
+            _ => Ok(None),
+        }
     }
 
     pub fn warn(&mut self, kind: WarningKind, text: impl Into<String>) {

@@ -90,8 +90,11 @@ fn a_draft_keeps_its_file_when_the_working_folder_changes() {
             env::set_current_dir(first.path()).unwrap();
             let mut draft = draft(&Options::new().keep_inode(keep_inode), "f".as_ref(), "ne");
             env::set_current_dir(second.path()).unwrap();
+            let last_change = || second.path().metadata().unwrap().modified().unwrap();
+            let before = last_change();
             draft.write_all(b"w").unwrap();
             draft.commit().unwrap();
+            assert_eq!(last_change(), before, "the recovery copy went to the other folder");
             first.assert_only("f", "new");
             second.assert_only("f", "second");
             env::set_current_dir(&home).unwrap();

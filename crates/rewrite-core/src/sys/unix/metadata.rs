@@ -44,9 +44,9 @@ impl Metadata {
         }
         if now.group != self.group {
             losses.push(Loss::of_access(format!("its group ({})", self.group)));
-            if chosen_mode.is_none() {
-                mode = without_group(mode, self.attributes.has_acl());
-            }
+            mode = without_group(mode, self.attributes.has_acl());
+            let narrowed = chosen_mode.filter(|chosen| *chosen != mode);
+            losses.extend(narrowed.map(|chosen| Loss::of_access(format!("the mode {chosen:04o}"))));
         }
 
         // Setting an attribute takes write permission, which a strange umask can remove.

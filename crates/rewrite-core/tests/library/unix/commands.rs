@@ -68,11 +68,13 @@ fn a_cancel_from_another_thread_ends_the_command() {
 fn a_check_sees_the_new_content_and_cannot_change_it() {
     let folder = Folder::with("f", "old");
     let staged = draft(&Options::new(), &folder.join("f"), "new").stage().unwrap();
-    let error = fails(staged.check(&mut shell("exit 4")), ErrorKind::CheckFailed);
+    let error = fails(staged.check(shell("exit 4")), ErrorKind::CheckFailed);
     assert_eq!(error.exit_status().unwrap().code(), Some(4));
 
     let script = r#"[ "$(cat)" = new ] && [ "$(cat "$1")" = new ] && echo spoiled >"$1""#;
-    staged.check(shell(script).arg("sh")).unwrap();
+    let mut check = shell(script);
+    check.arg("sh");
+    staged.check(check).unwrap();
     staged.commit().unwrap();
     folder.assert_only("f", "new");
 }

@@ -164,8 +164,9 @@ fn a_recovery_copy_stops_the_next_rewrite_until_it_is_removed() {
     let folder = Folder::with("a", "mixed");
     let copy = folder.write(".rewrite-af63dc4c8601ec8c.recovery", "old");
     super::chmod(&copy, 0o600);
-    let error =
-        fails(Options::new().force(true).write(folder.join("a"), "new"), ErrorKind::Unrecovered);
+    let error = Options::new().force(true).write(folder.join("a"), "new").unwrap_err();
+    assert_eq!((error.kind(), error.file_changed()), (ErrorKind::Unrecovered, false));
+    assert_eq!(error.file_state(), rewrite_core::FileState::Mixed);
     assert_eq!(error.recovery_copy().unwrap(), copy.canonicalize().unwrap());
 
     fs::remove_file(copy).unwrap();

@@ -1,0 +1,118 @@
+//! A change that is under way or is taken back, and others who come upon it.
+
+use rewrite_testkit::{Finished, Run, Strace, wait_until};
+
+use crate::lab::Who::{Root, User};
+use crate::lab::{Lab, NEW, OLD, UPPER};
+
+const SECOND_RENAME_FAILS: &str = "renameat:error=EIO:when=2";
+
+/// Runs `rewrite ARGS`, which `injection` stops. It goes on after `meanwhile`.
+fn interrupt(lab: &Lab, injection: &str, args: &str, meanwhile: impl FnOnce()) -> Finished {
+    let strace = Strace::new().inject(&format!("{injection}:signal=STOP"));
+    strace.wrap(&lab.command("true")).run().succeeds();
+    let running = strace.wrap(&lab.rewrite(Root, args)).start();
+    wait_until("it has stopped", || strace.log().contains("stopped by SIGSTOP"));
+    meanwhile();
+    let log = strace.log();
+    lab.root(&format!("kill -CONT {}", log.split(' ').next().unwrap())).succeeds();
+    running.finish()
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_batch_keeps_others_from_a_file_that_it_may_take_back() {
+    let lab = Lab::new("cp f g");
+    let batch =
+        interrupt(&lab, SECOND_RENAME_FAILS, &format!("--all-or-nothing f g {UPPER}"), || {
+            assert_eq!(lab.text("f"), NEW);
+            lab.root("echo OLD | rewrite --lock-timeout 0 f").exits(125).says("lock");
+        });
+    batch.exits(125);
+    lab.assert_holds(OLD);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn an_append_during_a_write_through_the_inode_wins() {
+    for (call, new) in [("fallocate", "X"), ("fallocate", "longer"), ("pwrite64:when=2", "X")] {
+        let lab = Lab::new("");
+        let append = || drop(lab.root("echo theirs >>f").succeeds());
+        interrupt(&lab, call, &format!("--keep-inode f -- printf {new}"), append).exits(125);
+        lab.assert_holds("old\ntheirs\n");
+    }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_dry_run_does_not_take_a_running_rewrite_for_a_crash() {
+    let lab = Lab::new("");
+    let mut dry_run = None;
+    let running = interrupt(&lab, "fallocate", &format!("--keep-inode f {UPPER}"), || {
+        dry_run
+            .insert(lab.rewrite(Root, "-n f -- echo other").start())
+            .wait_until_it_says("waiting");
+    });
+    running.succeeds();
+    dry_run.unwrap().finish().exits(0).prints("f\n");
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_read_only_mode_does_not_bar_the_way_back() {
+    let lab = Lab::new("cp f g; chown 4321:4321 . f g");
+    for (injection, args) in [
+        ("ftruncate:error=EIO:when=1", "--mode 400 f"),
+        ("fallocate:error=ENOSPC:when=2", "--mode 444 --all-or-nothing f g"),
+    ] {
+        let command = lab.rewrite(User, &format!("--keep-inode {args} -- echo n"));
+        Strace::new().inject(injection).run(&command).exits(125);
+        lab.assert_holds(OLD);
+        assert_eq!(lab.access("f"), "644 4321:4321");
+    }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn the_old_content_does_not_return_under_the_new_and_wider_mode() {
+    let lab = Lab::new("cp f g; chmod 600 f");
+    let strace = Strace::new().inject("fallocate:error=ENOSPC:when=2");
+    let args = format!("--keep-inode --mode 644 --all-or-nothing f g {UPPER}");
+    strace.run(&lab.rewrite(Root, &args)).exits(125);
+    let log = strace.log();
+    let on_f = log.lines().filter(|line| line.contains("/f>"));
+    let before_it_returns =
+        on_f.take_while(|line| !(line.contains("pwrite") && line.contains("old")));
+    let last_chmod = before_it_returns.filter(|line| line.contains("fchmod")).last().unwrap();
+    assert!(last_chmod.contains("0600"), "{last_chmod}");
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_file_that_returns_as_a_lesser_copy_is_not_called_unchanged() {
+    let lab = Lab::new("cp f g; ln f link; chown 4321:4321 . g");
+    let no_links = Strace::new().inject("linkat:error=EPERM").inject(SECOND_RENAME_FAILS);
+    let finished = no_links.run(&lab.rewrite(User, &format!("-f --all-or-nothing f g {UPPER}")));
+    finished.exits(125).says("in a copy that could not keep its owner").says("its hard links");
+    lab.assert_holds(OLD);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn our_own_links_are_not_taken_for_a_conflict() {
+    let lab = Lab::new("ln f f.bak");
+    lab.upper(Root, "--backup").exits(0);
+    assert_eq!([lab.text("f"), lab.text("f.bak")], [NEW, OLD]);
+
+    let lab = Lab::new("cp f g");
+    let args = format!("--keep-inode=auto --all-or-nothing f g {UPPER}");
+    Strace::new().inject("renameat:error=EBUSY").run(&lab.rewrite(Root, &args)).succeeds();
+    lab.assert_holds(NEW);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_backup_that_is_not_ours_to_replace_is_refused_in_advance() {
+    let lab = Lab::new("chmod 1777 .; chown 4321:4321 f; cp f f.bak; chmod 666 f.bak");
+    lab.refuses(User, "--backup f").says("f.bak").says("sticky");
+}
