@@ -14,6 +14,7 @@
 mod apply;
 mod backup;
 mod inode;
+mod overlap;
 mod prepare;
 mod rename;
 mod swap;
@@ -23,6 +24,7 @@ use std::collections::HashMap;
 use std::io;
 
 use self::apply::{Applied, Reversible};
+use self::overlap::advance_at_once;
 pub(crate) use self::prepare::{Prepared, prepare_group};
 pub(crate) use self::together::commit_together;
 use crate::cause::{During, Step, copy_of};
@@ -65,13 +67,15 @@ pub(crate) fn commit_group(group: Vec<Staged>) -> Vec<Result<Outcome>> {
 
 /// Removes what was kept for going back, and makes all of it durable.
 fn conclude(applied: Vec<Result<Applied>>) -> Vec<Result<Outcome>> {
-    let released = advance(applied, Applied::release);
+    let released = advance_at_once(applied, Applied::release);
     let mut syncs = FolderSyncs::default();
-    advance(released, |file| {
+    let synced = advance(released, |file| {
         file.sync_folder(&mut syncs)
             .map_err(|cause| file.target.fail_leaving(cause, Aftermath::NewButNotDurable))?;
-        Ok(file.target.succeed(file.change))
-    })
+        Ok(file)
+    });
+    // Closing an old file frees its blocks, which can wait for the disk to discard them.
+    advance_at_once(synced, |file| Ok(file.target.succeed(file.change)))
 }
 
 /// Takes every file that has not failed one step further.

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 
-use super::{advance, backup};
+use super::{advance_at_once, backup};
 use crate::cause::{Cause, During, Step};
 use crate::content::NewContent;
 use crate::route::{self, Route};
@@ -54,7 +54,7 @@ struct Unsynced {
 pub(crate) fn prepare_group(group: Vec<Staged>) -> Vec<Result<Prepared>> {
     let is_alone = group.len() == 1;
     let unsynced = group.into_iter().map(|staged| Unsynced::new(staged, is_alone)).collect();
-    advance(unsynced, Unsynced::sync)
+    advance_at_once(unsynced, Unsynced::sync)
 }
 
 impl Unsynced {
