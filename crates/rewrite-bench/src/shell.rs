@@ -49,7 +49,11 @@ pub fn one_large_file(site: &Site) -> Result<()> {
     for (name, step) in [ALONE, SPONGE, REWRITE, MKTEMP] {
         enter(&mut race, site, &file, name, format!("f=0; {step}"));
     }
+    let write_and_free =
+        "dd if=/dev/zero of=zeros bs=8M count=64 oflag=direct status=none; rm zeros";
+    race.enter("the disk alone", || time(|| site.run(&file, write_and_free)));
     race.run(7)?;
+    race.compare("the disk alone", SPONGE.0, None)?;
     race.compare(REWRITE.0, SPONGE.0, Some(0.5))?;
     race.compare(REWRITE.0, MKTEMP.0, None)?;
     race.compare(REWRITE.0, ALONE.0, None)?;
