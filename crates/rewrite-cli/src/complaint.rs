@@ -41,7 +41,8 @@ pub fn is_declined(error: &rewrite_core::Error) -> bool {
 /// "cannot {action}: {the system's words}", without Rust's "(os error 2)".
 pub fn cannot(action: &str, error: &io::Error) -> String {
     let words = error.to_string();
-    format!("cannot {action}: {}", words.split(" (os error ").next().unwrap_or(&words))
+    let words = words.split(" (os error ").next().unwrap_or(&words);
+    format!("cannot {action}: {}", words.trim_end_matches('.'))
 }
 
 /// A word as it must be typed in a shell, for hints that can be pasted.

@@ -35,5 +35,5 @@ pub fn printable(name: impl AsRef<OsStr>) -> String {
 /// The system's words for an error, without Rust's "(os error 2)".
 pub(crate) fn plain(error: &io::Error) -> String {
     let text = error.to_string();
-    text.split(" (os error ").next().unwrap_or(&text).to_owned()
+    text.split(" (os error ").next().unwrap_or(&text).trim_end_matches('.').to_owned()
 }

@@ -3,6 +3,7 @@
 use rewrite_testkit::Run;
 
 use crate::scene::{PAUSE, Scene};
+#[cfg(target_os = "linux")]
 use crate::support::Rewrite;
 
 #[track_caller]

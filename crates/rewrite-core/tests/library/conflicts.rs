@@ -87,9 +87,11 @@ fn a_file_that_appeared() {
 fn a_file_that_is_truncated_and_refilled_all_the_time_is_still_a_file() {
     let folder = old_file();
     let path = folder.join("f");
+    // Under Wine each round is slow.
+    let rounds = if cfg!(windows) { 100 } else { 3000 };
     thread::scope(|scope| {
         let opener =
-            scope.spawn(|| (0..3000).for_each(|_| drop(Options::new().open(&path).unwrap())));
+            scope.spawn(|| (0..rounds).for_each(|_| drop(Options::new().open(&path).unwrap())));
         let file = fs::File::options().write(true).open(&path).unwrap();
         while !opener.is_finished() {
             file.set_len(0).and_then(|()| file.set_len(3)).unwrap();
