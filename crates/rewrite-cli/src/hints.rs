@@ -7,7 +7,7 @@ use rewrite_core::{Error, ErrorKind, FileState, Warning, WarningKind, printable}
 
 use crate::args::{Args, When};
 use crate::complaint::quoted;
-use crate::sys;
+use crate::{sys, usage};
 
 const NO_SHELL: &str = "no shell reads the command; for a pipeline or a quoted line, use -c SCRIPT";
 
@@ -41,13 +41,16 @@ pub fn for_error(error: &Error, args: &Args) -> Option<String> {
         args.placeholder.is_some()
             || words().any(|word| word.starts_with("-i") || word == "-w" || word == "-pi")
     };
+    let names_the_file = || args.command.iter().any(|word| word == error.path().as_os_str());
     let hint = match error.kind() {
         ErrorKind::NotFound => for_missing_file(error.path(), args)?,
         ErrorKind::NotAFile if error.path().is_dir() => {
             "name the files in it, or list them for --files-from"
         }
         ErrorKind::Symlink => "name the file behind the link, if you trust it",
-        ErrorKind::WriteProtected => "pass --force to rewrite it all the same",
+        ErrorKind::WriteProtected => {
+            "pass --force to rewrite it all the same; if it is another user's, run as that user"
+        }
         ErrorKind::CannotReplace if args.keep_inode.is_none() => {
             "pass --keep-inode=auto to write into the existing file"
         }
@@ -60,7 +63,7 @@ pub fn for_error(error: &Error, args: &Args) -> Option<String> {
             "a tool that edits in place needs --edit; --allow-empty would empty the file"
         }
         ErrorKind::Empty => "pass --allow-empty if it should become empty",
-        ErrorKind::Conflict if filters && edits_in_place() => {
+        ErrorKind::Conflict if filters && (edits_in_place() || names_the_file()) => {
             "if the command changes the file itself, run it with --edit"
         }
         ErrorKind::Conflict if !args.edit => "run it again, to start from what the file holds now",
@@ -86,6 +89,10 @@ fn for_missing_file(path: &Path, args: &Args) -> Option<&'static str> {
     let has_folder = path.parent().is_none_or(|folder| Path::new(".").join(folder).is_dir());
     if !args.files_from.is_empty() && name.starts_with('"') && name.ends_with('"') {
         Some("the list has this name in quotes; make it with 'git ls-files -z', and pass -0")
+    } else if usage::is_only_a_program(path)
+        && args.command.iter().any(|word| Path::new(word).is_file())
+    {
+        Some("the file comes first: rewrite FILE -- COMMAND")
     } else if name.contains(['*', '?']) {
         Some("if that is a pattern, it matched nothing or was not expanded")
     } else {

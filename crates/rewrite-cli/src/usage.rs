@@ -9,6 +9,7 @@ use rewrite_core::printable;
 
 use crate::args::Args;
 use crate::complaint::{Complaint, quoted};
+use crate::shell::find_program;
 
 const THE_FORM: &str = "rewrite FILE -- COMMAND [ARG]...";
 
@@ -116,17 +117,7 @@ fn check_form(args: &Args, typed: &[OsString]) -> Result<(), Complaint> {
         let hint = format!("{THE_FORM}, where FILE '-' is from stdin to stdout");
         return Err(Complaint::new("no FILE was given").hint(hint));
     }
-    if let (true, [_, second, ..]) = (is_bare, &args.files[..]) {
-        let at = typed.iter().rposition(|word| word == second).unwrap_or(typed.len());
-        let words = typed[..at]
-            .iter()
-            .map(quoted)
-            .chain(["--".into()])
-            .chain(typed[at..].iter().map(quoted));
-        let hint =
-            format!("put '--' before the command: rewrite {}", words.collect::<Vec<_>>().join(" "));
-        return Err(Complaint::new("several files were given, but no command").hint(hint));
-    }
+    check_command_among_files(args, typed, is_bare)?;
     if is_bare && args.from.is_none() && !args.files_from.is_empty() {
         return Err(Complaint::new("--files-from needs a command")
             .hint("rewrite --files-from LIST -- COMMAND [ARG]..."));
@@ -142,6 +133,42 @@ fn check_form(args: &Args, typed: &[OsString]) -> Result<(), Complaint> {
             .hint("a file of that name is ./-"));
     }
     Ok(())
+}
+
+/// Without its `--`, a command's name is taken for a FILE, and its `-c` or `-e` for ours.
+fn check_command_among_files(
+    args: &Args,
+    typed: &[OsString],
+    is_bare: bool,
+) -> Result<(), Complaint> {
+    let ([first, second, ..], true) = (&args.files[..], args.command.is_empty()) else {
+        return Ok(());
+    };
+    let with_dashes_before = |command: &OsString| {
+        let at = typed.iter().rposition(|word| word == command).unwrap_or(typed.len());
+        let mut words: Vec<String> = typed.iter().map(quoted).collect();
+        words.insert(at, "--".into());
+        format!("put '--' before the command: rewrite {}", words.join(" "))
+    };
+    if is_bare {
+        let hint = if is_only_a_program(first.as_ref()) && Path::new(second).exists() {
+            format!("the file comes first: rewrite {} -- {}", quoted(second), quoted(first))
+        } else {
+            with_dashes_before(second)
+        };
+        return Err(Complaint::new("several files were given, but no command").hint(hint));
+    }
+    let program = args.files[1..].iter().find(|file| is_only_a_program(file.as_ref()));
+    let Some(program) = program.filter(|_| !args.create) else { return Ok(()) };
+    let name = quoted(program);
+    let hint = format!("{}; a new file of that name is ./{name}", with_dashes_before(program));
+    Err(Complaint::new(format!("{name} is a command, and no file")).hint(hint))
+}
+
+/// Whether no file has this name, but a command does.
+pub fn is_only_a_program(word: &Path) -> bool {
+    let name = word.to_str().filter(|name| !name.contains(std::path::is_separator));
+    word.symlink_metadata().is_err() && name.and_then(find_program).is_some()
 }
 
 fn check_placeholder(args: &Args) -> Result<(), Complaint> {

@@ -75,7 +75,10 @@ pub(crate) enum Cause {
 
 fn cannot_start(command: &str, error: &io::Error) -> String {
     match error.kind() {
-        io::ErrorKind::NotFound => format!("command {command} not found"),
+        io::ErrorKind::NotFound if command.starts_with('\'') => {
+            format!("command {command} not found")
+        }
+        io::ErrorKind::NotFound => format!("{command} was not found"),
         _ => format!("cannot run {command}: {}", plain(error)),
     }
 }

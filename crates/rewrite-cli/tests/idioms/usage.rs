@@ -22,6 +22,10 @@ fn a_wrong_form_shows_the_right_one() {
     assert_refused(&[
         ("f sort", "rewrite f -- sort"),
         ("f tr -d 'a b'", "rewrite f -- tr -d 'a b'"),
+        ("f grep -c ls", "rewrite f -- grep -c ls"),
+        ("f sed -e s/a/b/", "rewrite f -- sed -e s/a/b/"),
+        ("sort f", "the file comes first: rewrite f -- sort"),
+        ("sort -- f", "the file comes first"),
         ("f sort -u", "go after '--'"),
         ("f --", "no command follows '--'"),
         ("-- sort", "no FILE"),
