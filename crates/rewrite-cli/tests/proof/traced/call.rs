@@ -89,10 +89,9 @@ impl Call {
         self.effect != Effect::Look
     }
 
-    /// Whether one is a repeat of the other. Threads interleave freely, so each side counts apart.
+    /// Whether one is a repeat of the other. Any thread of a batch may be the one to make it.
     pub fn is_like(&self, other: &Self) -> bool {
-        let kind = |call: &Self| (call.in_main_thread, call.number, call.effect);
-        kind(self) == kind(other)
+        (self.number, self.effect) == (other.number, other.effect)
     }
 }
 

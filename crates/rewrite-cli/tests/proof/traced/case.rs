@@ -60,7 +60,7 @@ pub fn points(scenario: &Scenario, disk: &Disk) -> Vec<Point> {
     let has_threads = calls.iter().any(|call| !call.in_main_thread);
     let point = |(index, call): (usize, &Call)| {
         let nth = calls[..index].iter().filter(|earlier| earlier.is_like(call)).count();
-        Point { call: call.clone(), nth, may_vanish: has_threads && call.in_main_thread }
+        Point { call: call.clone(), nth, may_vanish: has_threads }
     };
     calls.iter().enumerate().map(point).collect()
 }
@@ -217,8 +217,7 @@ pub fn names(message: &str, path: &Path) -> bool {
 
 impl fmt::Display for Point {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Call { in_main_thread, number, effect, .. } = self.call;
-        let thread = if in_main_thread { "the main thread" } else { "a worker" };
-        write!(f, "use {} of system call {number} ({effect:?}) by {thread}", self.nth + 1)
+        let Call { number, effect, .. } = self.call;
+        write!(f, "use {} of system call {number} ({effect:?})", self.nth + 1)
     }
 }
