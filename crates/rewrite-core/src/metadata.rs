@@ -50,11 +50,15 @@ pub(crate) fn set_times(file: &File, old: &Stat) -> Step<Option<Loss>> {
         .then(|| Loss { what: "its times".into(), guards_access: false }))
 }
 
+/// As in "cannot keep …". `None` if there are none.
+pub(crate) fn in_words<'a>(losses: impl IntoIterator<Item = &'a Loss>) -> Option<String> {
+    let lost: Vec<&str> = losses.into_iter().map(|loss| loss.what.as_str()).collect();
+    (!lost.is_empty()).then(|| lost.join(" or "))
+}
+
 /// The losses that are refused unless forced, in words.
 pub(crate) fn grave(losses: &[Loss]) -> Option<String> {
-    let grave: Vec<&str> =
-        losses.iter().filter(|loss| loss.guards_access).map(|loss| loss.what.as_str()).collect();
-    (!grave.is_empty()).then(|| grave.join(" or "))
+    in_words(losses.iter().filter(|loss| loss.guards_access))
 }
 
 pub(crate) fn refuse_unless_forced(
@@ -63,6 +67,13 @@ pub(crate) fn refuse_unless_forced(
     cause: fn(String) -> Cause,
 ) -> Step<()> {
     grave(losses).filter(|_| !target.settings.force).map(cause).map_or(Ok(()), Err)
+}
+
+/// Refuses, unless forced, what a write through the inode is known to lose.
+pub(crate) fn refuse_losses_in_place(target: &Target, old: &Stat) -> Step<()> {
+    let losses =
+        sys::losses_in_place(old, target.settings.keep_mtime).during("look up our groups")?;
+    refuse_unless_forced(target, &losses, Cause::MetadataLossInPlace)
 }
 
 /// `subject` is what lacks the metadata: "the file", "the backup".

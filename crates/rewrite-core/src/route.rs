@@ -111,8 +111,7 @@ fn check_in_place(target: &Target, old: &Stat) -> Step<()> {
     if settings.mode.is_some_and(|mode| mode != old.mode) && !sys::may_set_mode(old) {
         return Err(Cause::ReadOnly("is another user's, so its mode cannot be set in place"));
     }
-    let losses = sys::losses_in_place(old, settings.keep_mtime).during("look up our groups")?;
-    metadata::refuse_unless_forced(target, &losses, Cause::MetadataLossInPlace)?;
+    metadata::refuse_losses_in_place(target, old)?;
     scratch::in_first_writable(scratch::beside_or_temp(target), CREATING, |_| Ok(()))
 }
 

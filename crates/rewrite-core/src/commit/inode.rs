@@ -65,9 +65,7 @@ fn begin(
     scrutiny: Scrutiny,
 ) -> Step<(Overwritten, File, sys::DeferredSignals)> {
     let old = *target.old().ok_or(Cause::Conflict("removed"))?;
-    let losses =
-        sys::losses_in_place(&old, target.settings.keep_mtime).during("look up our groups")?;
-    metadata::refuse_unless_forced(target, &losses, Cause::MetadataLossInPlace)?;
+    metadata::refuse_losses_in_place(target, &old)?;
     let metadata =
         Metadata::read(&*target.file()?, &old).during("read its permissions and attributes")?;
     let mut recovery = Recovery::save(target)?;

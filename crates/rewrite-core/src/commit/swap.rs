@@ -60,8 +60,7 @@ impl Swap {
 
     /// What `undo` does not bring back, in words.
     pub fn lost_by_undo(&self) -> Option<String> {
-        let lost: Vec<&str> = self.losses.iter().map(|loss| loss.what.as_str()).collect();
-        (!lost.is_empty()).then(|| lost.join(" or "))
+        metadata::in_words(&self.losses)
     }
 
     pub fn make_final(self, target: &mut Target) {
