@@ -1,6 +1,6 @@
 //! A change that is under way or is taken back, and others who come upon it.
 
-use rewrite_testkit::{Finished, Run, Strace, wait_until};
+use rewrite_testkit::{Disk, Filesystem, Finished, Run, Strace, wait_until};
 
 use crate::lab::Who::{Root, User};
 use crate::lab::{Lab, NEW, OLD, UPPER};
@@ -41,6 +41,16 @@ fn an_append_during_a_write_through_the_inode_wins() {
         interrupt(&lab, call, &format!("--keep-inode f -- printf {new}"), append).exits(125);
         lab.assert_holds("old\ntheirs\n");
     }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn an_append_survives_the_check_for_room_on_btrfs() {
+    let disk = Disk::new(Filesystem::Btrfs);
+    let lab = Lab::inside(disk.path(), "yes old | head -c 65536 >f");
+    let append = || drop(lab.root("echo theirs >>f").succeeds());
+    interrupt(&lab, "fallocate:when=1", &format!("--keep-inode f {UPPER}"), append).exits(125);
+    lab.assert_holds(&format!("{}theirs\n", OLD.repeat(16_384)));
 }
 
 #[test]

@@ -133,7 +133,9 @@ pub(crate) fn reserve(file: &File, offset: u64, len: u64) -> io::Result<()> {
     // see that there are enough, by taking as many past the end and giving them back.
     if fs::fstatfs(file)?.f_type as u32 == BTRFS {
         const LARGEST_BLOCK: u64 = 64 << 10;
-        let end = file.metadata()?.len().next_multiple_of(LARGEST_BLOCK);
+        // Far past it, or the hole could fall on what another program appends meanwhile.
+        const CLEARANCE: u64 = 1 << 40;
+        let end = file.metadata()?.len().next_multiple_of(LARGEST_BLOCK) + CLEARANCE;
         let room = len.next_multiple_of(LARGEST_BLOCK);
         allocate(FallocateFlags::empty(), end, room)?;
         allocate(FallocateFlags::PUNCH_HOLE, end, room)?;
