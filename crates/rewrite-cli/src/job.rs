@@ -6,15 +6,16 @@ use std::sync::Arc;
 
 use rewrite_core::{BoxError, Draft, Error, KeepInode, Options, Outcome, Staged};
 
-use crate::args::{Args, When};
-use crate::complaint::{Complaint, cannot};
-use crate::edit::Edit;
-use crate::editor::Editor;
-use crate::input::Input;
-use crate::program::Program;
-use crate::report::Reporter;
+use crate::args::{Args, When, files};
+use crate::report::{Reporter, status};
 use crate::review::Review;
-use crate::{files, status, stdout, sys};
+use crate::source::edit::Edit;
+use crate::source::editor::Editor;
+use crate::source::input::Input;
+use crate::source::program::Program;
+use crate::sys;
+use crate::terminal::complaint::{Complaint, cannot};
+use crate::terminal::stdout;
 
 #[derive(Debug)]
 pub struct Job {

@@ -1,27 +1,12 @@
 //! `rewrite FILE -- COMMAND`. It parses, asks, reports and handles signals; the core touches the files.
 
 mod args;
-mod complaint;
-mod diff;
-mod edit;
-mod editor;
-mod files;
-mod hints;
-mod input;
 mod job;
-mod manual;
-mod program;
-mod prompt;
 mod report;
 mod review;
-mod screen;
-mod shell;
-mod status;
-mod stdout;
+mod source;
 mod sys;
-mod turns;
-mod usage;
-mod values;
+mod terminal;
 
 use std::ffi::OsString;
 use std::io;
@@ -29,9 +14,11 @@ use std::io;
 use clap::Parser;
 use clap::error::ErrorKind;
 
-use crate::args::Args;
-use crate::complaint::{Complaint, cannot};
+use crate::args::{Args, manual, usage};
 use crate::job::Job;
+use crate::report::status;
+use crate::terminal::complaint::{Complaint, cannot};
+use crate::terminal::{screen, stdout};
 
 fn main() {
     let status = run().unwrap_or_else(|complaint| {

@@ -61,44 +61,33 @@
 
 mod batch;
 mod cancel;
-mod cause;
+mod command;
 mod commit;
-mod content;
 mod draft;
 mod error;
 mod event;
-mod filter;
-mod hash;
-mod metadata;
 mod options;
 mod outcome;
-mod printable;
-mod reader;
-mod recovery;
-mod route;
-mod scratch;
-mod staged;
-mod supervise;
+mod sibling;
 mod sys;
 mod target;
 mod transfer;
-mod working_copy;
 
 use std::path::Path;
 use std::process::Command;
 
 pub use crate::batch::{Batch, Report};
 pub use crate::cancel::Cancel;
-pub use crate::cause::BoxError;
+pub use crate::command::working_copy::WorkingCopy;
 pub use crate::draft::Draft;
+pub use crate::draft::reader::Reader;
+pub use crate::draft::staged::Staged;
+pub use crate::error::cause::BoxError;
+pub use crate::error::printable::printable;
 pub use crate::error::{Error, ErrorKind, FileState, Result};
 pub use crate::event::Event;
 pub use crate::options::{KeepInode, Options};
 pub use crate::outcome::{Change, Outcome, Warning, WarningKind};
-pub use crate::printable::printable;
-pub use crate::reader::Reader;
-pub use crate::staged::Staged;
-pub use crate::working_copy::WorkingCopy;
 
 /// Gives the file this content, creating it if need be: [`std::fs::write`], made safe.
 ///

@@ -5,8 +5,10 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::cause::{Cause, Step};
-use crate::{Cancel, Event, sys};
+use crate::cancel::Cancel;
+use crate::error::cause::{Cause, Step};
+use crate::event::Event;
+use crate::sys;
 
 /// How to rewrite a file. The defaults keep every promise.
 ///

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::ops::Range;
 
-use crate::cause::{During, Step};
+use crate::error::cause::{During, Step};
 use crate::options::Settings;
 use crate::sys;
 

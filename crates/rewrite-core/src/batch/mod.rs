@@ -12,7 +12,13 @@ use std::process::Command;
 use self::pipeline::Width;
 pub use self::report::Report;
 use self::run::Run;
-use crate::{BoxError, Draft, Error, Options, Outcome, Reader, Result, Staged};
+use crate::draft::Draft;
+use crate::draft::reader::Reader;
+use crate::draft::staged::Staged;
+use crate::error::cause::BoxError;
+use crate::error::{Error, Result};
+use crate::options::Options;
+use crate::outcome::Outcome;
 
 type OnResult<'a> = Box<dyn Fn(usize, Result<&Outcome, &Error>) + Send + Sync + 'a>;
 

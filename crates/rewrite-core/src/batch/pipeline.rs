@@ -8,7 +8,9 @@ use std::sync::mpsc::{Receiver, sync_channel};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use crate::{Result, Staged, sys};
+use crate::draft::staged::Staged;
+use crate::error::Result;
+use crate::sys;
 
 /// How long a staged file waits for others to share its syncs.
 const LINGER: Duration = Duration::from_millis(50);

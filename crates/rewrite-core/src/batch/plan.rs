@@ -4,8 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::ffi::OsString;
 use std::path::Path;
 
-use crate::KeepInode;
-use crate::options::Settings;
+use crate::options::{KeepInode, Settings};
 use crate::sys::{self, FileId, Stat};
 use crate::target::{Folders, Found, resolve};
 

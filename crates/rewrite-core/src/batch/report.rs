@@ -1,6 +1,7 @@
 //! The results of a batch.
 
-use crate::{Error, ErrorKind, Outcome, Result};
+use crate::error::{Error, ErrorKind, Result};
+use crate::outcome::Outcome;
 
 /// One result for each path of a [`Batch`](crate::Batch), in the order given.
 ///

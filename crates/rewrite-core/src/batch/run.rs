@@ -7,11 +7,14 @@ use std::sync::{Mutex, PoisonError};
 use super::pipeline::{self, Width};
 use super::plan::{Plan, Role};
 use super::{Batch, Report};
-use crate::cause::Cause;
 use crate::commit::{Prepared, commit_group, commit_together, prepare_group};
-use crate::error::Aftermath;
+use crate::draft::Draft;
+use crate::draft::staged::Staged;
+use crate::error::cause::Cause;
+use crate::error::{Aftermath, Error, Result};
+use crate::options::Options;
+use crate::outcome::{Change, Outcome};
 use crate::target::{Folders, HeldLocks};
-use crate::{Change, Draft, Error, Options, Outcome, Result, Staged};
 
 /// Results by index, filled from any thread.
 struct Slots<T>(Mutex<Vec<Option<T>>>);

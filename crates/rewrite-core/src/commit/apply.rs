@@ -4,29 +4,14 @@ use super::FolderSyncs;
 use super::backup::Backup;
 use super::inode::{self, Overwritten};
 use super::prepare::{Holder, Plan, Prepared, Source};
-use super::rename::{self, Renamed};
-use crate::cause::{Cause, During, Step};
-use crate::error::Aftermath;
+use super::rename::{self, Renamed, Reversible};
+use crate::error::cause::{Cause, During, Step};
+use crate::error::{Aftermath, Error, Result};
+use crate::options::KeepInode;
+use crate::outcome::Change;
+use crate::sibling::{metadata, scratch};
 use crate::sys::{self, Stat};
 use crate::target::{Lock, Scrutiny, Target};
-use crate::{Change, Error, KeepInode, Result, metadata, scratch};
-
-/// Whether a later failure elsewhere must be able to take the change back.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Reversible {
-    No,
-    Yes,
-}
-
-impl Reversible {
-    /// Replacing one of its other hard links changes its change time. A batch that commits
-    /// as one may have done that, and so may the backup.
-    pub fn scrutiny(self, target: &Target) -> Scrutiny {
-        let has_other_names = target.old().is_some_and(|old| old.links > 1);
-        let replaces_others = self == Self::Yes || target.settings.backup.is_some();
-        if has_other_names && replaces_others { Scrutiny::AfterOurLinks } else { Scrutiny::Full }
-    }
-}
 
 #[derive(Debug)]
 pub(super) struct BackedUp {

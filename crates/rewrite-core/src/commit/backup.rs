@@ -3,10 +3,10 @@
 use std::fs::File;
 
 use super::swap::{Swap, duplicate};
-use crate::cause::{During, Step};
-use crate::metadata;
-use crate::route::backup_name;
-use crate::scratch::TempName;
+use crate::draft::route::backup_name;
+use crate::error::cause::{During, Step};
+use crate::sibling::metadata;
+use crate::sibling::scratch::TempName;
 use crate::target::Target;
 
 const BACKING_UP: &str = "write the backup";

@@ -5,12 +5,13 @@
 use std::fs::File;
 
 use super::prepare::{Holder, Source};
-use crate::cause::{Cause, During, Step};
-use crate::error::Aftermath;
-use crate::recovery::Recovery;
+use crate::error::cause::{Cause, During, Step};
+use crate::error::{Aftermath, Error, Result};
+use crate::sibling::recovery::Recovery;
+use crate::sibling::{metadata, scratch};
 use crate::sys::{self, Access, Loss, Metadata, Stat};
 use crate::target::{Scrutiny, Target};
-use crate::{Error, Result, metadata, scratch, transfer};
+use crate::transfer;
 
 const WRITING: &str = "write into it";
 const PUTTING_BACK: &str = "put the old content back";

@@ -23,15 +23,18 @@ mod together;
 use std::collections::HashMap;
 use std::io;
 
-use self::apply::{Applied, Reversible};
+use self::apply::Applied;
 use self::overlap::advance_at_once;
 pub(crate) use self::prepare::{Prepared, prepare_group};
+use self::rename::Reversible;
 pub(crate) use self::together::commit_together;
-use crate::cause::{During, Step, copy_of};
-use crate::error::Aftermath;
+use crate::draft::Draft;
+use crate::draft::staged::Staged;
+use crate::error::cause::{During, Step, copy_of};
+use crate::error::{Aftermath, Result};
+use crate::outcome::Outcome;
 use crate::sys::FileId;
 use crate::target::Target;
-use crate::{Draft, Outcome, Result, Staged};
 
 impl Staged {
     /// Puts the new content in the file, durably. If it equals the old, nothing is written.

@@ -3,7 +3,7 @@
 use std::sync::{Mutex, PoisonError};
 use std::thread;
 
-use crate::Result;
+use crate::error::Result;
 
 /// They sleep in the kernel, so this is not about CPUs. More gained nothing.
 const THREADS: usize = 8;

@@ -3,12 +3,17 @@
 use std::fs::File;
 
 use super::{advance_at_once, backup};
-use crate::cause::{Cause, During, Step};
-use crate::content::NewContent;
-use crate::route::{self, Route};
-use crate::scratch::{self, Scratch, TempName};
+use crate::draft::intake::NewContent;
+use crate::draft::route::{self, Route};
+use crate::draft::staged::Staged;
+use crate::error::Result;
+use crate::error::cause::{Cause, During, Step};
+use crate::options::KeepInode;
+use crate::outcome::Change;
+use crate::sibling::metadata;
+use crate::sibling::scratch::{self, Scratch, TempName};
+use crate::sys;
 use crate::target::Target;
-use crate::{Change, KeepInode, Result, Staged, metadata, sys};
 
 const NAMING: &str = "name the temporary file";
 

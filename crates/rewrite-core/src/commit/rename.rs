@@ -2,16 +2,32 @@
 
 use std::time::Duration;
 
-use super::apply::Reversible;
 use super::swap::Swap;
-use crate::WarningKind;
-use crate::cause::{Cause, During, Step};
-use crate::scratch::TempName;
+use crate::error::cause::{Cause, During, Step};
+use crate::outcome::WarningKind;
+use crate::sibling::scratch::TempName;
 use crate::sys::{self, Stat, if_present};
 use crate::target::{OpenFolder, Scrutiny, Target};
 
 /// About two seconds in all, for a virus scanner or indexer to let go.
 const RETRY_PAUSES_MS: [u64; 8] = [1, 5, 20, 50, 125, 300, 500, 1000];
+
+/// Whether a later failure elsewhere must be able to take the change back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Reversible {
+    No,
+    Yes,
+}
+
+impl Reversible {
+    /// Replacing one of its other hard links changes its change time. A batch that commits
+    /// as one may have done that, and so may the backup.
+    pub fn scrutiny(self, target: &Target) -> Scrutiny {
+        let has_other_names = target.old().is_some_and(|old| old.links > 1);
+        let replaces_others = self == Self::Yes || target.settings.backup.is_some();
+        if has_other_names && replaces_others { Scrutiny::AfterOurLinks } else { Scrutiny::Full }
+    }
+}
 
 /// A rename that can be taken back.
 #[derive(Debug)]

@@ -6,9 +6,9 @@ use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::cause::{During, Step};
-use crate::metadata;
-use crate::scratch::{self, Scratch, TempName};
+use crate::error::cause::{During, Step};
+use crate::sibling::metadata;
+use crate::sibling::scratch::{self, Scratch, TempName};
 use crate::sys::{self, Access, Loss, Privacy, Stat, if_present};
 use crate::target::{Folder, OpenFolder, Target};
 

@@ -2,11 +2,13 @@
 
 use std::collections::HashMap;
 
-use super::apply::{Applied, BackedUp, Reversible};
+use super::apply::{Applied, BackedUp};
+use super::rename::Reversible;
 use super::{FolderSyncs, Prepared, conclude};
-use crate::cause::Cause;
+use crate::error::cause::Cause;
+use crate::error::{Error, ErrorKind, Result};
+use crate::outcome::Outcome;
 use crate::target::Scrutiny;
-use crate::{Error, ErrorKind, Outcome, Result};
 
 /// A state in which the whole batch can still be given up.
 trait Abandon {

@@ -6,7 +6,7 @@ use std::path::Path;
 use super::folder::Folders;
 use super::lock::{Attempt, Lock, Wait, attempt};
 use super::resolve::{Found, resolve};
-use crate::cause::Cause;
+use crate::error::cause::Cause;
 use crate::options::Settings;
 use crate::sys::FileId;
 

@@ -11,8 +11,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::resolve::{Found, require_regular};
-use crate::Event;
-use crate::cause::{Cause, During, Step};
+use crate::error::cause::{Cause, During, Step};
+use crate::event::Event;
 use crate::options::Settings;
 use crate::sys::{self, Access, FileLocking, NameLock, NameLocking, Pin, Stat, if_present};
 

@@ -1,6 +1,7 @@
 //! The user's file: resolved, opened, locked and noted.
 
 mod folder;
+pub(crate) mod hash;
 mod held;
 mod lock;
 mod resolve;
@@ -20,11 +21,11 @@ use self::lock::{Attempt, Opened, Wait, attempt};
 pub(crate) use self::resolve::{Found, resolve};
 pub(crate) use self::snapshot::Scrutiny;
 use self::snapshot::Snapshot;
-use crate::cause::{Cause, During, Step};
-use crate::error::Aftermath;
+use crate::error::cause::{Cause, During, Step};
+use crate::error::{Aftermath, Error};
 use crate::options::Settings;
+use crate::outcome::{Change, Outcome, Warning, WarningKind};
 use crate::sys::{self, Stat};
-use crate::{Change, Error, Outcome, Warning, WarningKind};
 
 /// From `open` until it is dropped, other rewrites of the file wait, and
 /// `verify` tells whether anything else has changed it.

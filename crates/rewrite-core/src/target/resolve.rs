@@ -5,10 +5,10 @@ use std::io;
 use std::path::{Path, PathBuf, is_separator};
 
 use super::folder::{Folders, OpenFolder};
-use crate::cause::{Cause, During, Step};
-use crate::hash::stable_hash;
+use crate::error::cause::{Cause, During, Step};
 use crate::options::Settings;
 use crate::sys::{self, Kind, Stat, if_present};
+use crate::target::hash::stable_hash;
 
 const MAX_SYMLINKS: usize = 40;
 

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::hash::{DefaultHasher, Hasher};
 use std::io;
 
-use crate::cause::{Cause, During, Step};
+use crate::error::cause::{Cause, During, Step};
 use crate::sys::{self, Stat};
 use crate::transfer::read_up_to;
 

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::folder::is_lost;
 use super::{Folders, Origin, Scrutiny, Target, resolve};
-use crate::cause::{Cause, During, Step};
+use crate::error::cause::{Cause, During, Step};
 use crate::sys::{self, Access, FileId, Stat, if_present};
 
 impl Target {

@@ -6,7 +6,7 @@ use rewrite_testkit::Folder;
 use windows_sys::Win32::Storage::FileSystem::WRITE_DAC;
 
 use super::*;
-use crate::Options;
+use crate::options::Options;
 
 fn acl_of(path: &Path) -> String {
     let file = open_entry(path, READ_CONTROL).unwrap();

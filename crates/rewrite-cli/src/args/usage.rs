@@ -1,0 +1,240 @@
+//! Which command lines have a meaning, and what to say about the rest.
+
+use std::ffi::OsString;
+use std::io::{self, IsTerminal};
+use std::path::Path;
+
+use clap::error::{ContextKind, ErrorKind};
+use rewrite_core::printable;
+
+use crate::args::Args;
+use crate::sys::find_program;
+use crate::terminal::complaint::{Complaint, quoted};
+
+const THE_FORM: &str = "rewrite FILE -- COMMAND [ARG]...";
+
+impl Args {
+    pub fn has_program(&self) -> bool {
+        !self.command.is_empty() || self.shell.is_some()
+    }
+
+    /// Whether FILE is `-`, or a bare `rewrite` stands in a pipe.
+    pub fn is_pipe(&self) -> bool {
+        self.files_from.is_empty() && self.files.iter().all(|file| file == "-")
+    }
+
+    /// Whether our own stdin is what the command, the editor or FILE is given.
+    pub fn takes_stdin(&self) -> bool {
+        self.from
+            .as_ref()
+            .map_or(self.is_pipe() || !(self.has_program() || self.edit), |from| from == "-")
+    }
+}
+
+/// `typed` is the command line without the program's name.
+pub fn check(args: &Args, typed: &[OsString]) -> Result<(), Complaint> {
+    check_detached_values(args, typed)?;
+    check_form(args, typed)?;
+    check_placeholder(args)?;
+    if args.is_pipe() {
+        check_pipe(args)?;
+    }
+    let runs_something = args.has_program() || args.edit;
+    let lists_on_stdin = args.files_from.iter().filter(|list| *list == "-").count();
+    let is_blank = |script: &Option<OsString>| {
+        script.as_ref().is_some_and(|text| text.as_encoded_bytes().trim_ascii().is_empty())
+    };
+    let is_parallel = args.jobs.is_some_and(|jobs| jobs.get() > 1);
+    let senseless = [
+        (is_blank(&args.shell), "the script of -c is empty"),
+        (is_blank(&args.check), "the script of --check is empty, and would accept anything"),
+        (
+            args.command.first().is_some_and(|program| program.is_empty()),
+            "the command's name is empty",
+        ),
+        (
+            !args.ok_exit.is_empty() && !runs_something,
+            "--ok-exit needs a command; a pipe does not carry its producer's status",
+        ),
+        (
+            args.timeout.is_some() && !runs_something && args.check.is_none(),
+            "--timeout needs a command to end",
+        ),
+        (
+            args.confirm && args.dry_run,
+            "--confirm has nothing to ask, because --dry-run changes nothing",
+        ),
+        (
+            args.confirm && is_parallel,
+            "--confirm asks about one file at a time, so --jobs cannot be above 1",
+        ),
+        (
+            args.edit && !args.has_program() && is_parallel,
+            "an editor takes one file at a time, so --jobs cannot be above 1",
+        ),
+        (
+            args.null && args.files_from.is_empty(),
+            "-0 says how to read a list, so it needs --files-from",
+        ),
+        (lists_on_stdin > 1, "stdin can hold only one list of files"),
+        (
+            lists_on_stdin > 0 && args.takes_stdin(),
+            "stdin cannot be both the list of files and the input",
+        ),
+    ];
+    senseless
+        .into_iter()
+        .find(|(applies, _)| *applies)
+        .map_or(Ok(()), |(_, why)| Err(Complaint::new(why)))
+}
+
+/// An optional value needs its `=`. Without it the value is a FILE, and the others get the default.
+fn check_detached_values(args: &Args, typed: &[OsString]) -> Result<(), Complaint> {
+    let detached = typed.windows(2).take_while(|pair| pair[0] != "--").find_map(|pair| {
+        let (value, is_file) = (pair[1].to_str()?, args.files.contains(&pair[1]));
+        let flag = match pair[0].to_str()? {
+            "--keep-inode" if ["always", "auto"].contains(&value) => "--keep-inode",
+            "-b" | "--backup" if value.starts_with(['.', '~']) && !value.contains('/') => {
+                "--backup"
+            }
+            _ => return None,
+        };
+        let has_others = args.files.len() > 1 || !args.files_from.is_empty();
+        (is_file && has_others && !Path::new(value).exists()).then_some((flag, value))
+    });
+    let Some((flag, value)) = detached else { return Ok(()) };
+    let value = quoted(value);
+    Err(Complaint::new(format!("{flag} takes its value after '=', so {value} would be a FILE"))
+        .hint(format!("write {flag}={value}; a new file of that name is ./{value}")))
+}
+
+fn check_form(args: &Args, typed: &[OsString]) -> Result<(), Complaint> {
+    let is_bare = !args.has_program() && !args.edit;
+    if args.command.is_empty() && typed.last().is_some_and(|last| last == "--") {
+        return Err(Complaint::new("no command follows '--'").hint(THE_FORM));
+    }
+    if args.files.is_empty() && args.files_from.is_empty() && (!is_bare || args.from.is_some()) {
+        let hint = format!("{THE_FORM}, where FILE '-' is from stdin to stdout");
+        return Err(Complaint::new("no FILE was given").hint(hint));
+    }
+    check_command_among_files(args, typed, is_bare)?;
+    if is_bare && args.from.is_none() && !args.files_from.is_empty() {
+        return Err(Complaint::new("--files-from needs a command")
+            .hint("rewrite --files-from LIST -- COMMAND [ARG]..."));
+    }
+    if is_bare && args.from.is_none() && io::stdin().is_terminal() {
+        let hint = "rewrite FILE -- COMMAND, or COMMAND | rewrite FILE; see 'rewrite -h'";
+        return Err(Complaint::new("no command was given, and stdin is a terminal").hint(hint));
+    }
+    if args.files.iter().any(|file| file == "-")
+        && (args.files.len() > 1 || !args.files_from.is_empty())
+    {
+        return Err(Complaint::new("'-' is from stdin to stdout, and must be the only FILE")
+            .hint("a file of that name is ./-"));
+    }
+    Ok(())
+}
+
+/// Without its `--`, a command's name is taken for a FILE, and its `-c` or `-e` for ours.
+fn check_command_among_files(
+    args: &Args,
+    typed: &[OsString],
+    is_bare: bool,
+) -> Result<(), Complaint> {
+    let ([first, second, ..], true) = (&args.files[..], args.command.is_empty()) else {
+        return Ok(());
+    };
+    let with_dashes_before = |command: &OsString| {
+        let at = typed.iter().rposition(|word| word == command).unwrap_or(typed.len());
+        let mut words: Vec<String> = typed.iter().map(quoted).collect();
+        words.insert(at, "--".into());
+        format!("put '--' before the command: rewrite {}", words.join(" "))
+    };
+    if is_bare {
+        let hint = if is_only_a_program(first.as_ref()) && Path::new(second).exists() {
+            format!("the file comes first: rewrite {} -- {}", quoted(second), quoted(first))
+        } else {
+            with_dashes_before(second)
+        };
+        return Err(Complaint::new("several files were given, but no command").hint(hint));
+    }
+    let program = args.files[1..].iter().find(|file| is_only_a_program(file.as_ref()));
+    let Some(program) = program.filter(|_| !args.create) else { return Ok(()) };
+    let name = quoted(program);
+    let hint = format!("{}; a new file of that name is ./{name}", with_dashes_before(program));
+    Err(Complaint::new(format!("{name} is a command, and no file")).hint(hint))
+}
+
+/// Whether no file has this name, but a command does.
+pub fn is_only_a_program(word: &Path) -> bool {
+    let name = word.to_str().filter(|name| !name.contains(std::path::is_separator));
+    word.symlink_metadata().is_err() && name.and_then(find_program).is_some()
+}
+
+fn check_placeholder(args: &Args) -> Result<(), Complaint> {
+    let Some(placeholder) = &args.placeholder else { return Ok(()) };
+    let is_used = || {
+        args.command.iter().skip(1).any(|argument| argument.to_string_lossy().contains(placeholder))
+    };
+    Err(if args.shell.is_some() {
+        Complaint::new("-I never pastes a path into a script")
+            .hint("in the script, the path is \"$1\"")
+    } else if placeholder.is_empty() {
+        Complaint::new("the STR of -I is empty")
+    } else if !is_used() {
+        let text = format!(
+            "-I has nothing to replace: '{}' is in none of the command's arguments",
+            printable(placeholder)
+        );
+        Complaint::new(text).hint("rewrite -I {} FILE -- COMMAND {}")
+    } else if args.is_pipe() && !args.edit {
+        Complaint::new("-I has no path to give, because FILE is '-'")
+    } else {
+        return Ok(());
+    })
+}
+
+fn check_pipe(args: &Args) -> Result<(), Complaint> {
+    let about_a_file = [
+        (args.append, "--append"),
+        (args.dry_run, "--dry-run"),
+        (args.diff, "--diff"),
+        (args.confirm, "--confirm"),
+        (args.exit_code, "--exit-code"),
+        (args.backup.is_some(), "--backup"),
+        (args.keep_inode.is_some(), "--keep-inode"),
+        (args.create, "--create"),
+        (args.no_create, "--no-create"),
+        (args.force, "--force"),
+        (args.keep_mtime, "--keep-mtime"),
+        (args.mode.is_some(), "--mode"),
+        (args.no_follow, "--no-follow"),
+        (args.lock_timeout.is_some(), "--lock-timeout"),
+        (args.all_or_nothing, "--all-or-nothing"),
+    ];
+    match about_a_file.into_iter().find(|(given, _)| *given) {
+        Some((_, flag)) => {
+            Err(Complaint::new(format!("{flag} needs a FILE, and this goes from stdin to stdout")))
+        }
+        None => Ok(()),
+    }
+}
+
+/// The parser's error in our own style.
+pub fn explain(error: &clap::Error, typed: &[OsString]) -> Complaint {
+    let rendered = error.render().to_string();
+    let first_paragraph =
+        rendered.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();
+    let text = printable(first_paragraph.lines().map(str::trim).collect::<Vec<_>>().join(" "));
+    let hint = match (error.get(ContextKind::SuggestedArg), error.kind()) {
+        (Some(similar), _) => format!("did you mean {similar}?"),
+        (None, ErrorKind::UnknownArgument) if !typed.iter().any(|word| word == "--") => {
+            format!("a command and its options go after '--': {THE_FORM}")
+        }
+        (None, ErrorKind::UnknownArgument) => {
+            "a file whose name starts with a dash is ./-name".into()
+        }
+        _ => "'rewrite --help' explains the options".into(),
+    };
+    Complaint::new(text).hint(hint)
+}

@@ -1,0 +1,126 @@
+//! Between staging and the commit: the check, the diff and the question.
+
+mod diff;
+mod turns;
+
+use std::io::{self, IsTerminal, Write};
+use std::process::Stdio;
+use std::sync::{Mutex, PoisonError};
+
+use rewrite_core::{BoxError, Change, Staged, printable};
+
+use self::diff::Look;
+use crate::args::Args;
+use crate::review::turns::Turns;
+use crate::source::shell::Script;
+use crate::sys::Terminal;
+use crate::terminal::complaint::{Complaint, Declined, cannot};
+use crate::terminal::prompt::ask;
+use crate::terminal::stdout;
+
+#[derive(Debug)]
+pub struct Review {
+    check: Option<Script>,
+    listing: Option<Listing>,
+    confirm_on: Option<Terminal>,
+    /// A dry run prints in argument order. A real one must not wait for that while it holds a lock.
+    turns: Option<Turns>,
+    /// One diff at a time bounds the memory, and keeps each in one piece.
+    printing: Mutex<()>,
+    /// Whether commands run in parallel, so that what they say must be held back.
+    pub holds_output: bool,
+}
+
+/// What stdout gets for a file that changes.
+#[derive(Clone, Copy, Debug)]
+enum Listing {
+    Name { end: u8 },
+    Diff,
+}
+
+impl Review {
+    pub fn from_args(args: &Args, holds_output: bool) -> Result<Self, Complaint> {
+        let no_terminal = |_| {
+            Complaint::new("--confirm has no terminal to ask on")
+                .hint("--dry-run --diff shows the change")
+        };
+        let listing = match (args.diff, args.dry_run) {
+            (true, _) if args.confirm && io::stdout().is_terminal() => None,
+            (true, _) => Some(Listing::Diff),
+            (false, true) => Some(Listing::Name { end: if args.null { 0 } else { b'\n' } }),
+            (false, false) => None,
+        };
+        Ok(Self {
+            check: args
+                .check
+                .as_ref()
+                .map(|script| Script::new("--check", script, &[]))
+                .transpose()?,
+            listing,
+            confirm_on: args.confirm.then(Terminal::open).transpose().map_err(no_terminal)?,
+            turns: args.dry_run.then(Turns::default),
+            printing: Mutex::default(),
+            holds_output,
+        })
+    }
+
+    pub fn check(&self, staged: &Staged) -> rewrite_core::Result<()> {
+        let Some(script) = &self.check else { return Ok(()) };
+        let mut command = script.command();
+        if self.holds_output {
+            command.stdout(Stdio::piped()).stderr(Stdio::piped());
+        } else {
+            // Our stdout is for content, names and diffs.
+            command.stdout(io::stderr());
+        }
+        staged.check(command)
+    }
+
+    /// Fails unless the change may go ahead. `make_room` runs first whenever something is printed.
+    pub fn present<G>(
+        &self,
+        index: usize,
+        staged: &Staged,
+        make_room: impl FnOnce() -> G,
+    ) -> Result<(), BoxError> {
+        if staged.change() == Change::Unchanged {
+            return Ok(());
+        }
+        if let Some(listing) = self.listing {
+            self.turns.iter().for_each(|turns| turns.wait_for(index));
+            let _alone = self.printing.lock().unwrap_or_else(PoisonError::into_inner);
+            let text = list(listing, staged)?;
+            let _room = io::stdout().is_terminal().then(make_room);
+            stdout::print(&text).map_err(|error| cannot("write to stdout", &error))?;
+        }
+        let Some(terminal) = &self.confirm_on else { return Ok(()) };
+        let diff = diff::render(staged, Look::on_terminal())?;
+        let verb = if staged.change() == Change::Created { "Create" } else { "Change" };
+        let question = format!("{verb} {}?", printable(staged.path()));
+        let answer = terminal
+            .output()
+            .and_then(|mut screen| screen.write_all(&diff))
+            .and_then(|()| ask(terminal, &question, false));
+        if answer.map_err(|error| cannot("ask on the terminal", &error))? {
+            Ok(())
+        } else {
+            Err(Declined.into())
+        }
+    }
+
+    /// Says that nothing more will be printed for this file.
+    pub fn pass(&self, index: usize) {
+        self.turns.iter().for_each(|turns| turns.finish(index));
+    }
+}
+
+fn list(listing: Listing, staged: &Staged) -> Result<Vec<u8>, BoxError> {
+    match (listing, io::stdout().is_terminal()) {
+        (Listing::Diff, true) => diff::render(staged, Look::on_terminal()),
+        (Listing::Diff, false) => diff::render(staged, Look::Exact),
+        (Listing::Name { .. }, true) => Ok(format!("{}\n", printable(staged.path())).into()),
+        (Listing::Name { end }, false) => {
+            Ok([staged.path().as_os_str().as_encoded_bytes(), &[end]].concat())
+        }
+    }
+}

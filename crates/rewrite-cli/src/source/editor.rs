@@ -1,0 +1,138 @@
+//! Which editor or in-place tool runs, and what it is connected to.
+
+use std::ffi::{OsStr, OsString};
+use std::io::{self, IsTerminal};
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use rewrite_core::{BoxError, WorkingCopy, printable};
+
+use crate::args::Args;
+use crate::source::program::{PathGoes, Program};
+use crate::sys::{self, Terminal};
+use crate::terminal::complaint::{Complaint, cannot};
+
+/// A COMMAND of one of these names has a person at it, unless it is given a script.
+const EDITORS: &str = "code codium editor emacs emacsclient gedit gvim helix hx jed joe kak kate mate \
+    mcedit mg micro mvim nano ne notepad nvi nvim pico sensible-editor subl vi vim vis zed";
+/// These take a script from any stdin but a terminal.
+const LINE_EDITORS: &str = "ed ex";
+const SCRIPT_FLAGS: [&str; 4] = ["--batch", "-batch", "--script", "--headless"];
+
+#[derive(Debug)]
+pub struct Editor {
+    program: Program,
+    /// What messages call it, if that is not the program that we start.
+    pub name: Option<String>,
+    /// Whether a person types in it.
+    pub attended: bool,
+    pub terminal: Option<Terminal>,
+    /// Otherwise it holds a script for the tool, as in `ed <<EOF`.
+    stdin_is_spent: bool,
+    /// Our stdout carries content, names or diffs, which the tool must stay out of.
+    stdout_is_taken: bool,
+}
+
+impl Editor {
+    pub fn new(program: Option<Program>, args: &Args) -> Result<Self, Complaint> {
+        let terminal = Terminal::open().ok();
+        let stdin_is_spent = args.takes_stdin()
+            || args.files_from.iter().any(|list| list == "-")
+            || sys::stdin_is_null();
+        let stdout_is_taken = args.is_pipe() || args.dry_run || args.diff;
+        let (program, name, attended) = match program {
+            Some(program) => {
+                let attended = is_interactive(&args.command) && terminal.is_some();
+                (program, None, attended)
+            }
+            None => {
+                let setting = preferred(terminal.is_some())?;
+                (
+                    from_setting(&setting),
+                    Some(format!("the editor '{}'", printable(&setting))),
+                    true,
+                )
+            }
+        };
+        Ok(Self { program, name, attended, terminal, stdin_is_spent, stdout_is_taken })
+    }
+
+    /// With `hold_output`, the tool's stdout and stderr arrive as events.
+    pub fn run(&self, copy: &WorkingCopy, hold_output: bool) -> Result<(), BoxError> {
+        let mut command = self.program.command(copy.path());
+        if hold_output {
+            return Ok(copy.edit(command.stdout(Stdio::piped()).stderr(Stdio::piped()))?);
+        }
+        self.connect(&mut command)
+            .map_err(|error| cannot("give the editor the terminal", &error))?;
+        let _settings = self.terminal.as_ref().map(Terminal::save_settings);
+        // To an editor, Ctrl-C is a key like any other. It counts for us only if the tool fails.
+        let keys = sys::hold_keyboard_signals();
+        let edited = copy.edit(&mut command);
+        if edited.is_err() {
+            keys.let_through();
+        }
+        Ok(edited?)
+    }
+
+    fn connect(&self, command: &mut Command) -> io::Result<()> {
+        let terminal = self.terminal.as_ref();
+        if let Some(terminal) = terminal
+            .filter(|_| (self.attended || self.stdin_is_spent) && !io::stdin().is_terminal())
+        {
+            command.stdin(terminal.input()?);
+        }
+        match terminal {
+            _ if io::stdout().is_terminal() => {}
+            Some(terminal) if self.attended || self.stdout_is_taken => {
+                command.stdout(terminal.output()?);
+            }
+            None if self.stdout_is_taken => {
+                command.stdout(io::stderr());
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+fn is_interactive(command: &[OsString]) -> bool {
+    let name = command.first().and_then(|program| Path::new(program).file_stem());
+    let is_among = |names: &str| names.split(' ').any(|editor| name == Some(editor.as_ref()));
+    (is_among(EDITORS) || (is_among(LINE_EDITORS) && io::stdin().is_terminal()))
+        && !command.iter().filter_map(|word| word.to_str()).any(gives_a_script)
+}
+
+/// The `-s` of vi and ed comes in clusters too: `-es`, `-Nes`, `-sc`.
+fn gives_a_script(word: &str) -> bool {
+    let is_cluster = |letters: &str| letters.bytes().all(|byte| byte.is_ascii_alphabetic());
+    SCRIPT_FLAGS.contains(&word)
+        || word.strip_prefix('-').is_some_and(|rest| is_cluster(rest) && rest.contains('s'))
+}
+
+fn preferred(has_terminal: bool) -> Result<OsString, Complaint> {
+    let chosen = ["VISUAL", "EDITOR"]
+        .into_iter()
+        .filter_map(std::env::var_os)
+        .find(|setting| !setting.as_encoded_bytes().trim_ascii().is_empty());
+    chosen.or_else(|| has_terminal.then(|| sys::DEFAULT_EDITOR.into())).ok_or_else(|| {
+        Complaint::new("--edit has no terminal for an editor, and neither VISUAL nor EDITOR is set")
+            .hint("name a tool: rewrite -e FILE -- TOOL")
+    })
+}
+
+/// The setting is a line for the shell, as in `code --wait`, unless it is plainly one program.
+fn from_setting(setting: &OsStr) -> Program {
+    let is_one_word = setting
+        .as_encoded_bytes()
+        .iter()
+        .all(|byte| byte.is_ascii_alphanumeric() || b"-_./".contains(byte));
+    let is_a_path =
+        || Path::new(setting).components().count() > 1 && sys::is_program(setting.as_ref());
+    let (name, arguments) = if is_one_word || is_a_path() {
+        (setting.to_owned(), Vec::new())
+    } else {
+        sys::command_line(setting)
+    };
+    Program::Words { name, arguments, path: PathGoes::Last }
+}

@@ -1,0 +1,78 @@
+//! What a command, an editor or a plain copy starts from.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use rewrite_core::{BoxError, Draft, printable};
+
+use crate::args::Args;
+use crate::sys;
+use crate::terminal::complaint::{Complaint, cannot};
+
+#[derive(Debug)]
+pub enum Input {
+    /// FILE itself.
+    OldContent,
+    /// With `--append`: a command keeps our stdin, as it would with `>>`, and an editor starts empty.
+    Nothing,
+    /// Opened for each file once that is locked, because it may be that very file.
+    Path(PathBuf),
+    /// Our stdin, a pipe or a device, which can be read only once.
+    Stream(File),
+}
+
+impl Input {
+    pub fn from_args(args: &Args, files: usize) -> Result<Self, Complaint> {
+        let refuse = |text: String| Complaint::new(format!("{text}; no file was changed"));
+        let stream = match &args.from {
+            _ if args.takes_stdin() => {
+                sys::stdin().map_err(|error| refuse(cannot("read stdin", &error)))?
+            }
+            None if args.append => return Ok(Self::Nothing),
+            None => return Ok(Self::OldContent),
+            Some(path) => {
+                let file = open(path.as_ref()).map_err(refuse)?;
+                if path == "/dev/null" || file.metadata().is_ok_and(|found| found.is_file()) {
+                    return Ok(Self::Path(path.into()));
+                }
+                file
+            }
+        };
+        if files > 1 {
+            let complaint = Complaint::new(
+                "the input is a stream, which cannot be read once for each of several files",
+            );
+            return Err(complaint.hint("save it to a file, and pass that to --from"));
+        }
+        Ok(Self::Stream(stream))
+    }
+
+    pub fn reader(&self, draft: &Draft) -> Result<Box<dyn Read + '_>, BoxError> {
+        Ok(match self {
+            Self::OldContent => Box::new(draft.old_content()?),
+            Self::Nothing => Box::new(io::empty()),
+            Self::Path(path) => Box::new(open(path)?),
+            Self::Stream(stream) => Box::new(sys::Interruptible(stream)),
+        })
+    }
+
+    /// Runs `command` on this input, with its output going into `draft`.
+    pub fn filter(&self, command: &mut Command, draft: &mut Draft) -> Result<(), BoxError> {
+        let command = match self {
+            Self::OldContent => return Ok(draft.filter(command)?),
+            Self::Nothing => command,
+            Self::Path(path) => command.stdin(open(path)?),
+            Self::Stream(stream) => command
+                .stdin(stream.try_clone().map_err(|error| cannot("pass on the input", &error))?),
+        };
+        Ok(draft.capture(command)?)
+    }
+}
+
+fn open(path: &Path) -> Result<File, String> {
+    let file =
+        if path.is_dir() { Err(io::ErrorKind::IsADirectory.into()) } else { File::open(path) };
+    file.map_err(|error| cannot(&format!("read the input, {}", printable(path)), &error))
+}

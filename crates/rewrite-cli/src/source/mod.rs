@@ -1,0 +1,7 @@
+//! Where the new content comes from.
+
+pub mod edit;
+pub mod editor;
+pub mod input;
+pub mod program;
+pub mod shell;

@@ -1,0 +1,95 @@
+//! The user's command or script, made ready for one path.
+
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use crate::args::Args;
+use crate::source::shell::Script;
+use crate::sys;
+use crate::terminal::complaint::Complaint;
+
+#[derive(Debug)]
+pub enum Program {
+    Words { name: OsString, arguments: Vec<OsString>, path: PathGoes },
+    Script(Script),
+}
+
+#[derive(Debug)]
+pub enum PathGoes {
+    Nowhere,
+    Last,
+    InPlaceOf(String),
+}
+
+impl Program {
+    pub fn from_args(args: &Args) -> Result<Option<Self>, Complaint> {
+        if let Some(script) = &args.shell {
+            return Ok(Some(Self::Script(Script::new("-c", script, &args.ok_exit)?)));
+        }
+        let path = match &args.placeholder {
+            Some(placeholder) => PathGoes::InPlaceOf(placeholder.clone()),
+            None if args.edit => PathGoes::Last,
+            None => PathGoes::Nowhere,
+        };
+        let words = args.command.split_first();
+        Ok(words.map(|(name, arguments)| Self::Words {
+            name: name.clone(),
+            arguments: arguments.to_vec(),
+            path,
+        }))
+    }
+
+    pub fn command(&self, path: &Path) -> Command {
+        let path = not_an_option(path);
+        match self {
+            Self::Script(script) => {
+                let mut command = script.command();
+                command.arg(path);
+                command
+            }
+            Self::Words { name, arguments, path: goes } => {
+                let mut command = Command::new(name);
+                match goes {
+                    PathGoes::Nowhere => command.args(arguments),
+                    PathGoes::Last => command.args(arguments).arg(path),
+                    PathGoes::InPlaceOf(placeholder) => command.args(
+                        arguments
+                            .iter()
+                            .map(|argument| replace(argument, placeholder, path.as_ref())),
+                    ),
+                };
+                command
+            }
+        }
+    }
+}
+
+/// `-` alone stays, because most tools too read it as stdin.
+fn not_an_option(path: &Path) -> PathBuf {
+    let bytes = path.as_os_str().as_encoded_bytes();
+    if bytes.starts_with(b"-") && bytes != b"-" {
+        Path::new(".").join(path)
+    } else {
+        path.to_owned()
+    }
+}
+
+fn replace(argument: &OsStr, placeholder: &str, path: &OsStr) -> OsString {
+    let (mut rest, mut replaced) = (argument.as_encoded_bytes(), Vec::new());
+    while let Some((first, after_first)) = rest.split_first() {
+        match rest.strip_prefix(placeholder.as_bytes()) {
+            Some(after) => {
+                replaced.extend_from_slice(path.as_encoded_bytes());
+                rest = after;
+            }
+            None => {
+                replaced.push(*first);
+                rest = after_first;
+            }
+        }
+    }
+    sys::os_string(&replaced).unwrap_or_else(|| {
+        argument.to_string_lossy().replace(placeholder, &path.to_string_lossy()).into()
+    })
+}

@@ -1,0 +1,204 @@
+//! A private copy with a path, for tools that cannot read and write streams.
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::hash::{DefaultHasher, Hasher};
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::Arc;
+
+use crate::command::supervise::Run;
+use crate::draft::Draft;
+use crate::draft::staged::Staged;
+use crate::error::cause::{Cause, During, Step};
+use crate::error::{Error, Result};
+use crate::options::Settings;
+use crate::sibling::scratch::{self, with_free_name};
+use crate::sys::{self, Access, Kind, Privacy};
+use crate::target::{OpenFolder, Target};
+use crate::transfer;
+
+const COPYING: &str = "make a working copy";
+const READING: &str = "read the working copy";
+
+/// A copy for an editor or an in-place tool to change.
+///
+/// It has the file's name, in a private folder inside the file's own. So tools
+/// see the same extension, find the same config files above it, and may replace
+/// it by rename. If that folder cannot be written, the temporary folder is used.
+/// A drop removes the private folder with all that is in it.
+///
+/// ```
+/// use std::process::Command;
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("greeting.txt");
+/// # std::fs::write(&path, "hello\n")?;
+///
+/// let mut draft = rewrite_core::Options::new().open(&path)?;
+/// let copy = draft.working_copy(draft.old_content()?)?;
+/// # #[cfg(windows)] std::fs::write(copy.path(), "goodbye\n")?;
+/// # #[cfg(unix)]
+/// copy.edit(Command::new("sed").args(["-i.old", "s/hello/goodbye/"]).arg(copy.path()))?;
+/// draft.load(&copy)?;
+/// draft.commit()?;
+/// assert_eq!(std::fs::read_to_string(&path)?, "goodbye\n");
+/// # Ok::<(), std::io::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct WorkingCopy {
+    name: OsString,
+    path: PathBuf,
+    first_digest: u64,
+    original: PathBuf,
+    settings: Arc<Settings>,
+    folder: PrivateFolder,
+}
+
+#[derive(Debug)]
+struct PrivateFolder {
+    path: PathBuf,
+    keep: bool,
+}
+
+impl Drop for PrivateFolder {
+    fn drop(&mut self) {
+        if !self.keep {
+            // A drop has nobody to tell, and the folder is private.
+            let _ = std::fs::remove_dir_all(&self.path);
+        }
+    }
+}
+
+impl WorkingCopy {
+    fn create(target: &Target, content: impl Read) -> Step<Self> {
+        let folder =
+            scratch::in_first_writable(scratch::beside_or_temp(target), COPYING, |parent| {
+                let ((), name) = with_free_name(|name| parent.create_private_folder(name))?;
+                Ok(PrivateFolder { path: parent.known.path_of(&name), keep: false })
+            })?;
+        // A symlink's own name is the one whose extension the user sees.
+        let name =
+            target.path.file_name().filter(|name| *name != "-").unwrap_or(&target.name).to_owned();
+        let mut file = OpenFolder::open(&folder.path)
+            .and_then(|open| open.create(&name, Privacy::OnlyUs))
+            .during(COPYING)?;
+        let first_digest = digest(content, &mut file, Some(&target.settings))?;
+        if sys::HAS_MODES && target.old().is_some_and(|old| old.mode & 0o100 != 0) {
+            sys::if_allowed(sys::set_mode(&file, 0o700)).during(COPYING)?;
+        }
+        sys::close(file).during(COPYING)?;
+        let (original, settings) = (target.path.clone(), Arc::clone(&target.settings));
+        Ok(Self { path: folder.path.join(&name), name, first_digest, original, settings, folder })
+    }
+
+    /// Where the copy is.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Runs `command`, to which you have given [`path`](Self::path), with the
+    /// timeout, the cancel and the exit statuses of the options.
+    ///
+    /// # Errors
+    ///
+    /// If the command cannot start, fails or runs out of time.
+    pub fn edit(&self, command: &mut Command) -> Result<()> {
+        let run = Run::of(command, &self.original, &self.settings);
+        run.complete(command).map_err(|cause| Error::early(&self.original, cause))
+    }
+
+    /// Whether it may hold work: it differs from what it started as, or cannot be read.
+    pub fn is_modified(&self) -> bool {
+        let now = self.open().and_then(|file| digest(file, &mut io::sink(), None));
+        self.path.is_file() && now.ok() != Some(self.first_digest)
+    }
+
+    /// Leaves the copy on the disk, and returns its path.
+    pub fn keep(mut self) -> PathBuf {
+        self.folder.keep = true;
+        self.path
+    }
+
+    /// By name, because the tool may have put another file there.
+    fn open(&self) -> Step<File> {
+        let file = OpenFolder::open(&self.folder.path)
+            .and_then(|folder| folder.open_file(&self.name, Access::Read));
+        let file = file.during(READING)?;
+        match sys::stat_file(&file).during(READING)?.kind {
+            Kind::File => Ok(file),
+            _ => Err(Cause::io(READING, io::Error::other("it is no longer a regular file"))),
+        }
+    }
+}
+
+/// Copies `source` to `sink`, and returns a hash of what passed.
+fn digest(source: impl Read, sink: &mut impl Write, cancellable: Option<&Settings>) -> Step<u64> {
+    let mut hasher = DefaultHasher::new();
+    transfer::pump(source, cancellable, |bytes| {
+        hasher.write(bytes);
+        sink.write_all(bytes).during(COPYING)
+    })?;
+    Ok(hasher.finish())
+}
+
+impl Draft {
+    /// Makes a [`WorkingCopy`] that starts as `content`, often the [old content](Self::old_content).
+    ///
+    /// # Errors
+    ///
+    /// If `content` cannot be read, or the copy cannot be written.
+    pub fn working_copy(&self, content: impl Read) -> Result<WorkingCopy> {
+        WorkingCopy::create(&self.target, content).map_err(|cause| self.target.fail(cause))
+    }
+
+    /// Writes what `copy` holds now.
+    ///
+    /// # Errors
+    ///
+    /// If the copy is gone, or a read or write fails. Each spoils the draft.
+    pub fn load(&mut self, copy: &WorkingCopy) -> Result<()> {
+        self.produce(|draft| draft.take_all(copy.open()?))
+    }
+}
+
+impl Staged {
+    /// Runs `command` on a copy of the new content, which it gets as its stdin
+    /// and, by path, as one more argument. What it does to the copy has no effect.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::CheckFailed`](crate::ErrorKind::CheckFailed) unless it exits with 0.
+    ///
+    /// ```
+    /// # #[cfg(unix)] {
+    /// use std::{io::Write, process::Command};
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("start.sh");
+    ///
+    /// let mut draft = rewrite_core::Options::new().open(&path)?;
+    /// writeln!(draft, "if true; then")?;
+    /// let mut parse = Command::new("sh");
+    /// parse.arg("-n");
+    /// let error = draft.stage()?.check(parse).unwrap_err();
+    /// assert_eq!(error.kind(), rewrite_core::ErrorKind::CheckFailed);
+    /// # }
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
+    pub fn check(&self, mut command: Command) -> Result<()> {
+        let checked = WorkingCopy::create(&self.target, self.new_content()?).and_then(|copy| {
+            command.arg(copy.path()).stdin(copy.open()?);
+            let checked =
+                Run::of_check(&self.target.path, &self.target.settings).complete(&mut command);
+            // It has the copy open, which can bar its removal.
+            drop(command);
+            checked
+        });
+        checked.map_err(|cause| match cause {
+            Cause::CommandFailed { status, .. } => {
+                self.target.fail_after_others(Cause::CheckFailed(status))
+            }
+            other => self.target.fail_after_others(other),
+        })
+    }
+}

@@ -1,0 +1,122 @@
+//! Every reason for which a rewrite can fail, in words.
+
+use std::borrow::Cow;
+use std::io;
+use std::path::PathBuf;
+use std::process::ExitStatus;
+use std::time::Duration;
+
+use crate::error::printable::{plain, printable};
+use crate::sys::{self, Obstacle};
+
+/// The error that your closure may return: `?` turns any error into it.
+pub type BoxError = Box<dyn std::error::Error + Send + Sync + 'static>;
+
+/// The result of one step, before it is known what the file holds.
+pub(crate) type Step<T> = Result<T, Cause>;
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Cause {
+    #[error("cannot {action}: {}", plain(source))]
+    Io { action: Cow<'static, str>, source: io::Error },
+    #[error("no such file")]
+    Missing(#[source] io::Error),
+    #[error("is {0}, not a regular file")]
+    NotAFile(&'static str),
+    #[error("is a symlink, and symlinks are not to be followed")]
+    Symlink,
+    #[error("leads through another user's symlink in a folder that anyone can write")]
+    PlantedSymlink,
+    #[error("is write-protected")]
+    WriteProtected,
+    #[error(
+        "is write-protected and another user's, so it cannot be written in place even by force"
+    )]
+    NotOursToUnprotect,
+    #[error("{0}")]
+    ReadOnly(&'static str),
+    #[error("cannot be replaced, because {0}")]
+    Obstacle(Obstacle),
+    #[error("cannot be replaced: {}", plain(.0))]
+    Irreplaceable(#[source] io::Error),
+    #[error("nowhere to stage the new content: cannot write in {tried}: {}", plain(source))]
+    NowhereToStage { tried: String, source: io::Error },
+    #[error("a new file cannot keep {0}")]
+    MetadataLoss(String),
+    #[error("writing through the inode cannot keep {0}")]
+    MetadataLossInPlace(String),
+    #[error("{}", .0.as_ref().map_or("the new content is empty".into(), |command| format!("{command} printed nothing")))]
+    Empty(Option<String>),
+    #[error("something else {0} it meanwhile")]
+    Conflict(&'static str),
+    #[error("another process still holds its lock after {0:?}")]
+    LockTimeout(Duration),
+    #[error("an earlier rewrite was cut short while writing into it, so it may be damaged; the content from before is whole in {}", printable(.0))]
+    Unrecovered(PathBuf),
+    #[error("{}", cannot_start(command, source))]
+    Spawn { command: String, source: io::Error },
+    #[error("{command} {}", ending(*status))]
+    CommandFailed { command: String, status: ExitStatus },
+    #[error("{command} did not finish within {limit:?}")]
+    TimedOut { command: String, limit: Duration },
+    #[error("the check {}", ending(*.0))]
+    CheckFailed(ExitStatus),
+    #[error("interrupted")]
+    Cancelled,
+    #[error("another file of the batch failed")]
+    Abandoned,
+    #[error("the new content is incomplete after an earlier error")]
+    Spoiled,
+    #[error("{0}")]
+    Callback(#[source] BoxError),
+    #[error("{0}")]
+    Invalid(Cow<'static, str>),
+}
+
+fn cannot_start(command: &str, error: &io::Error) -> String {
+    match error.kind() {
+        io::ErrorKind::NotFound if command.starts_with('\'') => {
+            format!("command {command} not found")
+        }
+        io::ErrorKind::NotFound => format!("{command} was not found"),
+        _ => format!("cannot run {command}: {}", plain(error)),
+    }
+}
+
+fn ending(status: ExitStatus) -> String {
+    match (status.code(), sys::signal_of(status)) {
+        (Some(code), _) => format!("exited with status {code}"),
+        (None, Some(signal)) => format!("was killed by signal {signal}"),
+        (None, None) => format!("failed ({status})"),
+    }
+}
+
+impl Cause {
+    pub fn io(action: impl Into<Cow<'static, str>>, source: io::Error) -> Self {
+        Self::Io { action: action.into(), source }
+    }
+
+    pub fn os_error(&self) -> Option<&io::Error> {
+        std::error::Error::source(self)?.downcast_ref()
+    }
+}
+
+/// Names the step in which an I/O error happened.
+pub(crate) trait During<T> {
+    /// `action` completes "cannot …".
+    fn during(self, action: &'static str) -> Step<T>;
+}
+
+impl<T> During<T> for io::Result<T> {
+    fn during(self, action: &'static str) -> Step<T> {
+        self.map_err(|source| Cause::io(action, source))
+    }
+}
+
+/// For an error that must be reported in more than one place.
+pub(crate) fn copy_of(error: &io::Error) -> io::Error {
+    error.raw_os_error().map_or_else(
+        || io::Error::new(error.kind(), error.to_string()),
+        io::Error::from_raw_os_error,
+    )
+}

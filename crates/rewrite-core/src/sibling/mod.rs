@@ -1,0 +1,5 @@
+//! The files that we make beside the user's file.
+
+pub(crate) mod metadata;
+pub(crate) mod recovery;
+pub(crate) mod scratch;
