@@ -14,7 +14,7 @@ use crate::source::editor::Editor;
 use crate::source::input::Input;
 use crate::source::program::Program;
 use crate::sys;
-use crate::terminal::complaint::{Complaint, cannot};
+use crate::terminal::error::{CliError, cannot};
 use crate::terminal::stdout;
 
 #[derive(Debug)]
@@ -38,7 +38,7 @@ enum Producer {
 
 impl Job {
     /// May wait for a list or a FIFO, but has nothing yet to clean up.
-    pub fn new(args: Args) -> Result<Self, Complaint> {
+    pub fn new(args: Args) -> Result<Self, CliError> {
         let files = files::gather(&args)?;
         let producer = match Program::from_args(&args)? {
             program if args.edit => Producer::Edit(Edit::new(Editor::new(program, &args)?)),

@@ -17,13 +17,13 @@ use clap::error::ErrorKind;
 use crate::args::{Args, manual, usage};
 use crate::job::Job;
 use crate::report::status;
-use crate::terminal::complaint::{Complaint, cannot};
+use crate::terminal::error::{CliError, cannot};
 use crate::terminal::{screen, stdout};
 
 fn main() {
-    let status = run().unwrap_or_else(|complaint| {
+    let status = run().unwrap_or_else(|error| {
         if !sys::is_cancelled() {
-            screen::say(&complaint.text, complaint.hint.as_deref());
+            screen::say(&error.text, error.hint.as_deref());
         }
         status::FAILED
     });
@@ -33,7 +33,7 @@ fn main() {
     }
 }
 
-fn run() -> Result<i32, Complaint> {
+fn run() -> Result<i32, CliError> {
     let words: Vec<OsString> = std::env::args_os().collect();
     let typed = words.get(1..).unwrap_or_default();
     let args = match Args::try_parse_from(&words) {
@@ -55,13 +55,11 @@ fn run() -> Result<i32, Complaint> {
     usage::check(&args, typed)?;
     sys::see_children_exit();
     let job = Job::new(args)?;
-    sys::catch_signals().map_err(|error| Complaint::new(cannot("catch signals", &error)))?;
+    sys::catch_signals().map_err(|error| CliError::new(cannot("catch signals", &error)))?;
     Ok(job.run())
 }
 
-fn print(document: io::Result<Vec<u8>>) -> Result<i32, Complaint> {
+fn print(document: io::Result<Vec<u8>>) -> Result<i32, CliError> {
     let printed = document.and_then(|bytes| stdout::stream(&bytes[..]));
-    printed
-        .map(|()| status::DONE)
-        .map_err(|error| Complaint::new(cannot("write to stdout", &error)))
+    printed.map(|()| status::DONE).map_err(|error| CliError::new(cannot("write to stdout", &error)))
 }

@@ -16,8 +16,8 @@ const WITHOUT_SIGNAL: i32 = -1;
 ///
 /// ```
 /// use rewrite_core::{Cancel, ErrorKind, Options};
-/// # let folder = tempfile::tempdir()?;
-/// # let path = folder.path().join("notes.txt");
+/// # let directory = tempfile::tempdir()?;
+/// # let path = directory.path().join("notes.txt");
 ///
 /// let cancel = Cancel::new();
 /// let options = Options::new().cancel(cancel.clone());

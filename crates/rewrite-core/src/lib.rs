@@ -5,8 +5,8 @@
 //! use std::process::Command;
 //!
 //! fn main() -> Result<(), Box<dyn std::error::Error>> {
-//! #   let folder = tempfile::tempdir()?;
-//! #   std::env::set_current_dir(&folder)?;
+//! #   let directory = tempfile::tempdir()?;
+//! #   std::env::set_current_dir(&directory)?;
 //!     rewrite_core::write("ports.txt", "8080\n443\n")?; // fs::write, made safe
 //!
 //!     let outcome = rewrite_core::rewrite("ports.txt", |old, new| {
@@ -96,8 +96,8 @@ pub use crate::outcome::{Change, Outcome, Warning, WarningKind};
 /// Those of [`Options::open`] and [`Staged::commit`].
 ///
 /// ```
-/// # let folder = tempfile::tempdir()?;
-/// # std::env::set_current_dir(&folder)?;
+/// # let directory = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&directory)?;
 /// rewrite_core::write("state.json", "{}\n")?;
 /// assert_eq!(std::fs::read_to_string("state.json")?, "{}\n");
 /// # Ok::<(), std::io::Error>(())
@@ -122,8 +122,8 @@ pub fn write(path: impl AsRef<Path>, content: impl AsRef<[u8]>) -> Result<Outcom
 ///
 /// ```
 /// use std::io::Write;
-/// # let folder = tempfile::tempdir()?;
-/// # std::env::set_current_dir(&folder)?;
+/// # let directory = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&directory)?;
 /// # std::fs::write("counter", "41\n")?;
 ///
 /// rewrite_core::rewrite("counter", |old, new| {
@@ -152,8 +152,8 @@ pub fn rewrite(
 ///
 /// ```
 /// # #[cfg(unix)] {
-/// # let folder = tempfile::tempdir()?;
-/// # std::env::set_current_dir(&folder)?;
+/// # let directory = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&directory)?;
 /// # std::fs::write("names.txt", "bo\nal\nbo\n")?;
 /// rewrite_core::filter("names.txt", std::process::Command::new("sort").arg("-u"))?;
 /// assert_eq!(std::fs::read_to_string("names.txt")?, "al\nbo\n");

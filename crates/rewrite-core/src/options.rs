@@ -18,8 +18,8 @@ use crate::sys;
 ///
 /// ```
 /// use rewrite_core::Options;
-/// # let folder = tempfile::tempdir()?;
-/// # std::env::set_current_dir(&folder)?;
+/// # let directory = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&directory)?;
 /// # std::fs::write("app.conf", "port = 80\n")?;
 ///
 /// let options = Options::new().backup(".bak").append(true);
@@ -67,7 +67,7 @@ impl fmt::Debug for Observer {
 /// When to write through the existing inode instead of renaming a new file over it.
 ///
 /// That is the only way to change a file that is mounted into a container, or
-/// is in a folder that you cannot write, and it keeps hard links together.
+/// is in a directory that you cannot write, and it keeps hard links together.
 ///
 /// It gives up one promise: a reader can see a mixture while the bytes are
 /// copied in. Nothing is lost all the same. The new content is complete before
@@ -77,8 +77,8 @@ impl fmt::Debug for Observer {
 ///
 /// ```
 /// use rewrite_core::{KeepInode, Options};
-/// # let folder = tempfile::tempdir()?;
-/// # std::env::set_current_dir(&folder)?;
+/// # let directory = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&directory)?;
 /// # std::fs::write("hosts", "old")?;
 ///
 /// std::fs::hard_link("hosts", "alias")?;
@@ -187,7 +187,7 @@ impl Options {
     }
 
     /// Changes nothing, and reports what would have happened. It takes no lock
-    /// and needs no write access to the file or its folder. Default: no.
+    /// and needs no write access to the file or its directory. Default: no.
     pub fn dry_run(self, dry_run: bool) -> Self {
         self.with(|settings| settings.dry_run = dry_run)
     }

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 ///
 /// ```
 /// use rewrite_core::Change;
-/// # let folder = tempfile::tempdir()?;
-/// # let path = folder.path().join("motd");
+/// # let directory = tempfile::tempdir()?;
+/// # let path = directory.path().join("motd");
 ///
 /// assert_eq!(rewrite_core::write(&path, "hello")?.change(), Change::Created);
 /// assert_eq!(rewrite_core::write(&path, "hello")?.change(), Change::Unchanged);

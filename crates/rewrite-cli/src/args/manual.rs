@@ -39,7 +39,7 @@ const ENVIRONMENT: Table = &[
     ("REWRITE_FILE", "Set for the command: the path of FILE"),
     ("REWRITE_RUN", "Set for the command: marks its children, to end them with it"),
     ("VISUAL, EDITOR", "The editor for --edit"),
-    ("TMPDIR", "Where to work if FILE's own folder cannot be written"),
+    ("TMPDIR", "Where to work if FILE's own directory cannot be written"),
     ("NO_COLOR", "Turns off the colours of a diff"),
 ];
 

@@ -9,7 +9,7 @@ use rewrite_core::printable;
 
 use crate::args::Args;
 use crate::sys::find_program;
-use crate::terminal::complaint::{Complaint, quoted};
+use crate::terminal::error::{CliError, quoted};
 
 const THE_FORM: &str = "rewrite FILE -- COMMAND [ARG]...";
 
@@ -32,7 +32,7 @@ impl Args {
 }
 
 /// `typed` is the command line without the program's name.
-pub fn check(args: &Args, typed: &[OsString]) -> Result<(), Complaint> {
+pub fn check(args: &Args, typed: &[OsString]) -> Result<(), CliError> {
     check_detached_values(args, typed)?;
     check_form(args, typed)?;
     check_placeholder(args)?;
@@ -85,11 +85,11 @@ pub fn check(args: &Args, typed: &[OsString]) -> Result<(), Complaint> {
     senseless
         .into_iter()
         .find(|(applies, _)| *applies)
-        .map_or(Ok(()), |(_, why)| Err(Complaint::new(why)))
+        .map_or(Ok(()), |(_, why)| Err(CliError::new(why)))
 }
 
 /// An optional value needs its `=`. Without it the value is a FILE, and the others get the default.
-fn check_detached_values(args: &Args, typed: &[OsString]) -> Result<(), Complaint> {
+fn check_detached_values(args: &Args, typed: &[OsString]) -> Result<(), CliError> {
     let detached = typed.windows(2).take_while(|pair| pair[0] != "--").find_map(|pair| {
         let (value, is_file) = (pair[1].to_str()?, args.files.contains(&pair[1]));
         let flag = match pair[0].to_str()? {
@@ -104,32 +104,32 @@ fn check_detached_values(args: &Args, typed: &[OsString]) -> Result<(), Complain
     });
     let Some((flag, value)) = detached else { return Ok(()) };
     let value = quoted(value);
-    Err(Complaint::new(format!("{flag} takes its value after '=', so {value} would be a FILE"))
+    Err(CliError::new(format!("{flag} takes its value after '=', so {value} would be a FILE"))
         .hint(format!("write {flag}={value}; a new file of that name is ./{value}")))
 }
 
-fn check_form(args: &Args, typed: &[OsString]) -> Result<(), Complaint> {
+fn check_form(args: &Args, typed: &[OsString]) -> Result<(), CliError> {
     let is_bare = !args.has_program() && !args.edit;
     if args.command.is_empty() && typed.last().is_some_and(|last| last == "--") {
-        return Err(Complaint::new("no command follows '--'").hint(THE_FORM));
+        return Err(CliError::new("no command follows '--'").hint(THE_FORM));
     }
     if args.files.is_empty() && args.files_from.is_empty() && (!is_bare || args.from.is_some()) {
         let hint = format!("{THE_FORM}, where FILE '-' is from stdin to stdout");
-        return Err(Complaint::new("no FILE was given").hint(hint));
+        return Err(CliError::new("no FILE was given").hint(hint));
     }
     check_command_among_files(args, typed, is_bare)?;
     if is_bare && args.from.is_none() && !args.files_from.is_empty() {
-        return Err(Complaint::new("--files-from needs a command")
+        return Err(CliError::new("--files-from needs a command")
             .hint("rewrite --files-from LIST -- COMMAND [ARG]..."));
     }
     if is_bare && args.from.is_none() && io::stdin().is_terminal() {
         let hint = "rewrite FILE -- COMMAND, or COMMAND | rewrite FILE; see 'rewrite -h'";
-        return Err(Complaint::new("no command was given, and stdin is a terminal").hint(hint));
+        return Err(CliError::new("no command was given, and stdin is a terminal").hint(hint));
     }
     if args.files.iter().any(|file| file == "-")
         && (args.files.len() > 1 || !args.files_from.is_empty())
     {
-        return Err(Complaint::new("'-' is from stdin to stdout, and must be the only FILE")
+        return Err(CliError::new("'-' is from stdin to stdout, and must be the only FILE")
             .hint("a file of that name is ./-"));
     }
     Ok(())
@@ -140,7 +140,7 @@ fn check_command_among_files(
     args: &Args,
     typed: &[OsString],
     is_bare: bool,
-) -> Result<(), Complaint> {
+) -> Result<(), CliError> {
     let ([first, second, ..], true) = (&args.files[..], args.command.is_empty()) else {
         return Ok(());
     };
@@ -156,13 +156,13 @@ fn check_command_among_files(
         } else {
             with_dashes_before(second)
         };
-        return Err(Complaint::new("several files were given, but no command").hint(hint));
+        return Err(CliError::new("several files were given, but no command").hint(hint));
     }
     let program = args.files[1..].iter().find(|file| is_only_a_program(file.as_ref()));
     let Some(program) = program.filter(|_| !args.create) else { return Ok(()) };
     let name = quoted(program);
     let hint = format!("{}; a new file of that name is ./{name}", with_dashes_before(program));
-    Err(Complaint::new(format!("{name} is a command, and no file")).hint(hint))
+    Err(CliError::new(format!("{name} is a command, and no file")).hint(hint))
 }
 
 /// Whether no file has this name, but a command does.
@@ -171,30 +171,30 @@ pub fn is_only_a_program(word: &Path) -> bool {
     word.symlink_metadata().is_err() && name.and_then(find_program).is_some()
 }
 
-fn check_placeholder(args: &Args) -> Result<(), Complaint> {
+fn check_placeholder(args: &Args) -> Result<(), CliError> {
     let Some(placeholder) = &args.placeholder else { return Ok(()) };
     let is_used = || {
         args.command.iter().skip(1).any(|argument| argument.to_string_lossy().contains(placeholder))
     };
     Err(if args.shell.is_some() {
-        Complaint::new("-I never pastes a path into a script")
+        CliError::new("-I never pastes a path into a script")
             .hint("in the script, the path is \"$1\"")
     } else if placeholder.is_empty() {
-        Complaint::new("the STR of -I is empty")
+        CliError::new("the STR of -I is empty")
     } else if !is_used() {
         let text = format!(
             "-I has nothing to replace: '{}' is in none of the command's arguments",
             printable(placeholder)
         );
-        Complaint::new(text).hint("rewrite -I {} FILE -- COMMAND {}")
+        CliError::new(text).hint("rewrite -I {} FILE -- COMMAND {}")
     } else if args.is_pipe() && !args.edit {
-        Complaint::new("-I has no path to give, because FILE is '-'")
+        CliError::new("-I has no path to give, because FILE is '-'")
     } else {
         return Ok(());
     })
 }
 
-fn check_pipe(args: &Args) -> Result<(), Complaint> {
+fn check_pipe(args: &Args) -> Result<(), CliError> {
     let about_a_file = [
         (args.append, "--append"),
         (args.dry_run, "--dry-run"),
@@ -214,14 +214,14 @@ fn check_pipe(args: &Args) -> Result<(), Complaint> {
     ];
     match about_a_file.into_iter().find(|(given, _)| *given) {
         Some((_, flag)) => {
-            Err(Complaint::new(format!("{flag} needs a FILE, and this goes from stdin to stdout")))
+            Err(CliError::new(format!("{flag} needs a FILE, and this goes from stdin to stdout")))
         }
         None => Ok(()),
     }
 }
 
 /// The parser's error in our own style.
-pub fn explain(error: &clap::Error, typed: &[OsString]) -> Complaint {
+pub fn explain(error: &clap::Error, typed: &[OsString]) -> CliError {
     let rendered = error.render().to_string();
     let first_paragraph =
         rendered.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();
@@ -236,5 +236,5 @@ pub fn explain(error: &clap::Error, typed: &[OsString]) -> Complaint {
         }
         _ => "'rewrite --help' explains the options".into(),
     };
-    Complaint::new(text).hint(hint)
+    CliError::new(text).hint(hint)
 }

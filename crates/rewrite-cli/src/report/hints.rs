@@ -7,7 +7,7 @@ use rewrite_core::{Error, ErrorKind, FileState, Warning, WarningKind, printable}
 
 use crate::args::{Args, When, usage};
 use crate::sys;
-use crate::terminal::complaint::quoted;
+use crate::terminal::error::quoted;
 
 const NO_SHELL: &str = "no shell reads the command; for a pipeline or a quoted line, use -c SCRIPT";
 
@@ -54,7 +54,7 @@ pub fn for_error(error: &Error, args: &Args) -> Option<String> {
         ErrorKind::CannotReplace if args.keep_inode.is_none() => {
             "pass --keep-inode=auto to write into the existing file"
         }
-        ErrorKind::NowhereToStage => "set TMPDIR to a folder that can be written",
+        ErrorKind::NowhereToStage => "set TMPDIR to a directory that can be written",
         ErrorKind::MetadataLoss if args.keep_inode.is_some() => "pass --force to accept the loss",
         ErrorKind::MetadataLoss => {
             "pass --keep-inode to write into the existing file, or --force to accept the loss"
@@ -86,7 +86,8 @@ pub fn for_error(error: &Error, args: &Args) -> Option<String> {
 
 fn for_missing_file(path: &Path, args: &Args) -> Option<&'static str> {
     let name = path.to_string_lossy();
-    let has_folder = path.parent().is_none_or(|folder| Path::new(".").join(folder).is_dir());
+    let has_directory =
+        path.parent().is_none_or(|directory| Path::new(".").join(directory).is_dir());
     if !args.files_from.is_empty() && name.starts_with('"') && name.ends_with('"') {
         Some("the list has this name in quotes; make it with 'git ls-files -z', and pass -0")
     } else if usage::is_only_a_program(path)
@@ -96,7 +97,7 @@ fn for_missing_file(path: &Path, args: &Args) -> Option<&'static str> {
     } else if name.contains(['*', '?']) {
         Some("if that is a pattern, it matched nothing or was not expanded")
     } else {
-        (has_folder && !args.no_create).then_some("pass --create if it should be created")
+        (has_directory && !args.no_create).then_some("pass --create if it should be created")
     }
 }
 
@@ -113,7 +114,7 @@ fn for_command_that_cannot_start(command: &Path, kind: ErrorKind) -> Option<Stri
         }
         ErrorKind::CommandNotFound => {
             let here = quoted(Path::new(".").join(command));
-            return Some(format!("for the one in this folder, write {here}"));
+            return Some(format!("for the one in this directory, write {here}"));
         }
         _ if !is_path || !command.is_file() => return None,
         _ if sys::is_program(command) => {

@@ -13,7 +13,7 @@ use rewrite_core::{Change, Error, ErrorKind, Event, Outcome, printable};
 
 use crate::args::Args;
 use crate::sys;
-use crate::terminal::complaint::is_declined;
+use crate::terminal::error::is_declined;
 use crate::terminal::screen::Screen;
 
 #[derive(Debug)]

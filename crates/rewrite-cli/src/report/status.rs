@@ -3,7 +3,7 @@
 use rewrite_core::{Error, ErrorKind};
 
 use crate::sys;
-use crate::terminal::complaint::is_declined;
+use crate::terminal::error::is_declined;
 
 pub const DONE: i32 = 0;
 pub const CHANGED: i32 = 1;

@@ -14,7 +14,7 @@ use crate::args::Args;
 use crate::review::turns::Turns;
 use crate::source::shell::Script;
 use crate::sys::Terminal;
-use crate::terminal::complaint::{Complaint, Declined, cannot};
+use crate::terminal::error::{CliError, Declined, cannot};
 use crate::terminal::prompt::ask;
 use crate::terminal::stdout;
 
@@ -39,9 +39,9 @@ enum Listing {
 }
 
 impl Review {
-    pub fn from_args(args: &Args, holds_output: bool) -> Result<Self, Complaint> {
+    pub fn from_args(args: &Args, holds_output: bool) -> Result<Self, CliError> {
         let no_terminal = |_| {
-            Complaint::new("--confirm has no terminal to ask on")
+            CliError::new("--confirm has no terminal to ask on")
                 .hint("--dry-run --diff shows the change")
         };
         let listing = match (args.diff, args.dry_run) {

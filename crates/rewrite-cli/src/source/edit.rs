@@ -11,7 +11,7 @@ use crate::review::Review;
 use crate::source::editor::Editor;
 use crate::source::input::Input;
 use crate::sys;
-use crate::terminal::complaint::is_declined;
+use crate::terminal::error::is_declined;
 use crate::terminal::prompt::ask;
 
 #[derive(Debug)]
@@ -102,6 +102,6 @@ impl Edit {
 fn has_rescue_file(copy: &WorkingCopy) -> bool {
     copy.path()
         .parent()
-        .and_then(|folder| folder.read_dir().ok())
+        .and_then(|directory| directory.read_dir().ok())
         .is_some_and(|entries| entries.count() > 1)
 }

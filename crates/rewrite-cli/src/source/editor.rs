@@ -10,7 +10,7 @@ use rewrite_core::{BoxError, WorkingCopy, printable};
 use crate::args::Args;
 use crate::source::program::{PathGoes, Program};
 use crate::sys::{self, Terminal};
-use crate::terminal::complaint::{Complaint, cannot};
+use crate::terminal::error::{CliError, cannot};
 
 /// A COMMAND of one of these names has a person at it, unless it is given a script.
 const EDITORS: &str = "code codium editor emacs emacsclient gedit gvim helix hx jed joe kak kate mate \
@@ -34,7 +34,7 @@ pub struct Editor {
 }
 
 impl Editor {
-    pub fn new(program: Option<Program>, args: &Args) -> Result<Self, Complaint> {
+    pub fn new(program: Option<Program>, args: &Args) -> Result<Self, CliError> {
         let terminal = Terminal::open().ok();
         let stdin_is_spent = args.takes_stdin()
             || args.files_from.iter().any(|list| list == "-")
@@ -110,13 +110,13 @@ fn gives_a_script(word: &str) -> bool {
         || word.strip_prefix('-').is_some_and(|rest| is_cluster(rest) && rest.contains('s'))
 }
 
-fn preferred(has_terminal: bool) -> Result<OsString, Complaint> {
+fn preferred(has_terminal: bool) -> Result<OsString, CliError> {
     let chosen = ["VISUAL", "EDITOR"]
         .into_iter()
         .filter_map(std::env::var_os)
         .find(|setting| !setting.as_encoded_bytes().trim_ascii().is_empty());
     chosen.or_else(|| has_terminal.then(|| sys::DEFAULT_EDITOR.into())).ok_or_else(|| {
-        Complaint::new("--edit has no terminal for an editor, and neither VISUAL nor EDITOR is set")
+        CliError::new("--edit has no terminal for an editor, and neither VISUAL nor EDITOR is set")
             .hint("name a tool: rewrite -e FILE -- TOOL")
     })
 }

@@ -9,7 +9,7 @@ use rewrite_core::{BoxError, Draft, printable};
 
 use crate::args::Args;
 use crate::sys;
-use crate::terminal::complaint::{Complaint, cannot};
+use crate::terminal::error::{CliError, cannot};
 
 #[derive(Debug)]
 pub enum Input {
@@ -24,8 +24,8 @@ pub enum Input {
 }
 
 impl Input {
-    pub fn from_args(args: &Args, files: usize) -> Result<Self, Complaint> {
-        let refuse = |text: String| Complaint::new(format!("{text}; no file was changed"));
+    pub fn from_args(args: &Args, files: usize) -> Result<Self, CliError> {
+        let refuse = |text: String| CliError::new(format!("{text}; no file was changed"));
         let stream = match &args.from {
             _ if args.takes_stdin() => {
                 sys::stdin().map_err(|error| refuse(cannot("read stdin", &error)))?
@@ -41,10 +41,10 @@ impl Input {
             }
         };
         if files > 1 {
-            let complaint = Complaint::new(
+            let error = CliError::new(
                 "the input is a stream, which cannot be read once for each of several files",
             );
-            return Err(complaint.hint("save it to a file, and pass that to --from"));
+            return Err(error.hint("save it to a file, and pass that to --from"));
         }
         Ok(Self::Stream(stream))
     }

@@ -7,7 +7,7 @@ use std::process::Command;
 use crate::args::Args;
 use crate::source::shell::Script;
 use crate::sys;
-use crate::terminal::complaint::Complaint;
+use crate::terminal::error::CliError;
 
 #[derive(Debug)]
 pub enum Program {
@@ -23,7 +23,7 @@ pub enum PathGoes {
 }
 
 impl Program {
-    pub fn from_args(args: &Args) -> Result<Option<Self>, Complaint> {
+    pub fn from_args(args: &Args) -> Result<Option<Self>, CliError> {
         if let Some(script) = &args.shell {
             return Ok(Some(Self::Script(Script::new("-c", script, &args.ok_exit)?)));
         }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
 use crate::sys::find_program;
-use crate::terminal::complaint::Complaint;
+use crate::terminal::error::CliError;
 
 const STRICT_BASH: &str = include_str!("strict.bash");
 
@@ -18,7 +18,7 @@ pub struct Script {
 
 impl Script {
     /// `flag` is the option that gave the script.
-    pub fn new(flag: &str, script: &OsStr, ok_exit: &[i32]) -> Result<Self, Complaint> {
+    pub fn new(flag: &str, script: &OsStr, ok_exit: &[i32]) -> Result<Self, CliError> {
         // On the script's first line, so that the shell's messages count lines as the user does.
         let after = |opening: &str| [opening.as_ref(), script].into_iter().collect::<OsString>();
         if let Some(shell) = find_program("bash") {
@@ -38,11 +38,11 @@ impl Script {
             let text = format!(
                 "{flag} needs bash, or an sh that has pipefail, to see a failure inside a pipeline; neither is on PATH"
             );
-            return Err(Complaint::new(text).hint(hint));
+            return Err(CliError::new(text).hint(hint));
         };
         // With pipefail, an accepted status would stop the script early, or hide another stage's failure.
         if !ok_exit.is_empty() {
-            return Err(Complaint::new(format!(
+            return Err(CliError::new(format!(
                 "--ok-exit with {flag} needs bash, which is not on PATH"
             ))
             .hint(hint));

@@ -75,6 +75,7 @@ pub struct Interruptible<'a>(pub &'a File);
 pub fn find_program(name: &str) -> Option<PathBuf> {
     let path = std::env::var_os("PATH").unwrap_or_else(|| "/usr/bin:/bin".into());
     let file = format!("{name}{}", std::env::consts::EXE_SUFFIX);
-    let folders = std::env::split_paths(&path).filter(|folder| !folder.as_os_str().is_empty());
-    folders.map(|folder| folder.join(&file)).find(|program| is_program(program))
+    let directories =
+        std::env::split_paths(&path).filter(|directory| !directory.as_os_str().is_empty());
+    directories.map(|directory| directory.join(&file)).find(|program| is_program(program))
 }

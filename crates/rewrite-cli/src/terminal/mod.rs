@@ -1,6 +1,6 @@
 //! The standard streams and the terminal.
 
-pub mod complaint;
+pub mod error;
 pub mod prompt;
 pub mod screen;
 pub mod stdout;

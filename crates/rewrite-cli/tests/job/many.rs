@@ -52,8 +52,8 @@ fn a_file_is_rewritten_once_however_it_is_named() {
     for mode in MODES {
         let scene = Scene::of(&["sub/f"]);
         symlink("sub/f", scene.join("link")).unwrap();
-        symlink("sub", scene.join("folder")).unwrap();
-        let args = format!("{mode}-v sub/f link ./sub//f folder/f sub/../sub/f sub/f");
+        symlink("sub", scene.join("directory")).unwrap();
+        let args = format!("{mode}-v sub/f link ./sub//f directory/f sub/../sub/f sub/f");
         let finished = scene.filter(&args, "cat; echo more").run().exits(0);
         finished.says("link: skipped").says("6 files: 1 changed, 5 named twice");
         assert_eq!(scene.text("sub/f"), "old\nmore\n");

@@ -53,10 +53,10 @@ fn a_chain_of_symlinks_stays_and_the_backup_is_beside_the_file() {
 fn no_follow_refuses_a_link_to_the_file_but_not_to_its_folder() {
     let scene = Scene::of(&["real/f"]);
     symlink("real/f", scene.join("link")).unwrap();
-    symlink("real", scene.join("folder")).unwrap();
+    symlink("real", scene.join("directory")).unwrap();
     scene.filter("--no-follow link", "echo new").run().exits(125).says("link: is a symlink");
     assert_eq!(scene.text("real/f"), "old\n");
-    scene.filter("--no-follow folder/f", "echo new").run().succeeds();
+    scene.filter("--no-follow directory/f", "echo new").run().succeeds();
     assert_eq!(scene.text("real/f"), "new\n");
 }
 
@@ -67,8 +67,8 @@ fn what_is_no_file_is_refused_before_the_command_runs() {
     let _socket = UnixListener::bind(scene.join("socket")).unwrap();
     let before = scene.names();
     for (name, cause) in [
-        ("folder", "is a folder"),
-        ("f/", "is the name of a folder"),
+        ("folder", "is a directory"),
+        ("f/", "is the name of a directory"),
         ("f/x", "Not a directory"),
         ("fifo", "is a FIFO"),
         ("socket", "is a socket"),

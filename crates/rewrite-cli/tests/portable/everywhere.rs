@@ -60,7 +60,7 @@ fn a_failure_keeps_the_file_and_leaves_nothing() {
     folder.rewrite_with(&["f"], "print nothing").run().exits(125).says("--allow-empty");
     folder.rewrite(&["f", "--", "no-such-command"]).run().exits(127).says("not found");
     folder.rewrite_with(&["typo"], "upper").run().exits(125).says("no such file");
-    folder.rewrite_with(&[".."], "upper").run().exits(125).says("folder");
+    folder.rewrite_with(&[".."], "upper").run().exits(125).says("directory");
     folder.assert_only("f", "bad");
 }
 

@@ -109,8 +109,8 @@ fn what_only_the_owner_can_set_is_refused_on_another_users_file() {
 #[ignore = "needs root"]
 fn a_users_file_in_an_unwritable_folder() {
     let lab = Lab::new("chown 4321:4321 f");
-    lab.refuses(User, "f").says("its folder is not writable").says("--keep-inode=auto");
-    lab.refuses(User, "--keep-inode --backup f").says("cannot put a backup in its folder");
+    lab.refuses(User, "f").says("its directory is not writable").says("--keep-inode=auto");
+    lab.refuses(User, "--keep-inode --backup f").says("cannot put a backup in its directory");
     assert_writes_through(&lab, User);
     lab.user("rewrite --keep-inode=auto --check true -e f -- sed -i s/longer/edited/").succeeds();
     lab.assert_holds("edited\n");

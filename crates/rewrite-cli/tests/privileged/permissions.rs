@@ -129,7 +129,7 @@ fn immutable_and_append_only_files_are_refused_whatever_the_options() {
 fn immutable_and_append_only_folders_need_keep_inode_and_get_no_litter() {
     for chattr in ["chattr +i .", "chattr +a ."] {
         with_flags(chattr, |lab| {
-            lab.refuses(Root, "f").says("its folder").says("--keep-inode=auto");
+            lab.refuses(Root, "f").says("its directory").says("--keep-inode=auto");
             lab.upper(Root, "--keep-inode=auto --check true").succeeds();
             lab.assert_holds(NEW);
         });
@@ -140,8 +140,8 @@ fn immutable_and_append_only_folders_need_keep_inode_and_get_no_litter() {
 #[ignore = "needs root"]
 fn in_a_sticky_folder_only_ones_own_file_can_be_replaced() {
     let lab = Lab::new("chmod 1777 .; chown 5555:5555 f; chmod 666 f");
-    lab.refuses(User, "f").says("sticky folder").says("--keep-inode=auto");
-    lab.refuses(User, "--force f").says("sticky folder");
+    lab.refuses(User, "f").says("sticky directory").says("--keep-inode=auto");
+    lab.refuses(User, "--force f").says("sticky directory");
     lab.upper(Stranger, "").succeeds();
     lab.assert_holds(NEW);
 }
@@ -184,7 +184,7 @@ fn a_folder_that_cannot_be_listed_is_no_obstacle() {
 #[test]
 #[ignore = "needs root"]
 fn nothing_is_created_in_an_unwritable_folder() {
-    Lab::new("").refuses(User, "--create new").says("cannot create a file in its folder");
+    Lab::new("").refuses(User, "--create new").says("cannot create a file in its directory");
 }
 
 #[test]

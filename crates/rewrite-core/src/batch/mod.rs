@@ -34,8 +34,8 @@ type OnResult<'a> = Box<dyn Fn(usize, Result<&Outcome, &Error>) + Send + Sync + 
 ///
 /// ```
 /// use rewrite_core::Options;
-/// # let folder = tempfile::tempdir()?;
-/// # std::env::set_current_dir(&folder)?;
+/// # let directory = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&directory)?;
 ///
 /// let files = [("key.pem", "new key"), ("cert.pem", "new certificate")];
 /// Options::new().batch().all_or_nothing(true).write(files).into_result()?;
@@ -148,8 +148,8 @@ impl<'a> Batch<'a> {
     ///
     /// ```
     /// use std::io::Write;
-    /// # let folder = tempfile::tempdir()?;
-    /// # std::env::set_current_dir(&folder)?;
+    /// # let directory = tempfile::tempdir()?;
+    /// # std::env::set_current_dir(&directory)?;
     ///
     /// let report = rewrite_core::Options::new().batch().stage_each(["a", "b"], |index, mut draft| {
     ///     write!(draft, "number {index}")?;

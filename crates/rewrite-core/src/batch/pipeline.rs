@@ -15,9 +15,9 @@ use crate::sys;
 /// How long a staged file waits for others to share its syncs.
 const LINGER: Duration = Duration::from_millis(50);
 const LARGEST_GROUP: usize = 256;
-/// The file, its folder, lock and draft, and the command's input, pipes and check.
+/// The file, its directory, lock and draft, and the command's input, pipes and check.
 const DESCRIPTORS_PER_JOB: usize = 12;
-/// The file or its lock, its folder, its draft and its backup.
+/// The file or its lock, its directory, its draft and its backup.
 const DESCRIPTORS_PER_STAGED: usize = 4;
 
 /// How much runs at once, within the limit on open files.

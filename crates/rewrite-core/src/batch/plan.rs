@@ -6,7 +6,7 @@ use std::path::Path;
 
 use crate::options::{KeepInode, Settings};
 use crate::sys::{self, FileId, Stat};
-use crate::target::{Folders, Found, resolve};
+use crate::target::{Directories, Found, resolve};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Role {
@@ -28,7 +28,7 @@ pub(super) struct Plan {
 }
 
 impl Plan {
-    pub fn new(paths: &[&Path], settings: &Settings, folders: &Folders) -> Self {
+    pub fn new(paths: &[&Path], settings: &Settings, directories: &Directories) -> Self {
         let mut roles = vec![Role::Rewrite; paths.len()];
         if paths.len() < 2 {
             return Self { lock_order: (0..paths.len()).collect(), roles };
@@ -42,13 +42,13 @@ impl Plan {
             paths.iter().enumerate().take_while(|_| settings.check_cancel().is_ok())
         {
             // An error comes up again, and is reported, when the file is opened.
-            let Ok(Found { folder, name, stat }) = resolve(path, settings, folders) else {
+            let Ok(Found { directory, name, stat }) = resolve(path, settings, directories) else {
                 continue;
             };
-            let folder_id = folder.known.id;
-            _open_for_the_next = Some(folder);
-            let inode = stat.and_then(|stat| inode_key(&stat, folder_id, settings));
-            let same_place = places.get(&(folder_id, name.clone())).copied();
+            let directory_id = directory.known.id;
+            _open_for_the_next = Some(directory);
+            let inode = stat.and_then(|stat| inode_key(&stat, directory_id, settings));
+            let same_place = places.get(&(directory_id, name.clone())).copied();
             let same_inode =
                 || inodes.get(&inode?).copied().filter(|first| is_same_file(paths[*first], path));
             if let Some(first) = same_place.or_else(same_inode) {
@@ -61,12 +61,13 @@ impl Plan {
                     roles[index] = Role::RewriteAfterOthers;
                 }
             }
-            places.insert((folder_id, name), index);
+            places.insert((directory_id, name), index);
             inodes.extend(inode.map(|key| (key, index)));
         }
         if let Some(suffix) = &settings.backup {
-            for ((folder, name), index) in &places {
-                if places.contains_key(&(*folder, [name.as_os_str(), suffix].into_iter().collect()))
+            for ((directory, name), index) in &places {
+                if places
+                    .contains_key(&(*directory, [name.as_os_str(), suffix].into_iter().collect()))
                 {
                     roles[*index] = Role::BackupClashes;
                 }
@@ -80,9 +81,13 @@ impl Plan {
 
 /// What two names share if one rewrite serves both. A rename parts hard links, so
 /// there it takes two spellings of one name, on a filesystem that ignores case.
-fn inode_key(stat: &Stat, folder: FileId, settings: &Settings) -> Option<(FileId, Option<FileId>)> {
+fn inode_key(
+    stat: &Stat,
+    directory: FileId,
+    settings: &Settings,
+) -> Option<(FileId, Option<FileId>)> {
     match settings.keep_inode {
-        KeepInode::Never => (stat.links == 1).then_some((stat.id, Some(folder))),
+        KeepInode::Never => (stat.links == 1).then_some((stat.id, Some(directory))),
         _ => Some((stat.id, None)),
     }
 }

@@ -6,8 +6,8 @@ use crate::outcome::Outcome;
 /// One result for each path of a [`Batch`](crate::Batch), in the order given.
 ///
 /// ```
-/// # let folder = tempfile::tempdir()?;
-/// # std::env::set_current_dir(&folder)?;
+/// # let directory = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&directory)?;
 /// let report = rewrite_core::Options::new().batch().write([("a.txt", "1"), ("no/such/b.txt", "2")]);
 ///
 /// assert!(report.results()[0].is_ok());

@@ -11,10 +11,10 @@ use crate::commit::{Prepared, commit_group, commit_together, prepare_group};
 use crate::draft::Draft;
 use crate::draft::staged::Staged;
 use crate::error::cause::Cause;
-use crate::error::{Aftermath, Error, Result};
+use crate::error::{EndState, Error, Result};
 use crate::options::Options;
 use crate::outcome::{Change, Outcome};
-use crate::target::{Folders, HeldLocks};
+use crate::target::{Directories, HeldLocks};
 
 /// Results by index, filled from any thread.
 struct Slots<T>(Mutex<Vec<Option<T>>>);
@@ -44,8 +44,8 @@ pub(super) struct Run<'a> {
 
 impl Run<'_> {
     pub fn complete(&self) -> Report {
-        let folders = Folders::default();
-        let plan = Plan::new(self.paths, &self.options.0, &folders);
+        let directories = Directories::default();
+        let plan = Plan::new(self.paths, &self.options.0, &directories);
         let results = Slots::new(self.paths.len());
         let (mut work, mut refused) = (Vec::new(), false);
         for (index, role) in plan.roles.iter().enumerate() {
@@ -60,13 +60,14 @@ impl Run<'_> {
         }
         let width = self.batch.width(work.len());
         if self.batch.all_or_nothing {
-            let held = if refused { Err(None) } else { self.hold_locks(&plan, &folders, width) };
+            let held =
+                if refused { Err(None) } else { self.hold_locks(&plan, &directories, width) };
             drop(plan);
-            self.commit_as_one(&work, width, &folders, held, &results);
+            self.commit_as_one(&work, width, &directories, held, &results);
         } else {
             let (options, paths, stage, batch) = (self.options, self.paths, self.stage, self.batch);
             let stage =
-                |index: usize| stage(index, options.open_among(paths[index], &folders, None)?);
+                |index: usize| stage(index, options.open_among(paths[index], &directories, None)?);
             for stretch in work.chunk_by(|_, next| plan.roles[*next] != Role::RewriteAfterOthers) {
                 pipeline::run(stretch, width, stage, commit_group, |index, result| {
                     batch.announce(index, result.as_ref());
@@ -91,15 +92,15 @@ impl Run<'_> {
             Role::Repeat(_) => "an earlier path of the batch already writes this file",
             Role::BackupClashes => "its backup would replace another file of the batch",
         };
-        Some(Err(Error::new(path, Cause::Invalid(complaint.into()), Aftermath::Untouched)))
+        Some(Err(Error::new(path, Cause::Invalid(complaint.into()), EndState::Untouched)))
     }
 
-    fn hold_locks(&self, plan: &Plan, folders: &Folders, width: Width) -> Locking {
+    fn hold_locks(&self, plan: &Plan, directories: &Directories, width: Width) -> Locking {
         if !self.options.0.wants_lock() {
             return Ok(HeldLocks::default());
         }
         let paths: Vec<&Path> = plan.lock_order.iter().map(|index| self.paths[*index]).collect();
-        let held = HeldLocks::acquire(&paths, &self.options.0, folders, width.locks);
+        let held = HeldLocks::acquire(&paths, &self.options.0, directories, width.locks);
         held.map_err(|(position, cause)| Some((plan.lock_order[position], cause)))
     }
 
@@ -107,7 +108,7 @@ impl Run<'_> {
         &self,
         work: &[usize],
         width: Width,
-        folders: &Folders,
+        directories: &Directories,
         held: Locking,
         results: &Slots<Result<Outcome>>,
     ) {
@@ -120,7 +121,7 @@ impl Run<'_> {
         let failed = AtomicBool::new(held.is_none());
         let stage = |index: usize| {
             if !failed.load(Ordering::Relaxed) {
-                return stage(index, options.open_among(paths[index], folders, held.as_ref())?);
+                return stage(index, options.open_among(paths[index], directories, held.as_ref())?);
             }
             let own = stopper
                 .lock()

@@ -42,8 +42,8 @@ impl Draft {
     ///
     /// ```
     /// use std::process::Command;
-    /// # let folder = tempfile::tempdir()?;
-    /// # let path = folder.path().join("toolchain.txt");
+    /// # let directory = tempfile::tempdir()?;
+    /// # let path = directory.path().join("toolchain.txt");
     ///
     /// let mut draft = rewrite_core::Options::new().open(&path)?;
     /// draft.capture(Command::new("cargo").arg("--version"))?;

@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::options::Settings;
 use crate::sibling::scratch::{self, with_free_name};
 use crate::sys::{self, Access, Kind, Privacy};
-use crate::target::{OpenFolder, Target};
+use crate::target::{OpenDirectory, Target};
 use crate::transfer;
 
 const COPYING: &str = "make a working copy";
@@ -24,15 +24,15 @@ const READING: &str = "read the working copy";
 
 /// A copy for an editor or an in-place tool to change.
 ///
-/// It has the file's name, in a private folder inside the file's own. So tools
+/// It has the file's name, in a private directory inside the file's own. So tools
 /// see the same extension, find the same config files above it, and may replace
-/// it by rename. If that folder cannot be written, the temporary folder is used.
-/// A drop removes the private folder with all that is in it.
+/// it by rename. If that directory cannot be written, the temporary directory is used.
+/// A drop removes the private directory with all that is in it.
 ///
 /// ```
 /// use std::process::Command;
-/// # let folder = tempfile::tempdir()?;
-/// # let path = folder.path().join("greeting.txt");
+/// # let directory = tempfile::tempdir()?;
+/// # let path = directory.path().join("greeting.txt");
 /// # std::fs::write(&path, "hello\n")?;
 ///
 /// let mut draft = rewrite_core::Options::new().open(&path)?;
@@ -52,19 +52,19 @@ pub struct WorkingCopy {
     first_digest: u64,
     original: PathBuf,
     settings: Arc<Settings>,
-    folder: PrivateFolder,
+    directory: PrivateDirectory,
 }
 
 #[derive(Debug)]
-struct PrivateFolder {
+struct PrivateDirectory {
     path: PathBuf,
     keep: bool,
 }
 
-impl Drop for PrivateFolder {
+impl Drop for PrivateDirectory {
     fn drop(&mut self) {
         if !self.keep {
-            // A drop has nobody to tell, and the folder is private.
+            // A drop has nobody to tell, and the directory is private.
             let _ = std::fs::remove_dir_all(&self.path);
         }
     }
@@ -72,15 +72,15 @@ impl Drop for PrivateFolder {
 
 impl WorkingCopy {
     fn create(target: &Target, content: impl Read) -> Step<Self> {
-        let folder =
+        let directory =
             scratch::in_first_writable(scratch::beside_or_temp(target), COPYING, |parent| {
-                let ((), name) = with_free_name(|name| parent.create_private_folder(name))?;
-                Ok(PrivateFolder { path: parent.known.path_of(&name), keep: false })
+                let ((), name) = with_free_name(|name| parent.create_private_directory(name))?;
+                Ok(PrivateDirectory { path: parent.known.path_of(&name), keep: false })
             })?;
         // A symlink's own name is the one whose extension the user sees.
         let name =
             target.path.file_name().filter(|name| *name != "-").unwrap_or(&target.name).to_owned();
-        let mut file = OpenFolder::open(&folder.path)
+        let mut file = OpenDirectory::open(&directory.path)
             .and_then(|open| open.create(&name, Privacy::OnlyUs))
             .during(COPYING)?;
         let first_digest = digest(content, &mut file, Some(&target.settings))?;
@@ -89,7 +89,14 @@ impl WorkingCopy {
         }
         sys::close(file).during(COPYING)?;
         let (original, settings) = (target.path.clone(), Arc::clone(&target.settings));
-        Ok(Self { path: folder.path.join(&name), name, first_digest, original, settings, folder })
+        Ok(Self {
+            path: directory.path.join(&name),
+            name,
+            first_digest,
+            original,
+            settings,
+            directory,
+        })
     }
 
     /// Where the copy is.
@@ -116,14 +123,14 @@ impl WorkingCopy {
 
     /// Leaves the copy on the disk, and returns its path.
     pub fn keep(mut self) -> PathBuf {
-        self.folder.keep = true;
+        self.directory.keep = true;
         self.path
     }
 
     /// By name, because the tool may have put another file there.
     fn open(&self) -> Step<File> {
-        let file = OpenFolder::open(&self.folder.path)
-            .and_then(|folder| folder.open_file(&self.name, Access::Read));
+        let file = OpenDirectory::open(&self.directory.path)
+            .and_then(|directory| directory.open_file(&self.name, Access::Read));
         let file = file.during(READING)?;
         match sys::stat_file(&file).during(READING)?.kind {
             Kind::File => Ok(file),
@@ -173,8 +180,8 @@ impl Staged {
     /// ```
     /// # #[cfg(unix)] {
     /// use std::{io::Write, process::Command};
-    /// # let folder = tempfile::tempdir()?;
-    /// # let path = folder.path().join("start.sh");
+    /// # let directory = tempfile::tempdir()?;
+    /// # let path = directory.path().join("start.sh");
     ///
     /// let mut draft = rewrite_core::Options::new().open(&path)?;
     /// writeln!(draft, "if true; then")?;

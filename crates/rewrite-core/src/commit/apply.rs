@@ -1,17 +1,17 @@
 //! Changing the file, and taking the change back.
 
-use super::FolderSyncs;
+use super::DirectorySyncs;
 use super::backup::Backup;
 use super::inode::{self, Overwritten};
 use super::prepare::{Holder, Plan, Prepared, Source};
 use super::rename::{self, Renamed, Reversible};
 use crate::error::cause::{Cause, During, Step};
-use crate::error::{Aftermath, Error, Result};
+use crate::error::{EndState, Error, Result};
 use crate::options::KeepInode;
 use crate::outcome::Change;
 use crate::sibling::{metadata, scratch};
 use crate::sys::{self, Stat};
-use crate::target::{Lock, Scrutiny, Target};
+use crate::target::{Comparison, Lock, Target};
 
 #[derive(Debug)]
 pub(super) struct BackedUp {
@@ -25,7 +25,7 @@ pub(super) struct BackedUp {
 pub(super) struct Applied {
     way_back: WayBack,
     backup: Backup,
-    folder_changed: bool,
+    directory_changed: bool,
     pub change: Change,
     pub target: Box<Target>,
 }
@@ -48,7 +48,7 @@ impl Prepared {
 
 impl BackedUp {
     /// No power cut may keep the change and lose the backup.
-    pub fn sync_backup(self, syncs: &mut FolderSyncs) -> Result<Self> {
+    pub fn sync_backup(self, syncs: &mut DirectorySyncs) -> Result<Self> {
         if self.backup.exists() {
             syncs.sync(&self.target).map_err(|cause| self.target.fail(cause))?;
         }
@@ -63,9 +63,9 @@ impl BackedUp {
 
     pub fn apply(self, reversible: Reversible) -> Result<Applied> {
         let Self { plan, mut backup, change, mut target } = self;
-        let folder_changed = backup.exists() || matches!(plan, Plan::Rename(_));
+        let directory_changed = backup.exists() || matches!(plan, Plan::Rename(_));
         match change_file(&mut target, plan, reversible) {
-            Ok(way_back) => Ok(Applied { way_back, backup, folder_changed, change, target }),
+            Ok(way_back) => Ok(Applied { way_back, backup, directory_changed, change, target }),
             Err(error) => {
                 if error.file_changed() {
                     backup.keep(&mut target);
@@ -78,10 +78,10 @@ impl BackedUp {
 }
 
 fn change_file(target: &mut Target, plan: Plan, reversible: Reversible) -> Result<WayBack> {
-    let mut scrutiny = Reversible::No.scrutiny(target);
+    let mut comparison = Reversible::No.comparison(target);
     let source = match plan {
         Plan::Nothing => {
-            let verified = target.verify(reversible.scrutiny(target));
+            let verified = target.verify(reversible.comparison(target));
             return verified.map(|()| WayBack::NotNeeded).map_err(|cause| target.fail(cause));
         }
         Plan::SetMode(mode) => {
@@ -96,7 +96,7 @@ fn change_file(target: &mut Target, plan: Plan, reversible: Reversible) -> Resul
                 }
                 Err(Cause::Irreplaceable(_)) if target.settings.keep_inode == KeepInode::Auto => {
                     if reversible == Reversible::Yes {
-                        scrutiny = Scrutiny::AfterOurLinks;
+                        comparison = Comparison::AfterOurLinks;
                     }
                     Source { holder: Holder::Closed(holder), len, common }
                 }
@@ -104,7 +104,7 @@ fn change_file(target: &mut Target, plan: Plan, reversible: Reversible) -> Resul
             }
         }
     };
-    let (overwritten, _signals) = inode::commit(target, &source, scrutiny)?;
+    let (overwritten, _signals) = inode::commit(target, &source, comparison)?;
     let name = match source.holder {
         Holder::Open(scratch) => scratch.into_name(),
         Holder::Closed(name) => Some(name),
@@ -124,7 +124,7 @@ fn change_mode(target: &mut Target, mode: u32, reversible: Reversible) -> Step<W
     if sys::stat_file(&*target.file()?).during("look it up")?.mode == mode {
         return Ok(WayBack::NotNeeded);
     }
-    target.verify(reversible.scrutiny(target))?;
+    target.verify(reversible.comparison(target))?;
     set_mode_durably(target, mode).inspect_err(|_| {
         // The first error matters more, and the content is the same either way.
         let _ = target.file().map(|file| sys::set_mode(&file, old_mode));
@@ -142,8 +142,8 @@ fn set_mode_durably(target: &mut Target, mode: u32) -> Step<()> {
 }
 
 impl Applied {
-    pub fn sync_folder(&self, syncs: &mut FolderSyncs) -> Step<()> {
-        if self.folder_changed { syncs.sync(&self.target) } else { Ok(()) }
+    pub fn sync_directory(&self, syncs: &mut DirectorySyncs) -> Step<()> {
+        if self.directory_changed { syncs.sync(&self.target) } else { Ok(()) }
     }
 
     /// Gives up the way back.
@@ -160,11 +160,11 @@ impl Applied {
     /// Puts the old file back, and reports `cause`, or else why that failed.
     pub fn undo(mut self, cause: Cause) -> Error {
         let target = &mut self.target;
-        let (failure, aftermath) = match self.way_back {
+        let (failure, end_state) = match self.way_back {
             WayBack::NotNeeded => return target.fail(cause),
             WayBack::Mode(mode) => match set_mode_durably(target, mode) {
                 Ok(()) => return target.fail(cause),
-                Err(failure) => (failure, Aftermath::NotPutBack(None)),
+                Err(failure) => (failure, EndState::NotPutBack(None)),
             },
             WayBack::Rename(renamed) => {
                 match is_still(target, &renamed.stat)
@@ -177,9 +177,9 @@ impl Applied {
                         // A failure in its own right, since callers pass over abandoned files.
                         let refused = std::io::Error::other("no hard link to it was allowed");
                         let cause = Cause::io("take the change back in full", refused);
-                        return target.fail_leaving(cause, Aftermath::PutBackAsCopy(lost));
+                        return target.fail_leaving(cause, EndState::PutBackAsCopy(lost));
                     }
-                    Err(failure) => (failure, Aftermath::NotPutBack(renamed.swap.previous_path())),
+                    Err(failure) => (failure, EndState::NotPutBack(renamed.swap.previous_path())),
                 }
             }
             WayBack::Overwrite(overwritten) => {
@@ -187,19 +187,19 @@ impl Applied {
                 let copy = overwritten.recovery_path();
                 match is_still(target, &overwritten.stat).map(|()| overwritten.put_back(target)) {
                     Ok(Ok(())) => return overwritten.abandon(target, cause),
-                    Ok(Err(failure)) => (failure, Aftermath::Mixed(copy)),
-                    Err(failure) => (failure, Aftermath::NotPutBack(Some(copy))),
+                    Ok(Err(failure)) => (failure, EndState::Mixed(copy)),
+                    Err(failure) => (failure, EndState::NotPutBack(Some(copy))),
                 }
             }
         };
         self.backup.keep(target);
-        target.fail_leaving(failure, aftermath)
+        target.fail_leaving(failure, end_state)
     }
 }
 
 /// Going back must not erase a change that someone made after ours.
 fn is_still(target: &Target, ours: &Stat) -> Step<()> {
-    let now = sys::if_present(target.open_folder()?.stat(&target.name)).during("look it up")?;
+    let now = sys::if_present(target.open_directory()?.stat(&target.name)).during("look it up")?;
     let facts = |stat: &Stat| (stat.id, stat.len, stat.modified);
     if now.as_ref().map(facts) == Some(facts(ours)) {
         Ok(())

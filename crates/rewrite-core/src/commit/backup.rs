@@ -29,7 +29,7 @@ impl Backup {
     pub fn install(target: &mut Target, copy: Option<TempName>) -> Step<Self> {
         let (Some(copy), Some(name)) = (copy, backup_name(target)) else { return Ok(Self(None)) };
         let swap = Swap::prepare(target, &name, "replace the earlier backup")?;
-        target.open_folder()?.rename(copy.name(), &name).during(BACKING_UP)?;
+        target.open_directory()?.rename(copy.name(), &name).during(BACKING_UP)?;
         copy.keep();
         Ok(Self(Some(swap.done())))
     }

@@ -6,11 +6,11 @@ use std::fs::File;
 
 use super::prepare::{Holder, Source};
 use crate::error::cause::{Cause, During, Step};
-use crate::error::{Aftermath, Error, Result};
+use crate::error::{EndState, Error, Result};
 use crate::sibling::recovery::Recovery;
 use crate::sibling::{metadata, scratch};
 use crate::sys::{self, Access, Loss, Metadata, Stat};
-use crate::target::{Scrutiny, Target};
+use crate::target::{Comparison, Target};
 use crate::transfer;
 
 const WRITING: &str = "write into it";
@@ -34,7 +34,7 @@ pub(super) struct Overwritten {
 pub(super) fn commit(
     target: &mut Target,
     source: &Source<Holder>,
-    scrutiny: Scrutiny,
+    comparison: Comparison,
 ) -> Result<(Overwritten, sys::DeferredSignals)> {
     let reopened;
     let new = match &source.holder {
@@ -46,7 +46,7 @@ pub(super) fn commit(
         }
     };
     let (mut state, file, signals) =
-        begin(target, source.common, scrutiny).map_err(|cause| target.fail(cause))?;
+        begin(target, source.common, comparison).map_err(|cause| target.fail(cause))?;
     let Err(cause) = state.write(target, file, new, source.len) else {
         return Ok((state, signals));
     };
@@ -56,14 +56,14 @@ pub(super) fn commit(
     };
     Err(match put_back {
         Ok(()) => state.abandon(target, cause),
-        Err(_) => target.fail_leaving(cause, Aftermath::Mixed(state.recovery.path())),
+        Err(_) => target.fail_leaving(cause, EndState::Mixed(state.recovery.path())),
     })
 }
 
 fn begin(
     target: &mut Target,
     from: u64,
-    scrutiny: Scrutiny,
+    comparison: Comparison,
 ) -> Step<(Overwritten, File, sys::DeferredSignals)> {
     let old = *target.old().ok_or(Cause::Conflict("removed"))?;
     metadata::refuse_losses_in_place(target, &old)?;
@@ -72,7 +72,7 @@ fn begin(
     let mut recovery = Recovery::save(target)?;
 
     let signals = sys::defer_signals();
-    target.verify(scrutiny)?;
+    target.verify(comparison)?;
     target.settings.check_cancel()?;
     let file = open_for_writing(target)?;
     recovery.needed();
@@ -85,8 +85,8 @@ fn begin(
 
 fn open_for_writing(target: &Target) -> Step<File> {
     const OPENING: &str = "open it for writing";
-    let (folder, readable) = (target.open_folder()?, target.file()?);
-    let open = || folder.open_file(&target.name, Access::ReadWrite);
+    let (directory, readable) = (target.open_directory()?, target.file()?);
+    let open = || directory.open_file(&target.name, Access::ReadWrite);
     // With a chosen mode, we may have protected it ourselves.
     let may_unprotect = target.settings.force || target.settings.mode.is_some();
     let file = match open() {
@@ -199,7 +199,7 @@ impl Overwritten {
     pub fn make_final(mut self, target: &Target) -> Result<()> {
         let discarded = self.recovery.discard(target);
         discarded.map_err(|cause| {
-            target.fail_leaving(cause, Aftermath::NewWithRecoveryCopy(self.recovery.path()))
+            target.fail_leaving(cause, EndState::NewWithRecoveryCopy(self.recovery.path()))
         })
     }
 }

@@ -31,7 +31,7 @@ pub(crate) use self::together::commit_together;
 use crate::draft::Draft;
 use crate::draft::staged::Staged;
 use crate::error::cause::{During, Step, copy_of};
-use crate::error::{Aftermath, Result};
+use crate::error::{EndState, Result};
 use crate::outcome::Outcome;
 use crate::sys::FileId;
 use crate::target::Target;
@@ -63,7 +63,7 @@ impl Draft {
 /// Commits each file on its own merits. There is one result for each, in order.
 pub(crate) fn commit_group(group: Vec<Staged>) -> Vec<Result<Outcome>> {
     let backed_up = advance(prepare_group(group), Prepared::back_up);
-    let mut syncs = FolderSyncs::default();
+    let mut syncs = DirectorySyncs::default();
     let backed_up = advance(backed_up, |file| file.sync_backup(&mut syncs));
     conclude(advance(backed_up, |file| file.apply(Reversible::No)))
 }
@@ -71,10 +71,10 @@ pub(crate) fn commit_group(group: Vec<Staged>) -> Vec<Result<Outcome>> {
 /// Removes what was kept for going back, and makes all of it durable.
 fn conclude(applied: Vec<Result<Applied>>) -> Vec<Result<Outcome>> {
     let released = advance_at_once(applied, Applied::release);
-    let mut syncs = FolderSyncs::default();
+    let mut syncs = DirectorySyncs::default();
     let synced = advance(released, |file| {
-        file.sync_folder(&mut syncs)
-            .map_err(|cause| file.target.fail_leaving(cause, Aftermath::NewButNotDurable))?;
+        file.sync_directory(&mut syncs)
+            .map_err(|cause| file.target.fail_leaving(cause, EndState::NewButNotDurable))?;
         Ok(file)
     });
     // Closing an old file frees its blocks, which can wait for the disk to discard them.
@@ -86,17 +86,19 @@ fn advance<A, B>(files: Vec<Result<A>>, mut step: impl FnMut(A) -> Result<B>) ->
     files.into_iter().map(|file| file.and_then(&mut step)).collect()
 }
 
-/// Syncs each folder once, and gives every file in it the same answer.
+/// Syncs each directory once, and gives every file in it the same answer.
 #[derive(Debug, Default)]
-struct FolderSyncs(HashMap<FileId, io::Result<()>>);
+struct DirectorySyncs(HashMap<FileId, io::Result<()>>);
 
-impl FolderSyncs {
+impl DirectorySyncs {
     fn sync(&mut self, target: &Target) -> Step<()> {
         if target.settings.no_sync {
             return Ok(());
         }
-        let answer =
-            self.0.entry(target.folder.id).or_insert_with(|| target.folder.open()?.sync_names());
-        answer.as_ref().copied().map_err(copy_of).during("sync its folder")
+        let answer = self
+            .0
+            .entry(target.directory.id)
+            .or_insert_with(|| target.directory.open()?.sync_names());
+        answer.as_ref().copied().map_err(copy_of).during("sync its directory")
     }
 }

@@ -7,7 +7,7 @@ use crate::error::cause::{Cause, During, Step};
 use crate::outcome::WarningKind;
 use crate::sibling::scratch::TempName;
 use crate::sys::{self, Stat, if_present};
-use crate::target::{OpenFolder, Scrutiny, Target};
+use crate::target::{Comparison, OpenDirectory, Target};
 
 /// About two seconds in all, for a virus scanner or indexer to let go.
 const RETRY_PAUSES_MS: [u64; 8] = [1, 5, 20, 50, 125, 300, 500, 1000];
@@ -22,10 +22,14 @@ pub(super) enum Reversible {
 impl Reversible {
     /// Replacing one of its other hard links changes its change time. A batch that commits
     /// as one may have done that, and so may the backup.
-    pub fn scrutiny(self, target: &Target) -> Scrutiny {
+    pub fn comparison(self, target: &Target) -> Comparison {
         let has_other_names = target.old().is_some_and(|old| old.links > 1);
         let replaces_others = self == Self::Yes || target.settings.backup.is_some();
-        if has_other_names && replaces_others { Scrutiny::AfterOurLinks } else { Scrutiny::Full }
+        if has_other_names && replaces_others {
+            Comparison::AfterOurLinks
+        } else {
+            Comparison::Full
+        }
     }
 }
 
@@ -43,14 +47,14 @@ pub(super) fn commit(
     new: &mut TempName,
     reversible: Reversible,
 ) -> Step<Option<Renamed>> {
-    let folder = target.open_folder()?;
-    let stat = folder.stat(new.name()).during("find the temporary file")?;
-    let mut scrutiny = reversible.scrutiny(target);
+    let directory = target.open_directory()?;
+    let stat = directory.stat(new.name()).during("find the temporary file")?;
+    let mut comparison = reversible.comparison(target);
     let swap = match reversible {
         Reversible::No => None,
         Reversible::Yes => {
-            target.verify(scrutiny)?;
-            scrutiny = Scrutiny::AfterOurLinks;
+            target.verify(comparison)?;
+            comparison = Comparison::AfterOurLinks;
             Some(Swap::prepare(
                 target,
                 &target.name.clone(),
@@ -62,16 +66,16 @@ pub(super) fn commit(
 
     let mut pauses = RETRY_PAUSES_MS.into_iter();
     let moved = loop {
-        target.verify(scrutiny)?;
+        target.verify(comparison)?;
         target.settings.check_cancel()?;
         let renamed = match target.old() {
-            Some(_) => folder.rename(new.name(), &target.name).map(|()| true),
-            None => folder.rename_new(new.name(), &target.name),
+            Some(_) => directory.rename(new.name(), &target.name).map(|()| true),
+            None => directory.rename_new(new.name(), &target.name),
         };
         match (renamed, pauses.next()) {
             (Ok(moved), _) => break moved,
             // An NFS server can do the rename, lose the reply, and refuse the repeat.
-            (Err(_), _) if is_in_place(&folder, target, &stat) => break false,
+            (Err(_), _) if is_in_place(&directory, target, &stat) => break false,
             (Err(error), Some(pause)) if sys::is_transient(&error) => {
                 std::thread::sleep(Duration::from_millis(pause))
             }
@@ -95,8 +99,8 @@ pub(super) fn commit(
     Ok(swap.map(|swap| Renamed { swap: swap.done(), stat }))
 }
 
-fn is_in_place(folder: &OpenFolder, target: &Target, new: &Stat) -> bool {
-    matches!(if_present(folder.stat(&target.name)), Ok(Some(now)) if now.id == new.id)
+fn is_in_place(directory: &OpenDirectory, target: &Target, new: &Stat) -> bool {
+    matches!(if_present(directory.stat(&target.name)), Ok(Some(now)) if now.id == new.id)
 }
 
 fn explain(target: &Target, error: std::io::Error) -> Cause {

@@ -10,12 +10,12 @@ use crate::error::cause::{During, Step};
 use crate::sibling::metadata;
 use crate::sibling::scratch::{self, Scratch, TempName};
 use crate::sys::{self, Access, Loss, Privacy, Stat, if_present};
-use crate::target::{Folder, OpenFolder, Target};
+use crate::target::{Directory, OpenDirectory, Target};
 
 /// A name that is about to get a new file, and what it has now.
 #[derive(Debug)]
 pub(super) struct Swap {
-    folder: Arc<Folder>,
+    directory: Arc<Directory>,
     name: OsString,
     previous: Option<TempName>,
     /// What `previous` lacks, if it had to be a copy.
@@ -25,15 +25,21 @@ pub(super) struct Swap {
 impl Swap {
     /// Gives the file at `name`, if there is one, a second name. The first is never missing.
     pub fn prepare(target: &mut Target, name: &OsStr, action: &'static str) -> Step<Self> {
-        let folder = target.open_folder()?;
+        let directory = target.open_directory()?;
         let mut losses = Vec::new();
-        let previous = match if_present(TempName::make(&folder, |spare| folder.link(name, spare))) {
-            Err(error) if sys::is_unlinkable(&error) => {
-                copy_aside(target, &folder, name, &mut losses, action)?
-            }
-            linked => linked.during(action)?.map(|((), spare)| spare),
-        };
-        Ok(Self { folder: Arc::clone(&folder.known), name: name.to_owned(), previous, losses })
+        let previous =
+            match if_present(TempName::make(&directory, |spare| directory.link(name, spare))) {
+                Err(error) if sys::is_unlinkable(&error) => {
+                    copy_aside(target, &directory, name, &mut losses, action)?
+                }
+                linked => linked.during(action)?.map(|((), spare)| spare),
+            };
+        Ok(Self {
+            directory: Arc::clone(&directory.known),
+            name: name.to_owned(),
+            previous,
+            losses,
+        })
     }
 
     /// After the rename, what was there before has no other name.
@@ -51,10 +57,10 @@ impl Swap {
 
     /// If this fails, the previous file stays at `previous_path`.
     pub fn undo(&self) -> io::Result<()> {
-        let folder = self.folder.open()?;
+        let directory = self.directory.open()?;
         match &self.previous {
-            Some(previous) => folder.rename(previous.name(), &self.name),
-            None => folder.remove(&self.name),
+            Some(previous) => directory.rename(previous.name(), &self.name),
+            None => directory.remove(&self.name),
         }
     }
 
@@ -72,12 +78,12 @@ impl Swap {
 
 fn copy_aside(
     target: &mut Target,
-    folder: &OpenFolder,
+    directory: &OpenDirectory,
     name: &OsStr,
     losses: &mut Vec<Loss>,
     action: &'static str,
 ) -> Step<Option<TempName>> {
-    let Some(original) = if_present(folder.open_file(name, Access::Read)).during(action)? else {
+    let Some(original) = if_present(directory.open_file(name, Access::Read)).during(action)? else {
         return Ok(None);
     };
     let stat = sys::stat_file(&original).during(action)?;
@@ -99,7 +105,7 @@ pub(super) fn duplicate(
     stat: &Stat,
     action: &'static str,
 ) -> Step<(File, TempName, Vec<Loss>)> {
-    let copy = Scratch::create(&target.open_folder()?, Privacy::OnlyUs).during(action)?;
+    let copy = Scratch::create(&target.open_directory()?, Privacy::OnlyUs).during(action)?;
     copy.fill_from(original, stat.len, &target.settings, action)?;
     let (copy, name) = copy.into_named(stat.len).during(action)?;
     let mut losses = metadata::copy(original, stat, &copy, None)?;

@@ -4,11 +4,11 @@ use std::collections::HashMap;
 
 use super::apply::{Applied, BackedUp};
 use super::rename::Reversible;
-use super::{FolderSyncs, Prepared, conclude};
+use super::{DirectorySyncs, Prepared, conclude};
 use crate::error::cause::Cause;
 use crate::error::{Error, ErrorKind, Result};
 use crate::outcome::Outcome;
-use crate::target::Scrutiny;
+use crate::target::Comparison;
 
 /// A state in which the whole batch can still be given up.
 trait Abandon {
@@ -42,14 +42,14 @@ pub(crate) fn commit_together(
     most_locks: usize,
 ) -> Vec<Result<Outcome>> {
     let files = advance_all(files, |file| {
-        file.target.verify(Scrutiny::Full).map_err(|cause| file.target.fail(cause))?;
+        file.target.verify(Comparison::Full).map_err(|cause| file.target.fail(cause))?;
         Ok(file)
     });
     let files = advance_all(files, Prepared::back_up);
-    let mut syncs = FolderSyncs::default();
+    let mut syncs = DirectorySyncs::default();
     let files = advance_all(files, |file| file.sync_backup(&mut syncs));
 
-    let (mut folders, mut locks) = (HashMap::new(), Vec::new());
+    let (mut directories, mut locks) = (HashMap::new(), Vec::new());
     let files = advance_all(files, |mut file| {
         file.target.unpark().map_err(|cause| file.target.fail(cause))?;
         if locks.len() < most_locks {
@@ -58,15 +58,15 @@ pub(crate) fn commit_together(
         let mut applied = file.apply(Reversible::Yes)?;
         applied.target.park();
         if applied.target.settings.wants_sync() {
-            folders
-                .entry(applied.target.folder.id)
-                .or_insert_with(|| applied.target.folder.clone());
+            directories
+                .entry(applied.target.directory.id)
+                .or_insert_with(|| applied.target.directory.clone());
         }
         Ok(applied)
     });
-    let mut syncs = FolderSyncs::default();
+    let mut syncs = DirectorySyncs::default();
     let files = advance_all(files, |file| {
-        match file.sync_folder(&mut syncs).and_then(|()| file.target.settings.check_cancel()) {
+        match file.sync_directory(&mut syncs).and_then(|()| file.target.settings.check_cancel()) {
             Ok(()) => Ok(file),
             Err(cause) => Err(file.undo(cause)),
         }
@@ -74,9 +74,9 @@ pub(crate) fn commit_together(
     // A failure in the last step has yet to reach the files before it.
     let files = advance_all(files, Ok);
     if files.iter().any(Result::is_err) {
-        for folder in folders.values() {
+        for directory in directories.values() {
             // The files are back. If a power cut undoes that, each is still whole.
-            let _ = folder.open().and_then(|folder| folder.sync_names());
+            let _ = directory.open().and_then(|directory| directory.sync_names());
         }
     }
     conclude(files)

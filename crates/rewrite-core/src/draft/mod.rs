@@ -19,7 +19,7 @@ use crate::error::{Error, Result};
 use crate::options::Options;
 use crate::sibling::{recovery, scratch};
 use crate::sys;
-use crate::target::{Folders, HeldLocks, Scrutiny, Target};
+use crate::target::{Comparison, Directories, HeldLocks, Target};
 use crate::transfer;
 
 /// Writes smaller than this are gathered first.
@@ -34,8 +34,8 @@ const BUFFER: usize = 32 << 10;
 ///
 /// ```
 /// use std::io::Write;
-/// # let folder = tempfile::tempdir()?;
-/// # let path = folder.path().join("report.txt");
+/// # let directory = tempfile::tempdir()?;
+/// # let path = directory.path().join("report.txt");
 ///
 /// let mut draft = rewrite_core::Options::new().open(&path)?;
 /// writeln!(draft, "total: {}", 42)?;
@@ -69,19 +69,19 @@ impl Options {
     /// Whatever can be known in advance: that the path is not a regular file, is
     /// write-protected, cannot be replaced or would lose its owner.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Draft> {
-        self.open_among(path.as_ref(), &Folders::default(), None)
+        self.open_among(path.as_ref(), &Directories::default(), None)
     }
 
     pub(crate) fn open_among(
         &self,
         path: &Path,
-        folders: &Folders,
+        directories: &Directories,
         held: Option<&HeldLocks>,
     ) -> Result<Draft> {
         let open = || {
             self.0.validate()?;
             let open_whole = |options: &Self| {
-                let mut target = Target::open(path, &options.0, folders, held)?;
+                let mut target = Target::open(path, &options.0, directories, held)?;
                 recovery::check_for_leftover(&mut target).map(|()| target)
             };
             let target = loop {
@@ -105,7 +105,7 @@ impl Options {
     ///
     /// # Errors
     ///
-    /// If the temporary folder cannot be written, or `work` fails.
+    /// If the temporary directory cannot be written, or `work` fails.
     ///
     /// ```
     /// use std::io::Write;
@@ -119,11 +119,14 @@ impl Options {
     /// ```
     pub fn spool<T>(&self, work: impl FnOnce(Draft) -> Result<T, BoxError>) -> Result<T> {
         let path = Path::new("-");
-        let target =
-            scratch::in_first_writable(sys::temp_folders(), "use the temporary folder", |folder| {
-                folder.check_writable()?;
-                Ok(Target::unopened(path, &self.0, folder, "stdin".into()))
-            });
+        let target = scratch::in_first_writable(
+            sys::temp_directories(),
+            "use the temporary directory",
+            |directory| {
+                directory.check_writable()?;
+                Ok(Target::unopened(path, &self.0, directory, "stdin".into()))
+            },
+        );
         let draft = Draft::new(
             Box::new(target.map_err(|cause| Error::early(path, cause))?),
             Route::Nowhere,
@@ -247,7 +250,7 @@ impl Draft {
         let may_empty = self.target.settings.allow_empty.unwrap_or(self.producer.is_none());
         if self.intake.len() == 0 && self.target.old_len() > 0 && !may_empty {
             // A tool that edits in place prints nothing. Its change is the news.
-            self.target.verify(Scrutiny::Full)?;
+            self.target.verify(Comparison::Full)?;
             return Err(Cause::Empty(self.producer.take()));
         }
         Ok(())

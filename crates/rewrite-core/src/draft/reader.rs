@@ -18,8 +18,8 @@ pub(crate) type ReadFailure = Arc<OnceLock<io::Error>>;
 ///
 /// ```
 /// use std::io::{BufRead, Write};
-/// # let folder = tempfile::tempdir()?;
-/// # let path = folder.path().join("list.txt");
+/// # let directory = tempfile::tempdir()?;
+/// # let path = directory.path().join("list.txt");
 /// # std::fs::write(&path, "head\nbody\n")?;
 ///
 /// rewrite_core::rewrite(&path, |old, new| {

@@ -27,7 +27,7 @@ impl Route {
             return Ok(Self::Nowhere);
         }
         let Some(old) = target.old() else {
-            target.open_folder()?.check_writable().during("create a file in its folder")?;
+            target.open_directory()?.check_writable().during("create a file in its directory")?;
             return Ok(Self::Rename);
         };
         let route = for_existing(target, old)?;
@@ -40,28 +40,28 @@ impl Route {
 
     /// A file for the new content.
     pub fn create_scratch(self, target: &Target) -> Step<Scratch> {
-        let mut folders = match self {
+        let mut directories = match self {
             Self::Rename => {
                 let is_plain_creation = target.old().is_none() && target.settings.mode.is_none();
                 let privacy =
                     if is_plain_creation { Privacy::AsRedirection } else { Privacy::OnlyUs };
-                return Scratch::create(&target.open_folder()?, privacy).during(CREATING);
+                return Scratch::create(&target.open_directory()?, privacy).during(CREATING);
             }
             Self::ThroughInode | Self::Nowhere => scratch::beside_or_temp(target),
         };
         if self == Self::Nowhere {
-            // A dry run leaves even the folder's mtime alone if it can.
-            folders.rotate_left(1);
+            // A dry run leaves even the directory's mtime alone if it can.
+            directories.rotate_left(1);
         }
-        scratch::in_first_writable(folders, CREATING, |folder| {
-            Scratch::create(folder, Privacy::OnlyUs)
+        scratch::in_first_writable(directories, CREATING, |directory| {
+            Scratch::create(directory, Privacy::OnlyUs)
         })
     }
 }
 
 /// Fails if the file may not be changed in any way.
 pub(crate) fn can_write_through(target: &Target, old: &Stat) -> Step<bool> {
-    let protection = target.open_folder()?.protection(&target.name, &*target.file()?, old);
+    let protection = target.open_directory()?.protection(&target.name, &*target.file()?, old);
     match protection.during("check its permissions")? {
         Protection::Writable => Ok(true),
         Protection::WriteProtected { ours } if target.settings.force => Ok(ours),
@@ -74,7 +74,7 @@ pub(crate) fn can_write_through(target: &Target, old: &Stat) -> Step<bool> {
 }
 
 fn for_existing(target: &Target, old: &Stat) -> Step<Route> {
-    let (settings, folder, file) = (&target.settings, target.open_folder()?, target.file()?);
+    let (settings, directory, file) = (&target.settings, target.open_directory()?, target.file()?);
     let can_write_through = can_write_through(target, old)?;
     if settings.keep_inode == KeepInode::Always {
         return if can_write_through {
@@ -84,7 +84,7 @@ fn for_existing(target: &Target, old: &Stat) -> Step<Route> {
         };
     }
     let may_write_through = settings.keep_inode == KeepInode::Auto && can_write_through;
-    match folder.obstacle(&file, old).during("check its folder")? {
+    match directory.obstacle(&file, old).during("check its directory")? {
         Some(_) if may_write_through => return Ok(Route::ThroughInode),
         Some(_) if !can_write_through => return Err(Cause::NotOursToUnprotect),
         Some(obstacle) => return Err(Cause::Obstacle(obstacle)),
@@ -122,14 +122,17 @@ pub(crate) fn backup_name(target: &Target) -> Option<OsString> {
 
 fn check_backup(target: &Target) -> Step<()> {
     let Some(name) = backup_name(target) else { return Ok(()) };
-    let folder = target.open_folder()?;
-    folder.check_writable().during("put a backup in its folder")?;
-    let Some(earlier) = if_present(folder.stat(&name)).during("name its backup")? else {
+    let directory = target.open_directory()?;
+    directory.check_writable().during("put a backup in its directory")?;
+    let Some(earlier) = if_present(directory.stat(&name)).during("name its backup")? else {
         return Ok(());
     };
-    let complaint = match folder.obstacle(&*target.file()?, &earlier).during("check its folder")? {
-        _ if earlier.kind == Kind::Folder => "is a folder's",
-        Some(Obstacle::StickyFolder) => "is that of another user's file in a sticky folder",
+    let complaint = match directory
+        .obstacle(&*target.file()?, &earlier)
+        .during("check its directory")?
+    {
+        _ if earlier.kind == Kind::Directory => "is a directory's",
+        Some(Obstacle::StickyDirectory) => "is that of another user's file in a sticky directory",
         _ => return Ok(()),
     };
     Err(Cause::Invalid(format!("its backup's name, {}, {complaint}", printable(&name)).into()))

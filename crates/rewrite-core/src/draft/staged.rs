@@ -18,8 +18,8 @@ use crate::target::Target;
 ///
 /// ```
 /// use std::io::Write;
-/// # let folder = tempfile::tempdir()?;
-/// # let path = folder.path().join("users.txt");
+/// # let directory = tempfile::tempdir()?;
+/// # let path = directory.path().join("users.txt");
 /// # std::fs::write(&path, "ada\nbob\ncy\n")?;
 ///
 /// let mut draft = rewrite_core::Options::new().open(&path)?;

@@ -25,7 +25,7 @@ pub(crate) enum Cause {
     NotAFile(&'static str),
     #[error("is a symlink, and symlinks are not to be followed")]
     Symlink,
-    #[error("leads through another user's symlink in a folder that anyone can write")]
+    #[error("leads through another user's symlink in a directory that anyone can write")]
     PlantedSymlink,
     #[error("is write-protected")]
     WriteProtected,

@@ -22,8 +22,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 ///
 /// ```
 /// use rewrite_core::{ErrorKind, FileState};
-/// # let folder = tempfile::tempdir()?;
-/// # std::env::set_current_dir(&folder)?;
+/// # let directory = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&directory)?;
 /// # std::fs::write("list.txt", "a\n")?;
 ///
 /// let error = rewrite_core::rewrite("list.txt", |_, _| Err("not today".into())).unwrap_err();
@@ -37,12 +37,12 @@ pub struct Error(Box<Inner>);
 struct Inner {
     path: PathBuf,
     cause: Cause,
-    aftermath: Aftermath,
+    end_state: EndState,
 }
 
 /// What an error leaves behind.
 #[derive(Debug)]
-pub(crate) enum Aftermath {
+pub(crate) enum EndState {
     Unchanged,
     NotCreated,
     /// Not changed by us, but not as it was either.
@@ -78,7 +78,7 @@ pub enum FileState {
 pub enum ErrorKind {
     /// The file is missing and is not to be created.
     NotFound,
-    /// It is a folder, FIFO, socket or device.
+    /// It is a directory, FIFO, socket or device.
     NotAFile,
     /// It is a symlink that must not be followed.
     Symlink,
@@ -88,7 +88,7 @@ pub enum ErrorKind {
     ReadOnly,
     /// No file can be renamed over it. See [`KeepInode`](crate::KeepInode).
     CannotReplace,
-    /// Neither its folder nor the temporary folder can be written.
+    /// Neither its directory nor the temporary directory can be written.
     NowhereToStage,
     /// Its owner, group, mode, ACL or label would be lost.
     MetadataLoss,
@@ -124,18 +124,18 @@ pub enum ErrorKind {
 }
 
 impl Error {
-    pub(crate) fn new(path: &Path, cause: Cause, aftermath: Aftermath) -> Self {
-        Self(Box::new(Inner { path: path.to_owned(), cause, aftermath }))
+    pub(crate) fn new(path: &Path, cause: Cause, end_state: EndState) -> Self {
+        Self(Box::new(Inner { path: path.to_owned(), cause, end_state }))
     }
 
     /// For a failure before the file was opened.
     pub(crate) fn early(path: &Path, cause: Cause) -> Self {
-        let aftermath = match cause {
-            Cause::Missing(_) | Cause::NotAFile(_) | Cause::Unrecovered(_) => Aftermath::Untouched,
-            _ if path.exists() => Aftermath::Unchanged,
-            _ => Aftermath::Untouched,
+        let end_state = match cause {
+            Cause::Missing(_) | Cause::NotAFile(_) | Cause::Unrecovered(_) => EndState::Untouched,
+            _ if path.exists() => EndState::Unchanged,
+            _ => EndState::Untouched,
         };
-        Self::new(path, cause, aftermath)
+        Self::new(path, cause, end_state)
     }
 
     /// For the error of a closure that has used up the draft.
@@ -190,8 +190,8 @@ impl Error {
 
     /// What the file holds now.
     pub fn file_state(&self) -> FileState {
-        use Aftermath as A;
-        match self.0.aftermath {
+        use EndState as A;
+        match self.0.end_state {
             _ if self.kind() == ErrorKind::Unrecovered => FileState::Mixed,
             A::Unchanged | A::NotCreated | A::ChangedByOthers | A::Untouched => FileState::Old,
             A::PutBackAsCopy(_) => FileState::Old,
@@ -209,8 +209,8 @@ impl Error {
     ///
     /// To restore it, copy its bytes into the file. Then delete it.
     pub fn recovery_copy(&self) -> Option<&Path> {
-        use Aftermath as A;
-        match (&self.0.cause, &self.0.aftermath) {
+        use EndState as A;
+        match (&self.0.cause, &self.0.end_state) {
             (_, A::Mixed(copy) | A::NewWithRecoveryCopy(copy) | A::NotPutBack(Some(copy)))
             | (Cause::Unrecovered(copy), _) => Some(copy),
             _ => None,
@@ -233,41 +233,41 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Inner { path, cause, aftermath } = &*self.0;
+        let Inner { path, cause, end_state } = &*self.0;
         let name = if path.as_os_str().is_empty() { "''".into() } else { printable(path) };
         write!(f, "{name}: {cause}; ")?;
-        match aftermath {
-            Aftermath::PutBackAsCopy(lost) => {
+        match end_state {
+            EndState::PutBackAsCopy(lost) => {
                 write!(f, "the old content is back, in a copy that could not keep {lost}")
             }
             _ if self.kind() == ErrorKind::Conflict && !self.file_changed() => {
                 f.write_str("that change was kept, and this one was not made")
             }
-            Aftermath::Unchanged => f.write_str("the file is unchanged"),
-            Aftermath::NotCreated => f.write_str("the file was not created"),
-            Aftermath::ChangedByOthers => {
+            EndState::Unchanged => f.write_str("the file is unchanged"),
+            EndState::NotCreated => f.write_str("the file was not created"),
+            EndState::ChangedByOthers => {
                 f.write_str("nothing was written, but something else changed the file")
             }
-            Aftermath::Untouched => f.write_str("nothing was written"),
-            Aftermath::NewButNotDurable => {
+            EndState::Untouched => f.write_str("nothing was written"),
+            EndState::NewButNotDurable => {
                 f.write_str("the file holds the new content, but a power cut may undo that")
             }
-            Aftermath::NewWithRecoveryCopy(copy) => {
+            EndState::NewWithRecoveryCopy(copy) => {
                 write!(
                     f,
                     "the file holds the new content, and {} may still hold the old",
                     printable(copy)
                 )
             }
-            Aftermath::NotPutBack(None) => f.write_str("the change could not be taken back"),
-            Aftermath::NotPutBack(Some(copy)) => {
+            EndState::NotPutBack(None) => f.write_str("the change could not be taken back"),
+            EndState::NotPutBack(Some(copy)) => {
                 write!(
                     f,
                     "the change could not be taken back; the old content is in {}",
                     printable(copy)
                 )
             }
-            Aftermath::Mixed(copy) => {
+            EndState::Mixed(copy) => {
                 write!(
                     f,
                     "the file may hold a mixture of old and new; the old content is whole in {}",

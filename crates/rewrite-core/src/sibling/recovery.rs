@@ -2,7 +2,7 @@
 //!
 //! Its name is how a later run finds it, so it is the same in every release:
 //! `.rewrite-<hash>.recovery`. The hash is of the file's name, or of its inode
-//! number if it has several names. Outside the file's own folder, that folder's
+//! number if it has several names. Outside the file's own directory, that directory's
 //! real path is hashed as well. The name appears only once the copy is whole.
 
 use std::ffi::OsString;
@@ -29,7 +29,9 @@ fn keys(target: &Target) -> Vec<Vec<u8>> {
 
 fn name(key: &[u8], elsewhere_for: Option<&Path>) -> OsString {
     let hash = match elsewhere_for {
-        Some(folder) => stable_hash(&[&sys::name_key(folder.as_os_str()), &b"/"[..], key].concat()),
+        Some(directory) => {
+            stable_hash(&[&sys::name_key(directory.as_os_str()), &b"/"[..], key].concat())
+        }
         None => stable_hash(key),
     };
     format!(".rewrite-{hash:016x}.recovery").into()
@@ -41,13 +43,15 @@ pub(crate) fn check_for_leftover(target: &mut Target) -> Step<()> {
     for key in keys(target) {
         let beside = name(&key, None);
         if let Some(stat) =
-            if_present(target.open_folder()?.stat(&beside)).during("look for a recovery copy")?
+            if_present(target.open_directory()?.stat(&beside)).during("look for a recovery copy")?
         {
-            found.push((target.folder.path_of(&beside), stat));
+            found.push((target.directory.path_of(&beside), stat));
         }
-        let elsewhere = name(&key, Some(target.folder.real_path()));
-        for path in sys::past_temp_folders().into_iter().map(|folder| folder.join(&elsewhere)) {
-            // A temporary folder that we cannot look into holds nothing of ours.
+        let elsewhere = name(&key, Some(target.directory.real_path()));
+        for path in
+            sys::past_temp_directories().into_iter().map(|directory| directory.join(&elsewhere))
+        {
+            // A temporary directory that we cannot look into holds nothing of ours.
             found.extend(sys::stat_link(&path).ok().map(|stat| (path, stat)));
         }
     }
@@ -70,27 +74,28 @@ impl Recovery {
     pub fn save(target: &mut Target) -> Step<Self> {
         const SAVING: &str = "save a recovery copy";
         let key = keys(target).swap_remove(0);
-        let (copy, folder, final_name) =
-            scratch::in_first_writable(scratch::beside_or_temp(target), SAVING, |folder| {
+        let (copy, directory, final_name) =
+            scratch::in_first_writable(scratch::beside_or_temp(target), SAVING, |directory| {
                 let final_name = name(
                     &key,
-                    (folder.known.id != target.folder.id).then(|| target.folder.real_path()),
+                    (directory.known.id != target.directory.id)
+                        .then(|| target.directory.real_path()),
                 );
-                if if_present(folder.stat(&final_name))?.is_some() {
+                if if_present(directory.stat(&final_name))?.is_some() {
                     return Err(io::Error::new(
                         io::ErrorKind::AlreadyExists,
                         "the recovery copy's name is taken",
                     ));
                 }
-                Ok((Scratch::create(folder, Privacy::OnlyUs)?, folder.clone(), final_name))
+                Ok((Scratch::create(directory, Privacy::OnlyUs)?, directory.clone(), final_name))
             })?;
         copy.fill_from(&*target.file()?, target.old_len(), &target.settings, SAVING)?;
         let (file, mut unfinished) = copy.into_named(target.old_len()).during(SAVING)?;
         scratch::sync(&file, target, SAVING)?;
         sys::close(file).during(SAVING)?;
 
-        let moved = folder.rename_new(unfinished.name(), &final_name).during(SAVING)?;
-        let recovery = Self(TempName::adopt(&folder, final_name));
+        let moved = directory.rename_new(unfinished.name(), &final_name).during(SAVING)?;
+        let recovery = Self(TempName::adopt(&directory, final_name));
         if moved {
             unfinished.keep()
         } else {
@@ -101,7 +106,7 @@ impl Recovery {
     }
 
     fn sync_name(&self, target: &Target) -> io::Result<()> {
-        if target.settings.no_sync { Ok(()) } else { self.0.folder.open()?.sync_names() }
+        if target.settings.no_sync { Ok(()) } else { self.0.directory.open()?.sync_names() }
     }
 
     /// The file is about to change, so not even a panic may remove the copy.

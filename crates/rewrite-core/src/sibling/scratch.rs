@@ -11,7 +11,7 @@ use crate::error::printable::{plain, printable};
 use crate::options::Settings;
 use crate::outcome::WarningKind;
 use crate::sys::{self, Privacy, if_present};
-use crate::target::{Folder, OpenFolder, Target};
+use crate::target::{Directory, OpenDirectory, Target};
 use crate::transfer;
 
 /// An open temporary file. It has no name unless the filesystem demands one.
@@ -20,14 +20,14 @@ pub(crate) struct Scratch {
     // Before the name, because some filesystems cannot remove an open file.
     pub file: File,
     name: Option<TempName>,
-    folder: OpenFolder,
+    directory: OpenDirectory,
     privacy: Privacy,
 }
 
-/// A name of ours in a folder. It holds no descriptor.
+/// A name of ours in a directory. It holds no descriptor.
 #[derive(Debug)]
 pub(crate) struct TempName {
-    pub folder: Arc<Folder>,
+    pub directory: Arc<Directory>,
     name: OsString,
     remove_on_drop: bool,
 }
@@ -38,7 +38,7 @@ pub(crate) fn with_free_name<T>(
 ) -> io::Result<(T, OsString)> {
     let mut builder = tempfile::Builder::new();
     builder.prefix(".rewrite-").rand_bytes(8).disable_cleanup(true);
-    // Only the names are used: `create` works through the folder's descriptor.
+    // Only the names are used: `create` works through the directory's descriptor.
     let made = builder.make_in("/", |path| {
         let name = path.file_name().unwrap_or_default();
         Ok((create(name)?, name.to_owned()))
@@ -47,12 +47,13 @@ pub(crate) fn with_free_name<T>(
 }
 
 impl Scratch {
-    pub fn create(folder: &OpenFolder, privacy: Privacy) -> io::Result<Self> {
-        match folder.create_unnamed(privacy)? {
-            Some(file) => Ok(Self { file, name: None, folder: folder.clone(), privacy }),
+    pub fn create(directory: &OpenDirectory, privacy: Privacy) -> io::Result<Self> {
+        match directory.create_unnamed(privacy)? {
+            Some(file) => Ok(Self { file, name: None, directory: directory.clone(), privacy }),
             None => {
-                let (file, name) = TempName::make(folder, |name| folder.create(name, privacy))?;
-                Ok(Self { file, name: Some(name), folder: folder.clone(), privacy })
+                let (file, name) =
+                    TempName::make(directory, |name| directory.create(name, privacy))?;
+                Ok(Self { file, name: Some(name), directory: directory.clone(), privacy })
             }
         }
     }
@@ -78,16 +79,17 @@ impl Scratch {
 
     /// Gives it a name. Where that is impossible, its `len` bytes move to a file that has one.
     pub fn into_named(self, len: u64) -> io::Result<(File, TempName)> {
-        let Self { file, name, folder, privacy } = self;
+        let Self { file, name, directory, privacy } = self;
         if let Some(name) = name {
             return Ok((file, name));
         }
-        let (linked, name) = TempName::make(&folder, |name| folder.name_unnamed(&file, name))?;
+        let (linked, name) =
+            TempName::make(&directory, |name| directory.name_unnamed(&file, name))?;
         if linked {
             return Ok((file, name));
         }
         name.keep();
-        let (copy, name) = TempName::make(&folder, |name| folder.create(name, privacy))?;
+        let (copy, name) = TempName::make(&directory, |name| directory.create(name, privacy))?;
         transfer::copy(&file, &copy, 0..len)?;
         Ok((copy, name))
     }
@@ -95,15 +97,15 @@ impl Scratch {
 
 impl TempName {
     pub fn make<T>(
-        folder: &OpenFolder,
+        directory: &OpenDirectory,
         create: impl FnMut(&OsStr) -> io::Result<T>,
     ) -> io::Result<(T, Self)> {
         let (made, name) = with_free_name(create)?;
-        Ok((made, Self::adopt(folder, name)))
+        Ok((made, Self::adopt(directory, name)))
     }
 
-    pub fn adopt(folder: &OpenFolder, name: OsString) -> Self {
-        Self { folder: Arc::clone(&folder.known), name, remove_on_drop: true }
+    pub fn adopt(directory: &OpenDirectory, name: OsString) -> Self {
+        Self { directory: Arc::clone(&directory.known), name, remove_on_drop: true }
     }
 
     pub fn name(&self) -> &OsStr {
@@ -111,11 +113,11 @@ impl TempName {
     }
 
     pub fn path(&self) -> PathBuf {
-        self.folder.path_of(&self.name)
+        self.directory.path_of(&self.name)
     }
 
     pub fn open(&self) -> io::Result<File> {
-        self.folder.open()?.open_file(&self.name, sys::Access::Read)
+        self.directory.open()?.open_file(&self.name, sys::Access::Read)
     }
 
     /// Leaves the name alone from now on: it is gone, or must stay.
@@ -130,7 +132,7 @@ impl TempName {
 
     pub fn remove(&mut self) -> io::Result<()> {
         self.remove_on_drop = false;
-        if_present(self.folder.open()?.remove(&self.name)).map(drop)
+        if_present(self.directory.open()?.remove(&self.name)).map(drop)
     }
 
     /// For after a success, which a leftover does not undo.
@@ -171,20 +173,20 @@ pub(crate) fn sync(file: &File, target: &mut Target, action: &'static str) -> St
     }
 }
 
-/// Runs `attempt` in the first of `folders` that lets us write.
+/// Runs `attempt` in the first of `directories` that lets us write.
 /// A full or failing disk is an error, and no reason to move on.
 pub(crate) fn in_first_writable<T>(
-    folders: impl IntoIterator<Item = PathBuf>,
+    directories: impl IntoIterator<Item = PathBuf>,
     action: &'static str,
-    mut attempt: impl FnMut(&OpenFolder) -> io::Result<T>,
+    mut attempt: impl FnMut(&OpenDirectory) -> io::Result<T>,
 ) -> Step<T> {
     use io::ErrorKind::{AlreadyExists, NotADirectory, NotFound};
     let mut tried = Vec::new();
     let mut source = io::Error::from(NotFound);
-    for path in folders {
-        let writable =
-            OpenFolder::open(&path).and_then(|folder| folder.check_writable().map(|()| folder));
-        match writable.and_then(|folder| attempt(&folder)) {
+    for path in directories {
+        let writable = OpenDirectory::open(&path)
+            .and_then(|directory| directory.check_writable().map(|()| directory));
+        match writable.and_then(|directory| attempt(&directory)) {
             Err(error)
                 if sys::is_denied(&error)
                     || [NotFound, NotADirectory, AlreadyExists].contains(&error.kind()) =>
@@ -198,14 +200,14 @@ pub(crate) fn in_first_writable<T>(
     Err(Cause::NowhereToStage { tried: tried.join(" or "), source })
 }
 
-/// The target's own folder, then the temporary ones.
+/// The target's own directory, then the temporary ones.
 pub(crate) fn beside_or_temp(target: &Target) -> Vec<PathBuf> {
-    let folder = &target.folder;
-    // A relative path leads elsewhere once the caller has changed its working folder.
-    let leads_there = sys::stat_path(&folder.path).is_ok_and(|stat| stat.id == folder.id);
-    let own = if leads_there { &folder.path } else { folder.real_path() };
-    let mut folders = sys::temp_folders();
-    folders.retain(|temp| temp != own);
-    folders.insert(0, own.to_owned());
-    folders
+    let directory = &target.directory;
+    // A relative path leads elsewhere once the caller has changed its working directory.
+    let leads_there = sys::stat_path(&directory.path).is_ok_and(|stat| stat.id == directory.id);
+    let own = if leads_there { &directory.path } else { directory.real_path() };
+    let mut directories = sys::temp_directories();
+    directories.retain(|temp| temp != own);
+    directories.insert(0, own.to_owned());
+    directories
 }

@@ -32,10 +32,10 @@ pub(crate) struct FileId {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
     File,
-    Folder,
+    Directory,
     Symlink,
     /// What it is, in words: "a FIFO".
-    #[cfg_attr(windows, allow(dead_code, reason = "Windows keeps devices out of folders"))]
+    #[cfg_attr(windows, allow(dead_code, reason = "Windows keeps devices out of directories"))]
     Special(&'static str),
 }
 
@@ -87,10 +87,10 @@ pub(crate) enum Protection {
 pub(crate) enum Obstacle {
     #[error("it is a mount point, as a file mounted into a container is")]
     Mounted,
-    #[error("its folder is not writable")]
-    FolderNotWritable,
-    #[error("it is another user's file in a sticky folder")]
-    StickyFolder,
+    #[error("its directory is not writable")]
+    DirectoryNotWritable,
+    #[error("it is another user's file in a sticky directory")]
+    StickyDirectory,
     #[cfg(windows)]
     #[error("its ACL does not let us delete it")]
     Undeletable,

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use super::folder::Folders;
+use super::directory::Directories;
 use super::lock::{Attempt, Lock, Wait, attempt};
 use super::resolve::{Found, resolve};
 use crate::error::cause::Cause;
@@ -22,7 +22,7 @@ enum Key {
 impl Key {
     fn of(found: &Found) -> Self {
         found.stat.map_or_else(
-            || Self::Name(found.folder.known.id, found.name_hash()),
+            || Self::Name(found.directory.known.id, found.name_hash()),
             |stat| Self::File(stat.id),
         )
     }
@@ -45,18 +45,18 @@ impl HeldLocks {
     pub fn acquire(
         paths: &[&Path],
         settings: &Settings,
-        folders: &Folders,
+        directories: &Directories,
         descriptors: usize,
     ) -> Result<Self, (usize, Cause)> {
         let mut wait = Wait::start();
         loop {
-            let busy = match Self::try_acquire(paths, settings, folders, descriptors) {
+            let busy = match Self::try_acquire(paths, settings, directories, descriptors) {
                 Ok(held) => return Ok(held),
                 Err(busy) => busy,
             };
             loop {
                 wait.after_busy(paths[busy], settings).map_err(|cause| (busy, cause))?;
-                if Self::try_acquire(&paths[busy..=busy], settings, folders, 1).is_ok() {
+                if Self::try_acquire(&paths[busy..=busy], settings, directories, 1).is_ok() {
                     break;
                 }
             }
@@ -66,13 +66,13 @@ impl HeldLocks {
     fn try_acquire(
         paths: &[&Path],
         settings: &Settings,
-        folders: &Folders,
+        directories: &Directories,
         mut descriptors: usize,
     ) -> Result<Self, usize> {
         let mut held = HashMap::new();
         for (index, path) in paths.iter().enumerate().take(MAX_LOCKS) {
             // Errors come up again, and are reported, when the file is opened.
-            let Ok(found) = resolve(path, settings, folders) else { continue };
+            let Ok(found) = resolve(path, settings, directories) else { continue };
             let key = Key::of(&found);
             if held.contains_key(&key) {
                 continue;

@@ -70,13 +70,13 @@ pub(crate) enum Attempt {
 
 pub(crate) fn attempt(found: &Found, with_lock: bool) -> Step<Attempt> {
     let mut opened = Opened { file: None, lock: Lock::None, filesystem_has_locks: true };
-    let by_name = with_lock && (found.stat.is_none() || found.folder.locks_bar_readers());
+    let by_name = with_lock && (found.stat.is_none() || found.directory.locks_bar_readers());
     if by_name && !lock_name(found, &mut opened)? {
         return Ok(Attempt::Busy);
     }
     if let Some(expected) = &found.stat {
         let Some(file) =
-            if_present(found.folder.open_file(&found.name, Access::Read)).during("read it")?
+            if_present(found.directory.open_file(&found.name, Access::Read)).during("read it")?
         else {
             return Ok(Attempt::Moved);
         };
@@ -94,7 +94,7 @@ pub(crate) fn attempt(found: &Found, with_lock: bool) -> Step<Attempt> {
         require_regular(&stat)?;
         opened.file = Some((file, stat));
     }
-    let now = if_present(found.folder.stat(&found.name)).during("look it up")?;
+    let now = if_present(found.directory.stat(&found.name)).during("look it up")?;
     Ok(if now.map(|stat| stat.id) == found.stat.map(|stat| stat.id) {
         Attempt::Won(opened)
     } else {
@@ -105,14 +105,14 @@ pub(crate) fn attempt(found: &Found, with_lock: bool) -> Step<Attempt> {
 /// Where a rename cannot refuse to clobber, a file is created by a link and an unlink, under
 /// the name's lock. That unlink would look like a change by another program.
 fn is_being_created(found: &Found, stat: &Stat) -> Step<bool> {
-    let try_name = || found.folder.try_lock_name(found.name_hash(), None).during("lock it");
+    let try_name = || found.directory.try_lock_name(found.name_hash(), None).during("lock it");
     Ok(stat.links > 1 && matches!(try_name()?, NameLocking::Busy))
 }
 
 /// Returns `false` if it is busy.
 fn lock_name(found: &Found, opened: &mut Opened) -> Step<bool> {
     let file = found.stat.map(|stat| stat.id);
-    match found.folder.try_lock_name(found.name_hash(), file).during("lock it")? {
+    match found.directory.try_lock_name(found.name_hash(), file).during("lock it")? {
         NameLocking::Won(lock) => opened.lock = Lock::Name { _held: lock },
         NameLocking::Busy => return Ok(false),
         NameLocking::Unsupported => opened.filesystem_has_locks = false,
@@ -125,7 +125,7 @@ fn lock_file(found: &Found, file: &mut Arc<File>, opened: &mut Opened) -> Step<b
     let mut locking = sys::try_lock_file(file).during("lock it")?;
     // Only on demand, because opening for writing wakes file watchers.
     if matches!(locking, FileLocking::NeedsWriteAccess) {
-        match found.folder.open_file(&found.name, Access::ReadWrite) {
+        match found.directory.open_file(&found.name, Access::ReadWrite) {
             Err(error) if sys::is_irreplaceable(&error) => {}
             writable => {
                 *file = Arc::new(writable.during("lock it")?);

@@ -1,6 +1,6 @@
 //! The user's file: resolved, opened, locked and noted.
 
-mod folder;
+mod directory;
 pub(crate) mod hash;
 mod held;
 mod lock;
@@ -14,15 +14,15 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-pub(crate) use self::folder::{Folder, Folders, OpenFolder};
+pub(crate) use self::directory::{Directories, Directory, OpenDirectory};
 pub(crate) use self::held::HeldLocks;
 pub(crate) use self::lock::Lock;
 use self::lock::{Attempt, Opened, Wait, attempt};
 pub(crate) use self::resolve::{Found, resolve};
-pub(crate) use self::snapshot::Scrutiny;
+pub(crate) use self::snapshot::Comparison;
 use self::snapshot::Snapshot;
 use crate::error::cause::{Cause, During, Step};
-use crate::error::{Aftermath, Error};
+use crate::error::{EndState, Error};
 use crate::options::Settings;
 use crate::outcome::{Change, Outcome, Warning, WarningKind};
 use crate::sys::{self, Stat};
@@ -34,12 +34,12 @@ pub(crate) struct Target {
     /// As the caller gave it.
     pub path: PathBuf,
     pub settings: Arc<Settings>,
-    pub folder: Arc<Folder>,
+    pub directory: Arc<Directory>,
     pub name: OsString,
     origin: Origin,
     is_behind_link: bool,
     /// What a relative `path` started from.
-    working_folder: Option<PathBuf>,
+    working_directory: Option<PathBuf>,
     handles: Handles,
     /// Whether it is for us to take the lock, as opposed to a batch or nobody.
     locks_itself: bool,
@@ -59,7 +59,7 @@ enum Origin {
 struct Handles {
     lock: Lock,
     file: Option<Arc<File>>,
-    _folder: Option<OpenFolder>,
+    _directory: Option<OpenDirectory>,
 }
 
 impl Target {
@@ -67,20 +67,20 @@ impl Target {
     pub fn open(
         path: &Path,
         settings: &Arc<Settings>,
-        folders: &Folders,
+        directories: &Directories,
         held: Option<&HeldLocks>,
     ) -> Step<Self> {
         let mut wait = Wait::start();
         loop {
             settings.check_cancel()?;
-            let found = resolve(path, settings, folders)?;
+            let found = resolve(path, settings, directories)?;
             let cover = held.and_then(|held| held.cover(&found));
             let locks_itself = settings.wants_lock() && cover.is_none();
             let mut tried = attempt(&found, locks_itself)?;
             // Looking it up again would open it, which on Windows can bar the holder's rename.
             while matches!(tried, Attempt::Busy)
                 && held.is_none()
-                && found.folder.locks_bar_readers()
+                && found.directory.locks_bar_readers()
             {
                 wait.after_busy(path, settings)?;
                 tried = attempt(&found, locks_itself)?;
@@ -105,18 +105,19 @@ impl Target {
         locks_itself: bool,
     ) -> Step<Self> {
         let is_behind_link = found.is_behind_link(path);
-        let mut target = Self::unopened(path, settings, &found.folder, found.name);
+        let mut target = Self::unopened(path, settings, &found.directory, found.name);
         target.is_behind_link = is_behind_link;
         target.origin = match &opened.file {
             Some((file, stat)) => Origin::Existing(Snapshot::take(file, *stat)?),
             None => Origin::Missing,
         };
         // If it is unknown now, it will be unknown later, which compares equal.
-        target.working_folder = path.is_relative().then(std::env::current_dir).and_then(Result::ok);
+        target.working_directory =
+            path.is_relative().then(std::env::current_dir).and_then(Result::ok);
         target.handles = Handles {
             lock: opened.lock,
             file: opened.file.map(|(file, _)| file),
-            _folder: Some(found.folder),
+            _directory: Some(found.directory),
         };
         target.locks_itself = locks_itself;
         if !opened.filesystem_has_locks {
@@ -132,17 +133,17 @@ impl Target {
     pub fn unopened(
         path: &Path,
         settings: &Arc<Settings>,
-        folder: &OpenFolder,
+        directory: &OpenDirectory,
         name: OsString,
     ) -> Self {
         Self {
             path: path.to_owned(),
             settings: Arc::clone(settings),
-            folder: Arc::clone(&folder.known),
+            directory: Arc::clone(&directory.known),
             name,
             origin: Origin::Nowhere,
             is_behind_link: false,
-            working_folder: None,
+            working_directory: None,
             handles: Handles::default(),
             locks_itself: false,
             warnings: Vec::new(),
@@ -161,8 +162,8 @@ impl Target {
         self.old().map_or(0, |stat| stat.len)
     }
 
-    pub fn open_folder(&self) -> Step<OpenFolder> {
-        self.folder.open().during("open its folder")
+    pub fn open_directory(&self) -> Step<OpenDirectory> {
+        self.directory.open().during("open its directory")
     }
 
     /// The existing file, for reading by offset.
@@ -179,14 +180,14 @@ impl Target {
 
     /// Gives up every descriptor, and the lock unless a batch holds it.
     pub fn park(&mut self) {
-        // Noted while the path still leads there, so that the folder can be found again.
-        self.folder.real_path();
+        // Noted while the path still leads there, so that the directory can be found again.
+        self.directory.real_path();
         self.handles = Handles::default();
     }
 
     pub fn unpark(&mut self) -> Step<()> {
         let found = Found {
-            folder: self.open_folder()?,
+            directory: self.open_directory()?,
             name: self.name.clone(),
             stat: self.old().copied(),
         };
@@ -197,18 +198,18 @@ impl Target {
                 Attempt::Moved => return Err(Cause::Conflict("replaced")),
             }
         }
-        self.handles._folder = Some(found.folder);
+        self.handles._directory = Some(found.directory);
         Ok(())
     }
 
     /// Locks our temporary file `name`. `None` where the lock is the name's, or cannot be had.
     pub fn lock_successor(&self, name: &OsStr) -> Step<Option<Lock>> {
-        let folder = self.open_folder()?;
-        if folder.locks_bar_readers() {
+        let directory = self.open_directory()?;
+        if directory.locks_bar_readers() {
             return Ok(None);
         }
-        let stat = folder.stat(name).during("find the temporary file")?;
-        match attempt(&Found { folder, name: name.to_owned(), stat: Some(stat) }, true) {
+        let stat = directory.stat(name).during("find the temporary file")?;
+        match attempt(&Found { directory, name: name.to_owned(), stat: Some(stat) }, true) {
             Ok(Attempt::Won(Opened { lock: mut lock @ Lock::File(_), .. })) => {
                 lock.pin();
                 Ok(Some(lock))
@@ -229,19 +230,19 @@ impl Target {
     /// For a failure that left the file as we found it.
     pub fn fail(&self, cause: Cause) -> Error {
         let cause = self.blame_truncation(cause);
-        let aftermath = match self.origin {
-            Origin::Existing(_) => Aftermath::Unchanged,
-            Origin::Missing => Aftermath::NotCreated,
-            Origin::Nowhere => Aftermath::Untouched,
+        let end_state = match self.origin {
+            Origin::Existing(_) => EndState::Unchanged,
+            Origin::Missing => EndState::NotCreated,
+            Origin::Nowhere => EndState::Untouched,
         };
-        self.fail_leaving(cause, aftermath)
+        self.fail_leaving(cause, end_state)
     }
 
     /// As `fail`, after a command or closure that could have changed the file itself.
     pub fn fail_after_others(&self, cause: Cause) -> Error {
-        match self.verify(Scrutiny::Full) {
+        match self.verify(Comparison::Full) {
             Err(Cause::Conflict(_)) => {
-                self.fail_leaving(self.blame_truncation(cause), Aftermath::ChangedByOthers)
+                self.fail_leaving(self.blame_truncation(cause), EndState::ChangedByOthers)
             }
             _ => self.fail(cause),
         }
@@ -250,14 +251,14 @@ impl Target {
     /// A copy of the old content ends early if something else has cut the file short.
     fn blame_truncation(&self, cause: Cause) -> Cause {
         let ended_early = matches!(&cause, Cause::Io { source, .. } if source.kind() == io::ErrorKind::UnexpectedEof);
-        match ended_early.then(|| self.verify(Scrutiny::Full)) {
+        match ended_early.then(|| self.verify(Comparison::Full)) {
             Some(Err(conflict @ Cause::Conflict(_))) => conflict,
             _ => cause,
         }
     }
 
-    pub fn fail_leaving(&self, cause: Cause, aftermath: Aftermath) -> Error {
-        Error::new(&self.path, cause, aftermath)
+    pub fn fail_leaving(&self, cause: Cause, end_state: EndState) -> Error {
+        Error::new(&self.path, cause, end_state)
     }
 
     pub fn succeed(self, change: Change) -> Outcome {

@@ -1,10 +1,10 @@
-//! From a path to the folder and name of the file behind it.
+//! From a path to the directory and name of the file behind it.
 
 use std::ffi::{OsStr, OsString};
 use std::io;
 use std::path::{Path, PathBuf, is_separator};
 
-use super::folder::{Folders, OpenFolder};
+use super::directory::{Directories, OpenDirectory};
 use crate::error::cause::{Cause, During, Step};
 use crate::options::Settings;
 use crate::sys::{self, Kind, Stat, if_present};
@@ -15,7 +15,7 @@ const MAX_SYMLINKS: usize = 40;
 /// A regular file, or the place for one.
 #[derive(Debug)]
 pub(crate) struct Found {
-    pub folder: OpenFolder,
+    pub directory: OpenDirectory,
     pub name: OsString,
     pub stat: Option<Stat>,
 }
@@ -27,22 +27,22 @@ impl Found {
 
     /// Whether `path`, which led here, is a symlink.
     pub fn is_behind_link(&self, path: &Path) -> bool {
-        split(path).ok() != Some((&self.folder.known.path, &self.name))
+        split(path).ok() != Some((&self.directory.known.path, &self.name))
     }
 }
 
-pub(crate) fn resolve(path: &Path, settings: &Settings, folders: &Folders) -> Step<Found> {
+pub(crate) fn resolve(path: &Path, settings: &Settings, directories: &Directories) -> Step<Found> {
     let may_create = settings.create.unwrap_or(true);
     let mut current = path.to_owned();
     for _ in 0..=MAX_SYMLINKS {
         let (parent, name) = split(&current)?;
-        let folder = match folders.open(parent) {
+        let directory = match directories.open(parent) {
             Err(error) if error.kind() == io::ErrorKind::NotFound && !may_create => {
                 Err(Cause::Missing(error))
             }
-            other => other.during("open its folder"),
+            other => other.during("open its directory"),
         }?;
-        let stat = match folder.stat(name) {
+        let stat = match directory.stat(name) {
             Err(error) if error.kind() == io::ErrorKind::NotFound && !may_create => {
                 Err(Cause::Missing(error))
             }
@@ -53,19 +53,19 @@ pub(crate) fn resolve(path: &Path, settings: &Settings, folders: &Folders) -> St
                 if settings.no_follow {
                     return Err(Cause::Symlink);
                 }
-                current = follow(&current, &folder, name, &link)?;
+                current = follow(&current, &directory, name, &link)?;
             }
             _ => {
                 stat.as_ref().map(require_regular).transpose()?;
-                return Ok(Found { name: name.to_owned(), folder, stat });
+                return Ok(Found { name: name.to_owned(), directory, stat });
             }
         }
     }
     Err(Cause::io("follow it", io::Error::other("too many levels of symbolic links")))
 }
 
-fn follow(path: &Path, folder: &OpenFolder, name: &OsStr, link: &Stat) -> Step<PathBuf> {
-    if !sys::may_follow(link, &folder.stat_self().during("look up its folder")?) {
+fn follow(path: &Path, directory: &OpenDirectory, name: &OsStr, link: &Stat) -> Step<PathBuf> {
+    if !sys::may_follow(link, &directory.stat_self().during("look up its directory")?) {
         return Err(Cause::PlantedSymlink);
     }
     // The kernel may refuse the link, or see a pipe behind it, as with /dev/stdin.
@@ -74,13 +74,13 @@ fn follow(path: &Path, folder: &OpenFolder, name: &OsStr, link: &Stat) -> Step<P
         .as_ref()
         .map(require_regular)
         .transpose()?;
-    Ok(folder.known.path.join(folder.read_link(name).during("follow it")?))
+    Ok(directory.known.path.join(directory.read_link(name).during("follow it")?))
 }
 
 pub(super) fn require_regular(stat: &Stat) -> Step<()> {
     match stat.kind {
         Kind::File => Ok(()),
-        Kind::Folder => Err(Cause::NotAFile("a folder")),
+        Kind::Directory => Err(Cause::NotAFile("a directory")),
         Kind::Symlink => Err(Cause::NotAFile("a symlink")),
         Kind::Special(what) => Err(Cause::NotAFile(what)),
     }
@@ -91,15 +91,15 @@ fn split(path: &Path) -> Step<(&Path, &OsStr)> {
     if bytes.is_empty() || bytes.contains(&0) {
         return Err(Cause::Invalid("a file name cannot be empty or hold a NUL".into()));
     }
-    // `file_name` overlooks a trailing "/" or "/.", which say that this is a folder.
-    let ends_as_folder = bytes
+    // `file_name` overlooks a trailing "/" or "/.", which say that this is a directory.
+    let ends_as_directory = bytes
         .strip_suffix(b".")
         .unwrap_or(bytes)
         .last()
         .is_some_and(|last| is_separator(char::from(*last)));
-    let (Some(parent), Some(name), false) = (path.parent(), path.file_name(), ends_as_folder)
+    let (Some(parent), Some(name), false) = (path.parent(), path.file_name(), ends_as_directory)
     else {
-        return Err(Cause::NotAFile("the name of a folder"));
+        return Err(Cause::NotAFile("the name of a directory"));
     };
     sys::check_name(name).map_err(Cause::NotAFile)?;
     Ok((if parent.as_os_str().is_empty() { Path::new(".") } else { parent }, name))

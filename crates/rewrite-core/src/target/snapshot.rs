@@ -20,7 +20,7 @@ pub(crate) struct Snapshot {
 
 /// Whether a new change time alone counts as a change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Scrutiny {
+pub(crate) enum Comparison {
     Full,
     /// We made or removed a hard link to it ourselves.
     AfterOurLinks,
@@ -39,11 +39,11 @@ impl Snapshot {
         Ok(hash_head(file, self.stat.len).during("read it")?.0 == self.head)
     }
 
-    pub fn has_same_stat(&self, now: &Stat, scrutiny: Scrutiny) -> bool {
+    pub fn has_same_stat(&self, now: &Stat, comparison: Comparison) -> bool {
         let facts =
             |stat: &Stat| (stat.id, stat.len, stat.modified, stat.mode, stat.owner, stat.group);
         facts(&self.stat) == facts(now)
-            && (scrutiny == Scrutiny::AfterOurLinks || self.stat.changed == now.changed)
+            && (comparison == Comparison::AfterOurLinks || self.stat.changed == now.changed)
     }
 }
 

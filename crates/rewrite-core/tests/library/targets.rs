@@ -23,7 +23,7 @@ fn a_missing_input_is_not_created() {
 fn a_missing_folder_is_not_created() {
     let folder = Folder::empty();
     let error = fails(write(folder.join("sub/f"), "new"), ErrorKind::Io);
-    assert!(words(&error).starts_with("cannot open its folder: "), "{error}");
+    assert!(words(&error).starts_with("cannot open its directory: "), "{error}");
     assert_eq!(folder.names(), [""; 0]);
 }
 
@@ -31,7 +31,7 @@ fn a_missing_folder_is_not_created() {
 fn a_folder_is_refused_even_by_force() {
     let folder = Folder::with("sub/f", "old");
     let error = fails(Options::new().force(true).open(folder.join("sub")), ErrorKind::NotAFile);
-    assert_eq!(words(&error), "is a folder, not a regular file; nothing was written");
+    assert_eq!(words(&error), "is a directory, not a regular file; nothing was written");
 }
 
 #[test]
@@ -94,7 +94,7 @@ fn a_draft_keeps_its_file_when_the_working_folder_changes() {
             let before = last_change();
             draft.write_all(b"w").unwrap();
             draft.commit().unwrap();
-            assert_eq!(last_change(), before, "the recovery copy went to the other folder");
+            assert_eq!(last_change(), before, "the recovery copy went to the other directory");
             first.assert_only("f", "new");
             second.assert_only("f", "second");
             env::set_current_dir(&home).unwrap();

@@ -11,7 +11,7 @@ use rewrite_core::{BoxError, Change, Reader, Staged, printable};
 use self::hunks::Hunk;
 use self::window::Window;
 use crate::sys;
-use crate::terminal::complaint::cannot;
+use crate::terminal::error::cannot;
 
 /// Unchanged lines shown on each side of a change.
 const CONTEXT: usize = 3;

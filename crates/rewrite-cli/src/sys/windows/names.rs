@@ -24,7 +24,7 @@ pub fn command_line(line: &OsStr) -> (OsString, Vec<OsString>) {
     let script = Path::new(&name).with_extension("cmd");
     let path = std::env::var_os("PATH").unwrap_or_default();
     let found = std::env::split_paths(&path)
-        .map(|folder| folder.join(&script))
+        .map(|directory| directory.join(&script))
         .find(|script| script.is_file());
     (
         found
@@ -51,7 +51,7 @@ pub fn expand_wildcards(file: &OsStr) -> Vec<PathBuf> {
     };
     let matches =
         pattern.and_then(|pattern| glob::glob_with(&pattern.replace('[', "[[]"), options).ok());
-    // A folder that cannot be read is passed on, to be reported.
+    // A directory that cannot be read is passed on, to be reported.
     let paths = matches
         .into_iter()
         .flatten()

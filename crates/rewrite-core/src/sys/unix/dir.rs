@@ -1,4 +1,4 @@
-//! Calls on the names in one folder, made through its descriptor.
+//! Calls on the names in one directory, made through its descriptor.
 
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
@@ -14,9 +14,9 @@ use super::{file, is_unlinkable, is_unsupported, os};
 use crate::sys::{Access, Obstacle, Privacy, Protection, Stat, if_allowed, if_present};
 
 #[derive(Debug)]
-pub(crate) struct Dir {
+pub(crate) struct DirHandle {
     pub(super) handle: File,
-    /// A folder that may be entered but not listed cannot be locked or synced by itself.
+    /// A directory that may be entered but not listed cannot be locked or synced by itself.
     pub(super) readable: bool,
 }
 
@@ -31,7 +31,7 @@ fn is_mounted_read_only(file: &File) -> io::Result<bool> {
     Ok(fs::fstatvfs(file)?.f_flag.contains(fs::StatVfsMountFlags::RDONLY))
 }
 
-impl Dir {
+impl DirHandle {
     pub fn open(path: &Path) -> io::Result<Self> {
         let open =
             |access| fs::open(path, access | OFlags::DIRECTORY | OFlags::CLOEXEC, Mode::empty());
@@ -81,7 +81,7 @@ impl Dir {
     }
 
     pub fn create(&self, name: &OsStr, privacy: Privacy) -> io::Result<File> {
-        // There, the entries that a folder's ACL hands down count for more than the mode.
+        // There, the entries that a directory's ACL hands down count for more than the mode.
         #[cfg(target_os = "macos")]
         if privacy == Privacy::OnlyUs && self.has_acl()? {
             return self.create_without_acl(name);
@@ -89,10 +89,10 @@ impl Dir {
         self.open_at(name, OFlags::RDWR | OFlags::CREATE | OFlags::EXCL, creation_mode(privacy))
     }
 
-    pub fn create_private_folder(&self, name: &OsStr) -> io::Result<()> {
+    pub fn create_private_directory(&self, name: &OsStr) -> io::Result<()> {
         #[cfg(target_os = "macos")]
         if self.has_acl()? {
-            return self.create_folder_without_acl(name);
+            return self.create_directory_without_acl(name);
         }
         Ok(fs::mkdirat(&self.handle, name, Mode::RWXU)?)
     }
@@ -139,7 +139,7 @@ impl Dir {
     }
 
     pub fn check_writable(&self) -> io::Result<()> {
-        // An append-only folder would take a temporary file and never let it go.
+        // An append-only directory would take a temporary file and never let it go.
         if os::is_immutable(&self.handle)? {
             return Err(Errno::PERM.into());
         }
@@ -168,13 +168,14 @@ impl Dir {
             return Ok(Some(Obstacle::Mounted));
         }
         if !if_allowed(self.check_writable())? {
-            return Ok(Some(Obstacle::FolderNotWritable));
+            return Ok(Some(Obstacle::DirectoryNotWritable));
         }
         let us = geteuid().as_raw();
         if us == 0 || us == stat.owner {
             return Ok(None);
         }
-        let folder = self.stat_self()?;
-        Ok((folder.mode & 0o1000 != 0 && folder.owner != us).then_some(Obstacle::StickyFolder))
+        let directory = self.stat_self()?;
+        Ok((directory.mode & 0o1000 != 0 && directory.owner != us)
+            .then_some(Obstacle::StickyDirectory))
     }
 }

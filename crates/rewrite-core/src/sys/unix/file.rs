@@ -17,7 +17,7 @@ pub(super) fn convert(raw: rustix::fs::Stat) -> Stat {
         id: FileId { device: raw.st_dev as u64, inode: raw.st_ino as u64 },
         kind: match FileType::from_raw_mode(raw.st_mode) {
             FileType::RegularFile => Kind::File,
-            FileType::Directory => Kind::Folder,
+            FileType::Directory => Kind::Directory,
             FileType::Symlink => Kind::Symlink,
             FileType::Fifo => Kind::Special("a FIFO"),
             FileType::Socket => Kind::Special("a socket"),

@@ -7,7 +7,7 @@ use std::os::fd::AsRawFd;
 use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 
-use super::{Dir, is_any_of, os};
+use super::{DirHandle, is_any_of, os};
 use crate::sys::{FileId, FileLocking, NameLocking, is_refusal};
 
 fn has_no_locks(error: &io::Error) -> bool {
@@ -28,11 +28,11 @@ pub(crate) fn unlock_file(file: &File) -> io::Result<()> {
     fs2::FileExt::unlock(file)
 }
 
-/// A lock on one byte of the folder, chosen by the name. It leaves nothing on
+/// A lock on one byte of the directory, chosen by the name. It leaves nothing on
 /// the disk, ends with the process, and does not hold up other names.
 #[derive(Debug)]
 pub(crate) struct NameLock {
-    folder: File,
+    directory: File,
     offset: libc::off_t,
 }
 
@@ -47,13 +47,13 @@ impl NameLock {
         range.l_start = self.offset;
         range.l_len = 1;
         // SAFETY: the descriptor is open, and both commands take a `flock`.
-        match unsafe { libc::fcntl(self.folder.as_raw_fd(), command, &raw mut range) } {
+        match unsafe { libc::fcntl(self.directory.as_raw_fd(), command, &raw mut range) } {
             -1 => Err(io::Error::last_os_error()),
             _ => Ok(range.l_type),
         }
     }
 
-    /// A folder can only be read-locked. So each contender takes a read lock
+    /// A directory can only be read-locked. So each contender takes a read lock
     /// and then looks for another's: of two at once, at least one sees the other.
     fn is_won(&self) -> io::Result<bool> {
         self.request(libc::F_OFD_SETLK, libc::F_RDLCK as _)?;
@@ -68,7 +68,7 @@ impl Drop for NameLock {
     }
 }
 
-impl Dir {
+impl DirHandle {
     /// Whether a lock on a file here would bar the command from reading it.
     pub fn locks_bar_readers(&self) -> bool {
         os::locks_bar_readers(&self.handle)
@@ -80,7 +80,7 @@ impl Dir {
             return Ok(NameLocking::Unsupported);
         }
         let lock = NameLock {
-            folder: self.open_at(".".as_ref(), OFlags::RDONLY, Mode::empty())?,
+            directory: self.open_at(".".as_ref(), OFlags::RDONLY, Mode::empty())?,
             offset: name_hash as libc::off_t & (libc::off_t::MAX >> 1),
         };
         match lock.is_won() {

@@ -22,7 +22,7 @@ use std::path::PathBuf;
 use rustix::io::Errno;
 use rustix::process::{Resource, geteuid, getrlimit};
 
-pub(crate) use self::dir::Dir;
+pub(crate) use self::dir::DirHandle;
 pub(crate) use self::file::{
     close, read_at, real_path, stat_file, stat_link, stat_path, write_all_at,
 };
@@ -35,7 +35,7 @@ use super::{Kind, Stat};
 
 pub(crate) const HAS_MODES: bool = true;
 
-const STANDARD_TEMP_FOLDERS: [&str; 2] = ["/var/tmp", "/tmp"];
+const STANDARD_TEMP_DIRECTORIES: [&str; 2] = ["/var/tmp", "/tmp"];
 
 fn is_any_of(error: &io::Error, codes: &[Errno]) -> bool {
     Errno::from_io_error(error).is_some_and(|code| codes.contains(&code))
@@ -66,24 +66,24 @@ pub(crate) fn is_transient(_: &io::Error) -> bool {
     false
 }
 
-/// Where to work when the file's own folder cannot be written, best first.
+/// Where to work when the file's own directory cannot be written, best first.
 /// `/var/tmp` comes before `/tmp` because it outlives a reboot.
-pub(crate) fn temp_folders() -> Vec<PathBuf> {
+pub(crate) fn temp_directories() -> Vec<PathBuf> {
     match std::env::var_os("TMPDIR").filter(|chosen| !chosen.is_empty()) {
         Some(chosen) => vec![chosen.into()],
-        None => STANDARD_TEMP_FOLDERS.map(PathBuf::from).into(),
+        None => STANDARD_TEMP_DIRECTORIES.map(PathBuf::from).into(),
     }
 }
 
-/// Every folder that `temp_folders` is likely to have named in another run.
-pub(crate) fn past_temp_folders() -> Vec<PathBuf> {
-    let mut folders = temp_folders();
-    for standard in STANDARD_TEMP_FOLDERS.map(PathBuf::from) {
-        if !folders.contains(&standard) {
-            folders.push(standard);
+/// Every directory that `temp_directories` is likely to have named in another run.
+pub(crate) fn past_temp_directories() -> Vec<PathBuf> {
+    let mut directories = temp_directories();
+    for standard in STANDARD_TEMP_DIRECTORIES.map(PathBuf::from) {
+        if !directories.contains(&standard) {
+            directories.push(standard);
         }
     }
-    folders
+    directories
 }
 
 /// The bytes that stand for a name in a lock or a recovery copy's name.
@@ -92,9 +92,9 @@ pub(crate) fn name_key(name: &OsStr) -> Vec<u8> {
 }
 
 /// The rule of Linux's `protected_symlinks`: anyone can plant a link in `/tmp`.
-pub(crate) fn may_follow(link: &Stat, folder: &Stat) -> bool {
-    let open_to_all = folder.mode & 0o1002 == 0o1002;
-    !open_to_all || link.owner == geteuid().as_raw() || link.owner == folder.owner
+pub(crate) fn may_follow(link: &Stat, directory: &Stat) -> bool {
+    let open_to_all = directory.mode & 0o1002 == 0o1002;
+    !open_to_all || link.owner == geteuid().as_raw() || link.owner == directory.owner
 }
 
 /// Whether `copy` can come only from someone who could write `original` anyway.

@@ -60,7 +60,7 @@ impl Process {
         // Random, because what an earlier run left behind outlives its process id.
         let run = format!("{:016x}", RandomState::new().hash_one(std::process::id()));
         let mut child = match command.env(MARK_VARIABLE, &run).spawn() {
-            // One folder on the path that we may not search hides that the command is missing.
+            // One directory on the path that we may not search hides that the command is missing.
             Err(error) if error.raw_os_error() == Some(libc::EACCES) && is_on_no_path(command) => {
                 Err(Errno::NOENT.into())
             }
@@ -225,7 +225,7 @@ fn is_on_no_path(command: &Command) -> bool {
     let own = command.get_envs().find(|(variable, _)| *variable == "PATH");
     let path = own.map_or_else(|| env::var_os("PATH"), |(_, value)| value.map(OsString::from));
     let start = command.get_current_dir().unwrap_or(Path::new("."));
-    let holds_it = |folder| start.join(folder).join(name).is_file();
+    let holds_it = |directory| start.join(directory).join(name).is_file();
     !name.as_encoded_bytes().contains(&b'/')
         && path.is_some_and(|path| !env::split_paths(&path).any(holds_it))
 }

@@ -1,4 +1,4 @@
-//! Calls on the names in one folder.
+//! Calls on the names in one directory.
 
 use std::ffi::OsStr;
 use std::fs::{self, File};
@@ -22,10 +22,10 @@ use crate::sys::{
 };
 
 #[derive(Debug)]
-pub(crate) struct Dir {
+pub(crate) struct DirHandle {
     /// Begins with `\\?\` wherever the volume allows, which lifts the limit on its length.
     path: PathBuf,
-    /// While it is open, no other folder can get this one's id.
+    /// While it is open, no other directory can get this one's id.
     handle: File,
     pub(super) id: FileId,
 }
@@ -38,13 +38,13 @@ fn check_rights(path: &Path, rights: u32) -> io::Result<()> {
     }
 }
 
-impl Dir {
+impl DirHandle {
     pub fn open(path: &Path) -> io::Result<Self> {
         // Some RAM disks cannot tell a real path.
         let path = path.canonicalize().or_else(|_| absolute(path))?;
         let handle = file::open(&path, FILE_READ_ATTRIBUTES)?;
         match file::stat_file(&handle)? {
-            Stat { kind: Kind::Folder, id, .. } => Ok(Self { path, handle, id }),
+            Stat { kind: Kind::Directory, id, .. } => Ok(Self { path, handle, id }),
             _ => Err(io::ErrorKind::NotADirectory.into()),
         }
     }
@@ -113,8 +113,8 @@ impl Dir {
         Ok(false)
     }
 
-    pub fn create_private_folder(&self, name: &OsStr) -> io::Result<()> {
-        let (path, private) = (wide(self.path_of(name)?), Descriptor::private_folder()?);
+    pub fn create_private_directory(&self, name: &OsStr) -> io::Result<()> {
+        let (path, private) = (wide(self.path_of(name)?), Descriptor::private_directory()?);
         // SAFETY: the path ends in NUL, and the descriptor outlives the call.
         check(unsafe { CreateDirectoryW(path.as_ptr(), &Descriptor::for_creation(Some(&private))) })
     }
@@ -141,7 +141,7 @@ impl Dir {
 
     pub fn sync(&self) -> io::Result<()> {
         // Only a handle that can write can flush, and shares deny it even then.
-        match file::open(&self.path, FILE_ADD_FILE).and_then(|folder| folder.sync_all()) {
+        match file::open(&self.path, FILE_ADD_FILE).and_then(|directory| directory.sync_all()) {
             Err(error) if is_denied(&error) || is_in_use(&error) => {
                 Err(io::ErrorKind::Unsupported.into())
             }
@@ -170,7 +170,7 @@ impl Dir {
 
     pub fn obstacle(&self, file: &File, _: &Stat) -> io::Result<Option<Obstacle>> {
         if !if_allowed(self.check_writable())? {
-            return Ok(Some(Obstacle::FolderNotWritable));
+            return Ok(Some(Obstacle::DirectoryNotWritable));
         }
         // The new file would get the same ACL, and then could be neither renamed nor removed.
         Ok(match file::reopen(file, DELETE) {

@@ -23,7 +23,7 @@ use crate::sys::{FileId, Kind, Stat};
 /// Our handles never bar another program.
 pub(super) const SHARE_ALL: u32 = FILE_SHARE_READ | FILE_SHARE_WRITE | FILE_SHARE_DELETE;
 
-/// Opens a file or folder with exactly these rights. Follows symlinks.
+/// Opens a file or directory with exactly these rights. Follows symlinks.
 pub(super) fn open(path: &Path, rights: u32) -> io::Result<File> {
     File::options().access_mode(rights).custom_flags(FILE_FLAG_BACKUP_SEMANTICS).open(path)
 }
@@ -108,7 +108,7 @@ pub(crate) fn stat_file(file: &File) -> io::Result<Stat> {
     let kind = if has(FILE_ATTRIBUTE_REPARSE_POINT) && file.metadata()?.is_symlink() {
         Kind::Symlink
     } else if has(FILE_ATTRIBUTE_DIRECTORY) {
-        Kind::Folder
+        Kind::Directory
     } else {
         Kind::File
     };

@@ -14,7 +14,7 @@ use windows_sys::Win32::System::Threading::CreateEventW;
 
 use super::names::wide;
 use super::security::Descriptor;
-use super::{Dir, is_any_of};
+use super::{DirHandle, is_any_of};
 use crate::sys::{FileId, FileLocking, NameLocking, is_denied};
 
 #[derive(Debug)]
@@ -45,7 +45,7 @@ fn can_lock() -> io::Result<bool> {
     Ok(create(&unused)?.is_some())
 }
 
-impl Dir {
+impl DirHandle {
     /// Whether a lock on a file here would bar the command from reading it.
     pub fn locks_bar_readers(&self) -> bool {
         true

@@ -1,4 +1,4 @@
-//! Windows. Calls go by path, since Win32 has none that go through a folder's handle.
+//! Windows. Calls go by path, since Win32 has none that go through a directory's handle.
 
 mod dir;
 mod file;
@@ -21,7 +21,7 @@ use windows_sys::Win32::Foundation::{
 };
 use windows_sys::core::BOOL;
 
-pub(crate) use self::dir::Dir;
+pub(crate) use self::dir::DirHandle;
 pub(crate) use self::file::{
     close, copy_in_kernel, read_at, reserve, start_write_back, stat_file, stat_link, stat_path,
     sync_file, write_all_at,
@@ -81,22 +81,22 @@ pub(crate) fn is_transient(error: &io::Error) -> bool {
     is_in_use(error) || is_any_of(error, &[ERROR_ACCESS_DENIED])
 }
 
-/// Where to work when the file's own folder cannot be written.
-pub(crate) fn temp_folders() -> Vec<PathBuf> {
+/// Where to work when the file's own directory cannot be written.
+pub(crate) fn temp_directories() -> Vec<PathBuf> {
     let chosen = std::env::var_os("TMPDIR").filter(|chosen| !chosen.is_empty());
     vec![chosen.map_or_else(std::env::temp_dir, PathBuf::from)]
 }
 
-/// Every folder that `temp_folders` is likely to have named in another run.
-pub(crate) fn past_temp_folders() -> Vec<PathBuf> {
-    let mut folders = temp_folders();
-    folders.push(std::env::temp_dir());
-    folders.dedup();
-    folders
+/// Every directory that `temp_directories` is likely to have named in another run.
+pub(crate) fn past_temp_directories() -> Vec<PathBuf> {
+    let mut directories = temp_directories();
+    directories.push(std::env::temp_dir());
+    directories.dedup();
+    directories
 }
 
 /// Following a symlink is for the system to allow: making one takes a privilege.
-pub(crate) fn may_follow(_link: &Stat, _folder: &Stat) -> bool {
+pub(crate) fn may_follow(_link: &Stat, _directory: &Stat) -> bool {
     true
 }
 

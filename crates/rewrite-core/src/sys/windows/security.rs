@@ -84,13 +84,13 @@ fn our_user() -> io::Result<String> {
 }
 
 impl Descriptor {
-    /// All access for us, and nothing inherited from the folder.
+    /// All access for us, and nothing inherited from the directory.
     pub fn private() -> io::Result<Self> {
         Self::parse(&format!("D:P(A;;FA;;;{})", our_user()?))
     }
 
     /// As `private`, and passed on to all that is created inside.
-    pub fn private_folder() -> io::Result<Self> {
+    pub fn private_directory() -> io::Result<Self> {
         Self::parse(&format!("D:P(A;OICI;FA;;;{})", our_user()?))
     }
 
@@ -190,7 +190,7 @@ impl Descriptor {
         if !matches!(part, Part::Acl) && self.agrees_with(file, part)? {
             return Ok(true);
         }
-        // Not `SetSecurityInfo`, which would mix in what the folder passes on today.
+        // Not `SetSecurityInfo`, which would mix in what the directory passes on today.
         // SAFETY: the handle is open, and the descriptor is valid.
         let set =
             unsafe { SetKernelObjectSecurity(file.as_raw_handle(), part as u32, self.as_ptr()) };

@@ -84,7 +84,7 @@ fn is_all_old(folder: &Folder) {
 
 #[test]
 fn a_symlink_that_was_repointed() {
-    for to in ["b", "missing", "b/not a folder"] {
+    for to in ["b", "missing", "b/not a directory"] {
         assert_wins(REDIRECTED, linked, |_, path| relink(to, path), is_all_old);
     }
 }

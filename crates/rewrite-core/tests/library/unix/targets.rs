@@ -88,9 +88,12 @@ fn special_files_are_refused_at_once_and_through_a_symlink_too() {
     folder.command("mkfifo").arg("fifo").run().succeeds();
     let _socket = UnixListener::bind(folder.join("socket")).unwrap();
     let forceful = Options::new().force(true).keep_inode(KeepInode::Auto);
-    for (name, what) in
-        [("fifo", "a FIFO"), ("socket", "a socket"), ("/dev/null", "a device"), (".", "a folder")]
-    {
+    for (name, what) in [
+        ("fifo", "a FIFO"),
+        ("socket", "a socket"),
+        ("/dev/null", "a device"),
+        (".", "a directory"),
+    ] {
         symlink(name, folder.join("link")).unwrap();
         // Only opened, so that not even a bug can replace the device.
         let error = fails(forceful.open(folder.join("link")), ErrorKind::NotAFile);

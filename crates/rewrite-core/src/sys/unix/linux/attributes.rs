@@ -75,7 +75,7 @@ impl Attributes {
         if inherited
             && !if_allowed(rustix::fs::fremovexattr(file, POSIX_ACL).map_err(io::Error::from))?
         {
-            losses.push(Loss::of_access("it free of the folder's default ACL"));
+            losses.push(Loss::of_access("it free of the directory's default ACL"));
             acl_is_right = false;
         }
         for attribute in &self.0 {

@@ -15,13 +15,13 @@ use rustix::mm::{MapFlags, ProtFlags, mmap, munmap};
 pub(super) use self::attributes::Attributes;
 pub(super) use self::processes::{enlarge_pipe, exit_notice, list_processes};
 use super::dir::creation_mode;
-use super::{Dir, is_any_of, is_unlinkable, is_unsupported};
+use super::{DirHandle, is_any_of, is_unlinkable, is_unsupported};
 use crate::sys::{Privacy, if_allowed, is_refusal};
 
 pub(super) const SEARCH_ONLY: OFlags = OFlags::PATH;
 pub(super) const NO_ATTRIBUTE: Errno = Errno::NODATA;
 
-impl Dir {
+impl DirHandle {
     /// A file that vanishes with us. `None` where the filesystem has no such thing.
     pub fn create_unnamed(&self, privacy: Privacy) -> io::Result<Option<File>> {
         match self.open_at(".".as_ref(), OFlags::RDWR | OFlags::TMPFILE, creation_mode(privacy)) {
@@ -90,9 +90,10 @@ pub(super) fn is_mount_point(file: &File) -> bool {
 }
 
 /// On SMB, `flock` is mandatory for every other descriptor.
-pub(super) fn locks_bar_readers(folder: &File) -> bool {
+pub(super) fn locks_bar_readers(directory: &File) -> bool {
     const CIFS_AND_SMB2: [u32; 2] = [0xFF53_4D42, 0xFE53_4D42];
-    fs::fstatfs(folder).is_ok_and(|filesystem| CIFS_AND_SMB2.contains(&(filesystem.f_type as u32)))
+    fs::fstatfs(directory)
+        .is_ok_and(|filesystem| CIFS_AND_SMB2.contains(&(filesystem.f_type as u32)))
 }
 
 /// Copies up to `len` bytes at `offset` to the same offset, sharing blocks where

@@ -12,7 +12,7 @@ use rustix::io::Errno;
 
 use super::check;
 use crate::sys::is_refusal;
-use crate::sys::unix::{Dir, is_any_of};
+use crate::sys::unix::{DirHandle, is_any_of};
 
 // From <sys/acl.h>, <sys/fcntl.h> and <sys/unistd.h>. The `libc` crate has none of them.
 const ACL_TYPE_EXTENDED: c_int = 0x100;
@@ -88,7 +88,7 @@ pub(super) fn is_undeletable(file: &File) -> bool {
     })
 }
 
-/// A mode, and an ACL that turns down the folder's entries.
+/// A mode, and an ACL that turns down the directory's entries.
 struct Private(NonNull<c_void>);
 
 impl Drop for Private {
@@ -121,9 +121,9 @@ impl Private {
     }
 }
 
-/// Entries from the folder would let others open a file of mode 0600. Removing
+/// Entries from the directory would let others open a file of mode 0600. Removing
 /// them after the creation is too late for whoever has opened it by then.
-impl Dir {
+impl DirHandle {
     pub(in crate::sys::unix) fn has_acl(&self) -> io::Result<bool> {
         match Acl::of(&self.handle) {
             // It is not ours to read, so it may hold anything.
@@ -132,7 +132,7 @@ impl Dir {
         }
     }
 
-    /// The calls that take an ACL have no form that takes a folder's descriptor.
+    /// The calls that take an ACL have no form that takes a directory's descriptor.
     fn path_of(&self, name: &OsStr) -> io::Result<CString> {
         Ok(CString::new([getpath(&self.handle)?.as_bytes(), b"/", name.as_bytes()].concat())?)
     }
@@ -144,7 +144,10 @@ impl Dir {
         Ok(unsafe { File::from_raw_fd(check(openx_np(path.as_ptr(), flags, private.0.as_ptr()))?) })
     }
 
-    pub(in crate::sys::unix) fn create_folder_without_acl(&self, name: &OsStr) -> io::Result<()> {
+    pub(in crate::sys::unix) fn create_directory_without_acl(
+        &self,
+        name: &OsStr,
+    ) -> io::Result<()> {
         let (path, private) = (self.path_of(name)?, Private::new(0o700)?);
         // SAFETY: the path ends in NUL.
         check(unsafe { mkdirx_np(path.as_ptr(), private.0.as_ptr()) }).map(drop)

@@ -14,7 +14,7 @@ use rustix::io::{Errno, retry_on_intr};
 
 pub(super) use self::attributes::Attributes;
 pub(super) use self::processes::{enlarge_pipe, exit_notice, list_processes};
-use super::{Dir, is_unsupported};
+use super::{DirHandle, is_unsupported};
 use crate::sys::Privacy;
 
 pub(super) const SEARCH_ONLY: OFlags = OFlags::from_bits_retain(libc::O_SEARCH as _);
@@ -29,7 +29,7 @@ fn check(result: c_int) -> io::Result<c_int> {
     if result == -1 { Err(io::Error::last_os_error()) } else { Ok(result) }
 }
 
-impl Dir {
+impl DirHandle {
     /// macOS has no such thing.
     pub fn create_unnamed(&self, _: Privacy) -> io::Result<Option<File>> {
         Ok(None)
@@ -72,14 +72,14 @@ pub(super) fn is_immutable(file: &File) -> io::Result<bool> {
     Ok(flags(file)? & locks != 0)
 }
 
-/// Only folders can be mounted on.
+/// Only directories can be mounted on.
 pub(super) fn is_mount_point(_: &File) -> bool {
     false
 }
 
 /// On SMB, `flock` is mandatory for every other descriptor.
-pub(super) fn locks_bar_readers(folder: &File) -> bool {
-    fs::fstatfs(folder).is_ok_and(|filesystem| {
+pub(super) fn locks_bar_readers(directory: &File) -> bool {
+    fs::fstatfs(directory).is_ok_and(|filesystem| {
         filesystem.f_fstypename.map(|letter| letter as u8).starts_with(b"smbfs\0")
     })
 }

@@ -7,12 +7,12 @@ use rewrite_core::printable;
 
 /// A reason not to start, and the way on.
 #[derive(Debug)]
-pub struct Complaint {
+pub struct CliError {
     pub text: String,
     pub hint: Option<String>,
 }
 
-impl Complaint {
+impl CliError {
     pub fn new(text: impl Into<String>) -> Self {
         Self { text: text.into(), hint: None }
     }
