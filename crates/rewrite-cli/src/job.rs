@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use rewrite_core::{BoxError, Draft, Error, KeepInode, Options, Outcome, Staged};
 
-use crate::args::{Args, When, files};
+use crate::args::{Args, When, files, ok_exit};
 use crate::report::{Reporter, status};
 use crate::review::Review;
 use crate::source::edit::Edit;
@@ -120,7 +120,7 @@ impl Job {
             Producer::Edit(edit) => return edit.stage(index, draft, &self.input, &self.review),
             Producer::Copy => draft.copy_from(self.input.reader(&draft)?)?,
             Producer::Filter(program) => {
-                let mut command = program.command(path);
+                let mut command = program.command(path, path);
                 if self.review.holds_output {
                     command.stderr(Stdio::piped());
                 }
@@ -159,7 +159,7 @@ impl Job {
             .sync(!args.no_sync)
             .lock(!args.no_lock)
             .dry_run(args.dry_run)
-            .ok_exit(args.ok_exit.iter().copied())
+            .ok_exit(ok_exit::codes_for(&args.ok_exit, args.command.first().map(AsRef::as_ref)))
             .cancel(sys::cancellation().clone())
             .observe(move |event| reporter.event(event));
         options = args.backup.iter().fold(options, Options::backup);

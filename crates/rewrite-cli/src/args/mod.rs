@@ -2,6 +2,7 @@
 
 pub mod files;
 pub mod manual;
+pub mod ok_exit;
 pub mod usage;
 pub mod values;
 
@@ -86,8 +87,8 @@ pub struct Args {
     /// More exit statuses that mean success: 1 for grep
     ///
     /// Separate several with commas.
-    #[arg(long, value_name = "CODES", value_delimiter = ',', value_parser = values::exit_code, help_heading = SOURCE)]
-    pub ok_exit: Vec<i32>,
+    #[arg(long, value_name = "CODES", value_delimiter = ',', value_parser = ok_exit::OkExit::parse, help_heading = SOURCE)]
+    pub ok_exit: Vec<ok_exit::OkExit>,
 
     /// End the command and its children after 30, 1.5s, 200ms or 2m
     #[arg(long, value_name = "DURATION", value_parser = values::timeout, hide_short_help = true, help_heading = SOURCE)]

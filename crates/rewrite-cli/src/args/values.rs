@@ -33,13 +33,6 @@ pub fn mode(text: &str) -> Parsed<u32> {
     mode.ok_or("expected an octal mode such as 600 or 0644")
 }
 
-pub fn exit_code(text: &str) -> Parsed<i32> {
-    text.trim()
-        .parse::<u8>()
-        .map(i32::from)
-        .map_err(|_| "expected exit statuses from 0 to 255, such as 1 or 1,2")
-}
-
 pub fn jobs(text: &str) -> Parsed<NonZeroUsize> {
     text.parse().map_err(|_| "expected a whole number above 0")
 }

@@ -6,12 +6,13 @@ use std::path::Path;
 use rewrite_core::{Error, ErrorKind, FileState, Warning, WarningKind, printable};
 
 use crate::args::{Args, When, usage};
+use crate::report::script::ScriptFailure;
 use crate::sys;
 use crate::terminal::error::quoted;
 
 const NO_SHELL: &str = "no shell reads the command; for a pipeline or a quoted line, use -c SCRIPT";
 
-pub fn for_error(error: &Error, args: &Args) -> Option<String> {
+pub fn for_error(error: &Error, args: &Args, failure: Option<&ScriptFailure>) -> Option<String> {
     if let Some(copy) = error.recovery_copy() {
         let (restore, remove) = if env::consts::OS == "windows" {
             // PowerShell would decode the bytes on their way through `>`.
@@ -76,6 +77,12 @@ pub fn for_error(error: &Error, args: &Args) -> Option<String> {
             return for_command_that_cannot_start(args.command.first()?.as_ref(), error.kind());
         }
         ErrorKind::CommandFailed if args.command.iter().any(|word| word == "|") => NO_SHELL,
+        ErrorKind::CommandFailed if args.shell.is_some() => match failure?.only_program()? {
+            ("grep", 1) => {
+                "grep exits with 1 when it prints no line; --ok-exit grep=1 accepts that"
+            }
+            _ => return None,
+        },
         ErrorKind::CommandFailed if status == Some(1) && is_grep() => {
             "grep exits with 1 when it prints no line; --ok-exit 1 --allow-empty accepts that"
         }

@@ -1,6 +1,7 @@
 //! Telling the user what became of each file, and of all.
 
 pub mod hints;
+pub mod script;
 pub mod status;
 
 use std::io::{self, IsTerminal};
@@ -12,6 +13,7 @@ use std::time::{Duration, Instant};
 use rewrite_core::{Change, Error, ErrorKind, Event, Outcome, printable};
 
 use crate::args::Args;
+use crate::report::script::ScriptFailure;
 use crate::sys;
 use crate::terminal::error::is_declined;
 use crate::terminal::screen::Screen;
@@ -113,6 +115,7 @@ impl Reporter {
 
     /// `kept` is the working copy that stays.
     pub fn file(&self, result: Result<&Outcome, &Error>, kept: Option<&Path>) {
+        let failure = ScriptFailure::take(result.map_or_else(Error::path, Outcome::path));
         let error = match result {
             Ok(outcome) => return self.success(outcome),
             Err(error) => error,
@@ -138,7 +141,9 @@ impl Reporter {
         let kept = kept
             .map(|copy| format!("\n  your edit is kept in {}", printable(copy)))
             .unwrap_or_default();
-        stderr.say(&(text + &kept), hints::for_error(error, &self.args).as_deref());
+        let culprits = failure.as_ref().map(ToString::to_string).unwrap_or_default();
+        let hint = hints::for_error(error, &self.args, failure.as_ref());
+        stderr.say(&(text + &culprits + &kept), hint.as_deref());
     }
 
     fn success(&self, outcome: &Outcome) {

@@ -66,7 +66,7 @@ impl Review {
 
     pub fn check(&self, staged: &Staged) -> rewrite_core::Result<()> {
         let Some(script) = &self.check else { return Ok(()) };
-        let mut command = script.command();
+        let mut command = script.command(staged.path());
         if self.holds_output {
             command.stdout(Stdio::piped()).stderr(Stdio::piped());
         } else {

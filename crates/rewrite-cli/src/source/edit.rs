@@ -51,7 +51,7 @@ impl Edit {
         review: &Review,
     ) -> Result<Staged, BoxError> {
         loop {
-            self.editor.run(copy, review.holds_output)?;
+            self.editor.run(draft.path(), copy, review.holds_output)?;
             draft.load(copy)?;
             let staged = draft.stage()?;
             match review.check(&staged) {

@@ -58,8 +58,8 @@ impl Editor {
     }
 
     /// With `hold_output`, the tool's stdout and stderr arrive as events.
-    pub fn run(&self, copy: &WorkingCopy, hold_output: bool) -> Result<(), BoxError> {
-        let mut command = self.program.command(copy.path());
+    pub fn run(&self, file: &Path, copy: &WorkingCopy, hold_output: bool) -> Result<(), BoxError> {
+        let mut command = self.program.command(file, copy.path());
         if hold_output {
             return Ok(copy.edit(command.stdout(Stdio::piped()).stderr(Stdio::piped()))?);
         }

@@ -40,11 +40,12 @@ impl Program {
         }))
     }
 
-    pub fn command(&self, path: &Path) -> Command {
+    /// `path` is what the program works on: `file` itself, or a working copy of it.
+    pub fn command(&self, file: &Path, path: &Path) -> Command {
         let path = not_an_option(path);
         match self {
             Self::Script(script) => {
-                let mut command = script.command();
+                let mut command = script.command(file);
                 command.arg(path);
                 command
             }

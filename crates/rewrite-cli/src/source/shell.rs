@@ -1,9 +1,11 @@
 //! Running a script so that any failure in it shows.
 
 use std::ffi::{OsStr, OsString};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
+use crate::args::ok_exit::{OkExit, codes_for};
+use crate::report::script::expect_note;
 use crate::sys::find_program;
 use crate::terminal::error::CliError;
 
@@ -18,11 +20,12 @@ pub struct Script {
 
 impl Script {
     /// `flag` is the option that gave the script.
-    pub fn new(flag: &str, script: &OsStr, ok_exit: &[i32]) -> Result<Self, CliError> {
+    pub fn new(flag: &str, script: &OsStr, ok_exit: &[OkExit]) -> Result<Self, CliError> {
         // On the script's first line, so that the shell's messages count lines as the user does.
         let after = |opening: &str| [opening.as_ref(), script].into_iter().collect::<OsString>();
         if let Some(shell) = find_program("bash") {
-            let ok: String = ok_exit.iter().map(|code| format!("{code} ")).collect();
+            let ok: String =
+                codes_for(ok_exit, None).iter().map(|code| format!("{code} ")).collect();
             let prelude = format!("__rewrite_ok=' 0 {ok}'\n{STRICT_BASH}");
             let arguments = vec![
                 "--norc".into(),
@@ -53,9 +56,9 @@ impl Script {
         })
     }
 
-    pub fn command(&self) -> Command {
+    pub fn command(&self, file: &Path) -> Command {
         let mut command = Command::new(&self.shell);
-        command.args(&self.arguments);
+        command.args(&self.arguments).env("__rewrite_note", expect_note(file));
         command
     }
 }
