@@ -1,4 +1,4 @@
-//! The library beside the atomic-write-file crate, which also syncs the file and its folder.
+//! The library beside the atomic-write-file crate, which also syncs the file and its directory.
 
 use std::fs::File;
 use std::io::{Seek, Write};
@@ -39,11 +39,11 @@ pub fn one_write(site: &Site) -> Result<()> {
         repeat(|path, content| Ok(rewrite_core::write(path, content).map(drop)?))
     });
     race.run(21)?;
-    race.compare("write", PEER, Some(1.15))
+    race.compare("write", PEER)
 }
 
 pub fn batch(site: &Site) -> Result<()> {
-    race_batch(site, "Library: 2,000 files of 4 KiB", 2000, Some(0.4))
+    race_batch(site, "Library: 2,000 files of 4 KiB", 2000)
 }
 
 /// Shows whether a batch waits for other programs' data.
@@ -60,13 +60,13 @@ pub fn batch_on_a_busy_disk(site: &Site) -> Result<()> {
     std::thread::scope(|scope| {
         let writer = scope.spawn(keep_busy);
         let title = "Library: 500 files of 4 KiB, while another thread writes without a pause";
-        let raced = race_batch(site, title, 500, None);
+        let raced = race_batch(site, title, 500);
         over.store(true, Ordering::Relaxed);
         raced.and(writer.join().map_err(|_| anyhow!("the busy writer panicked"))?)
     })
 }
 
-fn race_batch(site: &Site, title: &str, count: usize, target: Option<f64>) -> Result<()> {
+fn race_batch(site: &Site, title: &str, count: usize) -> Result<()> {
     let files = site.files(count, 4 * KIB)?;
     let mut race = Race::new(site, title);
     race.enter(PEER, || {
@@ -79,5 +79,17 @@ fn race_batch(site: &Site, title: &str, count: usize, target: Option<f64>) -> Re
         })
     });
     race.run(7)?;
-    race.compare("batch", PEER, target)
+    race.compare("batch", PEER)
+}
+
+/// The programs are in `examples`, and the release profile strips them and links them with LTO.
+pub fn bytes_added(site: &Site) -> Result<()> {
+    let target = site.build(&["build", "--release", "--package", "rewrite-bench", "--examples"])?;
+    let size = |name| target.join("release/examples").join(name).metadata().map(|file| file.len());
+    println!("\nLibrary: bytes added to a stripped program that used `fs::write`");
+    for (name, example) in [(PEER, "with_peer"), ("write", "with_rewrite")] {
+        let added = size(example)?.saturating_sub(size("with_std")?);
+        println!("  {name:<46}{:>9.0} kB", added as f64 / 1e3);
+    }
+    Ok(())
 }

@@ -12,12 +12,19 @@ use crate::site::Site;
 
 type Case = fn(&Site) -> Result<()>;
 
-const CASES: [(&str, Case); 9] = [
+/// Together they take a few minutes, and `quick` names them all.
+const QUICK: [(&str, Case); 7] = [
     ("small", shell::one_small_file),
     ("large", shell::one_large_file),
-    ("equal", shell::equal_output),
     ("many", shell::many_files),
+    ("loop", shell::script_with_a_loop),
     ("write", library::one_write),
+    ("bytes", library::bytes_added),
+    ("memory", scale::memory_of_a_batch),
+];
+
+const OTHERS: [(&str, Case); 5] = [
+    ("equal", shell::equal_output),
     ("batch", library::batch),
     ("busy", library::batch_on_a_busy_disk),
     ("size", scale::by_size),
@@ -25,16 +32,18 @@ const CASES: [(&str, Case); 9] = [
 ];
 
 fn main() -> Result<()> {
-    let wanted: Vec<String> = std::env::args().skip(1).collect();
-    let names = CASES.map(|(name, _)| name);
-    if let Some(unknown) = wanted.iter().find(|name| !names.contains(&name.as_str())) {
-        bail!("there is no case '{unknown}'; the cases are {}", names.join(", "));
-    }
-    let site = Site::prepare()?;
-    for (name, case) in CASES {
-        if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
-            case(&site)?;
+    let all = [&QUICK[..], &OTHERS].concat();
+    let mut wanted = Vec::new();
+    for word in std::env::args().skip(1) {
+        match all.iter().find(|(name, _)| *name == word) {
+            Some(case) => wanted.push(*case),
+            None if word == "quick" => wanted.extend(QUICK),
+            None => {
+                let names: Vec<&str> = all.iter().map(|(name, _)| *name).collect();
+                bail!("there is no case '{word}'; choose quick, or from {}", names.join(", "));
+            }
         }
     }
-    Ok(())
+    let site = Site::prepare()?;
+    if wanted.is_empty() { all } else { wanted }.iter().try_for_each(|(_, case)| case(&site))
 }

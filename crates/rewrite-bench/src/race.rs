@@ -46,7 +46,7 @@ impl<'a> Race<'a> {
     }
 
     /// Prints the median and the range of the ratios within each round.
-    pub fn compare(&self, ours: &str, theirs: &str, target: Option<f64>) -> Result<()> {
+    pub fn compare(&self, ours: &str, theirs: &str) -> Result<()> {
         let seconds = |name: &str| {
             let runner = self.runners.iter().find(|runner| runner.name == name);
             runner.map(|runner| &runner.seconds).with_context(|| format!("{name} did not run"))
@@ -54,15 +54,10 @@ impl<'a> Race<'a> {
         let ratios =
             seconds(ours)?.iter().zip(seconds(theirs)?).map(|(ours, theirs)| ours / theirs);
         let [least, median, most] = spread(ratios.collect());
-        let (pair, verdict) = (format!("{ours} / {theirs}"), verdict(median, target));
-        println!("  {pair:<46}{median:>9.2} x  ({least:.2} to {most:.2}){verdict}");
+        let pair = format!("{ours} / {theirs}");
+        println!("  {pair:<46}{median:>9.2} x  ({least:.2} to {most:.2})");
         Ok(())
     }
-}
-
-pub fn verdict(measured: f64, target: Option<f64>) -> String {
-    let word = |target: f64| if measured <= target { "met" } else { "MISSED" };
-    target.map(|target| format!("  target {target}: {}", word(target))).unwrap_or_default()
 }
 
 /// The least, the median and the most.

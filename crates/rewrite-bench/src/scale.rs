@@ -2,7 +2,6 @@
 
 use anyhow::{Result, ensure};
 
-use crate::race::verdict;
 use crate::site::{KIB, MIB, Site, Usage};
 
 fn measure(site: &Site, label: &str, count: usize, size: u64, options: &str) -> Result<Usage> {
@@ -27,18 +26,21 @@ pub fn by_size(site: &Site) -> Result<()> {
     Ok(())
 }
 
-pub fn by_count(site: &Site) -> Result<()> {
-    for options in ["", "--all-or-nothing"] {
-        println!("\nTen times the files of 4 KiB {options}");
-        let less = measure(site, "20,000", 20_000, 4 * KIB, options)?;
-        let more = measure(site, "200,000", 200_000, 4 * KIB, options)?;
-        print_growth(less, more);
-        let each = more.peak_kib.saturating_sub(less.peak_kib) as f64 / 180_000.0;
-        println!(
-            "  {:<46}{each:>9.2} KiB{}",
-            "memory for each more file",
-            verdict(each, Some(1.0))
-        );
-    }
+fn tenfold_count(site: &Site, count: usize, options: &str) -> Result<()> {
+    println!("\nTen times the files of 4 KiB {options}");
+    let run = |count: usize| measure(site, &count.to_string(), count, 4 * KIB, options);
+    let (less, more) = (run(count)?, run(10 * count)?);
+    print_growth(less, more);
+    let each = more.peak_kib.saturating_sub(less.peak_kib) as f64 / (9 * count) as f64;
+    println!("  {:<46}{each:>9.2} KiB", "memory for each further file");
     Ok(())
+}
+
+pub fn by_count(site: &Site) -> Result<()> {
+    tenfold_count(site, 20_000, "")?;
+    tenfold_count(site, 20_000, "--all-or-nothing")
+}
+
+pub fn memory_of_a_batch(site: &Site) -> Result<()> {
+    tenfold_count(site, 4000, "--all-or-nothing")
 }

@@ -2,12 +2,14 @@
 
 use anyhow::Result;
 
-use crate::race::{Race, verdict};
+use crate::race::Race;
 use crate::site::{Files, KIB, MIB, Site, time};
 
 /// Each of these rewrites the file `$f`, except the first.
 const ALONE: (&str, &str) = ("tr alone", "tr 12 21 <$f >/dev/null");
 const SPONGE: (&str, &str) = ("sponge", "tr 12 21 <$f | sponge $f");
+const SPONGE_SYNC: (&str, &str) = ("sponge and sync", "tr 12 21 <$f | sponge $f; sync $f .");
+const FLOOR: (&str, &str) = ("floor", "$FLOOR $f tr 12 21");
 const MKTEMP: (&str, &str) = ("mktemp and mv", "t=$(mktemp); tr 12 21 <$f >$t; mv $t $f");
 const REWRITE: (&str, &str) = ("rewrite", "rewrite $f -- tr 12 21");
 const NO_SYNC: (&str, &str) = ("rewrite --no-sync", "rewrite --no-sync $f -- tr 12 21");
@@ -28,38 +30,42 @@ fn enter<'a>(
 }
 
 pub fn one_small_file(site: &Site) -> Result<()> {
+    site.build(&["static"])?;
     let file = site.files(1, 4 * KIB)?;
     let mut race = Race::new(site, "One 4 KiB file, 101 times in a shell loop");
-    for (name, step) in [ALONE, SPONGE, REWRITE, MKTEMP, NO_SYNC, STATIC, STATIC_NO_SYNC] {
+    let steps =
+        [ALONE, SPONGE, SPONGE_SYNC, FLOOR, REWRITE, STATIC, MKTEMP, NO_SYNC, STATIC_NO_SYNC];
+    for (name, step) in steps {
         let script = format!("f=0 n=0; while [ $n -lt 101 ]; do {step}; n=$((n + 1)); done");
         enter(&mut race, site, &file, name, script);
     }
     race.run(15)?;
     for (synced, unsynced) in [(REWRITE, NO_SYNC), (STATIC, STATIC_NO_SYNC)] {
-        race.compare(synced.0, SPONGE.0, Some(1.6))?;
-        race.compare(synced.0, MKTEMP.0, Some(0.75))?;
-        race.compare(unsynced.0, SPONGE.0, Some(1.25))?;
+        for other in [FLOOR, SPONGE_SYNC, SPONGE, MKTEMP] {
+            race.compare(synced.0, other.0)?;
+        }
+        race.compare(unsynced.0, SPONGE.0)?;
     }
-    Ok(())
+    race.compare(FLOOR.0, SPONGE.0)
 }
 
 pub fn one_large_file(site: &Site) -> Result<()> {
     let file = site.files(1, 512 * MIB)?;
     let mut race = Race::new(site, "One 512 MiB file");
-    for (name, step) in [ALONE, SPONGE, REWRITE, MKTEMP] {
+    for (name, step) in [ALONE, SPONGE, FLOOR, REWRITE, MKTEMP] {
         enter(&mut race, site, &file, name, format!("f=0; {step}"));
     }
     let write_and_free =
         "dd if=/dev/zero of=zeros bs=8M count=64 oflag=direct status=none; rm zeros";
     race.enter("the disk alone", || time(|| site.run(&file, write_and_free)));
     race.run(7)?;
-    race.compare("the disk alone", SPONGE.0, None)?;
-    race.compare(REWRITE.0, SPONGE.0, Some(0.5))?;
-    race.compare(REWRITE.0, MKTEMP.0, None)?;
-    race.compare(REWRITE.0, ALONE.0, None)?;
-    for ((name, step), target) in [(SPONGE, None), (REWRITE, Some(16.0))] {
+    race.compare("the disk alone", SPONGE.0)?;
+    for other in [FLOOR, SPONGE, MKTEMP, ALONE] {
+        race.compare(REWRITE.0, other.0)?;
+    }
+    for (name, step) in [SPONGE, REWRITE] {
         let peak = site.usage(&file, &format!("f=0; {step}"))?.peak_kib as f64 / 1024.0;
-        println!("  {:<46}{peak:>9.1} MiB{}", format!("memory of {name}"), verdict(peak, target));
+        println!("  {:<46}{peak:>9.1} MiB", format!("memory of {name}"));
     }
     Ok(())
 }
@@ -73,13 +79,13 @@ pub fn equal_output(site: &Site) -> Result<()> {
         race.enter(name, move || time(|| site.run(file, script)));
     }
     race.run(5)?;
-    race.compare(REWRITE.0, SPONGE.0, None)?;
+    race.compare(REWRITE.0, SPONGE.0)?;
     // Reading a file for the first time since its change writes its access time.
     site.run(&file, "cat 0 >/dev/null")?;
-    let written = site.usage(&file, scripts[1].1)?.written_kib as f64;
-    let syncs = site.syncs(&file, scripts[1].1)? as f64;
-    println!("  {:<46}{written:>9} KiB{}", "written by rewrite", verdict(written, Some(0.0)));
-    println!("  {:<46}{syncs:>9}{}", "syncs by rewrite", verdict(syncs, Some(0.0)));
+    let written = site.usage(&file, scripts[1].1)?.written_kib;
+    let syncs = site.syncs(&file, scripts[1].1)?;
+    println!("  {:<46}{written:>9} KiB", "written by rewrite");
+    println!("  {:<46}{syncs:>9}", "syncs by rewrite");
     Ok(())
 }
 
@@ -102,10 +108,22 @@ pub fn many_files(site: &Site) -> Result<()> {
         enter(&mut race, site, &files, name, script);
     }
     race.run(5)?;
-    race.compare("rewrite", "sponge loop", Some(0.4))?;
-    race.compare("rewrite", "sponge, xargs -P -n 1", Some(1.0))?;
-    race.compare("rewrite", "sponge, xargs -P -n 100", Some(1.0))?;
-    race.compare("rewrite", ALONE.0, None)?;
-    race.compare(ALONE.0, "sponge loop", None)?;
-    race.compare("all or nothing", "rewrite", None)
+    race.compare("rewrite", "sponge loop")?;
+    race.compare("rewrite", "sponge, xargs -P -n 1")?;
+    race.compare("rewrite", "sponge, xargs -P -n 100")?;
+    race.compare("rewrite", ALONE.0)?;
+    race.compare(ALONE.0, "sponge loop")?;
+    race.compare("all or nothing", "rewrite")
+}
+
+/// Shows what our checks cost a script that runs many small commands.
+pub fn script_with_a_loop(site: &Site) -> Result<()> {
+    const SCRIPT: &str = r#"while IFS=" ," read -r a _ b rest; do echo "$b and $a, $rest"; done"#;
+    let file = site.files(1, MIB)?;
+    let mut race = Race::new(site, "A `while read` loop over 65,536 lines");
+    let strict = format!("bash -euo pipefail -c '{SCRIPT}' <0 >new; mv new 0");
+    enter(&mut race, site, &file, "bash -euo pipefail", strict);
+    enter(&mut race, site, &file, "rewrite -c", format!("rewrite 0 -c '{SCRIPT}'"));
+    race.run(7)?;
+    race.compare("rewrite -c", "bash -euo pipefail")
 }

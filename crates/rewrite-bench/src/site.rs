@@ -1,4 +1,4 @@
-//! The folder in which all is measured, its files, and the programs that run there.
+//! The directory in which all is measured, its files, and the programs that run there.
 
 use std::fs::{self, File};
 use std::io::{Read, Seek, SeekFrom, Write};
@@ -9,6 +9,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use tempfile::TempDir;
 
+const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../..");
+
 pub const KIB: u64 = 1 << 10;
 pub const MIB: u64 = 1 << 20;
 
@@ -17,14 +19,14 @@ pub const LINES: [&[u8; 16]; 2] = [b"1 and 2, a line\n", b"2 and 1, a line\n"];
 
 #[derive(Debug)]
 pub struct Site {
-    folder: TempDir,
+    directory: TempDir,
     target: PathBuf,
 }
 
 /// Files of one size. Each holds one of the two [`LINES`], over and over.
 #[derive(Debug)]
 pub struct Files {
-    folder: TempDir,
+    directory: TempDir,
     pub paths: Vec<PathBuf>,
     size: u64,
 }
@@ -38,52 +40,59 @@ pub struct Usage {
 }
 
 impl Site {
-    /// Builds both binaries, and makes a folder under `target`, or under `$BENCH_DIR`.
+    /// Builds the binary and the floor, and makes a directory under `target`, or under `$BENCH_DIR`.
     pub fn prepare() -> Result<Self> {
-        let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
-        let target = root.join("target");
-        for build in [&["build", "--release", "--package", "rewrite-cli"][..], &["static"]] {
-            let mut cargo = Command::new(env!("CARGO"));
-            cargo.args(build).current_dir(&root).env("CARGO_TARGET_DIR", &target);
-            ensure!(cargo.status()?.success(), "cannot build rewrite");
-        }
+        let target = Path::new(ROOT).join("target");
+        fs::create_dir_all(&target)?;
         let parent = std::env::var_os("BENCH_DIR").map_or_else(|| target.clone(), PathBuf::from);
-        let site = Self { folder: tempfile::tempdir_in(std::path::absolute(parent)?)?, target };
+        let site = Self { directory: tempfile::tempdir_in(std::path::absolute(parent)?)?, target };
+        site.build(&["build", "--release", "--package", "rewrite-cli"])?;
 
-        let here = site.folder.path();
+        let here = site.directory.path();
         site.output(here, "command -v sponge && command -v strace && test -x /usr/bin/time")
             .context("this needs sponge, strace and GNU time (Debian: moreutils strace time)")?;
+        fs::write(here.join("floor.c"), include_str!("floor.c"))?;
+        site.output(here, "cc -O2 -o $FLOOR floor.c")?;
         let filesystem = site.output(here, "findmnt -no FSTYPE -T .")?;
-        ensure!(!filesystem.contains("tmpfs"), "set BENCH_DIR to a folder on a real disk");
+        ensure!(!filesystem.contains("tmpfs"), "set BENCH_DIR to a directory on a real disk");
         let system = site.output(here, "echo $(uname -sr), $(nproc) CPUs")?;
         println!("{}, {}", system.trim(), filesystem.trim());
         Ok(site)
     }
 
-    /// In a folder of their own, named `0`, `1` and so on, with a `list` of these names.
+    /// Runs cargo with `args`, and returns the directory of its products.
+    pub fn build(&self, args: &[&str]) -> Result<&Path> {
+        let mut cargo = Command::new(env!("CARGO"));
+        cargo.arg("--quiet").args(args).current_dir(ROOT).env("CARGO_TARGET_DIR", &self.target);
+        ensure!(cargo.status()?.success(), "`cargo {}` failed", args.join(" "));
+        Ok(&self.target)
+    }
+
+    /// In a directory of their own, named `0`, `1` and so on, with a `list` of these names.
     pub fn files(&self, count: usize, size: u64) -> Result<Files> {
-        let folder = tempfile::tempdir_in(self.folder.path())?;
+        let directory = tempfile::tempdir_in(self.directory.path())?;
         let block = LINES[0].repeat(size.min(MIB) as usize / LINES[0].len());
-        let paths: Vec<PathBuf> = (0..count).map(|n| folder.path().join(n.to_string())).collect();
+        let paths: Vec<PathBuf> =
+            (0..count).map(|n| directory.path().join(n.to_string())).collect();
         for path in &paths {
             let mut file = File::create(path)?;
             (0..size.div_ceil(MIB)).try_for_each(|_| file.write_all(&block))?;
         }
         let list: String = (0..count).map(|n| format!("{n}\n")).collect();
-        fs::write(folder.path().join("list"), list)?;
-        Ok(Files { folder, paths, size })
+        fs::write(directory.path().join("list"), list)?;
+        Ok(Files { directory, paths, size })
     }
 
-    /// Runs `script` by `sh` among `files`. `$STATIC` is the static binary.
+    /// Runs `script` by `sh` among `files`. `$STATIC` is the static binary, and `$FLOOR` is floor.c.
     pub fn run(&self, files: &Files, script: &str) -> Result<()> {
-        self.output(files.folder.path(), script).map(drop)
+        self.output(files.directory.path(), script).map(drop)
     }
 
     /// Runs `script`, which has no single quotes, under GNU time.
     pub fn usage(&self, files: &Files, script: &str) -> Result<Usage> {
         let start = Instant::now();
         let timed = format!("/usr/bin/time -f '%M %O' sh -c '{script}' 2>&1");
-        let figures = self.output(files.folder.path(), &timed)?;
+        let figures = self.output(files.directory.path(), &timed)?;
         let wall = start.elapsed();
         let (peak, sectors) = figures.trim().split_once(' ').context("time printed no figures")?;
         Ok(Usage { wall, peak_kib: peak.parse()?, written_kib: sectors.parse::<u64>()? / 2 })
@@ -92,25 +101,26 @@ impl Site {
     /// How many calls to sync anything `command` makes.
     pub fn syncs(&self, files: &Files, command: &str) -> Result<usize> {
         let traced = format!("strace -f -qq -e signal=none -e trace=/sync {command} 2>&1");
-        Ok(self.output(files.folder.path(), &traced)?.lines().count())
+        Ok(self.output(files.directory.path(), &traced)?.lines().count())
     }
 
     /// So that nobody pays for what the one before left unsynced.
     pub fn settle(&self) -> Result<()> {
-        self.output(self.folder.path(), "sync -f .").map(drop)
+        self.output(self.directory.path(), "sync -f .").map(drop)
     }
 
-    fn output(&self, folder: &Path, script: &str) -> Result<String> {
+    fn output(&self, directory: &Path, script: &str) -> Result<String> {
         let inherited = std::env::var_os("PATH").unwrap_or_default();
         let path =
             [self.target.join("release")].into_iter().chain(std::env::split_paths(&inherited));
         let output = Command::new("sh")
             .args(["-ec", script])
-            .current_dir(folder)
+            .current_dir(directory)
             .env_clear()
             .env("PATH", std::env::join_paths(path)?)
             .env("STATIC", self.target.join("static/rewrite"))
-            .env("TMPDIR", self.folder.path())
+            .env("FLOOR", self.target.join("floor"))
+            .env("TMPDIR", self.directory.path())
             .stderr(Stdio::inherit())
             .output()?;
         let printed = String::from_utf8_lossy(&output.stdout).into_owned();
