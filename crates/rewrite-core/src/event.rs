@@ -41,4 +41,11 @@ pub enum Event<'a> {
         /// The next piece of what it wrote.
         bytes: &'a [u8],
     },
+    /// The command exited a second ago, but a process that it started still has its stdout open,
+    /// and the wait for the end of the output goes on.
+    #[non_exhaustive]
+    OutputHeldOpen {
+        /// The file that the command ran for.
+        path: &'a Path,
+    },
 }

@@ -71,10 +71,14 @@ mod outcome;
 mod sibling;
 mod sys;
 mod target;
+#[cfg(feature = "tokio")]
+pub mod tokio;
 mod transfer;
 
+use std::io::Write;
 use std::path::Path;
 use std::process::Command;
+use std::sync::Arc;
 
 pub use crate::batch::{Batch, Report};
 pub use crate::cancel::Cancel;
@@ -83,6 +87,7 @@ pub use crate::draft::Draft;
 pub use crate::draft::reader::Reader;
 pub use crate::draft::staged::Staged;
 pub use crate::error::cause::BoxError;
+use crate::error::cause::During;
 pub use crate::error::printable::printable;
 pub use crate::error::{Error, ErrorKind, FileState, Result};
 pub use crate::event::Event;
@@ -106,14 +111,43 @@ pub fn write(path: impl AsRef<Path>, content: impl AsRef<[u8]>) -> Result<Outcom
     Options::new().write(path, content)
 }
 
+/// Calls `edit` with the file's text, and commits what it leaves there if it succeeds.
+///
+/// The file is locked from before the read until after the commit, so parallel updates lose
+/// nothing. Leaving the text alone leaves the file alone. The whole file is in memory; for a
+/// large one, or one that is not text, use [`rewrite`].
+///
+/// # Errors
+///
+/// Those of [`rewrite`], and [`ErrorKind::Io`] if the content is not UTF-8.
+///
+/// ```
+/// # let directory = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&directory)?;
+/// # std::fs::write("counter", "41\n")?;
+/// rewrite_core::update("counter", |text| {
+///     *text = format!("{}\n", text.trim().parse::<u64>()? + 1);
+///     Ok(())
+/// })?;
+/// assert_eq!(std::fs::read_to_string("counter")?, "42\n");
+/// # Ok::<(), std::io::Error>(())
+/// ```
+pub fn update(
+    path: impl AsRef<Path>,
+    edit: impl FnOnce(&mut String) -> Result<(), BoxError>,
+) -> Result<Outcome> {
+    Options::new().update(path, edit)
+}
+
 /// Calls `edit` with the old content and a draft of the new, and commits if it succeeds.
 ///
 /// The file is locked from before the read until after the commit, so parallel
 /// rewrites lose no update. If `edit` fails or panics, the file stays as it was.
 ///
-/// What `edit` writes is the whole new content: if it writes nothing, the file
-/// becomes empty. To leave the file alone, copy `old` to `new` or return an error.
-/// `?` takes any error, `anyhow`'s too; for one of your own, return `Err("why".into())`.
+/// What `edit` writes is the whole new content: **if it writes nothing, the file
+/// becomes empty.** To leave the file alone, call [`Draft::keep_old`], or use [`update`].
+/// `?` takes any error. For `bail!`, an error type of your own or a value to return,
+/// use [`try_rewrite`].
 ///
 /// # Errors
 ///
@@ -139,6 +173,34 @@ pub fn rewrite(
     edit: impl FnOnce(&mut Reader, &mut Draft) -> Result<(), BoxError>,
 ) -> Result<Outcome> {
     Options::new().rewrite(path, edit)
+}
+
+/// As [`rewrite`], with your own error type and a value back.
+///
+/// # Errors
+///
+/// The error of `edit`, as it is, or one of [`rewrite`]'s, converted.
+///
+/// ```
+/// use std::io::Write;
+/// # let directory = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&directory)?;
+/// # std::fs::write("queue", "first\nsecond\n")?;
+///
+/// let (job, _outcome) = rewrite_core::try_rewrite("queue", |old, new| {
+///     let jobs = std::io::read_to_string(old)?;
+///     let Some((job, rest)) = jobs.split_once('\n') else { anyhow::bail!("the queue is empty") };
+///     new.write_all(rest.as_bytes())?;
+///     Ok(job.to_owned())
+/// })?;
+/// assert_eq!(job, "first");
+/// # anyhow::Ok(())
+/// ```
+pub fn try_rewrite<T, E: From<Error>>(
+    path: impl AsRef<Path>,
+    edit: impl FnOnce(&mut Reader, &mut Draft) -> Result<T, E>,
+) -> Result<(T, Outcome), E> {
+    Options::new().try_rewrite(path, edit)
 }
 
 /// Runs `command` with the file as its stdin, and commits its output if it succeeds.
@@ -170,6 +232,22 @@ impl Options {
         self.open(path)?.stage_bytes(content.as_ref())?.commit()
     }
 
+    /// [`update`] with these options, and with its errors. [`append`](Self::append) has no effect.
+    pub fn update(
+        &self,
+        path: impl AsRef<Path>,
+        edit: impl FnOnce(&mut String) -> Result<(), BoxError>,
+    ) -> Result<Outcome> {
+        let draft = self.for_reading().append(false).open(path)?;
+        let text = std::io::read_to_string(draft.old_content()?).during("read it as text");
+        let mut text = text.map_err(|cause| draft.transaction.fail(cause))?;
+        draft
+            .stage_with(|_, new| {
+                edit(&mut text).and_then(|()| Ok(new.write_all(text.as_bytes())?))
+            })?
+            .commit()
+    }
+
     /// [`rewrite`] with these options, and with its errors.
     pub fn rewrite(
         &self,
@@ -179,10 +257,61 @@ impl Options {
         self.for_reading().open(path)?.stage_with(edit)?.commit()
     }
 
+    /// [`try_rewrite`] with these options, and with its errors.
+    pub fn try_rewrite<T, E: From<Error>>(
+        &self,
+        path: impl AsRef<Path>,
+        edit: impl FnOnce(&mut Reader, &mut Draft) -> Result<T, E>,
+    ) -> Result<(T, Outcome), E> {
+        let mut draft = self.for_reading().open(path)?;
+        let value = edit(&mut draft.old_content()?, &mut draft)?;
+        Ok((value, draft.commit()?))
+    }
+
     /// [`filter`] with these options, and with its errors.
     pub fn filter(&self, path: impl AsRef<Path>, command: &mut Command) -> Result<Outcome> {
         let mut draft = self.for_reading().open(path)?;
         draft.filter(command)?;
         draft.commit()
+    }
+
+    /// Locks the file and starts a [`Draft`] of its new content.
+    ///
+    /// It waits while another draft of the file exists, even one on this thread.
+    ///
+    /// # Errors
+    ///
+    /// Whatever can be known in advance: that the path is not a regular file, is
+    /// write-protected, cannot be replaced or would lose its owner.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Draft> {
+        Draft::open(path.as_ref(), &self.0, &Arc::default(), None)
+    }
+
+    /// Calls `work` with a [`Draft`] that belongs to no file, to hold content back
+    /// until it is complete. Read it from the [`Staged`]: a commit puts it nowhere.
+    /// Its path is `-`.
+    ///
+    /// # Errors
+    ///
+    /// If the temporary directory cannot be written, or `work` fails.
+    ///
+    /// ```
+    /// use std::io::Write;
+    ///
+    /// let text = rewrite_core::Options::new().spool(|mut draft| {
+    ///     draft.write_all(b"held back")?;
+    ///     Ok(std::io::read_to_string(draft.stage()?.new_content()?)?)
+    /// })?;
+    /// assert_eq!(text, "held back");
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
+    pub fn spool<T>(&self, work: impl FnOnce(Draft) -> Result<T, BoxError>) -> Result<T> {
+        let path = Path::new("-");
+        work(Draft::spool(path, &self.0)?).map_err(|error| Error::from_callback(path, error))
+    }
+
+    /// A [`Batch`] that applies these options to each file.
+    pub fn batch<'a>(&self) -> Batch<'a> {
+        Batch::new(self.clone())
     }
 }

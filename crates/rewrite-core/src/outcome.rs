@@ -25,6 +25,7 @@ pub struct Outcome {
     pub(crate) path: PathBuf,
     pub(crate) change: Change,
     pub(crate) warnings: Vec<Warning>,
+    pub(crate) replaced_copy: Option<Box<Path>>,
 }
 
 impl Outcome {
@@ -38,7 +39,7 @@ impl Outcome {
         self.change
     }
 
-    /// Whether the file was replaced, created or given a new mode.
+    /// Whether the file was replaced, created or given a new mode or owner.
     pub fn changed(&self) -> bool {
         !matches!(self.change, Change::Unchanged | Change::Repeated)
     }
@@ -46,6 +47,12 @@ impl Outcome {
     /// What was lost or left behind on the way. Show these to your user.
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
+    }
+
+    /// Where the old file is, if it was kept for [`Staged::keep_replaced`](crate::Staged::keep_replaced)
+    /// or [`Options::keep_replaced_if_open`](crate::Options::keep_replaced_if_open).
+    pub fn replaced_copy(&self) -> Option<&Path> {
+        self.replaced_copy.as_deref()
     }
 }
 
@@ -59,7 +66,8 @@ pub enum Change {
     Replaced,
     /// There was no file before.
     Created,
-    /// The content is equal, and only [`Options::mode`](crate::Options::mode) is applied.
+    /// The content is equal, and only [`Options::mode`](crate::Options::mode) or
+    /// [`Options::owner`](crate::Options::owner) is applied.
     ModeOnly,
     /// An earlier path in the same [`Batch`](crate::Batch) leads to this file, so this one
     /// was skipped. That path's result says what happened, and may be an error.
@@ -76,10 +84,6 @@ pub struct Warning {
 }
 
 impl Warning {
-    pub(crate) fn new(kind: WarningKind, text: impl Into<String>) -> Self {
-        Self { kind, text: text.into() }
-    }
-
     /// What it is about.
     pub fn kind(&self) -> WarningKind {
         self.kind
@@ -108,4 +112,30 @@ pub enum WarningKind {
     Leftover,
     /// Something has the name of this file's recovery copy, but another user could have planted it.
     UntrustedRecoveryCopy,
+    /// A program such as a logger still has the old file open for writing, so what it writes
+    /// from now on does not reach the new one. See [`KeepInode`](crate::KeepInode).
+    OpenForWriting,
+}
+
+/// The warnings of one rewrite so far, each of them once.
+#[derive(Debug, Default)]
+pub(crate) struct Warnings(pub Vec<Warning>);
+
+impl Warnings {
+    pub fn add(&mut self, kind: WarningKind, text: &str) {
+        let warning = Warning { kind, text: text.to_owned() };
+        if !self.0.contains(&warning) {
+            self.0.push(warning);
+        }
+    }
+
+    /// Says that this many other names of the file no longer share its content, if any.
+    pub fn add_parted_links(&mut self, others: u64) {
+        let names = match others {
+            0 => return,
+            1 => "its other hard link keeps".into(),
+            _ => format!("its {others} other hard links keep"),
+        };
+        self.add(WarningKind::HardLinks, &format!("{names} the old content"));
+    }
 }

@@ -9,6 +9,8 @@ use crate::options::Settings;
 use crate::sys;
 
 pub(crate) const CHUNK: usize = 128 << 10;
+/// The unit of a hole on most filesystems.
+pub(crate) const BLOCK: usize = 4 << 10;
 /// How much is moved between two looks at the cancel flag, and two write-backs.
 pub(crate) const STRIDE: u64 = 8 << 20;
 
@@ -29,34 +31,108 @@ pub(crate) fn strides(range: Range<u64>) -> impl Iterator<Item = Range<u64>> {
     range.step_by(STRIDE as usize).map(move |start| start..end.min(start + STRIDE))
 }
 
-/// Copies `range` to the same place in `to`, inside the kernel where it can.
-pub(crate) fn copy(from: &File, to: &File, mut range: Range<u64>) -> io::Result<()> {
-    while !range.is_empty() {
+/// What to do with blocks of zeroes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Zeroes {
+    Write,
+    /// The old file has holes, and must not come back fully allocated.
+    LeaveHoles,
+}
+
+/// Writes to a part of `file` that nothing has been written to yet, and that ends the file.
+pub(crate) fn write_at_end(
+    file: &File,
+    bytes: &[u8],
+    offset: u64,
+    zeroes: Zeroes,
+) -> io::Result<()> {
+    if zeroes == Zeroes::Write {
+        return sys::write_all_at(file, bytes, offset);
+    }
+    file.set_len(offset + bytes.len() as u64)?;
+    data_runs(bytes, &[], offset, &mut |data, at| sys::write_all_at(file, data, at))
+}
+
+/// Calls `visit` with each part of `bytes` and its offset. It leaves out the blocks that are
+/// zero both in `bytes` and in `under`, the content that they are to replace.
+fn data_runs(
+    bytes: &[u8],
+    under: &[u8],
+    offset: u64,
+    visit: &mut dyn FnMut(&[u8], u64) -> io::Result<()>,
+) -> io::Result<()> {
+    let is_zero = |block: &[u8]| block.iter().fold(0, |all, byte| all | byte) == 0;
+    let (mut run_start, mut at) = (0, 0);
+    while at < bytes.len() {
+        let end = bytes.len().min(at + BLOCK - ((offset + at as u64) % BLOCK as u64) as usize);
+        if is_zero(&bytes[at..end]) && is_zero(&under[at.min(under.len())..end.min(under.len())]) {
+            if run_start < at {
+                visit(&bytes[run_start..at], offset + run_start as u64)?;
+            }
+            run_start = end;
+        }
+        at = end;
+    }
+    if run_start < at { visit(&bytes[run_start..], offset + run_start as u64) } else { Ok(()) }
+}
+
+/// Copies `range` to the same place at the end of `to`, inside the kernel where it can.
+pub(crate) fn copy(
+    from: &File,
+    to: &File,
+    mut range: Range<u64>,
+    zeroes: Zeroes,
+) -> io::Result<()> {
+    // The kernel's copy fills holes on most filesystems.
+    while zeroes == Zeroes::Write && !range.is_empty() {
         match sys::copy_in_kernel(
             from,
             to,
             range.start,
             (range.end - range.start).min(STRIDE) as usize,
         )? {
-            0 => return copy_by_writing(from, to, range),
+            0 => break,
             count => range.start += count as u64,
         }
     }
-    Ok(())
+    read_range(from, range, &mut |bytes, offset| write_at_end(to, bytes, offset, zeroes))
 }
 
-/// Never shares blocks, so it uses the space that was reserved in `to`.
-pub(crate) fn copy_by_writing(from: &File, to: &File, mut range: Range<u64>) -> io::Result<()> {
+/// Calls `visit` with each part of `range` in `from` that must be written to make `over` equal it.
+pub(crate) fn parts_to_overwrite(
+    from: &File,
+    over: &File,
+    range: Range<u64>,
+    zeroes: Zeroes,
+    visit: &mut dyn FnMut(&[u8], u64) -> io::Result<()>,
+) -> io::Result<()> {
+    let mut under = Vec::new();
+    read_range(from, range, &mut |bytes, offset| {
+        if zeroes == Zeroes::Write {
+            return visit(bytes, offset);
+        }
+        under.resize(bytes.len(), 0);
+        let count = read_up_to(over, &mut under, offset)?;
+        data_runs(bytes, &under[..count], offset, visit)
+    })
+}
+
+/// Calls `visit` with each chunk of `range` and its offset.
+pub(crate) fn read_range(
+    file: &File,
+    mut range: Range<u64>,
+    visit: &mut dyn FnMut(&[u8], u64) -> io::Result<()>,
+) -> io::Result<()> {
     let mut buffer = vec![0; range.end.saturating_sub(range.start).min(CHUNK as u64) as usize];
     while !range.is_empty() {
         let wanted = (range.end - range.start).min(buffer.len() as u64) as usize;
-        if read_up_to(from, &mut buffer[..wanted], range.start)? < wanted {
+        if read_up_to(file, &mut buffer[..wanted], range.start)? < wanted {
             return Err(io::Error::new(
                 io::ErrorKind::UnexpectedEof,
                 "the source shrank while it was copied",
             ));
         }
-        sys::write_all_at(to, &buffer[..wanted], range.start)?;
+        visit(&buffer[..wanted], range.start)?;
         range.start += wanted as u64;
     }
     Ok(())

@@ -11,16 +11,19 @@ use std::process::Command;
 
 use self::pipeline::Width;
 pub use self::report::Report;
-use self::run::Run;
+use self::run::BatchRun;
+use crate::command::supervise::Supervisor;
 use crate::draft::Draft;
 use crate::draft::reader::Reader;
 use crate::draft::staged::Staged;
-use crate::error::cause::BoxError;
+use crate::error::cause::{BoxError, Cause, Step};
 use crate::error::{Error, Result};
-use crate::options::Options;
+use crate::options::{Options, Settings};
 use crate::outcome::Outcome;
 
 type OnResult<'a> = Box<dyn Fn(usize, Result<&Outcome, &Error>) + Send + Sync + 'a>;
+/// It gets the first file that has changed, to which a failure is put down.
+type Then<'a> = Box<dyn Fn(&Path, &Settings) -> Step<()> + Send + Sync + 'a>;
 
 /// Rewrites many files, in parallel and with shared syncs.
 ///
@@ -49,22 +52,21 @@ pub struct Batch<'a> {
     one_by_one: bool,
     all_or_nothing: bool,
     on_result: Option<OnResult<'a>>,
+    then: Option<Then<'a>>,
 }
 
-impl Options {
-    /// A [`Batch`] that applies these options to each file.
-    pub fn batch<'a>(&self) -> Batch<'a> {
-        Batch {
-            options: self.clone(),
+impl<'a> Batch<'a> {
+    pub(crate) fn new(options: Options) -> Self {
+        Self {
+            options,
             jobs: None,
             one_by_one: false,
             all_or_nothing: false,
             on_result: None,
+            then: None,
         }
     }
-}
 
-impl<'a> Batch<'a> {
     /// How many files are staged at once, as far as the limit on open files allows.
     /// Zero counts as one. Default: the number of CPUs.
     pub fn jobs(mut self, jobs: usize) -> Self {
@@ -86,6 +88,46 @@ impl<'a> Batch<'a> {
     /// mixed. Readers, too, see the files change one after the other.
     pub fn all_or_nothing(mut self, all_or_nothing: bool) -> Self {
         self.all_or_nothing = all_or_nothing;
+        self
+    }
+
+    /// Calls `then` once after the commit, if any file has changed, while the locks are still
+    /// held. If it fails or panics, or the batch is cancelled meanwhile, every file is put back.
+    /// It implies [`all_or_nothing`](Self::all_or_nothing). Default: none.
+    ///
+    /// Use it for a check that needs the files at their real paths, or to reload a server. Its
+    /// error becomes that of the first changed file. A dry run does not call it. It must not
+    /// rewrite a file of the batch, whose lock it would wait for.
+    ///
+    /// ```
+    /// # let directory = tempfile::tempdir()?;
+    /// # std::env::set_current_dir(&directory)?;
+    /// # std::fs::write("port", "80")?;
+    /// let batch = rewrite_core::Options::new().batch().then(|| {
+    ///     std::fs::read_to_string("port")?.parse::<u16>()?;
+    ///     Ok(())
+    /// });
+    /// assert!(batch.write([("port", "eighty")]).into_result().is_err());
+    /// assert_eq!(std::fs::read_to_string("port")?, "80");
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
+    pub fn then(mut self, then: impl Fn() -> Result<(), BoxError> + Send + Sync + 'a) -> Self {
+        self.then = Some(Box::new(move |_, settings| {
+            then().map_err(Cause::Callback)?;
+            settings.check_cancel()
+        }));
+        self
+    }
+
+    /// As [`then`](Self::then), for a command, which runs with the timeout and the cancel of the
+    /// options. Any status but 0 is [`ErrorKind::ThenFailed`](crate::ErrorKind::ThenFailed).
+    pub fn then_run(mut self, command: impl Fn() -> Command + Send + Sync + 'a) -> Self {
+        self.then = Some(Box::new(move |path, settings| {
+            match Supervisor::named("the follow-up command", path, settings).run(&mut command()) {
+                Err(Cause::CommandFailed { status, .. }) => Err(Cause::ThenFailed(status)),
+                other => other,
+            }
+        }));
         self
     }
 
@@ -180,7 +222,7 @@ impl<'a> Batch<'a> {
     ) -> Report {
         let owned: Vec<P> = paths.into_iter().collect();
         let paths: Vec<&Path> = owned.iter().map(P::as_ref).collect();
-        Run { batch: self, options, paths: &paths, stage, agree }.complete()
+        BatchRun { batch: self, options, paths: &paths, stage, agree }.complete()
     }
 
     fn width(&self, files: usize) -> Width {
@@ -190,8 +232,12 @@ impl<'a> Batch<'a> {
         let cpus = || std::thread::available_parallelism().map_or(1, usize::from);
         Width::fit(
             if self.one_by_one { 0 } else { self.jobs.unwrap_or_else(cpus) },
-            self.all_or_nothing,
+            self.is_all_or_nothing(),
         )
+    }
+
+    fn is_all_or_nothing(&self) -> bool {
+        self.all_or_nothing || self.then.is_some()
     }
 
     fn announce(&self, index: usize, result: Result<&Outcome, &Error>) {

@@ -16,9 +16,9 @@ use crate::sys;
 const LINGER: Duration = Duration::from_millis(50);
 const LARGEST_GROUP: usize = 256;
 /// The file, its directory, lock and draft, and the command's input, pipes and check.
-const DESCRIPTORS_PER_JOB: usize = 12;
-/// The file or its lock, its directory, its draft and its backup.
-const DESCRIPTORS_PER_STAGED: usize = 4;
+const DESCRIPTORS_PER_JOB: usize = 14;
+/// The file, its lock, its directory, its draft and its backup.
+const DESCRIPTORS_PER_STAGED: usize = 5;
 
 /// How much runs at once, within the limit on open files.
 #[derive(Clone, Copy, Debug)]

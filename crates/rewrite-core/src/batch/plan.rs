@@ -6,7 +6,7 @@ use std::path::Path;
 
 use crate::options::{KeepInode, Settings};
 use crate::sys::{self, FileId, Stat};
-use crate::target::{Directories, Found, resolve};
+use crate::target::{Parents, resolve};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Role {
@@ -18,6 +18,8 @@ pub(super) enum Role {
     Repeat(usize),
     /// Its backup would replace another file of the batch.
     BackupClashes,
+    /// Another file of the batch would have the same backup.
+    SharesBackup,
 }
 
 #[derive(Debug)]
@@ -28,7 +30,7 @@ pub(super) struct Plan {
 }
 
 impl Plan {
-    pub fn new(paths: &[&Path], settings: &Settings, directories: &Directories) -> Self {
+    pub fn new(paths: &[&Path], settings: &Settings, parents: &Parents) -> Self {
         let mut roles = vec![Role::Rewrite; paths.len()];
         if paths.len() < 2 {
             return Self { lock_order: (0..paths.len()).collect(), roles };
@@ -37,16 +39,18 @@ impl Plan {
         let mut inodes: HashMap<(FileId, Option<FileId>), usize> =
             HashMap::with_capacity(paths.len());
         let mut linked_since_pause = HashSet::new();
+        let mut backups: Vec<((FileId, OsString), usize)> = Vec::new();
         let mut _open_for_the_next = None;
         for (index, path) in
             paths.iter().enumerate().take_while(|_| settings.check_cancel().is_ok())
         {
             // An error comes up again, and is reported, when the file is opened.
-            let Ok(Found { directory, name, stat }) = resolve(path, settings, directories) else {
-                continue;
-            };
-            let directory_id = directory.known.id;
-            _open_for_the_next = Some(directory);
+            let Ok(found) = resolve(path, settings, parents) else { continue };
+            let backup = found.backup_place(path, settings, parents).ok().flatten();
+            // A symlink that is to be replaced shares nothing with the file behind it.
+            let (name, stat) = (found.name, found.stat.filter(|_| found.link.is_none()));
+            let directory_id = found.directory.known.stat.id;
+            _open_for_the_next = Some(found.directory);
             let inode = stat.and_then(|stat| inode_key(&stat, directory_id, settings));
             let same_place = places.get(&(directory_id, name.clone())).copied();
             let same_inode =
@@ -61,15 +65,17 @@ impl Plan {
                     roles[index] = Role::RewriteAfterOthers;
                 }
             }
+            backups.extend(backup.map(|place| ((place.directory.stat.id, place.name), index)));
             places.insert((directory_id, name), index);
             inodes.extend(inode.map(|key| (key, index)));
         }
-        if let Some(suffix) = &settings.backup {
-            for ((directory, name), index) in &places {
-                if places
-                    .contains_key(&(*directory, [name.as_os_str(), suffix].into_iter().collect()))
-                {
+        backups.sort_unstable();
+        for sharers in backups.chunk_by(|one, other| one.0 == other.0) {
+            for (place, index) in sharers {
+                if places.get(place).is_some_and(|other| other != index) {
                     roles[*index] = Role::BackupClashes;
+                } else if sharers.len() > 1 {
+                    roles[*index] = Role::SharesBackup;
                 }
             }
         }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use super::pipeline::{self, Width};
 use super::plan::{Plan, Role};
@@ -14,7 +14,7 @@ use crate::error::cause::Cause;
 use crate::error::{EndState, Error, Result};
 use crate::options::Options;
 use crate::outcome::{Change, Outcome};
-use crate::target::{Directories, HeldLocks};
+use crate::target::{BatchLocks, Parents};
 
 /// Results by index, filled from any thread.
 struct Slots<T>(Mutex<Vec<Option<T>>>);
@@ -33,7 +33,7 @@ impl<T> Slots<T> {
     }
 }
 
-pub(super) struct Run<'a> {
+pub(super) struct BatchRun<'a> {
     pub batch: &'a Batch<'a>,
     pub options: &'a Options,
     pub paths: &'a [&'a Path],
@@ -42,10 +42,10 @@ pub(super) struct Run<'a> {
     pub agree: &'a dyn Fn(usize, usize) -> bool,
 }
 
-impl Run<'_> {
+impl BatchRun<'_> {
     pub fn complete(&self) -> Report {
-        let directories = Directories::default();
-        let plan = Plan::new(self.paths, &self.options.0, &directories);
+        let parents = Arc::new(Parents::default());
+        let plan = Plan::new(self.paths, &self.options.0, &parents);
         let results = Slots::new(self.paths.len());
         let (mut work, mut refused) = (Vec::new(), false);
         for (index, role) in plan.roles.iter().enumerate() {
@@ -59,15 +59,14 @@ impl Run<'_> {
             }
         }
         let width = self.batch.width(work.len());
-        if self.batch.all_or_nothing {
-            let held =
-                if refused { Err(None) } else { self.hold_locks(&plan, &directories, width) };
+        if self.batch.is_all_or_nothing() {
+            let held = if refused { Err(None) } else { self.hold_locks(&plan, &parents, width) };
             drop(plan);
-            self.commit_as_one(&work, width, &directories, held, &results);
+            self.commit_as_one(&work, width, &parents, held, &results);
         } else {
             let (options, paths, stage, batch) = (self.options, self.paths, self.stage, self.batch);
             let stage =
-                |index: usize| stage(index, options.open_among(paths[index], &directories, None)?);
+                |index: usize| stage(index, Draft::open(paths[index], &options.0, &parents, None)?);
             for stretch in work.chunk_by(|_, next| plan.roles[*next] != Role::RewriteAfterOthers) {
                 pipeline::run(stretch, width, stage, commit_group, |index, result| {
                     batch.announce(index, result.as_ref());
@@ -87,20 +86,22 @@ impl Run<'_> {
                     path: path.to_owned(),
                     change: Change::Repeated,
                     warnings: Vec::new(),
+                    replaced_copy: None,
                 }));
             }
             Role::Repeat(_) => "an earlier path of the batch already writes this file",
+            Role::SharesBackup => "another file of the batch would have the same backup",
             Role::BackupClashes => "its backup would replace another file of the batch",
         };
         Some(Err(Error::new(path, Cause::Invalid(complaint.into()), EndState::Untouched)))
     }
 
-    fn hold_locks(&self, plan: &Plan, directories: &Directories, width: Width) -> Locking {
+    fn hold_locks(&self, plan: &Plan, parents: &Arc<Parents>, width: Width) -> Locking {
         if !self.options.0.wants_lock() {
-            return Ok(HeldLocks::default());
+            return Ok(BatchLocks::default());
         }
         let paths: Vec<&Path> = plan.lock_order.iter().map(|index| self.paths[*index]).collect();
-        let held = HeldLocks::acquire(&paths, &self.options.0, directories, width.locks);
+        let held = BatchLocks::acquire(&paths, &self.options.0, parents, width.locks);
         held.map_err(|(position, cause)| Some((plan.lock_order[position], cause)))
     }
 
@@ -108,7 +109,7 @@ impl Run<'_> {
         &self,
         work: &[usize],
         width: Width,
-        directories: &Directories,
+        parents: &Arc<Parents>,
         held: Locking,
         results: &Slots<Result<Outcome>>,
     ) {
@@ -121,7 +122,10 @@ impl Run<'_> {
         let failed = AtomicBool::new(held.is_none());
         let stage = |index: usize| {
             if !failed.load(Ordering::Relaxed) {
-                return stage(index, options.open_among(paths[index], directories, held.as_ref())?);
+                return stage(
+                    index,
+                    Draft::open(paths[index], &options.0, parents, held.as_ref())?,
+                );
             }
             let own = stopper
                 .lock()
@@ -147,7 +151,12 @@ impl Run<'_> {
 
         let prepared = prepared.into_filled();
         let announced: Vec<bool> = prepared.iter().map(Result::is_err).collect();
-        let committed = commit_together(prepared, held.as_ref().map_or(0, HeldLocks::count));
+        let then = |path: &Path| match &batch.then {
+            Some(then) if !options.0.dry_run => then(path, &options.0),
+            _ => Ok(()),
+        };
+        let committed =
+            commit_together(prepared, held.as_ref().map_or(0, BatchLocks::locked_files), &then);
         drop(held);
         for ((index, result), announced) in work.iter().zip(committed).zip(announced) {
             if !announced {
@@ -159,4 +168,4 @@ impl Run<'_> {
 }
 
 /// The locks; or else the batch is over, because of this file unless that is already reported.
-type Locking = Result<HeldLocks, Option<(usize, Cause)>>;
+type Locking = Result<BatchLocks, Option<(usize, Cause)>>;

@@ -1,14 +1,18 @@
 //! A command's output into a draft.
 
+mod output_file;
 pub(crate) mod supervise;
 pub(crate) mod working_copy;
 
+use std::io::Seek;
 use std::process::{Command, Stdio};
 use std::sync::Arc;
 
-use crate::command::supervise::Run;
+use self::output_file::OutputFile;
+use self::supervise::Supervisor;
 use crate::draft::Draft;
 use crate::error::Result;
+use crate::error::cause::During;
 
 impl Draft {
     /// Runs `command` with the old content as its stdin, and writes its output.
@@ -17,28 +21,41 @@ impl Draft {
     ///
     /// As for [`capture`](Self::capture).
     pub fn filter(&mut self, command: &mut Command) -> Result<()> {
+        let mut input = None;
         self.produce(|draft| {
-            // Opened afresh, so that the command does not inherit our lock.
-            let old = draft.target.old().map(|_| draft.target.reopen()).transpose()?;
-            command.stdin(old.map_or_else(Stdio::null, Stdio::from));
+            // It is opened afresh, so that the command does not inherit our lock.
+            let target = &draft.transaction.target;
+            input = target.old().map(|_| target.reopen()).transpose()?;
+            let shared =
+                input.as_ref().map(|file| file.try_clone()).transpose().during("read it")?;
+            command.stdin(shared.map_or_else(Stdio::null, Stdio::from));
             Ok(())
         })?;
         let captured = self.capture(command);
-        // Or `command` would keep the file open.
+        // Otherwise `command` would keep the file open.
         command.stdin(Stdio::null());
+        self.input_was_read = input.is_some_and(|mut file| file.stream_position().ok() != Some(0));
         captured
+    }
+
+    /// Whether the command of the last [`filter`](Self::filter) read from its stdin.
+    ///
+    /// It goes by the offset, so it misses a command that maps the file, opens it again, or
+    /// seeks back to the start.
+    pub fn input_was_read(&self) -> bool {
+        self.input_was_read
     }
 
     /// Runs `command` with the stdin that you gave it, and writes its output.
     ///
-    /// Its stdout is a pipe, so a full disk is seen even if the command ignores
-    /// it. The pipe is read until the command's children have closed it too. The
+    /// Its stdout is a pipe, unless you ask for [a file](crate::Options::stdout_to_file), so a full
+    /// disk is seen even if the command ignores it. The pipe is read until the command's children have closed it too. The
     /// command finds the file's path in the variable `REWRITE_FILE`.
     ///
     /// # Errors
     ///
     /// If the command cannot start, fails or runs out of time, or its output
-    /// cannot be written. Each spoils the draft, and ends the command.
+    /// cannot be written or [may be cut off](crate::ErrorKind::OutputCutOff). Each spoils the draft, and ends the command.
     ///
     /// ```
     /// use std::process::Command;
@@ -52,12 +69,16 @@ impl Draft {
     /// # Ok::<(), std::io::Error>(())
     /// ```
     pub fn capture(&mut self, command: &mut Command) -> Result<()> {
-        let (path, settings) = (self.target.path.clone(), Arc::clone(&self.target.settings));
-        let run = Run::of(command, &path, &settings);
+        let (path, settings) = (self.path().to_owned(), Arc::clone(&self.transaction.settings));
+        let supervisor = Supervisor::of_producer(command, &path, &settings);
         self.produce(|draft| {
-            run.complete_into(command.stdout(Stdio::piped()), |bytes| draft.take(bytes))
+            if !settings.stdout_to_file {
+                return supervisor.capture(command, &mut |bytes| draft.take(bytes));
+            }
+            let output = OutputFile::fill(command, &supervisor, &draft.transaction.target)?;
+            draft.take_all(output.content()?)
         })?;
-        self.producer = Some(run.name);
+        self.producer = Some(supervisor.name);
         Ok(())
     }
 }

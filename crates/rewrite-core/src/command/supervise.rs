@@ -8,24 +8,32 @@ use crate::error::cause::{Cause, During, Step};
 use crate::error::printable::printable;
 use crate::event::Event;
 use crate::options::Settings;
-use crate::sys::{Activity, Process};
+use crate::sys::{Activity, Process, Stdout};
 use crate::transfer::CHUNK;
 
 /// The longest time for which a cancel from another thread goes unseen.
 const TICK: Duration = Duration::from_millis(50);
+const ANNOUNCE_AFTER: Duration = Duration::from_secs(1);
 
-/// One run of a command on behalf of a file.
+/// Runs a command on behalf of a file, with the timeout and the cancel of the settings.
 #[derive(Debug)]
-pub(crate) struct Run<'a> {
+pub(crate) struct Supervisor<'a> {
     path: &'a Path,
     settings: &'a Settings,
     pub name: String,
     ok_exit: &'a [i32],
 }
 
-impl<'a> Run<'a> {
-    /// Of the command that makes the new content.
-    pub fn of(command: &Command, path: &'a Path, settings: &'a Settings) -> Self {
+/// Ends the command and its children on drop, unless they have finished by themselves.
+pub(super) struct Running<'a> {
+    supervisor: &'a Supervisor<'a>,
+    process: Process,
+    is_finished: bool,
+}
+
+impl<'a> Supervisor<'a> {
+    /// For the command that makes the new content.
+    pub fn of_producer(command: &Command, path: &'a Path, settings: &'a Settings) -> Self {
         let name = settings
             .command_name
             .clone()
@@ -33,88 +41,104 @@ impl<'a> Run<'a> {
         Self { path, settings, name, ok_exit: &settings.ok_exit }
     }
 
-    pub fn of_check(path: &'a Path, settings: &'a Settings) -> Self {
-        Self { path, settings, name: "the check".into(), ok_exit: &[] }
+    /// For any other, which succeeds only with 0.
+    pub fn named(name: &str, path: &'a Path, settings: &'a Settings) -> Self {
+        Self { path, settings, name: name.into(), ok_exit: &[] }
     }
 
     /// For a command whose stdout is not the new content.
-    pub fn complete(&self, command: &mut Command) -> Step<()> {
-        self.complete_into(command, |bytes| {
+    pub fn run(&self, command: &mut Command) -> Step<()> {
+        let tell = &mut |bytes: &[u8]| {
             self.settings.tell(Event::Diagnostics { path: self.path, bytes });
             Ok(())
-        })
+        };
+        self.start(command, Stdout::AsGiven)?.finish(tell, &|| false)
     }
 
-    /// Succeeds once the command has, and all who could write to its stdout have closed it.
-    pub fn complete_into(
+    /// Passes all of the command's stdout to `output`.
+    pub fn capture(
         &self,
         command: &mut Command,
-        output: impl FnMut(&[u8]) -> Step<()>,
+        output: &mut dyn FnMut(&[u8]) -> Step<()>,
     ) -> Step<()> {
+        self.start(command, Stdout::Captured)?.finish(output, &|| false)
+    }
+
+    pub(super) fn start(&'a self, command: &mut Command, stdout: Stdout) -> Step<Running<'a>> {
         self.settings.check_cancel()?;
-        let process = Process::spawn(command.env("REWRITE_FILE", self.path));
+        let process = Process::spawn(command.env("REWRITE_FILE", self.path), stdout);
         let process =
             process.map_err(|source| Cause::Spawn { command: self.name.clone(), source })?;
-        let mut running = Running { process, finished: false, settings: self.settings };
-        let status = self.watch(&mut running, output)?;
-        if self.is_success(status) {
-            Ok(())
-        } else {
-            Err(Cause::CommandFailed { command: self.name.clone(), status })
-        }
+        Ok(Running { supervisor: self, process, is_finished: false })
     }
 
-    fn is_success(&self, status: ExitStatus) -> bool {
-        status.success() || status.code().is_some_and(|code| self.ok_exit.contains(&code))
-    }
-
-    fn watch(
-        &self,
-        running: &mut Running<'_>,
-        mut output: impl FnMut(&[u8]) -> Step<()>,
-    ) -> Step<ExitStatus> {
-        let started = Instant::now();
-        let mut buffer = vec![0; CHUNK];
-        loop {
-            let left =
-                self.settings.timeout.map_or(TICK, |limit| limit.saturating_sub(started.elapsed()));
-            let activity = running
-                .process
-                .next(&mut buffer, left.min(TICK))
-                .during("read the command's output")?;
-            // After the wait, because Ctrl-C ends the command too, but maybe not its children.
-            self.settings.check_cancel()?;
-            match activity {
-                Activity::Stdout(0) | Activity::Stderr(0) | Activity::Idle => {}
-                Activity::Stdout(count) => output(&buffer[..count])?,
-                Activity::Stderr(count) => self
-                    .settings
-                    .tell(Event::Diagnostics { path: self.path, bytes: &buffer[..count] }),
-                Activity::Lingering(status) if self.is_success(status) => {}
-                Activity::Lingering(status) => return Ok(status),
-                Activity::Finished(status) => {
-                    running.finished = true;
-                    return Ok(status);
-                }
-            }
-            if let Some(limit) = self.settings.timeout.filter(|_| left.is_zero()) {
-                return Err(Cause::TimedOut { command: self.name.clone(), limit });
-            }
+    fn check_status(&self, status: ExitStatus) -> Step<()> {
+        if status.success() || status.code().is_some_and(|code| self.ok_exit.contains(&code)) {
+            return Ok(());
         }
+        Err(Cause::CommandFailed { command: self.name.clone(), status })
     }
 }
 
-/// Ends the command and its children on drop, unless it finished by itself.
-struct Running<'a> {
-    process: Process,
-    finished: bool,
-    settings: &'a Settings,
+impl Running<'_> {
+    /// Succeeds once the command has, and all who could write to its stdout have closed it.
+    /// A pipe shows that by its end. For a file, `is_file_open` tells.
+    pub fn finish(
+        mut self,
+        output: &mut dyn FnMut(&[u8]) -> Step<()>,
+        is_file_open: &dyn Fn() -> bool,
+    ) -> Step<()> {
+        let supervisor = self.supervisor;
+        let Supervisor { path, settings, .. } = *supervisor;
+        let (started, mut buffer) = (Instant::now(), vec![0; CHUNK]);
+        let (mut exited, mut is_announced) = (None, false);
+        loop {
+            let left =
+                settings.timeout.map_or(TICK, |limit| limit.saturating_sub(started.elapsed()));
+            let activity = self
+                .process
+                .next(&mut buffer, left.min(TICK))
+                .during("read the command's output")?;
+            // This comes after the wait, because Ctrl-C ends the command too, but maybe not its children.
+            settings.check_cancel()?;
+            match activity {
+                Activity::Stdout(0) | Activity::Stderr(0) | Activity::Idle => {}
+                Activity::Stdout(count) => output(&buffer[..count])?,
+                Activity::Stderr(count) => {
+                    settings.tell(Event::Diagnostics { path, bytes: &buffer[..count] })
+                }
+                Activity::Finished(status) if !is_file_open() => {
+                    self.is_finished = true;
+                    supervisor.check_status(status)?;
+                    let is_whole = !self.process.may_be_cut_off();
+                    return is_whole
+                        .then_some(())
+                        .ok_or_else(|| Cause::CutOff(supervisor.name.clone()));
+                }
+                Activity::Finished(status) | Activity::Lingering(status) => {
+                    supervisor.check_status(status)?;
+                    exited.get_or_insert_with(Instant::now);
+                    if matches!(activity, Activity::Finished(_)) {
+                        std::thread::sleep(TICK / 10);
+                    }
+                }
+            }
+            if !is_announced && exited.is_some_and(|at| at.elapsed() >= ANNOUNCE_AFTER) {
+                is_announced = true;
+                settings.tell(Event::OutputHeldOpen { path });
+            }
+            if let Some(limit) = settings.timeout.filter(|_| left.is_zero()) {
+                return Err(Cause::TimedOut { command: supervisor.name.clone(), limit });
+            }
+        }
+    }
 }
 
 impl Drop for Running<'_> {
     fn drop(&mut self) {
-        if !self.finished {
-            self.process.end(self.settings.cancel.as_ref().and_then(|cancel| cancel.signal()));
+        if !self.is_finished {
+            self.process
+                .end(self.supervisor.settings.cancel.as_ref().and_then(|cancel| cancel.signal()));
         }
     }
 }

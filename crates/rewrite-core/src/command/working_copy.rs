@@ -3,18 +3,21 @@
 use std::ffi::OsString;
 use std::fs::File;
 use std::hash::{DefaultHasher, Hasher};
-use std::io::{self, Read, Write};
+use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
-use crate::command::supervise::Run;
+use super::supervise::Supervisor;
 use crate::draft::Draft;
+use crate::draft::route::privacy_of_new;
 use crate::draft::staged::Staged;
 use crate::error::cause::{Cause, During, Step};
 use crate::error::{Error, Result};
 use crate::options::Settings;
-use crate::sibling::scratch::{self, with_free_name};
+use crate::sibling::scratch::with_free_name;
+use crate::sibling::staging::{beside_or_temp, in_first_usable};
 use crate::sys::{self, Access, Kind, Privacy};
 use crate::target::{OpenDirectory, Target};
 use crate::transfer;
@@ -71,32 +74,40 @@ impl Drop for PrivateDirectory {
 }
 
 impl WorkingCopy {
-    fn create(target: &Target, content: impl Read) -> Step<Self> {
-        let directory =
-            scratch::in_first_writable(scratch::beside_or_temp(target), COPYING, |parent| {
-                let ((), name) = with_free_name(|name| parent.create_private_directory(name))?;
-                Ok(PrivateDirectory { path: parent.known.path_of(&name), keep: false })
-            })?;
-        // A symlink's own name is the one whose extension the user sees.
-        let name =
-            target.path.file_name().filter(|name| *name != "-").unwrap_or(&target.name).to_owned();
-        let mut file = OpenDirectory::open(&directory.path)
-            .and_then(|open| open.create(&name, Privacy::OnlyUs))
+    /// Also returns the copy itself, still open.
+    fn create_in(
+        parent: &OpenDirectory,
+        target: &Target,
+        settings: &Arc<Settings>,
+        content: &mut dyn Read,
+        privacy: Privacy,
+    ) -> Step<(Self, File)> {
+        let name = with_free_name("", &mut |name| parent.create_private_directory(name))
             .during(COPYING)?;
-        let first_digest = digest(content, &mut file, Some(&target.settings))?;
-        if sys::HAS_MODES && target.old().is_some_and(|old| old.mode & 0o100 != 0) {
-            sys::if_allowed(sys::set_mode(&file, 0o700)).during(COPYING)?;
-        }
-        sys::close(file).during(COPYING)?;
-        let (original, settings) = (target.path.clone(), Arc::clone(&target.settings));
-        Ok(Self {
-            path: directory.path.join(&name),
-            name,
-            first_digest,
-            original,
-            settings,
-            directory,
-        })
+        let directory = PrivateDirectory { path: parent.known.place(&name).path(), keep: false };
+        // A symlink's own name is the one whose extension the user sees.
+        let name = target
+            .path
+            .file_name()
+            .filter(|name| *name != "-")
+            .unwrap_or(&target.place.name)
+            .to_owned();
+        let mut file = OpenDirectory::open(&directory.path)
+            .and_then(|open| open.create(&name, privacy))
+            .during(COPYING)?;
+        let first_digest = digest(content, &mut file, Some(settings))?;
+        let (original, settings) = (target.path.clone(), Arc::clone(settings));
+        Ok((
+            Self {
+                path: directory.path.join(&name),
+                name,
+                first_digest,
+                original,
+                settings,
+                directory,
+            },
+            file,
+        ))
     }
 
     /// Where the copy is.
@@ -111,8 +122,8 @@ impl WorkingCopy {
     ///
     /// If the command cannot start, fails or runs out of time.
     pub fn edit(&self, command: &mut Command) -> Result<()> {
-        let run = Run::of(command, &self.original, &self.settings);
-        run.complete(command).map_err(|cause| Error::early(&self.original, cause))
+        let supervisor = Supervisor::of_producer(command, &self.original, &self.settings);
+        supervisor.run(command).map_err(|cause| Error::early(&self.original, cause))
     }
 
     /// Whether it may hold work: it differs from what it started as, or cannot be read.
@@ -139,6 +150,13 @@ impl WorkingCopy {
     }
 }
 
+fn close_with_mode(file: File, mode: Option<u32>) -> Step<()> {
+    if let Some(mode) = mode.filter(|_| sys::HAS_MODES) {
+        sys::if_allowed(sys::set_mode(&file, mode)).during(COPYING)?;
+    }
+    sys::close(file).during(COPYING)
+}
+
 /// Copies `source` to `sink`, and returns a hash of what passed.
 fn digest(source: impl Read, sink: &mut impl Write, cancellable: Option<&Settings>) -> Step<u64> {
     let mut hasher = DefaultHasher::new();
@@ -155,8 +173,20 @@ impl Draft {
     /// # Errors
     ///
     /// If `content` cannot be read, or the copy cannot be written.
-    pub fn working_copy(&self, content: impl Read) -> Result<WorkingCopy> {
-        WorkingCopy::create(&self.target, content).map_err(|cause| self.target.fail(cause))
+    pub fn working_copy(&self, mut content: impl Read) -> Result<WorkingCopy> {
+        let (target, settings) = (&self.transaction.target, &self.transaction.settings);
+        let mut create = || {
+            // `content` can be read only once, so there is no second try in another directory.
+            let parent =
+                in_first_usable(beside_or_temp(&target.place.directory), COPYING, |open| {
+                    Ok(open.clone())
+                })?;
+            let (copy, file) =
+                WorkingCopy::create_in(&parent, target, settings, &mut content, Privacy::OnlyUs)?;
+            close_with_mode(file, target.old().filter(|old| old.mode & 0o100 != 0).map(|_| 0o700))?;
+            Ok(copy)
+        };
+        create().map_err(|cause| self.transaction.fail(cause))
     }
 
     /// Writes what `copy` holds now.
@@ -171,7 +201,9 @@ impl Draft {
 
 impl Staged {
     /// Runs `command` on a copy of the new content, which it gets as its stdin
-    /// and, by path, as one more argument. What it does to the copy has no effect.
+    /// and, by path, as one more argument. The copy has the permission bits that the file
+    /// will have, in a private directory. What the command does to it has no effect.
+    /// The path is in `REWRITE_ARGUMENT` too, for a launcher that would alter an argument.
     ///
     /// # Errors
     ///
@@ -193,19 +225,44 @@ impl Staged {
     /// # Ok::<(), std::io::Error>(())
     /// ```
     pub fn check(&self, mut command: Command) -> Result<()> {
-        let checked = WorkingCopy::create(&self.target, self.new_content()?).and_then(|copy| {
-            command.arg(copy.path()).stdin(copy.open()?);
-            let checked =
-                Run::of_check(&self.target.path, &self.target.settings).complete(&mut command);
-            // It has the copy open, which can bar its removal.
-            drop(command);
+        let (target, settings) = (&self.transaction.target, &self.transaction.settings);
+        let mut content = self.new_content()?;
+        let copied = in_first_usable(beside_or_temp(&target.place.directory), COPYING, |parent| {
+            content.rewind().during(COPYING)?;
+            let (copy, file) = WorkingCopy::create_in(
+                parent,
+                target,
+                settings,
+                &mut content,
+                privacy_of_new(target, settings),
+            )?;
+            // It is opened first, because its mode may keep even us out.
+            let stdin = copy.open()?;
+            close_with_mode(
+                file,
+                settings.chosen.mode.or(target.old().map(|old| old.mode)).map(|mode| mode & 0o777),
+            )?;
+            Ok((copy, stdin))
+        });
+        let checked = copied.and_then(|(copy, mut stdin)| {
+            command.stdin(stdin.try_clone().during(READING)?);
+            command.arg(copy.path()).env("REWRITE_ARGUMENT", copy.path());
+            let checked = Supervisor::named("the check", &target.path, settings).run(&mut command);
+            self.check_read_input.store(stdin.stream_position().ok() != Some(0), Relaxed);
+            // They have the copy open, which can bar its removal.
+            drop((command, stdin));
             checked
         });
         checked.map_err(|cause| match cause {
             Cause::CommandFailed { status, .. } => {
-                self.target.fail_after_others(Cause::CheckFailed(status))
+                self.transaction.fail_after_others(Cause::CheckFailed(status))
             }
-            other => self.target.fail_after_others(other),
+            other => self.transaction.fail_after_others(other),
         })
+    }
+
+    /// As [`Draft::input_was_read`], for the command of the last [`check`](Self::check).
+    pub fn check_read_input(&self) -> bool {
+        self.check_read_input.load(Relaxed)
     }
 }

@@ -1,75 +1,55 @@
-//! Changing the file, and taking the change back.
+//! Changing the file, and then either making that final or taking it back.
 
-use super::DirectorySyncs;
+use std::io;
+use std::path::Path;
+
 use super::backup::Backup;
 use super::inode::{self, Overwritten};
-use super::prepare::{Holder, Plan, Prepared, Source};
-use super::rename::{self, Renamed, Reversible};
+use super::prepare::{ClosedContent, Method, Prepared, SyncDirectory};
+use super::rename::{self, Renamed, Reversible, require_still};
+use super::swap::RenameFailure;
+use super::{late_write, permissions};
+use crate::draft::content::NewContent;
 use crate::error::cause::{Cause, During, Step};
 use crate::error::{EndState, Error, Result};
 use crate::options::KeepInode;
-use crate::outcome::Change;
-use crate::sibling::{metadata, scratch};
-use crate::sys::{self, Stat};
-use crate::target::{Comparison, Lock, Target};
+use crate::outcome::{Change, Outcome};
+use crate::sys::{self, Chosen, Metadata};
+use crate::target::{Comparison, Transaction};
 
-#[derive(Debug)]
-pub(super) struct BackedUp {
-    plan: Plan,
-    backup: Backup,
-    change: Change,
-    pub target: Box<Target>,
-}
-
+/// The file has been changed.
 #[derive(Debug)]
 pub(super) struct Applied {
-    way_back: WayBack,
+    done: Done,
     backup: Backup,
-    directory_changed: bool,
+    replaced_copy: Option<Box<Path>>,
     pub change: Change,
-    pub target: Box<Target>,
+    pub transaction: Box<Transaction>,
 }
 
+/// What was done, with all that is needed to take it back.
 #[derive(Debug)]
-enum WayBack {
-    NotNeeded,
-    Mode(u32),
-    Rename(Box<Renamed>),
-    Overwrite(Box<Overwritten>),
+enum Done {
+    Nothing,
+    SetPermissions(Box<Metadata>),
+    Renamed(Box<Renamed>),
+    /// The rename is final, and nobody has looked at the old file since.
+    RenamedUnseen,
+    /// The rename is final.
+    RenamedAndSeen,
+    Overwritten(Box<Overwritten>),
 }
 
 impl Prepared {
-    pub(super) fn back_up(self) -> Result<BackedUp> {
-        let Self { plan, backup, change, mut target } = self;
-        let backup = Backup::install(&mut target, backup).map_err(|cause| target.fail(cause))?;
-        Ok(BackedUp { plan, backup, change, target })
-    }
-}
-
-impl BackedUp {
-    /// No power cut may keep the change and lose the backup.
-    pub fn sync_backup(self, syncs: &mut DirectorySyncs) -> Result<Self> {
-        if self.backup.exists() {
-            syncs.sync(&self.target).map_err(|cause| self.target.fail(cause))?;
-        }
-        Ok(self)
-    }
-
-    /// Locks the file that is about to get the name, which the old file's lock does not guard.
-    pub fn lock_successor(&self) -> Step<Option<Lock>> {
-        let Plan::Rename(source) = &self.plan else { return Ok(None) };
-        self.target.lock_successor(source.holder.name())
-    }
-
-    pub fn apply(self, reversible: Reversible) -> Result<Applied> {
-        let Self { plan, mut backup, change, mut target } = self;
-        let directory_changed = backup.exists() || matches!(plan, Plan::Rename(_));
-        match change_file(&mut target, plan, reversible) {
-            Ok(way_back) => Ok(Applied { way_back, backup, directory_changed, change, target }),
+    pub(super) fn apply(self, reversible: Reversible) -> Result<Applied> {
+        let Self { method, mut backup, change, mut transaction } = self;
+        match change_file(&mut transaction, method, reversible) {
+            Ok(done) => Ok(Applied { done, backup, replaced_copy: None, change, transaction }),
             Err(error) => {
                 if error.file_changed() {
-                    backup.keep(&mut target);
+                    backup.make_final(&mut transaction);
                 }
+                // The earlier backup returns while we still have the lock.
                 drop(backup);
                 Err(error)
             }
@@ -77,133 +57,183 @@ impl BackedUp {
     }
 }
 
-fn change_file(target: &mut Target, plan: Plan, reversible: Reversible) -> Result<WayBack> {
-    let mut comparison = Reversible::No.comparison(target);
-    let source = match plan {
-        Plan::Nothing => {
-            let verified = target.verify(reversible.comparison(target));
-            return verified.map(|()| WayBack::NotNeeded).map_err(|cause| target.fail(cause));
+fn change_file(
+    transaction: &mut Transaction,
+    method: Method,
+    reversible: Reversible,
+) -> Result<Done> {
+    let mut comparison = reversible.comparison(transaction);
+    let mut content = match method {
+        Method::Nothing => {
+            return transaction
+                .target
+                .verify(comparison)
+                .map(|()| Done::Nothing)
+                .map_err(|cause| transaction.fail(cause));
         }
-        Plan::SetMode(mode) => {
-            return change_mode(target, mode, reversible).map_err(|cause| target.fail(cause));
+        Method::SetPermissions => {
+            let before = permissions::change(transaction, comparison)
+                .map_err(|cause| transaction.fail(cause))?;
+            return Ok(
+                before.map_or(Done::Nothing, |before| Done::SetPermissions(Box::new(before)))
+            );
         }
-        Plan::Overwrite(source) => source,
-        Plan::Rename(Source { mut holder, len, common }) => {
-            match rename::commit(target, &mut holder, reversible) {
-                Ok(renamed) => {
-                    return Ok(renamed
-                        .map_or(WayBack::NotNeeded, |renamed| WayBack::Rename(Box::new(renamed))));
+        Method::Rename(mut content) => {
+            let mut renamed = Box::new(Renamed::to_be_made(transaction));
+            let cause = match renamed.make(transaction, &mut content.name, reversible) {
+                Ok(()) => return Ok(Done::Renamed(renamed)),
+                Err(RenameFailure::Before(cause)) => cause,
+                Err(RenameFailure::Refused(error)) => rename::explain(transaction, error),
+                Err(RenameFailure::NameLost(error)) => {
+                    let end_state = EndState::Unknown {
+                        old: renamed.swap.previous_path(),
+                        new: content.name.place.path(),
+                    };
+                    return Err(transaction.fail_leaving(
+                        Cause::io("move the new file into place", error),
+                        end_state,
+                    ));
                 }
-                Err(Cause::Irreplaceable(_)) if target.settings.keep_inode == KeepInode::Auto => {
-                    if reversible == Reversible::Yes {
-                        comparison = Comparison::AfterOurLinks;
-                    }
-                    Source { holder: Holder::Closed(holder), len, common }
-                }
-                Err(cause) => return Err(target.fail(cause)),
+            };
+            if !matches!(cause, Cause::Irreplaceable(_))
+                || transaction.settings.keep_inode != KeepInode::Auto
+            {
+                return Err(transaction.fail(cause));
             }
+            if renamed.swap.previous.is_some() {
+                comparison = Comparison::AfterOurLinks;
+            }
+            content
         }
+        Method::WriteThrough(content) => {
+            let NewContent { scratch, len, common } = *content;
+            let (overwritten, _signals) =
+                inode::commit(transaction, &scratch.file, common..len, comparison)?;
+            scratch
+                .into_name()
+                .iter_mut()
+                .for_each(|name| name.remove_or_warn(&mut transaction.warnings));
+            return conclude_write(transaction, overwritten, reversible);
+        }
+        Method::WriteThroughFromClosed(content) => content,
     };
-    let (overwritten, _signals) = inode::commit(target, &source, comparison)?;
-    let name = match source.holder {
-        Holder::Open(scratch) => scratch.into_name(),
-        Holder::Closed(name) => Some(name),
-    };
-    if let Some(mut name) = name {
-        name.remove_or_warn(target);
-    }
+    let ClosedContent { name, len, common } = &mut content;
+    let file =
+        name.open().during("read the new content").map_err(|cause| transaction.fail(cause))?;
+    let (overwritten, _signals) = inode::commit(transaction, &file, *common..*len, comparison)?;
+    drop(file);
+    name.remove_or_warn(&mut transaction.warnings);
+    conclude_write(transaction, overwritten, reversible)
+}
+
+/// The recovery copy goes while signals are still deferred, unless it is the way back.
+fn conclude_write(
+    transaction: &Transaction,
+    overwritten: Box<Overwritten>,
+    reversible: Reversible,
+) -> Result<Done> {
     match reversible {
-        Reversible::Yes => Ok(WayBack::Overwrite(Box::new(overwritten))),
-        Reversible::No => overwritten.make_final(target).map(|()| WayBack::NotNeeded),
+        Reversible::Yes => Ok(Done::Overwritten(overwritten)),
+        Reversible::No => overwritten.make_final(transaction).map(|()| Done::Nothing),
     }
-}
-
-fn change_mode(target: &mut Target, mode: u32, reversible: Reversible) -> Step<WayBack> {
-    let old_mode = target.old().map_or(mode, |old| old.mode);
-    // Through another of its hard links, the batch may have set it already.
-    if sys::stat_file(&*target.file()?).during("look it up")?.mode == mode {
-        return Ok(WayBack::NotNeeded);
-    }
-    target.verify(reversible.comparison(target))?;
-    set_mode_durably(target, mode).inspect_err(|_| {
-        // The first error matters more, and the content is the same either way.
-        let _ = target.file().map(|file| sys::set_mode(&file, old_mode));
-    })?;
-    Ok(WayBack::Mode(old_mode))
-}
-
-fn set_mode_durably(target: &mut Target, mode: u32) -> Step<()> {
-    let file = target.file()?;
-    let losses = metadata::set_mode(&file, mode)?;
-    if !losses.is_empty() {
-        return Err(Cause::io("set its mode", std::io::ErrorKind::PermissionDenied.into()));
-    }
-    scratch::sync(&file, target, "sync it")
 }
 
 impl Applied {
-    pub fn sync_directory(&self, syncs: &mut DirectorySyncs) -> Step<()> {
-        if self.directory_changed { syncs.sync(&self.target) } else { Ok(()) }
-    }
-
     /// Gives up the way back.
     pub fn release(mut self) -> Result<Self> {
-        self.backup.keep(&mut self.target);
-        match std::mem::replace(&mut self.way_back, WayBack::NotNeeded) {
-            WayBack::NotNeeded | WayBack::Mode(_) => {}
-            WayBack::Rename(renamed) => renamed.swap.make_final(&mut self.target),
-            WayBack::Overwrite(overwritten) => overwritten.make_final(&self.target)?,
+        self.backup.make_final(&mut self.transaction);
+        self.replaced_copy = self.backup.reported_place().map(|place| place.path().into());
+        match std::mem::replace(&mut self.done, Done::Nothing) {
+            Done::Renamed(renamed) if renamed.swap.previous.is_none() => {
+                self.done = Done::RenamedUnseen
+            }
+            Done::Renamed(mut renamed) => {
+                let kept = late_write::look_by_name(&mut self.transaction, &mut renamed)?;
+                self.replaced_copy = kept.map(Into::into).or(self.replaced_copy);
+                self.done = Done::RenamedAndSeen;
+            }
+            Done::Overwritten(overwritten) => overwritten.make_final(&self.transaction)?,
+            _ => {}
         }
         Ok(self)
     }
 
+    /// Syncs each directory in which a name has changed.
+    pub fn try_sync(&self, sync: SyncDirectory<'_>) -> Step<()> {
+        let is_renamed =
+            matches!(self.done, Done::Renamed(_) | Done::RenamedUnseen | Done::RenamedAndSeen);
+        let own = is_renamed.then_some(&self.transaction.target.place.directory);
+        let backups = self
+            .backup
+            .place()
+            .map(|place| &place.directory)
+            .filter(|other| own.is_none_or(|own| !own.is(other)));
+        let mut directories =
+            own.into_iter().chain(backups).filter(|_| !self.transaction.settings.no_sync);
+        directories.try_for_each(sync).during("sync its directory")
+    }
+
+    pub fn sync_directories(mut self, sync: SyncDirectory<'_>) -> Result<Self> {
+        let Err(cause) = self.try_sync(sync) else { return Ok(self) };
+        // A write that would be lost is the greater news.
+        self.look_at_old_file()?;
+        Err(self.transaction.fail_leaving(cause, EndState::NewButNotDurable))
+    }
+
+    /// This comes as late as it can, so that a writer that was just opening the file has arrived.
+    fn look_at_old_file(&mut self) -> Result<()> {
+        match self.done {
+            Done::RenamedUnseen => late_write::look_by_descriptor(&mut self.transaction),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn finish(mut self) -> Result<Outcome> {
+        self.look_at_old_file()?;
+        Ok(self.transaction.succeed(self.change, self.replaced_copy.take()))
+    }
+
     /// Puts the old file back, and reports `cause`, or else why that failed.
     pub fn undo(mut self, cause: Cause) -> Error {
-        let target = &mut self.target;
-        let (failure, end_state) = match self.way_back {
-            WayBack::NotNeeded => return target.fail(cause),
-            WayBack::Mode(mode) => match set_mode_durably(target, mode) {
-                Ok(()) => return target.fail(cause),
-                Err(failure) => (failure, EndState::NotPutBack(None)),
-            },
-            WayBack::Rename(renamed) => {
-                match is_still(target, &renamed.stat)
-                    .and_then(|()| renamed.swap.undo().during("put the old file back"))
-                {
-                    Ok(()) => {
-                        let Some(lost) = renamed.swap.lost_by_undo() else {
-                            return target.fail(cause);
-                        };
-                        // A failure in its own right, since callers pass over abandoned files.
-                        let refused = std::io::Error::other("no hard link to it was allowed");
-                        let cause = Cause::io("take the change back in full", refused);
-                        return target.fail_leaving(cause, EndState::PutBackAsCopy(lost));
-                    }
-                    Err(failure) => (failure, EndState::NotPutBack(renamed.swap.previous_path())),
+        let transaction = &mut self.transaction;
+        let (failure, end_state) = match self.done {
+            Done::Nothing | Done::RenamedUnseen | Done::RenamedAndSeen => {
+                return transaction.fail(cause);
+            }
+            Done::SetPermissions(before) => {
+                match permissions::set_durably(transaction, &before, Chosen::default()) {
+                    Ok(()) => return transaction.fail(cause),
+                    Err(failure) => (failure, EndState::NotPutBack(None)),
                 }
             }
-            WayBack::Overwrite(overwritten) => {
-                let _signals = sys::defer_signals();
-                let copy = overwritten.recovery_path();
-                match is_still(target, &overwritten.stat).map(|()| overwritten.put_back(target)) {
-                    Ok(Ok(())) => return overwritten.abandon(target, cause),
+            Done::Renamed(renamed) => {
+                let undone = require_still(transaction, renamed.version)
+                    .and_then(|()| renamed.swap.undo().during("put the old file back"));
+                match (undone, renamed.swap.lost_by_undo()) {
+                    (Ok(()), None) => return transaction.fail(cause),
+                    (Ok(()), Some(lost)) => {
+                        // This is a failure in its own right, since callers pass over abandoned files.
+                        let refused = io::Error::other("no hard link to it was allowed");
+                        let cause = Cause::io("take the change back in full", refused);
+                        return transaction.fail_leaving(cause, EndState::PutBackAsCopy(lost));
+                    }
+                    (Err(failure), _) => {
+                        (failure, EndState::NotPutBack(renamed.swap.previous_path()))
+                    }
+                }
+            }
+            Done::Overwritten(overwritten) => {
+                let (_signals, copy) = (sys::defer_signals(), overwritten.recovery_path());
+                match require_still(transaction, overwritten.version)
+                    .map(|()| overwritten.put_back(transaction))
+                {
+                    Ok(Ok(())) => return overwritten.abandon(transaction, cause),
                     Ok(Err(failure)) => (failure, EndState::Mixed(copy)),
                     Err(failure) => (failure, EndState::NotPutBack(Some(copy))),
                 }
             }
         };
-        self.backup.keep(target);
-        target.fail_leaving(failure, end_state)
-    }
-}
-
-/// Going back must not erase a change that someone made after ours.
-fn is_still(target: &Target, ours: &Stat) -> Step<()> {
-    let now = sys::if_present(target.open_directory()?.stat(&target.name)).during("look it up")?;
-    let facts = |stat: &Stat| (stat.id, stat.len, stat.modified);
-    if now.as_ref().map(facts) == Some(facts(ours)) {
-        Ok(())
-    } else {
-        Err(Cause::Conflict("changed"))
+        self.backup.make_final(transaction);
+        transaction.fail_leaving(failure, end_state)
     }
 }

@@ -3,15 +3,19 @@
 //! From the first change to the last sync, a recovery copy holds the old content.
 
 use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::path::PathBuf;
 
-use super::prepare::{Holder, Source};
+use super::rename::Version;
 use crate::error::cause::{Cause, During, Step};
 use crate::error::{EndState, Error, Result};
+use crate::options::Settings;
 use crate::sibling::recovery::Recovery;
 use crate::sibling::{metadata, scratch};
-use crate::sys::{self, Access, Loss, Metadata, Stat};
-use crate::target::{Comparison, Target};
-use crate::transfer;
+use crate::sys::{self, Access, Chosen, DeferredSignals, Loss, Metadata, Stat};
+use crate::target::{Comparison, Target, Transaction};
+use crate::transfer::{self, Zeroes};
 
 const WRITING: &str = "write into it";
 const PUTTING_BACK: &str = "put the old content back";
@@ -22,73 +26,81 @@ pub(super) struct Overwritten {
     recovery: Recovery,
     metadata: Metadata,
     old: Stat,
+    zeroes: Zeroes,
     /// The old bytes that may be gone.
-    damaged: std::ops::Range<u64>,
+    damaged: Range<u64>,
     /// The file's length after our last write.
     len: u64,
     /// The file as we left it.
-    pub stat: Stat,
+    pub version: Option<Version>,
 }
 
-/// Returns with signals deferred, so that the caller can finish first.
+/// Copies `range` of `new` into the file, and ends the file there.
+/// It returns with signals still deferred, so that the caller can finish first.
 pub(super) fn commit(
-    target: &mut Target,
-    source: &Source<Holder>,
+    transaction: &mut Transaction,
+    new: &File,
+    range: Range<u64>,
     comparison: Comparison,
-) -> Result<(Overwritten, sys::DeferredSignals)> {
-    let reopened;
-    let new = match &source.holder {
-        Holder::Open(scratch) => &scratch.file,
-        Holder::Closed(name) => {
-            reopened =
-                name.open().during("read the new content").map_err(|cause| target.fail(cause))?;
-            &reopened
-        }
-    };
+) -> Result<(Box<Overwritten>, DeferredSignals)> {
     let (mut state, file, signals) =
-        begin(target, source.common, comparison).map_err(|cause| target.fail(cause))?;
-    let Err(cause) = state.write(target, file, new, source.len) else {
+        begin(transaction, range.start, comparison).map_err(|cause| transaction.fail(cause))?;
+    let Err(cause) = state.write(transaction, file, new, range) else {
         return Ok((state, signals));
     };
     let put_back = match cause {
-        Cause::Conflict(_) => state.put_back_before_appended(target),
-        _ => state.put_back(target),
+        Cause::Conflict(_) => state.put_back_before_appended(transaction),
+        _ => state.put_back(transaction),
     };
     Err(match put_back {
-        Ok(()) => state.abandon(target, cause),
-        Err(_) => target.fail_leaving(cause, EndState::Mixed(state.recovery.path())),
+        Ok(()) => state.abandon(transaction, cause),
+        Err(_) => transaction.fail_leaving(cause, EndState::Mixed(state.recovery.path())),
     })
 }
 
 fn begin(
-    target: &mut Target,
+    transaction: &mut Transaction,
     from: u64,
     comparison: Comparison,
-) -> Step<(Overwritten, File, sys::DeferredSignals)> {
+) -> Step<(Box<Overwritten>, File, DeferredSignals)> {
+    let Transaction { target, settings, warnings, .. } = transaction;
+    if settings.overwrite {
+        target.note_again()?;
+    }
     let old = *target.old().ok_or(Cause::Conflict("removed"))?;
-    metadata::refuse_losses_in_place(target, &old)?;
-    let metadata =
-        Metadata::read(&*target.file()?, &old).during("read its permissions and attributes")?;
-    let mut recovery = Recovery::save(target)?;
+    metadata::refuse_losses_in_place(settings, &old)?;
+    let metadata = metadata::read(&*target.file()?, &old)?;
+    let mut recovery = Recovery::save(target, settings, warnings)?;
 
-    let signals = sys::defer_signals();
     target.verify(comparison)?;
-    target.settings.check_cancel()?;
-    let file = open_for_writing(target)?;
+    settings.check_cancel()?;
+    let signals = sys::defer_signals();
+    let (file, opened) = open_for_writing(target, settings)?;
+    // On overlayfs, opening it copies it up from the lower layer, away from its other names.
+    warnings.add_parted_links(old.links.saturating_sub(opened.links.max(1)));
     recovery.needed();
+    let (zeroes, damaged) = (target.zeroes(), from..from);
     Ok((
-        Overwritten { recovery, metadata, old, damaged: from..from, len: old.len, stat: old },
+        Box::new(Overwritten {
+            recovery,
+            metadata,
+            old,
+            zeroes,
+            damaged,
+            len: old.len,
+            version: None,
+        }),
         file,
         signals,
     ))
 }
 
-fn open_for_writing(target: &Target) -> Step<File> {
+fn open_for_writing(target: &Target, settings: &Settings) -> Step<(File, Stat)> {
     const OPENING: &str = "open it for writing";
     let (directory, readable) = (target.open_directory()?, target.file()?);
-    let open = || directory.open_file(&target.name, Access::ReadWrite);
+    let open = || directory.open_file(&target.place.name, Access::ReadWrite);
     // With a chosen mode, we may have protected it ourselves.
-    let may_unprotect = target.settings.force || target.settings.mode.is_some();
+    let may_unprotect = settings.force || settings.chosen.mode.is_some();
     let file = match open() {
         Err(error) if sys::is_denied(&error) && may_unprotect => {
             let protected = sys::stat_file(&readable).during(OPENING)?;
@@ -100,55 +112,79 @@ fn open_for_writing(target: &Target) -> Step<File> {
         file => file,
     }
     .during(OPENING)?;
-    // Both are looked up now, because opening for writing makes overlayfs copy the file up.
-    if sys::stat_file(&file).during(OPENING)?.id != sys::stat_file(&readable).during(OPENING)?.id {
+    // Both are looked up now, because the copy up on overlayfs can change the id.
+    let stat = sys::stat_file(&file).during(OPENING)?;
+    if stat.id != sys::stat_file(&readable).during(OPENING)?.id {
         return Err(Cause::Conflict("replaced"));
     }
-    Ok(file)
-}
-
-fn finish_putting_back(file: File, target: &mut Target) -> Step<()> {
-    scratch::sync(&file, target, PUTTING_BACK)?;
-    sys::close(file).during(PUTTING_BACK)
+    Ok((file, stat))
 }
 
 impl Overwritten {
-    fn write(&mut self, target: &mut Target, file: File, new: &File, len: u64) -> Step<()> {
-        let (from, chosen_mode) = (self.damaged.start, target.settings.mode);
-        let losses = self.narrow_mode(target, &file)?;
-        metadata::refuse_unless_forced(target, &losses, Cause::MetadataLossInPlace)?;
-        if len > from {
-            sys::reserve(&file, from, len - from).during("reserve space for the new content")?;
-        }
-        for stride in transfer::strides(from..len) {
+    fn write(
+        &mut self,
+        transaction: &mut Transaction,
+        file: File,
+        new: &File,
+        range: Range<u64>,
+    ) -> Step<()> {
+        let Transaction { settings, warnings, .. } = transaction;
+        let losses = self.narrow_mode(settings, &file)?;
+        metadata::refuse_unless_forced(settings, &losses, Cause::MetadataLossInPlace)?;
+        self.reserve(&file, new, range.clone()).during("reserve space for the new content")?;
+        for stride in transfer::strides(range.clone()) {
             self.check_length(&file)?;
             self.damaged.end = stride.end.min(self.old.len);
-            self.len = self.len.max(stride.end);
-            transfer::copy_by_writing(new, &file, stride).during(WRITING)?;
+            self.copy(new, &file, stride).during(WRITING)?;
         }
-        if len < self.old.len {
+        if range.end < self.old.len {
             self.check_length(&file)?;
             self.damaged.end = self.old.len;
-            file.set_len(len).during(WRITING)?;
+            file.set_len(range.end).during(WRITING)?;
         }
         let mut losses =
-            self.metadata.restore_on(&file, chosen_mode).during("restore its permissions")?;
-        if target.settings.keep_mtime {
+            self.metadata.restore_on(&file, settings.chosen).during("restore its permissions")?;
+        if settings.keep_mtime {
             losses.extend(metadata::set_times(&file, &self.old)?);
         }
-        metadata::refuse_unless_forced(target, &losses, Cause::MetadataLossInPlace)?;
-        metadata::tell(target, "the file", losses);
-        scratch::sync(&file, target, "sync it")?;
-        self.stat = sys::stat_file(&file).during(WRITING)?;
+        metadata::refuse_unless_forced(settings, &losses, Cause::MetadataLossInPlace)?;
+        metadata::tell(warnings, "the file", losses);
+        scratch::sync(&file, settings, warnings).during("sync it")?;
+        self.version = Some(Version::of(&sys::stat_file(&file).during(WRITING)?));
         sys::close(file).during(WRITING)
     }
 
+    fn reserve(&self, file: &File, new: &File, range: Range<u64>) -> io::Result<()> {
+        match self.zeroes {
+            _ if range.is_empty() => Ok(()),
+            Zeroes::Write => sys::reserve(file, range.start, range.end - range.start),
+            Zeroes::LeaveHoles => {
+                transfer::parts_to_overwrite(new, file, range, self.zeroes, &mut |part, offset| {
+                    sys::reserve(file, offset, part.len() as u64)
+                })
+            }
+        }
+    }
+
+    /// It never shares blocks with `from`, and so uses the space that was reserved.
+    fn copy(&mut self, from: &File, file: &File, range: Range<u64>) -> io::Result<()> {
+        if range.end > self.len {
+            self.len = range.end;
+            if self.zeroes == Zeroes::LeaveHoles {
+                file.set_len(self.len)?;
+            }
+        }
+        overwrite(from, file, range, self.zeroes)
+    }
+
     /// Neither content may be seen under the other's wider mode. The owner can still
-    /// write it, as restoring it after a crash takes.
-    fn narrow_mode(&self, target: &Target, file: &File) -> Step<Vec<Loss>> {
-        let chosen = target.settings.mode.filter(|mode| *mode != self.old.mode);
-        chosen
-            .map_or(Ok(Vec::new()), |mode| metadata::set_mode(file, (mode | 0o200) & self.old.mode))
+    /// write the file, which restoring it after a crash needs.
+    fn narrow_mode(&self, settings: &Settings, file: &File) -> Step<Vec<Loss>> {
+        let mode = settings.chosen.mode.filter(|mode| *mode != self.old.mode);
+        metadata::set(
+            file,
+            Chosen { mode: mode.map(|mode| (mode | 0o200) & self.old.mode), ..Chosen::default() },
+        )
     }
 
     /// What a program without the lock has appended must be neither overwritten nor cut off.
@@ -157,49 +193,57 @@ impl Overwritten {
         if is_as_we_left_it { Ok(()) } else { Err(Cause::Conflict("changed")) }
     }
 
-    /// Works only if what lies past the old end is all the other program's.
-    fn put_back_before_appended(&self, target: &mut Target) -> Step<()> {
-        let file = open_for_writing(target)?;
-        if self.len > self.old.len || sys::stat_file(&file).during(PUTTING_BACK)?.len < self.len {
+    /// This works only if what lies past the old end is all the other program's.
+    fn put_back_before_appended(&self, transaction: &mut Transaction) -> Step<()> {
+        let (file, now) = open_for_writing(&transaction.target, &transaction.settings)?;
+        if self.len > self.old.len || now.len < self.len {
             return Err(Cause::Conflict("changed"));
         }
         self.repair(&file)?;
-        finish_putting_back(file, target)
+        scratch::sync_and_close(file, &transaction.settings, &mut transaction.warnings)
+            .during(PUTTING_BACK)
     }
 
-    pub fn put_back(&self, target: &mut Target) -> Step<()> {
-        let file = open_for_writing(target)?;
-        // First, because it frees what was reserved and written past the old end.
+    pub fn put_back(&self, transaction: &mut Transaction) -> Step<()> {
+        let (file, _) = open_for_writing(&transaction.target, &transaction.settings)?;
+        // This comes first, because it frees what was reserved and written past the old end.
         file.set_len(self.old.len).during(PUTTING_BACK)?;
-        self.narrow_mode(target, &file)?;
+        self.narrow_mode(&transaction.settings, &file)?;
         self.repair(&file)?;
         metadata::set_times(&file, &self.old)?;
-        finish_putting_back(file, target)
+        scratch::sync_and_close(file, &transaction.settings, &mut transaction.warnings)
+            .during(PUTTING_BACK)
     }
 
-    /// Writes every damaged byte again, so the next sync is no retry of one that failed.
+    /// Writes every damaged byte again, so that the next sync is no retry of one that failed.
     fn repair(&self, file: &File) -> Step<()> {
         let copy = self.recovery.open().during(PUTTING_BACK)?;
-        transfer::copy_by_writing(&copy, file, self.damaged.clone()).during(PUTTING_BACK)?;
+        overwrite(&copy, file, self.damaged.clone(), self.zeroes).during(PUTTING_BACK)?;
         // What only the owner may set is beyond us, and the content matters more.
-        self.metadata.restore_on(file, None).map(drop).during(PUTTING_BACK)
+        self.metadata.restore_on(file, Chosen::default()).map(drop).during(PUTTING_BACK)
     }
 
-    /// After `put_back`.
-    pub fn abandon(mut self, target: &Target, cause: Cause) -> Error {
+    /// For after `put_back`.
+    pub fn abandon(mut self, transaction: &Transaction, cause: Cause) -> Error {
         // The next run tells of a copy that stays, and `cause` matters more.
-        let _ = self.recovery.discard(target);
-        target.fail(cause)
+        let _ = self.recovery.discard(&transaction.settings);
+        transaction.fail(cause)
     }
 
-    pub fn recovery_path(&self) -> std::path::PathBuf {
+    pub fn recovery_path(&self) -> PathBuf {
         self.recovery.path()
     }
 
-    pub fn make_final(mut self, target: &Target) -> Result<()> {
-        let discarded = self.recovery.discard(target);
+    pub fn make_final(mut self, transaction: &Transaction) -> Result<()> {
+        let discarded = self.recovery.discard(&transaction.settings);
         discarded.map_err(|cause| {
-            target.fail_leaving(cause, EndState::NewWithRecoveryCopy(self.recovery.path()))
+            transaction.fail_leaving(cause, EndState::NewWithRecoveryCopy(self.recovery.path()))
         })
     }
+}
+
+fn overwrite(from: &File, file: &File, range: Range<u64>, zeroes: Zeroes) -> io::Result<()> {
+    transfer::parts_to_overwrite(from, file, range, zeroes, &mut |part, offset| {
+        sys::write_all_at(file, part, offset)
+    })
 }

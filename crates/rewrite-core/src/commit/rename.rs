@@ -1,16 +1,14 @@
 //! The commit by rename.
 
-use std::time::Duration;
+use std::io;
 
-use super::swap::Swap;
+use filetime::FileTime;
+
+use super::swap::{RenameFailure, Swap};
 use crate::error::cause::{Cause, During, Step};
-use crate::outcome::WarningKind;
 use crate::sibling::scratch::TempName;
-use crate::sys::{self, Stat, if_present};
-use crate::target::{Comparison, OpenDirectory, Target};
-
-/// About two seconds in all, for a virus scanner or indexer to let go.
-const RETRY_PAUSES_MS: [u64; 8] = [1, 5, 20, 50, 125, 300, 500, 1000];
+use crate::sys::{self, FileId, Stat, Storage};
+use crate::target::{Comparison, Transaction};
 
 /// Whether a later failure elsewhere must be able to take the change back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,11 +18,11 @@ pub(super) enum Reversible {
 }
 
 impl Reversible {
-    /// Replacing one of its other hard links changes its change time. A batch that commits
-    /// as one may have done that, and so may the backup.
-    pub fn comparison(self, target: &Target) -> Comparison {
-        let has_other_names = target.old().is_some_and(|old| old.links > 1);
-        let replaces_others = self == Self::Yes || target.settings.backup.is_some();
+    /// Replacing one of the file's other hard links changes its change time. A batch that
+    /// commits as one may have done that, and so may the backup.
+    pub fn comparison(self, transaction: &Transaction) -> Comparison {
+        let has_other_names = transaction.target.old().is_some_and(|old| old.links > 1);
+        let replaces_others = self == Self::Yes || transaction.settings.backup.is_some();
         if has_other_names && replaces_others {
             Comparison::AfterOurLinks
         } else {
@@ -33,80 +31,99 @@ impl Reversible {
     }
 }
 
-/// A rename that can be taken back.
+/// Enough of a file's facts to tell that it has been replaced or written to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Version(FileId, u64, FileTime);
+
+impl Version {
+    pub fn of(stat: &Stat) -> Self {
+        Self(stat.id, stat.len, stat.modified)
+    }
+}
+
+/// A rename that has been made.
 #[derive(Debug)]
 pub(super) struct Renamed {
     pub swap: Swap,
-    /// What we put there.
-    pub stat: Stat,
+    /// What we put there, if it may have to be taken back.
+    pub version: Option<Version>,
+    /// Whether a program was known to keep the old file open for writing.
+    pub has_writer: bool,
 }
 
-/// On success `new` is used up. On failure the file is as it was.
-pub(super) fn commit(
-    target: &mut Target,
-    new: &mut TempName,
-    reversible: Reversible,
-) -> Step<Option<Renamed>> {
-    let directory = target.open_directory()?;
-    let stat = directory.stat(new.name()).during("find the temporary file")?;
-    let mut comparison = reversible.comparison(target);
-    let swap = match reversible {
-        Reversible::No => None,
-        Reversible::Yes => {
+impl Renamed {
+    pub fn to_be_made(transaction: &Transaction) -> Self {
+        Self { swap: Swap::at(transaction.target.place.clone()), version: None, has_writer: false }
+    }
+
+    /// Renames `new` over the file, if that is still as we read it.
+    pub fn make(
+        &mut self,
+        transaction: &mut Transaction,
+        new: &mut TempName,
+        reversible: Reversible,
+    ) -> Result<(), RenameFailure> {
+        let mut comparison = reversible.comparison(transaction);
+        let Transaction { target, settings, warnings, .. } = transaction;
+        let storage = target.place.directory.storage;
+        let has_entry = target.old().is_some() || target.link.is_some();
+
+        // On a share, a writer shows only afterwards, as a name that the filesystem has added.
+        let can_ask = matches!(storage, Storage::Local | Storage::Fuse);
+        self.has_writer =
+            settings.keep_replaced_if_open && can_ask && target.has_lasting_writer()?;
+
+        // The old file gets a second name if we must be able to reach it afterwards.
+        if reversible == Reversible::Yes {
+            self.version = Some(Version::of(
+                &new.place.stat().and_then(present).during("find the temporary file")?,
+            ));
             target.verify(comparison)?;
-            comparison = Comparison::AfterOurLinks;
-            Some(Swap::prepare(
-                target,
-                &target.name.clone(),
+            self.swap.set_aside(
+                settings,
+                warnings,
                 "keep the old file for the rest of the batch",
-            )?)
+            )?;
+            comparison = Comparison::AfterOurLinks;
+        } else if has_entry && (self.has_writer || storage != Storage::Local) {
+            target.verify(comparison)?;
+            self.swap.link_aside("keep the old file until it is replaced")?;
+            comparison = Comparison::AfterOurLinks;
         }
-    };
-    target.close_file_if_possible();
 
-    let mut pauses = RETRY_PAUSES_MS.into_iter();
-    let moved = loop {
-        target.verify(comparison)?;
-        target.settings.check_cancel()?;
-        let renamed = match target.old() {
-            Some(_) => directory.rename(new.name(), &target.name).map(|()| true),
-            None => directory.rename_new(new.name(), &target.name),
-        };
-        match (renamed, pauses.next()) {
-            (Ok(moved), _) => break moved,
-            // An NFS server can do the rename, lose the reply, and refuse the repeat.
-            (Err(_), _) if is_in_place(&directory, target, &stat) => break false,
-            (Err(error), Some(pause)) if sys::is_transient(&error) => {
-                std::thread::sleep(Duration::from_millis(pause))
-            }
-            (Err(error), _) => return Err(explain(target, error)),
+        // FUSE and shares would move an open file aside first, and Windows may refuse to replace it.
+        if storage != Storage::Local || !sys::HAS_FILE_LOCKS {
+            target.close_file();
         }
-    };
-    new.set_precious(true);
-    if !moved {
-        new.remove_or_warn(target);
+
+        let may_replace = has_entry || (settings.overwrite && !settings.create_new);
+        let is_still_as_read = || target.verify(comparison).and_then(|()| settings.check_cancel());
+        self.swap.rename(new, may_replace, warnings, &is_still_as_read)?;
+        if self.version.is_some() && storage != Storage::Local {
+            // A server may settle the file's times only now. If it does not answer, the earlier ones serve.
+            self.version =
+                target.place.stat().ok().flatten().as_ref().map(Version::of).or(self.version);
+        }
+        warnings.add_parted_links(target.replaced().map_or(0, |old| old.links.saturating_sub(1)));
+        Ok(())
     }
-    if let Some(others) =
-        target.old().map(|old| old.links.saturating_sub(1)).filter(|others| *others > 0)
-    {
-        let names = if others == 1 {
-            "its other hard link keeps".into()
-        } else {
-            format!("its {others} other hard links keep")
-        };
-        target.warn(WarningKind::HardLinks, format!("{names} the old content"));
-    }
-    Ok(swap.map(|swap| Renamed { swap: swap.done(), stat }))
 }
 
-fn is_in_place(directory: &OpenDirectory, target: &Target, new: &Stat) -> bool {
-    matches!(if_present(directory.stat(&target.name)), Ok(Some(now)) if now.id == new.id)
+fn present(stat: Option<Stat>) -> io::Result<Stat> {
+    stat.ok_or(io::ErrorKind::NotFound.into())
 }
 
-fn explain(target: &Target, error: std::io::Error) -> Cause {
-    match target.old() {
-        None if error.kind() == std::io::ErrorKind::AlreadyExists => Cause::Conflict("created"),
+/// Why the system refused the rename.
+pub(super) fn explain(transaction: &Transaction, error: io::Error) -> Cause {
+    match transaction.target.replaced() {
+        None if error.kind() == io::ErrorKind::AlreadyExists => Cause::Conflict("created"),
         Some(_) if sys::is_irreplaceable(&error) => Cause::Irreplaceable(error),
         _ => Cause::io("move the new file into place", error),
     }
+}
+
+/// Going back must not erase a change that someone made after ours.
+pub(super) fn require_still(transaction: &Transaction, ours: Option<Version>) -> Step<()> {
+    let now = transaction.target.place.stat().during("look it up")?;
+    if now.as_ref().map(Version::of) == ours { Ok(()) } else { Err(Cause::Conflict("changed")) }
 }

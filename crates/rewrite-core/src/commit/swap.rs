@@ -1,114 +1,179 @@
-//! Putting one file in another's place, so that it can be taken back.
+//! Putting one file in another's place, and taking that back.
 
-use std::ffi::{OsStr, OsString};
-use std::fs::File;
 use std::io;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::time::Duration;
 
-use crate::error::cause::{During, Step};
+use crate::error::cause::{Cause, During, Step};
+use crate::options::Settings;
+use crate::outcome::Warnings;
+use crate::sibling::copy::Original;
 use crate::sibling::metadata;
-use crate::sibling::scratch::{self, Scratch, TempName};
-use crate::sys::{self, Access, Loss, Privacy, Stat, if_present};
-use crate::target::{Directory, OpenDirectory, Target};
+use crate::sibling::scratch::{self, TempName};
+use crate::sys::{self, Access, FileId, Loss, Storage, if_present};
+use crate::target::{OpenDirectory, Place};
+use crate::transfer::Zeroes;
 
-/// A name that is about to get a new file, and what it has now.
+/// About two seconds in all, for a virus scanner or indexer to let go.
+const RETRY_PAUSES_MS: [u16; 8] = [1, 5, 20, 50, 125, 300, 500, 1000];
+
+/// A name that is to get a new file.
 #[derive(Debug)]
 pub(super) struct Swap {
-    directory: Arc<Directory>,
-    name: OsString,
-    previous: Option<TempName>,
-    /// What `previous` lacks, if it had to be a copy.
-    losses: Vec<Loss>,
+    pub place: Place,
+    /// A second name for what was there before, or a copy of it.
+    pub previous: Option<TempName>,
+    /// `Some` if `previous` had to be a copy, with what that lacks.
+    copy_lacks: Option<Box<[Loss]>>,
+}
+
+#[derive(Debug)]
+pub(super) enum RenameFailure {
+    /// The rename was not tried.
+    Before(Cause),
+    /// The name still has what it had.
+    Refused(io::Error),
+    /// The name is missing, or cannot be looked up. Both temporary names now stay.
+    NameLost(io::Error),
+}
+
+impl From<Cause> for RenameFailure {
+    fn from(cause: Cause) -> Self {
+        Self::Before(cause)
+    }
 }
 
 impl Swap {
-    /// Gives the file at `name`, if there is one, a second name. The first is never missing.
-    pub fn prepare(target: &mut Target, name: &OsStr, action: &'static str) -> Step<Self> {
-        let directory = target.open_directory()?;
-        let mut losses = Vec::new();
-        let previous =
-            match if_present(TempName::make(&directory, |spare| directory.link(name, spare))) {
-                Err(error) if sys::is_unlinkable(&error) => {
-                    copy_aside(target, &directory, name, &mut losses, action)?
-                }
-                linked => linked.during(action)?.map(|((), spare)| spare),
-            };
-        Ok(Self {
-            directory: Arc::clone(&directory.known),
-            name: name.to_owned(),
-            previous,
-            losses,
-        })
+    pub fn at(place: Place) -> Self {
+        Self { place, previous: None, copy_lacks: None }
     }
 
-    /// After the rename, what was there before has no other name.
-    pub fn done(mut self) -> Self {
-        if let Some(previous) = &mut self.previous {
-            previous.set_precious(true);
+    /// Gives what has the name a second one, so that the first is never missing.
+    /// Returns `false` if it cannot have a hard link.
+    pub fn link_aside(&mut self, action: &'static str) -> Step<bool> {
+        let directory = self.place.directory.open().during(action)?;
+        match if_present(TempName::link(&directory, &self.place.name)) {
+            Err(error) if sys::is_unlinkable(&error) => return Ok(false),
+            linked => self.previous = linked.during(action)?,
         }
-        self
+        Ok(true)
+    }
+
+    /// As `link_aside`, with a copy if need be.
+    pub fn set_aside(
+        &mut self,
+        settings: &Settings,
+        warnings: &mut Warnings,
+        action: &'static str,
+    ) -> Step<()> {
+        if self.link_aside(action)? {
+            return Ok(());
+        }
+        let directory = self.place.directory.open().during(action)?;
+        let Some(file) =
+            if_present(directory.open_file(&self.place.name, Access::Read)).during(action)?
+        else {
+            return Ok(());
+        };
+        let stat = sys::stat_file(&file).during(action)?;
+        // The copy is for an emergency, in which its content matters more than its losses.
+        let original =
+            Original { file: &file, stat: &stat, zeroes: Zeroes::Write, widest_mode: None };
+        let mut copy = original.copy_into(&directory, settings, action)?;
+        copy.losses.extend((stat.links > 1).then(|| Loss::of_attribute("its hard links")));
+        scratch::sync_and_close(copy.file, settings, warnings).during(action)?;
+        (self.previous, self.copy_lacks) = (Some(copy.name), Some(copy.losses.into()));
+        Ok(())
+    }
+
+    /// Gives `new` the name. `may_go_ahead` is the last call before each attempt.
+    pub fn rename(
+        &mut self,
+        new: &mut TempName,
+        may_replace: bool,
+        warnings: &mut Warnings,
+        may_go_ahead: &dyn Fn() -> Step<()>,
+    ) -> Result<(), RenameFailure> {
+        let directory = self.place.directory.open().during("open its directory")?;
+        let new_id = directory.stat(new.name()).during("find the temporary file")?.id;
+        let mut pauses = RETRY_PAUSES_MS.into_iter();
+        let is_moved = loop {
+            may_go_ahead()?;
+            let renamed = match may_replace {
+                true => directory.rename(new.name(), &self.place.name).map(|()| true),
+                false => directory.rename_new(new.name(), &self.place.name),
+            };
+            let error = match renamed {
+                Ok(is_moved) => break is_moved,
+                Err(error) => error,
+            };
+            // A failed rename may still have done all or half of its work.
+            match (self.holder_after_failure(&directory, may_replace), pauses.next()) {
+                // An NFS server can do the rename, lose the reply, and refuse the repeat.
+                (Ok(Some(id)), _) if id == new_id => break false,
+                (Ok(Some(_)), Some(pause)) if sys::is_transient(&error) => {
+                    std::thread::sleep(Duration::from_millis(pause.into()));
+                }
+                (Ok(Some(_)), _) => return Err(RenameFailure::Refused(error)),
+                (Ok(None), _) if !may_replace => return Err(RenameFailure::Refused(error)),
+                (Ok(None) | Err(_), _) => {
+                    new.keep();
+                    self.previous.iter_mut().for_each(TempName::keep);
+                    return Err(RenameFailure::NameLost(error));
+                }
+            }
+        };
+        new.keep();
+        if !is_moved {
+            new.remove_or_warn(warnings);
+        }
+        // What was there before has no other name now.
+        self.previous.iter_mut().for_each(TempName::keep);
+        Ok(())
+    }
+
+    /// FUSE, NFS and SMB can move or remove the old file first, and then fail to move the new.
+    /// Linking it back mends that. The attempt also makes the kernel forget what it has cached.
+    fn holder_after_failure(
+        &self,
+        directory: &OpenDirectory,
+        may_replace: bool,
+    ) -> io::Result<Option<FileId>> {
+        let name = &self.place.name;
+        if may_replace && directory.known.storage != Storage::Local {
+            // Usually the name is taken, and the look below tells in any case.
+            let _ = directory
+                .link(self.previous.as_ref().map_or(name, |previous| previous.name()), name);
+        }
+        Ok(if_present(directory.stat(name))?.map(|stat| stat.id))
     }
 
     /// Where the previous file is while the swap stands.
     pub fn previous_path(&self) -> Option<PathBuf> {
-        self.previous.as_ref().map(TempName::path)
+        self.previous.as_ref().map(|previous| previous.place.path())
+    }
+
+    pub fn is_previous_a_copy(&self) -> bool {
+        self.copy_lacks.is_some()
     }
 
     /// If this fails, the previous file stays at `previous_path`.
     pub fn undo(&self) -> io::Result<()> {
-        let directory = self.directory.open()?;
+        let directory = self.place.directory.open()?;
         match &self.previous {
-            Some(previous) => directory.rename(previous.name(), &self.name),
-            None => directory.remove(&self.name),
+            Some(previous) => directory.rename(previous.name(), &self.place.name),
+            None => directory.remove(&self.place.name),
         }
     }
 
     /// What `undo` does not bring back, in words.
     pub fn lost_by_undo(&self) -> Option<String> {
-        metadata::in_words(&self.losses)
+        metadata::in_words(self.copy_lacks.iter().flatten())
     }
 
-    pub fn make_final(self, target: &mut Target) {
-        if let Some(mut previous) = self.previous {
-            previous.remove_or_warn(target);
+    pub fn make_final(&mut self, warnings: &mut Warnings) {
+        if let Some(mut previous) = self.previous.take() {
+            previous.remove_or_warn(warnings);
         }
     }
-}
-
-fn copy_aside(
-    target: &mut Target,
-    directory: &OpenDirectory,
-    name: &OsStr,
-    losses: &mut Vec<Loss>,
-    action: &'static str,
-) -> Step<Option<TempName>> {
-    let Some(original) = if_present(directory.open_file(name, Access::Read)).during(action)? else {
-        return Ok(None);
-    };
-    let stat = sys::stat_file(&original).during(action)?;
-    // The copy is for an emergency, in which its content matters more than its losses.
-    let (copy, spare, lost) = duplicate(target, &original, &stat, action)?;
-    losses.extend(lost);
-    losses.extend(
-        (stat.links > 1).then(|| Loss { what: "its hard links".into(), guards_access: false }),
-    );
-    scratch::sync(&copy, target, action)?;
-    sys::close(copy).during(action)?;
-    Ok(Some(spare))
-}
-
-/// An unsynced copy of `original` beside the target, with its metadata and times.
-pub(super) fn duplicate(
-    target: &Target,
-    original: &File,
-    stat: &Stat,
-    action: &'static str,
-) -> Step<(File, TempName, Vec<Loss>)> {
-    let copy = Scratch::create(&target.open_directory()?, Privacy::OnlyUs).during(action)?;
-    copy.fill_from(original, stat.len, &target.settings, action)?;
-    let (copy, name) = copy.into_named(stat.len).during(action)?;
-    let mut losses = metadata::copy(original, stat, &copy, None)?;
-    losses.extend(metadata::set_times(&copy, stat)?);
-    Ok((copy, name, losses))
 }

@@ -1,13 +1,16 @@
 //! Committing many files as one: all of them, or after a failure none.
 
 use std::collections::HashMap;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::path::Path;
 
-use super::apply::{Applied, BackedUp};
+use super::apply::Applied;
+use super::group::{conclude, sync_each_once};
+use super::prepare::{Method, Prepared};
 use super::rename::Reversible;
-use super::{DirectorySyncs, Prepared, conclude};
-use crate::error::cause::Cause;
+use crate::error::cause::{Cause, Step};
 use crate::error::{Error, ErrorKind, Result};
-use crate::outcome::Outcome;
+use crate::outcome::{Change, Outcome};
 use crate::target::Comparison;
 
 /// A state in which the whole batch can still be given up.
@@ -17,13 +20,7 @@ trait Abandon {
 
 impl Abandon for Prepared {
     fn abandon(self, cause: Cause) -> Error {
-        self.target.fail(cause)
-    }
-}
-
-impl Abandon for BackedUp {
-    fn abandon(self, cause: Cause) -> Error {
-        self.target.fail(cause)
+        self.transaction.fail(cause)
     }
 }
 
@@ -35,38 +32,54 @@ impl Abandon for Applied {
 
 /// Takes parked files, or the errors that they met. There is one result for each, in order.
 ///
-/// No other rewrite may build on a change that can still be taken back, so the
-/// new files are locked too, up to `most_locks` of them.
+/// No other rewrite may build on a change that can still be taken back, so up to `most_locks`
+/// of the new files are locked too. `then` runs last, with the first file that has changed.
 pub(crate) fn commit_together(
     files: Vec<Result<Prepared>>,
     most_locks: usize,
+    then: &dyn Fn(&Path) -> Step<()>,
 ) -> Vec<Result<Outcome>> {
     let files = advance_all(files, |file| {
-        file.target.verify(Comparison::Full).map_err(|cause| file.target.fail(cause))?;
+        file.transaction
+            .target
+            .verify(Comparison::Full)
+            .map_err(|cause| file.transaction.fail(cause))?;
         Ok(file)
     });
-    let files = advance_all(files, Prepared::back_up);
-    let mut syncs = DirectorySyncs::default();
-    let files = advance_all(files, |file| file.sync_backup(&mut syncs));
+    let files = advance_all(files, Prepared::install_backup);
+    let mut sync = sync_each_once();
+    let files = advance_all(files, |file| file.sync_backup(&mut sync));
 
     let (mut directories, mut locks) = (HashMap::new(), Vec::new());
     let files = advance_all(files, |mut file| {
-        file.target.unpark().map_err(|cause| file.target.fail(cause))?;
-        if locks.len() < most_locks {
-            locks.extend(file.lock_successor().map_err(|cause| file.target.fail(cause))?);
+        file.transaction.unpark().map_err(|cause| file.transaction.fail(cause))?;
+        if let (Method::Rename(content), true) = (&file.method, locks.len() < most_locks) {
+            let lock = file.transaction.lock_successor(content.name.name());
+            locks.extend(lock.map_err(|cause| file.transaction.fail(cause))?);
         }
         let mut applied = file.apply(Reversible::Yes)?;
-        applied.target.park();
-        if applied.target.settings.wants_sync() {
-            directories
-                .entry(applied.target.directory.id)
-                .or_insert_with(|| applied.target.directory.clone());
+        applied.transaction.park();
+        if applied.transaction.settings.wants_sync() {
+            let directory = &applied.transaction.target.place.directory;
+            directories.entry(directory.stat.id).or_insert_with(|| directory.clone());
         }
         Ok(applied)
     });
-    let mut syncs = DirectorySyncs::default();
+    let mut sync = sync_each_once();
     let files = advance_all(files, |file| {
-        match file.sync_directory(&mut syncs).and_then(|()| file.target.settings.check_cancel()) {
+        match file.try_sync(&mut sync).and_then(|()| file.transaction.settings.check_cancel()) {
+            Ok(()) => Ok(file),
+            Err(cause) => Err(file.undo(cause)),
+        }
+    });
+
+    let (mut is_due, mut panic) = (true, None);
+    let files = advance_all(files, |file| {
+        if file.change == Change::Unchanged || !std::mem::take(&mut is_due) {
+            return Ok(file);
+        }
+        let ran = catch_unwind(AssertUnwindSafe(|| then(&file.transaction.target.path)));
+        match ran.map_err(|payload| panic = Some(payload)).unwrap_or(Err(Cause::Abandoned)) {
             Ok(()) => Ok(file),
             Err(cause) => Err(file.undo(cause)),
         }
@@ -79,7 +92,8 @@ pub(crate) fn commit_together(
             let _ = directory.open().and_then(|directory| directory.sync_names());
         }
     }
-    conclude(files)
+    let results = conclude(files);
+    panic.map_or(results, |payload| resume_unwind(payload))
 }
 
 /// Takes the files one step further for as long as none has failed, and abandons the rest.

@@ -1,26 +1,27 @@
 //! The first step: a locked file, and new content on its way.
 
-pub(crate) mod intake;
+pub(crate) mod content;
 pub(crate) mod reader;
 pub(crate) mod route;
 pub(crate) mod staged;
 
 use std::fmt;
-use std::io::{self, Read, Write};
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::draft::intake::Intake;
-use crate::draft::reader::{ReadFailure, Reader};
-use crate::draft::route::Route;
-use crate::draft::staged::Staged;
-use crate::error::cause::{BoxError, Cause, Step, copy_of};
+use self::content::Content;
+use self::reader::{ReadFailure, Reader};
+use self::route::Route;
+use self::staged::Staged;
+use crate::error::cause::{BoxError, Cause, During, Step, copy_of};
 use crate::error::{Error, Result};
-use crate::options::Options;
-use crate::sibling::{recovery, scratch};
-use crate::sys;
-use crate::target::{Comparison, Directories, HeldLocks, Target};
-use crate::transfer;
+use crate::options::Settings;
+use crate::outcome::Change;
+use crate::sibling::{recovery, staging};
+use crate::target::{BatchLocks, Comparison, Parents, Transaction};
+use crate::{sys, transfer};
 
 /// Writes smaller than this are gathered first.
 const BUFFER: usize = 32 << 10;
@@ -30,7 +31,7 @@ const BUFFER: usize = 32 << 10;
 /// The file is locked, and stays as it is until [`commit`](Self::commit).
 /// Dropping the draft, by a panic too, discards it and leaves nothing behind.
 /// Writes are buffered. One that fails spoils the draft even if you ignore the
-/// error: `commit` then fails too.
+/// error: `commit` then fails too. It can [seek](Seek), and lend its [file](Self::file).
 ///
 /// ```
 /// use std::io::Write;
@@ -46,121 +47,94 @@ const BUFFER: usize = 32 << 10;
 /// ```
 #[must_use = "a draft is discarded unless it is committed"]
 pub struct Draft {
-    intake: Intake,
+    /// `None` once the caller has chosen to keep the old content.
+    content: Option<Content>,
+    route: Route,
     buffer: Vec<u8>,
+    /// Whether the caller has the temporary file, and so can write past our buffer.
+    is_file_lent: bool,
     spoiled: Option<Cause>,
     /// Whether the caller has had `spoiled` as an `Error`, and not only as an `io::Error`.
     is_reported: bool,
     read_failure: ReadFailure,
     /// The name of the command that produced the content, if one did.
     pub(crate) producer: Option<String>,
-    route: Route,
-    // Last, so that the lock outlives the temporary file.
-    pub(crate) target: Box<Target>,
-}
-
-impl Options {
-    /// Locks the file and starts a [`Draft`] of its new content.
-    ///
-    /// It waits while another draft of the file exists, even one on this thread.
-    ///
-    /// # Errors
-    ///
-    /// Whatever can be known in advance: that the path is not a regular file, is
-    /// write-protected, cannot be replaced or would lose its owner.
-    pub fn open(&self, path: impl AsRef<Path>) -> Result<Draft> {
-        self.open_among(path.as_ref(), &Directories::default(), None)
-    }
-
-    pub(crate) fn open_among(
-        &self,
-        path: &Path,
-        directories: &Directories,
-        held: Option<&HeldLocks>,
-    ) -> Result<Draft> {
-        let open = || {
-            self.0.validate()?;
-            let open_whole = |options: &Self| {
-                let mut target = Target::open(path, &options.0, directories, held)?;
-                recovery::check_for_leftover(&mut target).map(|()| target)
-            };
-            let target = loop {
-                match open_whole(self) {
-                    // The copy may be that of a rewrite that is running. Its lock tells.
-                    Err(Cause::Unrecovered(_)) if self.0.dry_run && !self.0.no_lock => {
-                        open_whole(&self.clone().dry_run(false))?;
-                    }
-                    opened => break opened?,
-                }
-            };
-            let route = Route::choose(&target)?;
-            Ok(Draft::new(Box::new(target), route))
-        };
-        open().map_err(|cause| Error::early(path, cause))
-    }
-
-    /// Calls `work` with a [`Draft`] that belongs to no file, to hold content back
-    /// until it is complete. Read it from the [`Staged`]: a commit puts it nowhere.
-    /// Its path is `-`.
-    ///
-    /// # Errors
-    ///
-    /// If the temporary directory cannot be written, or `work` fails.
-    ///
-    /// ```
-    /// use std::io::Write;
-    ///
-    /// let text = rewrite_core::Options::new().spool(|mut draft| {
-    ///     draft.write_all(b"held back")?;
-    ///     Ok(std::io::read_to_string(draft.stage()?.new_content()?)?)
-    /// })?;
-    /// assert_eq!(text, "held back");
-    /// # Ok::<(), std::io::Error>(())
-    /// ```
-    pub fn spool<T>(&self, work: impl FnOnce(Draft) -> Result<T, BoxError>) -> Result<T> {
-        let path = Path::new("-");
-        let target = scratch::in_first_writable(
-            sys::temp_directories(),
-            "use the temporary directory",
-            |directory| {
-                directory.check_writable()?;
-                Ok(Target::unopened(path, &self.0, directory, "stdin".into()))
-            },
-        );
-        let draft = Draft::new(
-            Box::new(target.map_err(|cause| Error::early(path, cause))?),
-            Route::Nowhere,
-        );
-        work(draft).map_err(|error| Error::from_callback(path, error))
-    }
+    pub(crate) input_was_read: bool,
+    // This comes last, so that the lock outlives the temporary file.
+    pub(crate) transaction: Box<Transaction>,
 }
 
 impl Staged {
     /// Discards the new content and starts again, without letting go of the lock.
     /// Use it to try again after a failed [`check`](Self::check).
     pub fn start_over(self) -> Draft {
-        Draft::new(self.target, self.route)
+        Draft::new(self.transaction, self.route)
     }
 }
 
 impl Draft {
-    fn new(target: Box<Target>, route: Route) -> Self {
-        let intake = Intake::new(&target);
+    pub(crate) fn open(
+        path: &Path,
+        settings: &Arc<Settings>,
+        parents: &Arc<Parents>,
+        held: Option<&BatchLocks>,
+    ) -> Result<Self> {
+        let begin = |settings: &Arc<Settings>| {
+            let mut transaction = Transaction::begin(path, settings, parents, held)?;
+            recovery::check_for_leftover(&transaction.target, &mut transaction.warnings)?;
+            Ok(transaction)
+        };
+        let open = || {
+            settings.validate()?;
+            let transaction = loop {
+                match begin(settings) {
+                    // The copy may be that of a rewrite that is running. Its lock tells.
+                    Err(Cause::Unrecovered(_)) if settings.dry_run && !settings.no_lock => {
+                        let locking =
+                            Settings { dry_run: false, backup: None, ..Settings::clone(settings) };
+                        begin(&Arc::new(locking))?;
+                    }
+                    begun => break begun?,
+                }
+            };
+            let route = Route::choose(&transaction.target, settings)?;
+            if let Some(place) = &transaction.backup {
+                route::check_backup(&transaction.target, place)?;
+            }
+            Ok(Self::new(transaction, route))
+        };
+        open().map_err(|cause| Error::early(path, cause))
+    }
+
+    /// A draft that belongs to no file.
+    pub(crate) fn spool(path: &Path, settings: &Arc<Settings>) -> Result<Self> {
+        let place = staging::in_first_usable(
+            sys::temp_directories(),
+            "use the temporary directory",
+            |directory| Ok(directory.known.place("stdin".as_ref())),
+        );
+        let place = place.map_err(|cause| Error::early(path, cause))?;
+        Ok(Self::new(Transaction::without_file(path, settings, place), Route::Nowhere))
+    }
+
+    fn new(transaction: Box<Transaction>, route: Route) -> Self {
         Self {
-            intake,
+            content: Some(Content::new(&transaction.target, &transaction.settings, route)),
+            route,
             buffer: Vec::new(),
+            is_file_lent: false,
             spoiled: None,
             is_reported: false,
             read_failure: ReadFailure::default(),
             producer: None,
-            route,
-            target,
+            input_was_read: false,
+            transaction,
         }
     }
 
     /// The path as you gave it.
     pub fn path(&self) -> &Path {
-        &self.target.path
+        &self.transaction.target.path
     }
 
     /// A reader of the file as it is, from the start.
@@ -169,7 +143,71 @@ impl Draft {
     ///
     /// If the file cannot be read.
     pub fn old_content(&self) -> Result<Reader> {
-        Reader::of_old(&self.target, self.read_failure.clone())
+        Reader::of_old(&self.transaction.target, self.read_failure.clone())
+            .map_err(|cause| self.transaction.fail(cause))
+    }
+
+    /// Drops what was written, so that the commit changes nothing: not the content, not the
+    /// mode, and a missing file stays missing. Whatever is written afterwards is dropped too.
+    ///
+    /// ```
+    /// use std::io::Write;
+    /// # let directory = tempfile::tempdir()?;
+    /// # let path = directory.path().join("hosts");
+    /// # std::fs::write(&path, "alpha\n")?;
+    ///
+    /// rewrite_core::rewrite(&path, |old, new| {
+    ///     let hosts = std::io::read_to_string(old)?;
+    ///     if hosts.contains("alpha") {
+    ///         new.keep_old();
+    ///     } else {
+    ///         writeln!(new, "{hosts}alpha")?;
+    ///     }
+    ///     Ok(())
+    /// })?;
+    /// assert_eq!(std::fs::read_to_string(&path)?, "alpha\n");
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
+    pub fn keep_old(&mut self) {
+        (self.content, self.spoiled) = (None, None);
+    }
+
+    /// [`Options::create_mode`](crate::Options::create_mode) for this file alone, as in a batch.
+    /// Call it before you write.
+    pub fn set_create_mode(&mut self, mode: u32) {
+        Arc::make_mut(&mut self.transaction.settings).create_mode = Some(mode & 0o7777);
+    }
+
+    /// The temporary file itself, for code that needs a [`File`]: a mapping, `set_len` or
+    /// [`Command::stdout`](std::process::Command::stdout).
+    ///
+    /// It holds what was written so far, and shares its cursor with the draft. No second copy is
+    /// made, and content that equals the old still leaves the file alone.
+    ///
+    /// The draft cannot see what you do with it. So handle its errors yourself, and close every
+    /// clone and mapping before the commit, or they would write into the committed file.
+    ///
+    /// # Errors
+    ///
+    /// If the temporary file cannot be written, which spoils the draft, or after
+    /// [`keep_old`](Self::keep_old).
+    pub fn file(&mut self) -> Result<&File> {
+        self.produce(Self::allow_random_access)?;
+        self.is_file_lent = true;
+        self.random_file().map_err(|cause| self.transaction.fail(cause))
+    }
+
+    fn allow_random_access(&mut self) -> Step<()> {
+        self.empty_buffer()?;
+        let Transaction { target, settings, .. } = &*self.transaction;
+        self.content
+            .iter_mut()
+            .try_for_each(|content| content.allow_random_access(target, settings))
+    }
+
+    fn random_file(&self) -> Step<&File> {
+        let file = self.content.as_ref().and_then(Content::random_file);
+        file.ok_or(Cause::Invalid("the draft has no new content after keep_old".into()))
     }
 
     /// Writes all of `source`. Unlike with [`io::copy`], a failed read spoils the draft.
@@ -182,7 +220,7 @@ impl Draft {
     }
 
     pub(crate) fn take_all(&mut self, source: impl Read) -> Step<()> {
-        let settings = Arc::clone(&self.target.settings);
+        let settings = Arc::clone(&self.transaction.settings);
         transfer::pump(source, Some(&settings), |bytes| self.take(bytes))
     }
 
@@ -195,7 +233,7 @@ impl Draft {
         result.map_err(|cause| {
             self.spoiled = Some(again(&cause));
             self.is_reported = true;
-            self.target.fail_after_others(cause)
+            self.transaction.fail_after_others(cause)
         })
     }
 
@@ -203,20 +241,20 @@ impl Draft {
         if self.buffer.len() + bytes.len() > BUFFER {
             self.empty_buffer()?;
         }
-        if bytes.len() >= BUFFER {
-            return self.intake.take(bytes, &self.target, self.route);
+        if bytes.len() >= BUFFER || self.is_file_lent {
+            return write(&mut self.content, bytes, &self.transaction);
         }
         self.buffer.extend_from_slice(bytes);
         Ok(())
     }
 
     fn empty_buffer(&mut self) -> Step<()> {
-        let result = self.intake.take(&self.buffer, &self.target, self.route);
+        let result = write(&mut self.content, &self.buffer, &self.transaction);
         self.buffer.clear();
         result
     }
 
-    /// Runs a step of `Write`, keeping its failure for `stage`.
+    /// Runs a step of `Write` or `Seek`, and keeps its failure for `stage`.
     fn attempt(&mut self, step: impl FnOnce(&mut Self) -> Step<()>) -> io::Result<()> {
         if self.spoiled.is_none() {
             self.spoiled = step(self).err();
@@ -225,7 +263,8 @@ impl Draft {
             // `write_all` would retry an `Interrupted` for ever.
             let os_error =
                 cause.os_error().filter(|error| error.kind() != io::ErrorKind::Interrupted);
-            Err(os_error.map_or_else(|| io::Error::other(self.target.fail(again(cause))), copy_of))
+            Err(os_error
+                .map_or_else(|| io::Error::other(self.transaction.fail(again(cause))), copy_of))
         })
     }
 
@@ -234,26 +273,44 @@ impl Draft {
     /// # Errors
     ///
     /// If an earlier read, write or command failed, or the file would become
-    /// empty against [`Options::allow_empty`].
+    /// empty against [`Options::allow_empty`](crate::Options::allow_empty).
     pub fn stage(mut self) -> Result<Staged> {
-        let complete = self.complete();
-        let Self { intake, target, route, .. } = self;
-        match complete.and_then(|()| intake.finish(&target, route)) {
-            Ok(content) => Ok(Staged { content, route, target }),
-            Err(cause) => Err(target.fail_after_others(cause)),
+        match self.finish() {
+            Ok((content, change)) => Ok(Staged {
+                content,
+                route: self.route,
+                change,
+                keeps_replaced: false,
+                check_read_input: false.into(),
+                transaction: self.transaction,
+            }),
+            Err(cause) => Err(self.transaction.fail_after_others(cause)),
         }
     }
 
-    fn complete(&mut self) -> Step<()> {
+    fn finish(&mut self) -> Step<(Option<content::NewContent>, Change)> {
         self.own_failure().map_or(Ok(()), Err)?;
         self.empty_buffer()?;
-        let may_empty = self.target.settings.allow_empty.unwrap_or(self.producer.is_none());
-        if self.intake.len() == 0 && self.target.old_len() > 0 && !may_empty {
+        let Transaction { target, settings, .. } = &*self.transaction;
+        let Some(content) = self.content.take() else { return Ok((None, Change::Unchanged)) };
+        let len = match content.random_file() {
+            Some(file) => Some(sys::stat_file(file).during("write the new content")?.len),
+            None => content.sequential_len(),
+        };
+        let may_empty = settings.allow_empty.unwrap_or(self.producer.is_none());
+        if len == Some(0) && target.old_len() > 0 && !may_empty {
             // A tool that edits in place prints nothing. Its change is the news.
-            self.target.verify(Comparison::Full)?;
+            target.verify(Comparison::Full)?;
             return Err(Cause::Empty(self.producer.take()));
         }
-        Ok(())
+        let content = content.finish(target, settings)?;
+        let change = match (target.old(), &content) {
+            (None, _) if target.link.is_none() => Change::Created,
+            (Some(old), None) if settings.chosen.differs_from(old) => Change::ModeOnly,
+            (Some(_), None) => Change::Unchanged,
+            _ => Change::Replaced,
+        };
+        Ok((content, change))
     }
 
     fn own_failure(&mut self) -> Option<Cause> {
@@ -263,7 +320,7 @@ impl Draft {
     }
 
     pub(crate) fn stage_bytes(mut self, bytes: &[u8]) -> Result<Staged> {
-        self.produce(|draft| draft.take(bytes))?;
+        self.produce(|draft| write(&mut draft.content, bytes, &draft.transaction))?;
         self.stage()
     }
 
@@ -281,14 +338,20 @@ impl Draft {
                 Err(theirs) => Cause::Callback(theirs),
             },
         };
-        Err(self.target.fail_after_others(cause))
+        Err(self.transaction.fail_after_others(cause))
     }
+}
+
+fn write(content: &mut Option<Content>, bytes: &[u8], transaction: &Transaction) -> Step<()> {
+    content
+        .iter_mut()
+        .try_for_each(|content| content.write(bytes, &transaction.target, &transaction.settings))
 }
 
 /// What spoiled a draft, for each later call that fails because of it.
 fn again(cause: &Cause) -> Cause {
     match cause {
-        Cause::Io { action, source } => Cause::io(action.clone(), copy_of(source)),
+        Cause::Io { action, source } => Cause::io(action, copy_of(source)),
         Cause::Conflict(verb) => Cause::Conflict(verb),
         Cause::Cancelled => Cause::Cancelled,
         _ => Cause::Spoiled,
@@ -304,6 +367,29 @@ impl Write for Draft {
     /// Empties the buffer. It neither syncs nor changes the file.
     fn flush(&mut self) -> io::Result<()> {
         self.attempt(Self::empty_buffer)
+    }
+}
+
+/// As on a [`File`]. With [`append`](crate::Options::append), positions count from the start of
+/// the old content. A seek that fails spoils the draft, since the next bytes would land elsewhere.
+impl Seek for Draft {
+    fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
+        let mut reached = 0;
+        self.attempt(|draft| {
+            let Some(content) = &draft.content else { return Ok(()) };
+            let end = content.sequential_len().map(|len| len + draft.buffer.len() as u64);
+            reached = match (end, position) {
+                // Staying at the end needs no temporary file yet.
+                (Some(end), SeekFrom::Current(0) | SeekFrom::End(0)) => end,
+                (Some(end), SeekFrom::Start(offset)) if offset == end => end,
+                _ => {
+                    draft.allow_random_access()?;
+                    draft.random_file()?.seek(position).during("seek in the new content")?
+                }
+            };
+            Ok(())
+        })?;
+        Ok(reached)
     }
 }
 

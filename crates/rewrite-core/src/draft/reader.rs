@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::sync::{Arc, OnceLock};
 
-use crate::error::cause::copy_of;
+use crate::error::cause::{Step, copy_of};
 use crate::sys;
 use crate::target::Target;
 
@@ -47,9 +47,8 @@ impl Reader {
         Self(BufReader::with_capacity(capacity, Cursor { file, len, offset: 0, failure }))
     }
 
-    pub(crate) fn of_old(target: &Target, failure: ReadFailure) -> crate::error::Result<Self> {
-        let file =
-            target.old().map(|_| target.file()).transpose().map_err(|cause| target.fail(cause))?;
+    pub(crate) fn of_old(target: &Target, failure: ReadFailure) -> Step<Self> {
+        let file = target.old().map(|_| target.file()).transpose()?;
         Ok(Self::new(file, target.old_len(), failure))
     }
 

@@ -2,14 +2,15 @@
 
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
-use crate::draft::intake::NewContent;
-use crate::draft::reader::{ReadFailure, Reader};
-use crate::draft::route::Route;
+use super::content::NewContent;
+use super::reader::{ReadFailure, Reader};
+use super::route::Route;
 use crate::error::Result;
 use crate::error::cause::During;
 use crate::outcome::Change;
-use crate::target::Target;
+use crate::target::Transaction;
 
 /// A complete rewrite that has not touched the file yet.
 ///
@@ -37,26 +38,32 @@ pub struct Staged {
     /// `None` if it equals the old.
     pub(crate) content: Option<NewContent>,
     pub(crate) route: Route,
-    // Last, so that the lock outlives the temporary file.
-    pub(crate) target: Box<Target>,
+    pub(crate) change: Change,
+    pub(crate) keeps_replaced: bool,
+    pub(crate) check_read_input: AtomicBool,
+    // This comes last, so that the lock outlives the temporary file.
+    pub(crate) transaction: Box<Transaction>,
 }
 
 impl Staged {
     /// The path as you gave it.
     pub fn path(&self) -> &Path {
-        &self.target.path
+        &self.transaction.target.path
     }
 
     /// What the commit would do.
     pub fn change(&self) -> Change {
-        match (self.target.old(), &self.content) {
-            (None, _) => Change::Created,
-            (Some(_), Some(_)) => Change::Replaced,
-            (Some(old), None) if self.target.settings.mode.is_some_and(|mode| mode != old.mode) => {
-                Change::ModeOnly
-            }
-            (Some(_), None) => Change::Unchanged,
-        }
+        self.change
+    }
+
+    /// Makes the commit keep the old file, for a change that may be a mistake.
+    ///
+    /// It goes beside the file with its permissions, as `.rewrite-HASH.old`, in place of one
+    /// that was kept for the same file before. If that directory cannot take it, it goes to
+    /// the temporary directory. If there is a [backup](crate::Options::backup), that serves.
+    /// [`Outcome::replaced_copy`](crate::Outcome::replaced_copy) tells where it is.
+    pub fn keep_replaced(&mut self) {
+        self.keeps_replaced = true;
     }
 
     /// A reader of the file as it is.
@@ -65,7 +72,8 @@ impl Staged {
     ///
     /// If the file cannot be read.
     pub fn old_content(&self) -> Result<Reader> {
-        Reader::of_old(&self.target, ReadFailure::default())
+        Reader::of_old(&self.transaction.target, ReadFailure::default())
+            .map_err(|cause| self.transaction.fail(cause))
     }
 
     /// A reader of the file as it would become.
@@ -76,7 +84,7 @@ impl Staged {
     pub fn new_content(&self) -> Result<Reader> {
         let Some(content) = &self.content else { return self.old_content() };
         let file = content.scratch.file.try_clone().during("read the new content");
-        let file = file.map_err(|cause| self.target.fail(cause))?;
+        let file = file.map_err(|cause| self.transaction.fail(cause))?;
         Ok(Reader::new(Some(Arc::new(file)), content.len, ReadFailure::default()))
     }
 }

@@ -18,7 +18,7 @@ pub(crate) type Step<T> = Result<T, Cause>;
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Cause {
     #[error("cannot {action}: {}", plain(source))]
-    Io { action: Cow<'static, str>, source: io::Error },
+    Io { action: &'static str, source: io::Error },
     #[error("no such file")]
     Missing(#[source] io::Error),
     #[error("is {0}, not a regular file")]
@@ -27,6 +27,12 @@ pub(crate) enum Cause {
     Symlink,
     #[error("leads through another user's symlink in a directory that anyone can write")]
     PlantedSymlink,
+    #[error(
+        "belongs to another user and lies in a shared sticky directory, so it may have been put there to receive what is written"
+    )]
+    PlantedFile,
+    #[error("already exists")]
+    Exists,
     #[error("is write-protected")]
     WriteProtected,
     #[error(
@@ -49,8 +55,14 @@ pub(crate) enum Cause {
     Empty(Option<String>),
     #[error("something else {0} it meanwhile")]
     Conflict(&'static str),
+    #[error("something else wrote to it just as it was replaced")]
+    LateWrite,
     #[error("another process still holds its lock after {0:?}")]
     LockTimeout(Duration),
+    #[error(
+        "its lock is still held after {0:?}, by another process or by a draft or lock in this one"
+    )]
+    LockTimeoutMaybeOurs(Duration),
     #[error("an earlier rewrite was cut short while writing into it, so it may be damaged; the content from before is whole in {}", printable(.0))]
     Unrecovered(PathBuf),
     #[error("{}", cannot_start(command, source))]
@@ -61,6 +73,10 @@ pub(crate) enum Cause {
     TimedOut { command: String, limit: Duration },
     #[error("the check {}", ending(*.0))]
     CheckFailed(ExitStatus),
+    #[error("the follow-up command {}", ending(*.0))]
+    ThenFailed(ExitStatus),
+    #[error("{0} may have dropped the end of its output, because it did not wait for a full pipe")]
+    CutOff(String),
     #[error("interrupted")]
     Cancelled,
     #[error("another file of the batch failed")]
@@ -92,8 +108,13 @@ fn ending(status: ExitStatus) -> String {
 }
 
 impl Cause {
-    pub fn io(action: impl Into<Cow<'static, str>>, source: io::Error) -> Self {
-        Self::Io { action: action.into(), source }
+    pub fn io(action: &'static str, source: io::Error) -> Self {
+        Self::Io { action, source }
+    }
+
+    /// Whether the system's error passes `test`.
+    pub fn is(&self, test: fn(&io::Error) -> bool) -> bool {
+        matches!(self, Self::Io { source, .. } if test(source))
     }
 
     pub fn os_error(&self) -> Option<&io::Error> {

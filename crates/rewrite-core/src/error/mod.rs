@@ -1,12 +1,17 @@
 //! The public error: a cause, a path, and what the file holds now.
 
 pub(crate) mod cause;
+mod kind;
 pub(crate) mod printable;
+mod state;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
 use std::{fmt, io};
 
+pub use self::kind::ErrorKind;
+pub(crate) use self::state::EndState;
+pub use self::state::FileState;
 use crate::error::cause::{BoxError, Cause};
 use crate::error::printable::printable;
 
@@ -38,89 +43,6 @@ struct Inner {
     path: PathBuf,
     cause: Cause,
     end_state: EndState,
-}
-
-/// What an error leaves behind.
-#[derive(Debug)]
-pub(crate) enum EndState {
-    Unchanged,
-    NotCreated,
-    /// Not changed by us, but not as it was either.
-    ChangedByOthers,
-    /// Not changed by us, and there is no file to speak of.
-    Untouched,
-    /// The old file returned as a copy, which lacks what is named.
-    PutBackAsCopy(String),
-    NewButNotDurable,
-    NewWithRecoveryCopy(PathBuf),
-    /// A batch could not take the change back. The old content may be in the file named.
-    NotPutBack(Option<PathBuf>),
-    Mixed(PathBuf),
-}
-
-/// What the file holds after an [`Error`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum FileState {
-    /// This rewrite did not change or create it. Another program may have.
-    Old,
-    /// All of the new content, which a power cut may still undo.
-    New,
-    /// Possibly some of each. The old content is at [`Error::recovery_copy`].
-    /// Only [`KeepInode`](crate::KeepInode) can end this way, in this rewrite or,
-    /// with [`ErrorKind::Unrecovered`], in an earlier one.
-    Mixed,
-}
-
-/// The kinds of [`Error`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum ErrorKind {
-    /// The file is missing and is not to be created.
-    NotFound,
-    /// It is a directory, FIFO, socket or device.
-    NotAFile,
-    /// It is a symlink that must not be followed.
-    Symlink,
-    /// Its permissions forbid us to write it. See [`Options::force`](crate::Options::force).
-    WriteProtected,
-    /// Not even force can write it: it is immutable, for one, or on a read-only filesystem.
-    ReadOnly,
-    /// No file can be renamed over it. See [`KeepInode`](crate::KeepInode).
-    CannotReplace,
-    /// Neither its directory nor the temporary directory can be written.
-    NowhereToStage,
-    /// Its owner, group, mode, ACL or label would be lost.
-    MetadataLoss,
-    /// It would become empty. See [`Options::allow_empty`](crate::Options::allow_empty).
-    Empty,
-    /// Something else changed it meanwhile, and that change was kept.
-    Conflict,
-    /// The wait for its lock ran out.
-    LockTimeout,
-    /// An earlier rewrite was cut short. See [`Error::recovery_copy`].
-    Unrecovered,
-    /// The command does not exist.
-    CommandNotFound,
-    /// The command exists but could not be started.
-    CommandNotRunnable,
-    /// The command failed. See [`Error::exit_status`].
-    CommandFailed,
-    /// The command ran out of time.
-    TimedOut,
-    /// [`Staged::check`](crate::Staged::check) rejected the new content.
-    CheckFailed,
-    /// A [`Cancel`](crate::Cancel) was tripped.
-    Cancelled,
-    /// Another file of an all-or-nothing [`Batch`](crate::Batch) failed.
-    Abandoned,
-    /// Your closure returned an error, which is the source.
-    Callback,
-    /// The options or the path make no sense.
-    InvalidInput,
-    /// A read, write or other call failed, and its error is the source. Or the
-    /// draft was used again after its command failed.
-    Io,
 }
 
 impl Error {
@@ -166,8 +88,12 @@ impl Error {
             Cause::NowhereToStage { .. } => ErrorKind::NowhereToStage,
             Cause::MetadataLoss(_) | Cause::MetadataLossInPlace(_) => ErrorKind::MetadataLoss,
             Cause::Empty(_) => ErrorKind::Empty,
-            Cause::Conflict(_) => ErrorKind::Conflict,
-            Cause::LockTimeout(_) => ErrorKind::LockTimeout,
+            Cause::Conflict(_) | Cause::LateWrite => ErrorKind::Conflict,
+            Cause::Exists => ErrorKind::AlreadyExists,
+            Cause::PlantedFile => ErrorKind::UntrustedFile,
+            Cause::CutOff(_) => ErrorKind::OutputCutOff,
+            Cause::ThenFailed(_) => ErrorKind::ThenFailed,
+            Cause::LockTimeout(_) | Cause::LockTimeoutMaybeOurs(_) => ErrorKind::LockTimeout,
             Cause::Unrecovered(_) => ErrorKind::Unrecovered,
             Cause::Spawn { source, .. } if source.kind() == io::ErrorKind::NotFound => {
                 ErrorKind::CommandNotFound
@@ -190,13 +116,9 @@ impl Error {
 
     /// What the file holds now.
     pub fn file_state(&self) -> FileState {
-        use EndState as A;
-        match self.0.end_state {
-            _ if self.kind() == ErrorKind::Unrecovered => FileState::Mixed,
-            A::Unchanged | A::NotCreated | A::ChangedByOthers | A::Untouched => FileState::Old,
-            A::PutBackAsCopy(_) => FileState::Old,
-            A::NewButNotDurable | A::NewWithRecoveryCopy(_) | A::NotPutBack(_) => FileState::New,
-            A::Mixed(_) => FileState::Mixed,
+        match self.0.cause {
+            Cause::Unrecovered(_) => FileState::Mixed,
+            _ => self.0.end_state.file_state(),
         }
     }
 
@@ -209,18 +131,18 @@ impl Error {
     ///
     /// To restore it, copy its bytes into the file. Then delete it.
     pub fn recovery_copy(&self) -> Option<&Path> {
-        use EndState as A;
-        match (&self.0.cause, &self.0.end_state) {
-            (_, A::Mixed(copy) | A::NewWithRecoveryCopy(copy) | A::NotPutBack(Some(copy)))
-            | (Cause::Unrecovered(copy), _) => Some(copy),
-            _ => None,
+        match &self.0.cause {
+            Cause::Unrecovered(copy) => Some(copy),
+            _ => self.0.end_state.old_copy(),
         }
     }
 
     /// How the command or the check ended, if that is the cause.
     pub fn exit_status(&self) -> Option<ExitStatus> {
         match self.0.cause {
-            Cause::CommandFailed { status, .. } | Cause::CheckFailed(status) => Some(status),
+            Cause::CommandFailed { status, .. }
+            | Cause::CheckFailed(status)
+            | Cause::ThenFailed(status) => Some(status),
             _ => None,
         }
     }
@@ -235,45 +157,13 @@ impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Inner { path, cause, end_state } = &*self.0;
         let name = if path.as_os_str().is_empty() { "''".into() } else { printable(path) };
-        write!(f, "{name}: {cause}; ")?;
-        match end_state {
-            EndState::PutBackAsCopy(lost) => {
-                write!(f, "the old content is back, in a copy that could not keep {lost}")
+        match (cause, end_state) {
+            (Cause::Conflict(_), state)
+                if !self.file_changed() && !matches!(state, EndState::PutBackAsCopy(_)) =>
+            {
+                write!(f, "{name}: {cause}; that change was kept, and this one was not made")
             }
-            _ if self.kind() == ErrorKind::Conflict && !self.file_changed() => {
-                f.write_str("that change was kept, and this one was not made")
-            }
-            EndState::Unchanged => f.write_str("the file is unchanged"),
-            EndState::NotCreated => f.write_str("the file was not created"),
-            EndState::ChangedByOthers => {
-                f.write_str("nothing was written, but something else changed the file")
-            }
-            EndState::Untouched => f.write_str("nothing was written"),
-            EndState::NewButNotDurable => {
-                f.write_str("the file holds the new content, but a power cut may undo that")
-            }
-            EndState::NewWithRecoveryCopy(copy) => {
-                write!(
-                    f,
-                    "the file holds the new content, and {} may still hold the old",
-                    printable(copy)
-                )
-            }
-            EndState::NotPutBack(None) => f.write_str("the change could not be taken back"),
-            EndState::NotPutBack(Some(copy)) => {
-                write!(
-                    f,
-                    "the change could not be taken back; the old content is in {}",
-                    printable(copy)
-                )
-            }
-            EndState::Mixed(copy) => {
-                write!(
-                    f,
-                    "the file may hold a mixture of old and new; the old content is whole in {}",
-                    printable(copy)
-                )
-            }
+            _ => write!(f, "{name}: {cause}; {end_state}"),
         }
     }
 }
@@ -306,7 +196,10 @@ impl From<Error> for io::Error {
             (_, ErrorKind::Symlink | ErrorKind::WriteProtected | ErrorKind::ReadOnly) => {
                 Io::PermissionDenied
             }
-            (_, ErrorKind::CannotReplace | ErrorKind::MetadataLoss) => Io::PermissionDenied,
+            (_, ErrorKind::CannotReplace | ErrorKind::MetadataLoss | ErrorKind::UntrustedFile) => {
+                Io::PermissionDenied
+            }
+            (_, ErrorKind::AlreadyExists) => Io::AlreadyExists,
             (_, ErrorKind::Empty | ErrorKind::CheckFailed) => Io::InvalidData,
             (_, ErrorKind::LockTimeout | ErrorKind::TimedOut) => Io::TimedOut,
             _ => Io::Other,

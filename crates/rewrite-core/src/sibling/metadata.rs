@@ -3,57 +3,48 @@
 use std::fs::File;
 
 use crate::error::cause::{Cause, During, Step};
-use crate::outcome::WarningKind;
-use crate::sys::{self, Loss, Metadata, Stat};
+use crate::options::Settings;
+use crate::outcome::{WarningKind, Warnings};
+use crate::sys::{self, Chosen, Loss, Metadata, Stat};
 use crate::target::Target;
 
-/// Makes `copy` look like `original`, but for `chosen_mode`, and returns what it could not.
-pub(crate) fn copy(
-    original: &File,
-    stat: &Stat,
-    copy: &File,
-    chosen_mode: Option<u32>,
-) -> Step<Vec<Loss>> {
-    let metadata = Metadata::read(original, stat).during("read its permissions and attributes")?;
-    metadata.give_to(copy, chosen_mode).during("copy its permissions and attributes")
+pub(crate) fn read(file: &File, stat: &Stat) -> Step<Metadata> {
+    Metadata::read(file, stat).during("read its permissions and attributes")
+}
+
+/// Makes `copy` look like `original`, except for what was `chosen`, and returns what it could not.
+pub(crate) fn copy(original: &File, stat: &Stat, copy: &File, chosen: Chosen) -> Step<Vec<Loss>> {
+    read(original, stat)?.give_to(copy, chosen).during("copy its permissions and attributes")
 }
 
 /// Gives `file` all that the target's next content should have.
-pub(crate) fn inherit(target: &Target, file: &File) -> Step<Vec<Loss>> {
-    let settings = &target.settings;
-    let Some(old) = target.old() else {
-        return settings.mode.map_or(Ok(Vec::new()), |mode| set_mode(file, mode));
-    };
-    let mut losses = copy(&*target.file()?, old, file, settings.mode)?;
+pub(crate) fn inherit(target: &Target, settings: &Settings, file: &File) -> Step<Vec<Loss>> {
+    let Some(old) = target.old() else { return set(file, settings.chosen) };
+    let mut losses = copy(&*target.file()?, old, file, settings.chosen)?;
     if settings.keep_mtime {
         losses.extend(set_times(file, old)?);
     }
     Ok(losses)
 }
 
-pub(crate) fn set_mode(file: &File, mode: u32) -> Step<Vec<Loss>> {
-    sys::if_allowed(sys::set_mode(file, mode)).during("set its mode")?;
-    let is_set = sys::stat_file(file).during("set its mode")?.mode == mode;
-    Ok((!is_set)
-        .then(|| Loss { what: format!("the mode {mode:04o}"), guards_access: true })
-        .into_iter()
-        .collect())
+/// Applies what was `chosen`, and leaves the rest as it is.
+pub(crate) fn set(file: &File, chosen: Chosen) -> Step<Vec<Loss>> {
+    const SETTING: &str = "set its mode or owner";
+    if chosen == Chosen::default() {
+        return Ok(Vec::new());
+    }
+    read(file, &sys::stat_file(file).during(SETTING)?)?.restore_on(file, chosen).during(SETTING)
 }
 
 pub(crate) fn set_times(file: &File, old: &Stat) -> Step<Option<Loss>> {
-    let is_set = sys::if_allowed(filetime::set_file_handle_times(
-        file,
-        Some(old.accessed),
-        Some(old.modified),
-    ));
-    Ok((!is_set.during("set its times")?)
-        .then(|| Loss { what: "its times".into(), guards_access: false }))
+    let set = filetime::set_file_handle_times(file, Some(old.accessed), Some(old.modified));
+    let is_set = sys::if_allowed(set).during("set its times")?;
+    Ok((!is_set).then(|| Loss::of_attribute("its times")))
 }
 
 /// As in "cannot keep …". `None` if there are none.
 pub(crate) fn in_words<'a>(losses: impl IntoIterator<Item = &'a Loss>) -> Option<String> {
-    let lost: Vec<&str> = losses.into_iter().map(|loss| loss.what.as_str()).collect();
-    (!lost.is_empty()).then(|| lost.join(" or "))
+    losses.into_iter().map(|loss| loss.what.clone()).reduce(|all, next| all + " or " + &next)
 }
 
 /// The losses that are refused unless forced, in words.
@@ -62,23 +53,22 @@ pub(crate) fn grave(losses: &[Loss]) -> Option<String> {
 }
 
 pub(crate) fn refuse_unless_forced(
-    target: &Target,
+    settings: &Settings,
     losses: &[Loss],
     cause: fn(String) -> Cause,
 ) -> Step<()> {
-    grave(losses).filter(|_| !target.settings.force).map(cause).map_or(Ok(()), Err)
+    grave(losses).filter(|_| !settings.force).map(cause).map_or(Ok(()), Err)
 }
 
 /// Refuses, unless forced, what a write through the inode is known to lose.
-pub(crate) fn refuse_losses_in_place(target: &Target, old: &Stat) -> Step<()> {
-    let losses =
-        sys::losses_in_place(old, target.settings.keep_mtime).during("look up our groups")?;
-    refuse_unless_forced(target, &losses, Cause::MetadataLossInPlace)
+pub(crate) fn refuse_losses_in_place(settings: &Settings, old: &Stat) -> Step<()> {
+    let losses = sys::losses_in_place(old, settings.keep_mtime).during("look up our groups")?;
+    refuse_unless_forced(settings, &losses, Cause::MetadataLossInPlace)
 }
 
 /// `subject` is what lacks the metadata: "the file", "the backup".
-pub(crate) fn tell(target: &mut Target, subject: &str, losses: Vec<Loss>) {
+pub(crate) fn tell(warnings: &mut Warnings, subject: &str, losses: Vec<Loss>) {
     for loss in losses {
-        target.warn(WarningKind::MetadataLost, format!("{subject} could not keep {}", loss.what));
+        warnings.add(WarningKind::MetadataLost, &format!("{subject} could not keep {}", loss.what));
     }
 }

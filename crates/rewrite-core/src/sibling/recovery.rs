@@ -10,108 +10,126 @@ use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use super::scratch::{self, Scratch, TempName};
+use super::staging::{beside_or_temp, in_first_usable};
 use crate::error::cause::{Cause, During, Step};
 use crate::error::printable::printable;
-use crate::outcome::WarningKind;
-use crate::sibling::scratch::{self, Scratch, TempName};
-use crate::sys::{self, Privacy, Stat, if_present};
-use crate::target::Target;
-use crate::target::hash::stable_hash;
+use crate::options::Settings;
+use crate::outcome::{WarningKind, Warnings};
+use crate::sys::{self, Privacy, if_present};
+use crate::target::hash::{hidden_name, stable_hash};
+use crate::target::{OpenDirectory, Target};
 
 /// The best key comes first.
 fn keys(target: &Target) -> Vec<Vec<u8>> {
     let by_inode = target
-        .old()
+        .replaced()
         .filter(|old| old.links > 1)
         .map(|old| format!("/{}", old.id.inode).into_bytes());
-    by_inode.into_iter().chain([sys::name_key(&target.name)]).collect()
+    by_inode.into_iter().chain([sys::name_key(&target.place.name)]).collect()
 }
 
-fn name(key: &[u8], elsewhere_for: Option<&Path>) -> OsString {
-    let hash = match elsewhere_for {
+/// The hash for a file that belongs to `key`, and lies in its directory or else `elsewhere_for` it.
+pub(crate) fn hash(key: &[u8], elsewhere_for: Option<&Path>) -> u64 {
+    match elsewhere_for {
         Some(directory) => {
             stable_hash(&[&sys::name_key(directory.as_os_str()), &b"/"[..], key].concat())
         }
         None => stable_hash(key),
-    };
-    format!(".rewrite-{hash:016x}.recovery").into()
+    }
+}
+
+fn name(key: &[u8], elsewhere_for: Option<&Path>) -> OsString {
+    hidden_name(hash(key, elsewhere_for), "recovery")
 }
 
 /// Fails if an earlier run left a recovery copy of this file.
-pub(crate) fn check_for_leftover(target: &mut Target) -> Step<()> {
-    let mut found: Vec<(PathBuf, Stat)> = Vec::new();
-    for key in keys(target) {
-        let beside = name(&key, None);
-        if let Some(stat) =
-            if_present(target.open_directory()?.stat(&beside)).during("look for a recovery copy")?
-        {
-            found.push((target.directory.path_of(&beside), stat));
-        }
-        let elsewhere = name(&key, Some(target.directory.real_path()));
-        for path in
-            sys::past_temp_directories().into_iter().map(|directory| directory.join(&elsewhere))
-        {
-            // A temporary directory that we cannot look into holds nothing of ours.
-            found.extend(sys::stat_link(&path).ok().map(|stat| (path, stat)));
-        }
-    }
-    for (path, stat) in found {
+pub(crate) fn check_for_leftover(target: &Target, warnings: &mut Warnings) -> Step<()> {
+    let directory = &target.place.directory;
+    // 0.1.0 hashed the path without symlinks even where that leads elsewhere, as from /proc.
+    let is_through_proc = directory.real_path().starts_with("/proc");
+    let as_released = is_through_proc.then(|| sys::real_path(&directory.path).ok()).flatten();
+    let mut judge = |path: PathBuf, stat| {
         if sys::is_trusted(&path, &stat, target.old()) {
             return Err(Cause::Unrecovered(path));
         }
         let text =
             format!("ignoring {}, which another user could have put there", printable(&path));
-        target.warn(WarningKind::UntrustedRecoveryCopy, text);
+        warnings.add(WarningKind::UntrustedRecoveryCopy, &text);
+        Ok(())
+    };
+    for key in keys(target) {
+        let beside = directory.place(&name(&key, None));
+        if let Some(stat) = beside.stat().during("look for a recovery copy")? {
+            judge(beside.path(), stat)?;
+        }
+        for hashed in [directory.real_path()].into_iter().chain(as_released.as_deref()) {
+            let elsewhere = name(&key, Some(hashed));
+            for mut path in sys::past_temp_directories() {
+                path.push(&elsewhere);
+                // A temporary directory that we cannot look into holds nothing of ours.
+                if let Ok(stat) = sys::stat_link(&path) {
+                    judge(path, stat)?;
+                }
+            }
+        }
     }
     Ok(())
 }
 
-/// A whole, synced copy. Once `needed`, only `discard` removes it.
+/// A whole, synced copy. Once it is `needed`, only `discard` removes it.
 #[derive(Debug)]
 pub(crate) struct Recovery(TempName);
 
-impl Recovery {
-    pub fn save(target: &mut Target) -> Step<Self> {
-        const SAVING: &str = "save a recovery copy";
-        let key = keys(target).swap_remove(0);
-        let (copy, directory, final_name) =
-            scratch::in_first_writable(scratch::beside_or_temp(target), SAVING, |directory| {
-                let final_name = name(
-                    &key,
-                    (directory.known.id != target.directory.id)
-                        .then(|| target.directory.real_path()),
-                );
-                if if_present(directory.stat(&final_name))?.is_some() {
-                    return Err(io::Error::new(
-                        io::ErrorKind::AlreadyExists,
-                        "the recovery copy's name is taken",
-                    ));
-                }
-                Ok((Scratch::create(directory, Privacy::OnlyUs)?, directory.clone(), final_name))
-            })?;
-        copy.fill_from(&*target.file()?, target.old_len(), &target.settings, SAVING)?;
-        let (file, mut unfinished) = copy.into_named(target.old_len()).during(SAVING)?;
-        scratch::sync(&file, target, SAVING)?;
-        sys::close(file).during(SAVING)?;
+const SAVING: &str = "save a recovery copy";
 
-        let moved = directory.rename_new(unfinished.name(), &final_name).during(SAVING)?;
-        let recovery = Self(TempName::adopt(&directory, final_name));
+impl Recovery {
+    pub fn save(target: &Target, settings: &Settings, warnings: &mut Warnings) -> Step<Self> {
+        in_first_usable(beside_or_temp(&target.place.directory), SAVING, |directory| {
+            Self::save_in(directory, target, settings, warnings)
+        })
+    }
+
+    fn save_in(
+        directory: &OpenDirectory,
+        target: &Target,
+        settings: &Settings,
+        warnings: &mut Warnings,
+    ) -> Step<Self> {
+        let own = &target.place.directory;
+        let name = name(&keys(target)[0], (!directory.known.is(own)).then(|| own.real_path()));
+        if if_present(directory.stat(&name)).during(SAVING)?.is_some() {
+            return Err(io::Error::new(
+                io::ErrorKind::AlreadyExists,
+                "the recovery copy's name is taken",
+            ))
+            .during(SAVING);
+        }
+        let copy = Scratch::create(directory, Privacy::OnlyUs).during(SAVING)?;
+        let (old, len, zeroes) = (target.file()?, target.old_len(), target.zeroes());
+        sys::prepare_empty(&copy.file, Some(&old), sys::Chosen::default()).during(SAVING)?;
+        copy.fill_from(&old, len, zeroes, settings, SAVING)?;
+        let (file, mut unfinished) = copy.into_named(len, zeroes).during(SAVING)?;
+        scratch::sync_and_close(file, settings, warnings).during(SAVING)?;
+
+        let moved = directory.rename_new(unfinished.name(), &name).during(SAVING)?;
+        let recovery = Self(TempName::adopt(directory.known.place(&name)));
         if moved {
             unfinished.keep()
         } else {
             unfinished.remove().during(SAVING)?
         }
-        recovery.sync_name(target).during(SAVING)?;
+        recovery.sync_name(settings).during(SAVING)?;
         Ok(recovery)
     }
 
-    fn sync_name(&self, target: &Target) -> io::Result<()> {
-        if target.settings.no_sync { Ok(()) } else { self.0.directory.open()?.sync_names() }
+    fn sync_name(&self, settings: &Settings) -> io::Result<()> {
+        if settings.no_sync { Ok(()) } else { self.0.place.directory.open()?.sync_names() }
     }
 
     /// The file is about to change, so not even a panic may remove the copy.
     pub fn needed(&mut self) {
-        self.0.set_precious(true);
+        self.0.keep();
     }
 
     pub fn open(&self) -> io::Result<File> {
@@ -119,12 +137,12 @@ impl Recovery {
     }
 
     pub fn path(&self) -> PathBuf {
-        self.0.path()
+        self.0.place.path()
     }
 
-    /// Durably, or the copy would return after a power cut and stop the next run.
-    pub fn discard(&mut self, target: &Target) -> Step<()> {
-        self.0.remove().and_then(|()| self.sync_name(target)).during("remove the recovery copy")
+    /// The removal is synced, or the copy would return after a power cut and stop the next run.
+    pub fn discard(&mut self, settings: &Settings) -> Step<()> {
+        self.0.remove().and_then(|()| self.sync_name(settings)).during("remove the recovery copy")
     }
 }
 

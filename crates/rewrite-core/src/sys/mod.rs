@@ -9,9 +9,9 @@ use std::process::ExitStatus;
 
 use filetime::FileTime;
 
-#[cfg(any(target_os = "linux", target_os = "macos"))]
+#[cfg(unix)]
 mod unix;
-#[cfg(any(target_os = "linux", target_os = "macos"))]
+#[cfg(unix)]
 pub(crate) use unix::*;
 
 #[cfg(windows)]
@@ -19,8 +19,8 @@ mod windows;
 #[cfg(windows)]
 pub(crate) use windows::*;
 
-#[cfg(not(any(target_os = "linux", target_os = "macos", windows)))]
-compile_error!("rewrite-core knows how to keep permissions only on Linux, macOS and Windows");
+#[cfg(not(any(unix, windows)))]
+compile_error!("rewrite-core runs only on Unix and Windows");
 
 /// Tells files apart for as long as they exist.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -44,6 +44,8 @@ pub(crate) struct Stat {
     pub id: FileId,
     pub kind: Kind,
     pub len: u64,
+    /// How many bytes it takes on the disk. A file with holes takes less than its length.
+    pub allocated: u64,
     pub links: u64,
     /// Permission bits; on Windows, file attributes.
     pub mode: u32,
@@ -52,20 +54,64 @@ pub(crate) struct Stat {
     pub accessed: FileTime,
     pub modified: FileTime,
     pub changed: FileTime,
+    /// Whether it is marked immutable or append-only, which binds root too.
+    pub is_immutable: bool,
+    pub is_mount_point: bool,
+}
+
+/// The kinds of filesystem that need different locks and different care at a rename.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(dead_code, reason = "not every system can tell every kind")]
+pub(crate) enum Storage {
+    /// An open file can be replaced in one step.
+    Local,
+    /// FUSE. Like the next two, it moves an open file aside before it replaces it.
+    Fuse,
+    /// NFS and its like.
+    Network,
+    /// SMB, where a lock on a file also keeps the command from reading it.
+    Smb,
+}
+
+/// The mode and ownership that the caller asked for, in place of the old file's.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Chosen {
+    pub mode: Option<u32>,
+    pub user: Option<u32>,
+    pub group: Option<u32>,
+}
+
+impl Chosen {
+    pub fn has_owner(&self) -> bool {
+        self.user.is_some() || self.group.is_some()
+    }
+
+    pub fn differs_from(&self, stat: &Stat) -> bool {
+        self.mode.is_some_and(|mode| mode != stat.mode)
+            || self.changes_owner(stat.owner, stat.group)
+    }
+
+    pub fn changes_owner(&self, user: u32, group: u32) -> bool {
+        (self.user.unwrap_or(user), self.group.unwrap_or(group)) != (user, group)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Access {
     Read,
     ReadWrite,
+    /// For reading the file behind a symlink.
+    ReadThroughLink,
+    /// For reading the permissions of a file whose content we may not read.
+    Metadata,
 }
 
 /// Who may open a file that we create.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Privacy {
     OnlyUs,
-    /// Whoever could if the shell's `>` had created it.
-    AsRedirection,
+    /// Whoever this mode lets in, after the umask or the directory's default ACL has narrowed it.
+    UnderUmask(u32),
 }
 
 /// Whether we may change a file's content.
@@ -106,11 +152,11 @@ pub(crate) struct Loss {
 }
 
 impl Loss {
-    fn of_access(what: impl Into<String>) -> Self {
+    pub fn of_access(what: impl Into<String>) -> Self {
         Self { what: what.into(), guards_access: true }
     }
 
-    fn of_attribute(what: impl Into<String>) -> Self {
+    pub fn of_attribute(what: impl Into<String>) -> Self {
         Self { what: what.into(), guards_access: false }
     }
 }
@@ -144,6 +190,15 @@ pub(crate) enum Activity {
     Finished(ExitStatus),
 }
 
+/// Where the command's stdout goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Stdout {
+    /// Into a pipe that is watched, because it carries the new content.
+    Captured,
+    /// Wherever the `Command` says.
+    AsGiven,
+}
+
 /// Whether the system declined a request, as opposed to failing at it.
 /// Only this may lead to a fallback: EIO, ENOSPC and EDQUOT never count.
 pub(crate) fn is_refusal(error: &io::Error) -> bool {
@@ -152,6 +207,15 @@ pub(crate) fn is_refusal(error: &io::Error) -> bool {
 
 pub(crate) fn is_denied(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem)
+}
+
+pub(crate) fn is_full(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded)
+}
+
+/// Whether a server has replaced or removed what we had looked up.
+pub(crate) fn is_stale(error: &io::Error) -> bool {
+    error.kind() == io::ErrorKind::StaleNetworkFileHandle
 }
 
 /// Turns "no such file" into `None`.

@@ -1,19 +1,20 @@
 //! Directories, which stay open only while someone is using them.
 
-use std::collections::HashMap;
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::io;
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, Weak};
 
-use crate::sys::{self, DirHandle, FileId};
+use crate::sys::{self, DirHandle, Stat, Storage};
 
 /// A directory that we have met. It holds no descriptor, so a batch can remember any number.
 #[derive(Debug)]
 pub(crate) struct Directory {
     pub path: PathBuf,
-    pub id: FileId,
+    /// As it was when we first opened it.
+    pub stat: Stat,
+    pub storage: Storage,
     handle: Mutex<Weak<DirHandle>>,
     real_path: OnceLock<PathBuf>,
 }
@@ -22,12 +23,15 @@ pub(crate) struct Directory {
 #[derive(Clone, Debug)]
 pub(crate) struct OpenDirectory {
     pub known: Arc<Directory>,
-    dir: Arc<DirHandle>,
+    handle: Arc<DirHandle>,
 }
 
-/// Lets the files of one directory share its descriptor.
-#[derive(Debug, Default)]
-pub(crate) struct Directories(Mutex<HashMap<PathBuf, Arc<Directory>>>);
+/// A name in a directory.
+#[derive(Clone, Debug)]
+pub(crate) struct Place {
+    pub directory: Arc<Directory>,
+    pub name: OsString,
+}
 
 /// Whether a path has ceased to lead anywhere.
 pub(super) fn is_lost(error: &io::Error) -> bool {
@@ -43,52 +47,78 @@ impl Directory {
         })
     }
 
-    fn open_by(self: &Arc<Self>, path: &Path) -> io::Result<OpenDirectory> {
-        let mut handle = self.handle.lock().unwrap_or_else(PoisonError::into_inner);
-        let dir = match handle.upgrade() {
-            Some(dir) => dir,
+    pub(super) fn open_by(self: &Arc<Self>, path: &Path) -> io::Result<OpenDirectory> {
+        let mut shared = self.handle.lock().unwrap_or_else(PoisonError::into_inner);
+        let handle = match shared.upgrade() {
+            Some(handle) => handle,
             None => {
-                let dir = Arc::new(DirHandle::open(path)?);
-                if dir.stat_self()?.id != self.id {
+                let handle = Arc::new(DirHandle::open(path)?);
+                if handle.stat_self()?.id != self.stat.id {
                     return Err(io::Error::new(
                         io::ErrorKind::NotFound,
                         "another directory took its place",
                     ));
                 }
-                *handle = Arc::downgrade(&dir);
-                dir
+                *shared = Arc::downgrade(&handle);
+                handle
             }
         };
-        Ok(OpenDirectory { known: Arc::clone(self), dir })
+        Ok(OpenDirectory { known: Arc::clone(self), handle })
     }
 
-    /// The path without symlinks, if we may walk it, and otherwise one that is not an option.
+    pub fn is(&self, other: &Self) -> bool {
+        self.stat.id == other.stat.id
+    }
+
+    pub fn is_at(&self, path: &Path) -> bool {
+        sys::stat_path(path).is_ok_and(|stat| stat.id == self.stat.id)
+    }
+
+    /// A path that leads here from any working directory, and is never taken for an option.
+    ///
+    /// It has no symlinks where that is possible. `/proc/PID/root` reads as a link to `/`,
+    /// but leads into another mount namespace, so it has to stay.
     pub fn real_path(&self) -> &Path {
         self.real_path.get_or_init(|| {
-            sys::real_path(&self.path).unwrap_or_else(|_| Path::new(".").join(&self.path))
+            let leads_here = |path: &PathBuf| self.is_at(path);
+            (sys::real_path(&self.path).ok().filter(leads_here))
+                .or_else(|| std::path::absolute(&self.path).ok().filter(leads_here))
+                .unwrap_or_else(|| Path::new(".").join(&self.path))
         })
     }
 
-    pub fn path_of(&self, name: &OsStr) -> PathBuf {
-        self.real_path().join(name)
+    pub fn place(self: &Arc<Self>, name: &OsStr) -> Place {
+        Place { directory: Arc::clone(self), name: name.to_owned() }
     }
 }
 
 impl OpenDirectory {
     pub fn open(path: &Path) -> io::Result<Self> {
-        let dir = Arc::new(DirHandle::open(path)?);
+        let handle = Arc::new(DirHandle::open(path)?);
         let known = Directory {
             path: path.to_owned(),
-            id: dir.stat_self()?.id,
-            handle: Mutex::new(Arc::downgrade(&dir)),
+            stat: handle.stat_self()?,
+            storage: handle.storage(),
+            handle: Mutex::new(Arc::downgrade(&handle)),
             real_path: OnceLock::new(),
         };
-        Ok(Self { known: Arc::new(known), dir })
+        Ok(Self { known: Arc::new(known), handle })
+    }
+
+    pub fn check_writable(&self) -> io::Result<()> {
+        // An append-only directory would take a temporary file and never let it go.
+        if self.known.stat.is_immutable {
+            return Err(io::Error::new(
+                io::ErrorKind::PermissionDenied,
+                "it is marked immutable or append-only",
+            ));
+        }
+        self.handle.check_writable()
     }
 
     /// Makes its names durable, where the filesystem can.
     pub fn sync_names(&self) -> io::Result<()> {
-        match self.dir.sync() {
+        match self.handle.sync() {
             Err(error) if sys::is_unsupported(&error) => Ok(()),
             other => other,
         }
@@ -99,19 +129,17 @@ impl Deref for OpenDirectory {
     type Target = DirHandle;
 
     fn deref(&self) -> &DirHandle {
-        &self.dir
+        &self.handle
     }
 }
 
-impl Directories {
-    pub fn open(&self, path: &Path) -> io::Result<OpenDirectory> {
-        let mut known = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        // If the known one is gone, a fresh open gives the better error or the new directory.
-        if let Some(Ok(directory)) = known.get(path).map(|directory| directory.open_by(path)) {
-            return Ok(directory);
-        }
-        let directory = OpenDirectory::open(path)?;
-        known.insert(path.to_owned(), Arc::clone(&directory.known));
-        Ok(directory)
+impl Place {
+    pub fn path(&self) -> PathBuf {
+        self.directory.real_path().join(&self.name)
+    }
+
+    /// What has the name now. It does not follow a symlink.
+    pub fn stat(&self) -> io::Result<Option<Stat>> {
+        sys::if_present(self.directory.open()?.stat(&self.name))
     }
 }

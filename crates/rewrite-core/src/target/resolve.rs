@@ -2,13 +2,13 @@
 
 use std::ffi::{OsStr, OsString};
 use std::io;
-use std::path::{Path, PathBuf, is_separator};
+use std::path::{Path, is_separator};
 
-use super::directory::{Directories, OpenDirectory};
+use super::directory::{OpenDirectory, Place};
+use super::parents::{Parents, parent_of};
 use crate::error::cause::{Cause, During, Step};
-use crate::options::Settings;
-use crate::sys::{self, Kind, Stat, if_present};
-use crate::target::hash::stable_hash;
+use crate::options::{BackupName, Settings};
+use crate::sys::{self, FileId, Kind, Stat, if_present};
 
 const MAX_SYMLINKS: usize = 40;
 
@@ -17,64 +17,119 @@ const MAX_SYMLINKS: usize = 40;
 pub(crate) struct Found {
     pub directory: OpenDirectory,
     pub name: OsString,
+    /// The regular file, which for `link` is the one behind it.
     pub stat: Option<Stat>,
+    /// The symlink that has the name, if it is itself to be replaced.
+    pub link: Option<FileId>,
+    /// Whether a symlink led to this name.
+    pub is_behind_link: bool,
 }
 
 impl Found {
-    pub fn name_hash(&self) -> u64 {
-        stable_hash(&sys::name_key(&self.name))
+    /// The id of whatever has the name.
+    pub fn entry(&self) -> Option<FileId> {
+        self.link.or(self.stat.map(|stat| stat.id))
     }
 
-    /// Whether `path`, which led here, is a symlink.
-    pub fn is_behind_link(&self, path: &Path) -> bool {
-        split(path).ok() != Some((&self.directory.known.path, &self.name))
+    /// Where its backup goes, if one is wanted. `path` is the path that led here.
+    pub fn backup_place(
+        &self,
+        path: &Path,
+        settings: &Settings,
+        parents: &Parents,
+    ) -> Step<Option<Place>> {
+        Ok(match settings.backup.as_ref().filter(|_| self.stat.is_some() && !settings.dry_run) {
+            None => None,
+            Some(BackupName::Suffix(suffix)) => {
+                let mut place = self.directory.known.place(&self.name);
+                place.name.push(suffix);
+                Some(place)
+            }
+            Some(BackupName::From(path_for)) => {
+                let backup = path_for.0(path);
+                let not_a_file =
+                    |_| Cause::Invalid("the path of its backup is not that of a file".into());
+                let (parent, name) = split(&backup).map_err(not_a_file)?;
+                let directory =
+                    open_or_make(parent, settings, parents, "open the directory of its backup")?;
+                Some(directory.known.place(name))
+            }
+        })
     }
 }
 
-pub(crate) fn resolve(path: &Path, settings: &Settings, directories: &Directories) -> Step<Found> {
-    let may_create = settings.create.unwrap_or(true);
+pub(crate) fn resolve(path: &Path, settings: &Settings, parents: &Parents) -> Step<Found> {
     let mut current = path.to_owned();
-    for _ in 0..=MAX_SYMLINKS {
+    for links_followed in 0..=MAX_SYMLINKS {
         let (parent, name) = split(&current)?;
-        let directory = match directories.open(parent) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound && !may_create => {
-                Err(Cause::Missing(error))
-            }
-            other => other.during("open its directory"),
-        }?;
-        let stat = match directory.stat(name) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound && !may_create => {
-                Err(Cause::Missing(error))
-            }
-            other => if_present(other).during("look it up"),
-        }?;
-        match stat {
-            Some(link) if link.kind == Kind::Symlink => {
-                if settings.no_follow {
-                    return Err(Cause::Symlink);
-                }
-                current = follow(&current, &directory, name, &link)?;
-            }
-            _ => {
-                stat.as_ref().map(require_regular).transpose()?;
-                return Ok(Found { name: name.to_owned(), directory, stat });
-            }
+        let directory = match settings.may_create() {
+            true => open_or_make(parent, settings, parents, "open its directory")?,
+            false => require_present(parents.open(parent), "open its directory")?,
+        };
+        let mut stat = match settings.may_create() {
+            true => if_present(directory.stat(name)).during("look it up")?,
+            false => Some(require_present(directory.stat(name), "look it up")?),
+        };
+        if stat.is_some() && settings.create_new {
+            return Err(Cause::Exists);
         }
+        let link = stat.filter(|stat| stat.kind == Kind::Symlink);
+        if let Some(link) = &link {
+            if settings.no_follow && !settings.replace_symlink {
+                return Err(Cause::Symlink);
+            }
+            if !sys::may_follow(link, &directory.known.stat) {
+                return Err(Cause::PlantedSymlink);
+            }
+            // The kernel may refuse the link, or see a pipe behind it, as with /dev/stdin.
+            let behind = sys::stat_path(&current);
+            if !settings.replace_symlink {
+                if_present(behind)
+                    .during("follow it")?
+                    .as_ref()
+                    .map(require_regular)
+                    .transpose()?;
+                current = directory.known.path.join(directory.read_link(name).during("follow it")?);
+                continue;
+            }
+            stat = match behind {
+                Err(error) if !settings.may_create() => require_present(Err(error), "follow it")?,
+                // A link that leads to no file has nothing to pass on, and can still be replaced.
+                behind => behind.ok().filter(|behind| behind.kind == Kind::File),
+            };
+        }
+        stat.as_ref().map(require_regular).transpose()?;
+        let (name, link) = (name.to_owned(), link.map(|link| link.id));
+        return Ok(Found { directory, name, stat, link, is_behind_link: links_followed > 0 });
     }
     Err(Cause::io("follow it", io::Error::other("too many levels of symbolic links")))
 }
 
-fn follow(path: &Path, directory: &OpenDirectory, name: &OsStr, link: &Stat) -> Step<PathBuf> {
-    if !sys::may_follow(link, &directory.stat_self().during("look up its directory")?) {
-        return Err(Cause::PlantedSymlink);
+fn require_present<T>(result: io::Result<T>, action: &'static str) -> Step<T> {
+    match result {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Err(Cause::Missing(error)),
+        other => other.during(action),
     }
-    // The kernel may refuse the link, or see a pipe behind it, as with /dev/stdin.
-    if_present(sys::stat_path(path))
-        .during("follow it")?
-        .as_ref()
-        .map(require_regular)
-        .transpose()?;
-    Ok(directory.known.path.join(directory.read_link(name).during("follow it")?))
+}
+
+fn open_or_make(
+    path: &Path,
+    settings: &Settings,
+    parents: &Parents,
+    action: &'static str,
+) -> Step<OpenDirectory> {
+    match parents.open(path) {
+        Err(error)
+            if error.kind() == io::ErrorKind::NotFound
+                && settings.create_dirs
+                && !settings.dry_run =>
+        {
+            parents.make(path, settings.wants_sync()).during("make the missing directories")?;
+            parents.open(path)
+        }
+        other => other,
+    }
+    .during(action)
 }
 
 pub(super) fn require_regular(stat: &Stat) -> Step<()> {
@@ -97,10 +152,10 @@ fn split(path: &Path) -> Step<(&Path, &OsStr)> {
         .unwrap_or(bytes)
         .last()
         .is_some_and(|last| is_separator(char::from(*last)));
-    let (Some(parent), Some(name), false) = (path.parent(), path.file_name(), ends_as_directory)
+    let (Some(parent), Some(name), false) = (parent_of(path), path.file_name(), ends_as_directory)
     else {
         return Err(Cause::NotAFile("the name of a directory"));
     };
     sys::check_name(name).map_err(Cause::NotAFile)?;
-    Ok((if parent.as_os_str().is_empty() { Path::new(".") } else { parent }, name))
+    Ok((parent, name))
 }

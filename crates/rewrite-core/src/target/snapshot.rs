@@ -15,7 +15,8 @@ const HEAD: u64 = 64 << 10;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Snapshot {
     pub stat: Stat,
-    head: u64,
+    /// `None` if the content is not to be read.
+    head: Option<u64>,
 }
 
 /// Whether a new change time alone counts as a change.
@@ -27,16 +28,21 @@ pub(crate) enum Comparison {
 }
 
 impl Snapshot {
+    pub fn without_content(stat: Stat) -> Self {
+        Self { stat, head: None }
+    }
+
     pub fn take(file: &File, stat: Stat) -> Step<Self> {
         let (head, head_len) = hash_head(file, stat.len).during("read it")?;
         if head_len != stat.len.min(HEAD + 1) && is_made_up(file, &stat).during("read it")? {
             return Err(Cause::NotAFile("a virtual file like those in /proc"));
         }
-        Ok(Self { stat, head })
+        Ok(Self { stat, head: Some(head) })
     }
 
     pub fn has_same_head(&self, file: &File) -> Step<bool> {
-        Ok(hash_head(file, self.stat.len).during("read it")?.0 == self.head)
+        let Some(head) = self.head else { return Ok(true) };
+        Ok(hash_head(file, self.stat.len).during("read it")?.0 == head)
     }
 
     pub fn has_same_stat(&self, now: &Stat, comparison: Comparison) -> bool {

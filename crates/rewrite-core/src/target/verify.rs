@@ -4,43 +4,62 @@ use std::fs::File;
 use std::path::Path;
 
 use super::directory::is_lost;
-use super::{Comparison, Directories, Origin, Target, resolve};
+use super::parents::Parents;
+use super::resolve::resolve;
+use super::snapshot::Comparison;
+use super::{Origin, Target};
 use crate::error::cause::{Cause, During, Step};
-use crate::sys::{self, Access, FileId, Stat, if_present};
+use crate::options::Settings;
+use crate::sys::{self, Access, FileId, Storage, if_present};
 
 impl Target {
     /// The existing file, with a cursor of its own and without our lock.
     pub fn reopen(&self) -> Step<File> {
-        let opened = if_present(self.open_directory()?.open_file(&self.name, Access::Read));
+        let access = if self.link.is_some() { Access::ReadThroughLink } else { Access::Read };
+        let opened = if_present(self.open_directory()?.open_file(&self.place.name, access));
         if opened.is_err() {
             // A symlink in its place or a new mode explains more than the error does.
-            self.verify_stat(Comparison::AfterOurLinks)?;
+            self.verify_entry(Comparison::AfterOurLinks)?;
         }
         let file = opened.during("read it")?.ok_or(Cause::Conflict("removed"))?;
-        if Some(sys::stat_file(&file).during("look it up")?.id) != self.old().map(|old| old.id) {
-            return Err(Cause::Conflict("replaced"));
+        let is_the_same =
+            Some(sys::stat_file(&file).during("look it up")?.id) == self.old().map(|old| old.id);
+        if is_the_same || self.last_writer_wins {
+            Ok(file)
+        } else {
+            Err(Cause::Conflict("replaced"))
         }
-        Ok(file)
     }
 
     /// Fails if the file is no longer as noted, or the path no longer leads to it.
     pub fn verify(&self, comparison: Comparison) -> Step<()> {
-        match &self.origin {
-            Origin::Nowhere => return Ok(()),
-            // Opening afresh makes a network filesystem ask its server.
-            Origin::Existing(snapshot) if !snapshot.has_same_head(&self.reopen()?)? => {
+        if self.last_writer_wins || matches!(self.origin, Origin::Nowhere) {
+            return Ok(());
+        }
+        if let Origin::Existing(snapshot) = &self.origin {
+            let has_same_head = match self.place.directory.storage {
+                Storage::Local => snapshot.has_same_head(&*self.file()?)?,
+                // Opening it afresh makes a network filesystem ask its server.
+                _ => snapshot.has_same_head(&self.reopen()?)?,
+            };
+            if !has_same_head {
                 return Err(Cause::Conflict("changed"));
             }
-            Origin::Existing(_) | Origin::Missing => {}
         }
         let path_is_true = self.path_still_leads_here()?;
-        // Last, so that the least time passes between this look and the commit.
-        self.verify_stat(comparison)?;
+        // This comes last, so that the least time passes between the look and the commit.
+        self.verify_entry(comparison)?;
         if path_is_true { Ok(()) } else { Err(Cause::Conflict("moved or redirected")) }
     }
 
-    fn verify_stat(&self, comparison: Comparison) -> Step<()> {
-        let now = if_present(self.open_directory()?.stat(&self.name)).during("look it up")?;
+    fn verify_entry(&self, comparison: Comparison) -> Step<()> {
+        let mut now = self.place.stat().during("look it up")?;
+        if self.link.is_some() && self.link == now.map(|link| link.id) {
+            let Some(_) = self.old() else { return Ok(()) };
+            now = if_present(sys::stat_path(&self.place.path())).during("look it up")?;
+        } else if self.link.is_some() {
+            return Err(Cause::Conflict("replaced"));
+        }
         Err(Cause::Conflict(match (&self.origin, now) {
             (Origin::Missing, Some(_)) => "created",
             (Origin::Existing(_), None) => "removed",
@@ -52,25 +71,23 @@ impl Target {
 
     /// A symlink may have been repointed, or a directory on the way renamed.
     fn path_still_leads_here(&self) -> Step<bool> {
-        let leads_here = match self.old() {
-            Some(Stat { id, .. }) => id_at(&self.path)? == Some(*id),
-            None => {
-                id_at(&self.path)?.is_none()
-                    && id_at(&self.directory.path)? == Some(self.directory.id)
-            }
+        let directory = &self.place.directory;
+        let leads_here = if self.is_behind_link {
+            self.link_still_names_it()?
+        } else {
+            directory.path.as_os_str() == "." || id_at(&directory.path)? == Some(directory.stat.id)
         };
         // After our own `chdir`, a relative path says nothing about others.
-        Ok((leads_here && (!self.is_behind_link || self.link_still_names_it()?))
+        Ok(leads_here
             || (self.path.is_relative() && std::env::current_dir().ok() != self.working_directory))
     }
 
-    /// Ids cannot tell two missing files apart, nor two hard links of one file.
     fn link_still_names_it(&self) -> Step<bool> {
-        match resolve(&self.path, &self.settings, &Directories::default()) {
-            Ok(now) => Ok(now.directory.known.id == self.directory.id && now.name == self.name),
-            Err(Cause::Io { action, source }) if !is_lost(&source) => {
-                Err(Cause::io(action, source))
+        match resolve(&self.path, &Settings::default(), &Parents::default()) {
+            Ok(now) => {
+                Ok(now.directory.known.is(&self.place.directory) && now.name == self.place.name)
             }
+            Err(cause @ Cause::Io { .. }) if !cause.is(is_lost) => Err(cause),
             Err(_) => Ok(false),
         }
     }

@@ -3,15 +3,16 @@
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io;
+use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
-use rustix::fs::{self, AtFlags, Mode, OFlags, RenameFlags};
+use rustix::fs::{self, AtFlags, Mode, OFlags};
 use rustix::io::{Errno, retry_on_intr};
 use rustix::process::geteuid;
 
 use super::{file, is_unlinkable, is_unsupported, os};
-use crate::sys::{Access, Obstacle, Privacy, Protection, Stat, if_allowed, if_present};
+use crate::sys::{Access, Obstacle, Privacy, Protection, Stat, Storage, if_present};
 
 #[derive(Debug)]
 pub(crate) struct DirHandle {
@@ -23,7 +24,7 @@ pub(crate) struct DirHandle {
 pub(super) fn creation_mode(privacy: Privacy) -> Mode {
     Mode::from_raw_mode(match privacy {
         Privacy::OnlyUs => 0o600,
-        Privacy::AsRedirection => 0o666,
+        Privacy::UnderUmask(mode) => mode as _,
     })
 }
 
@@ -51,7 +52,11 @@ impl DirHandle {
 
     /// Does not follow a symlink.
     pub fn stat(&self, name: &OsStr) -> io::Result<Stat> {
-        Ok(file::convert(fs::statat(&self.handle, name, AtFlags::SYMLINK_NOFOLLOW)?))
+        os::stat(self.handle.as_fd(), name.as_ref(), AtFlags::SYMLINK_NOFOLLOW)
+    }
+
+    pub fn storage(&self) -> Storage {
+        os::storage(&self.handle)
     }
 
     pub fn read_link(&self, name: &OsStr) -> io::Result<PathBuf> {
@@ -59,30 +64,31 @@ impl DirHandle {
         Ok(OsString::from_vec(destination.into_bytes()).into())
     }
 
-    /// Does not follow a symlink, nor hang on a FIFO that took the file's place.
+    /// Does not hang on a FIFO that took the file's place.
     pub fn open_file(&self, name: &OsStr, access: Access) -> io::Result<File> {
-        let flags = OFlags::NOFOLLOW
-            | OFlags::NOCTTY
+        let flags = OFlags::NOCTTY
             | match access {
-                Access::Read => OFlags::RDONLY,
-                Access::ReadWrite => OFlags::RDWR,
+                Access::Read => OFlags::RDONLY | OFlags::NOFOLLOW,
+                Access::ReadWrite => OFlags::RDWR | OFlags::NOFOLLOW,
+                Access::ReadThroughLink => OFlags::RDONLY,
+                Access::Metadata => os::METADATA_ONLY | OFlags::NOFOLLOW,
             };
         match self.open_at(name, flags | OFlags::NONBLOCK, Mode::empty()) {
             // A file server holds a lease, and gives it up if we wait.
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
                 self.open_at(name, flags, Mode::empty())
             }
-            Err(error) => Err(error),
-            Ok(file) => {
+            Ok(file) if access != Access::Metadata => {
                 fs::fcntl_setfl(&file, OFlags::empty())?;
                 Ok(file)
             }
+            other => other,
         }
     }
 
     pub fn create(&self, name: &OsStr, privacy: Privacy) -> io::Result<File> {
         // There, the entries that a directory's ACL hands down count for more than the mode.
-        #[cfg(target_os = "macos")]
+        #[cfg(all(target_vendor = "apple", not(rewrite_posix)))]
         if privacy == Privacy::OnlyUs && self.has_acl()? {
             return self.create_without_acl(name);
         }
@@ -90,7 +96,7 @@ impl DirHandle {
     }
 
     pub fn create_private_directory(&self, name: &OsStr) -> io::Result<()> {
-        #[cfg(target_os = "macos")]
+        #[cfg(all(target_vendor = "apple", not(rewrite_posix)))]
         if self.has_acl()? {
             return self.create_directory_without_acl(name);
         }
@@ -107,9 +113,7 @@ impl DirHandle {
 
     /// Gives `from` the name `to` unless that is taken. Returns whether `from` is gone.
     pub fn rename_new(&self, from: &OsStr, to: &OsStr) -> io::Result<bool> {
-        let renamed =
-            fs::renameat_with(&self.handle, from, &self.handle, to, RenameFlags::NOREPLACE);
-        match renamed.map_err(io::Error::from) {
+        match os::rename_exclusive(&self.handle, from, to) {
             // Old container sandboxes answer EPERM to calls that they do not know.
             Err(error) if is_unsupported(&error) || super::is_any_of(&error, &[Errno::PERM]) => {}
             other => return other.map(|()| true),
@@ -129,7 +133,7 @@ impl DirHandle {
     }
 
     fn check_access(&self, name: &OsStr, access: fs::Access) -> rustix::io::Result<()> {
-        match fs::accessat(&self.handle, name, access, AtFlags::EACCESS) {
+        match fs::accessat(&self.handle, name, access, os::AS_EFFECTIVE_USER) {
             // Old container sandboxes know only the call that has no flags.
             Err(Errno::PERM | Errno::NOSYS) => {
                 fs::accessat(&self.handle, name, access, AtFlags::empty())
@@ -139,15 +143,11 @@ impl DirHandle {
     }
 
     pub fn check_writable(&self) -> io::Result<()> {
-        // An append-only directory would take a temporary file and never let it go.
-        if os::is_immutable(&self.handle)? {
-            return Err(Errno::PERM.into());
-        }
         Ok(self.check_access(".".as_ref(), fs::Access::WRITE_OK | fs::Access::EXEC_OK)?)
     }
 
     pub fn protection(&self, name: &OsStr, file: &File, stat: &Stat) -> io::Result<Protection> {
-        if os::is_immutable(file)? {
+        if stat.is_immutable {
             return Ok(Protection::Immutable);
         }
         match self.check_access(name, fs::Access::WRITE_OK) {
@@ -163,19 +163,9 @@ impl DirHandle {
         }
     }
 
-    pub fn obstacle(&self, file: &File, stat: &Stat) -> io::Result<Option<Obstacle>> {
-        if os::is_mount_point(file) {
-            return Ok(Some(Obstacle::Mounted));
-        }
-        if !if_allowed(self.check_writable())? {
-            return Ok(Some(Obstacle::DirectoryNotWritable));
-        }
-        let us = geteuid().as_raw();
-        if us == 0 || us == stat.owner {
-            return Ok(None);
-        }
-        let directory = self.stat_self()?;
-        Ok((directory.mode & 0o1000 != 0 && directory.owner != us)
-            .then_some(Obstacle::StickyDirectory))
+    /// What keeps us from replacing `entry`, given that we can create files in this `directory`.
+    pub fn obstacle(&self, _: &File, entry: &Stat, directory: &Stat) -> Option<Obstacle> {
+        let is_theirs = || ![0, entry.owner, directory.owner].contains(&geteuid().as_raw());
+        (directory.mode & 0o1000 != 0 && is_theirs()).then_some(Obstacle::StickyDirectory)
     }
 }

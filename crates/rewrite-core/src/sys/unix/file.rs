@@ -2,28 +2,36 @@
 
 use std::fs::File;
 use std::io;
-use std::os::fd::IntoRawFd;
+use std::os::fd::{AsFd, BorrowedFd, IntoRawFd};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use filetime::FileTime;
-use rustix::fs::FileType;
+use rustix::fs::{AtFlags, CWD, FileType, RawMode, fstat, statat};
 
+use super::os;
 use crate::sys::{FileId, Kind, Stat};
 
+pub(super) fn kind_of(mode: RawMode) -> Kind {
+    match FileType::from_raw_mode(mode) {
+        FileType::RegularFile => Kind::File,
+        FileType::Directory => Kind::Directory,
+        FileType::Symlink => Kind::Symlink,
+        FileType::Fifo => Kind::Special("a FIFO"),
+        FileType::Socket => Kind::Special("a socket"),
+        _ => Kind::Special("a device"),
+    }
+}
+
+/// The look-up that every Unix has. An empty `path` stands for `start` itself.
 #[allow(clippy::unnecessary_cast, reason = "the fields' widths differ between systems")]
-pub(super) fn convert(raw: rustix::fs::Stat) -> Stat {
-    Stat {
+pub(super) fn plain_stat(start: BorrowedFd<'_>, path: &Path, flags: AtFlags) -> io::Result<Stat> {
+    let raw = if path.as_os_str().is_empty() { fstat(start) } else { statat(start, path, flags) }?;
+    Ok(Stat {
         id: FileId { device: raw.st_dev as u64, inode: raw.st_ino as u64 },
-        kind: match FileType::from_raw_mode(raw.st_mode) {
-            FileType::RegularFile => Kind::File,
-            FileType::Directory => Kind::Directory,
-            FileType::Symlink => Kind::Symlink,
-            FileType::Fifo => Kind::Special("a FIFO"),
-            FileType::Socket => Kind::Special("a socket"),
-            _ => Kind::Special("a device"),
-        },
+        kind: kind_of(raw.st_mode as RawMode),
         len: raw.st_size as u64,
+        allocated: (raw.st_blocks as u64).saturating_mul(512),
         links: raw.st_nlink as u64,
         mode: raw.st_mode as u32 & 0o7777,
         owner: raw.st_uid,
@@ -31,18 +39,18 @@ pub(super) fn convert(raw: rustix::fs::Stat) -> Stat {
         accessed: FileTime::from_unix_time(raw.st_atime as i64, raw.st_atime_nsec as u32),
         modified: FileTime::from_unix_time(raw.st_mtime as i64, raw.st_mtime_nsec as u32),
         changed: FileTime::from_unix_time(raw.st_ctime as i64, raw.st_ctime_nsec as u32),
-    }
+        is_immutable: os::is_immutable(&raw),
+        is_mount_point: false,
+    })
 }
 
 pub(crate) fn stat_file(file: &File) -> io::Result<Stat> {
-    #[cfg(target_os = "linux")]
-    super::os::refresh(file);
-    Ok(convert(rustix::fs::fstat(file)?))
+    os::stat(file.as_fd(), Path::new(""), AtFlags::empty())
 }
 
 /// Follows symlinks.
 pub(crate) fn stat_path(path: &Path) -> io::Result<Stat> {
-    Ok(convert(rustix::fs::stat(path)?))
+    os::stat(CWD, path, AtFlags::empty())
 }
 
 pub(crate) fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
@@ -68,5 +76,5 @@ pub(crate) fn real_path(path: &Path) -> io::Result<std::path::PathBuf> {
 
 /// Does not follow a symlink.
 pub(crate) fn stat_link(path: &Path) -> io::Result<Stat> {
-    Ok(convert(rustix::fs::lstat(path)?))
+    os::stat(CWD, path, AtFlags::SYMLINK_NOFOLLOW)
 }

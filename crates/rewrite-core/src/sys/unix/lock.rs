@@ -1,5 +1,6 @@
-//! Advisory locks on a file, and on a name that has no file yet.
+//! Advisory locks on a file, and on names in a directory.
 
+use std::ffi::{c_int, c_short};
 use std::fs::File;
 use std::io;
 use std::os::fd::AsRawFd;
@@ -8,16 +9,50 @@ use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 
 use super::{DirHandle, is_any_of, os};
-use crate::sys::{FileId, FileLocking, NameLocking, is_refusal};
+use crate::sys::{FileId, FileLocking, NameLocking, Storage, is_refusal};
+
+#[cfg(any(target_os = "linux", target_os = "android", target_os = "macos", target_os = "ios"))]
+mod flock {
+    pub const TRY_LOCK: super::FileCall = fs2::FileExt::try_lock_exclusive;
+    pub const UNLOCK: super::FileCall = fs2::FileExt::unlock;
+}
+
+/// `fs2` does not build on all of these.
+#[cfg(not(any(
+    target_os = "linux",
+    target_os = "android",
+    target_os = "macos",
+    target_os = "ios",
+    target_os = "solaris"
+)))]
+mod flock {
+    use rustix::fs::{FlockOperation::*, flock};
+
+    pub const TRY_LOCK: super::FileCall = |file| Ok(flock(file, NonBlockingLockExclusive)?);
+    pub const UNLOCK: super::FileCall = |file| Ok(flock(file, Unlock)?);
+}
+
+/// Solaris has only locks that any close in the process would release.
+#[cfg(target_os = "solaris")]
+mod flock {
+    pub const TRY_LOCK: super::FileCall = |_| Err(std::io::ErrorKind::Unsupported.into());
+    pub const UNLOCK: super::FileCall = |_| Ok(());
+}
+
+type FileCall = fn(&File) -> io::Result<()>;
 
 fn has_no_locks(error: &io::Error) -> bool {
     is_refusal(error) || is_any_of(error, &[Errno::NOLCK])
 }
 
 pub(crate) fn try_lock_file(file: &File) -> io::Result<FileLocking> {
-    match fs2::FileExt::try_lock_exclusive(file) {
+    match flock::TRY_LOCK(file) {
         Ok(()) => Ok(FileLocking::Won),
         Err(error) if is_any_of(&error, &[Errno::AGAIN, Errno::INTR]) => Ok(FileLocking::Busy),
+        // That is how an SMB server says that another client has it.
+        Err(error) if is_any_of(&error, &[Errno::ACCESS]) && os::storage(file) == Storage::Smb => {
+            Ok(FileLocking::Busy)
+        }
         Err(error) if is_any_of(&error, &[Errno::BADF]) => Ok(FileLocking::NeedsWriteAccess),
         Err(error) if has_no_locks(&error) => Ok(FileLocking::Unsupported),
         Err(error) => Err(error),
@@ -25,69 +60,93 @@ pub(crate) fn try_lock_file(file: &File) -> io::Result<FileLocking> {
 }
 
 pub(crate) fn unlock_file(file: &File) -> io::Result<()> {
-    fs2::FileExt::unlock(file)
+    flock::UNLOCK(file)
 }
 
-/// A lock on one byte of the directory, chosen by the name. It leaves nothing on
-/// the disk, ends with the process, and does not hold up other names.
+/// Whether this process holds a lock on any file, or the system does not tell.
+pub(crate) fn may_hold_locks() -> bool {
+    let has_lock = |descriptor: std::fs::DirEntry| {
+        std::fs::read(descriptor.path())
+            .is_ok_and(|facts| facts.windows(5).any(|word| word == b"lock:"))
+    };
+    std::fs::read_dir("/proc/self/fdinfo").map_or(true, |all| all.flatten().any(has_lock))
+}
+
+/// Locks on bytes of a directory, each byte chosen by the hash of a name. They leave
+/// nothing on the disk and end with the process, and one descriptor holds any number.
 #[derive(Debug)]
-pub(crate) struct NameLock {
-    directory: File,
-    offset: libc::off_t,
+pub(crate) struct NameLock(File);
+
+/// Returns the lock type that the kernel answered with. Without a hash, it is about every name.
+fn request(
+    directory: &File,
+    command: c_int,
+    kind: c_short,
+    hash: Option<u64>,
+) -> io::Result<c_short> {
+    // SAFETY: `flock` is plain data, for which all zeroes is valid and means the whole file.
+    let mut range: libc::flock = unsafe { std::mem::zeroed() };
+    range.l_type = kind;
+    if let Some(hash) = hash {
+        range.l_start = hash as libc::off_t & (libc::off_t::MAX >> 1);
+        range.l_len = 1;
+    }
+    // SAFETY: the descriptor is open, and both commands take a `flock`.
+    match unsafe { libc::fcntl(directory.as_raw_fd(), command, &raw mut range) } {
+        -1 => Err(io::Error::last_os_error()),
+        _ => Ok(range.l_type),
+    }
+}
+
+/// The commands that set and test a lock which belongs to an open file, and not to a process.
+fn commands() -> io::Result<(c_int, c_int)> {
+    os::RANGE_LOCKS.ok_or(io::ErrorKind::Unsupported.into())
+}
+
+#[allow(clippy::unnecessary_cast, reason = "the constants' types differ between systems")]
+fn is_locked_by_another(directory: &File, hash: Option<u64>) -> io::Result<bool> {
+    let (_, test) = commands()?;
+    Ok(request(directory, test, libc::F_WRLCK as _, hash)? != libc::F_UNLCK as c_short)
 }
 
 impl NameLock {
-    /// Returns the lock type that the kernel answered with.
-    #[allow(clippy::unnecessary_cast, reason = "the constants' types differ between systems")]
-    fn request(&self, command: libc::c_int, lock_type: libc::c_short) -> io::Result<libc::c_short> {
-        // SAFETY: `flock` is plain data, for which all zeroes is valid.
-        let mut range: libc::flock = unsafe { std::mem::zeroed() };
-        range.l_type = lock_type;
-        range.l_whence = libc::SEEK_SET as libc::c_short;
-        range.l_start = self.offset;
-        range.l_len = 1;
-        // SAFETY: the descriptor is open, and both commands take a `flock`.
-        match unsafe { libc::fcntl(self.directory.as_raw_fd(), command, &raw mut range) } {
-            -1 => Err(io::Error::last_os_error()),
-            _ => Ok(range.l_type),
-        }
-    }
-
-    /// A directory can only be read-locked. So each contender takes a read lock
-    /// and then looks for another's: of two at once, at least one sees the other.
-    fn is_won(&self) -> io::Result<bool> {
-        self.request(libc::F_OFD_SETLK, libc::F_RDLCK as _)?;
-        Ok(self.request(libc::F_OFD_GETLK, libc::F_WRLCK as _)? == libc::F_UNLCK as libc::c_short)
+    /// Adds one more name, or all names. Returns `false` if that is busy.
+    ///
+    /// A directory can only be read-locked. So each contender takes a read lock and then
+    /// looks for another's: of two at once, at least one sees the other.
+    pub fn extend(&self, hash: Option<u64>) -> io::Result<bool> {
+        request(&self.0, commands()?.0, libc::F_RDLCK as _, hash)?;
+        Ok(!is_locked_by_another(&self.0, hash)?)
     }
 }
 
 impl Drop for NameLock {
     fn drop(&mut self) {
-        // Closing unlocks too, only later if a child is just being started.
-        let _ = self.request(libc::F_OFD_SETLK, libc::F_UNLCK as _);
+        // Closing unlocks too, but not while a forked child has the descriptor.
+        let _ = commands().and_then(|(set, _)| request(&self.0, set, libc::F_UNLCK as _, None));
     }
 }
 
 impl DirHandle {
-    /// Whether a lock on a file here would bar the command from reading it.
-    pub fn locks_bar_readers(&self) -> bool {
-        os::locks_bar_readers(&self.handle)
-    }
-
     /// Only Windows has a use for the id of the file that has the name.
-    pub fn try_lock_name(&self, name_hash: u64, _file: Option<FileId>) -> io::Result<NameLocking> {
+    pub fn try_lock_name(&self, hash: u64, _file: Option<FileId>) -> io::Result<NameLocking> {
         if !self.readable {
             return Ok(NameLocking::Unsupported);
         }
-        let lock = NameLock {
-            directory: self.open_at(".".as_ref(), OFlags::RDONLY, Mode::empty())?,
-            offset: name_hash as libc::off_t & (libc::off_t::MAX >> 1),
-        };
-        match lock.is_won() {
+        let lock = NameLock(self.open_at(".".as_ref(), OFlags::RDONLY, Mode::empty())?);
+        match lock.extend(Some(hash)) {
             Ok(true) => Ok(NameLocking::Won(lock)),
             Ok(false) => Ok(NameLocking::Busy),
             Err(error) if has_no_locks(&error) => Ok(NameLocking::Unsupported),
             Err(error) => Err(error),
+        }
+    }
+
+    /// Whether that name, or without a hash any name, is locked. `None` if names cannot be.
+    pub fn is_name_locked(&self, hash: Option<u64>) -> io::Result<Option<bool>> {
+        match self.readable.then(|| is_locked_by_another(&self.handle, hash)).transpose() {
+            Err(error) if has_no_locks(&error) => Ok(None),
+            other => other,
         }
     }
 }

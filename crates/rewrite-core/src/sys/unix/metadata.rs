@@ -8,7 +8,7 @@ use rustix::fs::{Mode, fchmod};
 
 use super::os::Attributes;
 use super::stat_file;
-use crate::sys::{Loss, Stat, if_allowed};
+use crate::sys::{Chosen, Loss, Stat, if_allowed};
 
 pub(super) const SET_ID: u32 = 0o6000;
 
@@ -31,24 +31,12 @@ impl Metadata {
         })
     }
 
-    /// Gives all of it to a private file whose content is complete. What cannot
-    /// be given is returned, and access is then narrowed to make up for it.
-    pub fn give_to(&self, file: &File, chosen_mode: Option<u32>) -> io::Result<Vec<Loss>> {
+    /// Gives all of it to a private file whose content is complete. It returns what could not
+    /// be given, and then removes permissions from the mode so that nobody gains access.
+    pub fn give_to(&self, file: &File, chosen: Chosen) -> io::Result<Vec<Loss>> {
         let mut losses = Vec::new();
-        let mut mode = chosen_mode.unwrap_or(self.mode);
-
-        // First, because chown clears setuid and file capabilities.
-        let now = self.give_ids(file)?;
-        if now.owner != self.owner {
-            losses.push(Loss::of_access(format!("its owner (user {})", self.owner)));
-        }
-        if now.group != self.group {
-            losses.push(Loss::of_access(format!("its group ({})", self.group)));
-            mode = without_group(mode, self.attributes.has_acl());
-            let narrowed = chosen_mode.filter(|chosen| *chosen != mode);
-            losses.extend(narrowed.map(|chosen| Loss::of_access(format!("the mode {chosen:04o}"))));
-        }
-
+        // The owner comes first, because chown clears setuid and file capabilities.
+        let (now, mut mode) = self.give_ids(file, chosen, &mut losses)?;
         // Setting an attribute takes write permission, which a strange umask can remove.
         if now.mode & 0o200 == 0 {
             if_allowed(set_mode(file, 0o600))?;
@@ -59,42 +47,93 @@ impl Metadata {
         if losses.iter().any(|loss| loss.guards_access) {
             mode &= !SET_ID;
         }
-
-        // Some filesystems refuse and some pretend, so only the result counts.
         if_allowed(set_mode(file, mode))?;
+        if !self.attributes.give_after_mode(file, mode, mode == self.mode)? {
+            losses.push(Loss::of_access("its ACL"));
+            mode &= !(SET_ID | 0o077);
+            if_allowed(set_mode(file, mode))?;
+        }
+        // Some filesystems refuse and some pretend, so only the result counts.
         if stat_file(file)?.mode != mode {
             if_allowed(set_mode(file, mode & !SET_ID))?;
-            losses.push(Loss::of_access(format!("its mode ({mode:04o})")));
+            losses.push(lost_mode(mode, chosen));
         }
         Ok(losses)
     }
 
-    fn give_ids(&self, file: &File) -> io::Result<Stat> {
-        let now = stat_file(file)?;
-        let owner = (now.owner != self.owner).then_some(self.owner);
-        let group = (now.group != self.group).then_some(self.group);
-        if owner.is_none() && group.is_none() {
-            return Ok(now);
+    /// Returns the file as it is then, and the mode that suits the owner and group that it got.
+    fn give_ids(
+        &self,
+        file: &File,
+        chosen: Chosen,
+        losses: &mut Vec<Loss>,
+    ) -> io::Result<(Stat, u32)> {
+        let (user, group) = (chosen.user.unwrap_or(self.owner), chosen.group.unwrap_or(self.group));
+        let mut now = stat_file(file)?;
+        if (now.owner, now.group) != (user, group) {
+            let [new_user, new_group] =
+                [(user, now.owner), (group, now.group)].map(|(id, now)| (id != now).then_some(id));
+            if !if_allowed(fchown(file, new_user, new_group))? && new_user.and(new_group).is_some()
+            {
+                if_allowed(fchown(file, None, new_group))?;
+            }
+            now = stat_file(file)?;
         }
-        if !if_allowed(fchown(file, owner, group))? && owner.is_some() && group.is_some() {
-            if_allowed(fchown(file, None, group))?;
+        let dropped = if chosen.changes_owner(self.owner, self.group) { SET_ID } else { 0 };
+        let mut mode = chosen.mode.unwrap_or(self.mode & !dropped);
+        if now.owner != user {
+            losses.push(Loss::of_access(format!("{} owner (user {user})", whose(chosen.user))));
         }
-        stat_file(file)
+        if now.group != group {
+            losses.push(Loss::of_access(format!("{} group ({group})", whose(chosen.group))));
+            mode = without_group(mode, self.attributes.has_acl());
+            let narrowed = chosen.mode.filter(|wanted| *wanted != mode);
+            losses.extend(narrowed.map(|wanted| lost_mode(wanted, chosen)));
+        }
+        Ok((now, mode))
     }
 
-    /// Puts back on the file itself what writing to it cleared.
-    pub fn restore_on(&self, file: &File, chosen_mode: Option<u32>) -> io::Result<Vec<Loss>> {
+    /// For the file that this was read from: applies `chosen`, and otherwise puts back
+    /// whatever a write or an earlier choice has changed.
+    pub fn restore_on(&self, file: &File, chosen: Chosen) -> io::Result<Vec<Loss>> {
         let mut losses = Vec::new();
+        if let Some(mode) = chosen.mode.filter(|_| chosen.changes_owner(self.owner, self.group)) {
+            // The new group must not have the old mode's access, even for a moment.
+            if_allowed(set_mode(file, self.mode & mode))?;
+        }
+        let (now, mut mode) = self.give_ids(file, chosen, &mut losses)?;
         self.attributes.restore_on(file, &mut losses)?;
-        let mode = chosen_mode.unwrap_or(self.mode);
-        if stat_file(file)?.mode != mode {
+        if losses.iter().any(|loss| loss.guards_access) {
+            mode &= !SET_ID;
+        }
+        if now.mode != mode {
             if_allowed(set_mode(file, mode))?;
             if stat_file(file)?.mode != mode {
-                losses.push(Loss::of_access(format!("its mode ({mode:04o})")));
+                losses.push(lost_mode(mode, chosen));
             }
         }
         Ok(losses)
     }
+}
+
+fn whose(chosen: Option<u32>) -> &'static str {
+    if chosen.is_some() { "the" } else { "its" }
+}
+
+fn lost_mode(mode: u32, chosen: Chosen) -> Loss {
+    Loss::of_access(match chosen.mode {
+        Some(_) => format!("the mode {mode:04o}"),
+        None => format!("its mode ({mode:04o})"),
+    })
+}
+
+/// Gives a new, empty file what it must have before its first byte. What is refused here is
+/// tried again, and reported, when the file gets the rest of its metadata.
+pub(crate) fn prepare_empty(file: &File, old: Option<&File>, chosen: Chosen) -> io::Result<()> {
+    if chosen.group.is_some() {
+        if_allowed(fchown(file, None, chosen.group))?;
+    }
+    old.map_or(Ok(()), |old| Attributes::prepare_empty(file, old))
 }
 
 /// With another group, people move between the classes "group" and "others",

@@ -1,21 +1,30 @@
-//! What Linux and macOS share. `os` holds what they do not.
+//! What every Unix shares. `os` holds what they do not.
 
 mod dir;
 mod file;
 mod lock;
 mod metadata;
+mod pipe;
 mod privilege;
 mod process;
-mod xattr;
+mod signals;
 
-#[cfg_attr(target_os = "linux", path = "linux/mod.rs")]
-#[cfg_attr(target_os = "macos", path = "macos/mod.rs")]
+#[cfg(all(any(target_os = "linux", target_os = "android"), not(rewrite_posix)))]
+#[path = "linux/mod.rs"]
+mod os;
+#[cfg(all(target_vendor = "apple", not(rewrite_posix)))]
+#[path = "macos/mod.rs"]
+mod os;
+// `--cfg rewrite_posix` picks this one anywhere, so that it can be tested on Linux.
+#[cfg(any(
+    not(any(target_os = "linux", target_os = "android", target_vendor = "apple")),
+    rewrite_posix
+))]
+#[path = "posix/mod.rs"]
 mod os;
 
 use std::ffi::OsStr;
 use std::io;
-use std::marker::PhantomData;
-use std::mem::MaybeUninit;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
@@ -26,14 +35,18 @@ pub(crate) use self::dir::DirHandle;
 pub(crate) use self::file::{
     close, read_at, real_path, stat_file, stat_link, stat_path, write_all_at,
 };
-pub(crate) use self::lock::{NameLock, try_lock_file, unlock_file};
-pub(crate) use self::metadata::{Metadata, set_mode, set_writable};
-pub(crate) use self::os::{Pin, copy_in_kernel, reserve, start_write_back, sync_file};
+pub(crate) use self::lock::{NameLock, may_hold_locks, try_lock_file, unlock_file};
+pub(crate) use self::metadata::{Metadata, prepare_empty, set_mode, set_writable};
+pub(crate) use self::os::{
+    copy_in_kernel, find_writer, has_writer, reserve, start_write_back, sync_file,
+};
 pub(crate) use self::privilege::{is_new_file_like, losses_in_place, may_set_mode};
 pub(crate) use self::process::{Process, signal_of};
+pub(crate) use self::signals::{DeferredSignals, defer_signals};
 use super::{Kind, Stat};
 
 pub(crate) const HAS_MODES: bool = true;
+pub(crate) const HAS_FILE_LOCKS: bool = true;
 
 const STANDARD_TEMP_DIRECTORIES: [&str; 2] = ["/var/tmp", "/tmp"];
 
@@ -97,6 +110,18 @@ pub(crate) fn may_follow(link: &Stat, directory: &Stat) -> bool {
     !open_to_all || link.owner == geteuid().as_raw() || link.owner == directory.owner
 }
 
+/// Whether another user could have put `file` there, to be given what we write. `>` refuses
+/// such a file where the system says so. With `is_strict`, it counts on every system.
+pub(crate) fn may_be_planted(file: &Stat, directory: &Stat, is_strict: bool) -> bool {
+    let level_needed = match directory.mode & 0o1022 {
+        0o1022 | 0o1002 => 1,
+        0o1020 => 2,
+        _ => return false,
+    };
+    ![directory.owner, geteuid().as_raw()].contains(&file.owner)
+        && (is_strict || os::protected_regular() >= level_needed)
+}
+
 /// Whether `copy` can come only from someone who could write `original` anyway.
 pub(crate) fn is_trusted(_: &std::path::Path, copy: &Stat, original: Option<&Stat>) -> bool {
     let (owner, mode) = original.map_or((0, 0), |original| (original.owner, original.mode));
@@ -112,34 +137,6 @@ pub(crate) fn spare_descriptors() -> usize {
     // Where they cannot be listed, guess.
     let open = std::fs::read_dir("/dev/fd").map_or(16, Iterator::count);
     limit.unwrap_or(usize::MAX).saturating_sub(open)
-}
-
-/// Holds back this thread's terminating signals until it is dropped.
-pub(crate) struct DeferredSignals {
-    before: libc::sigset_t,
-    _this_thread_only: PhantomData<*const ()>,
-}
-
-pub(crate) fn defer_signals() -> DeferredSignals {
-    let (mut deferred, mut before) = (MaybeUninit::zeroed(), MaybeUninit::zeroed());
-    // SAFETY: all zeroes is a valid `sigset_t`, and both outlive the calls,
-    // which cannot fail for these constant arguments.
-    let before = unsafe {
-        libc::sigemptyset(deferred.as_mut_ptr());
-        for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGQUIT] {
-            libc::sigaddset(deferred.as_mut_ptr(), signal);
-        }
-        libc::pthread_sigmask(libc::SIG_BLOCK, deferred.as_ptr(), before.as_mut_ptr());
-        before.assume_init()
-    };
-    DeferredSignals { before, _this_thread_only: PhantomData }
-}
-
-impl Drop for DeferredSignals {
-    fn drop(&mut self) {
-        // SAFETY: `before` is the mask that this same thread had.
-        unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, &self.before, std::ptr::null_mut()) };
-    }
 }
 
 /// Says what a name stands for, if that cannot be a file.

@@ -6,18 +6,19 @@ use std::io;
 use rustix::process::{getegid, geteuid, getgroups};
 
 use super::metadata::SET_ID;
+use super::os::{has, has_no_server};
 use crate::sys::{Loss, Stat};
 
 const SET_GID: u32 = 0o2000;
 /// How Linux shows an id that our user namespace cannot name.
 const UNMAPPED: u32 = 65534;
 
-/// Root's powers, which a container can lack one by one. The values are Linux's capabilities.
+/// Root's powers, which a container can lack one by one.
 #[derive(Clone, Copy)]
-enum Power {
-    GiveAway = 0,
-    ActAsOwner = 3,
-    KeepSetId = 4,
+pub(super) enum Power {
+    GiveAway,
+    ActAsOwner,
+    KeepSetId,
 }
 
 /// Whether a new file is sure to take its owner and group. If not, only trying tells.
@@ -54,39 +55,4 @@ fn is_ours(stat: &Stat) -> bool {
 
 fn is_in_group(stat: &Stat) -> io::Result<bool> {
     Ok(getegid().as_raw() == stat.group || getgroups()?.iter().any(|id| id.as_raw() == stat.group))
-}
-
-#[cfg(target_os = "linux")]
-fn has(power: Power) -> bool {
-    const VERSION_3: u32 = 0x2008_0522;
-    let mut version_and_thread = [VERSION_3, 0];
-    // Effective, permitted and inheritable: first their low halves, then their high ones.
-    let mut sets = [0_u32; 6];
-    // SAFETY: both arrays have the layout that this version of the call reads and writes.
-    match unsafe {
-        libc::syscall(libc::SYS_capget, version_and_thread.as_mut_ptr(), sets.as_mut_ptr())
-    } {
-        0 => sets[0] & (1 << power as u32) != 0,
-        _ => geteuid().is_root(),
-    }
-}
-
-/// Whether the kernel alone decides about ownership there.
-#[cfg(target_os = "linux")]
-fn has_no_server(file: &File) -> bool {
-    const EXT_XFS_BTRFS_TMPFS_OVERLAY: [u32; 5] =
-        [0xEF53, 0x5846_5342, 0x9123_683E, 0x0102_1994, 0x794C_7630];
-    rustix::fs::fstatfs(file)
-        .is_ok_and(|filesystem| EXT_XFS_BTRFS_TMPFS_OVERLAY.contains(&(filesystem.f_type as u32)))
-}
-
-#[cfg(target_os = "macos")]
-fn has(_: Power) -> bool {
-    geteuid().is_root()
-}
-
-#[cfg(target_os = "macos")]
-fn has_no_server(file: &File) -> bool {
-    rustix::fs::fstatfs(file)
-        .is_ok_and(|filesystem| filesystem.f_flags & libc::MNT_LOCAL as u32 != 0)
 }

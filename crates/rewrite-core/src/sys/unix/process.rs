@@ -7,28 +7,26 @@ use std::env;
 use std::ffi::OsString;
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
-use std::io::{self, Read};
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+use std::io;
+use std::os::fd::OwnedFd;
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
-use std::process::{Child, Command, ExitStatus};
+use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::Errno;
 use rustix::process::{Pid, Signal, kill_process};
 
-use super::os;
-use crate::sys::Activity;
+use super::pipe::PipeWatch;
+use super::{is_any_of, os};
+use crate::sys::{Activity, Stdout};
 
 /// Inherited by all that the command starts, so it identifies orphans too.
 const MARK_VARIABLE: &str = "REWRITE_RUN";
 const GRACE: Duration = Duration::from_secs(2);
 const KEYBOARD_SIGNALS: [Signal; 2] = [Signal::INT, Signal::QUIT];
 const RECHECK: Duration = Duration::from_millis(5);
-/// Output beyond this is worth a larger pipe, which counts against a quota.
-const SMALL_OUTPUT: usize = 32 << 10;
-
 /// One process, as far as finding a command's children needs it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Listed {
@@ -42,13 +40,23 @@ pub(crate) struct Listed {
 #[derive(Debug)]
 pub(crate) struct Process {
     child: Child,
-    stdout: Option<File>,
-    stderr: Option<File>,
+    stdout: Option<OwnedFd>,
+    stderr: Option<OwnedFd>,
+    watch: Option<PipeWatch>,
     exit_notice: Option<OwnedFd>,
-    status: Option<ExitStatus>,
+    state: State,
+    started: Instant,
     has_lingered: bool,
-    received: usize,
     mark: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum State {
+    /// Its id is still ours to signal.
+    Running,
+    Exited(ExitStatus),
+    /// The system or other code in this process has collected it, and its status with it.
+    Vanished,
 }
 
 pub(crate) fn signal_of(status: ExitStatus) -> Option<i32> {
@@ -56,10 +64,21 @@ pub(crate) fn signal_of(status: ExitStatus) -> Option<i32> {
 }
 
 impl Process {
-    pub fn spawn(command: &mut Command) -> io::Result<Self> {
-        // Random, because what an earlier run left behind outlives its process id.
-        let run = format!("{:016x}", RandomState::new().hash_one(std::process::id()));
-        let mut child = match command.env(MARK_VARIABLE, &run).spawn() {
+    pub fn spawn(command: &mut Command, stdout: Stdout) -> io::Result<Self> {
+        let (mut watch, mut read_end) = (None, None);
+        if stdout == Stdout::Captured {
+            let (watching, ours, theirs) = PipeWatch::new()?;
+            command.stdout(theirs);
+            (watch, read_end) = (Some(watching), Some(ours));
+        }
+        // The mark is random, because what an earlier run left behind outlives its process id.
+        let run = format!("{:016x}", RandomState::new().hash_one(0));
+        let spawned = command.env(MARK_VARIABLE, &run).spawn();
+        if stdout == Stdout::Captured {
+            // Otherwise `command` would hold the pipe open.
+            command.stdout(Stdio::piped());
+        }
+        let mut child = match spawned {
             // One directory on the path that we may not search hides that the command is missing.
             Err(error) if error.raw_os_error() == Some(libc::EACCES) && is_on_no_path(command) => {
                 Err(Errno::NOENT.into())
@@ -68,40 +87,57 @@ impl Process {
         }?;
         drop(child.stdin.take());
         Ok(Self {
-            stdout: child.stdout.take().map(|pipe| OwnedFd::from(pipe).into()),
-            stderr: child.stderr.take().map(|pipe| OwnedFd::from(pipe).into()),
+            stdout: read_end.or(child.stdout.take().map(OwnedFd::from)),
+            stderr: child.stderr.take().map(OwnedFd::from),
+            watch,
             exit_notice: os::exit_notice(Pid::from_child(&child)),
             child,
-            status: None,
+            state: State::Running,
+            started: Instant::now(),
             has_lingered: false,
-            received: 0,
             mark: format!("{MARK_VARIABLE}={run}"),
         })
     }
 
-    fn reap(&mut self) -> io::Result<Option<ExitStatus>> {
-        if self.status.is_none() {
-            self.status = self.child.try_wait()?;
+    fn reap(&mut self) -> io::Result<()> {
+        if self.state == State::Running {
+            self.state = match self.child.try_wait() {
+                Err(error) if is_any_of(&error, &[Errno::CHILD]) => State::Vanished,
+                status => status?.map_or(State::Running, State::Exited),
+            };
         }
-        Ok(self.status)
+        Ok(())
+    }
+
+    fn status(&self) -> io::Result<Option<ExitStatus>> {
+        match self.state {
+            State::Running => Ok(None),
+            State::Exited(status) => Ok(Some(status)),
+            State::Vanished => Err(io::Error::other(
+                "its exit status is lost, because this program ignores SIGCHLD or waits for any child",
+            )),
+        }
     }
 
     /// Waits at most `patience` for the command to do something.
     pub fn next(&mut self, buffer: &mut [u8], patience: Duration) -> io::Result<Activity> {
-        // Before the wait, so that all it said before its exit is read first.
-        let status = if self.exit_notice.is_some() { self.status } else { self.reap()? };
+        // The exit is looked at before the pipes, so that all it said until then is read first.
+        if self.exit_notice.is_none() {
+            self.reap()?;
+        }
+        let status = self.status()?;
+        if status.is_some() {
+            self.may_read(true)?;
+        }
         let closed = self.stdout.is_none();
         let news = status.filter(|_| closed || !self.has_lingered);
-        let patience = match news {
-            Some(_) => Duration::ZERO,
-            None if closed && self.exit_notice.is_none() => patience.min(Duration::from_millis(1)),
-            None => patience,
+        let patience = match (news, &self.exit_notice) {
+            (Some(_), _) => Duration::ZERO,
+            (None, None) => patience.min(Duration::from_millis(1) + self.started.elapsed() / 16),
+            (None, Some(_)) => patience,
         };
-        let watched = [
-            self.stderr.as_ref().map(File::as_fd),
-            self.stdout.as_ref().map(File::as_fd),
-            self.exit_notice.as_ref().filter(|_| status.is_none()).map(OwnedFd::as_fd),
-        ];
+        let exit_notice = self.exit_notice.as_ref().filter(|_| status.is_none());
+        let watched = [self.stderr.as_ref(), self.stdout.as_ref(), exit_notice];
         let Some([stderr, stdout, exit]) = await_input(watched, patience)? else {
             return Ok(Activity::Idle);
         };
@@ -118,22 +154,28 @@ impl Process {
                 Activity::Lingering(status)
             }
             _ if stdout.is_empty() => Activity::Idle,
+            _ if !self.may_read(false)? => {
+                std::thread::sleep(RECHECK);
+                Activity::Idle
+            }
             _ => {
                 let count = read_or_close(&mut self.stdout, buffer)?;
-                self.note_output(count);
+                self.watch.iter_mut().for_each(|watch| watch.note_read(count));
                 Activity::Stdout(count)
             }
         })
     }
 
-    fn note_output(&mut self, count: usize) {
-        let was_small = self.received <= SMALL_OUTPUT;
-        self.received = self.received.saturating_add(count);
-        if let Some(pipe) =
-            self.stdout.as_ref().filter(|_| was_small && self.received > SMALL_OUTPUT)
-        {
-            os::enlarge_pipe(pipe);
+    fn may_read(&mut self, has_exited: bool) -> io::Result<bool> {
+        match (&mut self.watch, &self.stdout) {
+            (Some(watch), Some(read_end)) => watch.may_read(read_end, has_exited),
+            _ => Ok(true),
         }
+    }
+
+    /// Whether a command that has finished may have dropped some of its output.
+    pub fn may_be_cut_off(&self) -> bool {
+        self.watch.as_ref().is_some_and(PipeWatch::may_be_cut_off)
     }
 
     /// Sends `signal` (TERM by default) to the command and its children, and
@@ -158,7 +200,7 @@ impl Process {
         while self.is_anyone_left(&mut family) && signalled.elapsed() < GRACE * 2 {
             if signalled.elapsed() >= GRACE {
                 self.signal_all(&mut family, &[Signal::KILL]);
-            } else if needs_term && self.status.is_some() && began.elapsed() >= GRACE / 2 {
+            } else if needs_term && self.state != State::Running && began.elapsed() >= GRACE / 2 {
                 self.signal_all(&mut family, &[Signal::TERM]);
                 needs_term = false;
             }
@@ -179,13 +221,15 @@ impl Process {
     }
 
     fn is_anyone_left(&mut self, family: &mut Vec<Listed>) -> bool {
-        let running = matches!(self.reap(), Ok(None));
+        let running = self.reap().is_ok() && self.state == State::Running;
         self.refresh(family);
         running || !family.is_empty()
     }
 
-    fn signal_all(&self, family: &mut Vec<Listed>, signals: &[Signal]) {
-        self.refresh(family);
+    fn signal_all(&mut self, family: &mut Vec<Listed>, signals: &[Signal]) {
+        if !self.is_anyone_left(family) {
+            return;
+        }
         let child = self.unreaped_id();
         let others = family.iter().map(|member| member.pid).filter(|pid| Some(*pid) != child);
         for pid in child.into_iter().chain(others).filter_map(Pid::from_raw) {
@@ -198,7 +242,7 @@ impl Process {
 
     /// Once reaped, the id may be someone else's.
     fn unreaped_id(&self) -> Option<i32> {
-        self.status.is_none().then(|| Pid::from_child(&self.child).as_raw_nonzero().get())
+        (self.state == State::Running).then(|| Pid::from_child(&self.child).as_raw_nonzero().get())
     }
 
     /// Drops the members that have exited, and adds those that have started.
@@ -232,14 +276,13 @@ fn is_on_no_path(command: &Command) -> bool {
 
 /// A terminal sends its signals to every process of its foreground group.
 fn is_probably_from_keyboard(signal: Signal) -> bool {
-    // SAFETY: neither call takes a pointer, and the descriptor is open.
-    let is_ours = |tty: File| unsafe { libc::tcgetpgrp(tty.as_raw_fd()) == libc::getpgrp() };
+    let is_ours = |tty: File| rustix::termios::tcgetpgrp(tty) == Ok(rustix::process::getpgrp());
     KEYBOARD_SIGNALS.contains(&signal) && File::open("/dev/tty").is_ok_and(is_ours)
 }
 
 /// What happened to each of `watched`. `None` if a signal cut the wait short.
 fn await_input<const N: usize>(
-    watched: [Option<BorrowedFd<'_>>; N],
+    watched: [Option<&OwnedFd>; N],
     patience: Duration,
 ) -> io::Result<Option<[PollFlags; N]>> {
     let mut polled: Vec<_> =
@@ -252,13 +295,13 @@ fn await_input<const N: usize>(
     Ok(Some(watched.map(|fd| fd.and_then(|_| answers.next()).unwrap_or(PollFlags::empty()))))
 }
 
-fn read_or_close(pipe: &mut Option<File>, buffer: &mut [u8]) -> io::Result<usize> {
-    match pipe.as_mut().map_or(Ok(0), |pipe| pipe.read(buffer)) {
+fn read_or_close(pipe: &mut Option<OwnedFd>, buffer: &mut [u8]) -> io::Result<usize> {
+    match pipe.as_ref().map_or(Ok(0), |pipe| rustix::io::read(pipe, buffer)) {
         Ok(0) => {
             *pipe = None;
             Ok(0)
         }
-        Err(error) if error.kind() == io::ErrorKind::Interrupted => Ok(0),
-        other => other,
+        Err(Errno::INTR) => Ok(0),
+        other => Ok(other?),
     }
 }

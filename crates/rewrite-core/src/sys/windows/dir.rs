@@ -10,7 +10,7 @@ use windows_sys::Win32::Foundation::{GENERIC_READ, GENERIC_WRITE};
 use windows_sys::Win32::Storage::FileSystem::{
     CREATE_NEW, CreateDirectoryW, CreateFileW, DELETE, FILE_ADD_FILE, FILE_ATTRIBUTE_NORMAL,
     FILE_ATTRIBUTE_READONLY, FILE_FLAG_OPEN_REPARSE_POINT, FILE_READ_ATTRIBUTES,
-    FILE_WRITE_ATTRIBUTES, FILE_WRITE_DATA, WRITE_DAC, WRITE_OWNER,
+    FILE_WRITE_ATTRIBUTES, FILE_WRITE_DATA, READ_CONTROL, WRITE_DAC, WRITE_OWNER,
 };
 
 use super::file::{self, SHARE_ALL};
@@ -18,7 +18,7 @@ use super::names::{check_name, wide};
 use super::security::Descriptor;
 use super::{check, is_in_use, replace};
 use crate::sys::{
-    Access, FileId, Kind, Obstacle, Privacy, Protection, Stat, if_allowed, is_denied,
+    Access, FileId, Kind, Obstacle, Privacy, Protection, Stat, Storage, if_allowed, is_denied,
 };
 
 #[derive(Debug)]
@@ -67,6 +67,11 @@ impl DirHandle {
         replace::while_being_replaced(|| file::stat_link(&path))
     }
 
+    /// No kind of storage needs other locks or another rename here.
+    pub fn storage(&self) -> Storage {
+        Storage::Local
+    }
+
     pub fn read_link(&self, name: &OsStr) -> io::Result<PathBuf> {
         fs::read_link(self.path_of(name)?)
     }
@@ -74,7 +79,10 @@ impl DirHandle {
     /// Does not follow a symlink.
     pub fn open_file(&self, name: &OsStr, access: Access) -> io::Result<File> {
         let path = self.path_of(name)?;
-        if path.is_symlink() {
+        if access == Access::Metadata {
+            return file::open_entry(&path, FILE_READ_ATTRIBUTES | READ_CONTROL);
+        }
+        if access != Access::ReadThroughLink && path.is_symlink() {
             return Err(io::Error::other("it is a symlink"));
         }
         replace::while_in_use(|| {
@@ -84,7 +92,8 @@ impl DirHandle {
 
     pub fn create(&self, name: &OsStr, privacy: Privacy) -> io::Result<File> {
         let path = wide(self.path_of(name)?);
-        let private = (privacy == Privacy::OnlyUs).then(Descriptor::private).transpose()?;
+        let is_private = !matches!(privacy, Privacy::UnderUmask(mode) if mode & 0o077 != 0);
+        let private = is_private.then(Descriptor::private).transpose()?;
         let security = Descriptor::for_creation(private.as_ref());
         let create = |more_rights| {
             let rights = GENERIC_READ | GENERIC_WRITE | more_rights;
@@ -168,15 +177,12 @@ impl DirHandle {
         }
     }
 
-    pub fn obstacle(&self, file: &File, _: &Stat) -> io::Result<Option<Obstacle>> {
-        if !if_allowed(self.check_writable())? {
-            return Ok(Some(Obstacle::DirectoryNotWritable));
-        }
+    /// What keeps us from replacing `file`, given that we can create files in this directory.
+    pub fn obstacle(&self, file: &File, _entry: &Stat, _directory: &Stat) -> Option<Obstacle> {
         // The new file would get the same ACL, and then could be neither renamed nor removed.
-        Ok(match file::reopen(file, DELETE) {
-            Err(error) if is_denied(&error) => Some(Obstacle::Undeletable),
-            // Any other error is the rename's to report.
-            _ => None,
-        })
+        // Any other error is the rename's to report.
+        file::reopen(file, DELETE)
+            .is_err_and(|error| is_denied(&error))
+            .then_some(Obstacle::Undeletable)
     }
 }

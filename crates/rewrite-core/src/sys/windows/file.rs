@@ -116,6 +116,7 @@ pub(crate) fn stat_file(file: &File) -> io::Result<Stat> {
         id: id(file, &classic),
         kind,
         len: join(classic.nFileSizeHigh, classic.nFileSizeLow),
+        allocated: join(classic.nFileSizeHigh, classic.nFileSizeLow),
         links: classic.nNumberOfLinks.into(),
         mode: classic.dwFileAttributes,
         owner: 0,
@@ -123,6 +124,8 @@ pub(crate) fn stat_file(file: &File) -> io::Result<Stat> {
         accessed: time(times.LastAccessTime),
         modified: time(times.LastWriteTime),
         changed: time(times.ChangeTime),
+        is_immutable: false,
+        is_mount_point: false,
     })
 }
 
@@ -190,4 +193,13 @@ pub(crate) fn reserve(file: &File, offset: u64, len: u64) -> io::Result<()> {
         Err(error) if is_unsupported(&error) => Ok(()),
         other => other,
     }
+}
+
+/// A writer that bars the replacement makes the rename fail. Any other goes unseen.
+pub(crate) fn has_writer(_: &File) -> bool {
+    false
+}
+
+pub(crate) fn find_writer(_: FileId) -> Option<(Vec<u8>, u32)> {
+    None
 }

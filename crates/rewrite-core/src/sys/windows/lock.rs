@@ -22,6 +22,13 @@ pub(crate) struct NameLock {
     _object: OwnedHandle,
 }
 
+impl NameLock {
+    /// Each name needs an object of its own here.
+    pub fn extend(&self, _hash: Option<u64>) -> io::Result<bool> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+}
+
 /// `None` if the object exists, or we may not create it.
 fn create(key: &str) -> io::Result<Option<NameLock>> {
     let name = wide(format!(r"Global\rewrite-lock-{key}"));
@@ -46,9 +53,9 @@ fn can_lock() -> io::Result<bool> {
 }
 
 impl DirHandle {
-    /// Whether a lock on a file here would bar the command from reading it.
-    pub fn locks_bar_readers(&self) -> bool {
-        true
+    /// Only trying to take a lock tells whether it is free.
+    pub fn is_name_locked(&self, _hash: Option<u64>) -> io::Result<Option<bool>> {
+        Ok(None)
     }
 
     /// The id of the `file` that has the name also covers its hard links and its short name.
@@ -73,12 +80,7 @@ pub(crate) fn unlock_file(_: &File) -> io::Result<()> {
     Ok(())
 }
 
-/// Handles are plentiful, so no lock needs to be held without one.
-#[derive(Debug)]
-pub(crate) struct Pin;
-
-impl Pin {
-    pub fn new(_: &File) -> Option<Self> {
-        None
-    }
+/// The system does not tell.
+pub(crate) fn may_hold_locks() -> bool {
+    true
 }

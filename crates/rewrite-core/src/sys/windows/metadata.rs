@@ -19,7 +19,7 @@ use super::check;
 use super::file::{reopen, set_information};
 use super::security::{Descriptor, Part};
 use super::streams::Stream;
-use crate::sys::{Loss, Stat, if_allowed};
+use crate::sys::{Chosen, Loss, Stat, if_allowed};
 
 const KEPT: [(u32, &str); 5] = [
     (FILE_ATTRIBUTE_READONLY, "read-only"),
@@ -49,7 +49,7 @@ impl Metadata {
     }
 
     /// Gives all of it to a private file whose content is complete. What cannot be given is returned.
-    pub fn give_to(&self, file: &File, _chosen_mode: Option<u32>) -> io::Result<Vec<Loss>> {
+    pub fn give_to(&self, file: &File, _: Chosen) -> io::Result<Vec<Loss>> {
         let mut losses = Vec::new();
         // First, because a stream is opened by name, which the rest may forbid.
         for stream in &self.streams {
@@ -96,7 +96,7 @@ impl Metadata {
     }
 
     /// Writing to a file clears nothing here.
-    pub fn restore_on(&self, _: &File, _chosen_mode: Option<u32>) -> io::Result<Vec<Loss>> {
+    pub fn restore_on(&self, _: &File, _: Chosen) -> io::Result<Vec<Loss>> {
         Ok(Vec::new())
     }
 }
@@ -150,4 +150,9 @@ pub(crate) fn is_new_file_like(_: &File, stat: &Stat) -> bool {
 /// A write through the existing file loses nothing here.
 pub(crate) fn losses_in_place(_: &Stat, _keep_times: bool) -> io::Result<Vec<Loss>> {
     Ok(Vec::new())
+}
+
+/// Nothing has to be set before the first byte here.
+pub(crate) fn prepare_empty(_: &File, _old: Option<&File>, _: Chosen) -> io::Result<()> {
+    Ok(())
 }

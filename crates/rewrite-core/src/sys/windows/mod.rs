@@ -23,12 +23,13 @@ use windows_sys::core::BOOL;
 
 pub(crate) use self::dir::DirHandle;
 pub(crate) use self::file::{
-    close, copy_in_kernel, read_at, reserve, start_write_back, stat_file, stat_link, stat_path,
-    sync_file, write_all_at,
+    close, copy_in_kernel, find_writer, has_writer, read_at, reserve, start_write_back, stat_file,
+    stat_link, stat_path, sync_file, write_all_at,
 };
-pub(crate) use self::lock::{NameLock, Pin, try_lock_file, unlock_file};
+pub(crate) use self::lock::{NameLock, may_hold_locks, try_lock_file, unlock_file};
 pub(crate) use self::metadata::{
-    Metadata, is_new_file_like, losses_in_place, may_set_mode, set_mode, set_writable,
+    Metadata, is_new_file_like, losses_in_place, may_set_mode, prepare_empty, set_mode,
+    set_writable,
 };
 pub(crate) use self::names::{check_name, name_key, real_path};
 pub(crate) use self::process::{Process, signal_of};
@@ -36,6 +37,7 @@ pub(crate) use self::security::is_trusted;
 use super::{Stat, is_denied};
 
 pub(crate) const HAS_MODES: bool = false;
+pub(crate) const HAS_FILE_LOCKS: bool = false;
 
 /// For the result of a call that returns zero on failure.
 fn check(succeeded: BOOL) -> io::Result<()> {
@@ -98,6 +100,11 @@ pub(crate) fn past_temp_directories() -> Vec<PathBuf> {
 /// Following a symlink is for the system to allow: making one takes a privilege.
 pub(crate) fn may_follow(_link: &Stat, _directory: &Stat) -> bool {
     true
+}
+
+/// There are no sticky directories.
+pub(crate) fn may_be_planted(_file: &Stat, _directory: &Stat, _is_strict: bool) -> bool {
+    false
 }
 
 /// A process may have 2^24 handles.

@@ -5,7 +5,7 @@
 
 use std::io::{self, Read};
 use std::os::windows::io::{AsRawHandle, FromRawHandle, OwnedHandle};
-use std::process::{Child, ChildStderr, ChildStdout, Command, ExitStatus};
+use std::process::{Child, ChildStderr, ChildStdout, Command, ExitStatus, Stdio};
 use std::ptr::{null, null_mut};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::time::{Duration, Instant};
@@ -20,7 +20,7 @@ use windows_sys::Win32::System::Pipes::PeekNamedPipe;
 use windows_sys::Win32::System::Threading::WaitForSingleObject;
 
 use super::check;
-use crate::sys::Activity;
+use crate::sys::{Activity, Stdout};
 
 const GRACE: Duration = Duration::from_secs(2);
 const RECHECK: Duration = Duration::from_millis(5);
@@ -104,7 +104,10 @@ fn waiting_in(pipe: &impl AsRawHandle) -> Option<usize> {
 }
 
 impl Process {
-    pub fn spawn(command: &mut Command) -> io::Result<Self> {
+    pub fn spawn(command: &mut Command, stdout: Stdout) -> io::Result<Self> {
+        if stdout == Stdout::Captured {
+            command.stdout(Stdio::piped());
+        }
         let mut child = command.spawn()?;
         let job = Job::around(&child);
         drop(child.stdin.take());
@@ -144,6 +147,11 @@ impl Process {
                 Ok(Activity::Stdout(0))
             }
         }
+    }
+
+    /// A write to a pipe always waits here.
+    pub fn may_be_cut_off(&self) -> bool {
+        false
     }
 
     /// Terminates the command and its children. Ctrl-C has reached them through

@@ -1,19 +1,34 @@
-//! Linux: extended attributes, which also hold the ACL and the security label.
+//! Linux: `chattr` flags and extended attributes, which also hold the ACL and the security label.
 
 use std::fs::File;
 use std::io;
 
-use crate::sys::unix::xattr;
-use crate::sys::{Loss, if_allowed};
+use rustix::fs::{IFlags, ioctl_getflags, ioctl_setflags};
+use rustix::io::Errno;
+
+use super::{acl, storage, xattr};
+use crate::sys::unix::is_any_of;
+use crate::sys::{Loss, Storage, if_allowed, is_refusal};
 
 const POSIX_ACL: &[u8] = b"system.posix_acl_access";
-const OTHER_ACLS: [&[u8]; 3] = [b"system.nfs4_acl", b"system.cifs_acl", b"security.NTACL"];
+const NFS4_ACL: &[u8] = b"system.nfs4_acl";
+/// The owner, group and ACL as an SMB server has them. It is not listed among the attributes.
+const SMB_DESCRIPTOR: &[u8] = b"system.cifs_ntsd";
+/// The ACL alone, for kernels before 5.6.
+const SMB_ACL: &[u8] = b"system.cifs_acl";
+const ACLS: [&[u8]; 5] = [POSIX_ACL, NFS4_ACL, SMB_DESCRIPTOR, SMB_ACL, b"security.NTACL"];
 const LABELS: [&[u8]; 2] = [b"security.selinux", b"security.SMACK64"];
 /// Hashes and signatures of the old content, which would condemn the new.
 const OF_THE_OLD_BYTES: [&[u8]; 2] = [b"security.ima", b"security.evm"];
 /// XFS shows root the POSIX ACL a second time, in its raw form.
 const XFS_ACL_ALIAS: &[u8] = b"trusted.SGI_ACL_FILE";
 const CLEARED_BY_WRITING: &[u8] = b"security.capability";
+
+/// `chattr`'s c, m and C say how data is stored, and so must be set while the file is empty.
+const EARLY_FLAGS: IFlags =
+    IFlags::COMPRESSED.union(IFlags::from_bits_retain(0x400)).union(IFlags::NOCOW);
+/// Those, and s, u, S, d, A, j, t and x. The others are the filesystem's own, or forbid a rewrite.
+const KEPT_FLAGS: IFlags = EARLY_FLAGS.union(IFlags::from_bits_retain(0x0200_c0cb));
 
 #[derive(Debug)]
 struct Attribute {
@@ -23,21 +38,43 @@ struct Attribute {
 }
 
 #[derive(Debug)]
-pub(crate) struct Attributes(Vec<Attribute>);
+pub(crate) struct Attributes {
+    extended: Vec<Attribute>,
+    /// `None` where the filesystem has none.
+    flags: Option<IFlags>,
+}
 
 impl Attribute {
     fn is_acl(&self) -> bool {
-        self.name == POSIX_ACL || OTHER_ACLS.contains(&&self.name[..])
+        ACLS.contains(&&self.name[..])
+    }
+
+    /// A server changes its ACL to suit a new mode, and may store another than it was given.
+    fn is_a_servers_acl(&self) -> bool {
+        [NFS4_ACL, SMB_DESCRIPTOR, SMB_ACL].contains(&&self.name[..])
+    }
+
+    fn of_smb(file: &File) -> io::Result<Option<Self>> {
+        for name in [SMB_DESCRIPTOR, SMB_ACL] {
+            if let value @ Some(_) = xattr::get(file, name)? {
+                return Ok(Some(Self { name: name.to_vec(), value }));
+            }
+        }
+        Ok(None)
     }
 
     fn set_on(&self, file: &File, mode: u32) -> io::Result<bool> {
         match &self.value {
             None => Ok(false),
-            Some(acl) if self.name == POSIX_ACL => {
-                xattr::set(file, POSIX_ACL, &acl_with_mode(acl, mode))
+            Some(value) if self.name == POSIX_ACL => {
+                xattr::set(file, POSIX_ACL, &acl::posix_with_mode(value, mode))
             }
             Some(value) => xattr::set(file, &self.name, value),
         }
+    }
+
+    fn is_on(&self, file: &File) -> io::Result<bool> {
+        Ok(self.value.is_some() && xattr::get(file, &self.name)? == self.value)
     }
 
     fn loss(&self) -> Loss {
@@ -53,19 +90,31 @@ impl Attribute {
 
 impl Attributes {
     pub fn read(file: &File) -> io::Result<Self> {
-        let names = xattr::names(file)?
-            .into_iter()
-            .filter(|name| !OF_THE_OLD_BYTES.contains(&&name[..]) && name != XFS_ACL_ALIAS);
-        let mut all = names
-            .map(|name| Ok(Attribute { value: xattr::get(file, &name)?, name }))
-            .collect::<io::Result<Vec<_>>>()?;
-        // The ACL goes last: it lets others in, and may take away our own write permission.
-        all.sort_by_key(Attribute::is_acl);
-        Ok(Self(all))
+        let mut extended = Vec::new();
+        for name in xattr::names(file)? {
+            if !OF_THE_OLD_BYTES.contains(&&name[..]) && name != XFS_ACL_ALIAS {
+                extended.push(Attribute { value: xattr::get(file, &name)?, name });
+            }
+        }
+        if storage(file) == Storage::Smb {
+            extended.extend(Attribute::of_smb(file)?);
+        }
+        Ok(Self { extended, flags: flags_of(file)? })
+    }
+
+    pub fn prepare_empty(file: &File, old: &File) -> io::Result<()> {
+        match flags_of(old)? {
+            Some(flags) => give_flags(file, flags, EARLY_FLAGS).map(drop),
+            // An SMB server ignores the private mode that the file was created with.
+            None if storage(old) == Storage::Smb => {
+                Attribute::of_smb(old)?.map(|acl| acl.set_on(file, 0)).transpose().map(drop)
+            }
+            None => Ok(()),
+        }
     }
 
     pub fn has_acl(&self) -> bool {
-        self.0.iter().any(Attribute::is_acl)
+        self.extended.iter().any(Attribute::is_acl)
     }
 
     /// Returns whether the file now has the right ACL, and no other.
@@ -78,18 +127,39 @@ impl Attributes {
             losses.push(Loss::of_access("it free of the directory's default ACL"));
             acl_is_right = false;
         }
-        for attribute in &self.0 {
-            if !attribute.set_on(file, mode)? {
-                losses.push(attribute.loss());
-                acl_is_right &= !attribute.is_acl();
+        if !self.flags.map_or(Ok(true), |flags| give_flags(file, flags, KEPT_FLAGS))? {
+            losses.push(Loss::of_attribute("its chattr flags"));
+        }
+        // The ACL goes last: it lets others in, and may take away our own write permission.
+        for is_acl in [false, true] {
+            for attribute in &self.extended {
+                let is_due = attribute.is_acl() == is_acl && !attribute.is_a_servers_acl();
+                if is_due && !attribute.set_on(file, mode)? {
+                    losses.push(attribute.loss());
+                    acl_is_right &= !is_acl;
+                }
             }
         }
         Ok(acl_is_right)
     }
 
+    /// Sets the ACL of a network filesystem. Returns whether the file now has it.
+    pub fn give_after_mode(&self, file: &File, mode: u32, is_old_mode: bool) -> io::Result<bool> {
+        let Some(acl) = self.extended.iter().find(|attribute| attribute.is_a_servers_acl()) else {
+            return Ok(true);
+        };
+        match &acl.value {
+            Some(value) if acl.name == NFS4_ACL && !is_old_mode => {
+                let is_set = xattr::set(file, NFS4_ACL, &acl::nfs4_within_mode(value, mode))?;
+                Ok(is_set && if_allowed(crate::sys::set_mode(file, mode))?)
+            }
+            _ => Ok(acl.is_on(file)? || (acl.set_on(file, mode)? && acl.is_on(file)?)),
+        }
+    }
+
     pub fn restore_on(&self, file: &File, losses: &mut Vec<Loss>) -> io::Result<()> {
-        for attribute in self.0.iter().filter(|attribute| attribute.name == CLEARED_BY_WRITING) {
-            if !attribute.set_on(file, 0)? {
+        for attribute in &self.extended {
+            if attribute.name == CLEARED_BY_WRITING && !attribute.set_on(file, 0)? {
                 losses.push(attribute.loss());
             }
         }
@@ -97,26 +167,20 @@ impl Attributes {
     }
 }
 
-/// The ACL as `chmod` would leave it. Setting an ACL sets the mode too, so the
-/// unchanged one would open a file up for a moment when `mode` is narrower.
-fn acl_with_mode(acl: &[u8], mode: u32) -> Vec<u8> {
-    // After a version of four bytes, each entry is a tag (2), permissions (2) and an id (4), little-endian.
-    const OWNER: u8 = 0x01;
-    const GROUP: u8 = 0x04;
-    const MASK: u8 = 0x10;
-    const OTHERS: u8 = 0x20;
-    let mut acl = acl.to_vec();
-    let entries = acl.get_mut(4..).unwrap_or_default();
-    let group_class =
-        if entries.chunks_exact(8).any(|entry| entry[0] == MASK) { MASK } else { GROUP };
-    for entry in entries.chunks_exact_mut(8) {
-        let shift = match entry[0] {
-            OWNER => 6,
-            OTHERS => 0,
-            tag if tag == group_class => 3,
-            _ => continue,
-        };
-        entry[2] = ((mode >> shift) & 0o7) as u8;
+fn flags_of(file: &File) -> io::Result<Option<IFlags>> {
+    match ioctl_getflags(file).map_err(io::Error::from) {
+        Err(error) if is_refusal(&error) || is_any_of(&error, &[Errno::BADF]) => Ok(None),
+        other => other.map(Some),
     }
-    acl
+}
+
+/// Returns whether the flags in `mask` are now as in `wanted`.
+fn give_flags(file: &File, wanted: IFlags, mask: IFlags) -> io::Result<bool> {
+    let wanted = wanted & mask;
+    let Some(now) = flags_of(file)? else { return Ok(wanted.is_empty()) };
+    if now & mask == wanted {
+        return Ok(true);
+    }
+    if_allowed(ioctl_setflags(file, (now - mask) | wanted).map_err(io::Error::from))?;
+    Ok(flags_of(file)?.is_some_and(|now| now & mask == wanted))
 }

@@ -1,25 +1,54 @@
-//! Linux: unnamed files, mounts, and copies inside the kernel.
+//! Linux and Android: unnamed files, fresh look-ups, and the kinds of filesystem.
 
+mod acl;
 mod attributes;
+mod blocks;
 mod processes;
+mod writers;
+#[path = "../xattr.rs"]
+mod xattr;
 
-use std::ffi::{OsStr, c_void};
+use std::ffi::{OsStr, c_int};
 use std::fs::File;
 use std::io;
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsRawFd, BorrowedFd};
+use std::path::Path;
 
-use rustix::fs::{self, AtFlags, FallocateFlags, OFlags, Statx, StatxAttributes, StatxFlags};
-use rustix::io::{Errno, retry_on_intr};
-use rustix::mm::{MapFlags, ProtFlags, mmap, munmap};
+use filetime::FileTime;
+use rustix::fs::{self, AtFlags, OFlags, RenameFlags, StatxAttributes, StatxFlags, StatxTimestamp};
+use rustix::io::Errno;
+use rustix::process::geteuid;
+use rustix::thread::{CapabilitySet, capabilities};
 
 pub(super) use self::attributes::Attributes;
-pub(super) use self::processes::{enlarge_pipe, exit_notice, list_processes};
+pub(crate) use self::blocks::{copy_in_kernel, reserve, start_write_back};
+pub(super) use self::processes::{exit_notice, large_pipe, list_processes};
+pub(crate) use self::writers::{find_writer, has_writer};
 use super::dir::creation_mode;
-use super::{DirHandle, is_any_of, is_unlinkable, is_unsupported};
-use crate::sys::{Privacy, if_allowed, is_refusal};
+use super::file::{kind_of, plain_stat, stat_file};
+use super::privilege::Power;
+use super::{DirHandle, is_any_of, is_unlinkable};
+use crate::sys::{FileId, Privacy, Stat, Storage, is_refusal};
 
 pub(super) const SEARCH_ONLY: OFlags = OFlags::PATH;
-pub(super) const NO_ATTRIBUTE: Errno = Errno::NODATA;
+pub(super) const METADATA_ONLY: OFlags = OFlags::PATH;
+/// Android's C library rejects the flag.
+pub(super) const AS_EFFECTIVE_USER: AtFlags =
+    AtFlags::from_bits_retain(if cfg!(target_os = "linux") { 0x200 } else { 0 });
+/// `F_OFD_SETLK` and `F_OFD_GETLK`, which the `libc` crate lacks for some targets.
+pub(super) const RANGE_LOCKS: Option<(c_int, c_int)> = Some((37, 36));
+const NO_ATTRIBUTE: Errno = Errno::NODATA;
+
+const BTRFS: u32 = 0x9123_683E;
+const CIFS: u32 = 0xFF53_4D42;
+const EXT: u32 = 0xEF53;
+const FUSE: u32 = 0x6573_5546;
+const KERNEL_AFS: u32 = 0x6B41_4653;
+const NFS: u32 = 0x6969;
+const OVERLAY: u32 = 0x794C_7630;
+const SMB2: u32 = 0xFE53_4D42;
+const TMPFS: u32 = 0x0102_1994;
+const XFS: u32 = 0x5846_5342;
 
 impl DirHandle {
     /// A file that vanishes with us. `None` where the filesystem has no such thing.
@@ -30,6 +59,7 @@ impl DirHandle {
             {
                 Ok(None)
             }
+            Ok(file) if may_have_ignored_the_umask(&file, privacy)? => Ok(None),
             other => other.map(Some),
         }
     }
@@ -61,113 +91,96 @@ impl DirHandle {
     }
 }
 
+/// Before Linux 6.0, an unnamed file got no umask on a filesystem without ACLs. A named one does.
+fn may_have_ignored_the_umask(file: &File, privacy: Privacy) -> io::Result<bool> {
+    let Privacy::UnderUmask(mode) = privacy else { return Ok(false) };
+    Ok(stat_file(file)?.mode == mode && umask().unwrap_or(0o077) & mode != 0)
+}
+
 pub(crate) fn sync_file(file: &File) -> io::Result<()> {
     file.sync_all()
 }
 
-/// `None` on an old kernel. The rename then gives the answer, only later.
-fn statx(file: &File) -> Option<Statx> {
-    fs::statx(file, "", AtFlags::EMPTY_PATH, StatxFlags::empty()).ok()
-}
-
-/// FUSE and network filesystems answer from a cache, which can hide a change or show one late.
-pub(super) fn refresh(file: &File) {
-    let flags = AtFlags::EMPTY_PATH | AtFlags::STATX_FORCE_SYNC;
-    // An old kernel lacks the call, and any other error comes again from the `fstat` that follows.
-    let _ = fs::statx(file, "", flags, StatxFlags::BASIC_STATS);
-}
-
-fn has_attribute(file: &File, wanted: StatxAttributes) -> bool {
-    statx(file).is_some_and(|found| found.stx_attributes.intersects(wanted))
-}
-
-pub(super) fn is_immutable(file: &File) -> io::Result<bool> {
-    Ok(has_attribute(file, StatxAttributes::IMMUTABLE | StatxAttributes::APPEND))
-}
-
-pub(super) fn is_mount_point(file: &File) -> bool {
-    has_attribute(file, StatxAttributes::MOUNT_ROOT)
-}
-
-/// On SMB, `flock` is mandatory for every other descriptor.
-pub(super) fn locks_bar_readers(directory: &File) -> bool {
-    const CIFS_AND_SMB2: [u32; 2] = [0xFF53_4D42, 0xFE53_4D42];
-    fs::fstatfs(directory)
-        .is_ok_and(|filesystem| CIFS_AND_SMB2.contains(&(filesystem.f_type as u32)))
-}
-
-/// Copies up to `len` bytes at `offset` to the same offset, sharing blocks where
-/// the filesystem can. Zero means that the caller must copy them.
-pub(crate) fn copy_in_kernel(from: &File, to: &File, offset: u64, len: usize) -> io::Result<usize> {
-    let (mut read_at, mut write_at) = (offset, offset);
-    match fs::copy_file_range(from, Some(&mut read_at), to, Some(&mut write_at), len)
-        .map_err(io::Error::from)
-    {
-        Err(error) if is_refusal(&error) || is_any_of(&error, &[Errno::XDEV, Errno::INTR]) => Ok(0),
-        other => other,
+pub(super) fn rename_exclusive(directory: &File, from: &OsStr, to: &OsStr) -> io::Result<()> {
+    // Android's sandbox kills a program for a call that its version does not know.
+    if cfg!(target_os = "android") {
+        return Err(Errno::NOSYS.into());
     }
+    Ok(fs::renameat_with(directory, from, directory, to, RenameFlags::NOREPLACE)?)
 }
 
-/// Starts writing a range to the disk, so that the sync has less to wait for.
-pub(crate) fn start_write_back(file: &File, offset: u64, len: u64) -> io::Result<()> {
-    // SAFETY: the descriptor is open, and the call touches none of our memory.
-    match unsafe {
-        libc::sync_file_range(file.as_raw_fd(), offset as _, len as _, libc::SYNC_FILE_RANGE_WRITE)
-    } {
-        0 => Ok(()),
-        _ => if_allowed(Err(io::Error::last_os_error())).map(drop),
-    }
-}
-
-/// Makes sure of the blocks for a range, where the filesystem can, without changing the length.
-/// Not `fs2`'s `allocate`: on Linux it reports the wrong error for a full disk.
-pub(crate) fn reserve(file: &File, offset: u64, len: u64) -> io::Result<()> {
-    const BTRFS: u32 = 0x9123_683E;
-    let allocate = |flags: FallocateFlags, offset, len| {
-        let call = || fs::fallocate(file, flags | FallocateFlags::KEEP_SIZE, offset, len);
-        match retry_on_intr(call).map_err(io::Error::from) {
-            Err(error) if is_unsupported(&error) => Ok(()),
-            other => other,
-        }
+/// Asks FUSE and network filesystems afresh, because their caches can hide a change.
+pub(super) fn stat(start: BorrowedFd<'_>, path: &Path, flags: AtFlags) -> io::Result<Stat> {
+    let fresh = flags | AtFlags::EMPTY_PATH | AtFlags::STATX_FORCE_SYNC;
+    let call = || fs::statx(start, path, fresh, StatxFlags::BASIC_STATS);
+    let raw = match cfg!(target_os = "linux").then(call) {
+        // Android, old kernels and old container sandboxes do not allow the call.
+        None | Some(Err(Errno::NOSYS | Errno::PERM)) => return plain_stat(start, path, flags),
+        Some(raw) => raw?,
     };
-    // btrfs takes new blocks even to overwrite, and cannot hold them for us. So we
-    // see that there are enough, by taking as many past the end and giving them back.
-    if fs::fstatfs(file)?.f_type as u32 == BTRFS {
-        const LARGEST_BLOCK: u64 = 64 << 10;
-        // Far past it, or the hole could fall on what another program appends meanwhile.
-        const CLEARANCE: u64 = 1 << 40;
-        let end = file.metadata()?.len().next_multiple_of(LARGEST_BLOCK) + CLEARANCE;
-        let room = len.next_multiple_of(LARGEST_BLOCK);
-        allocate(FallocateFlags::empty(), end, room)?;
-        allocate(FallocateFlags::PUNCH_HOLE, end, room)?;
-    }
-    allocate(FallocateFlags::empty(), offset, len)
+    let time = |time: StatxTimestamp| FileTime::from_unix_time(time.tv_sec, time.tv_nsec);
+    let has = |attributes| raw.stx_attributes.intersects(attributes);
+    Ok(Stat {
+        id: FileId {
+            device: fs::makedev(raw.stx_dev_major, raw.stx_dev_minor),
+            inode: raw.stx_ino,
+        },
+        kind: kind_of(raw.stx_mode.into()),
+        len: raw.stx_size,
+        allocated: raw.stx_blocks.saturating_mul(512),
+        links: raw.stx_nlink.into(),
+        mode: u32::from(raw.stx_mode) & 0o7777,
+        owner: raw.stx_uid,
+        group: raw.stx_gid,
+        accessed: time(raw.stx_atime),
+        modified: time(raw.stx_mtime),
+        changed: time(raw.stx_ctime),
+        is_immutable: has(StatxAttributes::IMMUTABLE | StatxAttributes::APPEND),
+        is_mount_point: has(StatxAttributes::MOUNT_ROOT),
+    })
 }
 
-/// Keeps a file open, and so its lock held, without using up a descriptor:
-/// a mapping refers to the open file just as a descriptor does.
-#[derive(Debug)]
-pub(crate) struct Pin(*mut c_void);
+/// Only `statx` tells. Without it the rename gives the answer, only later.
+pub(super) fn is_immutable(_: &fs::Stat) -> bool {
+    false
+}
 
-// SAFETY: the address is never read or written, only unmapped, once.
-unsafe impl Send for Pin {}
-// SAFETY: a shared `Pin` has no operations.
-unsafe impl Sync for Pin {}
+fn filesystem_type(file: &File) -> Option<u32> {
+    fs::fstatfs(file).ok().map(|filesystem| filesystem.f_type as u32)
+}
 
-impl Pin {
-    /// `None` where the file cannot be mapped.
-    pub fn new(file: &File) -> Option<Self> {
-        // SAFETY: the kernel picks a free address, and the page cannot be accessed.
-        let address = unsafe {
-            mmap(std::ptr::null_mut(), 1, ProtFlags::empty(), MapFlags::PRIVATE, file, 0)
-        };
-        address.ok().map(Self)
+pub(super) fn storage(file: &File) -> Storage {
+    match filesystem_type(file) {
+        Some(FUSE) => Storage::Fuse,
+        Some(NFS | KERNEL_AFS) => Storage::Network,
+        Some(CIFS | SMB2) => Storage::Smb,
+        _ => Storage::Local,
     }
 }
 
-impl Drop for Pin {
-    fn drop(&mut self) {
-        // SAFETY: this is exactly the mapping made in `new`, so the call cannot fail.
-        let _ = unsafe { munmap(self.0, 1) };
-    }
+/// Whether the kernel alone decides about ownership there.
+pub(super) fn has_no_server(file: &File) -> bool {
+    matches!(filesystem_type(file), Some(EXT | XFS | BTRFS | TMPFS | OVERLAY))
+}
+
+pub(super) fn has(power: Power) -> bool {
+    let needed = match power {
+        Power::GiveAway => CapabilitySet::CHOWN,
+        Power::ActAsOwner => CapabilitySet::FOWNER,
+        Power::KeepSetId => CapabilitySet::FSETID,
+    };
+    capabilities(None).map_or_else(|_| geteuid().is_root(), |sets| sets.effective.contains(needed))
+}
+
+/// The level of `fs.protected_regular`, or 0 if it cannot be read.
+pub(super) fn protected_regular() -> u8 {
+    let level = std::fs::read("/proc/sys/fs/protected_regular").unwrap_or_default();
+    level.first().map_or(0, |digit| digit.saturating_sub(b'0'))
+}
+
+fn umask() -> Option<u32> {
+    let status = std::fs::read("/proc/self/status").ok()?;
+    let digits =
+        status.split(|byte| *byte == b'\n').find_map(|line| line.strip_prefix(b"Umask:\t"))?;
+    Some(digits.iter().fold(0, |mask, digit| mask << 3 | u32::from(digit & 7)))
 }

@@ -1,20 +1,27 @@
 //! Linux: watching and finding processes.
 
-use std::fs::{self, File};
+use std::fs;
 use std::os::fd::OwnedFd;
 
+use rustix::pipe::{PipeFlags, fcntl_getpipe_size, fcntl_setpipe_size, pipe_with};
 use rustix::process::{Pid, PidfdFlags, pidfd_open};
 
 use crate::sys::unix::process::Listed;
 
 /// Becomes readable when the process exits. `None` before Linux 5.3.
 pub fn exit_notice(pid: Pid) -> Option<OwnedFd> {
-    pidfd_open(pid, PidfdFlags::empty()).ok()
+    // Android's sandbox kills a program for a call that its version does not know.
+    cfg!(target_os = "linux").then(|| pidfd_open(pid, PidfdFlags::empty()).ok())?
 }
 
-pub fn enlarge_pipe(pipe: &File) {
-    // Only speed depends on it.
-    let _ = rustix::pipe::fcntl_setpipe_size(pipe, 1 << 20);
+/// The read end, the write end and the capacity.
+pub fn large_pipe() -> std::io::Result<(OwnedFd, OwnedFd, Option<u64>)> {
+    let (read_end, write_end) = pipe_with(PipeFlags::CLOEXEC)?;
+    // Only root may have the first size. An ordinary user's quota can deny the second as well.
+    let capacity = fcntl_setpipe_size(&read_end, 2 << 20)
+        .or_else(|_| fcntl_setpipe_size(&read_end, 1 << 20))
+        .or_else(|_| fcntl_getpipe_size(&read_end));
+    Ok((read_end, write_end, capacity.ok().map(|size| size as u64)))
 }
 
 /// The living processes. Those of our session that have `mark` in their

@@ -5,8 +5,7 @@ use std::io;
 use std::os::fd::AsRawFd;
 
 use super::acl::{Acl, is_undeletable};
-use super::{check, flags};
-use crate::sys::unix::xattr;
+use super::{check, flags, xattr};
 use crate::sys::{Loss, if_allowed};
 
 /// The other flags describe the old bytes, or forbid a rewrite.
@@ -85,6 +84,16 @@ impl Attributes {
             clear()?;
             return Ok(false);
         }
+        Ok(true)
+    }
+
+    /// Nothing has to be set before the first byte here.
+    pub fn prepare_empty(_: &File, _old: &File) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// The mode has no effect on the ACL here.
+    pub fn give_after_mode(&self, _: &File, _mode: u32, _is_old_mode: bool) -> io::Result<bool> {
         Ok(true)
     }
 

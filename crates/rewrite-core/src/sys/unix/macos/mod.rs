@@ -1,8 +1,12 @@
-//! macOS: the full sync, flags, and what it lacks that Linux has.
+//! macOS and iOS: the full sync, flags, and the kinds of filesystem.
 
 mod acl;
 mod attributes;
+#[path = "../fallback.rs"]
+mod fallback;
 mod processes;
+#[path = "../xattr.rs"]
+mod xattr;
 
 use std::ffi::{OsStr, c_int};
 use std::fs::File;
@@ -13,12 +17,14 @@ use rustix::fs::{self, OFlags};
 use rustix::io::{Errno, retry_on_intr};
 
 pub(super) use self::attributes::Attributes;
-pub(super) use self::processes::{enlarge_pipe, exit_notice, list_processes};
+pub(crate) use self::fallback::*;
+pub(super) use self::processes::{exit_notice, list_processes};
 use super::{DirHandle, is_unsupported};
-use crate::sys::Privacy;
+use crate::sys::Storage;
 
 pub(super) const SEARCH_ONLY: OFlags = OFlags::from_bits_retain(libc::O_SEARCH as _);
-pub(super) const NO_ATTRIBUTE: Errno = Errno::NOATTR;
+pub(super) const RANGE_LOCKS: Option<(c_int, c_int)> = Some((libc::F_OFD_SETLK, libc::F_OFD_GETLK));
+const NO_ATTRIBUTE: Errno = Errno::NOATTR;
 
 unsafe extern "C" {
     fn fsync_volume_np(descriptor: c_int, flags: c_int) -> c_int;
@@ -30,15 +36,6 @@ fn check(result: c_int) -> io::Result<c_int> {
 }
 
 impl DirHandle {
-    /// macOS has no such thing.
-    pub fn create_unnamed(&self, _: Privacy) -> io::Result<Option<File>> {
-        Ok(None)
-    }
-
-    pub fn name_unnamed(&self, _: &File, _: &OsStr) -> io::Result<bool> {
-        Ok(false)
-    }
-
     pub fn sync(&self) -> io::Result<()> {
         const FULL_SYNC: c_int = 0x1;
         const WAIT: c_int = 0x2;
@@ -67,36 +64,29 @@ fn flags(file: &File) -> io::Result<u32> {
 }
 
 /// Finder calls it "Locked".
-pub(super) fn is_immutable(file: &File) -> io::Result<bool> {
-    let locks = libc::UF_IMMUTABLE | libc::UF_APPEND | libc::SF_IMMUTABLE | libc::SF_APPEND;
-    Ok(flags(file)? & locks != 0)
+pub(super) fn is_immutable(stat: &fs::Stat) -> bool {
+    stat.st_flags & (libc::UF_IMMUTABLE | libc::UF_APPEND | libc::SF_IMMUTABLE | libc::SF_APPEND)
+        != 0
 }
 
-/// Only directories can be mounted on.
-pub(super) fn is_mount_point(_: &File) -> bool {
-    false
+pub(super) fn rename_exclusive(directory: &File, from: &OsStr, to: &OsStr) -> io::Result<()> {
+    Ok(fs::renameat_with(directory, from, directory, to, fs::RenameFlags::NOREPLACE)?)
 }
 
-/// On SMB, `flock` is mandatory for every other descriptor.
-pub(super) fn locks_bar_readers(directory: &File) -> bool {
-    fs::fstatfs(directory).is_ok_and(|filesystem| {
-        filesystem.f_fstypename.map(|letter| letter as u8).starts_with(b"smbfs\0")
-    })
+pub(super) fn storage(file: &File) -> Storage {
+    let Ok(filesystem) = fs::fstatfs(file) else { return Storage::Local };
+    if filesystem.f_fstypename.map(|letter| letter as u8).starts_with(b"smbfs\0") {
+        Storage::Smb
+    } else if filesystem.f_flags & libc::MNT_LOCAL as u32 == 0 {
+        Storage::Network
+    } else {
+        Storage::Local
+    }
 }
 
-/// Zero means that the caller must copy the bytes: macOS clones only whole files.
-pub(crate) fn copy_in_kernel(
-    _from: &File,
-    _to: &File,
-    _offset: u64,
-    _len: usize,
-) -> io::Result<usize> {
-    Ok(0)
-}
-
-/// macOS cannot start a write-back without waiting for it.
-pub(crate) fn start_write_back(_: &File, _offset: u64, _len: u64) -> io::Result<()> {
-    Ok(())
+/// Whether the kernel alone decides about ownership there.
+pub(super) fn has_no_server(file: &File) -> bool {
+    storage(file) == Storage::Local
 }
 
 /// Makes sure of the blocks past the end, where the filesystem can, without changing the length.
@@ -116,15 +106,5 @@ pub(crate) fn reserve(file: &File, offset: u64, len: u64) -> io::Result<()> {
     match check(unsafe { libc::fcntl(file.as_raw_fd(), libc::F_PREALLOCATE, &raw mut request) }) {
         Err(error) if is_unsupported(&error) => Ok(()),
         other => other.map(drop),
-    }
-}
-
-/// A mapping does not keep a lock here, so each lock needs its descriptor.
-#[derive(Debug)]
-pub(crate) struct Pin;
-
-impl Pin {
-    pub fn new(_: &File) -> Option<Self> {
-        None
     }
 }

@@ -1,7 +1,6 @@
 //! macOS: watching and finding processes.
 
 use std::ffi::c_int;
-use std::fs::File;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 use std::ptr::{null, null_mut};
 
@@ -28,9 +27,6 @@ pub fn exit_notice(pid: Pid) -> Option<OwnedFd> {
         Some(queue)
     }
 }
-
-/// A pipe grows by itself here, as far as it can.
-pub fn enlarge_pipe(_: &File) {}
 
 /// The living processes. Those of our session that have `mark` in their
 /// environment are marked; a daemon that left the session is not ours to end.

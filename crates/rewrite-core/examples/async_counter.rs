@@ -1,0 +1,27 @@
+//! Counts visits from many tasks at once, and loses none.
+//!
+//! Usage: `cargo run --features tokio --example async_counter FILE`
+
+use rewrite_core::Options;
+use tokio::task::JoinSet;
+
+#[tokio::main]
+async fn main() -> anyhow::Result<()> {
+    let path = std::env::args().nth(1).ok_or(anyhow::anyhow!("usage: async_counter FILE"))?;
+    let mut visits = JoinSet::new();
+    for _ in 0..20 {
+        let path = path.clone();
+        // The whole update runs on the blocking pool, so no task holds the lock across an await.
+        visits.spawn(rewrite_core::tokio::run(Options::new().create(true), move |options| {
+            options.update(path, |text| {
+                let count: u64 = if text.is_empty() { 0 } else { text.trim().parse()? };
+                *text = format!("{}\n", count + 1);
+                Ok(())
+            })
+        }));
+    }
+    while let Some(visit) = visits.join_next().await {
+        visit??;
+    }
+    Ok(())
+}

@@ -1,0 +1,67 @@
+//! A regular file as a command's stdout.
+//!
+//! It is never the file that is committed: its bytes are copied into the draft. So nothing
+//! that the command has left running can write into the user's file afterwards.
+
+use std::fs::File;
+use std::process::{Command, Stdio};
+
+use super::supervise::Supervisor;
+use crate::draft::reader::{ReadFailure, Reader};
+use crate::error::cause::{During, Step};
+use crate::sibling::scratch::TempName;
+use crate::sibling::staging::{beside_or_temp, in_first_usable};
+use crate::sys::{self, Access, FileLocking, Privacy};
+use crate::target::Target;
+use crate::transfer::BLOCK;
+
+const STORING: &str = "store the command's output";
+
+#[derive(Debug)]
+pub(super) struct OutputFile {
+    file: File,
+    len: u64,
+    _name: Option<TempName>,
+}
+
+impl OutputFile {
+    /// Runs `command`, and waits until all that it started have closed the file too.
+    pub fn fill(command: &mut Command, supervisor: &Supervisor<'_>, target: &Target) -> Step<Self> {
+        let (theirs, ours, mut name) =
+            in_first_usable(beside_or_temp(&target.place.directory), STORING, |directory| {
+                let (theirs, name) =
+                    TempName::create(directory, Privacy::OnlyUs).during(STORING)?;
+                check_room(&theirs, 0).and_then(|()| theirs.set_len(0)).during(STORING)?;
+                let ours = directory.open_file(name.name(), Access::ReadWrite).during(STORING)?;
+                Ok((theirs, ours, Some(name)))
+            })?;
+        // Without a name, not even a kill leaves it behind. Only a local disk allows that.
+        if let Some(mut name) =
+            name.take_if(|name| name.place.directory.storage == sys::Storage::Local)
+        {
+            name.remove().during(STORING)?;
+        }
+        // Every process that inherits the file shares this lock, and the last to close it ends it.
+        let is_locked = matches!(sys::try_lock_file(&theirs).during(STORING)?, FileLocking::Won);
+        let running = supervisor.start(command.stdout(theirs), sys::Stdout::AsGiven);
+        command.stdout(Stdio::null());
+        running?.finish(&mut |_| Ok(()), &|| {
+            is_locked && matches!(sys::try_lock_file(&ours), Ok(FileLocking::Busy))
+        })?;
+        let len = sys::stat_file(&ours).during(STORING)?.len;
+        check_room(&ours, len).during(STORING)?;
+        Ok(Self { file: ours, len, _name: name })
+    }
+
+    pub fn content(&self) -> Step<Reader> {
+        let file = self.file.try_clone().during(STORING)?;
+        Ok(Reader::new(Some(file.into()), self.len, ReadFailure::default()))
+    }
+}
+
+/// A command may ignore a full disk or a limit on the size. If so, one more block fails for us too.
+fn check_room(file: &File, len: u64) -> std::io::Result<()> {
+    sys::write_all_at(file, &[0], len.next_multiple_of(BLOCK as u64))?;
+    // NFS and FUSE report a failed write only when the file is closed.
+    sys::close(file.try_clone()?)
+}

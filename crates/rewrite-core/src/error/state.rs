@@ -1,0 +1,115 @@
+//! What the file holds after an error.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use super::printable::printable;
+
+/// What the file holds after an [`Error`](crate::Error).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum FileState {
+    /// This rewrite did not change or create it. Another program may have.
+    Old,
+    /// All of the new content, which a power cut may still undo.
+    New,
+    /// Possibly some of each. The old content is in the [recovery copy](crate::Error::recovery_copy).
+    /// Only [`KeepInode`](crate::KeepInode) can end this way, in this rewrite or, with
+    /// [`ErrorKind::Unrecovered`](crate::ErrorKind::Unrecovered), in an earlier one.
+    Mixed,
+    /// A rename failed, and afterwards the name was missing or could not be looked up, as can
+    /// happen on FUSE or a share. Nothing was deleted, and the message names the copies.
+    Unknown,
+}
+
+/// The same in full detail. Every error is made with one, and its message ends with it.
+#[derive(Debug)]
+pub(crate) enum EndState {
+    Unchanged,
+    NotCreated,
+    /// We did not change it, but it is not as it was either.
+    ChangedByOthers,
+    /// We changed nothing, and there is no file to speak of.
+    Untouched,
+    /// The old file returned as a copy, which lacks what is named.
+    PutBackAsCopy(String),
+    New,
+    NewButNotDurable,
+    NewWithRecoveryCopy(PathBuf),
+    /// The old file with another program's late change is at this path, unless it could not be saved.
+    NewOverLateWrite(Option<PathBuf>),
+    /// A batch could not take the change back. The old content may be in the file named.
+    NotPutBack(Option<PathBuf>),
+    Mixed(PathBuf),
+    Unknown {
+        old: Option<PathBuf>,
+        new: PathBuf,
+    },
+}
+
+impl EndState {
+    pub fn file_state(&self) -> FileState {
+        match self {
+            Self::Unchanged
+            | Self::NotCreated
+            | Self::ChangedByOthers
+            | Self::Untouched
+            | Self::PutBackAsCopy(_) => FileState::Old,
+            Self::New
+            | Self::NewButNotDurable
+            | Self::NewWithRecoveryCopy(_)
+            | Self::NewOverLateWrite(_)
+            | Self::NotPutBack(_) => FileState::New,
+            Self::Mixed(_) => FileState::Mixed,
+            Self::Unknown { .. } => FileState::Unknown,
+        }
+    }
+
+    /// Where the old content is, if it was left on the disk.
+    pub fn old_copy(&self) -> Option<&Path> {
+        match self {
+            Self::Mixed(copy) | Self::NewWithRecoveryCopy(copy) => Some(copy),
+            Self::NotPutBack(copy)
+            | Self::NewOverLateWrite(copy)
+            | Self::Unknown { old: copy, .. } => copy.as_deref(),
+            _ => None,
+        }
+    }
+}
+
+impl fmt::Display for EndState {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const NEW: &str = "the file holds the new content";
+        let old = self.old_copy().map(printable).unwrap_or_default();
+        match self {
+            Self::Unchanged => f.write_str("the file is unchanged"),
+            Self::NotCreated => f.write_str("the file was not created"),
+            Self::ChangedByOthers => {
+                f.write_str("nothing was written, but something else changed the file")
+            }
+            Self::Untouched => f.write_str("nothing was written"),
+            Self::PutBackAsCopy(lost) => {
+                write!(f, "the old content is back, in a copy that could not keep {lost}")
+            }
+            Self::New => f.write_str(NEW),
+            Self::NewButNotDurable => write!(f, "{NEW}, but a power cut may undo that"),
+            Self::NewWithRecoveryCopy(_) => write!(f, "{NEW}, and {old} may still hold the old"),
+            Self::NewOverLateWrite(Some(_)) => {
+                write!(f, "{NEW}, and the old content with that change is in {old}")
+            }
+            Self::NewOverLateWrite(None) => write!(f, "{NEW}, and that change is lost"),
+            Self::NotPutBack(None) => f.write_str("the change could not be taken back"),
+            Self::NotPutBack(Some(_)) => {
+                write!(f, "the change could not be taken back; the old content is in {old}")
+            }
+            Self::Mixed(_) => write!(
+                f,
+                "the file may hold a mixture of old and new; the old content is whole in {old}"
+            ),
+            Self::Unknown { old: copy, new } => {
+                write!(f, "the file may be missing; the new content is in {}", printable(new))?;
+                copy.as_ref().map_or(Ok(()), |_| write!(f, ", and the old content is in {old}"))
+            }
+        }
+    }
+}

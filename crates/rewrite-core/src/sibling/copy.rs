@@ -1,0 +1,49 @@
+//! A copy of a file with its metadata and times: a backup, or an old file that must be kept.
+
+use std::fs::File;
+
+use super::metadata;
+use super::scratch::{Scratch, TempName};
+use crate::error::cause::{During, Step};
+use crate::options::Settings;
+use crate::sys::{self, Chosen, Loss, Privacy, Stat};
+use crate::target::OpenDirectory;
+use crate::transfer::Zeroes;
+
+/// It has a temporary name, and is not synced yet.
+#[derive(Debug)]
+pub(crate) struct Duplicate {
+    pub file: File,
+    pub name: TempName,
+    /// What it lacks of the original's metadata.
+    pub losses: Vec<Loss>,
+}
+
+/// What is to be copied.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Original<'a> {
+    pub file: &'a File,
+    pub stat: &'a Stat,
+    pub zeroes: Zeroes,
+    /// The group and others may read and write no more than this mode lets them.
+    pub widest_mode: Option<u32>,
+}
+
+impl Original<'_> {
+    pub fn copy_into(
+        self,
+        directory: &OpenDirectory,
+        settings: &Settings,
+        action: &'static str,
+    ) -> Step<Duplicate> {
+        let copy = Scratch::create(directory, Privacy::OnlyUs).during(action)?;
+        sys::prepare_empty(&copy.file, Some(self.file), Chosen::default()).during(action)?;
+        copy.fill_from(self.file, self.stat.len, self.zeroes, settings, action)?;
+        let (file, name) = copy.into_named(self.stat.len, self.zeroes).during(action)?;
+        let mode = self.widest_mode.map(|widest| self.stat.mode & (widest | 0o7711));
+        let mut losses =
+            metadata::copy(self.file, self.stat, &file, Chosen { mode, ..Chosen::default() })?;
+        losses.extend(metadata::set_times(&file, self.stat)?);
+        Ok(Duplicate { file, name, losses })
+    }
+}

@@ -1,0 +1,125 @@
+//! The lock for FUSE and shares: an empty file, `.rewrite-HASH.lock`, beside the user's.
+//!
+//! These filesystems move an open file aside before they replace it, so the user's file cannot
+//! carry the lock. Whoever creates this one holds the lock, and every server decides that
+//! atomically. The holder also takes `flock` on it, which only shows that it is still alive.
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::io;
+use std::time::{Duration, Instant};
+
+use super::LOCKING;
+use crate::error::cause::{During, Step};
+use crate::options::Settings;
+use crate::sys::{self, Access, FileLocking, Privacy, Stat, Storage, if_present};
+use crate::target::directory::OpenDirectory;
+use crate::target::hash::hidden_name;
+
+/// A living holder is without its `flock` just after the creation and just before the removal.
+/// A lock file that stays so for this long was left by a run that was killed.
+const ABANDONED_AFTER: Duration = Duration::from_secs(2);
+const RECHECK: Duration = Duration::from_millis(5);
+
+#[derive(Debug)]
+pub(crate) struct LockFile {
+    /// `None` if the filesystem has no `flock`.
+    flocked: Option<File>,
+    directory: OpenDirectory,
+    name: OsString,
+}
+
+impl LockFile {
+    /// `None` if it is busy.
+    pub fn try_acquire(
+        directory: &OpenDirectory,
+        hash: u64,
+        settings: &Settings,
+    ) -> Step<Option<Self>> {
+        let name = hidden_name(hash, "lock");
+        let held = |flocked| Self { flocked, directory: directory.clone(), name: name.clone() };
+        loop {
+            match directory.create(&name, Privacy::UnderUmask(0o666)) {
+                Ok(file) => return held(None).show_alive(file).map(Some).during(LOCKING),
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
+                // SMB answers so while another client still has the removed one open.
+                Err(error) if is_going(&error) && directory.known.storage == Storage::Smb => {
+                    return directory.check_writable().map(|()| None).during(LOCKING);
+                }
+                Err(error) => return Err(error).during(LOCKING),
+            }
+            let Some((_, unheld)) = open_if_unheld(directory, &name)? else { return Ok(None) };
+            let is_same = |now: &Stat| (now.id, now.modified) == (unheld.id, unheld.modified);
+            let started = Instant::now();
+            while directory.stat(&name).is_ok_and(|now| is_same(&now)) {
+                if started.elapsed() >= ABANDONED_AFTER {
+                    let abandoned =
+                        open_if_unheld(directory, &name)?.filter(|(_, now)| is_same(now));
+                    return Ok(abandoned.map(|(file, _)| held(file)));
+                }
+                settings.check_cancel()?;
+                std::thread::sleep(RECHECK);
+            }
+        }
+    }
+
+    fn show_alive(mut self, file: File) -> io::Result<Self> {
+        // Other users must be able to try its `flock`, which on NFS takes write access.
+        sys::if_allowed(sys::set_mode(&file, 0o666))?;
+        let started = Instant::now();
+        loop {
+            match sys::try_lock_file(&file)? {
+                FileLocking::Won => self.flocked = Some(file),
+                // A contender is just trying it.
+                FileLocking::Busy if started.elapsed() < ABANDONED_AFTER => {
+                    std::thread::sleep(RECHECK / 5);
+                    continue;
+                }
+                _ => {}
+            }
+            return Ok(self);
+        }
+    }
+
+    pub fn is_flocked(&self) -> bool {
+        self.flocked.is_some()
+    }
+}
+
+fn is_going(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::ResourceBusy)
+        || sys::is_stale(error)
+}
+
+/// `None` if it is held or gone. Otherwise the file, if we now have its `flock`, and its facts.
+fn open_if_unheld(
+    directory: &OpenDirectory,
+    name: &OsString,
+) -> Step<Option<(Option<File>, Stat)>> {
+    let look = || {
+        let file = match directory.open_file(name, Access::ReadWrite) {
+            // Its holder could not open it up to us, so only its age can tell.
+            Err(error) if sys::is_denied(&error) => None,
+            file => Some(file?),
+        };
+        let flocked = match file.as_ref().map(sys::try_lock_file).transpose()? {
+            Some(FileLocking::Busy) => return Ok(None),
+            Some(FileLocking::Won) => file,
+            _ => None,
+        };
+        Ok(if_present(directory.stat(name))?.map(|stat| (flocked, stat)))
+    };
+    match look() {
+        Err(error) if is_going(&error) => Ok(None),
+        other => other.during(LOCKING),
+    }
+}
+
+impl Drop for LockFile {
+    fn drop(&mut self) {
+        // It is closed first, or the filesystem would move it aside and not remove it.
+        self.flocked = None;
+        // One that stays costs the next run a wait, and is removed then.
+        let _ = self.directory.remove(&self.name);
+    }
+}

@@ -1,0 +1,83 @@
+//! The same operations for async programs. This module needs the feature `tokio`.
+//!
+//! Each one runs from the lock to the commit on tokio's blocking pool, so no lock is ever held
+//! across an `await`. Dropping the future cancels what is not yet committed. A commit that has
+//! begun is finished in the background, so after a drop the file may be old or new.
+//!
+//! Like [`tokio::task::spawn_blocking`], they panic outside a tokio runtime.
+
+use std::path::Path;
+
+use crate::cancel::Cancel;
+use crate::error::cause::{BoxError, Cause};
+use crate::error::{EndState, Error, Result};
+use crate::options::Options;
+use crate::outcome::Outcome;
+
+/// [`write`](crate::write) on the blocking pool.
+///
+/// # Errors
+///
+/// Those of [`write`](crate::write).
+pub async fn write(path: impl AsRef<Path>, content: impl AsRef<[u8]>) -> Result<Outcome> {
+    let (path, content) = (path.as_ref().to_owned(), content.as_ref().to_owned());
+    run(Options::new(), move |options| options.write(path, content)).await
+}
+
+/// [`update`](crate::update) on the blocking pool.
+///
+/// # Errors
+///
+/// Those of [`update`](crate::update).
+pub async fn update(
+    path: impl AsRef<Path>,
+    edit: impl FnOnce(&mut String) -> Result<(), BoxError> + Send + 'static,
+) -> Result<Outcome> {
+    let path = path.as_ref().to_owned();
+    run(Options::new(), move |options| options.update(path, edit)).await
+}
+
+/// Calls `work` on the blocking pool with `options`, which a drop of the future now cancels too.
+/// A panic in `work` reaches you.
+///
+/// # Errors
+///
+/// The error of `work`, or [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled) if the runtime
+/// shuts down before it starts.
+///
+/// ```
+/// use rewrite_core::Options;
+///
+/// # #[tokio::main] async fn main() -> std::io::Result<()> {
+/// # let directory = tempfile::tempdir()?;
+/// # let path = directory.path().join("state/token");
+/// let options = Options::new().create_dirs(true).create_mode(0o600);
+/// rewrite_core::tokio::run(options, move |options| options.write(path, "secret")).await?;
+/// # Ok(()) }
+/// ```
+pub async fn run<T, E>(
+    options: Options,
+    work: impl FnOnce(&Options) -> Result<T, E> + Send + 'static,
+) -> Result<T, E>
+where
+    T: Send + 'static,
+    E: From<Error> + Send + 'static,
+{
+    let mut guard = CancelOnDrop(Some(Cancel::new()));
+    let options = options.with(|settings| settings.future_dropped = guard.0.clone());
+    let joined = tokio::task::spawn_blocking(move || work(&options)).await;
+    // `work` may have returned a draft, which must still be able to commit.
+    guard.0 = None;
+    joined.unwrap_or_else(|error| match error.try_into_panic() {
+        Ok(payload) => std::panic::resume_unwind(payload),
+        Err(_) => Err(Error::new(Path::new("-"), Cause::Cancelled, EndState::Untouched).into()),
+    })
+}
+
+struct CancelOnDrop(Option<Cancel>);
+
+impl Drop for CancelOnDrop {
+    fn drop(&mut self) {
+        self.0.iter().for_each(Cancel::cancel);
+    }
+}
