@@ -3,6 +3,7 @@
 #![cfg(target_os = "linux")]
 
 use std::fs;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::process::Command;
 
@@ -34,4 +35,15 @@ fn it_works_alone_in_an_empty_root() {
     inside(&["/f", "-c", "true"]).run().exits(125).says("bash");
     assert_eq!(root.text("f"), "through the inode\n");
     assert_eq!(root.names(), ["f", "f.bak", "rewrite"]);
+
+    // Names come from the image's own files, with no name service to load.
+    inside(&["--owner", "app", "/f"]).feed("secret\n").exits(125).says("no such user");
+    root.write("etc/passwd", "root:x:0:0::/:\napp:x:4321:4321::/:\n");
+    root.write("etc/group", "web:x:77:app\n");
+    root.write("templates/sub/a.in", "secret\n");
+    let render =
+        ["--from", "/templates", "--strip-suffix", ".in", "--owner", "app:web", "/run/app"];
+    inside(&render).run().succeeds();
+    let rendered = root.join("run/app/sub/a").metadata().unwrap();
+    assert_eq!((rendered.uid(), rendered.gid()), (4321, 77));
 }

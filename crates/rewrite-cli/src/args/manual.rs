@@ -7,16 +7,17 @@ use clap_complete::Shell;
 use clap_mangen::Man;
 use clap_mangen::roff::{Roff, bold, roman};
 
-use crate::args::{Args, Document, USAGE};
+use crate::args::{Args, Document, USAGE, completions};
 
 type Table = &'static [(&'static str, &'static str)];
 
 /// The first few are in the short help too.
 const EXAMPLES: Table = &[
     ("rewrite names.txt -- sort -u", "Filter a file in place"),
-    ("rewrite app.log -c 'grep -v DEBUG | tail'", "Filter it through a pipeline"),
+    ("rewrite words.txt -c 'sort | uniq -c'", "Filter it through a pipeline"),
     ("rewrite --from app.tmpl app.conf -- envsubst", "Render a template"),
-    ("date | rewrite -a starts.log", "Take stdin, as sponge does"),
+    ("date | rewrite started.txt", "Take stdin, as sponge does"),
+    ("rewrite --from templates conf.d -- envsubst", "Render a whole directory"),
     ("rewrite -nd *.json -- jq -S .", "See what would change"),
     ("rewrite -e app.json --check 'jq empty'", "Edit, and save only if valid"),
     ("rewrite -e notes.txt -- sed -i s/a/b/", "Make an in-place tool safe"),
@@ -25,23 +26,70 @@ const EXAMPLES: Table = &[
 const SHORT_EXAMPLES: usize = 4;
 
 const EXIT_STATUS: Table = &[
-    ("0", "Done: FILE is new, or was already equal"),
-    ("1", "Declined at --confirm; or, with --exit-code, a file changed or would"),
-    ("123", "Failed after the change began; the message says what FILE holds"),
+    ("0", "FILE has the new content, or had it already"),
+    ("1", "You declined at --confirm, or --exit-code found a change"),
+    ("123", "The run failed after FILE changed; the message says what it holds"),
     ("124", "The command ran out of time"),
-    ("125", "Usage error, refusal, conflict, failed check or I/O error"),
+    ("125", "A usage error, refusal, conflict, I/O error, or failed check or --then"),
     ("126", "The command cannot be run"),
     ("127", "The command was not found"),
     ("other", "The command's own status, or 128+N if signal N killed it"),
 ];
 
 const ENVIRONMENT: Table = &[
-    ("REWRITE_FILE", "Set for the command: the path of FILE"),
-    ("REWRITE_RUN", "Set for the command: marks its children, to end them with it"),
-    ("VISUAL, EDITOR", "The editor for --edit"),
-    ("TMPDIR", "Where to work if FILE's own directory cannot be written"),
-    ("NO_COLOR", "Turns off the colours of a diff"),
+    ("REWRITE_FILE", "The command finds the path of FILE here"),
+    ("REWRITE_RUN", "This marks the command's children, so that they can be stopped"),
+    ("VISUAL, EDITOR", "These name the editor for --edit"),
+    ("TMPDIR", "Content waits here if FILE's directory cannot be written"),
+    ("NO_COLOR", "If this is set, a diff has no colours"),
 ];
+
+/// The sections that only the manual page has.
+const SCRIPTS: Table = &[
+    (
+        "Conditions",
+        "As under 'set -e', a command may fail if it is in a condition or to the left of && or ||. \
+         So 'cd dir && make; echo done' succeeds. Separate steps that must succeed with ';'.",
+    ),
+    (
+        "Pipelines",
+        "Only the last stage of a pipeline can be tested, so 'a | b || true' still fails when a \
+         does. Write '{ a || true; } | b', or use --ok-exit a=CODE.",
+    ),
+    (
+        "Closed pipes",
+        "A tool that answers a closed pipe with an error status, as Python does, counts as failed. \
+         Let the next stage read to the end, with 'sed -n 1,10p' in place of 'head'.",
+    ),
+    (
+        "Failures that go unseen",
+        "A failure in a background job or in >(...) can go unseen unless the script waits for it.",
+    ),
+    (
+        "Other shells",
+        "Scripts run in bash. Without bash, they run in an sh that has pipefail, which has further \
+         limits. The file docs/scripts.md in the source lists all the limits of each shell.",
+    ),
+];
+
+const FILES: Table = &[
+    (
+        ".rewrite-HASH.old",
+        "The old file is kept under this name, beside FILE, after a run that was probably a slip \
+         or while another program had FILE open for writing. A warning names it.",
+    ),
+    (
+        ".rewrite-XXXXXXXX.conflict",
+        "This is the old file with a change that another program made just before it was replaced.",
+    ),
+    (
+        ".rewrite-HASH.recovery",
+        "This holds the old content while --keep-inode writes into FILE. It stays after a crash, and \
+         the next run says how to restore it.",
+    ),
+];
+
+const SEE_ALSO: &str = "bash(1), envsubst(1), patch(1), sed(1), sponge(1), fsync(2), rename(2)";
 
 fn section(title: &str, rows: &[(&str, &str)]) -> String {
     let width = rows.iter().map(|(term, _)| term.len()).max().unwrap_or(0);
@@ -50,7 +98,7 @@ fn section(title: &str, rows: &[(&str, &str)]) -> String {
     })
 }
 
-/// One screen: the examples, and the common options under one heading.
+/// The examples and the common options, on one screen of 24 lines.
 pub fn short_help() -> String {
     let examples = section("Examples", &EXAMPLES[..SHORT_EXAMPLES]);
     let template = format!(
@@ -80,13 +128,11 @@ pub fn generate(document: Document) -> io::Result<Vec<u8>> {
         Document::Fish => Shell::Fish,
         Document::Powershell => Shell::PowerShell,
     };
-    let mut script = Vec::new();
-    clap_complete::generate(shell, &mut Args::command(), "rewrite", &mut script);
-    Ok(script)
+    Ok(completions::script(shell).into_bytes())
 }
 
 fn manual_page(command: Command) -> io::Result<Vec<u8>> {
-    // Or an option that the short help leaves out would have no text here.
+    // Otherwise an option that the short help leaves out would have no text here.
     let command = command.mut_args(|arg| arg.hide_short_help(false));
     let (man, mut page) = (Man::new(command), Vec::new());
     man.render_title(&mut page)?;
@@ -100,14 +146,19 @@ fn manual_page(command: Command) -> io::Result<Vec<u8>> {
     man.render_description_section(&mut page)?;
     man.render_options_section(&mut page)?;
     let mut tables = Roff::new();
-    for (title, rows) in
-        [("EXAMPLES", EXAMPLES), ("EXIT STATUS", EXIT_STATUS), ("ENVIRONMENT", ENVIRONMENT)]
-    {
+    for (title, rows) in [
+        ("LIMITS OF SCRIPTS", SCRIPTS),
+        ("EXAMPLES", EXAMPLES),
+        ("EXIT STATUS", EXIT_STATUS),
+        ("ENVIRONMENT", ENVIRONMENT),
+        ("FILES", FILES),
+    ] {
         tables.control("SH", [title]);
         for (term, meaning) in rows {
             tables.control("TP", []).text([bold(*term)]).text([roman(*meaning)]);
         }
     }
+    tables.control("SH", ["SEE ALSO"]).text([roman(SEE_ALSO)]);
     tables.to_writer(&mut page)?;
     Ok(page)
 }

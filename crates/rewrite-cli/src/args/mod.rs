@@ -1,20 +1,28 @@
 //! The command line as it is typed. `--help`, the manual page and the completions all come from here.
 
+pub mod completions;
 pub mod files;
 pub mod manual;
 pub mod ok_exit;
+pub mod operands;
+pub mod owner;
 pub mod usage;
 pub mod values;
 
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
+use std::path::{Path, is_separator};
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use clap::{Arg, ArgAction, Parser, ValueEnum, ValueHint};
 
+use crate::args::operands::Operands;
+
 const USAGE: &str = "rewrite [OPTIONS] FILE... -- COMMAND [ARG]...
        rewrite [OPTIONS] FILE... -c SCRIPT
        rewrite [OPTIONS] --edit FILE... [-- COMMAND...]
+       rewrite [OPTIONS] --from DIR OUT_DIR [-- COMMAND...]
        COMMAND | rewrite [OPTIONS] FILE";
 
 const DESCRIPTION: &str = "\
@@ -23,7 +31,8 @@ error, signal or power cut, FILE holds all of its old content or all of its new.
 attributes stay, and so do symlinks. Rewrites of one file take turns, and a change by another program meanwhile is \
 detected and kept. Output that equals the old content changes nothing.
 
-With no COMMAND, the new content is our standard input. That cannot tell whether its producer failed; -c can.";
+With no COMMAND, the new content is read from standard input. A pipe does not show whether the command before it \
+failed, so half of an output would be saved. To be safe from that, run the command with -c instead.";
 
 const SOURCE: &str = "New content";
 const REVIEW: &str = "Review";
@@ -44,7 +53,7 @@ const OTHER: &str = "Other";
     mut_args = last_one_wins
 )]
 pub struct Args {
-    /// The files to change; '-' is from stdin to stdout
+    /// The files to change. A FILE of '-' reads stdin and writes to stdout
     #[arg(value_name = "FILE", value_hint = ValueHint::FilePath, hide_short_help = true)]
     pub files: Vec<OsString>,
 
@@ -52,31 +61,45 @@ pub struct Args {
     #[arg(last = true, value_name = "COMMAND", hide_short_help = true)]
     pub command: Vec<OsString>,
 
-    /// Filter through a shell pipeline
+    /// Filter the file through a shell script
     ///
-    /// A failure of any command or stage fails it. A stage that a later one cuts off, as in 'sort | head', is no
-    /// failure. FILE is $1. Uses bash, or else an sh that has pipefail.
+    /// The script fails if any command or pipeline stage in it fails. A stage that is cut off by a
+    /// later one, as sort is in 'sort | head', does not count as failed. The path of FILE is $1.
     #[arg(short = 'c', long, value_name = "SCRIPT", conflicts_with = "command", help_heading = SOURCE)]
     pub shell: Option<OsString>,
 
     /// Let an editor or in-place tool change a copy
     ///
-    /// COMMAND gets the path of a private copy as its last argument. The default is $VISUAL, $EDITOR or vi. If what
-    /// you typed cannot be saved, the copy stays and the message names it.
+    /// COMMAND gets the path of a private copy as its last argument. Without COMMAND, this runs
+    /// $VISUAL, $EDITOR or vi. If what you typed cannot be saved, the copy is kept and the message
+    /// names it.
     #[arg(short, long, help_heading = SOURCE)]
     pub edit: bool,
 
-    /// Replace STR in COMMAND's arguments with the path
+    /// Replace STR in COMMAND's arguments with the path of FILE
+    ///
+    /// With --edit, it is replaced with the path of the copy.
     #[arg(short = 'I', value_name = "STR", hide_short_help = true, help_heading = SOURCE)]
     pub placeholder: Option<String>,
 
-    /// Read PATH, not FILE ('-' is stdin)
-    #[arg(long, value_name = "PATH", value_hint = ValueHint::FilePath, help_heading = SOURCE)]
+    /// Read this file or directory in place of FILE
+    ///
+    /// A PATH of '-' is stdin. If PATH is a directory, FILE is a directory too, and is created if
+    /// it is missing. Each file under PATH then becomes the file at the same relative path under
+    /// FILE.
+    #[arg(long, value_name = "PATH", value_hint = ValueHint::AnyPath, help_heading = SOURCE)]
     pub from: Option<OsString>,
+
+    /// Render only the templates that end in SUFFIX, and drop it from their names
+    ///
+    /// This needs --from with a directory.
+    #[arg(long, value_name = "SUFFIX", hide_short_help = true, help_heading = SOURCE)]
+    pub strip_suffix: Option<OsString>,
 
     /// Add the output after the old content
     ///
-    /// All of it is added, or none. As with >>, the command reads our stdin and not FILE.
+    /// Either all of the output is added or none of it. As with >>, the command reads our stdin and
+    /// not FILE.
     #[arg(short, long, help_heading = SOURCE)]
     pub append: bool,
 
@@ -84,64 +107,101 @@ pub struct Args {
     #[arg(long, help_heading = SOURCE)]
     pub allow_empty: bool,
 
-    /// More exit statuses that mean success: 1 for grep
+    /// Accept more exit statuses, such as grep=1
     ///
-    /// Separate several with commas.
+    /// NAME=CODE accepts CODE from that program alone. A bare CODE accepts it from every command of
+    /// a script, which can hide a failure. Separate several with commas.
     #[arg(long, value_name = "CODES", value_delimiter = ',', value_parser = ok_exit::OkExit::parse, help_heading = SOURCE)]
     pub ok_exit: Vec<ok_exit::OkExit>,
 
-    /// End the command and its children after 30, 1.5s, 200ms or 2m
+    /// Choose what the command's stdout is: 'pipe', the default, or 'file'
+    ///
+    /// Use 'file' for a program that seeks in its output, as sox does, or that exits before a pipe
+    /// has taken all of it, as some Node programs do.
+    #[arg(long, value_name = "KIND", hide_possible_values = true, hide_short_help = true, help_heading = SOURCE)]
+    pub stdout: Option<Stdout>,
+
+    /// Stop the command and its children if they run for longer than DURATION
+    ///
+    /// A DURATION is a number of seconds, or a number with a unit: 200ms, 1.5s, 2m or 1h. The
+    /// scripts of --check and --then each get the same time.
     #[arg(long, value_name = "DURATION", value_parser = values::timeout, hide_short_help = true, help_heading = SOURCE)]
     pub timeout: Option<Duration>,
 
-    /// Commit only if SCRIPT accepts the new content
+    /// Save only if SCRIPT accepts the new content
     ///
-    /// It gets the content on stdin, and in a file at $1.
+    /// The script gets a copy of the new content, both on stdin and as the path $1. FILE itself is
+    /// still old at that point.
     #[arg(long, value_name = "SCRIPT", help_heading = REVIEW)]
     pub check: Option<OsString>,
 
-    /// Change nothing; print the files that would change
+    /// Run SCRIPT after a change; undo if it fails
+    ///
+    /// The script runs once, after all files are saved and while they are still locked. If it fails
+    /// or is interrupted, every file is put back. Use it to reload a server, or for a check that
+    /// needs the real path. It implies --all-or-nothing.
+    #[arg(long, value_name = "SCRIPT", help_heading = REVIEW)]
+    pub then: Option<OsString>,
+
+    /// Only print the files that would change
     #[arg(short = 'n', long, help_heading = REVIEW)]
     pub dry_run: bool,
 
     /// Print a unified diff
     ///
-    /// With --dry-run it takes the place of the names. Binary or very large content gets one line.
+    /// With --dry-run, the diff is printed in place of the names. A change to binary or very large
+    /// content is summed up in one line.
     #[arg(short, long, help_heading = REVIEW)]
     pub diff: bool,
 
-    /// Show the diff and ask on the terminal
+    /// Show the diff on the terminal, and ask before saving
     #[arg(short = 'i', long, hide_short_help = true, help_heading = REVIEW)]
     pub confirm: bool,
 
-    /// Exit with 1 if any file changed, or would
+    /// Exit with 1 if any file changed, or would change
     #[arg(long, hide_short_help = true, help_heading = REVIEW)]
     pub exit_code: bool,
 
     /// Keep the old file as FILE.bak, if it changes
+    ///
+    /// Use --backup=SUFFIX for another suffix. With --backup=DIR/, where the slash matters, the
+    /// backup goes into DIR under FILE's name.
     #[arg(short, long, value_name = "SUFFIX", num_args = 0..=1, require_equals = true, default_missing_value = ".bak", help_heading = FILE)]
     pub backup: Option<OsString>,
 
-    /// Write into the file: for mounts and hard links
+    /// Write into the file, for mounts and open logs
     ///
-    /// WHEN is 'always', the default, or 'auto': only where a rename is impossible or would lose hard links or
-    /// ownership. Readers can see a mixture while it copies. A recovery copy holds the old content until it is done.
+    /// Normally a new file is renamed over the old one. WHEN is 'always', the default, or 'auto',
+    /// which writes into the file only if a rename is impossible, would lose hard links or the
+    /// owner, or would cut off a program that is writing to it. Readers can see a mixture of old
+    /// and new during the write. A recovery copy holds the old content until it is done.
     #[arg(long, value_name = "WHEN", num_args = 0..=1, require_equals = true, default_missing_value = "always", hide_possible_values = true, help_heading = FILE)]
     pub keep_inode: Option<When>,
 
-    /// Create a missing FILE even though it is the input
+    /// Treat a missing FILE as empty, and create it
+    ///
+    /// Without this, a FILE that the command or the editor is to read must exist.
     #[arg(long, conflicts_with = "no_create", hide_short_help = true, help_heading = FILE)]
     pub create: bool,
 
-    /// Never create FILE
+    /// Fail if FILE is missing
     ///
-    /// Otherwise stdin mode, --from and --append create it.
+    /// Without this, a missing FILE is created when the content comes from stdin, --from or
+    /// --append.
     #[arg(long, hide_short_help = true, help_heading = FILE)]
     pub no_create: bool,
 
-    /// Rewrite a write-protected file, and accept the loss of its owner, group, mode, ACL or label
+    /// Create missing parent directories
     ///
-    /// Access is then narrowed, and setuid and setgid are dropped. It never overrides a conflict.
+    /// They are removed again if the run fails.
+    #[arg(short, long, hide_short_help = true, help_heading = FILE)]
+    pub parents: bool,
+
+    /// Rewrite a file that is write-protected, or whose owner, group, mode, ACL or label cannot be
+    /// kept
+    ///
+    /// If one of those is lost, permissions are removed so that nobody gains access, and so are
+    /// setuid and setgid. A change by another program is never overwritten.
     #[arg(short, long, hide_short_help = true, help_heading = FILE)]
     pub force: bool,
 
@@ -149,15 +209,23 @@ pub struct Args {
     #[arg(long, hide_short_help = true, help_heading = FILE)]
     pub keep_mtime: bool,
 
-    /// Set the mode, such as 600
+    /// Set the file's mode, such as 600
     #[arg(long, value_name = "OCTAL", value_parser = values::mode, hide_short_help = true, help_heading = FILE)]
     pub mode: Option<u32>,
+
+    /// Set the file's owner and group, by name or number
+    ///
+    /// A new owner clears setuid and setgid, unless --mode sets them.
+    #[arg(long, value_name = "USER[:GROUP]", value_parser = owner::Owner::parse, hide_short_help = true, help_heading = FILE)]
+    pub owner: Option<owner::Owner>,
 
     /// Refuse a FILE that is a symlink
     #[arg(long, hide_short_help = true, help_heading = FILE)]
     pub no_follow: bool,
 
-    /// Do not wait for the disk; a power cut can then undo the change or empty the file
+    /// Do not wait for the disk
+    ///
+    /// A power cut can then undo the change, or leave the file empty.
     #[arg(long, hide_short_help = true, help_heading = FILE)]
     pub no_sync: bool,
 
@@ -169,11 +237,13 @@ pub struct Args {
     #[arg(long, value_name = "DURATION", value_parser = values::duration, hide_short_help = true, help_heading = FILE)]
     pub lock_timeout: Option<Duration>,
 
-    /// Read more FILEs from LIST, one on each line ('-' is stdin)
+    /// Read more FILEs from LIST, one on each line
+    ///
+    /// A LIST of '-' is stdin.
     #[arg(long, value_name = "LIST", value_hint = ValueHint::FilePath, action = ArgAction::Append, hide_short_help = true, help_heading = MANY)]
     pub files_from: Vec<OsString>,
 
-    /// The names in LIST end in NULs, not newlines
+    /// Expect a NUL after each name in LIST, in place of a newline
     #[arg(short = '0', hide_short_help = true, help_heading = MANY)]
     pub null: bool,
 
@@ -183,7 +253,7 @@ pub struct Args {
     #[arg(short, long, value_name = "N", value_parser = values::jobs, hide_short_help = true, help_heading = MANY)]
     pub jobs: Option<NonZeroUsize>,
 
-    /// Change every file, or after any failure none
+    /// Change no file unless all of them can be changed
     #[arg(long, hide_short_help = true, help_heading = MANY)]
     pub all_or_nothing: bool,
 
@@ -192,6 +262,8 @@ pub struct Args {
     pub verbose: bool,
 
     /// Print no warnings or progress
+    ///
+    /// The old file is then not kept after a likely slip either.
     #[arg(short, long, hide_short_help = true, help_heading = OTHER)]
     pub quiet: bool,
 
@@ -206,13 +278,72 @@ pub struct Args {
     /// Print the version
     #[arg(short = 'V', long, action = ArgAction::Version, hide_short_help = true, help_heading = OTHER)]
     version: Option<bool>,
+
+    #[arg(skip)]
+    operands: OnceLock<Operands>,
 }
 
-/// So that an alias can be overridden. A second script or input is refused: the first would be dropped unseen.
+impl Args {
+    pub fn has_program(&self) -> bool {
+        !self.command.is_empty() || self.shell.is_some()
+    }
+
+    /// Whether FILE is `-`, or a bare `rewrite` stands in a pipe.
+    pub fn is_pipe(&self) -> bool {
+        self.files_from.is_empty() && self.files.iter().all(|file| file == "-")
+    }
+
+    /// Whether our own stdin is what the command, the editor or FILE is given.
+    pub fn takes_stdin(&self) -> bool {
+        self.from
+            .as_ref()
+            .map_or(self.is_pipe() || !(self.has_program() || self.edit), |from| from == "-")
+    }
+
+    /// Whether FILE itself is the input of the command or the editor.
+    pub fn reads_old_content(&self) -> bool {
+        self.from.is_none() && !self.append && !self.takes_stdin()
+    }
+
+    pub fn may_create(&self) -> bool {
+        self.create || !(self.no_create || self.reads_old_content())
+    }
+
+    /// The DIR of `--from DIR`.
+    pub fn template_directory(&self) -> Option<&Path> {
+        self.from.as_deref().filter(|from| *from != "-").map(Path::new).filter(|it| it.is_dir())
+    }
+
+    /// The DIR of `--backup=DIR/`.
+    pub fn backup_directory(&self) -> Option<&Path> {
+        self.backup
+            .as_deref()
+            .filter(|it| it.to_string_lossy().ends_with(is_separator))
+            .map(Path::new)
+    }
+
+    /// The arguments of the command or the script. Only a run that needs them looks them up.
+    pub fn operands(&self) -> &Operands {
+        self.operands.get_or_init(|| match &self.shell {
+            Some(script) => Operands::of_script(script),
+            None => Operands::of_command(&self.command),
+        })
+    }
+
+    /// Whether a filter has `file` among its arguments: by name, through `-I` or as `$1`.
+    pub fn command_names(&self, file: &Path) -> bool {
+        self.placeholder.is_some()
+            || (self.shell.is_some() && self.operands().has_given_path())
+            || self.operands().name(file)
+    }
+}
+
+/// A repeated option replaces the earlier one, so that a user can override an alias. A second
+/// script or input is refused instead, because the first would be dropped without a word.
 fn last_one_wins(arg: Arg) -> Arg {
     let id = arg.get_id().clone();
     let adds_up = matches!(arg.get_action(), ArgAction::Append);
-    if adds_up || ["shell", "check", "from", "placeholder"].contains(&id.as_str()) {
+    if adds_up || ["shell", "check", "then", "from", "placeholder"].contains(&id.as_str()) {
         arg
     } else {
         arg.overrides_with(id)
@@ -223,6 +354,12 @@ fn last_one_wins(arg: Arg) -> Arg {
 pub enum When {
     Always,
     Auto,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Stdout {
+    Pipe,
+    File,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]

@@ -13,27 +13,10 @@ use crate::terminal::error::{CliError, quoted};
 
 const THE_FORM: &str = "rewrite FILE -- COMMAND [ARG]...";
 
-impl Args {
-    pub fn has_program(&self) -> bool {
-        !self.command.is_empty() || self.shell.is_some()
-    }
-
-    /// Whether FILE is `-`, or a bare `rewrite` stands in a pipe.
-    pub fn is_pipe(&self) -> bool {
-        self.files_from.is_empty() && self.files.iter().all(|file| file == "-")
-    }
-
-    /// Whether our own stdin is what the command, the editor or FILE is given.
-    pub fn takes_stdin(&self) -> bool {
-        self.from
-            .as_ref()
-            .map_or(self.is_pipe() || !(self.has_program() || self.edit), |from| from == "-")
-    }
-}
-
 /// `typed` is the command line without the program's name.
 pub fn check(args: &Args, typed: &[OsString]) -> Result<(), CliError> {
     check_detached_values(args, typed)?;
+    check_templates(args)?;
     check_form(args, typed)?;
     check_placeholder(args)?;
     if args.is_pipe() {
@@ -48,6 +31,15 @@ pub fn check(args: &Args, typed: &[OsString]) -> Result<(), CliError> {
     let senseless = [
         (is_blank(&args.shell), "the script of -c is empty"),
         (is_blank(&args.check), "the script of --check is empty, and would accept anything"),
+        (is_blank(&args.then), "the script of --then is empty"),
+        (
+            args.stdout.is_some() && (!args.has_program() || args.edit),
+            "--stdout needs a command whose output is saved; --edit and stdin mode have none",
+        ),
+        (
+            args.parents && args.no_create && args.backup_directory().is_none(),
+            "--parents has no directory to create, because --no-create allows no new file",
+        ),
         (
             args.command.first().is_some_and(|program| program.is_empty()),
             "the command's name is empty",
@@ -57,7 +49,10 @@ pub fn check(args: &Args, typed: &[OsString]) -> Result<(), CliError> {
             "--ok-exit needs a command; a pipe does not carry its producer's status",
         ),
         (
-            args.timeout.is_some() && !runs_something && args.check.is_none(),
+            args.timeout.is_some()
+                && !runs_something
+                && args.check.is_none()
+                && args.then.is_none(),
             "--timeout needs a command to end",
         ),
         (
@@ -97,15 +92,43 @@ fn check_detached_values(args: &Args, typed: &[OsString]) -> Result<(), CliError
             "-b" | "--backup" if value.starts_with(['.', '~']) && !value.contains('/') => {
                 "--backup"
             }
+            "-b" | "--backup" if value.ends_with('/') && args.template_directory().is_none() => {
+                "--backup"
+            }
             _ => return None,
         };
         let has_others = args.files.len() > 1 || !args.files_from.is_empty();
-        (is_file && has_others && !Path::new(value).exists()).then_some((flag, value))
+        let is_no_file = value.ends_with('/') || !Path::new(value).exists();
+        (is_file && has_others && is_no_file).then_some((flag, value))
     });
     let Some((flag, value)) = detached else { return Ok(()) };
     let value = quoted(value);
     Err(CliError::new(format!("{flag} takes its value after '=', so {value} would be a FILE"))
-        .hint(format!("write {flag}={value}; a new file of that name is ./{value}")))
+        .hint(format!("write {flag}={value}; if you do mean a FILE, put it before {flag}")))
+}
+
+fn check_templates(args: &Args) -> Result<(), CliError> {
+    const FORM: &str = "rewrite --from DIR [--strip-suffix SUFFIX] OUT_DIR -- COMMAND [ARG]...";
+    let is_one_directory = matches!(&args.files[..], [only] if only != "-" && !only.is_empty())
+        && args.files_from.is_empty();
+    let is_bad = |suffix: &OsString| {
+        suffix.is_empty() || suffix.to_string_lossy().contains(std::path::is_separator)
+    };
+    let is_missing = |from: &&OsString| *from != "-" && !Path::new(from).exists();
+    let text = match (args.template_directory(), &args.strip_suffix) {
+        (_, Some(suffix)) if is_bad(suffix) => {
+            "the SUFFIX of --strip-suffix cannot be empty or hold a path separator".into()
+        }
+        (None, Some(_)) => match args.from.as_ref().filter(is_missing) {
+            Some(from) => format!("{}: there is no such directory of templates", printable(from)),
+            None => "--strip-suffix needs --from with a directory of templates".into(),
+        },
+        (Some(_), _) if !is_one_directory => {
+            "--from names a directory, so FILE must be the one directory to render into".to_owned()
+        }
+        _ => return Ok(()),
+    };
+    Err(CliError::new(text).hint(FORM))
 }
 
 fn check_form(args: &Args, typed: &[OsString]) -> Result<(), CliError> {
@@ -114,7 +137,7 @@ fn check_form(args: &Args, typed: &[OsString]) -> Result<(), CliError> {
         return Err(CliError::new("no command follows '--'").hint(THE_FORM));
     }
     if args.files.is_empty() && args.files_from.is_empty() && (!is_bare || args.from.is_some()) {
-        let hint = format!("{THE_FORM}, where FILE '-' is from stdin to stdout");
+        let hint = format!("{THE_FORM}, where a FILE of '-' means stdin and stdout");
         return Err(CliError::new("no FILE was given").hint(hint));
     }
     check_command_among_files(args, typed, is_bare)?;
@@ -129,7 +152,7 @@ fn check_form(args: &Args, typed: &[OsString]) -> Result<(), CliError> {
     if args.files.iter().any(|file| file == "-")
         && (args.files.len() > 1 || !args.files_from.is_empty())
     {
-        return Err(CliError::new("'-' is from stdin to stdout, and must be the only FILE")
+        return Err(CliError::new("'-' stands for stdin and stdout, so it must be the only FILE")
             .hint("a file of that name is ./-"));
     }
     Ok(())
@@ -154,7 +177,8 @@ fn check_command_among_files(
         let hint = if is_only_a_program(first.as_ref()) && Path::new(second).exists() {
             format!("the file comes first: rewrite {} -- {}", quoted(second), quoted(first))
         } else {
-            with_dashes_before(second)
+            let program = args.files[1..].iter().find(|file| is_only_a_program(file.as_ref()));
+            with_dashes_before(program.unwrap_or(second))
         };
         return Err(CliError::new("several files were given, but no command").hint(hint));
     }
@@ -162,7 +186,7 @@ fn check_command_among_files(
     let Some(program) = program.filter(|_| !args.create) else { return Ok(()) };
     let name = quoted(program);
     let hint = format!("{}; a new file of that name is ./{name}", with_dashes_before(program));
-    Err(CliError::new(format!("{name} is a command, and no file")).hint(hint))
+    Err(CliError::new(format!("{name} names a command and not a file")).hint(hint))
 }
 
 /// Whether no file has this name, but a command does.
@@ -208,14 +232,17 @@ fn check_pipe(args: &Args) -> Result<(), CliError> {
         (args.force, "--force"),
         (args.keep_mtime, "--keep-mtime"),
         (args.mode.is_some(), "--mode"),
+        (args.owner.is_some(), "--owner"),
+        (args.parents, "--parents"),
+        (args.then.is_some(), "--then"),
         (args.no_follow, "--no-follow"),
         (args.lock_timeout.is_some(), "--lock-timeout"),
         (args.all_or_nothing, "--all-or-nothing"),
     ];
     match about_a_file.into_iter().find(|(given, _)| *given) {
-        Some((_, flag)) => {
-            Err(CliError::new(format!("{flag} needs a FILE, and this goes from stdin to stdout")))
-        }
+        Some((_, flag)) => Err(CliError::new(format!(
+            "{flag} needs a FILE, but this run reads stdin and writes to stdout"
+        ))),
         None => Ok(()),
     }
 }
@@ -226,13 +253,22 @@ pub fn explain(error: &clap::Error, typed: &[OsString]) -> CliError {
     let first_paragraph =
         rendered.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();
     let text = printable(first_paragraph.lines().map(str::trim).collect::<Vec<_>>().join(" "));
+    let unknown = error.get(ContextKind::InvalidArg).map(ToString::to_string).unwrap_or_default();
+    let before = || typed.iter().take_while(|word| !word.to_string_lossy().starts_with(&unknown));
     let hint = match (error.get(ContextKind::SuggestedArg), error.kind()) {
-        (Some(similar), _) => format!("did you mean {similar}?"),
-        (None, ErrorKind::UnknownArgument) if !typed.iter().any(|word| word == "--") => {
+        // As in `rewrite f sort -u`, the option is meant for a command that lacks its `--`.
+        (_, ErrorKind::UnknownArgument)
+            if !typed.iter().any(|word| word == "--")
+                && before().any(|word| is_only_a_program(word.as_ref())) =>
+        {
             format!("a command and its options go after '--': {THE_FORM}")
         }
+        (Some(similar), _) => format!("did you mean {similar}?"),
+        (None, ErrorKind::UnknownArgument) if Path::new(&unknown).exists() => {
+            format!("write a file whose name starts with a dash as ./{}", quoted(&unknown))
+        }
         (None, ErrorKind::UnknownArgument) => {
-            "a file whose name starts with a dash is ./-name".into()
+            "'rewrite --help' lists the options; those of the command go after '--'".into()
         }
         _ => "'rewrite --help' explains the options".into(),
     };

@@ -1,54 +1,61 @@
-//! The way on from each error and warning.
+//! What the user can do about each error and warning.
+//!
+//! People paste hints without a second look, so following one must never lose data. A hint names
+//! `--allow-empty`, `--ok-exit` or `--force` only where the lack of that option is the cause.
 
 use std::env;
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::Path;
 
 use rewrite_core::{Error, ErrorKind, FileState, Warning, WarningKind, printable};
 
-use crate::args::{Args, When, usage};
+use crate::args::operands::Operands;
+use crate::args::{Args, When, files, usage};
 use crate::report::script::ScriptFailure;
 use crate::sys;
-use crate::terminal::error::quoted;
+use crate::terminal::error::{Refusal, quoted};
 
+/// A command with one of these options changes the file that it is given.
+pub const IN_PLACE_OPTIONS: [&str; 4] = ["--write", "--fix", "--in-place", "--inplace"];
+pub const NEEDS_EDIT: &str =
+    "a tool that edits in place needs --edit, which gives it a path: rewrite -e FILE -- TOOL";
+pub const NESTED: &str = "a rewrite of the same file cannot run inside another; \
+                          to apply two filters, use rewrite FILE -c 'FIRST | SECOND'";
+pub const OUTPUT_HELD_OPEN: &str =
+    "if its output is not meant for the file, start it with '>/dev/null &'";
 const NO_SHELL: &str = "no shell reads the command; for a pipeline or a quoted line, use -c SCRIPT";
+const GREPS: [&str; 5] = ["grep", "egrep", "fgrep", "ggrep", "rg"];
 
 pub fn for_error(error: &Error, args: &Args, failure: Option<&ScriptFailure>) -> Option<String> {
     if let Some(copy) = error.recovery_copy() {
-        let (restore, remove) = if env::consts::OS == "windows" {
-            // PowerShell would decode the bytes on their way through `>`.
-            let (copy, file) = (printable(copy), printable(error.path()));
-            let remove = format!(r#"del "{copy}""#);
-            (format!(r#"cmd /c copy /b "{copy}" "{file}", and then: {remove}"#), remove)
-        } else {
-            let (copy, file) = (quoted(copy), quoted(error.path()));
-            // With `<`, the shell does not empty the file unless it could open the copy.
-            (format!("cat < {copy} > {file} && rm {copy}"), format!("rm {copy}"))
-        };
-        return Some(match error.file_state() {
-            FileState::Mixed if error.file_changed() => format!("restore it with: {restore}"),
-            _ => format!(
-                "restore it with: {restore}\n  hint: or keep the file as it is, with: {remove}"
-            ),
-        });
+        return Some(for_recovery(error, copy));
     }
-    let status = error.exit_status().and_then(|status| status.code());
-    let filters = args.has_program() && !args.edit;
-    let words = || args.command.iter().chain(&args.shell).map(|word| word.to_string_lossy());
-    let is_grep = || {
-        words()
-            .any(|text| text.split_whitespace().any(|word| word.ends_with("grep") || word == "rg"))
-    };
-    let edits_in_place = || {
-        args.placeholder.is_some()
-            || words().any(|word| word.starts_with("-i") || word == "-w" || word == "-pi")
-    };
-    let names_the_file = || args.command.iter().any(|word| word == error.path().as_os_str());
+    let file = error.path();
     let hint = match error.kind() {
-        ErrorKind::NotFound => for_missing_file(error.path(), args)?,
-        ErrorKind::NotAFile if error.path().is_dir() => {
+        _ if error.file_state() == FileState::Unknown => {
+            "find out what the file holds before you delete anything or run this again"
+        }
+        // Whatever else went wrong, this is what harmed the file.
+        ErrorKind::Conflict | ErrorKind::Empty | ErrorKind::CommandFailed
+            if !args.edit && args.operands().redirect_onto(file, true) =>
+        {
+            "the script writes to the file itself with '>', which rewrite cannot undo; \
+             check what the file holds, and let the script print the new content"
+        }
+        ErrorKind::Callback => std::error::Error::source(error)?.downcast_ref::<Refusal>()?.hint,
+        ErrorKind::NotFound => for_missing_file(file, args)?,
+        ErrorKind::Io => for_missing_directory(error, args)?,
+        ErrorKind::NotAFile if file.is_dir() && args.from.is_some() => {
+            "to render into a directory, give --from the directory that holds the templates"
+        }
+        ErrorKind::NotAFile if file.is_dir() => {
             "name the files in it, or list them for --files-from"
         }
         ErrorKind::Symlink => "name the file behind the link, if you trust it",
+        ErrorKind::UntrustedFile => {
+            "its owner could read what you write; use a directory that only you can write"
+        }
         ErrorKind::WriteProtected => {
             "pass --force to rewrite it all the same; if it is another user's, run as that user"
         }
@@ -56,18 +63,29 @@ pub fn for_error(error: &Error, args: &Args, failure: Option<&ScriptFailure>) ->
             "pass --keep-inode=auto to write into the existing file"
         }
         ErrorKind::NowhereToStage => "set TMPDIR to a directory that can be written",
+        ErrorKind::MetadataLoss if args.owner.is_some() => {
+            "only root can give a file to another user, or to a group that you are not in"
+        }
         ErrorKind::MetadataLoss if args.keep_inode.is_some() => "pass --force to accept the loss",
         ErrorKind::MetadataLoss => {
             "pass --keep-inode to write into the existing file, or --force to accept the loss"
         }
-        ErrorKind::Empty if filters && edits_in_place() && !is_grep() => {
-            "a tool that edits in place needs --edit; --allow-empty would empty the file"
+        ErrorKind::Empty => for_empty_content(file, args),
+        ErrorKind::OutputCutOff => {
+            "pass --stdout=file, so that the command writes to a file and not to a pipe"
         }
-        ErrorKind::Empty => "pass --allow-empty if it should become empty",
-        ErrorKind::Conflict if filters && (edits_in_place() || names_the_file()) => {
-            "if the command changes the file itself, run it with --edit"
+        ErrorKind::CommandFailed | ErrorKind::CheckFailed | ErrorKind::ThenFailed
+            if error.exit_status().and_then(sys::shell_status) == Some(141)
+                && (args.shell.is_some() || error.kind() != ErrorKind::CommandFailed) =>
+        {
+            "141 means that a later stage stopped reading, as head does; \
+             'sed -n 1,10p' reads to the end"
         }
-        ErrorKind::Conflict if !args.edit => "run it again, to start from what the file holds now",
+        ErrorKind::Conflict => for_conflict(file, args)?,
+        ErrorKind::ThenFailed if !error.file_changed() => {
+            "what the script itself did is not undone; to see the content that it was given, \
+             add --dry-run --diff"
+        }
         ErrorKind::LockTimeout => "try again later, or with a longer --lock-timeout",
         ErrorKind::TimedOut => "allow it more time with --timeout",
         ErrorKind::CommandNotFound if args.edit && !args.has_program() => {
@@ -76,35 +94,192 @@ pub fn for_error(error: &Error, args: &Args, failure: Option<&ScriptFailure>) ->
         ErrorKind::CommandNotFound | ErrorKind::CommandNotRunnable => {
             return for_command_that_cannot_start(args.command.first()?.as_ref(), error.kind());
         }
-        ErrorKind::CommandFailed if args.command.iter().any(|word| word == "|") => NO_SHELL,
-        ErrorKind::CommandFailed if args.shell.is_some() => match failure?.only_program()? {
-            ("grep", 1) => {
-                "grep exits with 1 when it prints no line; --ok-exit grep=1 accepts that"
-            }
-            _ => return None,
-        },
-        ErrorKind::CommandFailed if status == Some(1) && is_grep() => {
-            "grep exits with 1 when it prints no line; --ok-exit 1 --allow-empty accepts that"
-        }
+        ErrorKind::CommandFailed => return for_failed_command(error, args, failure),
         _ => return None,
     };
     Some(hint.into())
 }
 
+/// Two hints are printed as two lines.
+pub fn both(first: &str, second: &str) -> String {
+    format!("{first}\n  hint: {second}")
+}
+
+fn for_recovery(error: &Error, copy: &Path) -> String {
+    let (restore, remove) = if env::consts::OS == "windows" {
+        // PowerShell would decode the bytes on their way through `>`.
+        let (copy, file) = (printable(copy), printable(error.path()));
+        let remove = format!(r#"del "{copy}""#);
+        (format!(r#"cmd /c copy /b "{copy}" "{file}", and then: {remove}"#), remove)
+    } else {
+        let (copy, file) = (quoted(copy), quoted(error.path()));
+        // With `<`, the shell does not empty the file unless it could open the copy.
+        (format!("cat < {copy} > {file} && rm {copy}"), format!("rm {copy}"))
+    };
+    match error.file_state() {
+        FileState::Unknown => format!("look at the file first; if it is missing: {restore}"),
+        // Each of the two holds something that the other lacks, so neither may replace the other.
+        FileState::New if error.kind() == ErrorKind::Conflict => format!(
+            "carry the other program's change over before you delete the copy; to see it: \
+             diff {} {}",
+            quoted(copy),
+            quoted(error.path())
+        ),
+        FileState::Mixed if error.file_changed() => format!("restore it with: {restore}"),
+        _ => both(
+            &format!("restore it with: {restore}"),
+            &format!("or keep the file as it is, with: {remove}"),
+        ),
+    }
+}
+
+/// The command that undoes a doubted rewrite, whose old file is at `copy`.
+pub fn way_back(file: &Path, copy: &Path, args: &Args) -> String {
+    // A rename also gives the file back to a program that still writes to it.
+    let is_the_old_file = copy.extension().is_some_and(|it| it == "old")
+        && args.backup.is_none()
+        && args.keep_inode.is_none();
+    let command = if is_the_old_file && env::consts::OS != "windows" {
+        // A rename onto a symlink would replace the link.
+        let real = file.canonicalize().ok().filter(|_| file.is_symlink());
+        format!("mv {} {}", quoted(copy), quoted(real.as_deref().unwrap_or(file)))
+    } else {
+        let in_place = if args.keep_inode.is_some() { " --keep-inode" } else { "" };
+        format!("rewrite{in_place} --from {} {}", quoted(copy), quoted(file))
+    };
+    format!("to undo this run: {command}")
+}
+
+fn is_grep(program: &Path) -> bool {
+    program.file_stem().is_some_and(|name| GREPS.iter().any(|grep| name == *grep))
+}
+
+fn for_empty_content(file: &Path, args: &Args) -> &'static str {
+    let runs_grep = args.command.first().is_some_and(|program| is_grep(program.as_ref()));
+    let script = args.shell.as_deref().unwrap_or_default().to_string_lossy();
+    let script_words = || script.split([' ', '|', ';', '\n']);
+    let has_grep = runs_grep || script_words().any(|word| is_grep(word.as_ref()));
+    let grep_reads_binary =
+        script_words().chain(args.command.iter().filter_map(|word| word.to_str())).any(|word| {
+            word == "--text"
+                || (word.starts_with('-') && !word.starts_with("--") && word.contains('a'))
+        });
+    let seems_to_edit = || {
+        args.command_names(file)
+            || args.operands().cover(file)
+            || args.operands().has_any(&IN_PLACE_OPTIONS)
+            || args.operands().has_any(&["fmt", "format"])
+    };
+    let input_is_empty = || {
+        let from = args.from.as_deref().map(Path::new);
+        from.and_then(|it| it.metadata().ok()).is_some_and(|it| it.is_file() && it.len() == 0)
+    };
+    if args.edit && args.has_program() {
+        "the tool emptied its copy, as '>' onto its own input does; for a filter, leave out --edit"
+    } else if !args.edit && !args.has_program() && args.takes_stdin() && !sys::stdin_is_null() {
+        "the command before the pipe may have failed, which a pipe does not show; \
+         run it as rewrite FILE -c 'COMMAND'"
+    } else if input_is_empty() {
+        "the input that --from names is empty; to empty the file too, pass --allow-empty"
+    } else if !runs_grep && args.ok_exit.iter().any(|ok| ok.program.is_none()) {
+        "a failure may have passed for success; accept a status from one program alone, \
+         as in --ok-exit grep=1"
+    } else if has_grep && !grep_reads_binary && is_binary(file) {
+        "grep prints no lines of a file that it takes for binary; give it -a"
+    } else if runs_grep && args.ok_exit.is_empty() {
+        "grep found a line but did not print it; leave out -q, or give it -a for binary data"
+    } else if !has_grep && !args.edit && seems_to_edit() {
+        NEEDS_EDIT
+    } else {
+        "only if the file should lose all of its content, pass --allow-empty"
+    }
+}
+
+/// Looks at the start of the file, as grep does before it prints anything.
+fn is_binary(file: &Path) -> bool {
+    let mut start = Vec::new();
+    let read = File::open(file).and_then(|file| file.take(128 << 10).read_to_end(&mut start));
+    let is_invalid = std::str::from_utf8(&start).is_err_and(|error| error.error_len().is_some());
+    read.is_ok() && (start.contains(&0) || is_invalid)
+}
+
+fn for_failed_command(
+    error: &Error,
+    args: &Args,
+    failure: Option<&ScriptFailure>,
+) -> Option<String> {
+    if args.command.iter().any(|word| word == "|") {
+        return Some(NO_SHELL.into());
+    }
+    let (program, status) = match args.command.first() {
+        Some(program) => (Path::new(program).file_name()?.to_str()?, error.exit_status()?.code()?),
+        None => failure?.only_program()?,
+    };
+    if !is_grep(program.as_ref()) || status != 1 || args.edit {
+        return None;
+    }
+    // A misspelt pattern selects no line either. With this option alone, the file is still safe.
+    Some(format!(
+        "{program} exits with 1 when it selects no line; --ok-exit {program}=1 accepts that"
+    ))
+}
+
+fn for_conflict(file: &Path, args: &Args) -> Option<&'static str> {
+    let operands = args.operands();
+    if args.edit {
+        return (operands.name(file) || operands.redirect_onto(file, false)).then_some(
+            "the command names the file, so it changed that and not the copy; \
+             leave the name out, since --edit passes the path of the copy",
+        );
+    }
+    let check_names_it = || {
+        let check = args.check.as_deref().map(Operands::of_script);
+        check.is_some_and(|it| it.name(file) || it.redirect_onto(file, false))
+    };
+    Some(if args.command_names(file) || operands.has_any(&IN_PLACE_OPTIONS) {
+        "the command probably changed the file itself; such a tool needs --edit, \
+         which gives it a path: rewrite -e FILE -- TOOL"
+    } else if check_names_it() {
+        "the check names the file, and may have changed it; let it work on \"$1\""
+    } else if args.reads_old_content() || args.append {
+        "run it again, to start from what the file holds now, unless the command made that change"
+    } else {
+        "look at that change first, because another run would replace it"
+    })
+}
+
+fn has_directory(file: &Path) -> bool {
+    file.parent().is_none_or(|directory| Path::new(".").join(directory).is_dir())
+}
+
+fn for_missing_directory(error: &Error, args: &Args) -> Option<&'static str> {
+    let source = std::error::Error::source(error)?.downcast_ref::<io::Error>()?;
+    if source.kind() != io::ErrorKind::NotFound || args.parents {
+        None
+    } else if !has_directory(error.path()) {
+        Some("pass --parents if its directory should be created")
+    } else {
+        let is_missing = !args.backup_directory()?.exists();
+        is_missing.then_some("pass --parents if the backup's directory should be created")
+    }
+}
+
 fn for_missing_file(path: &Path, args: &Args) -> Option<&'static str> {
-    let name = path.to_string_lossy();
-    let has_directory =
-        path.parent().is_none_or(|directory| Path::new(".").join(directory).is_dir());
-    if !args.files_from.is_empty() && name.starts_with('"') && name.ends_with('"') {
-        Some("the list has this name in quotes; make it with 'git ls-files -z', and pass -0")
+    let is_from_lines = !args.files_from.is_empty() && !args.null;
+    if let Some(hint) = files::explain_odd_line(path).filter(|_| is_from_lines) {
+        Some(hint)
     } else if usage::is_only_a_program(path)
         && args.command.iter().any(|word| Path::new(word).is_file())
     {
         Some("the file comes first: rewrite FILE -- COMMAND")
-    } else if name.contains(['*', '?']) {
+    } else if path.to_string_lossy().contains(['*', '?']) {
         Some("if that is a pattern, it matched nothing or was not expanded")
+    } else if args.no_create {
+        None
+    } else if has_directory(path) || args.parents {
+        Some("pass --create if it should be created")
     } else {
-        (has_directory && !args.no_create).then_some("pass --create if it should be created")
+        Some("pass --create --parents if it should be created, along with its directory")
     }
 }
 
@@ -117,7 +292,7 @@ fn for_command_that_cannot_start(command: &Path, kind: ErrorKind) -> Option<Stri
             name.contains('=').then_some("set a variable in front of 'rewrite', or with 'env'")?
         }
         ErrorKind::CommandNotFound if is_path => {
-            "it exists, but its interpreter does not; check its #! line, for a CRLF too"
+            "it exists, but its interpreter does not; check its #! line, which must not end in CRLF"
         }
         ErrorKind::CommandNotFound => {
             let here = quoted(Path::new(".").join(command));
@@ -135,7 +310,7 @@ fn for_command_that_cannot_start(command: &Path, kind: ErrorKind) -> Option<Stri
 pub fn for_waiting(path: &Path) -> Option<&'static str> {
     let outer = Path::new(&env::var_os("REWRITE_FILE")?).canonicalize().ok()?;
     (outer == path.canonicalize().ok()?).then_some(
-        "this runs inside a rewrite of the same file, which holds the lock until it ends",
+        "this was started inside a rewrite of the same file, which holds the lock until it ends",
     )
 }
 
@@ -144,6 +319,9 @@ pub fn for_warning(warning: &Warning, args: &Args) -> Option<&'static str> {
         WarningKind::HardLinks if args.keep_inode != Some(When::Auto) => {
             Some("--keep-inode keeps hard links together")
         }
+        WarningKind::OpenForWriting if args.keep_inode.is_none() => Some(
+            "--keep-inode writes into the same file, so that the program's output still arrives",
+        ),
         _ => None,
     }
 }

@@ -5,18 +5,28 @@ pub mod script;
 pub mod status;
 
 use std::io::{self, IsTerminal};
-use std::path::Path;
-use std::sync::Arc;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use rewrite_core::{Change, Error, ErrorKind, Event, Outcome, printable};
+use rewrite_core::{Change, Error, ErrorKind, Event, Outcome, WarningKind, printable};
 
 use crate::args::Args;
 use crate::report::script::ScriptFailure;
 use crate::sys;
 use crate::terminal::error::is_declined;
-use crate::terminal::screen::Screen;
+use crate::terminal::screen::{self, Screen};
+
+/// The script of `--then` belongs to no file, so its failure is noted under this path.
+pub const THEN_SCRIPT: &str = "";
+
+/// Why a rewrite that is saved all the same is probably a slip.
+#[derive(Debug)]
+pub struct Doubt {
+    pub reason: String,
+    pub hint: String,
+}
 
 #[derive(Debug)]
 pub struct Reporter {
@@ -24,6 +34,8 @@ pub struct Reporter {
     pub screen: Screen,
     total: usize,
     staged: AtomicUsize,
+    /// The file whose lock we gave up on, because its holder waits for us.
+    deadlocked: OnceLock<PathBuf>,
 }
 
 /// How a file ended, as the closing line counts it.
@@ -71,13 +83,27 @@ fn await_our_own_signal(error: &Error) {
 }
 
 impl Reporter {
-    pub fn new(args: Arc<Args>, total: usize, is_interactive: bool) -> Self {
-        let shows_progress = !args.quiet && !is_interactive && io::stderr().is_terminal();
-        Self { args, screen: Screen::new(shows_progress), total, staged: AtomicUsize::new(0) }
+    pub fn new(args: Arc<Args>, total: usize, screen_is_taken: bool) -> Self {
+        let shows_progress = !args.quiet && !screen_is_taken && io::stderr().is_terminal();
+        let screen = Screen::new(shows_progress);
+        Self { args, screen, total, staged: AtomicUsize::new(0), deadlocked: OnceLock::new() }
     }
 
     pub fn event(&self, event: Event<'_>) {
         match event {
+            Event::Waiting { path, .. } if sys::deadlock::lock_holder_waits_for_us(path) => {
+                self.deadlocked.get_or_init(|| path.to_owned());
+                sys::cancellation().cancel();
+            }
+            Event::OutputHeldOpen { path, .. } if !self.args.quiet => {
+                let text = format!(
+                    "{}: waiting for a background process that still holds the command's output open",
+                    printable(path)
+                );
+                // The command has exited, so there is no need to hold this back until its end.
+                let _screen = self.screen.take();
+                screen::say(&text, Some(hints::OUTPUT_HELD_OPEN));
+            }
             Event::Waiting { path, .. } if !self.args.quiet => {
                 let text =
                     format!("{}: waiting for another process to release its lock", printable(path));
@@ -114,18 +140,23 @@ impl Reporter {
     }
 
     /// `kept` is the working copy that stays.
-    pub fn file(&self, result: Result<&Outcome, &Error>, kept: Option<&Path>) {
-        let failure = ScriptFailure::take(result.map_or_else(Error::path, Outcome::path));
-        let error = match result {
-            Ok(outcome) => return self.success(outcome),
-            Err(error) => error,
-        };
+    pub fn failure(&self, error: &Error, kept: Option<&Path>) {
+        let mut failure = ScriptFailure::take(error.path());
+        if error.kind() == ErrorKind::ThenFailed {
+            failure = ScriptFailure::take(Path::new(THEN_SCRIPT));
+        }
         if self.total > 1 {
             await_our_own_signal(error);
         }
-        let is_skipped = Ending::of(result) == Ending::Skipped;
+        let (name, is_skipped) =
+            (printable(error.path()), Ending::of(Err(error)) == Ending::Skipped);
         let mut stderr = self.screen.take();
         stderr.release(error.path());
+        if self.deadlocked.get().is_some_and(|file| file == error.path()) {
+            let text = "the process that holds its lock is waiting for this one to end";
+            return stderr
+                .say(&format!("{name}: {text}; nothing was written"), Some(hints::NESTED));
+        }
         if is_skipped
             && kept.is_none()
             && (is_pipe_closed() || (self.total > 1 && !self.args.verbose))
@@ -134,7 +165,7 @@ impl Reporter {
         }
         let text = match error.kind() {
             ErrorKind::Callback if is_skipped => {
-                format!("{}: interrupted; the file is unchanged", printable(error.path()))
+                format!("{name}: interrupted; the file is unchanged")
             }
             _ => error.to_string(),
         };
@@ -146,22 +177,35 @@ impl Reporter {
         stderr.say(&(text + &culprits + &kept), hint.as_deref());
     }
 
-    fn success(&self, outcome: &Outcome) {
-        if self.args.quiet || (outcome.warnings().is_empty() && !self.args.verbose) {
+    pub fn success(&self, outcome: &Outcome, mut doubt: Option<Doubt>) {
+        // This removes a note that a script may have left although it succeeded.
+        ScriptFailure::take(outcome.path());
+        let has_news = doubt.is_some() || !outcome.warnings().is_empty() || self.args.verbose;
+        if self.args.quiet || !has_news {
             return;
         }
         let (name, mut stderr) = (printable(outcome.path()), self.screen.take());
         for warning in outcome.warnings() {
-            stderr.say(
-                &format!("{name}: warning: {warning}"),
-                hints::for_warning(warning, &self.args),
-            );
+            match hints::for_warning(warning, &self.args) {
+                Some(hint) if warning.kind() == WarningKind::OpenForWriting && doubt.is_none() => {
+                    doubt = Some(Doubt { reason: warning.to_string(), hint: hint.into() });
+                }
+                hint => stderr.say(&format!("{name}: warning: {warning}"), hint),
+            }
+        }
+        if let Some(Doubt { mut reason, mut hint }) = doubt {
+            if let Some(copy) = outcome.replaced_copy() {
+                reason += &format!("; the old file is kept as {}", printable(copy));
+                hint = hints::both(&hint, &hints::way_back(outcome.path(), copy, &self.args));
+            }
+            stderr.say(&format!("{name}: warning: {reason}"), Some(&hint));
         }
         let what = match (outcome.change(), self.args.dry_run) {
             (Change::Unchanged, _) => "unchanged",
             (Change::Repeated, _) => "skipped, because it was named before",
             (Change::Created, false) => "created",
             (Change::Created, true) => "would be created",
+            (Change::ModeOnly, false) if self.args.owner.is_some() => "owner or mode changed",
             (Change::ModeOnly, false) => "mode changed",
             (_, false) => "replaced",
             (_, true) => "would change",
@@ -172,6 +216,8 @@ impl Reporter {
     }
 
     pub fn close(&self, results: &[rewrite_core::Result<Outcome>]) {
+        // This removes a note that a script may have left although it succeeded.
+        ScriptFailure::take(Path::new(THEN_SCRIPT));
         let mut stderr = self.screen.take();
         let count =
             |ending| results.iter().filter(|result| Ending::of(result.as_ref()) == ending).count();

@@ -1,10 +1,12 @@
-//! Between staging and the commit: the check, the diff and the question.
+//! Between staging and the commit: the check, the signs of a slip, the diff and the question.
 
 mod diff;
+pub mod slips;
 mod turns;
 
 use std::io::{self, IsTerminal, Write};
-use std::process::Stdio;
+use std::path::Path;
+use std::process::{Command, Stdio};
 use std::sync::{Mutex, PoisonError};
 
 use rewrite_core::{BoxError, Change, Staged, printable};
@@ -12,18 +14,20 @@ use rewrite_core::{BoxError, Change, Staged, printable};
 use self::diff::Look;
 use crate::args::Args;
 use crate::review::turns::Turns;
-use crate::source::shell::Script;
 use crate::sys::Terminal;
 use crate::terminal::error::{CliError, Declined, cannot};
 use crate::terminal::prompt::ask;
 use crate::terminal::stdout;
 
-#[derive(Debug)]
+/// Makes the command that checks a file's new content.
+pub type Check = Box<dyn Fn(&Path) -> Command + Sync>;
+
 pub struct Review {
-    check: Option<Script>,
+    check: Option<Check>,
     listing: Option<Listing>,
     confirm_on: Option<Terminal>,
-    /// A dry run prints in argument order. A real one must not wait for that while it holds a lock.
+    /// A dry run prints its files in argument order. A real run does not, because it would have
+    /// to wait for its turn while it holds a lock.
     turns: Option<Turns>,
     /// One diff at a time bounds the memory, and keeps each in one piece.
     printing: Mutex<()>,
@@ -39,7 +43,7 @@ enum Listing {
 }
 
 impl Review {
-    pub fn from_args(args: &Args, holds_output: bool) -> Result<Self, CliError> {
+    pub fn new(args: &Args, check: Option<Check>, holds_output: bool) -> Result<Self, CliError> {
         let no_terminal = |_| {
             CliError::new("--confirm has no terminal to ask on")
                 .hint("--dry-run --diff shows the change")
@@ -51,11 +55,7 @@ impl Review {
             (false, false) => None,
         };
         Ok(Self {
-            check: args
-                .check
-                .as_ref()
-                .map(|script| Script::new("--check", script, &[]))
-                .transpose()?,
+            check,
             listing,
             confirm_on: args.confirm.then(Terminal::open).transpose().map_err(no_terminal)?,
             turns: args.dry_run.then(Turns::default),
@@ -65,8 +65,8 @@ impl Review {
     }
 
     pub fn check(&self, staged: &Staged) -> rewrite_core::Result<()> {
-        let Some(script) = &self.check else { return Ok(()) };
-        let mut command = script.command(staged.path());
+        let Some(command_for) = &self.check else { return Ok(()) };
+        let mut command = command_for(staged.path());
         if self.holds_output {
             command.stdout(Stdio::piped()).stderr(Stdio::piped());
         } else {

@@ -17,7 +17,7 @@ use crate::terminal::prompt::ask;
 #[derive(Debug)]
 pub struct Edit {
     pub editor: Editor,
-    /// By the file's index, until its result is known.
+    /// Each file's copy is held here, under the file's index, until its result is known.
     copies: Mutex<HashMap<usize, WorkingCopy>>,
 }
 
@@ -38,7 +38,7 @@ impl Edit {
         input: &Input,
         review: &Review,
     ) -> Result<Staged, BoxError> {
-        let copy = draft.working_copy(input.reader(&draft)?)?;
+        let copy = draft.working_copy(input.reader(index, &draft)?)?;
         let staged = self.edit_until_accepted(&copy, draft, review);
         self.copies().insert(index, copy);
         staged

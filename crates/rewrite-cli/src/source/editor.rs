@@ -27,9 +27,9 @@ pub struct Editor {
     /// Whether a person types in it.
     pub attended: bool,
     pub terminal: Option<Terminal>,
-    /// Otherwise it holds a script for the tool, as in `ed <<EOF`.
+    /// Whether our stdin is used up or empty. If not, it may hold a script, as in `ed <<EOF`.
     stdin_is_spent: bool,
-    /// Our stdout carries content, names or diffs, which the tool must stay out of.
+    /// Whether our stdout carries content, names or diffs, which the tool must stay out of.
     stdout_is_taken: bool,
 }
 

@@ -15,15 +15,18 @@ use crate::terminal::error::{CliError, cannot};
 pub enum Input {
     /// FILE itself.
     OldContent,
-    /// With `--append`: a command keeps our stdin, as it would with `>>`, and an editor starts empty.
+    /// With `--append`, a command keeps our stdin as it would with `>>`, and an editor starts empty.
     Nothing,
-    /// Opened for each file once that is locked, because it may be that very file.
+    /// It is opened anew for each file once that is locked, because it may be that very file.
     Path(PathBuf),
+    /// With `--from DIR`, each file has a template of its own, at the file's index.
+    Templates(Vec<PathBuf>),
     /// Our stdin, a pipe or a device, which can be read only once.
     Stream(File),
 }
 
 impl Input {
+    /// For every form but `--from DIR`.
     pub fn from_args(args: &Args, files: usize) -> Result<Self, CliError> {
         let refuse = |text: String| CliError::new(format!("{text}; no file was changed"));
         let stream = match &args.from {
@@ -49,21 +52,40 @@ impl Input {
         Ok(Self::Stream(stream))
     }
 
-    pub fn reader(&self, draft: &Draft) -> Result<Box<dyn Read + '_>, BoxError> {
+    /// A new file gets its template's permissions, so that a script stays executable and a secret
+    /// stays private. Its owner may write it, although a mounted template is read-only.
+    pub fn pass_on_mode(&self, index: usize, draft: &mut Draft) -> Result<(), BoxError> {
+        let Self::Templates(templates) = self else { return Ok(()) };
+        let template = &templates[index];
+        let metadata = template.metadata().map_err(|error| unreadable(template, &error))?;
+        if let Some(mode) = sys::files::mode(&metadata) {
+            draft.set_create_mode(mode & 0o777 | 0o200);
+        }
+        Ok(())
+    }
+
+    pub fn reader(&self, index: usize, draft: &Draft) -> Result<Box<dyn Read + '_>, BoxError> {
         Ok(match self {
             Self::OldContent => Box::new(draft.old_content()?),
             Self::Nothing => Box::new(io::empty()),
             Self::Path(path) => Box::new(open(path)?),
+            Self::Templates(templates) => Box::new(open(&templates[index])?),
             Self::Stream(stream) => Box::new(sys::Interruptible(stream)),
         })
     }
 
     /// Runs `command` on this input, with its output going into `draft`.
-    pub fn filter(&self, command: &mut Command, draft: &mut Draft) -> Result<(), BoxError> {
+    pub fn filter(
+        &self,
+        index: usize,
+        command: &mut Command,
+        draft: &mut Draft,
+    ) -> Result<(), BoxError> {
         let command = match self {
             Self::OldContent => return Ok(draft.filter(command)?),
             Self::Nothing => command,
             Self::Path(path) => command.stdin(open(path)?),
+            Self::Templates(templates) => command.stdin(open(&templates[index])?),
             Self::Stream(stream) => command
                 .stdin(stream.try_clone().map_err(|error| cannot("pass on the input", &error))?),
         };
@@ -74,5 +96,9 @@ impl Input {
 fn open(path: &Path) -> Result<File, String> {
     let file =
         if path.is_dir() { Err(io::ErrorKind::IsADirectory.into()) } else { File::open(path) };
-    file.map_err(|error| cannot(&format!("read the input, {}", printable(path)), &error))
+    file.map_err(|error| unreadable(path, &error))
+}
+
+fn unreadable(path: &Path, error: &io::Error) -> String {
+    cannot(&format!("read the input, {}", printable(path)), error)
 }

@@ -5,3 +5,4 @@ pub mod editor;
 pub mod input;
 pub mod program;
 pub mod shell;
+pub mod templates;

@@ -10,6 +10,10 @@ use std::sync::atomic::{AtomicI32, AtomicUsize, Ordering::SeqCst};
 
 use rewrite_core::Cancel;
 
+pub mod accounts;
+pub mod deadlock;
+pub mod files;
+
 #[cfg(unix)]
 mod unix;
 #[cfg(unix)]

@@ -5,7 +5,7 @@ use std::{fmt, io};
 
 use rewrite_core::printable;
 
-/// A reason not to start, and the way on.
+/// A reason not to start, and what the user can do about it.
 #[derive(Debug)]
 pub struct CliError {
     pub text: String,
@@ -21,6 +21,21 @@ impl CliError {
         Self { hint: Some(hint.into()), ..self }
     }
 }
+
+/// A reason not to save one file. It travels through the core as the source of its error.
+#[derive(Debug)]
+pub struct Refusal {
+    pub text: String,
+    pub hint: &'static str,
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+impl std::error::Error for Refusal {}
 
 /// The user said no at `--confirm`.
 #[derive(Debug)]

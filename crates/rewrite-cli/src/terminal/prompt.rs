@@ -22,7 +22,7 @@ pub fn ask(terminal: &Terminal, question: &str, default: bool) -> io::Result<boo
     }
 }
 
-/// Byte by byte, because what is typed ahead belongs to the next question or editor.
+/// Reads one byte at a time, because what is typed ahead belongs to the next question or editor.
 fn read_line(terminal: &Terminal) -> io::Result<Option<Vec<u8>>> {
     let (keyboard, mut line, mut byte) = (terminal.input()?, Vec::new(), [0]);
     while !sys::is_cancelled() {

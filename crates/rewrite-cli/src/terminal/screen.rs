@@ -16,7 +16,7 @@ const NEXT_PROGRESS: Duration = Duration::from_millis(100);
 const HELD_IN_MEMORY: usize = 256 << 10;
 /// A pipe that is ready takes this much without blocking.
 const NEVER_BLOCKS: usize = 512;
-/// About a second's worth.
+/// After a signal we wait this many times for a stalled stderr, which takes about a second.
 const WAITS_AFTER_A_SIGNAL: u32 = 20;
 
 #[derive(Debug)]
@@ -53,7 +53,7 @@ fn message(text: &str, hint: Option<&str>) -> String {
     format!("rewrite: {text}\n{hint}")
 }
 
-/// For when there is no [`Screen`].
+/// Prints at once. Use it before there is a [`Screen`], or while holding that.
 pub fn say(text: &str, hint: Option<&str>) {
     emit(message(text, hint).as_bytes());
 }
@@ -99,7 +99,7 @@ impl Screen {
             .entry(path.to_owned())
             .or_insert_with(|| SpooledTempFile::new(HELD_IN_MEMORY));
         if held.write_all(bytes).is_err() {
-            // Better interleaved than lost.
+            // It is better for the output to be interleaved than lost.
             stderr.release(path);
             emit(bytes);
         }

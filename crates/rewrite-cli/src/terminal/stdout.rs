@@ -7,12 +7,13 @@ use crate::sys;
 /// A pipe that is ready takes this much without blocking.
 const NEVER_BLOCKS: usize = 512;
 
-/// From any thread.
+/// This may be called from any thread.
 pub fn print(bytes: &[u8]) -> io::Result<()> {
     bytes.chunks(NEVER_BLOCKS).try_for_each(write_all)
 }
 
-/// From the main thread only: its writes are large, and only there does a signal cut them short.
+/// Call this from the main thread only. Its writes are large and can block, and a signal
+/// interrupts them only on that thread.
 pub fn stream(mut source: impl BufRead) -> io::Result<()> {
     loop {
         let chunk = source.fill_buf()?;

@@ -39,7 +39,9 @@ fn the_reference_has_a_row_for_every_option_status_and_variable() {
     let terms: Vec<&str> = reference
         .lines()
         .filter_map(|line| line.strip_prefix("| ")?.split(" | ").next())
-        .flat_map(|cell| cell.split([' ', ',', '`', '[']))
+        // These rows show whole command lines, with the options of other programs.
+        .filter(|cell| !cell.starts_with("`rewrite "))
+        .flat_map(|cell| cell.split([' ', ',', '`', '[', '=']))
         .collect();
     let tables = help.split_once("Exit status:").unwrap().1.lines();
     let closing = tables.filter_map(|line| line.strip_prefix("  ")?.split("  ").next());
@@ -60,7 +62,9 @@ fn the_manual_page_renders_and_explains_every_option() {
     let mut man = folder.program("man");
     man.args(["--warnings", "-l", "rewrite.1"]).env("MANWIDTH", "1000");
     let shown = man.run().succeeds().text();
-    for title in ["SYNOPSIS", "EXAMPLES", "EXIT STATUS", "ENVIRONMENT"] {
+    for title in
+        ["SYNOPSIS", "EXAMPLES", "EXIT STATUS", "ENVIRONMENT", "LIMITS OF SCRIPTS", "SEE ALSO"]
+    {
         assert!(shown.contains(&format!("\n{title}\n")), "{title}");
     }
     let words = shown.split_whitespace().collect::<Vec<_>>().join(" ");
@@ -83,15 +87,28 @@ fn bash_completes_an_option() {
 }
 
 #[test]
+fn bash_completes_a_command_after_the_dashes() {
+    let script = r#"source ./_rewrite; set -- $(complete -p rewrite | sed 's/.*-F //')
+        COMP_WORDS=(rewrite --dry) COMP_CWORD=1; $1 rewrite --dry rewrite; echo ${COMPREPLY[@]}
+        COMP_WORDS=(rewrite f -- mkfif) COMP_CWORD=3; $1 rewrite mkfif --; echo ${COMPREPLY[0]}
+        COMP_WORDS=(rewrite f -- cat --dry) COMP_CWORD=4; $1 rewrite --dry cat; echo ${COMPREPLY[@]}"#;
+    assert_eq!(completed("bash", script), "--dry-run\nmkfifo\n\n");
+}
+
+#[test]
 #[ignore = "needs fish"]
-fn fish_completes_an_option() {
+fn fish_completes_an_option_and_a_command() {
     let script = "source ./_rewrite; complete -C 'rewrite --dry'";
     assert!(completed("fish", script).starts_with("--dry-run\t"));
+    let script = "source ./_rewrite; complete -C 'rewrite f -- mkfif'";
+    assert!(completed("fish", script).starts_with("mkfifo"));
+    let script = "source ./_rewrite; complete -C 'rewrite f -- cat not'";
+    assert!(completed("fish", script).starts_with("notes.txt"));
 }
 
 #[test]
 #[ignore = "needs zsh"]
-fn zsh_completes_an_option_and_a_file() {
+fn zsh_completes_an_option_a_file_and_a_command() {
     let folder = Folder::with("_rewrite", printed(&["--generate", "zsh"]));
     folder.write("notes.txt", "");
     folder.write(".zshenv", "unsetopt global_rcs");
@@ -99,5 +116,6 @@ fn zsh_completes_an_option_and_a_file() {
     let mut zsh = folder.program("zsh");
     let mut terminal = crate::terminal::Terminal::start(zsh.env("ZDOTDIR", folder.path()));
     terminal.wait_for("ready> ").type_keys("rewrite --dry\t").wait_for("-run");
-    terminal.type_keys("not\t").wait_for("es.txt").type_keys("\x15exit 0\n").finish().exits(0);
+    terminal.type_keys("not\t").wait_for("es.txt");
+    terminal.type_keys("-- sha256s\t").wait_for("um").type_keys("\x15exit 0\n").finish().exits(0);
 }

@@ -12,6 +12,7 @@ mod confirm;
 mod diff;
 mod editor;
 mod help;
+mod nginx;
 mod pipeline;
 mod recipes;
 mod review;

@@ -32,7 +32,7 @@ fn no_input_creates_an_empty_file_but_empties_none() {
     folder.rewrite(&["f"]).run().succeeds();
     folder.assert_only("f", "");
     folder.write("f", "old\n");
-    folder.shell("false | rewrite f").run().exits(125).says("--allow-empty");
+    folder.shell("false | rewrite f").run().exits(125).says("may have failed");
     folder.assert_only("f", "old\n");
     folder.rewrite(&["--allow-empty", "f"]).run().succeeds();
     folder.assert_only("f", "");

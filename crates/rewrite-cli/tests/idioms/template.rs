@@ -60,7 +60,7 @@ fn mode_600_is_never_wider_on_the_way() {
 fn a_template_that_cannot_be_read_changes_nothing() {
     let folder = Folder::with("conf", "old\n");
     folder.rewrite(&RENDER).run().exits(125).says("cannot read the input, template");
-    folder.rewrite(&["--from", ".", "conf"]).run().exits(125).says("cannot read the input");
+    folder.rewrite(&["--from", ".", "conf"]).run().exits(125).says("is not a directory");
     folder.assert_only("conf", "old\n");
 }
 

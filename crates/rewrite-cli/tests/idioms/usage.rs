@@ -33,8 +33,22 @@ fn a_wrong_form_shows_the_right_one() {
         ("f - -- sort", "must be the only FILE"),
         ("--files-from f", "needs a command"),
         ("--dryrun f -- sort", "did you mean --dry-run?"),
-        ("-x -- sort", "./-name"),
+        ("-x f -- sort", "'rewrite --help' lists the options"),
+        ("--nonsense f", "'rewrite --help' lists the options"),
+        ("f sort --version-sort", "go after '--'"),
+        ("--from . a b -- cat", "the one directory to render into"),
+        ("--from . - -- cat", "the one directory to render into"),
+        ("--from . -- cat", "the one directory to render into"),
+        ("--from . out --files-from f -- cat", "the one directory to render into"),
+        ("--strip-suffix .in f", "needs --from with a directory"),
+        ("--from f --strip-suffix .in out", "needs --from with a directory"),
+        ("--from typo --strip-suffix .in out", "typo: there is no such directory"),
     ]);
+}
+
+#[test]
+fn a_file_that_looks_like_an_option_is_pointed_out() {
+    Folder::with("-x", "").rewrite(&["-x", "--", "sort"]).run().exits(125).says("as ./-x");
 }
 
 #[test]
@@ -66,6 +80,12 @@ fn a_combination_with_no_meaning_says_why() {
         ("-I{} - -- sort {}", "no path to give"),
         ("-a", "--append needs a FILE"),
         ("-d - -- sort", "--diff needs a FILE"),
+        ("--then true -", "--then needs a FILE"),
+        ("--owner 0 -", "--owner needs a FILE"),
+        ("-p -", "--parents needs a FILE"),
+        ("-p --no-create f", "no directory to create"),
+        ("--stdout=file f", "--stdout needs a command"),
+        ("--stdout=file -e f -- true", "--stdout needs a command"),
         ("--mode 600 -", "--mode needs a FILE"),
     ]);
 }
@@ -82,6 +102,16 @@ fn a_value_with_no_meaning_says_what_is_expected() {
         ("--ok-exit 256 f -- sort", "0 to 255"),
         ("-j0 f -- sort", "above 0"),
         ("--keep-inode=never f", "always, auto"),
+        ("--stdout=tty f -- sort", "pipe, file"),
+        ("f --then ' '", "is empty"),
+        ("--from . --strip-suffix '' out", "cannot be empty"),
+        ("--from . --strip-suffix a/b out", "path separator"),
+        ("--owner no-such-user f", "no such user"),
+        ("--owner 0:no-such-group f", "no such group"),
+        ("--owner=-1 f", "no such user"),
+        ("--owner 4294967295 f", "no such user"),
+        ("--owner 0: f", "expected USER"),
+        ("--owner '' f", "expected USER"),
         ("--backup= f", "suffix"),
         ("--backup=/x f", "suffix"),
     ]);
@@ -91,6 +121,7 @@ fn a_value_with_no_meaning_says_what_is_expected() {
 fn an_optional_value_without_its_equals_sign_is_not_taken_for_a_file() {
     assert_refused(&[
         ("--keep-inode auto f -- echo new", "write --keep-inode=auto"),
+        ("--backup ./ f -- echo new", "write --backup=./"),
         ("-b .orig f -- echo new", "write --backup=.orig"),
     ]);
     let folder = Folder::with(".profile", "old\n");
@@ -102,6 +133,7 @@ fn an_optional_value_without_its_equals_sign_is_not_taken_for_a_file() {
 fn a_second_script_or_input_is_not_dropped_in_silence() {
     assert_refused(&[
         ("f --check false --check true", "multiple times"),
+        ("f --then false --then true", "multiple times"),
         ("f -c false -c 'echo new'", "multiple times"),
         ("f --from missing --from -", "multiple times"),
     ]);

@@ -58,7 +58,7 @@ fn a_missing_command() {
 #[test]
 fn a_path_that_cannot_be_searched_does_not_hide_that_the_command_is_missing() {
     let line = |tool| format!(r#"{tool}; PATH="$SIDE:$PATH" rewrite f -- no-such-tool"#);
-    // A folder is refused as a closed path is, and for root too.
+    // A directory is refused as a closed path is, and for root too.
     fails(&line(r#"mkdir "$SIDE/no-such-tool""#)).exits(127).says("not found");
     fails(&line(r#"touch "$SIDE/no-such-tool""#)).exits(126).says("Permission denied");
 }
@@ -98,18 +98,18 @@ fn a_script_that_is_not_on_the_path() {
 fn a_command_that_prints_nothing() {
     fails("rewrite --force f -- true").exits(125).says_exactly(&[
         "rewrite: f: 'true' printed nothing; the file is unchanged",
-        "  hint: pass --allow-empty if it should become empty",
+        "  hint: only if the file should lose all of its content, pass --allow-empty",
     ]);
 }
 
 #[test]
 fn a_silent_in_place_tool_is_not_told_to_empty_the_file() {
-    fails("rewrite f -- true -w f").exits(125).says("needs --edit; --allow-empty would empty");
+    fails("rewrite f -- true -w f").exits(125).says("needs --edit");
 }
 
 #[test]
 fn grep_that_removes_every_line() {
-    fails("rewrite f -- grep -v old").exits(1).says("--ok-exit 1 --allow-empty");
+    fails("rewrite f -- grep -v old").exits(1).says("--ok-exit grep=1");
     fails("rewrite --ok-exit 1 f -- grep -iv old").exits(125).says("pass --allow-empty");
     fails("rewrite --allow-empty f -- grep -v old").exits(1);
 }

@@ -11,7 +11,9 @@ fn feed(scene: &Scene, options: &str, list: &[u8]) -> Finished {
 
 #[test]
 fn a_list_may_come_from_any_editor() {
-    let lists: [&[u8]; 6] = [
+    let lists: [&[u8]; 8] = [
+        b"\xff\xfea\0\r\0\n\0b\0 \0c\0\r\0\n\0",
+        b"\xfe\xff\0a\0\n\0b\0 \0c",
         b"a\nb c\n",
         b"a\nb c",
         b"a\r\nb c\r\n",
@@ -48,9 +50,9 @@ fn an_empty_list_succeeds_and_runs_nothing() {
 #[test]
 fn a_list_in_the_wrong_form_changes_nothing_and_names_the_cause() {
     let cases: [(&str, &[u8], &str); 7] = [
-        ("", b"\xff\xfea\0\r\0\n\0", "is in UTF-16"),
-        ("", b"\xfe\xff\0a\0\n", "is in UTF-16"),
-        ("", b"\xff\xfe", "is in UTF-16"),
+        ("", b"\xff\xfea\0\n", "not valid UTF-16"),
+        ("", b"\xfe\xff\0a\0\n\xd8\0", "not valid UTF-16"),
+        ("", b"\xff\xfe\0\0a\0\0\0", "holds NUL bytes"),
         ("-0 ", b"\xff\xfea\0\0\0", "is in UTF-16"),
         ("", b"a\0\n\0", "if it is UTF-16"),
         ("", b"a\0b\0", "pass -0"),
@@ -86,6 +88,48 @@ fn arguments_and_several_lists_add_up() {
 fn a_name_that_git_quoted_gets_the_way_on() {
     let scene = Scene::of(&["café"]);
     feed(&scene, "", br#""caf\303\251""#).exits(125).says("git ls-files -z");
+}
+
+#[test]
+fn utf_16_may_hold_any_character() {
+    let scene = Scene::of(&["日本🦀"]);
+    let list: Vec<u8> = "\u{feff}日本🦀\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    feed(&scene, "", &list).succeeds();
+    feed(&scene, "", b"\xff\xfe").succeeds();
+    scene.assert_only("日本🦀", "new\n");
+}
+
+#[test]
+fn a_line_in_quotes_or_with_stray_spaces_creates_no_file() {
+    for name in ["a ", "a\t", " a", r#""caf\303\251""#] {
+        for options in ["-a ", "--create ", "--from /dev/null "] {
+            let scene = Scene::of(&["a"]);
+            let finished = feed(&scene, options, format!("a\n{name}\r\n").as_bytes());
+            finished.exits(125).says("would create a file named").says("-0");
+            scene.assert_only("a", "old\n");
+        }
+        let scene = Scene::of(&[""; 0]);
+        feed(&scene, "-0 --create ", name.as_bytes()).succeeds();
+        // Once it exists, the line can only mean that file.
+        feed(&scene, "-a ", name.as_bytes()).succeeds();
+        scene.assert_only(name, "new\nnew\n");
+    }
+}
+
+#[test]
+fn a_list_without_end_is_refused() {
+    let scene = Scene::of(&["a"]);
+    let huge = scene.side.write("huge", "a\n");
+    std::fs::File::options().write(true).open(huge).unwrap().set_len(257 << 20).unwrap();
+    for (line, limit) in [
+        ("rewrite --files-from /dev/zero", "256 MiB"),
+        ("rewrite -0 --files-from /dev/zero", "256 MiB"),
+        ("rewrite --files-from \"$SIDE/huge\"", "256 MiB"),
+        ("yes a | head -n 10000001 | rewrite --files-from -", "10 million names"),
+    ] {
+        scene.shell(&format!("{line} -- echo new")).run().exits(125).says(limit);
+    }
+    scene.assert_only("a", "old\n");
 }
 
 #[test]

@@ -42,16 +42,6 @@ fn lock_timeout_gives_up_without_running_the_command() {
 }
 
 #[test]
-fn a_rewrite_inside_a_rewrite_of_the_same_file_says_why_it_waits() {
-    let scene = Scene::of(&["f"]);
-    let mut running = scene.shell("exec rewrite f -- rewrite ./f -- cat").start();
-    running.wait_until_it_says("inside a rewrite of the same file");
-    running.signal("TERM");
-    running.finish().dies_of(libc::SIGTERM);
-    scene.assert_only("f", "old\n");
-}
-
-#[test]
 #[cfg(target_os = "linux")]
 fn the_flock_tool_cooperates() {
     let scene = Scene::of(&["f"]);

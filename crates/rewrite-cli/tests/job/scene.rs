@@ -1,4 +1,4 @@
-//! A folder of files, with commands that can be stopped halfway.
+//! A directory of files, with commands that can be stopped halfway.
 
 use std::fs::{self, File};
 use std::io::Write;
@@ -78,7 +78,7 @@ impl Scene {
         running.finish()
     }
 
-    /// Asserts that the folder holds these files, all with this content, and no litter.
+    /// Asserts that the directory holds these files, all with this content, and no litter.
     #[track_caller]
     pub fn assert_all(&self, names: &[impl AsRef<str>], content: &str) {
         assert_eq!(self.names(), names.iter().map(AsRef::as_ref).collect::<Vec<_>>());
@@ -141,4 +141,40 @@ fn is_running(id: &str) -> bool {
         Command::new("ps").args(["-o", "stat=", "-p", id]).run().text()
     };
     !state.is_empty() && !state.starts_with(['Z', 'X'])
+}
+
+/// A directory with the file `f`, which holds [`UNSORTED`], and whatever `setup` makes.
+pub fn arranged(setup: &str) -> Scene {
+    let scene = Scene::of(&["f"]);
+    scene.write("f", UNSORTED);
+    scene.bash(setup).succeeds();
+    scene
+}
+
+pub const UNSORTED: &str = "b\na\n";
+pub const SORTED: &str = "a\nb\n";
+
+impl Scene {
+    pub fn bash(&self, script: &str) -> Finished {
+        self.program("bash").args(["-ec", script]).env_remove("REWRITE_RUN").run()
+    }
+
+    /// The paths of everything in the directory, at any depth, in order.
+    pub fn tree(&self) -> Vec<String> {
+        let listed = self.bash("find . -mindepth 1 | cut -c3- | sort").succeeds().text();
+        listed.lines().map(String::from).collect()
+    }
+
+    /// The paths of the hidden files that rewrites have left.
+    pub fn copies(&self) -> Vec<String> {
+        self.tree().into_iter().filter(|path| path.contains(".rewrite-")).collect()
+    }
+}
+
+/// The rest of the line of the messages that holds `opening`.
+#[track_caller]
+pub fn after<'a>(finished: &'a Finished, opening: &str) -> &'a str {
+    let found = finished.stderr.split_once(opening);
+    let rest = found.unwrap_or_else(|| panic!("no {opening:?} in: {}", finished.stderr)).1;
+    rest.lines().next().unwrap()
 }

@@ -95,7 +95,8 @@ fn create_is_suggested_only_where_it_would_help() {
     let scene = Scene::of(&["f"]);
     scene.filter("g", "cat").run().says("pass --create");
     scene.filter("*.json", "cat").run().says("it matched nothing");
-    let finished = scene.filter("no/g", "cat").run();
+    scene.filter("no/g", "cat").run().says("pass --create --parents");
+    let finished = scene.filter("--no-create no/g", "cat").run();
     finished.says_exactly(&["rewrite: no/g: no such file; nothing was written"]);
 }
 

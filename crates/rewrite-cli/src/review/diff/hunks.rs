@@ -8,7 +8,7 @@ use similar::algorithms::{DiffHook, myers};
 
 use super::CONTEXT;
 
-/// After this the diff is still right, but may be longer than it need be.
+/// The search stops after this long. The diff is still right, but may not be the shortest.
 const PATIENCE: Duration = Duration::from_secs(2);
 
 /// The lines removed, and those added in their place.

@@ -23,9 +23,9 @@ const CYAN: &str = "36";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Look {
-    /// For `patch`.
+    /// Every byte is as it is in the file, so that `patch` can apply the diff.
     Exact,
-    /// For a person: control characters are spelled out, or they could hide a change.
+    /// Control characters are spelled out, because on a terminal they could hide a change.
     Visible,
     Coloured,
 }
@@ -62,7 +62,7 @@ impl Page {
         let (name, sizes) =
             (printable(path), format!("{} bytes before, {} after", old.size(), new.size()));
         let summary = match change {
-            Change::ModeOnly => format!("File {name} differs only in its mode"),
+            Change::ModeOnly => format!("File {name} differs only in its mode or owner"),
             Change::Created if new.size() == 0 => format!("File {name} is new and empty"),
             _ => match Window::find(&mut old, &mut new)? {
                 Ok(window) => {
@@ -143,7 +143,7 @@ fn visible(bytes: &[u8]) -> String {
     chunks.collect()
 }
 
-/// In C's quotes if need be, which is how `patch` reads an odd name.
+/// An unusual name is quoted as a C string, which is the form that `patch` reads.
 fn header_name(path: &Path) -> Vec<u8> {
     let name = path.as_os_str().as_encoded_bytes();
     let is_odd = |byte: &u8| byte.is_ascii_control() || b"\"\\".contains(byte);

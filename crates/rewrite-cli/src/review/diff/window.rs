@@ -6,7 +6,7 @@ use rewrite_core::Reader;
 
 use super::CONTEXT;
 
-/// For each side.
+/// The limits on the size of a window apply to the old and the new content separately.
 const MAX_BYTES: u64 = 16 << 20;
 const MAX_LINES: usize = 600_000;
 /// A NUL this early, or in the window, makes the content binary.

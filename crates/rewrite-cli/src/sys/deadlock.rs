@@ -1,0 +1,101 @@
+//! Whether the process that holds a file's lock is itself waiting for us.
+//!
+//! The answer comes from Linux's /proc. Whatever cannot be read there counts as "no", so that
+//! the run goes on waiting: a wrong "yes" would fail a job that was only waiting its turn.
+
+use std::path::{Path, PathBuf};
+use std::{env, fs};
+
+/// A process, as its directory in /proc.
+struct Process(PathBuf);
+
+pub fn lock_holder_waits_for_us(file: &Path) -> bool {
+    let us = Process("/proc/self".into());
+    let mut waiting_ancestors = std::iter::successors(us.waiting_parent(), Process::waiting_parent);
+    waiting_ancestors.any(|ancestor| ancestor.holds_lock_of(file))
+        || us.output_reader_holds_lock_of(file)
+}
+
+impl Process {
+    fn text(&self, name: &str) -> Option<String> {
+        Some(String::from_utf8_lossy(&fs::read(self.0.join(name)).ok()?).into_owned())
+    }
+
+    fn status(&self, field: &str) -> Option<String> {
+        Some(self.text("status")?.lines().find_map(|line| line.strip_prefix(field))?.trim().into())
+    }
+
+    fn variable(&self, name: &str) -> Option<String> {
+        let environment = self.text("environ")?;
+        let mut entries = environment.split('\0');
+        entries.find_map(|entry| Some(entry.strip_prefix(name)?.strip_prefix('=')?.into()))
+    }
+
+    /// The parent, if it cannot go on until this process has exited.
+    fn waiting_parent(&self) -> Option<Self> {
+        let (id, parent_id) = (self.status("Pid:")?, self.status("PPid:")?);
+        let parent = Self(Path::new("/proc").join(&parent_id));
+        // A rewrite always waits for its command, which it gives a mark of its own. An orphan has
+        // a mark that its new parent lacks too, but that parent is another program.
+        let is_our_program = parent.status("Name:") == Self("/proc/self".into()).status("Name:");
+        let is_its_command =
+            is_our_program && self.variable("REWRITE_RUN") != parent.variable("REWRITE_RUN");
+        // Anything else must be asleep in wait(2), with no other child that could wake it.
+        // Equal scheduler statistics show that it did not run between our looks.
+        let before = parent.text("schedstat");
+        let has_nothing_else_to_do = parent.text("wchan").is_some_and(|call| call == "do_wait")
+            && parent.text(&format!("task/{parent_id}/children")).is_some_and(|it| it.trim() == id)
+            && parent.text("schedstat") == before;
+        (is_its_command || has_nothing_else_to_do).then_some(parent)
+    }
+
+    /// A rewrite reads its command's output to the end, so it waits for everyone who can write it.
+    fn output_reader_holds_lock_of(&self, file: &Path) -> bool {
+        let output = fs::read_link(self.0.join("fd/1")).ok();
+        let Some(pipe) = output.filter(|it| it.to_string_lossy().starts_with("pipe:")) else {
+            return false;
+        };
+        let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
+        entries.map(|entry| Self(entry.path())).any(|process| {
+            process.runs_us_for(file)
+                && process.variable("REWRITE_RUN") != self.variable("REWRITE_RUN")
+                && process.descriptors().any(|(_, target)| target == pipe)
+                && process.holds_lock_of(file)
+        })
+    }
+
+    /// Each open descriptor's number, and what it refers to.
+    fn descriptors(&self) -> impl Iterator<Item = (String, PathBuf)> {
+        fs::read_dir(self.0.join("fd")).into_iter().flatten().flatten().filter_map(|entry| {
+            Some((entry.file_name().into_string().ok()?, fs::read_link(entry.path()).ok()?))
+        })
+    }
+
+    /// Whether the `REWRITE_FILE` that we were given names `file`, as this process would read it.
+    fn runs_us_for(&self, file: &Path) -> bool {
+        let given = env::var_os("REWRITE_FILE").and_then(|it| place(&self.0.join("cwd").join(it)));
+        given.is_some() && given == place(file)
+    }
+
+    fn holds_lock_of(&self, file: &Path) -> bool {
+        let Some(file) = place(file) else { return false };
+        // A lock on the directory, or on a lock file in it, does not show which name it is for.
+        let may_be_for_it = |locked: &Path| {
+            let is_lock_file = locked.extension().is_some_and(|it| it == "lock")
+                && locked
+                    .file_name()
+                    .is_some_and(|it| it.to_string_lossy().starts_with(".rewrite-"));
+            file.parent() == if is_lock_file { locked.parent() } else { Some(locked) }
+        };
+        self.descriptors().any(|(number, target)| {
+            (target == file || (may_be_for_it(&target) && self.runs_us_for(&file)))
+                && self.text(&format!("fdinfo/{number}")).is_some_and(|it| it.contains("\nlock:"))
+        })
+    }
+}
+
+/// The real path of a file that may not exist yet.
+fn place(file: &Path) -> Option<PathBuf> {
+    let directory = || Path::new(".").join(file.parent()?).canonicalize().ok();
+    file.canonicalize().ok().or_else(|| Some(directory()?.join(file.file_name()?)))
+}

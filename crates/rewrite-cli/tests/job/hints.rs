@@ -1,0 +1,177 @@
+//! Each failure is provoked by its likely causes, and its hint is followed. Nothing may be lost.
+
+use rewrite_testkit::Run;
+
+use crate::scene::{SORTED, UNSORTED, after, arranged};
+
+/// Runs `rewrite ARGUMENTS`, then again with each risky option that a hint names, for as long as
+/// there is a new one. Returns what `f` holds then, and all of the messages.
+fn follow(setup: &str, prefix: &str, arguments: &str) -> (Vec<u8>, String) {
+    let (scene, mut options, mut said) = (arranged(setup), String::new(), String::new());
+    loop {
+        let finished = scene.bash(&format!("{prefix} rewrite {options} {arguments}"));
+        said += &finished.stderr;
+        let hints: Vec<&str> = finished.stderr.lines().filter(|it| it.contains("hint:")).collect();
+        let risky = ["--allow-empty", "--force", "--ok-exit 1", "--ok-exit grep=1"];
+        let is_new = |option: &&str| hints.concat().contains(option) && !options.contains(option);
+        match risky.into_iter().find(is_new) {
+            Some(option) => options += &format!(" {option}"),
+            None => return (scene.bytes("f"), said),
+        }
+    }
+}
+
+#[test]
+fn no_hint_leads_to_an_empty_file_when_the_cause_is_another() {
+    let setup = r"printf '#!/bin/sh\n' >quiet; chmod +x quiet";
+    for (prefix, arguments, hint) in [
+        ("", "f -c 'grep -v z | tail -n 1o00'", "status 1"),
+        ("", "f -c 'grep z | tail -n 1o00'", "status 1"),
+        ("", "f -c 'grep a | cat missing'", "status 1"),
+        ("", "f -c 'cat missing | grep -v z'", "status 1"),
+        ("", "f -c 'grep -v z missing'", "status 2"),
+        ("", "f -- sh -c 'grep -v z | tail -n 1o00'", "status 1"),
+        ("", "f -- grep '['", "status 2"),
+        ("", "f -- grep -q a", "leave out -q"),
+        ("", "f -- ./quiet -q f", "--edit"),
+        ("", "f -- ./quiet -q ./f", "--edit"),
+        ("", "f -- ./quiet -q .", "--edit"),
+        ("", "f -- ./quiet format", "--edit"),
+        ("", "f -- ./quiet --write", "--edit"),
+        ("", "-I {} f -- ./quiet {}", "--edit"),
+        ("", "f -c './quiet \"$1\"'", "--edit"),
+        ("", "f -- sh -c './quiet f'", "--edit"),
+        ("", "-e f -c 'sort \"$1\" >\"$1\"'", "leave out --edit"),
+        ("", "--ok-exit 1 f -c 'tail -n 1o00'", "may have passed for success"),
+        ("cat missing |", "f", "may have failed"),
+    ] {
+        let (content, said) = follow(setup, prefix, arguments);
+        assert_eq!(content, UNSORTED.as_bytes(), "{arguments}: {said}");
+        assert!(said.contains(hint), "{arguments}: {said}");
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn grep_that_meets_binary_data_is_not_told_to_empty_the_file() {
+    for arguments in ["f -- grep -v z", "--ok-exit 1 f -- grep -v z", "f -c 'grep -v z | cat'"] {
+        let (content, said) = follow(r"printf 'a\0\nb\n' >f", "", arguments);
+        assert_eq!(content, b"a\0\nb\n", "{said}");
+        assert!(said.contains("give it -a"), "{said}");
+    }
+}
+
+#[test]
+fn the_hints_do_lead_to_an_empty_file_when_that_is_the_result() {
+    for arguments in [
+        "f -- grep z",
+        "f -- grep z f",
+        "f -- sed d",
+        "--from /dev/null f",
+        "--from empty f -- cat",
+    ] {
+        let (content, said) = follow(": >empty", "", arguments);
+        assert_eq!(content, b"", "{arguments}: {said}");
+    }
+}
+
+#[test]
+fn a_command_that_wrote_to_the_file_is_not_told_to_run_again() {
+    for (arguments, hint) in [
+        ("f -c 'sort >$1'", "the script writes to the file itself"),
+        ("f -c 'sort >\"$1\"; false'", "the script writes to the file itself"),
+        ("f -c 'cat; echo x >>f'", "the script writes to the file itself"),
+        ("f -- sh -c 'sort >\"$REWRITE_FILE\"'", "the script writes to the file itself"),
+        ("f -- sort -o f f", "needs --edit"),
+        ("f -c 'sort -o \"$1\"'", "needs --edit"),
+        ("-e f -- sort -o f", "changed that and not the copy"),
+        ("-e f -c 'sort \"$1\" >f'", "changed that and not the copy"),
+        ("f --check 'sort -o f f' -- sed s/a/c/", "the check names the file"),
+    ] {
+        let finished = arranged("").bash(&format!("rewrite {arguments}")).says(hint);
+        assert!(!finished.status.success() && !finished.stderr.contains("run it again"));
+    }
+}
+
+#[test]
+fn a_run_that_would_replace_another_programs_change_is_not_told_to_run_again() {
+    let scene = arranged("echo new >template");
+    let running = scene.start_paused("--from template f");
+    scene.bash("echo theirs >>f").succeeds();
+    scene.resume();
+    running.finish().exits(125).says("another run would replace it");
+}
+
+#[test]
+fn running_again_after_a_conflict_keeps_both_changes() {
+    let scene = arranged("");
+    let running = scene.start_paused("f");
+    scene.bash("echo c >>f").succeeds();
+    scene.resume();
+    running.finish().exits(125).says("run it again");
+    scene.bash("rewrite f -- sort").succeeds();
+    scene.assert_only("f", "a\nb\nc\n");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+#[ignore = "needs strace"]
+fn a_write_just_before_the_rename_is_shown_by_the_hint() {
+    let scene = arranged("");
+    // strace logs the call before it lets it begin.
+    let script = r#"(until grep -qs rename "$SIDE/log"; do sleep .02; done; echo late >>f) &
+        strace -fqqo "$SIDE/log" -e trace=/rename -e inject=/rename:delay_enter=3s rewrite f -- sort"#;
+    let finished = scene.bash(script).exits(123);
+    assert!(scene.bash(after(&finished, "to see it: ")).text().contains("< late"));
+    assert_eq!((scene.text("f"), scene.copies().len()), (SORTED.into(), 1));
+}
+
+#[test]
+fn the_hints_for_a_missing_file_or_directory_create_just_that() {
+    for (arguments, made) in [
+        ("g -- echo x", "g"),
+        ("x/g -- echo x", "x x/g"),
+        ("--from f x/y/g", "x x/y x/y/g"),
+        ("--backup=old/ f -- cat - f", "old old/f"),
+    ] {
+        let scene = arranged("");
+        let finished = scene.bash(&format!("rewrite {arguments}")).exits(125);
+        scene.assert_only("f", UNSORTED);
+        let options = after(&finished, "hint: pass ").split(" if ").next().unwrap();
+        scene.bash(&format!("rewrite {options} {arguments}")).succeeds();
+        assert_eq!(scene.tree().join(" "), format!("f {made}"));
+    }
+}
+
+#[test]
+fn the_corrected_command_line_in_a_hint_does_what_was_meant() {
+    for arguments in ["f sort", "sort f", "f g sort"] {
+        let scene = arranged("cp f g");
+        let finished = scene.bash(&format!("rewrite {arguments}")).exits(125);
+        let line = finished.stderr.rsplit_once(": rewrite ").unwrap().1;
+        scene.bash(&format!("rewrite {line}")).succeeds();
+        assert_eq!((scene.text("f"), scene.tree().len()), (SORTED.into(), 2));
+    }
+}
+
+#[test]
+fn an_in_place_tool_works_in_the_form_that_the_hint_shows() {
+    let scene =
+        arranged(r#"printf '#!/bin/sh\nsort -o "$1" "$1"\n' >"$SIDE/tool"; chmod +x "$SIDE/tool""#);
+    scene.bash(r#"rewrite f -- "$SIDE/tool" f"#).exits(125).says("rewrite -e FILE -- TOOL");
+    scene.write("f", UNSORTED);
+    scene.bash(r#"rewrite -e f -- "$SIDE/tool""#).succeeds();
+    scene.assert_only("f", SORTED);
+}
+
+#[test]
+fn a_background_child_that_holds_the_output_is_named_while_we_wait() {
+    let scene = arranged("");
+    let script = format!("sort; {} &", crate::scene::PAUSE);
+    let mut running = scene.filter("f", &script).start();
+    running.wait_until_it_says("waiting for a background process");
+    scene.resume();
+    running.finish().exits(0).says(">/dev/null &");
+    scene.filter("f", &script.replace(" &", " >/dev/null 2>&1 &")).run().succeeds();
+    scene.assert_only("f", SORTED);
+}

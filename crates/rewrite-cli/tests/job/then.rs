@@ -1,0 +1,123 @@
+//! `--then`: a script after the commit, and the way back if it fails.
+
+use std::os::unix::fs::MetadataExt;
+
+use rewrite_testkit::Run;
+
+use crate::scene::{PAUSE, SORTED, Scene, UNSORTED, arranged};
+use crate::support::Rewrite;
+
+const TREE: &str =
+    "mkdir -p t/sub out; echo new | tee t/a t/sub/b >/dev/null; cp f out/a; chmod 640 out/a";
+
+/// What must come back with the old content.
+fn metadata(scene: &Scene) -> (u64, u32, i64, i64) {
+    let found = scene.join("out/a").metadata().unwrap();
+    (found.ino(), found.mode(), found.mtime(), found.mtime_nsec())
+}
+
+#[test]
+fn it_runs_once_after_all_files_and_only_after_a_change() {
+    let scene = arranged("cp f g");
+    let run =
+        |options| scene.bash(&format!("rewrite {options} f g --then 'cat f g >>log' -- sort"));
+    run("-n").succeeds().prints("f\ng\n");
+    run("--exit-code").exits(1);
+    run("--exit-code").succeeds();
+    assert_eq!(scene.text("log"), SORTED.repeat(2));
+    assert_eq!(scene.tree(), ["f", "g", "log"]);
+}
+
+#[test]
+fn a_new_mode_alone_is_a_change() {
+    let scene = arranged("chmod 644 f");
+    scene.bash("rewrite --mode 600 f --then 'echo ran' -- cat").exits(0).says_exactly(&["ran"]);
+}
+
+#[test]
+fn it_leaves_our_stdin_and_stdout_alone() {
+    let scene = arranged("");
+    let finished = scene.bash("echo list | { rewrite f --then 'cat; echo said' -- sort; cat; }");
+    finished.exits(0).prints("list\n").says_exactly(&["said"]);
+}
+
+#[test]
+fn a_failure_takes_everything_back() {
+    for (options, script, status, cause) in [
+        ("", "exit 3", 125, "status 3"),
+        ("", "false | cat", 125, "status 1"),
+        ("", "no-such-command", 125, "status 127"),
+        ("", "kill -9 $$", 125, "signal 9"),
+        ("--ok-exit 3", "exit 3", 125, "status 3"),
+        ("--backup --mode 600", "false", 125, "status 1"),
+        ("--backup=old/", "false", 125, "status 1"),
+        ("--keep-inode", "false", 125, "status 1"),
+        ("--timeout 2", "sleep 100", 124, "did not finish"),
+    ] {
+        let scene = arranged(TREE);
+        let (tree, before) = (scene.tree(), metadata(&scene));
+        let then = format!("--then 'grep -q new out/a; grep -q new out/sub/b; {script}'");
+        let finished = scene.bash(&format!("rewrite {options} --from t out {then} -- cat"));
+        finished.exits(status).says(cause);
+        assert_eq!((scene.tree(), metadata(&scene)), (tree, before), "{options} {script}");
+        assert_eq!(scene.text("out/a"), UNSORTED);
+    }
+}
+
+#[test]
+fn it_does_not_run_when_a_file_fails() {
+    let scene = arranged("echo z >g");
+    scene.bash("rewrite f g --then 'touch ran' -- grep a").exits(1);
+    assert_eq!((scene.text("f"), scene.tree().len()), (UNSORTED.into(), 2));
+}
+
+#[test]
+fn a_signal_ends_the_script_and_takes_everything_back() {
+    for (name, number) in [("TERM", libc::SIGTERM), ("INT", libc::SIGINT), ("HUP", libc::SIGHUP)] {
+        let scene = arranged(TREE);
+        let (tree, before) = (scene.tree(), metadata(&scene));
+        let running = scene.rewrite(&["--from", "t", "out", "--then", PAUSE]).start();
+        scene.wait_until_paused(1);
+        assert_eq!(scene.text("out/a"), "new\n");
+        running.signal(name);
+        scene.finish_alone(running).dies_of(number);
+        assert_eq!((scene.tree(), metadata(&scene)), (tree, before));
+        assert_eq!(scene.text("out/a"), UNSORTED);
+    }
+}
+
+#[test]
+fn a_kill_leaves_the_new_files_and_the_old_ones_under_hidden_names() {
+    let scene = arranged(TREE);
+    let mut running = scene.rewrite(&["--from", "t", "out", "--then", PAUSE]).start();
+    scene.wait_until_paused(1);
+    running.signal("KILL");
+    running.wait_for_exit();
+    scene.resume();
+    assert_eq!([scene.text("out/a"), scene.text("out/sub/b")], ["new\n"; 2]);
+    assert!(scene.copies().iter().any(|copy| scene.text(copy) == UNSORTED));
+    // Nothing changes now, so the script does not run.
+    scene.bash("rewrite --from t out --then false").succeeds();
+}
+
+#[test]
+fn the_locks_are_held_while_it_runs() {
+    let scene = arranged("");
+    let first = scene.rewrite(&["f", "--then", &format!("{PAUSE}; false"), "--", "sort"]).start();
+    scene.wait_until_paused(1);
+    let mut second = scene.rewrite(&["-a", "f", "--", "echo", "c"]).start();
+    second.wait_until_it_says("waiting for another process");
+    scene.resume();
+    first.finish().exits(125);
+    second.finish().exits(0);
+    scene.assert_only("f", "b\na\nc\n");
+}
+
+#[test]
+fn a_server_that_it_starts_is_left_running_and_holds_no_lock() {
+    let scene = arranged("");
+    let then = format!("{PAUSE} >/dev/null 2>&1 &");
+    scene.rewrite(&["f", "--then", &then, "--", "sort"]).run().succeeds();
+    scene.wait_until_paused(1);
+    scene.bash("rewrite --lock-timeout 0 f -- sort -r; kill -0 $(cat \"$SIDE/paused\")").succeeds();
+}
