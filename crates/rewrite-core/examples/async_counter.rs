@@ -2,15 +2,21 @@
 //!
 //! Usage: `cargo run --features tokio --example async_counter FILE`
 
+use std::path::Path;
+
 use rewrite_core::Options;
 use tokio::task::JoinSet;
 
 #[tokio::main]
 async fn main() -> anyhow::Result<()> {
     let path = std::env::args().nth(1).ok_or(anyhow::anyhow!("usage: async_counter FILE"))?;
+    count_visits(path.as_ref(), 20).await
+}
+
+pub async fn count_visits(path: &Path, count: u32) -> anyhow::Result<()> {
     let mut visits = JoinSet::new();
-    for _ in 0..20 {
-        let path = path.clone();
+    for _ in 0..count {
+        let path = path.to_owned();
         // The whole update runs on the blocking pool, so no task holds the lock across an await.
         visits.spawn(rewrite_core::tokio::run(Options::new().create(true), move |options| {
             options.update(path, |text| {

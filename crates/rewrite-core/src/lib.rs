@@ -1,61 +1,107 @@
 //! Change a file in place, and stop thinking about it.
 //!
-//! ```
-//! use std::io::{BufRead, Write};
-//! use std::process::Command;
+//! [`write()`] replaces a file's content, and [`update`] edits it. Both are atomic and durable,
+//! keep the file's permissions, and take turns with other threads and processes.
 //!
-//! fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! ```
+//! fn main() -> std::io::Result<()> {
 //! #   let directory = tempfile::tempdir()?;
 //! #   std::env::set_current_dir(&directory)?;
-//!     rewrite_core::write("ports.txt", "8080\n443\n")?; // fs::write, made safe
+//!     rewrite_core::write("hosts.txt", "alpha\n")?;
 //!
-//!     let outcome = rewrite_core::rewrite("ports.txt", |old, new| {
-//!         for line in old.lines() {
-//!             writeln!(new, "{}", line?.parse::<u16>()? + 1)?; // any error, with no type annotation
+//!     let outcome = rewrite_core::update("hosts.txt", |text| {
+//!         if !text.contains("beta") {
+//!             text.push_str("beta\n");
 //!         }
-//!         Ok(())
+//!         Ok(()) // Leaving the text alone leaves the file alone.
 //!     })?;
 //!     assert!(outcome.changed());
-//!
-//! #   #[cfg(unix)] {
-//!     rewrite_core::filter("ports.txt", Command::new("sort").arg("-n"))?;
-//! #   assert_eq!(std::fs::read_to_string("ports.txt")?, "444\n8081\n");
-//! #   }
 //!     Ok(())
 //! }
 //! ```
 //!
+//! | To | Call |
+//! |---|---|
+//! | stream a large or binary file through a closure | [`rewrite`] |
+//! | return a value or your own error from the closure, or use `bail!` | [`try_rewrite`] |
+//! | give a writer something with `Write` and `Seek`, or a [`File`](std::fs::File) | [`Options::open`] |
+//! | pass the file through a command | [`filter`] |
+//! | change many files, or all of them or none | [`Options::batch`] |
+//!
+//! Each function is also a method of [`Options`], which has backups, modes, owners and more.
+//!
+//! # Coming from another crate
+//!
+//! | You have | Use | What differs |
+//! |---|---|---|
+//! | `fs::write(path, data)` | [`write(path, data)`](write()) | Another program's change meanwhile is an error. For a cache, where the last writer should win, set [`overwrite`](Options::overwrite). |
+//! | `NamedTempFile::new_in(dir)`, then `persist(path)` | [`Options::open(path)`](Options::open), then [`commit()`](Draft::commit) | It syncs, keeps the old permissions and follows a symlink. For tempfile's ways, set [`mode(0o600)`](Options::mode) and [`replace_symlink`](Options::replace_symlink). |
+//! | `persist_noclobber(path)` | [`create_new(true)`](Options::create_new) | The error comes when you open the draft, if it can be known then. |
+//! | atomic-write-file's `AtomicWriteFile::open(path)`, then `commit()` | [`Options::open(path)`](Options::open), then [`commit()`](Draft::commit) | It locks, keeps ACLs and follows a symlink. `as_file` is [`Draft::file`], and `discard` is a drop. |
+//! | in-place's `InPlace::new(path).open()`, then `save()` | [`rewrite(path, closure)`](rewrite) | `discard` is [`Draft::keep_old`], and `Backup` is [`backup`](Options::backup) or [`backup_with`](Options::backup_with). |
+//!
+//! An [`Error`] converts to [`std::io::Error`], so `?` works in a function that returns `io::Result`.
+//!
 //! # The promises
 //!
-//! 1. **Old or new.** After any error, kill or power cut, the file holds all of
-//!    its old content or all of its new. [`KeepInode`] is the one exception.
+//! 1. **Old or new.** At every instant, and after any error, kill or power cut, the file holds
+//!    all of its old content or all of its new. [`KeepInode`] is the one exception.
 //! 2. **Success is durable.** It survives a power cut.
-//! 3. **Failure changes nothing**, and leaves no litter. For the rare failure
+//! 3. **Failure changes nothing**, and leaves no temporary file. For the rare failure
 //!    after the change, [`Error::file_changed`] is true.
 //! 4. **Only the content changes.** Mode, owner, group, ACL, label, extended
 //!    attributes and symlinks stay. A loss is refused, or told in a [`Warning`].
-//! 5. **No update is lost.** Rewrites of one file take turns. A change by another
-//!    program meanwhile is detected, and wins.
+//! 5. **No update is lost.** Rewrites of one file take turns. Another program's change wins,
+//!    or is kept in a copy that the error names.
 //! 6. **No change, no write.** Equal content leaves the inode and mtime alone.
 //! 7. **Bytes are bytes.** Nothing is decoded, and memory does not grow with the file.
+//!    Only [`update`] holds it all, as text.
 //!
-//! `docs/guarantees.md` in the repository says where each one ends.
+//! The new file is another inode. Other hard links keep the old content, and a program that has
+//! the file open keeps the old one. You get a warning for the first, and on Linux for a writer.
+//! The file's directory must be writable, and durability needs a disk that honours a sync.
+//!
+//! Linux, macOS and Windows have back ends of their own, and Android and iOS share the first two.
+//! Every other Unix keeps the mode, owner and times, syncs and locks, but copies no extended
+//! attribute or ACL. On FreeBSD a file with an ACL is refused; elsewhere it is not noticed.
+//!
+//! # Async code
+//!
+//! Every call blocks, for the disk and for the lock. With the feature `tokio`, the module of that
+//! name has `write`, `update` and `run`, which do the work on the blocking pool.
+//!
+//! ```
+//! # #[cfg(feature = "tokio")] #[tokio::main] async fn main() -> std::io::Result<()> {
+//! # let directory = tempfile::tempdir()?;
+//! # std::env::set_current_dir(&directory)?;
+//! rewrite_core::tokio::write("state.json", "{}\n").await?;
+//! # Ok(()) }
+//! # #[cfg(not(feature = "tokio"))] fn main() {}
+//! ```
+//!
+//! Never call [`Options::open`] on the runtime's own threads. If one task holds a draft across an
+//! `await`, the tasks that wait for its lock block those threads, and it never runs again.
+//! Open and commit inside `run`, or inside the `spawn_blocking` of another runtime.
+//!
+//! # Holding your own lock
+//!
+//! On a local Unix disk the lock is `flock` on the file itself, and it is not re-entrant. If your
+//! program holds that `flock`, or another [`Draft`] of the file, a rewrite waits for it for ever.
+//! Set [`lock(false)`](Options::lock) if your own lock already keeps writers apart, or
+//! [`lock_timeout`](Options::lock_timeout) to turn the wait into an error. Take your lock on a
+//! separate file, such as `state.lock`: a lock on the file itself stays behind with the old inode.
 //!
 //! # The steps
 //!
-//! [`write()`], [`rewrite`] and [`filter`] each take these steps with the default [`Options`]:
-//!
 //! | Call | Gives | The file is |
 //! |---|---|---|
-//! | [`Options::open`] | a [`Draft`] to write to | locked, old |
-//! | [`Draft::stage`] | a [`Staged`] rewrite to look at | locked, old |
-//! | [`Staged::commit`] | an [`Outcome`] | new, on the disk |
+//! | [`Options::open`] | a [`Draft`] to write to | locked and old |
+//! | [`Draft::stage`] | a [`Staged`] rewrite to look at | locked and old |
+//! | [`Staged::commit`] | an [`Outcome`] | new, and on the disk |
 //!
-//! Dropping a step discards it. A [`Batch`] takes many files through them.
-//!
-//! The library prints nothing, installs no signal handler (see [`Cancel`]) and
-//! changes no process-wide state. Opening a file that your own thread has a draft
-//! of waits for ever, as locking a mutex twice does.
+//! Dropping a step discards it. The library prints nothing, and leaves signals to you (see
+//! [`Cancel`]) with one exception: during a write [through the inode](KeepInode), it holds back
+//! `SIGINT`, `SIGTERM`, `SIGHUP` and `SIGQUIT` for the whole process, and sends them again after.
 #![warn(missing_docs, clippy::exhaustive_enums, clippy::exhaustive_structs)]
 #![warn(clippy::print_stdout, clippy::print_stderr)]
 

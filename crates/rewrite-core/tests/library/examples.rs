@@ -1,12 +1,17 @@
 //! The example programs do what they say.
 #![allow(dead_code, reason = "each example has a `main`")]
 
+#[cfg(feature = "tokio")]
+#[path = "../../examples/async_counter.rs"]
+mod async_counter;
 #[path = "../../examples/bump_version.rs"]
 mod bump_version;
 #[path = "../../examples/filter_log.rs"]
 mod filter_log;
 #[path = "../../examples/save_config.rs"]
 mod save_config;
+#[path = "../../examples/write_wav.rs"]
+mod write_wav;
 
 use rewrite_core::ErrorKind;
 use rewrite_testkit::Folder;
@@ -41,4 +46,20 @@ fn bump_version_changes_all_files_or_none() {
 
     bump_version::bump(&paths[..2], "1.4", "1.5").unwrap();
     assert_eq!(contents(&folder), ["v1.5", "1.5!", "0.9"]);
+}
+
+#[test]
+fn write_wav_finishes_the_header_and_writes_only_once() {
+    let folder = Folder::with("f", "old");
+    assert!(write_wav::write_tone(&folder.join("f")).unwrap().changed());
+    assert_eq!(hound::WavReader::open(folder.join("f")).unwrap().duration(), 8000);
+    assert!(!write_wav::write_tone(&folder.join("f")).unwrap().changed());
+}
+
+#[cfg(feature = "tokio")]
+#[tokio::test]
+async fn async_counter_loses_no_visit() {
+    let folder = Folder::empty();
+    async_counter::count_visits(&folder.join("f"), 20).await.unwrap();
+    folder.assert_only("f", "20\n");
 }

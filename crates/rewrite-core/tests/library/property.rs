@@ -1,7 +1,7 @@
-//! For any old content, new content and split of the writes, the file ends as the new
-//! content, and "unchanged" is reported exactly when the two are equal.
+//! For any old content, new content and series of writes, seeks and changes of length,
+//! the file ends as the new content, and "unchanged" is reported exactly when the two are equal.
 
-use std::io::{Read, Write};
+use std::io::{Cursor, Read, Seek, SeekFrom, Write};
 
 use fastrand::Rng;
 use rewrite_core::{Change, Draft, KeepInode, Options, Reader};
@@ -9,7 +9,7 @@ use rewrite_testkit::Folder;
 
 use crate::support::{age, modified};
 
-const SEEDS: u64 = 300;
+const SEEDS: u64 = 500;
 
 /// Mostly within two bytes of where a buffer or a chunk ends.
 fn size(rng: &mut Rng) -> usize {
@@ -53,6 +53,38 @@ fn write_in_pieces(draft: &mut Draft, mut rest: &[u8], rng: &mut Rng) {
     }
 }
 
+/// Does the same to the draft and to `model`, which stands for a plain file.
+fn wander(draft: &mut Draft, model: &mut Cursor<Vec<u8>>, old: &[u8], rng: &mut Rng) {
+    for _ in 0..rng.u8(1..6) {
+        let (place, len) = (size(rng) as i64, model.get_ref().len() as i64);
+        let seek = match rng.u8(..4) {
+            0 => SeekFrom::Start(place as u64),
+            1 => SeekFrom::End(place - len),
+            2 => SeekFrom::Current(place - model.position() as i64),
+            _ => SeekFrom::Current(0),
+        };
+        assert_eq!(draft.seek(seek).unwrap(), model.seek(seek).unwrap());
+        // Unlike a file, the model would grow on an empty write past its end.
+        let piece = [bytes(rng), vec![rng.u8(..)]].concat();
+        match rng.u8(..3) {
+            0 => set_len(draft, model, size(rng)),
+            1 => draft.file().unwrap().write_all(&piece).and(model.write_all(&piece)).unwrap(),
+            _ => draft.write_all(&piece).and(model.write_all(&piece)).unwrap(),
+        }
+    }
+    // A detour that ends at the old content is no change.
+    if rng.u8(..4) == 0 {
+        draft.rewind().and(model.rewind()).unwrap();
+        draft.write_all(old).and(model.write_all(old)).unwrap();
+        set_len(draft, model, old.len());
+    }
+}
+
+fn set_len(draft: &mut Draft, model: &mut Cursor<Vec<u8>>, len: usize) {
+    draft.file().unwrap().set_len(len as u64).unwrap();
+    model.get_mut().resize(len, 0);
+}
+
 fn all_of(reader: rewrite_core::Result<Reader>) -> Vec<u8> {
     let mut bytes = Vec::new();
     reader.unwrap().read_to_end(&mut bytes).unwrap();
@@ -67,18 +99,24 @@ fn holds_for_every_seed(append: bool, keep_inode: KeepInode) {
         let old = (rng.u8(..10) > 0).then(|| bytes(rng));
         let start = old.as_deref().unwrap_or_default();
         let written = related_to(start, rng);
-        let new = if append { [start, &written].concat() } else { written.clone() };
+        let folder = Folder::empty();
+        let before = old.as_ref().map(|old| age(&folder.write("f", old)));
+        let mut draft = options.open(folder.join("f")).unwrap();
+        write_in_pieces(&mut draft, &written, rng);
+        let mut model = Cursor::new(Vec::new());
+        model.write_all(&[if append { start } else { &[] }, &written].concat()).unwrap();
+        let wanders = rng.bool();
+        if wanders {
+            wander(&mut draft, &mut model, start, rng);
+        }
+        let new = model.into_inner();
         let change = match &old {
             None => Change::Created,
             Some(old) if *old == new => Change::Unchanged,
             Some(_) => Change::Replaced,
         };
-        seen.insert(change);
+        seen.insert((change, wanders));
 
-        let folder = Folder::empty();
-        let before = old.as_ref().map(|old| age(&folder.write("f", old)));
-        let mut draft = options.open(folder.join("f")).unwrap();
-        write_in_pieces(&mut draft, &written, rng);
         let staged = draft.stage().unwrap();
         assert!(all_of(staged.old_content()) == start, "seed {seed}");
         assert!(all_of(staged.new_content()) == new, "seed {seed}");
@@ -89,7 +127,7 @@ fn holds_for_every_seed(append: bool, keep_inode: KeepInode) {
         let is_untouched = before == Some(modified(&folder.join("f")));
         assert_eq!(is_untouched, change == Change::Unchanged, "seed {seed}");
     }
-    assert_eq!(seen.len(), 3);
+    assert_eq!(seen.len(), 6);
 }
 
 #[test]

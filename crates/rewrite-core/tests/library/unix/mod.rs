@@ -2,10 +2,15 @@
 
 mod commands;
 mod conflicts;
+mod host;
 mod limits;
+mod links;
 mod locks;
 mod modes;
+mod output;
 mod targets;
+#[cfg(all(target_os = "linux", not(rewrite_posix)))]
+mod writers;
 
 use std::fs;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};

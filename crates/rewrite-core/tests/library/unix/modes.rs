@@ -62,3 +62,52 @@ fn a_write_protected_file_takes_force_or_root_and_stays_protected() {
         folder.assert_only("f", "new");
     }
 }
+
+#[test]
+fn a_mode_for_new_files_obeys_the_umask_and_leaves_others_alone() {
+    let test = "unix::modes::a_mode_for_new_files_obeys_the_umask_and_leaves_others_alone";
+    alone_after("umask 027", test, || {
+        let (path, options) = (std::path::Path::new("f"), Options::new().create_mode(0o775));
+        options.write(path, "new").unwrap();
+        assert_eq!(mode(path), 0o750);
+        chmod(path, 0o604);
+        options.write(path, "newer").unwrap();
+        assert_eq!(mode(path), 0o604);
+    });
+}
+
+#[test]
+fn a_mode_can_be_taken_from_another_files_metadata() {
+    let folder = Folder::with("model", "");
+    chmod(&folder.join("model"), 0o2750);
+    let with_type = folder.join("model").metadata().unwrap().mode();
+    Options::new().mode(with_type).write(folder.join("f"), "new").unwrap();
+    assert_eq!(mode(&folder.join("f")), 0o2750);
+}
+
+#[test]
+fn the_owner_that_a_file_has_is_no_change() {
+    let folder = Folder::with("f", "same");
+    let (path, now) = (folder.join("f"), folder.join("f").metadata().unwrap());
+    assert!(!Options::new().owner(now.uid(), now.gid()).write(&path, "same").unwrap().changed());
+
+    let given_away = Options::new().owner(now.uid() + 1, None).write(&path, "same");
+    if now.uid() == 0 {
+        assert_eq!(given_away.unwrap().change(), Change::ModeOnly);
+    } else {
+        fails(given_away, ErrorKind::MetadataLoss);
+    }
+    let after = path.metadata().unwrap();
+    assert_eq!((after.uid(), after.gid()), (now.uid().max(1), now.gid()));
+}
+
+#[test]
+fn the_last_writer_replaces_a_file_that_it_may_not_read() {
+    let folder = Folder::with("f", "old");
+    let path = folder.join("f");
+    chmod(&path, 0o200);
+    Options::new().overwrite(true).write(&path, "new").unwrap();
+    assert_eq!(mode(&path), 0o200);
+    chmod(&path, 0o600);
+    folder.assert_only("f", "new");
+}
