@@ -17,7 +17,7 @@ use crate::source::editor::Editor;
 use crate::source::input::Input;
 use crate::source::program::Program;
 use crate::source::shell::Script;
-use crate::source::templates::Templates;
+use crate::source::templates::{Templates, real_paths, refuse_backup_onto};
 use crate::sys;
 use crate::terminal::error::{CliError, cannot};
 use crate::terminal::stdout;
@@ -234,10 +234,11 @@ impl Job {
             .ok_exit(ok_exit::codes_for(&args.ok_exit, args.command.first().map(AsRef::as_ref)))
             .cancel(sys::cancellation().clone())
             .observe(move |event| reporter.event(event));
-        options = match args.backup_directory().map(Path::to_owned) {
-            Some(directory) => options
-                .backup_with(move |file| directory.join(file.file_name().unwrap_or_default())),
-            None => args.backup.iter().fold(options, Options::backup),
+        options = if args.backup_directory().is_some() {
+            let args = Arc::clone(&self.args);
+            options.backup_with(move |file| args.backup_in_directory(file).unwrap_or_default())
+        } else {
+            args.backup.iter().fold(options, Options::backup)
         };
         options = args.owner.iter().fold(options, |all, it| all.owner(it.user, it.group));
         options = args.mode.into_iter().fold(options, Options::mode);
@@ -258,6 +259,10 @@ fn files_and_input(args: &Args) -> Result<(Vec<PathBuf>, Input), CliError> {
     }
     let files = files::gather(args)?;
     let input = Input::from_args(args, files.len())?;
+    // Without a command, the input lives on in FILE: that is how a backup is restored.
+    if args.has_program() && args.backup_directory().is_some() {
+        refuse_backup_onto(&real_paths(args.from.as_slice()), &files, args)?;
+    }
     Ok((files, input))
 }
 

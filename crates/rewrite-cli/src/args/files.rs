@@ -38,15 +38,52 @@ fn listed(list: &OsStr, args: &Args) -> Result<Vec<PathBuf>, CliError> {
     if args.null {
         return split_at_nuls(&bytes);
     }
-    let files = split_into_lines(&decode(bytes)?)?;
-    // Where nothing is created, such a name merely fails as a missing file, with the same hint.
-    for file in files.iter().filter(|_| args.may_create()) {
-        if let Some(hint) = explain_odd_line(file).filter(|_| file.symlink_metadata().is_err()) {
+    let mut files = split_into_lines(&decode(bytes)?)?;
+    for file in &mut files {
+        let Some(hint) = explain_odd_line(file).filter(|_| !exists(file)) else { continue };
+        if let Some(meant) = other_readings(file).find(|name| exists(name)) {
+            *file = meant;
+        } else if args.may_create() {
+            // Otherwise it merely fails as a missing file, with the same hint.
             let text = format!("the list would create a file named '{}'", printable(file));
             return Err(CliError::new(text).hint(hint));
         }
     }
     Ok(files)
+}
+
+fn exists(path: &Path) -> bool {
+    path.symlink_metadata().is_ok()
+}
+
+/// The line without its white space, then without its quotes, and then without git's escapes.
+fn other_readings(line: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    let bytes = line.as_os_str().as_encoded_bytes();
+    let inside = bytes.trim_ascii().strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\""));
+    let readings = [Some(bytes.trim_ascii_end()), Some(bytes.trim_ascii()), inside];
+    let readings = readings.map(|it| it.map(Vec::from)).into_iter();
+    readings.chain([inside.and_then(unescape)]).filter_map(|name| to_path(&name?))
+}
+
+/// Undoes the escapes that git writes in a quoted name, which are those of C.
+fn unescape(mut text: &[u8]) -> Option<Vec<u8>> {
+    let mut name = Vec::new();
+    loop {
+        let (byte, rest) = match text {
+            [] => return Some(name),
+            [b'\\', b'0'..=b'3', ..] => {
+                let digits = std::str::from_utf8(text.get(1..4)?).ok()?;
+                (u8::from_str_radix(digits, 8).ok()?, &text[4..])
+            }
+            [b'\\', letter, rest @ ..] => {
+                let index = b"abtnvfr\"\\".iter().position(|it| it == letter)?;
+                (b"\x07\x08\t\n\x0b\x0c\r\"\\"[index], rest)
+            }
+            [byte, rest @ ..] => (*byte, rest),
+        };
+        name.push(byte);
+        text = rest;
+    }
 }
 
 /// Says why a line of a list is probably not the name that was meant, if it looks that way.
@@ -127,8 +164,11 @@ fn to_paths<'a>(names: impl Iterator<Item = &'a [u8]> + Clone) -> Result<Vec<Pat
     if names.clone().nth(MOST_NAMES).is_some() {
         return Err(too_long(&format!("{} million names", MOST_NAMES / 1_000_000)));
     }
-    let path =
-        |name: &[u8]| sys::os_string(if name == b"-" { b"./-" } else { name }).map(PathBuf::from);
-    let paths: Option<Vec<PathBuf>> = names.map(path).collect();
+    let paths: Option<Vec<PathBuf>> = names.map(to_path).collect();
     paths.ok_or_else(|| CliError::new("the list of files is not in UTF-8").hint("save it as UTF-8"))
+}
+
+/// In a list, `-` is a file like any other.
+fn to_path(name: &[u8]) -> Option<PathBuf> {
+    sys::os_string(if name == b"-" { b"./-" } else { name }).map(PathBuf::from)
 }

@@ -1,5 +1,6 @@
 //! The command line as it is typed. `--help`, the manual page and the completions all come from here.
 
+mod commands;
 pub mod completions;
 pub mod files;
 pub mod manual;
@@ -11,7 +12,7 @@ pub mod values;
 
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
-use std::path::{Path, is_separator};
+use std::path::{Path, PathBuf, is_separator};
 use std::sync::OnceLock;
 use std::time::Duration;
 
@@ -320,6 +321,11 @@ impl Args {
             .as_deref()
             .filter(|it| it.to_string_lossy().ends_with(is_separator))
             .map(Path::new)
+    }
+
+    /// Where the backup of `file` goes, if `--backup=DIR/` is given.
+    pub fn backup_in_directory(&self, file: &Path) -> Option<PathBuf> {
+        Some(self.backup_directory()?.join(file.file_name()?))
     }
 
     /// The arguments of the command or the script. Only a run that needs them looks them up.

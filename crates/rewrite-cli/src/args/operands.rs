@@ -1,4 +1,4 @@
-//! Which files a command or a script names.
+//! What the words of a command or a script say about it: which files it names, and its options.
 //!
 //! Only the shell knows what a script means, so this is a guess that errs towards finding nothing.
 //! It serves for hints and for spotting slips, and never decides what is run.
@@ -7,18 +7,27 @@ use std::collections::HashSet;
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
+use crate::args::commands;
+
 /// The ways for a script to spell the path that it is given, once quotes are taken out.
 const GIVEN_PATH: [&str; 4] = ["$1", "${1}", "$@", "$*"];
 const FILE_VARIABLE: [&str; 2] = ["$REWRITE_FILE", "${REWRITE_FILE}"];
+/// A command with one of these options changes files, and prints at most a report.
+const IN_PLACE_OPTIONS: [&str; 4] = ["--write", "--fix", "--in-place", "--inplace"];
 
 /// The arguments of a command, or of all the commands in a script.
 #[derive(Debug, Default)]
 pub struct Operands {
+    programs: Vec<PathBuf>,
     words: HashSet<OsString>,
+    /// The first argument of each program, which may be a subcommand.
+    first_words: Vec<OsString>,
     /// The real paths of those words that name something.
     paths: HashSet<PathBuf>,
-    /// The words that follow a `>` or a `>>`.
-    redirections: Vec<String>,
+    /// The words that follow a `>`, a `>>`, `tee` or `sponge`.
+    outputs: Vec<OsString>,
+    /// Whether a script's last command has its stdout redirected.
+    ends_redirected: bool,
 }
 
 impl Operands {
@@ -26,7 +35,6 @@ impl Operands {
         let mut operands = Self::default();
         let Some((program, arguments)) = command.split_first() else { return operands };
         match arguments {
-            _ if only_prints(program) => {}
             [flag, script, rest @ ..]
                 if flag == "-c" && program.as_encoded_bytes().ends_with(b"sh") =>
             {
@@ -34,10 +42,10 @@ impl Operands {
                 // In the user's own shell, "$1" is whatever they put after the script.
                 let is_theirs = |word: &OsStr| GIVEN_PATH.iter().any(|given| word == *given);
                 operands.words.retain(|word| !is_theirs(word));
-                operands.redirections.retain(|word| !is_theirs(word.as_ref()));
+                operands.outputs.retain(|word| !is_theirs(word));
                 rest.iter().for_each(|word| operands.add(word));
             }
-            _ => arguments.iter().for_each(|word| operands.add(word)),
+            _ => operands.add_command(program, arguments),
         }
         operands
     }
@@ -49,17 +57,27 @@ impl Operands {
     }
 
     fn add_script(&mut self, script: &OsStr) {
-        let script = script.to_string_lossy().replace(['"', '\''], "");
-        for command in script.split([';', '|', '&', '(', ')', '`', '\n']) {
-            let mut parts = command.split('>');
-            let spaced = parts.next().unwrap_or_default().replace('<', " < ");
-            let mut words = spaced.split_whitespace();
-            if words.next().is_some_and(|program| !only_prints(program.as_ref())) {
-                words.for_each(|word| self.add(word.as_ref()));
+        for command in commands::split(&script.to_string_lossy()) {
+            if let Some((program, arguments)) = command.words.split_first() {
+                self.add_command(program, arguments);
             }
-            let targets = parts.filter_map(|part| part.split_whitespace().next());
-            self.redirections.extend(targets.map(String::from));
+            self.outputs.extend(command.outputs);
+            self.ends_redirected = command.redirects_stdout;
         }
+    }
+
+    fn add_command(&mut self, program: &OsStr, arguments: &[OsString]) {
+        let name = Path::new(program).file_name().unwrap_or_default();
+        // To these programs a file's name is just text.
+        if name == "echo" || name == "printf" || name == "set" {
+            return;
+        }
+        if name == "tee" || name == "sponge" {
+            self.outputs.extend(arguments.iter().cloned());
+        }
+        self.programs.push(program.into());
+        self.first_words.extend(arguments.first().cloned());
+        arguments.iter().for_each(|word| self.add(word));
     }
 
     fn add(&mut self, word: &OsStr) {
@@ -74,19 +92,49 @@ impl Operands {
         words.iter().any(|word| self.words.contains(OsStr::new(word)))
     }
 
+    /// Whether one of them is the option `-LETTER`, alone or in a cluster such as `-av`.
+    pub fn has_short_option(&self, letter: char) -> bool {
+        let mut clusters = self.words.iter().filter_map(|word| word.to_str()?.strip_prefix('-'));
+        clusters.any(|it| it.contains(letter) && it.chars().all(|c| c.is_ascii_alphanumeric()))
+    }
+
+    pub fn has_subcommand(&self, names: &[&str]) -> bool {
+        self.first_words.iter().any(|word| names.iter().any(|name| word == name))
+    }
+
+    pub fn has_in_place_option(&self) -> bool {
+        self.has_any(&IN_PLACE_OPTIONS)
+    }
+
+    /// Whether a program passes `test`. It may be an argument too, as in `env grep`.
+    pub fn has_program(&self, test: impl Fn(&Path) -> bool) -> bool {
+        self.programs.iter().map(AsRef::as_ref).chain(self.words.iter().map(Path::new)).any(test)
+    }
+
+    /// Whether the result seems to go to another place than stdout.
+    pub fn output_elsewhere(&self) -> bool {
+        self.ends_redirected || self.has_any(&["-o", "--output"])
+    }
+
+    /// Whether the command changes files that it finds by itself, and may find `file`.
+    /// Examples are `prettier --write .` and `ruff format`.
+    pub fn edit_a_tree_with(&self, file: &Path) -> bool {
+        let edits = self.has_in_place_option() || self.has_subcommand(&["fmt", "format"]);
+        if self.paths.is_empty() {
+            edits
+        } else {
+            (edits || self.has_any(&["-w"])) && self.cover(file)
+        }
+    }
+
     /// Whether one of them is the path that a script gets as `$1`.
     pub fn has_given_path(&self) -> bool {
         self.has_any(&GIVEN_PATH)
     }
 
-    /// Whether one of them names anything at all.
-    pub fn has_paths(&self) -> bool {
-        !self.paths.is_empty()
-    }
-
     /// Whether one of them is a path that leads to `file`.
     pub fn spell(&self, file: &Path) -> bool {
-        self.has_paths() && file.canonicalize().is_ok_and(|real| self.paths.contains(&real))
+        !self.paths.is_empty() && file.canonicalize().is_ok_and(|real| self.paths.contains(&real))
     }
 
     /// Whether one of them is `file`, by a path or as `$REWRITE_FILE`.
@@ -100,18 +148,13 @@ impl Operands {
         self.name(file) || real.ancestors().any(|path| self.paths.contains(path))
     }
 
-    /// Whether a script redirects output onto `file`. `is_given` says whether `$1` is that file.
-    pub fn redirect_onto(&self, file: &Path, is_given: bool) -> bool {
+    /// Whether a script sends output to `file`. `is_given` says whether `$1` is that file.
+    pub fn write_to(&self, file: &Path, is_given: bool) -> bool {
         let real = file.canonicalize().ok();
-        self.redirections.iter().any(|target| {
-            FILE_VARIABLE.contains(&target.as_str())
-                || (is_given && GIVEN_PATH.contains(&target.as_str()))
+        self.outputs.iter().any(|target| {
+            FILE_VARIABLE.iter().any(|way| target == way)
+                || (is_given && GIVEN_PATH.iter().any(|way| target == way))
                 || (real.is_some() && Path::new(target).canonicalize().ok() == real)
         })
     }
-}
-
-/// To these programs a file's name is just text.
-fn only_prints(program: &OsStr) -> bool {
-    Path::new(program).file_name().is_some_and(|name| name == "echo" || name == "printf")
 }

@@ -16,8 +16,6 @@ use crate::report::script::ScriptFailure;
 use crate::sys;
 use crate::terminal::error::{Refusal, quoted};
 
-/// A command with one of these options changes the file that it is given.
-pub const IN_PLACE_OPTIONS: [&str; 4] = ["--write", "--fix", "--in-place", "--inplace"];
 pub const NEEDS_EDIT: &str =
     "a tool that edits in place needs --edit, which gives it a path: rewrite -e FILE -- TOOL";
 pub const NESTED: &str = "a rewrite of the same file cannot run inside another; \
@@ -38,15 +36,15 @@ pub fn for_error(error: &Error, args: &Args, failure: Option<&ScriptFailure>) ->
         }
         // Whatever else went wrong, this is what harmed the file.
         ErrorKind::Conflict | ErrorKind::Empty | ErrorKind::CommandFailed
-            if !args.edit && args.operands().redirect_onto(file, true) =>
+            if !args.edit && args.operands().write_to(file, true) =>
         {
-            "the script writes to the file itself with '>', which rewrite cannot undo; \
-             check what the file holds, and let the script print the new content"
+            "the script writes to the file itself, which rewrite cannot undo; check what \
+             the file holds, and let the script only print the new content"
         }
         ErrorKind::Callback => std::error::Error::source(error)?.downcast_ref::<Refusal>()?.hint,
         ErrorKind::NotFound => for_missing_file(file, args)?,
         ErrorKind::Io => for_missing_directory(error, args)?,
-        ErrorKind::NotAFile if file.is_dir() && args.from.is_some() => {
+        ErrorKind::NotAFile if args.from.is_some() && (file.is_dir() || !file.exists()) => {
             "to render into a directory, give --from the directory that holds the templates"
         }
         ErrorKind::NotAFile if file.is_dir() => {
@@ -118,10 +116,9 @@ fn for_recovery(error: &Error, copy: &Path) -> String {
     };
     match error.file_state() {
         FileState::Unknown => format!("look at the file first; if it is missing: {restore}"),
-        // Each of the two holds something that the other lacks, so neither may replace the other.
         FileState::New if error.kind() == ErrorKind::Conflict => format!(
-            "carry the other program's change over before you delete the copy; to see it: \
-             diff {} {}",
+            "the file and the copy may each hold something that the other lacks, so merge them \
+             before you delete the copy; to see the difference: diff {} {}",
             quoted(copy),
             quoted(error.path())
         ),
@@ -136,9 +133,9 @@ fn for_recovery(error: &Error, copy: &Path) -> String {
 /// The command that undoes a doubted rewrite, whose old file is at `copy`.
 pub fn way_back(file: &Path, copy: &Path, args: &Args) -> String {
     // A rename also gives the file back to a program that still writes to it.
-    let is_the_old_file = copy.extension().is_some_and(|it| it == "old")
-        && args.backup.is_none()
-        && args.keep_inode.is_none();
+    let is_the_old_file =
+        copy.file_name().is_some_and(|it| it.to_string_lossy().starts_with(".rewrite-"))
+            && args.keep_inode.is_none();
     let command = if is_the_old_file && env::consts::OS != "windows" {
         // A rename onto a symlink would replace the link.
         let real = file.canonicalize().ok().filter(|_| file.is_symlink());
@@ -154,45 +151,63 @@ fn is_grep(program: &Path) -> bool {
     program.file_stem().is_some_and(|name| GREPS.iter().any(|grep| name == *grep))
 }
 
+/// With this option grep prints nothing, whether or not it selects a line.
+fn is_quiet(operands: &Operands) -> bool {
+    operands.has_short_option('q') || operands.has_any(&["--quiet", "--silent"])
+}
+
+fn seems_to_edit(file: &Path, args: &Args) -> bool {
+    let operands = args.operands();
+    args.command_names(file)
+        || operands.cover(file)
+        || operands.has_in_place_option()
+        || operands.has_any(&["fmt", "format"])
+}
+
 fn for_empty_content(file: &Path, args: &Args) -> &'static str {
-    let runs_grep = args.command.first().is_some_and(|program| is_grep(program.as_ref()));
-    let script = args.shell.as_deref().unwrap_or_default().to_string_lossy();
-    let script_words = || script.split([' ', '|', ';', '\n']);
-    let has_grep = runs_grep || script_words().any(|word| is_grep(word.as_ref()));
-    let grep_reads_binary =
-        script_words().chain(args.command.iter().filter_map(|word| word.to_str())).any(|word| {
-            word == "--text"
-                || (word.starts_with('-') && !word.starts_with("--") && word.contains('a'))
-        });
-    let seems_to_edit = || {
-        args.command_names(file)
-            || args.operands().cover(file)
-            || args.operands().has_any(&IN_PLACE_OPTIONS)
-            || args.operands().has_any(&["fmt", "format"])
-    };
-    let input_is_empty = || {
-        let from = args.from.as_deref().map(Path::new);
-        from.and_then(|it| it.metadata().ok()).is_some_and(|it| it.is_file() && it.len() == 0)
-    };
+    let operands = args.operands();
+    let input = args.from.as_deref().map_or(file, Path::new);
+    let is_only_grep = args.command.first().is_some_and(|program| is_grep(program.as_ref()));
+    let grep_selected_a_line = is_only_grep && args.ok_exit.is_empty();
+    let has_grep = operands.has_program(is_grep);
+    let only_checks = operands.has_any(&["--check", "--diff"])
+        || operands.has_subcommand(&["check", "empty", "lint", "validate"])
+        || is_quiet(operands);
     if args.edit && args.has_program() {
         "the tool emptied its copy, as '>' onto its own input does; for a filter, leave out --edit"
     } else if !args.edit && !args.has_program() && args.takes_stdin() && !sys::stdin_is_null() {
         "the command before the pipe may have failed, which a pipe does not show; \
          run it as rewrite FILE -c 'COMMAND'"
-    } else if input_is_empty() {
+    } else if args.from.is_some() && input.metadata().is_ok_and(|it| it.is_file() && it.len() == 0)
+    {
         "the input that --from names is empty; to empty the file too, pass --allow-empty"
-    } else if !runs_grep && args.ok_exit.iter().any(|ok| ok.program.is_none()) {
+    } else if !is_only_grep && args.ok_exit.iter().any(|ok| ok.program.is_none()) {
         "a failure may have passed for success; accept a status from one program alone, \
          as in --ok-exit grep=1"
-    } else if has_grep && !grep_reads_binary && is_binary(file) {
+    } else if has_grep && is_quiet(operands) {
+        "grep prints no lines when it is told to be quiet; leave out -q"
+    } else if has_grep && (grep_selected_a_line || hides_lines_of(input, operands)) {
         "grep prints no lines of a file that it takes for binary; give it -a"
-    } else if runs_grep && args.ok_exit.is_empty() {
-        "grep found a line but did not print it; leave out -q, or give it -a for binary data"
-    } else if !has_grep && !args.edit && seems_to_edit() {
+    } else if !has_grep && !args.edit && seems_to_edit(file, args) {
         NEEDS_EDIT
+    } else if operands.output_elsewhere() && !(has_grep && operands.has_any(&["-o"])) {
+        "the command sends its output elsewhere; it must print the new content to stdout"
+    } else if only_checks {
+        "the command seems only to check its input; to save a file only if it passes, \
+         run that command with --check SCRIPT"
     } else {
-        "only if the file should lose all of its content, pass --allow-empty"
+        "make sure that the command prints its result; \
+         only if the file should lose all of its content, pass --allow-empty"
     }
+}
+
+/// Whether grep, with these arguments, would take `input` for binary and print none of its lines.
+fn hides_lines_of(input: &Path, operands: &Operands) -> bool {
+    // Opening a FIFO again would wait for a writer.
+    !operands.has_short_option('a')
+        && !operands.has_any(&["--text"])
+        && input.is_file()
+        && is_binary(input)
 }
 
 /// Looks at the start of the file, as grep does before it prints anything.
@@ -215,7 +230,7 @@ fn for_failed_command(
         Some(program) => (Path::new(program).file_name()?.to_str()?, error.exit_status()?.code()?),
         None => failure?.only_program()?,
     };
-    if !is_grep(program.as_ref()) || status != 1 || args.edit {
+    if !is_grep(program.as_ref()) || status != 1 || args.edit || is_quiet(args.operands()) {
         return None;
     }
     // A misspelt pattern selects no line either. With this option alone, the file is still safe.
@@ -227,16 +242,16 @@ fn for_failed_command(
 fn for_conflict(file: &Path, args: &Args) -> Option<&'static str> {
     let operands = args.operands();
     if args.edit {
-        return (operands.name(file) || operands.redirect_onto(file, false)).then_some(
+        return (operands.name(file) || operands.write_to(file, false)).then_some(
             "the command names the file, so it changed that and not the copy; \
              leave the name out, since --edit passes the path of the copy",
         );
     }
     let check_names_it = || {
         let check = args.check.as_deref().map(Operands::of_script);
-        check.is_some_and(|it| it.name(file) || it.redirect_onto(file, false))
+        check.is_some_and(|it| it.name(file) || it.write_to(file, false))
     };
-    Some(if args.command_names(file) || operands.has_any(&IN_PLACE_OPTIONS) {
+    Some(if args.command_names(file) || operands.edit_a_tree_with(file) {
         "the command probably changed the file itself; such a tool needs --edit, \
          which gives it a path: rewrite -e FILE -- TOOL"
     } else if check_names_it() {

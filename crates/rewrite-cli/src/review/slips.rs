@@ -5,7 +5,7 @@
 //! A false alarm breaks someone's cron job, so each sign would rather miss a slip than raise one.
 
 use std::ffi::OsStr;
-use std::io::{self, BufRead, Read};
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
@@ -115,25 +115,20 @@ impl Slips {
         if args.append || is_seen {
             return Ok(None);
         }
-        let unreadable = |error| cannot("read it", &error);
         if !args.allow_empty
-            && is_blank(staged.new_content()?).map_err(unreadable)?
-            && !is_blank(staged.old_content()?).map_err(unreadable)?
+            && is_blank(staged.new_content()?)?
+            && !is_blank(staged.old_content()?)?
         {
             return doubt(
-                "the new content is only white space or 'null'",
+                "the new content is only white space, 'null' or 'undefined'",
                 "look for a misspelt key, or a variable that is not set",
             );
         }
-        if !input_was_read && args.command_names(file) {
-            let (old, new) = (staged.old_content()?, staged.new_content()?);
-            let edits_in_place = args.operands().has_any(&hints::IN_PLACE_OPTIONS);
-            if is_a_report(file, old, new, edits_in_place).map_err(unreadable)? {
-                return doubt(
-                    "the command's output looks like a report on the file, and not like its content",
-                    hints::NEEDS_EDIT,
-                );
-            }
+        if !input_was_read && is_a_report(staged, args)? {
+            return doubt(
+                "the command's output looks like a report on the file, and not like its content",
+                hints::NEEDS_EDIT,
+            );
         }
         Ok(None)
     }
@@ -190,27 +185,48 @@ fn checks_old_content(check: &OsStr, staged: &Staged) -> bool {
         && Operands::of_script(check).name(staged.path())
 }
 
-/// `jq .typo` and `echo $UNSET`. It stops at the first byte of real content.
-fn is_blank(content: impl BufRead) -> io::Result<bool> {
-    const NULL: &[u8] = b"null";
-    let mut matched = 0;
-    for byte in content.bytes() {
-        matched = match byte? {
-            byte if byte.is_ascii_whitespace() && matched % NULL.len() == 0 => 0,
-            byte if NULL.get(matched) == Some(&byte) => matched + 1,
+/// `jq .typo`, `yq .typo` and `echo $UNSET`. It stops at the first word of real content.
+fn is_blank(content: Reader) -> Result<bool, String> {
+    const LONGEST_WORD: usize = "undefined".len();
+    let (mut word, mut has_null, mut has_marker) = (Vec::new(), false, false);
+    for byte in content.bytes().chain([Ok(b' ')]) {
+        let byte = byte.map_err(unreadable)?;
+        if !byte.is_ascii_whitespace() && word.len() <= LONGEST_WORD {
+            word.push(byte);
+            continue;
+        }
+        match &word[..] {
+            b"" => {}
+            b"null" | b"undefined" => has_null = true,
+            // YAML puts these around a document.
+            b"---" | b"..." => has_marker = true,
             _ => return Ok(false),
-        };
+        }
+        word.clear();
     }
-    Ok(matched % NULL.len() == 0)
+    Ok(has_null || !has_marker)
 }
 
-/// Whether `new` is like the `a.js 68ms` of `prettier --write a.js`.
-fn is_a_report(file: &Path, old: Reader, new: Reader, edits_in_place: bool) -> io::Result<bool> {
+/// Whether the output of a command that left its stdin unread is like the `a.js 68ms` of
+/// `prettier --write a.js`.
+fn is_a_report(staged: &Staged, args: &Args) -> Result<bool, BoxError> {
+    let (file, operands) = (staged.path(), args.operands());
+    let is_named = args.command_names(file);
+    // Such a command prints a report whatever the file holds, so less evidence is needed.
+    let is_expected = if is_named {
+        operands.has_in_place_option() || operands.has_any(&["--check", "--diff"])
+    } else {
+        operands.edit_a_tree_with(file)
+    };
+    if !is_named && !is_expected {
+        return Ok(false);
+    }
+    let (old, new) = (staged.old_content()?, staged.new_content()?);
     if new.size() > LONGEST_REPORT || old.size() > LARGEST_SOURCE {
-        return Ok(edits_in_place && new.size() <= LONGEST_REPORT);
+        return Ok(is_expected && new.size() <= LONGEST_REPORT);
     }
     let is_much_smaller = new.size() * 4 <= old.size();
-    if !is_much_smaller && !edits_in_place {
+    if !is_much_smaller && !is_expected {
         return Ok(false);
     }
     let (old, new, name) = (text(old)?, text(new)?, file.to_string_lossy());
@@ -221,14 +237,21 @@ fn is_a_report(file: &Path, old: Reader, new: Reader, edits_in_place: bool) -> i
             && !(line.starts_with(['{', '[', '"']) && line.ends_with(['}', ']', '"']))
     };
     let is_news = |line: &&str| *line == name || (is_prose(line) && !old.contains(line));
-    // After the same slip twice the old content is a report too, and must not replace the good copy.
-    let may_be_one =
-        if is_much_smaller { lines.len() <= 2 || edits_in_place } else { !old.contains(&*name) };
+    let may_be_one = if is_much_smaller {
+        lines.len() <= 2 || is_expected
+    } else {
+        // After the same slip twice the old content is a report too, and must not replace the good copy.
+        (is_named || new.contains(&*name)) && !old.contains(&*name)
+    };
     Ok(may_be_one && !lines.is_empty() && lines.iter().take(2).all(is_news))
 }
 
-fn text(mut content: Reader) -> io::Result<String> {
+fn text(mut content: Reader) -> Result<String, String> {
     let mut bytes = Vec::new();
-    content.read_to_end(&mut bytes)?;
+    content.read_to_end(&mut bytes).map_err(unreadable)?;
     Ok(String::from_utf8_lossy(&bytes).into_owned())
+}
+
+fn unreadable(error: io::Error) -> String {
+    cannot("read it", &error)
 }

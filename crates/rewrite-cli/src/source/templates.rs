@@ -22,20 +22,20 @@ pub struct Templates {
 struct Walk<'a> {
     args: &'a Args,
     top: &'a Path,
-    /// The real path of the destination. If it lies among the templates, it is left out.
-    destination: Option<PathBuf>,
+    /// The real paths of the directories that we write to, in case they lie among the templates.
+    left_out: HashSet<PathBuf>,
     found: Templates,
 }
 
 impl Templates {
     /// Looks at the whole tree before anything is written, so an error here changes no file.
     pub fn find(source: &Path, destination: &Path, args: &Args) -> Result<Self, CliError> {
-        if destination.exists() && !destination.is_dir() {
+        if destination.symlink_metadata().is_ok() && !destination.is_dir() {
             return Err(refusal(destination, "is not a directory, but --from names one")
                 .hint("name a directory to render into, or give --from a single template"));
         }
-        let (real, found) = (destination.canonicalize().ok(), Self::default());
-        let mut walk = Walk { args, top: source, destination: real, found };
+        let left_out = real_paths(&[destination, args.backup_directory().unwrap_or(destination)]);
+        let mut walk = Walk { args, top: source, left_out, found: Self::default() };
         walk.directory(source, destination)?;
         if walk.found.files.is_empty() {
             let ending = args.strip_suffix.as_ref().map(|it| format!(" ends in {}", printable(it)));
@@ -44,19 +44,42 @@ impl Templates {
                 &format!("no file in it{}", ending.unwrap_or(" is a template".into())),
             );
         }
-        walk.found.refuse_to_overwrite_a_template()?;
+        let Self { templates, files } = &walk.found;
+        let templates = real_paths(templates);
+        if let Some(file) = files.iter().find(|file| is_among(file, &templates)) {
+            return Err(refusal(file, "is a template, and a result would overwrite it")
+                .hint("render into another directory, or tell them apart with --strip-suffix"));
+        }
+        refuse_backup_onto(&templates, files, args)?;
         Ok(walk.found)
     }
+}
 
-    fn refuse_to_overwrite_a_template(&self) -> Result<(), CliError> {
-        let real = |path: &PathBuf| path.canonicalize().ok();
-        let templates: HashSet<PathBuf> = self.templates.iter().filter_map(real).collect();
-        match self.files.iter().find(|file| real(file).is_some_and(|it| templates.contains(&it))) {
-            Some(file) => Err(refusal(file, "is a template, and a result would overwrite it")
-                .hint("render into another directory, or tell them apart with --strip-suffix")),
-            None => Ok(()),
-        }
+/// The core keeps a backup from replacing one of the FILEs, but it knows nothing of `templates`.
+pub fn refuse_backup_onto(
+    templates: &HashSet<PathBuf>,
+    files: &[PathBuf],
+    args: &Args,
+) -> Result<(), CliError> {
+    let Some(suffix) = &args.backup else { return Ok(()) };
+    let mut backups = files.iter().filter_map(|file| {
+        let mut beside = file.canonicalize().ok()?.into_os_string();
+        beside.push(suffix);
+        Some(args.backup_in_directory(file).unwrap_or(beside.into()))
+    });
+    match backups.find(|backup| is_among(backup, templates)) {
+        Some(backup) => Err(refusal(&backup, "is a template, and a backup would overwrite it")
+            .hint("give --backup another suffix or directory")),
+        None => Ok(()),
     }
+}
+
+pub fn real_paths(paths: &[impl AsRef<Path>]) -> HashSet<PathBuf> {
+    paths.iter().filter_map(|path| path.as_ref().canonicalize().ok()).collect()
+}
+
+fn is_among(path: &Path, real_paths: &HashSet<PathBuf>) -> bool {
+    path.canonicalize().is_ok_and(|real| real_paths.contains(&real))
 }
 
 impl Walk<'_> {
@@ -101,7 +124,7 @@ impl Walk<'_> {
     /// A link to a directory could lead in a circle, or anywhere. Only one kind is followed:
     /// Kubernetes presents a volume's subdirectory `a` as a link to `..data/a`.
     fn may_enter(&self, directory: &Path) -> bool {
-        if self.destination.is_some() && directory.canonicalize().ok() == self.destination {
+        if is_among(directory, &self.left_out) {
             return false;
         }
         let Ok(target) = fs::read_link(directory) else { return true };

@@ -127,6 +127,10 @@ fn a_tree_that_cannot_be_rendered_is_refused_before_anything_is_written() {
         ("ln -s gone t/x", "t out", "t/x: cannot read this template"),
         ("cp f t/.in", "t --strip-suffix .in out", "no name left"),
         ("", "t f", "f: is not a directory"),
+        ("ln -s gone out", "t out", "out: is not a directory"),
+        ("mkdir out; echo x >out/a.in", "t out --backup=t/", "a backup would overwrite it"),
+        ("mkdir out; echo x >out/a.in", "t/a.in out/a.in --backup=t/", "a backup would"),
+        ("echo x >t/a", "t t --strip-suffix .in --backup=.in", "a backup would overwrite it"),
         ("", "t t", "is a template"),
         ("ln -s t out", "t out", "is a template"),
         ("mkdir out; ln -s ../t/a.in out/a.in", "t out", "is a template"),
@@ -145,6 +149,13 @@ fn results_may_lie_among_the_templates() {
     let scene = arranged("mkdir t; cp f t/a.in");
     scene.bash("for _ in 1 2; do rewrite --from t t/out; rewrite --from t/out --strip-suffix .in t/out; done").succeeds();
     assert_eq!(scene.tree(), ["f", "t", "t/a.in", "t/out", "t/out/a", "t/out/a.in"]);
+}
+
+#[test]
+fn backups_among_the_templates_are_not_rendered() {
+    let scene = arranged("mkdir t out; cp f t/a; echo x >out/a");
+    scene.bash("for _ in 1 2; do rewrite --from t out --backup=t/old/; done").succeeds();
+    assert_eq!((&*rendered(&scene), &*scene.text("t/old/a")), ("a", "x\n"));
 }
 
 #[test]

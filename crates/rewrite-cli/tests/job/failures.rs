@@ -98,7 +98,7 @@ fn a_script_that_is_not_on_the_path() {
 fn a_command_that_prints_nothing() {
     fails("rewrite --force f -- true").exits(125).says_exactly(&[
         "rewrite: f: 'true' printed nothing; the file is unchanged",
-        "  hint: only if the file should lose all of its content, pass --allow-empty",
+        "  hint: make sure that the command prints its result; only if the file should lose all of its content, pass --allow-empty",
     ]);
 }
 

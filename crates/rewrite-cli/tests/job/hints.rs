@@ -33,6 +33,17 @@ fn no_hint_leads_to_an_empty_file_when_the_cause_is_another() {
         ("", "f -- sh -c 'grep -v z | tail -n 1o00'", "status 1"),
         ("", "f -- grep '['", "status 2"),
         ("", "f -- grep -q a", "leave out -q"),
+        ("", "f -- grep -q z", "status 1"),
+        ("", "f -c 'grep -qw z; sed d'", "status 1"),
+        ("", "--ok-exit grep=1 f -- grep --quiet z", "leave out -q"),
+        ("", "f -c 'sort | grep -q a'", "leave out -q"),
+        ("", "f -c 'sort >tmp'", "output elsewhere"),
+        ("", "f -c 'grep a >tmp 2>&1; '", "output elsewhere"),
+        ("", "f -c 'sort >&2'", "output elsewhere"),
+        ("", "f -- sort -o tmp", "output elsewhere"),
+        ("", "f -- ./quiet --check -", "--check SCRIPT"),
+        ("", "f -- ./quiet check -", "--check SCRIPT"),
+        ("", "f -- ./quiet empty", "--check SCRIPT"),
         ("", "f -- ./quiet -q f", "--edit"),
         ("", "f -- ./quiet -q ./f", "--edit"),
         ("", "f -- ./quiet -q .", "--edit"),
@@ -66,7 +77,12 @@ fn the_hints_do_lead_to_an_empty_file_when_that_is_the_result() {
     for arguments in [
         "f -- grep z",
         "f -- grep z f",
+        "f -- grep -o z",
         "f -- sed d",
+        r#"f -c "awk '\$2 > \$1'""#,
+        r#"f -c "set -o pipefail; awk '\$1 == 5'""#,
+        "f -c 'sed d 2>/dev/null'",
+        "f -c 'date >log; sed d'",
         "--from /dev/null f",
         "--from empty f -- cat",
     ] {
@@ -82,7 +98,9 @@ fn a_command_that_wrote_to_the_file_is_not_told_to_run_again() {
         ("f -c 'sort >\"$1\"; false'", "the script writes to the file itself"),
         ("f -c 'cat; echo x >>f'", "the script writes to the file itself"),
         ("f -- sh -c 'sort >\"$REWRITE_FILE\"'", "the script writes to the file itself"),
+        ("f -c 'sort | tee \"$1\"'", "the script writes to the file itself"),
         ("f -- sort -o f f", "needs --edit"),
+        ("f -- sh -c 'eval \"$0\"' 'sort -o f f' -w .", "needs --edit"),
         ("f -c 'sort -o \"$1\"'", "needs --edit"),
         ("-e f -- sort -o f", "changed that and not the copy"),
         ("-e f -c 'sort \"$1\" >f'", "changed that and not the copy"),
@@ -122,7 +140,7 @@ fn a_write_just_before_the_rename_is_shown_by_the_hint() {
     let script = r#"(until grep -qs rename "$SIDE/log"; do sleep .02; done; echo late >>f) &
         strace -fqqo "$SIDE/log" -e trace=/rename -e inject=/rename:delay_enter=3s rewrite f -- sort"#;
     let finished = scene.bash(script).exits(123);
-    assert!(scene.bash(after(&finished, "to see it: ")).text().contains("< late"));
+    assert!(scene.bash(after(&finished, "to see the difference: ")).text().contains("< late"));
     assert_eq!((scene.text("f"), scene.copies().len()), (SORTED.into(), 1));
 }
 

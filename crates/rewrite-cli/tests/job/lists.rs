@@ -85,9 +85,30 @@ fn arguments_and_several_lists_add_up() {
 }
 
 #[test]
-fn a_name_that_git_quoted_gets_the_way_on() {
-    let scene = Scene::of(&["café"]);
-    feed(&scene, "", br#""caf\303\251""#).exits(125).says("git ls-files -z");
+fn a_line_in_quotes_or_with_stray_spaces_means_the_file_that_exists() {
+    for (line, name) in [
+        (r#""caf\303\251""#, "café"),
+        (r#""a\tb\"\\\n" "#, "a\tb\"\\\n"),
+        (r#""a b""#, "a b"),
+        ("a \t", "a"),
+        (" a ", "a"),
+        (" a ", " a"),
+    ] {
+        let scene = Scene::of(&[name]);
+        feed(&scene, "-a ", line.as_bytes()).succeeds();
+        scene.assert_only(name, "old\nnew\n");
+    }
+    let scene = Scene::of(&["a", "a "]);
+    feed(&scene, "", b"a \n").succeeds();
+    feed(&scene, "-0 ", b"a  \0").exits(125);
+    assert_eq!([scene.text("a"), scene.text("a ")], ["old\n", "new\n"]);
+}
+
+#[test]
+fn a_quoted_name_of_no_file_gets_a_hint() {
+    for line in [r#""caf\303\251""#, r#""a\""#, r#""\3""#, r#""\38x""#, r#""\000""#, r#""""#] {
+        feed(&Scene::of(&["a"]), "", line.as_bytes()).exits(125).says("git ls-files -z");
+    }
 }
 
 #[test]
@@ -101,7 +122,7 @@ fn utf_16_may_hold_any_character() {
 
 #[test]
 fn a_line_in_quotes_or_with_stray_spaces_creates_no_file() {
-    for name in ["a ", "a\t", " a", r#""caf\303\251""#] {
+    for name in ["b ", "b\t", " b", r#""caf\303\251""#] {
         for options in ["-a ", "--create ", "--from /dev/null "] {
             let scene = Scene::of(&["a"]);
             let finished = feed(&scene, options, format!("a\n{name}\r\n").as_bytes());

@@ -28,6 +28,9 @@ fn a_backup_directory_takes_the_files_name() {
     scene.bash("rewrite --backup=old/ f sub/g -- sort").succeeds();
     assert_eq!(scene.tree(), ["f", "old", "old/f", "old/g", "sub", "sub/g"]);
     assert_eq!([scene.text("old/f"), scene.text("old/g")], [UNSORTED; 2]);
+    // Restoring it with the same option swaps the two.
+    scene.bash("rewrite --backup=old/ --from old/f f").succeeds();
+    assert_eq!([scene.text("f"), scene.text("old/f")], [UNSORTED, SORTED]);
 }
 
 #[test]

@@ -27,6 +27,9 @@ fn blank_output_is_doubted() {
     for line in [
         "rewrite f -c 'echo $UNSET'",
         "rewrite f -- echo null",
+        "rewrite f -- printf undefined",
+        r"rewrite f -- printf 'null\n...\n'",
+        r"rewrite f -- printf 'null\n---\nnull\n'",
         "rewrite f -- sed s/./null/",
         r"rewrite f -- printf ' \t\r\n\n'",
         "echo | rewrite f",
@@ -36,7 +39,7 @@ fn blank_output_is_doubted() {
         "rewrite --all-or-nothing f -- echo",
         "rewrite --then true f -- echo",
     ] {
-        assert_doubted("", line, "f", "only white space or 'null'");
+        assert_doubted("", line, "f", "only white space, 'null' or");
     }
 }
 
@@ -49,6 +52,12 @@ fn a_tools_report_is_doubted() {
         "MESSAGE=f rewrite -I {} f -- ./fmt -l -w {}",
         "MESSAGE='All checks passed!' rewrite f -c './fmt \"$1\"'",
         "MESSAGE='f is fine' rewrite f -- sh -c './fmt f'",
+        "MESSAGE='2 files left unchanged' rewrite f -- ./fmt format",
+        "MESSAGE='2 files left unchanged' rewrite f -c './fmt format .'",
+        "MESSAGE='All checks passed!' rewrite f -- ./fmt check --fix",
+        r"MESSAGE=$'e 1ms\nf 2ms\ng 3ms' rewrite f -- ./fmt -w .",
+        "MESSAGE='f 2ms' rewrite f -- ./fmt --write '*'",
+        r"MESSAGE=$'--- f\n+++ f\n@@ -1 +1 @@' rewrite f -- ./fmt --diff f",
         r"MESSAGE=$'f:\nline one\nline two' rewrite f -- ./fmt --fix f",
     ] {
         assert_doubted(FORMATTER, line, "f", "rewrite -e FILE -- TOOL");
@@ -144,6 +153,8 @@ fn one_file_into_all_is_refused() {
         assert_eq!(["f", "g", "h"].map(|name| scene.text(name)), [SORTED, "g\n", "h\n"]);
         assert_eq!(scene.tree(), ["f", "g", "h"]);
     }
+    let scene = arranged("echo x >'a b'");
+    scene.bash(r#"rewrite * -c 'sort "a b"'"#).exits(125).says("f: the command names a b");
     let scene = arranged("echo g >g");
     scene.bash("rewrite * -- cat *").exits(125).says("f: the command names g").says("-I {}");
     scene.bash("rewrite -I {} * -- sort {}").succeeds();
