@@ -59,7 +59,7 @@ impl Job {
         let then = args.then.as_ref().map(|it| Script::new("--then", it, &[])).transpose()?;
         let (files, input) = files_and_input(&args)?;
         let is_interactive =
-            args.confirm || matches!(&producer, Producer::Edit(edit) if edit.editor.attended);
+            args.confirm || matches!(&producer, Producer::Edit(edit) if edit.editor.is_interactive);
         let is_parallel = files.len() > 1 && !is_interactive && jobs(&args) != Some(1);
         let review = Review::new(&args, check, is_parallel)?;
         let slips = Slips::new(Arc::clone(&args), &files)?;
@@ -135,7 +135,7 @@ impl Job {
         self.reporter.command_ended(&path, staged.is_ok());
         let staged = staged?;
         self.review.present(index, &staged, || self.reporter.screen.take())?;
-        self.review.pass(index);
+        self.review.end_turn(index);
         Ok(staged)
     }
 
@@ -202,7 +202,7 @@ impl Job {
             Ok(outcome) => self.reporter.success(outcome, doubt),
             Err(error) => self.reporter.failure(error, kept.as_deref()),
         }
-        self.review.pass(index);
+        self.review.end_turn(index);
     }
 
     fn conclude_edit(&self, index: usize, failure: Option<&Error>) -> Option<PathBuf> {

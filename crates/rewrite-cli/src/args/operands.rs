@@ -81,8 +81,9 @@ impl Operands {
     }
 
     fn add(&mut self, word: &OsStr) {
-        let value = word.to_str().and_then(|word| word.split_once('=')).map(|(_, it)| it.as_ref());
-        for word in [word].into_iter().chain(value) {
+        let halves = word.to_str().and_then(|word| word.split_once('='));
+        self.words.extend(halves.map(|(option, _)| option.into()));
+        for word in [word].into_iter().chain(halves.map(|(_, value)| value.as_ref())) {
             self.paths.extend(Path::new(word).canonicalize());
             self.words.insert(word.to_owned());
         }

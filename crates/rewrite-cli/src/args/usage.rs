@@ -34,7 +34,7 @@ pub fn check(args: &Args, typed: &[OsString]) -> Result<(), CliError> {
         (is_blank(&args.then), "the script of --then is empty"),
         (
             args.stdout.is_some() && (!args.has_program() || args.edit),
-            "--stdout needs a command whose output is saved; --edit and stdin mode have none",
+            "--stdout needs a command whose output is saved; there is none with --edit, or when the content comes from stdin",
         ),
         (
             args.parents && args.no_create && args.backup_directory().is_none(),

@@ -131,7 +131,7 @@ fn for_recovery(error: &Error, copy: &Path) -> String {
 }
 
 /// The command that undoes a doubted rewrite, whose old file is at `copy`.
-pub fn way_back(file: &Path, copy: &Path, args: &Args) -> String {
+pub fn for_undoing(file: &Path, copy: &Path, args: &Args) -> String {
     // A rename also gives the file back to a program that still writes to it.
     let is_the_old_file =
         copy.file_name().is_some_and(|it| it.to_string_lossy().starts_with(".rewrite-"))
@@ -188,6 +188,9 @@ fn for_empty_content(file: &Path, args: &Args) -> &'static str {
         "grep prints no lines when it is told to be quiet; leave out -q"
     } else if has_grep && (grep_selected_a_line || hides_lines_of(input, operands)) {
         "grep prints no lines of a file that it takes for binary; give it -a"
+    } else if operands.has_any(&["--stdin-filename", "--stdin-filepath"]) {
+        "a formatter may print nothing for a file that it is told to exclude, or only to check; \
+         leave that file or that option out"
     } else if !has_grep && !args.edit && seems_to_edit(file, args) {
         NEEDS_EDIT
     } else if operands.output_elsewhere() && !(has_grep && operands.has_any(&["-o"])) {

@@ -196,7 +196,7 @@ impl Reporter {
         if let Some(Doubt { mut reason, mut hint }) = doubt {
             if let Some(copy) = outcome.replaced_copy() {
                 reason += &format!("; the old file is kept as {}", printable(copy));
-                hint = hints::both(&hint, &hints::way_back(outcome.path(), copy, &self.args));
+                hint = hints::both(&hint, &hints::for_undoing(outcome.path(), copy, &self.args));
             }
             stderr.say(&format!("{name}: warning: {reason}"), Some(&hint));
         }

@@ -11,7 +11,7 @@ use std::sync::{Mutex, PoisonError};
 
 use rewrite_core::{BoxError, Change, Staged, printable};
 
-use self::diff::Look;
+use self::diff::Style;
 use crate::args::Args;
 use crate::review::turns::Turns;
 use crate::sys::Terminal;
@@ -94,7 +94,7 @@ impl Review {
             stdout::print(&text).map_err(|error| cannot("write to stdout", &error))?;
         }
         let Some(terminal) = &self.confirm_on else { return Ok(()) };
-        let diff = diff::render(staged, Look::on_terminal())?;
+        let diff = diff::render(staged, Style::on_terminal())?;
         let verb = if staged.change() == Change::Created { "Create" } else { "Change" };
         let question = format!("{verb} {}?", printable(staged.path()));
         let answer = terminal
@@ -109,15 +109,15 @@ impl Review {
     }
 
     /// Says that nothing more will be printed for this file.
-    pub fn pass(&self, index: usize) {
+    pub fn end_turn(&self, index: usize) {
         self.turns.iter().for_each(|turns| turns.finish(index));
     }
 }
 
 fn list(listing: Listing, staged: &Staged) -> Result<Vec<u8>, BoxError> {
     match (listing, io::stdout().is_terminal()) {
-        (Listing::Diff, true) => diff::render(staged, Look::on_terminal()),
-        (Listing::Diff, false) => diff::render(staged, Look::Exact),
+        (Listing::Diff, true) => diff::render(staged, Style::on_terminal()),
+        (Listing::Diff, false) => diff::render(staged, Style::Exact),
         (Listing::Name { .. }, true) => Ok(format!("{}\n", printable(staged.path())).into()),
         (Listing::Name { end }, false) => {
             Ok([staged.path().as_os_str().as_encoded_bytes(), &[end]].concat())

@@ -86,12 +86,12 @@ impl Slips {
     }
 
     /// `input_was_read` is false if a command had the old content on its stdin and left it unread.
-    /// `is_seen` is true if a person looks at the new content before it is saved.
+    /// `is_interactive` is true if a person looks at the new content before it is saved.
     pub fn doubt(
         &self,
         staged: &Staged,
         input_was_read: bool,
-        is_seen: bool,
+        is_interactive: bool,
     ) -> Result<Option<Doubt>, BoxError> {
         if staged.change() != Change::Replaced {
             return Ok(None);
@@ -112,7 +112,7 @@ impl Slips {
                  to check the file at its real path, use --then",
             );
         }
-        if args.append || is_seen {
+        if args.append || is_interactive {
             return Ok(None);
         }
         if !args.allow_empty

@@ -67,7 +67,7 @@ impl Edit {
             .editor
             .terminal
             .as_ref()
-            .filter(|_| self.editor.attended && error.kind() == ErrorKind::CheckFailed);
+            .filter(|_| self.editor.is_interactive && error.kind() == ErrorKind::CheckFailed);
         // If the question cannot be asked, the check's failure stands.
         terminal.is_some_and(|terminal| {
             ask(terminal, &format!("rewrite: {error}\nEdit it again?"), true).unwrap_or(false)
@@ -82,18 +82,18 @@ impl Edit {
 
     /// A tool's work can be had again by running it again. A person's cannot.
     fn holds_work(&self, copy: &WorkingCopy, error: &Error) -> bool {
-        let attended = self.editor.attended;
+        let is_interactive = self.editor.is_interactive;
         match error.kind() {
             ErrorKind::CommandFailed if !status::was_killed(error) && !sys::is_cancelled() => {
-                attended && copy.is_modified()
+                is_interactive && copy.is_modified()
             }
             ErrorKind::CommandFailed | ErrorKind::TimedOut | ErrorKind::Cancelled => {
-                attended && (copy.is_modified() || has_rescue_file(copy))
+                is_interactive && (copy.is_modified() || has_rescue_file(copy))
             }
             ErrorKind::CheckFailed | ErrorKind::Empty | ErrorKind::Abandoned => {
-                attended && copy.is_modified()
+                is_interactive && copy.is_modified()
             }
-            _ => (attended || !is_declined(error)) && copy.is_modified(),
+            _ => (is_interactive || !is_declined(error)) && copy.is_modified(),
         }
     }
 }

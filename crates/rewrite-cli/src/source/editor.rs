@@ -25,7 +25,7 @@ pub struct Editor {
     /// What messages call it, if that is not the program that we start.
     pub name: Option<String>,
     /// Whether a person types in it.
-    pub attended: bool,
+    pub is_interactive: bool,
     pub terminal: Option<Terminal>,
     /// Whether our stdin is used up or empty. If not, it may hold a script, as in `ed <<EOF`.
     stdin_is_spent: bool,
@@ -40,10 +40,10 @@ impl Editor {
             || args.files_from.iter().any(|list| list == "-")
             || sys::stdin_is_null();
         let stdout_is_taken = args.is_pipe() || args.dry_run || args.diff;
-        let (program, name, attended) = match program {
+        let (program, name, is_interactive) = match program {
             Some(program) => {
-                let attended = is_interactive(&args.command) && terminal.is_some();
-                (program, None, attended)
+                let is_interactive = is_an_editor(&args.command) && terminal.is_some();
+                (program, None, is_interactive)
             }
             None => {
                 let setting = preferred(terminal.is_some())?;
@@ -54,13 +54,13 @@ impl Editor {
                 )
             }
         };
-        Ok(Self { program, name, attended, terminal, stdin_is_spent, stdout_is_taken })
+        Ok(Self { program, name, is_interactive, terminal, stdin_is_spent, stdout_is_taken })
     }
 
-    /// With `hold_output`, the tool's stdout and stderr arrive as events.
-    pub fn run(&self, file: &Path, copy: &WorkingCopy, hold_output: bool) -> Result<(), BoxError> {
+    /// With `holds_output`, the tool's stdout and stderr arrive as events.
+    pub fn run(&self, file: &Path, copy: &WorkingCopy, holds_output: bool) -> Result<(), BoxError> {
         let mut command = self.program.command(file, copy.path());
-        if hold_output {
+        if holds_output {
             return Ok(copy.edit(command.stdout(Stdio::piped()).stderr(Stdio::piped()))?);
         }
         self.connect(&mut command)
@@ -78,13 +78,13 @@ impl Editor {
     fn connect(&self, command: &mut Command) -> io::Result<()> {
         let terminal = self.terminal.as_ref();
         if let Some(terminal) = terminal
-            .filter(|_| (self.attended || self.stdin_is_spent) && !io::stdin().is_terminal())
+            .filter(|_| (self.is_interactive || self.stdin_is_spent) && !io::stdin().is_terminal())
         {
             command.stdin(terminal.input()?);
         }
         match terminal {
             _ if io::stdout().is_terminal() => {}
-            Some(terminal) if self.attended || self.stdout_is_taken => {
+            Some(terminal) if self.is_interactive || self.stdout_is_taken => {
                 command.stdout(terminal.output()?);
             }
             None if self.stdout_is_taken => {
@@ -96,7 +96,7 @@ impl Editor {
     }
 }
 
-fn is_interactive(command: &[OsString]) -> bool {
+fn is_an_editor(command: &[OsString]) -> bool {
     let name = command.first().and_then(|program| Path::new(program).file_stem());
     let is_among = |names: &str| names.split(' ').any(|editor| name == Some(editor.as_ref()));
     (is_among(EDITORS) || (is_among(LINE_EDITORS) && io::stdin().is_terminal()))

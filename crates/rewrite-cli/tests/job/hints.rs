@@ -43,6 +43,8 @@ fn no_hint_leads_to_an_empty_file_when_the_cause_is_another() {
         ("", "f -- sort -o tmp", "output elsewhere"),
         ("", "f -- ./quiet --check -", "--check SCRIPT"),
         ("", "f -- ./quiet check -", "--check SCRIPT"),
+        ("", "f -c './quiet --stdin-filename \"$1\" -'", "told to exclude"),
+        ("", "f -- ./quiet --stdin-filepath=f", "told to exclude"),
         ("", "f -- ./quiet empty", "--check SCRIPT"),
         ("", "f -- ./quiet -q f", "--edit"),
         ("", "f -- ./quiet -q ./f", "--edit"),

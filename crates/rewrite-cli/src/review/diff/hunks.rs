@@ -9,7 +9,7 @@ use similar::algorithms::{DiffHook, myers};
 use super::CONTEXT;
 
 /// The search stops after this long. The diff is still right, but may not be the shortest.
-const PATIENCE: Duration = Duration::from_secs(2);
+const SEARCH_LIMIT: Duration = Duration::from_secs(2);
 
 /// The lines removed, and those added in their place.
 type Change = (Range<usize>, Range<usize>);
@@ -84,7 +84,7 @@ fn matching_lines(old: &[&[u8]], new: &[&[u8]]) -> Vec<(usize, usize)> {
     drop(in_old);
 
     let mut matches = Matches(Vec::new());
-    let deadline = Some(Instant::now() + PATIENCE);
+    let deadline = Some(Instant::now() + SEARCH_LIMIT);
     let Ok(()) = myers::diff_deadline(
         &mut matches,
         &old_ids,

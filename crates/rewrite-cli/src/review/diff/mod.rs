@@ -22,7 +22,7 @@ const GREEN: &str = "32";
 const CYAN: &str = "36";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Look {
+pub enum Style {
     /// Every byte is as it is in the file, so that `patch` can apply the diff.
     Exact,
     /// Control characters are spelled out, because on a terminal they could hide a change.
@@ -30,7 +30,7 @@ pub enum Look {
     Coloured,
 }
 
-impl Look {
+impl Style {
     pub fn on_terminal() -> Self {
         let unwanted = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
         let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
@@ -38,20 +38,21 @@ impl Look {
     }
 }
 
-pub fn render(staged: &Staged, look: Look) -> Result<Vec<u8>, BoxError> {
-    let mut page = Page { text: Vec::new(), look };
+pub fn render(staged: &Staged, style: Style) -> Result<Vec<u8>, BoxError> {
+    let mut printer = Printer { text: Vec::new(), style };
     let (old, new) = (staged.old_content()?, staged.new_content()?);
-    page.compare(staged.path(), staged.change(), old, new)
+    printer
+        .compare(staged.path(), staged.change(), old, new)
         .map_err(|error| cannot("read it for the diff", &error))?;
-    Ok(page.text)
+    Ok(printer.text)
 }
 
-struct Page {
+struct Printer {
     text: Vec<u8>,
-    look: Look,
+    style: Style,
 }
 
-impl Page {
+impl Printer {
     fn compare(
         &mut self,
         path: &Path,
@@ -69,8 +70,8 @@ impl Page {
                     self.patch(path, change, &window);
                     return Ok(());
                 }
-                Err(window::Unfit::Binary) => format!("Binary file {name} differs: {sizes}"),
-                Err(window::Unfit::TooLarge) => {
+                Err(window::NoDiff::Binary) => format!("Binary file {name} differs: {sizes}"),
+                Err(window::NoDiff::TooLarge) => {
                     format!("File {name} differs, and is too large to show: {sizes}")
                 }
             },
@@ -119,12 +120,12 @@ impl Page {
     }
 
     fn line(&mut self, colour: Option<&str>, mark: &str, bytes: &[u8]) {
-        let colour = colour.filter(|_| self.look == Look::Coloured);
+        let colour = colour.filter(|_| self.style == Style::Coloured);
         self.text.extend(colour.map(|code| format!("\x1b[{code}m")).unwrap_or_default().bytes());
         self.text.extend(mark.bytes());
-        match self.look {
-            Look::Exact => self.text.extend(bytes),
-            Look::Visible | Look::Coloured => self.text.extend(visible(bytes).bytes()),
+        match self.style {
+            Style::Exact => self.text.extend(bytes),
+            Style::Visible | Style::Coloured => self.text.extend(visible(bytes).bytes()),
         }
         self.text.extend(if colour.is_some() { &b"\x1b[0m\n"[..] } else { b"\n" });
     }

@@ -22,31 +22,31 @@ pub struct Window {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Unfit {
+pub enum NoDiff {
     Binary,
     TooLarge,
 }
 
 impl Window {
-    pub fn find(old: &mut Reader, new: &mut Reader) -> io::Result<Result<Self, Unfit>> {
+    pub fn find(old: &mut Reader, new: &mut Reader) -> io::Result<Result<Self, NoDiff>> {
         if read(old, 0, SNIFFED)?.contains(&0) || read(new, 0, SNIFFED)?.contains(&0) {
-            return Ok(Err(Unfit::Binary));
+            return Ok(Err(NoDiff::Binary));
         }
         let head = Head::shared_by(old, new)?;
         let tail = shared_tail(old, new, old.size().min(new.size()) - head.len)?;
         let tail = tail - context_after(old, old.size() - tail)?.min(tail);
         let lengths = [old.size(), new.size()].map(|size| size - tail - head.context_start);
         if lengths.iter().any(|len| *len > MAX_BYTES) {
-            return Ok(Err(Unfit::TooLarge));
+            return Ok(Err(NoDiff::TooLarge));
         }
         let (old, new) = (
             read(old, head.context_start, lengths[0])?,
             read(new, head.context_start, lengths[1])?,
         );
         Ok(if old.contains(&0) || new.contains(&0) {
-            Err(Unfit::Binary)
+            Err(NoDiff::Binary)
         } else if count_lines(&old).max(count_lines(&new)) > MAX_LINES {
-            Err(Unfit::TooLarge)
+            Err(NoDiff::TooLarge)
         } else {
             Ok(Self { lines_before: head.lines.saturating_sub(CONTEXT as u64), old, new })
         })
