@@ -1,4 +1,5 @@
 //! `rewrite FILE -- COMMAND`. It parses, asks, reports and handles signals; the core touches the files.
+#![cfg_attr(not(test), no_main)]
 
 mod args;
 mod job;
@@ -14,14 +15,16 @@ use std::io;
 use clap::Parser;
 use clap::error::ErrorKind;
 
-use crate::args::{Args, manual, usage};
+use crate::args::{Args, manual, plain, usage};
 use crate::job::Job;
 use crate::report::status;
 use crate::terminal::error::{CliError, cannot};
 use crate::terminal::{screen, stdout};
 
-fn main() {
-    let status = run().unwrap_or_else(|error| {
+sys::start::entry_point!(exit_status);
+
+fn exit_status(words: Vec<OsString>) -> i32 {
+    let status = run(&words).unwrap_or_else(|error| {
         if !sys::is_cancelled() {
             screen::say(&error.text, error.hint.as_deref());
         }
@@ -29,14 +32,13 @@ fn main() {
     });
     match sys::cancellation().signal() {
         Some(signal) => sys::die_of(signal),
-        None => std::process::exit(status),
+        None => status,
     }
 }
 
-fn run() -> Result<i32, CliError> {
-    let words: Vec<OsString> = std::env::args_os().collect();
+fn run(words: &[OsString]) -> Result<i32, CliError> {
     let typed = words.get(1..).unwrap_or_default();
-    let args = match Args::try_parse_from(&words) {
+    let args = match plain::parse(typed).map_or_else(|| Args::try_parse_from(words), Ok) {
         Ok(args) => args,
         Err(error) => {
             let wants_all =

@@ -7,6 +7,7 @@ pub mod manual;
 pub mod ok_exit;
 pub mod operands;
 pub mod owner;
+pub mod plain;
 pub mod usage;
 pub mod values;
 
@@ -41,7 +42,7 @@ const FILE: &str = "The file";
 const MANY: &str = "Many files";
 const OTHER: &str = "Other";
 
-#[derive(Debug, Parser)]
+#[derive(Debug, Default, Parser)]
 #[command(
     name = "rewrite",
     version,

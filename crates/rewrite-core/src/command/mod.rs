@@ -73,7 +73,12 @@ impl Draft {
         let supervisor = Supervisor::of_producer(command, &path, &settings);
         self.produce(|draft| {
             if !settings.stdout_to_file {
-                return supervisor.capture(command, &mut |bytes| draft.take(bytes));
+                let mut is_first = true;
+                return supervisor.capture(command, &mut |bytes| {
+                    draft.take(bytes)?;
+                    // It is often all of the output, and the disk can work while the command exits.
+                    if std::mem::take(&mut is_first) { draft.start_write_back() } else { Ok(()) }
+                });
             }
             let output = OutputFile::fill(command, &supervisor, &draft.transaction.target)?;
             draft.take_all(output.content()?)

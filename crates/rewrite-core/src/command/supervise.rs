@@ -14,6 +14,8 @@ use crate::transfer::CHUNK;
 /// The longest time for which a cancel from another thread goes unseen.
 const TICK: Duration = Duration::from_millis(50);
 const ANNOUNCE_AFTER: Duration = Duration::from_secs(1);
+/// Most output is small, and a buffer of the full size takes two more system calls.
+const FIRST_CHUNK: usize = 8 << 10;
 
 /// Runs a command on behalf of a file, with the timeout and the cancel of the settings.
 #[derive(Debug)]
@@ -90,7 +92,7 @@ impl Running<'_> {
     ) -> Step<()> {
         let supervisor = self.supervisor;
         let Supervisor { path, settings, .. } = *supervisor;
-        let (started, mut buffer) = (Instant::now(), vec![0; CHUNK]);
+        let (started, mut buffer) = (Instant::now(), vec![0; FIRST_CHUNK]);
         let (mut exited, mut is_announced) = (None, false);
         loop {
             let left =
@@ -103,7 +105,12 @@ impl Running<'_> {
             settings.check_cancel()?;
             match activity {
                 Activity::Stdout(0) | Activity::Stderr(0) | Activity::Idle => {}
-                Activity::Stdout(count) => output(&buffer[..count])?,
+                Activity::Stdout(count) => {
+                    output(&buffer[..count])?;
+                    if count == FIRST_CHUNK {
+                        buffer.resize(CHUNK, 0);
+                    }
+                }
                 Activity::Stderr(count) => {
                     settings.tell(Event::Diagnostics { path, bytes: &buffer[..count] })
                 }

@@ -123,6 +123,13 @@ impl Content {
         Ok(())
     }
 
+    pub fn start_write_back(&self, settings: &Settings) -> Step<()> {
+        match &self.state {
+            State::Different(content) => content.start_write_back(0, settings, self.route),
+            _ => Ok(()),
+        }
+    }
+
     pub fn random_file(&self) -> Option<&File> {
         match &self.state {
             State::Random(scratch) => Some(&scratch.file),
@@ -207,10 +214,18 @@ impl NewContent {
         let stride = self.len / STRIDE;
         self.len += count;
         // Each finished stride goes to the disk, which then works while the command does.
-        if route == Route::Rename && !settings.no_sync && stride != self.len / STRIDE {
-            sys::start_write_back(&self.scratch.file, stride * STRIDE, STRIDE).during(WRITING)?;
+        if stride != self.len / STRIDE {
+            self.start_write_back(stride, settings, route)?;
         }
         Ok(())
+    }
+
+    /// Does nothing for a file that will never be synced.
+    fn start_write_back(&self, stride: u64, settings: &Settings, route: Route) -> Step<()> {
+        if route != Route::Rename || settings.no_sync {
+            return Ok(());
+        }
+        sys::start_write_back(&self.scratch.file, stride * STRIDE, STRIDE).during(WRITING)
     }
 }
 

@@ -254,6 +254,13 @@ impl Draft {
         result
     }
 
+    /// Sends what has been written so far to the disk, without waiting for it.
+    pub(crate) fn start_write_back(&mut self) -> Step<()> {
+        self.empty_buffer()?;
+        let settings = &self.transaction.settings;
+        self.content.iter().try_for_each(|content| content.start_write_back(settings))
+    }
+
     /// Runs a step of `Write` or `Seek`, and keeps its failure for `stage`.
     fn attempt(&mut self, step: impl FnOnce(&mut Self) -> Step<()>) -> io::Result<()> {
         if self.spoiled.is_none() {

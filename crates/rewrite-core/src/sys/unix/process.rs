@@ -210,7 +210,7 @@ impl Process {
 
     /// Discards some output, because a command that waits on a full pipe cannot clean up.
     fn pause(&mut self) {
-        let mut buffer = [0; 16 << 10];
+        let mut buffer = vec![0; 16 << 10];
         for _ in 0..64 {
             let activity = self.next(&mut buffer, Duration::ZERO);
             if !matches!(activity, Ok(Activity::Stdout(_) | Activity::Stderr(_))) {
