@@ -2,6 +2,7 @@
 
 #[cfg(target_os = "linux")]
 mod disk;
+mod filter;
 mod folder;
 #[cfg(target_os = "linux")]
 mod mount;
@@ -11,6 +12,7 @@ mod strace;
 
 #[cfg(target_os = "linux")]
 pub use disk::{Disk, Filesystem};
+pub use filter::{SCENARIO_FILTER, is_wanted};
 pub use folder::Folder;
 #[cfg(target_os = "linux")]
 pub use mount::Mount;

@@ -26,7 +26,7 @@ impl Default for Strace {
 impl Strace {
     /// Logs every call, with the path behind each descriptor.
     pub fn new() -> Self {
-        Self { options: Vec::new(), injects: false, folder: Folder::empty() }
+        Self { options: Vec::new(), injects: false, folder: Folder::with(LOG, "") }
     }
 
     /// Adds an injection in strace's words, such as `fsync:error=EIO:when=2`.

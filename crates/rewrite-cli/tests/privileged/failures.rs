@@ -31,6 +31,10 @@ fn a_failure_never_leads_to_a_fallback() {
     let before = (lab.inode("f"), lab.metadata("f"));
     for call in calls {
         for (error, words) in errors {
+            if (call, error) == ("flock", "ESTALE") {
+                // That is no failure of the filesystem: the file was replaced.
+                continue;
+            }
             // It fails once only, so that any second attempt would succeed.
             let once = strace(&[&format!("{call}:error={error}:when=1")]);
             let append = lab.rewrite(Root, "--keep-inode=auto --force --append f -- echo more");

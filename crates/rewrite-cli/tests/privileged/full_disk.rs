@@ -3,7 +3,8 @@
 use rewrite_testkit::{Disk, Filesystem, Folder, Mount, Run, Strace};
 
 use crate::lab::Who::{Root, User};
-use crate::lab::{Lab, OLD, UPPER};
+use crate::lab::{Lab, NEW, OLD, UPPER, overlay};
+use crate::pause;
 
 const FULL: &str = "No space left on device";
 const FILL: &str = "! cat /dev/zero >filler 2>/dev/null";
@@ -157,4 +158,48 @@ fn equal_output_makes_no_call_that_writes_or_syncs() {
     }
     lab.write("f", OLD);
     assert!(signs(Root, &format!("f {UPPER}")).contains(&"sync"), "the trace must show a change");
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_file_that_fills_its_disk_can_be_shrunk_through_the_inode() {
+    on_a_small_disk("! yes old >f 2>/dev/null", |lab| {
+        lab.root("rewrite f -- sed -n 1,3s/old/OLD/p").exits(125).says(FULL);
+        lab.root("rewrite --keep-inode f -- sed -n 1,3s/old/OLD/p").succeeds();
+        lab.assert_holds(&NEW.repeat(3));
+    });
+}
+
+/// On XFS the recovery copy shares the file's blocks, so that overwriting them takes new ones.
+#[test]
+#[ignore = "needs root"]
+fn room_that_was_reserved_is_there_when_the_disk_fills_afterwards() {
+    for filesystem in [Filesystem::Ext4, Filesystem::Xfs] {
+        let disk = Disk::new(filesystem);
+        let lab = Lab::inside(disk.path(), "yes old | head -c 20000000 >f; sync f");
+        let on_the_file = Strace::new().option(format!("--trace-path={}", lab.join("f").display()));
+        let command = lab.rewrite(Root, &format!("--keep-inode f {UPPER}"));
+        let finished = pause::before(on_the_file, "pwrite64", &command, || {
+            fill_almost(&lab);
+            lab.root(FILL).succeeds();
+        });
+        finished.succeeds();
+        lab.assert_holds(&NEW.repeat(5_000_000));
+    }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn an_overlay_does_not_hide_that_its_disk_copies_on_write() {
+    for filesystem in [Filesystem::Xfs, Filesystem::Btrfs] {
+        let disk = Disk::new(filesystem);
+        let lab = Lab::inside(disk.path(), "");
+        let _mount = overlay(lab.path(), &disk);
+        lab.root("yes old | head -c 20000000 >f").succeeds();
+        fill_almost(&lab);
+        lab.root("rm 0 1 2; sync -f .").succeeds();
+        let finished = lab.root(&format!("TMPDIR=/nonexistent rewrite --keep-inode f {UPPER}"));
+        finished.exits(125).says(FULL).says("the file is unchanged");
+        lab.assert_holds(&OLD.repeat(5_000_000));
+    }
 }

@@ -1,11 +1,13 @@
 //! FUSE filesystems that lack things, pretend, or answer from a cache.
 
+use std::fs::File;
 use std::path::Path;
+use std::process::Command;
 
 use rewrite_testkit::{Folder, Mount, Strace};
 
 use crate::lab::Who::Root;
-use crate::lab::{Lab, NEW, OLD, bindfs};
+use crate::lab::{Lab, NEW, OLD, bindfs, sshfs};
 use crate::refusals::{EVERY_WAY, assert_every_way_worked};
 
 /// `check` also gets the folder behind the mount, as the server sees it.
@@ -82,4 +84,50 @@ fn a_change_on_the_server_is_seen_through_the_cache() {
         lab.root(&format!("rewrite f -- sh -c '{command}'")).exits(125).says("meanwhile");
         assert!(lab.text("f").contains("theirs"));
     });
+}
+
+/// Each mounts a directory, with the server under `strace`, which is a command line.
+const TRACED_SERVERS: [fn(strace: &str, &Path, &Path) -> Mount; 2] =
+    [sshfs, |strace, source, point| {
+        let script = format!("exec {strace} --daemonize bindfs \"$@\" >/dev/null 2>&1");
+        Mount::by(Command::new("sh").args(["-c", &script, "sh"]).arg(source), point)
+    }];
+
+/// Runs `check` on each server. It also gets a function that counts the server's renames.
+fn on_traced_servers(options: &str, check: impl Fn(&Lab, &dyn Fn() -> usize)) {
+    for mount in TRACED_SERVERS {
+        let (mut lab, point, log) = (Lab::new(""), Folder::empty(), Folder::empty());
+        let strace = format!("strace -f --trace=rename {options} -o {}", log.join("log").display());
+        let _mount = mount(&strace, lab.path(), point.path());
+        lab.view = point.path().to_owned();
+        check(&lab, &|| log.text("log").lines().filter(|line| line.contains("/f\"")).count());
+    }
+}
+
+/// FUSE moves a file that is open out of the way first, which leaves its name missing for a moment.
+#[test]
+#[ignore = "needs root, bindfs and sshfs"]
+fn the_server_is_asked_for_one_rename() {
+    on_traced_servers("", |lab, renames| {
+        lab.upper(Root, "").succeeds();
+        assert_eq!((lab.text("f"), renames()), (NEW.into(), 1));
+    });
+}
+
+#[test]
+#[ignore = "needs root, bindfs and sshfs"]
+fn a_server_that_fails_any_of_its_renames_costs_no_content() {
+    for when in ["1", "2", "3", "4", "2+", "3+"] {
+        for options in ["", "--backup"] {
+            on_traced_servers(&format!("--inject=rename:error=ENOSPC:when={when}"), |lab, _| {
+                // With a reader, our one rename becomes two on the server.
+                let reader = File::open(lab.view.join("f")).unwrap();
+                let finished = lab.upper(Root, options);
+                drop(reader);
+                // The server handles the close before this, and removes what it had moved aside.
+                lab.root("ls -A").succeeds();
+                lab.assert_nothing_is_lost_or_untrue(&finished);
+            });
+        }
+    }
 }

@@ -5,7 +5,7 @@ use std::os::unix::process::ExitStatusExt;
 use rewrite_testkit::{Folder, Mount, Run, Strace};
 
 use crate::lab::Who::{Root, User};
-use crate::lab::{Lab, NEW, OLD, UPPER, Who};
+use crate::lab::{Lab, NEW, OLD, UPPER, Who, overlay};
 
 /// Both spellings change the content of `f`, and nothing else about it.
 #[track_caller]
@@ -191,4 +191,16 @@ fn as_process_one_it_works_and_can_be_stopped() {
     // The orphan becomes our child, and its status must not pass for the command's.
     lab.root(&format!("{init} -- sh -c '(false &); tr a-z A-Z'")).succeeds();
     lab.assert_holds(NEW);
+}
+
+/// The first write copies the file to the upper layer, under the one name alone.
+#[test]
+#[ignore = "needs root"]
+fn hard_links_that_an_overlay_parts_are_told_of() {
+    for options in ["--keep-inode", "--keep-inode=auto"] {
+        let (lab, layer) = (Lab::new("ln f other"), Folder::empty());
+        let _mount = overlay(lab.path(), &layer);
+        lab.upper(Root, options).exits(0).says("link");
+        assert_eq!([lab.text("f"), lab.text("other")], [NEW, OLD]);
+    }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Deref;
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use rewrite_testkit::{Finished, Folder, Mount, Run};
@@ -28,6 +28,8 @@ pub enum Who {
 /// Used as the [`Folder`] in which scripts run. It is root's, with mode 755.
 pub struct Lab {
     work: Folder,
+    /// Where scripts run: the same directory, unless a mount shows it elsewhere too.
+    pub view: PathBuf,
     /// The scripts' `TMPDIR`, which anyone can write.
     pub temp: Folder,
     tools: Folder,
@@ -42,8 +44,9 @@ impl Lab {
 
     #[track_caller]
     pub fn inside(parent: &Path, set_up: &str) -> Self {
-        let lab =
-            Self { work: Folder::inside(parent), temp: Folder::empty(), tools: Folder::empty() };
+        let work = Folder::inside(parent);
+        let view = work.path().to_owned();
+        let lab = Self { work, view, temp: Folder::empty(), tools: Folder::empty() };
         install_binary(lab.tools.path());
         lab.root(&format!("chmod 755 .; chmod 1777 \"$TMPDIR\"; echo old >f; {set_up}")).succeeds();
         lab
@@ -58,7 +61,7 @@ impl Lab {
             Who::Stranger => ["--reuid=5555", "--regid=5555", "--clear-groups"],
         });
         let path = format!("{}:/usr/sbin:/usr/bin:/sbin:/bin", self.tools.path().display());
-        command.env("PATH", path).env("TMPDIR", self.temp.path());
+        command.current_dir(&self.view).env("PATH", path).env("TMPDIR", self.temp.path());
         command.args(["sh", "-ec", &format!("umask 022; {script}")]);
         command
     }
@@ -105,6 +108,8 @@ impl Lab {
         let mut attributes: Vec<&str> = listing.lines().filter(|line| line.contains('=')).collect();
         // XFS lists the ACL twice.
         attributes.retain(|line| !line.starts_with("trusted.SGI_ACL_FILE"));
+        // Samba keeps the time of creation there.
+        attributes.retain(|line| !line.starts_with("user.DOSATTRIB"));
         attributes.sort_unstable();
         format!("{} {attributes:?}", self.access(name))
     }
@@ -120,6 +125,30 @@ impl Lab {
         assert!(self.text("f") == content, "f holds {:.80?}", self.text("f"));
         let names = [self.names(), self.temp.names()].concat();
         assert!(!names.iter().any(|name| name.starts_with(".rewrite")), "litter in {names:?}");
+    }
+
+    /// The content of each hidden file here that the messages name.
+    pub fn named_copies(&self, finished: &Finished) -> Vec<String> {
+        let is_named = |name: &String| name.starts_with('.') && finished.stderr.contains(name);
+        self.names().into_iter().filter(is_named).map(|name| self.text(name)).collect()
+    }
+
+    /// Judges a run that was to turn `f` to upper case, and whose rename may have failed.
+    #[track_caller]
+    pub fn assert_nothing_is_lost_or_untrue(&self, finished: &Finished) {
+        let (status, says_unchanged) =
+            (finished.status.code(), finished.stderr.contains("unchanged"));
+        let is_true = match std::fs::read_to_string(self.join("f")).ok().as_deref() {
+            Some(OLD) => status == Some(125),
+            Some(NEW) => matches!(status, Some(0 | 123)) && !says_unchanged,
+            Some(_) => false,
+            None => {
+                let is_kept =
+                    self.named_copies(finished).iter().any(|copy| copy == OLD || copy == NEW);
+                status == Some(123) && !says_unchanged && is_kept
+            }
+        };
+        assert!(is_true, "{finished:?} left {:?}", self.names());
     }
 }
 
@@ -141,4 +170,23 @@ pub fn install_binary(folder: &Path) {
 /// A FUSE view of `source` at `point`. It has no `O_TMPFILE`.
 pub fn bindfs(options: &[&str], source: &Path, point: &Path) -> Mount {
     Mount::by(Command::new("bindfs").args(["-o", "nonempty"]).args(options).arg(source), point)
+}
+
+/// A view of `source` at `point` through SFTP, with no network. `wrapper` may run the server.
+pub fn sshfs(wrapper: &str, source: &Path, point: &Path) -> Mount {
+    // The script stands in for ssh, and ignores the arguments that are meant for that.
+    let server = format!("exec {wrapper} /usr/lib/openssh/sftp-server 2>/dev/null");
+    let ssh = Folder::with("ssh", server);
+    let options = format!("allow_other,ssh_command=sh {}", ssh.join("ssh").display());
+    let remote = format!("nowhere:{}", source.display());
+    Mount::by(Command::new("sshfs").args(["-o", &options, &remote]), point)
+}
+
+/// Makes `lower` the lower layer of an overlay that is mounted over it. Changes go to `layer`.
+pub fn overlay(lower: &Path, layer: &Folder) -> Mount {
+    let prepare = r#"mkdir upper work; chown --reference="$0" upper"#;
+    layer.command("sh").args(["-ec", prepare]).arg(lower).run().succeeds();
+    let (below, above) = (lower.display(), layer.path().display());
+    let layers = format!("index=off,lowerdir={below},upperdir={above}/upper,workdir={above}/work");
+    Mount::by(Command::new("mount").args(["-t", "overlay", "-o", &layers, "none"]), lower)
 }

@@ -1,5 +1,7 @@
 //! Only the content changes.
 
+use std::os::unix::fs::MetadataExt;
+
 use rewrite_testkit::{Disk, Filesystem, Run};
 
 use crate::lab::Who::{Root, User};
@@ -170,5 +172,48 @@ fn old_times_go_to_the_backup_and_on_request_to_the_file() {
         let lab = Lab::new(&format!("{USERS_OWN}; touch -d @1000000000.5 f"));
         lab.upper(User, options).succeeds();
         lab.root("stat -c %.1Y f f.bak").prints("1000000000.5\n1000000000.5\n");
+    }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn holes_stay_holes() {
+    // The change comes before the hole or after it, and the hole is in the middle or at the end.
+    let cases = [("", "old", "OLD"), ("echo end >>f", "old", "OLD"), ("echo end >>f", "en", "EN")];
+    for filesystem in Filesystem::ALL {
+        let disk = Disk::new(filesystem);
+        for options in ["--backup", "--keep-inode"] {
+            for (tail, from, to) in cases {
+                let lab = Lab::inside(disk.path(), &format!("truncate -s 16M f; {tail}"));
+                let expected = lab.root(&format!("tr {from} {to} <f")).stdout;
+                lab.root(&format!("rewrite {options} f -- tr {from} {to}")).succeeds();
+                assert!(lab.bytes("f") == expected);
+                for name in lab.names() {
+                    let used = lab.join(&name).metadata().unwrap().blocks() * 512;
+                    assert!(used < 2 << 20, "{filesystem:?} {options} {from}: {name} uses {used}");
+                }
+            }
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn chattr_flags_stay() {
+    for filesystem in Filesystem::ALL {
+        let disk = Disk::new(filesystem);
+        // Only an empty file can be told not to copy on write.
+        let flags = if filesystem == Filesystem::Btrfs { "+dAC" } else { "+dAS" };
+        let flagged = format!(": >f; chattr {flags} f; echo old >f");
+        // A flag that new files inherit must not come to a file that lacks it.
+        for set_up in [&flagged, "chattr +d ."] {
+            for who in [Root, User] {
+                let lab = Lab::inside(disk.path(), &format!("{USERS_OWN}; {set_up}"));
+                let before = lab.root("lsattr f").succeeds().text();
+                lab.upper(who, "").succeeds();
+                lab.assert_holds(NEW);
+                assert_eq!(lab.root("lsattr f").text(), before, "{filesystem:?} after {set_up}");
+            }
+        }
     }
 }

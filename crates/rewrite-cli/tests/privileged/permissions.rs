@@ -208,3 +208,16 @@ fn a_chosen_mode_does_not_open_the_file_to_a_group_that_it_falls_to() {
     lab.upper(User, "--force --mode 640").exits(0).says("could not keep the mode 0640");
     assert_eq!(lab.access("f"), "600 4321:4321");
 }
+
+#[test]
+#[ignore = "needs root"]
+fn a_file_that_another_user_planted_in_a_sticky_directory_gets_no_secret() {
+    let lab = Lab::new("chmod 1777 .; chown 5555:5555 f; echo secret >secret; ln -s f link");
+    for args in ["f", "--force f", "--keep-inode f", "--append f", "link"] {
+        lab.refuses(Root, &format!("--mode 600 --from secret {args}")).says("sticky");
+    }
+
+    // The owner of the directory is trusted, as it is by the kernel.
+    lab.root("chown 5555 .; rewrite --mode 600 --from secret f").succeeds();
+    lab.assert_holds("secret\n");
+}

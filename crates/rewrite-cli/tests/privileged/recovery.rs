@@ -120,3 +120,25 @@ fn a_planted_copy_does_not_hide_the_real_one() {
     follow_advice(&lab, Root, &notice, "restore it with: ");
     assert_eq!(lab.text("f"), OLD);
 }
+
+/// Such a path leads to the file only as it is spelled: resolved, it names a file of our own root.
+#[test]
+#[ignore = "needs root"]
+fn a_path_into_another_mount_namespace_serves_for_copies_and_advice() {
+    let lab = Lab::new("mkdir etc; echo outside >etc/f");
+    let inside = "mount -t tmpfs none etc; cp f etc; echo ready >&2; exec cat";
+    let mut container = lab.script(Root, &format!("exec unshare -m sh -ec '{inside}'")).start();
+    container.wait_until_it_says("ready");
+    let path = format!("/proc/{}/root{}/etc/f", container.child.id(), lab.path().display());
+
+    lab.root(&format!("rewrite --check 'grep -q one \"$1\"' {path} -- echo one")).succeeds();
+    lab.root(&format!("rewrite -e {path} -- sed -i s/one/two/")).succeeds();
+    assert_eq!(lab.text(&path), "two\n");
+
+    let before_it_shrinks = Strace::new().inject("ftruncate:signal=KILL");
+    before_it_shrinks.wrap(&lab.rewrite(Root, &format!("--keep-inode {path} -- printf X"))).run();
+    assert_eq!(lab.text(&path), "Xwo\n");
+    follow_advice(&lab, Root, &lab.refuses(Root, &path), "restore it with: ");
+    assert_eq!([lab.text(&path), lab.text("etc/f")], ["two\n", "outside\n"]);
+    container.finish().exits(0);
+}

@@ -103,7 +103,9 @@ fn no_reserving_or_copying_in_the_kernel() {
     for error in ["EOPNOTSUPP", "ENOSYS", "EINVAL"] {
         works_despite(&[&format!("fallocate,copy_file_range:error={error}")]).succeeds();
     }
-    works_despite(&["copy_file_range:error=EXDEV"]).succeeds();
+    for error in ["EXDEV", "ENOENT", "EBADF", "EOVERFLOW"] {
+        works_despite(&[&format!("copy_file_range:error={error}")]).succeeds();
+    }
 }
 
 #[test]
@@ -184,4 +186,24 @@ fn any_other_attribute_that_cannot_be_set_is_a_warning() {
     let lab = Lab::new("chown 4321:4321 . f; setfattr -n security.other -v a f");
     lab.upper(User, "").exits(0).says("could not keep its attribute security.other");
     lab.assert_holds(NEW);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn an_attribute_that_is_too_large_is_a_warning() {
+    for call in ["fsetxattr", "fgetxattr"] {
+        for error in ["E2BIG", "ERANGE"] {
+            let lab = Lab::new("setfattr -n user.a -v b f");
+            let too_large = strace(&[&format!("{call}:error={error}")]);
+            upper_under(&too_large, &lab, "").exits(0).says("user.a");
+            lab.assert_holds(NEW);
+        }
+    }
+}
+
+/// On NFS, it means that another client has just replaced the file.
+#[test]
+#[ignore = "needs root"]
+fn a_stale_handle_while_locking_is_a_reason_to_look_again() {
+    works_despite(&["flock:error=ESTALE:when=1"]).succeeds();
 }

@@ -1,22 +1,16 @@
 //! A change that is under way or is taken back, and others who come upon it.
 
-use rewrite_testkit::{Disk, Filesystem, Finished, Run, Strace, wait_until};
+use rewrite_testkit::{Disk, Filesystem, Finished, Run, Strace};
 
 use crate::lab::Who::{Root, User};
 use crate::lab::{Lab, NEW, OLD, UPPER};
+use crate::pause;
 
 const SECOND_RENAME_FAILS: &str = "renameat:error=EIO:when=2";
 
 /// Runs `rewrite ARGS`, which `injection` stops. It goes on after `meanwhile`.
 fn interrupt(lab: &Lab, injection: &str, args: &str, meanwhile: impl FnOnce()) -> Finished {
-    let strace = Strace::new().inject(&format!("{injection}:signal=STOP"));
-    strace.wrap(&lab.command("true")).run().succeeds();
-    let running = strace.wrap(&lab.rewrite(Root, args)).start();
-    wait_until("it has stopped", || strace.log().contains("stopped by SIGSTOP"));
-    meanwhile();
-    let log = strace.log();
-    lab.root(&format!("kill -CONT {}", log.split(' ').next().unwrap())).succeeds();
-    running.finish()
+    pause::after(injection, &lab.rewrite(Root, args), |_| meanwhile())
 }
 
 #[test]

@@ -1,0 +1,99 @@
+//! Scenarios in which several rewrites want one file.
+
+use std::thread;
+
+use rewrite_testkit::{Run, wait_until};
+
+use super::table::Trial;
+use crate::lab::Who::Root;
+use crate::lab::{NEW, OLD, UPPER};
+use crate::pause::before_the_rename;
+use crate::watch::NameWatch;
+
+const INCREMENT: &str = "-- awk '{ print $1 + 1 }'";
+/// Longer than a lock file's holder is given before it is taken for dead.
+const OUTWAIT: &str = "--lock-timeout 3s";
+
+/// Four workers, two on each client, do `runs` runs between them. Each must succeed.
+fn contend(trial: &Trial, runs: usize, args: [&str; 4]) {
+    let watch = NameWatch::new(trial.path());
+    thread::scope(|scope| {
+        for (worker, args) in args.into_iter().enumerate() {
+            scope.spawn(move || {
+                for _ in 0..runs / 4 {
+                    let finished = trial.rewrite_on(worker, args).run().exits(0);
+                    assert!(!finished.stderr.contains("warning"), "{}", finished.stderr);
+                }
+            });
+        }
+    });
+    watch.assert_never_missing("f");
+}
+
+fn count_in_turn(trial: &Trial, options: &str) {
+    let runs = trial.scaled(32);
+    contend(trial, runs, [&format!("{options} f {INCREMENT}"); 4]);
+    trial.assert_holds(&format!("{runs}\n"));
+}
+
+pub fn takes_turns(trial: &Trial) {
+    count_in_turn(trial, "");
+}
+
+pub fn takes_turns_through_the_inode(trial: &Trial) {
+    count_in_turn(trial, "--keep-inode");
+}
+
+/// They name the files in both orders, and single runs come between them.
+pub fn batches_take_turns(trial: &Trial) {
+    let runs = trial.scaled(60);
+    let args = ["--all-or-nothing f g", "--all-or-nothing g f", "f", "--all-or-nothing f g"];
+    let args = args.map(|files| format!("{files} {INCREMENT}"));
+    contend(trial, runs, args.each_ref().map(String::as_str));
+    trial.assert_holds(&format!("{runs}\n"));
+    assert_eq!(trial.text("g"), format!("{}\n", runs / 4 * 3));
+}
+
+pub fn creates_and_appends_in_turn(trial: &Trial) {
+    let runs = trial.scaled(12);
+    contend(trial, runs, ["--append f -- echo line"; 4]);
+    trial.assert_holds(&"line\n".repeat(runs));
+}
+
+pub fn a_lock_lasts_as_long_as_its_holder(trial: &Trial) {
+    // The command outlives the kill, and must not keep the lock alive.
+    let command = r#"-- sh -c 'echo $$ >"$TMPDIR/command"; exec sleep 1000 2>&-'"#;
+    let mut holder = trial.rewrite_on(0, &format!("f {command}")).start();
+    wait_until("the command runs", || trial.temp.join("command").exists());
+    let waiter = trial.rewrite_on(1, &format!("{OUTWAIT} f -- echo too early")).run();
+    holder.signal("KILL");
+    holder.wait_for_exit();
+    let heirs = [1, 0].map(|client| {
+        trial.rewrite_on(client, &format!("--lock-timeout 60s -a f -- echo {client}")).start()
+    });
+    let heirs = heirs.map(|heir| heir.finish());
+    trial.root(r#"kill $(cat "$TMPDIR/command")"#).succeeds();
+
+    waiter.exits(125).says("lock");
+    for heir in heirs {
+        heir.exits(0);
+    }
+    assert!(["old\n0\n1\n", "old\n1\n0\n"].contains(&&*trial.text("f")), "{}", trial.text("f"));
+    assert!(!trial.names().iter().any(|name| name.ends_with(".lock")), "{:?}", trial.names());
+}
+
+pub fn a_batch_locks_more_files_than_it_may_open(trial: &Trial) {
+    let batch = format!("ulimit -n 40; exec rewrite --all-or-nothing $(seq 48) f {UPPER}");
+    let finished = before_the_rename(&trial.script(Root, &batch), || {
+        let intruders = ["1", "24", "48", "f"].map(|file| {
+            trial.rewrite_on(1, &format!("{OUTWAIT} {file} -- echo too early")).start()
+        });
+        for intruder in intruders {
+            intruder.finish().exits(125).says("lock");
+        }
+        assert_eq!(trial.text("f"), OLD);
+    });
+    finished.succeeds();
+    trial.assert_holds(NEW);
+    assert!((1..=48).all(|file| trial.text(file.to_string()) == NEW));
+}

@@ -1,0 +1,43 @@
+//! Scenarios in which a rename fails. On a share, that says little about what the server did.
+
+use std::fs;
+
+use rewrite_testkit::Strace;
+
+use super::table::Trial;
+use crate::lab::Who::Root;
+use crate::lab::{NEW, OLD, UPPER};
+use crate::pause::{RENAMES, after};
+
+pub fn a_rename_fails(trial: &Trial) {
+    for (nth, args) in [(1, "f"), (2, "--backup f"), (2, "--all-or-nothing f g")] {
+        let strace = Strace::new().option(format!("--trace={RENAMES}"));
+        let strace = strace.inject(&format!("{RENAMES}:error=EIO:when={nth}"));
+        let finished = strace.run(&trial.rewrite(Root, &format!("{args} {UPPER}")));
+        finished.exits(125).says("Input/output error");
+        trial.assert_holds(OLD);
+        assert_eq!([trial.text("g"), trial.text("f.bak")], [OLD, "earlier\n"], "{args}");
+    }
+}
+
+/// As when the server's answer is lost, and the request is sent again.
+pub fn a_rename_fails_although_it_was_done(trial: &Trial) {
+    let command = trial.rewrite(Root, &format!("f {UPPER}"));
+    let finished = after(&format!("{RENAMES}:error=ENOENT:when=1"), &command, |log| {
+        let call = log.lines().find(|line| line.contains("(INJECTED)")).unwrap();
+        let source = call.split('"').nth(1).unwrap();
+        fs::rename(trial.view.join(source), trial.view.join("f")).unwrap();
+    });
+    assert_eq!(trial.text("f"), NEW);
+    assert!(matches!(finished.status.code(), Some(0 | 123)), "{finished:?}");
+    assert!(!finished.stderr.contains("unchanged"), "{}", finished.stderr);
+}
+
+/// As when the client removes the old file first, and the rename proper then fails.
+pub fn a_rename_fails_and_takes_the_name_along(trial: &Trial) {
+    let command = trial.rewrite(Root, &format!("f {UPPER}"));
+    let finished = after(&format!("{RENAMES}:error=EIO:when=1"), &command, |_| {
+        fs::remove_file(trial.view.join("f")).unwrap();
+    });
+    trial.assert_nothing_is_lost_or_untrue(&finished);
+}

@@ -1,0 +1,63 @@
+//! Real NFS and SMB, each with two clients, and what else only a machine of our own can show.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use rewrite_testkit::{Folder, Mount, Run, is_wanted, wait_until};
+
+use super::guest;
+use super::table::{ACL, ATTRIBUTE, OWNER_AND_MODE, Place, passes};
+use crate::lab::Who::{Root, User};
+use crate::lab::{Lab, NEW, OLD};
+
+/// They share one test, because the guest is slow to start.
+#[test]
+#[ignore = "needs root, QEMU, Samba and the NFS server; see .ci/packages"]
+fn nfs_and_smb_in_a_guest() {
+    guest::run(|| {
+        let mut failures = Vec::new();
+        if is_wanted("protected_regular") && !passes("protected_regular", protected_regular) {
+            failures.push("protected_regular".to_owned());
+        }
+        // These options give each mount its own cache, as another machine would have.
+        let (nfs, smb) = ("-t nfs -o nosharecache,vers", "-t cifs -o nosharesock,guest,vers");
+        let (all, no_attribute) = ([OWNER_AND_MODE, ACL, ATTRIBUTE], [OWNER_AND_MODE, ACL]);
+        for (name, mount, who, metadata) in [
+            ("smb3", format!("{smb}=3.0 //127.0.0.1/export"), Root, &all[..]),
+            ("nfs4.2", format!("{nfs}=4.2 127.0.0.1:/"), User, &all),
+            ("nfs3", format!("{nfs}=3 127.0.0.1:/export"), User, &no_attribute),
+        ] {
+            let points = [Folder::empty(), Folder::empty()];
+            let clients = [points[0].path(), points[1].path()];
+            wait_until("the SMB server listens", smb_listens);
+            let _mounts =
+                clients.map(|point| Mount::by(Command::new("mount").args(mount.split(' ')), point));
+            let place = Place::local(name, Path::new("/export"));
+            failures.extend(Place { clients, who, metadata, is_remote: true, ..place }.failures());
+        }
+        assert!(failures.is_empty(), "failed: {failures:#?}");
+    });
+}
+
+fn smb_listens() -> bool {
+    std::net::TcpStream::connect("127.0.0.1:445").is_ok()
+}
+
+/// The setting holds for the whole machine, so only the guest's may be changed.
+fn protected_regular() {
+    let mut refusals = 0;
+    for (level, directory) in [("1", "1777"), ("1", "1775"), ("2", "1775"), ("0", "1777")] {
+        fs::write("/proc/sys/fs/protected_regular", level).unwrap();
+        let lab = Lab::new(&format!("chmod {directory} .; chown 5555 f; echo OLD >new"));
+        let shell_may = lab.root("true >>f").status.success();
+        for options in ["", "--keep-inode"] {
+            let finished = lab.rewrite(Root, &format!("{options} --from new f")).run();
+            assert_eq!(finished.status.success(), shell_may, "{level} {directory}: {finished:?}");
+            lab.assert_holds(if shell_may { NEW } else { OLD });
+            lab.write("f", OLD);
+        }
+        refusals += usize::from(!shell_may);
+    }
+    assert_eq!(refusals, 2);
+}

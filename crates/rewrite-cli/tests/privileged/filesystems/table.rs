@@ -1,0 +1,159 @@
+//! The scenarios, and how each is set up on a filesystem.
+
+use std::ops::Deref;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::Instant;
+
+use rewrite_testkit::{Folder, Run, is_wanted, wait_until};
+
+use super::{contention, failed_renames, one_run, other_programs};
+use crate::lab::Who::User;
+use crate::lab::{Lab, Who, overlay};
+
+pub const OWNER_AND_MODE: &str = "chown 4321:4400 . f; chmod 4750 f";
+pub const ACL: &str = "setfacl -m u:5555:r f";
+pub const ATTRIBUTE: &str = "setfattr -n user.a -v b f";
+
+/// Stands for all the metadata that the filesystem can carry.
+const METADATA: &str = "eval \"$metadata\"";
+const COUNTERS: &str = "echo 0 | tee f >g";
+
+macro_rules! table {
+    ($($module:ident::$scenario:ident after $set_up:expr,)*) => {
+        [$((stringify!($scenario), $set_up, $module::$scenario as fn(&Trial))),*]
+    };
+}
+
+/// Each starts with `f` and its set-up, which is done on the server's side.
+#[allow(clippy::type_complexity, reason = "the macro names the parts")]
+const TABLE: &[(&str, &str, fn(&Trial))] = &table![
+    one_run::keeps_metadata after METADATA,
+    one_run::keeps_metadata_through_the_inode after METADATA,
+    one_run::sets_the_mode_alone after METADATA,
+    one_run::leaves_equal_output_alone after ":",
+    one_run::survives_a_failing_command after ":",
+    one_run::keeps_a_long_common_prefix after "yes old | head -n 100000 >f",
+    one_run::edits_and_checks_a_copy after ":",
+    contention::takes_turns after COUNTERS,
+    contention::takes_turns_through_the_inode after COUNTERS,
+    contention::batches_take_turns after COUNTERS,
+    contention::creates_and_appends_in_turn after "rm f",
+    contention::a_lock_lasts_as_long_as_its_holder after ":",
+    contention::a_batch_locks_more_files_than_it_may_open after "tee $(seq 48) <f >/dev/null",
+    other_programs::a_reader_on_the_server_misses_nothing after "yes 0 | head -n 9000 >f",
+    other_programs::an_open_reader_is_no_news after ":",
+    other_programs::a_write_during_the_command_wins after ":",
+    other_programs::a_write_just_before_the_rename_is_kept after ":",
+    other_programs::no_append_is_lost_in_silence after "echo 0 >f",
+    other_programs::a_logger_is_told_of after ":",
+    other_programs::a_logger_keeps_its_file_under_auto after ":",
+    failed_renames::a_rename_fails after "cp f g; echo earlier >f.bak",
+    failed_renames::a_rename_fails_although_it_was_done after ":",
+    failed_renames::a_rename_fails_and_takes_the_name_along after ":",
+];
+
+/// A mounted filesystem.
+pub struct Place<'a> {
+    pub name: &'a str,
+    /// Where the files really lie.
+    pub server: &'a Path,
+    /// Two views of it, whose users must take turns.
+    pub clients: [&'a Path; 2],
+    /// With this, each scenario's files are the lower layer of an overlay.
+    pub upper: Option<&'a Path>,
+    /// The least privileged user who can own a file there.
+    pub who: Who,
+    /// Commands that give `f` each kind of metadata that a client can see.
+    pub metadata: &'a [&'a str],
+    /// On NFS and SMB, the kernel does not tell who else has a file open.
+    pub is_remote: bool,
+}
+
+/// One scenario's directory. Scripts run on the first client, and files are read on the server.
+pub struct Trial<'a> {
+    lab: &'a Lab,
+    pub place: &'a Place<'a>,
+    pub clients: [PathBuf; 2],
+}
+
+impl<'a> Place<'a> {
+    pub fn local(name: &'a str, root: &'a Path) -> Self {
+        Self {
+            name,
+            server: root,
+            clients: [root; 2],
+            upper: None,
+            who: User,
+            metadata: &[OWNER_AND_MODE, ACL, ATTRIBUTE],
+            is_remote: false,
+        }
+    }
+
+    #[track_caller]
+    pub fn assert_passes(&self) {
+        let failures = self.failures();
+        assert!(failures.is_empty(), "failed: {failures:#?}");
+    }
+
+    /// Runs the whole table, and returns the names of the scenarios that failed.
+    pub fn failures(&self) -> Vec<String> {
+        Command::new("chmod").arg("755").arg(self.server).run().succeeds();
+        let failure = |(name, set_up, scenario): &(&str, &str, fn(&Trial))| {
+            let name = format!("{}: {name}", self.name);
+            (is_wanted(&name) && !passes(&name, || self.run(set_up, *scenario))).then_some(name)
+        };
+        TABLE.iter().filter_map(failure).collect()
+    }
+
+    fn run(&self, set_up: &str, scenario: fn(&Trial)) {
+        let metadata = self.metadata.join("; ");
+        let mut lab = Lab::inside(self.server, &format!("metadata='{metadata}'; {set_up}"));
+        let clients = self.clients.map(|client| client.join(lab.path().file_name().unwrap()));
+        lab.view.clone_from(&clients[0]);
+        let lower_layer = || (lab.names(), std::fs::read(lab.join("f")).ok());
+        let before = lower_layer();
+        let layer = self.upper.map(Folder::inside);
+        let mount = layer.as_ref().map(|layer| overlay(lab.path(), layer));
+
+        scenario(&Trial { lab: &lab, place: self, clients });
+        // A client moves aside what is removed while open, and removes it after the last close.
+        let is_aside = |name: &String| name.starts_with(".nfs") || name.starts_with(".fuse_hidden");
+        wait_until("nothing is left aside", || !lab.names().iter().any(is_aside));
+        if let Some(mount) = mount {
+            drop(mount);
+            assert!(lower_layer() == before, "the lower layer changed");
+        }
+    }
+}
+
+/// A failure is printed, and does not keep the other scenarios from running.
+pub fn passes(name: &str, scenario: impl FnOnce()) -> bool {
+    let start = Instant::now();
+    let passed = catch_unwind(AssertUnwindSafe(scenario)).is_ok();
+    println!("{name} ... {} in {:.1?}", if passed { "ok" } else { "FAILED" }, start.elapsed());
+    passed
+}
+
+impl Trial<'_> {
+    /// `count`, or fewer in the emulated machine, where a run takes a hundred times as long.
+    pub fn scaled(&self, count: usize) -> usize {
+        if self.place.is_remote { count.min(8) } else { count }
+    }
+
+    /// `rewrite ARGS` as root, on the two clients in turn as `number` grows.
+    pub fn rewrite_on(&self, number: usize, args: &str) -> Command {
+        let mut command = self.rewrite(Who::Root, args);
+        command.current_dir(&self.clients[number % 2]);
+        command
+    }
+}
+
+impl Deref for Trial<'_> {
+    type Target = Lab;
+
+    fn deref(&self) -> &Lab {
+        self.lab
+    }
+}

@@ -1,0 +1,72 @@
+//! Holding a run at one of its system calls, while the test does something else.
+
+use std::fs;
+use std::process::Command;
+
+use rewrite_testkit::{Finished, Run, Running, Strace, wait_until};
+
+pub const RENAMES: &str = "renameat,renameat2";
+
+/// Signals a process when it is dropped, so that a failed test leaves none waiting.
+struct Release {
+    signal: &'static str,
+    process: String,
+}
+
+impl Drop for Release {
+    fn drop(&mut self) {
+        let script = format!("kill -s {} {}", self.signal, self.process);
+        Command::new("sh").args(["-c", &script]).run();
+    }
+}
+
+/// Starts `command`, and returns when the log has `mark`.
+#[track_caller]
+fn start_until(strace: &Strace, command: &Command, mark: &str) -> Running {
+    let mut running = strace.wrap(command).start();
+    let is_held = || strace.log().contains(mark);
+    wait_until("it is held", || is_held() || running.child.try_wait().unwrap().is_some());
+    assert!(is_held(), "it was never held: {:?}", running.finish());
+    running
+}
+
+/// Stops `command` after the call that `injection` names. `meanwhile` gets the log so far.
+#[track_caller]
+pub fn after(injection: &str, command: &Command, meanwhile: impl FnOnce(&str)) -> Finished {
+    let calls = injection.split(':').next().unwrap();
+    let strace = Strace::new().option(format!("--trace={calls}"));
+    let strace = strace.inject(&format!("{injection}:signal=STOP"));
+    let running = start_until(&strace, command, "stopped by SIGSTOP");
+    let log = strace.log();
+    let stopped = log.lines().find(|line| line.contains("stopped by SIGSTOP")).unwrap();
+    let release = Release { signal: "CONT", process: stopped.split(' ').next().unwrap().into() };
+    meanwhile(&log);
+    drop(release);
+    running.finish()
+}
+
+/// Holds one thread of `command` on its way into the first of `calls` that `strace` traces.
+#[track_caller]
+pub fn before(
+    strace: Strace,
+    calls: &str,
+    command: &Command,
+    meanwhile: impl FnOnce(),
+) -> Finished {
+    // The command stays our own child, and goes on as soon as its tracer is gone.
+    let strace = strace.option("--daemonize").option(format!("--trace={calls}"));
+    let strace = strace.option("--signal=none").inject(&format!("{calls}:delay_enter=1000s"));
+    let running = start_until(&strace, command, "(");
+    let status = fs::read_to_string(format!("/proc/{}/status", running.child.id())).unwrap();
+    let tracer = status.lines().find_map(|line| line.strip_prefix("TracerPid:\t")).unwrap();
+    assert_ne!(tracer, "0", "the tracer is gone");
+    let release = Release { signal: "KILL", process: tracer.into() };
+    meanwhile();
+    drop(release);
+    running.finish()
+}
+
+#[track_caller]
+pub fn before_the_rename(command: &Command, meanwhile: impl FnOnce()) -> Finished {
+    before(Strace::new(), RENAMES, command, meanwhile)
+}
