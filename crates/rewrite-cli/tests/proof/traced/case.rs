@@ -3,11 +3,13 @@
 use std::fmt;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::LazyLock;
 
 use rewrite_testkit::{Disk, Finished, Folder, Run};
 
 use super::call::Call;
-use super::scenario::{Scenario, Subject};
+use super::scenario::{Backup, Program, Scenario, Subject};
 use super::state::State;
 use super::tally::{Verdict, ensure};
 use super::tracer;
@@ -15,6 +17,14 @@ use crate::support::{BINARY, Rewrite};
 
 /// How often a run is repeated, if it does without the call that is to be struck.
 const ATTEMPTS: usize = 5;
+
+/// Cargo builds no example for one test program, so it is asked here.
+static DRIVER: LazyLock<PathBuf> = LazyLock::new(|| {
+    let target = Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap();
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args(["build", "--example=driver", "--target-dir"]).arg(&target).run().exits(0);
+    target.join("debug/examples/driver")
+});
 
 /// One call of a run: the `nth` of its kind.
 pub struct Point {
@@ -54,8 +64,7 @@ pub fn points(scenario: &Scenario, disk: &Disk) -> Vec<Point> {
         calls.push(call);
         None
     });
-    finished.succeeds();
-    case.is_done().unwrap();
+    case.assert_undisturbed(finished);
     assert!(calls.iter().any(Call::changes), "the tracer saw no change");
     let has_threads = calls.iter().any(|call| !call.in_main_thread);
     let point = |(index, call): (usize, &Call)| {
@@ -86,10 +95,17 @@ impl<'a> Case<'a> {
         let folder = Folder::inside(&disk.path().canonicalize().unwrap());
         let outside = Folder::with("input", &scenario.subjects[0].new.bytes);
         let case = Self { scenario, folder, outside };
+        fs::create_dir(case.temporary_directory()).unwrap();
         for subject in &scenario.subjects {
-            fs::create_dir_all(case.path(subject).parent().unwrap()).unwrap();
+            if !scenario.has("--parents") {
+                for path in [Some(case.path(subject)), case.backup_path(subject)].iter().flatten() {
+                    fs::create_dir_all(path.parent().unwrap()).unwrap();
+                }
+            }
             subject.old.iter().for_each(|old| old.write(&case.path(subject)));
-            subject.earlier_backup.iter().for_each(|old| old.write(&case.backup_path(subject)));
+            if let Some(earlier) = &subject.earlier_backup {
+                earlier.write(&case.backup_path(subject).unwrap());
+            }
         }
         disk.sync();
         case
@@ -97,12 +113,22 @@ impl<'a> Case<'a> {
 
     pub fn run(&self, mut answer: impl FnMut(Call) -> Option<i32>) -> Finished {
         let Scenario { options, command, subjects, old_fashioned, .. } = self.scenario;
-        let mut rewrite = self.outside.rewrite(options);
+        let program = match self.scenario.program {
+            Program::CommandLine => Path::new(BINARY),
+            Program::Library => &DRIVER,
+        };
+        let program = program.canonicalize().unwrap();
+        let mut rewrite = self.outside.command(&program);
+        rewrite.args(options).args(match self.scenario.backup {
+            Backup::Beside => Some("--backup".to_owned()),
+            Backup::InDirectory => Some(format!("--backup={}/", self.folder.join("old").display())),
+            Backup::Nowhere | Backup::Hidden => None,
+        });
         rewrite.args(subjects.iter().map(|subject| self.path(subject)));
         rewrite.args(if command.is_empty() { &["--from", "input"] } else { *command });
         // Each place that is searched in vain costs a stop.
         rewrite.env("PATH", "/usr/bin:/bin").env_remove("LD_LIBRARY_PATH");
-        let program = Path::new(BINARY).canonicalize().unwrap();
+        rewrite.env("TMPDIR", self.temporary_directory());
         tracer::trace(&mut rewrite, |stop| match Call::of(stop, &program, self.folder.path())? {
             call if call.is_modern && *old_fashioned => Some(libc::EOPNOTSUPP),
             call => answer(call),
@@ -140,8 +166,20 @@ impl<'a> Case<'a> {
         self.folder.join(subject.name)
     }
 
-    fn backup_path(&self, subject: &Subject) -> PathBuf {
-        self.folder.join(format!("{}.bak", subject.name))
+    fn temporary_directory(&self) -> PathBuf {
+        self.outside.join("tmp")
+    }
+
+    fn backup_path(&self, subject: &Subject) -> Option<PathBuf> {
+        let name = match self.scenario.backup {
+            Backup::Nowhere => return None,
+            Backup::Beside => format!("{}.bak", subject.name),
+            Backup::InDirectory => format!("old/{}", subject.name),
+            Backup::Hidden => {
+                self.folder.names().into_iter().find(|name| name.ends_with(".old"))?
+            }
+        };
+        Some(self.folder.join(name))
     }
 
     pub fn state(&self, subject: &Subject) -> Option<State> {
@@ -149,23 +187,25 @@ impl<'a> Case<'a> {
     }
 
     pub fn backup(&self, subject: &Subject) -> Option<State> {
-        State::read(&self.backup_path(subject))
+        State::read(&self.backup_path(subject)?)
     }
 
-    /// Every file that is neither a subject nor a backup that was asked for.
+    /// All that is neither a subject, nor a backup that was asked for, nor a directory of theirs.
     pub fn litter(&self) -> Vec<PathBuf> {
         let mut found = Vec::new();
-        let mut folders = vec![self.folder.path().to_owned()];
-        while let Some(folder) = folders.pop() {
-            for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
-                if path.is_dir() { folders.push(path) } else { found.push(path) }
+        let mut directories = vec![self.folder.path().to_owned(), self.temporary_directory()];
+        while let Some(directory) = directories.pop() {
+            for path in fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().path()) {
+                directories.extend(path.is_dir().then(|| path.clone()));
+                found.push(path);
             }
         }
         for subject in &self.scenario.subjects {
-            found.retain(|path| *path != self.path(subject));
-            found.retain(|path| {
-                !self.scenario.has("--backup") || *path != self.backup_path(subject)
-            });
+            let wanted = [Some(self.path(subject)), self.backup_path(subject)];
+            for wanted in wanted.into_iter().flatten() {
+                let is_needed = !self.scenario.has("--parents") || wanted.exists();
+                found.retain(|path| !(is_needed && wanted.starts_with(path)));
+            }
         }
         found
     }
@@ -184,14 +224,25 @@ impl<'a> Case<'a> {
 
     pub fn is_backed_up(&self, subject: &Subject) -> Verdict {
         let backup = self.backup(subject);
-        let is_right = !self.scenario.has("--backup") || backup == subject.old;
+        let is_right = self.scenario.backup == Backup::Nowhere || backup == subject.old;
         ensure!(is_right, "the backup of {} is not the old file: {backup:?}", subject.name);
         Ok(())
     }
 
-    /// What success promises.
+    #[track_caller]
+    pub fn assert_undisturbed(&self, finished: Finished) {
+        match self.scenario.backup {
+            _ if self.scenario.is_taken_back() => finished.exits(125).says("status 1"),
+            Backup::Hidden => finished.exits(0).says(".old"),
+            _ => finished.succeeds(),
+        };
+        assert_eq!(self.is_done(), Ok(()), "{}", self.scenario.name);
+    }
+
+    /// What an undisturbed run promises.
     pub fn is_done(&self) -> Verdict {
-        self.scenario.subjects.iter().try_for_each(|subject| self.is_new(subject))?;
+        let is_right = if self.scenario.is_taken_back() { Self::is_old } else { Self::is_new };
+        self.scenario.subjects.iter().try_for_each(|subject| is_right(self, subject))?;
         ensure!(self.litter().is_empty(), "litter: {:?}", self.litter());
         Ok(())
     }

@@ -53,7 +53,7 @@ fn success_survives_a_power_cut() {
             }
         }
     }
-    tally.conclude("power cuts right after success");
+    tally.conclude("power cuts right after an undisturbed run");
 }
 
 /// A check that an unsynced writer passes shows nothing.
@@ -99,8 +99,7 @@ fn crash_at_every_change(filesystem: Filesystem) {
 
 fn succeed_and_cut<'a>(scenario: &'a Scenario, disk: &Disk, cut: Cut) -> Case<'a> {
     let case = Case::new(scenario, disk);
-    case.run(|_| None).succeeds();
-    case.is_done().unwrap();
+    case.assert_undisturbed(case.run(|_| None));
     cut_power(&case, disk, cut);
     case
 }
@@ -135,7 +134,7 @@ fn nothing_is_lost(case: &Case) -> Verdict {
         }
     }
     // A crash may leave temporary files, but none that shows the content to others.
-    for path in case.litter() {
+    for path in case.litter().into_iter().filter(|path| !path.is_dir()) {
         let state = State::read(&path);
         ensure!(state.as_ref().is_some_and(|state| state.mode & 0o007 == 0), "exposed: {state:?}");
         let is_recovery_copy = path.extension().is_some_and(|end| end == "recovery");

@@ -7,7 +7,7 @@ use rewrite_testkit::{Disk, Filesystem};
 
 use super::call::{Call, Effect};
 use super::case::{Blow, Case, Struck, names, points};
-use super::scenario::{self, Subject};
+use super::scenario::{self, Program, Subject};
 use super::state::State;
 use super::tally::{Tally, Verdict, ensure};
 
@@ -47,6 +47,10 @@ fn an_interrupt_at_every_call() {
 fn walk(blow: Blow, is_wanted: fn(&Call) -> bool) -> Tally {
     let (disk, mut tally) = (Disk::new(Filesystem::Ext4), Tally::default());
     for scenario in scenario::all() {
+        // The library leaves signals to its program, which an interrupt then ends as a kill does.
+        if matches!(blow, Blow::Signal(_)) && scenario.program == Program::Library {
+            continue;
+        }
         for point in points(&scenario, &disk).iter().filter(|point| is_wanted(&point.call)) {
             let Some((case, struck)) = point.strike(&scenario, &disk, blow) else {
                 tally.miss();
@@ -75,7 +79,14 @@ enum Claim {
 fn judge(case: &Case, struck: &Struck, blow: Blow) -> Verdict {
     let subjects = &case.scenario.subjects;
     let claims: Vec<Claim> = subjects.iter().map(|subject| claim(case, subject, struck)).collect();
-    let can_go_back = !matches!(blow, Blow::LastingError(_));
+    let can_go_back = match blow {
+        Blow::Signal(_) => true,
+        // Where the follow-up fails, the error can strike the way back itself.
+        Blow::Error(_) => !(case.scenario.is_taken_back() && all_were_renamed(case, struck)),
+        Blow::LastingError(_) => false,
+    };
+    let is_wrongly_kept = case.scenario.is_taken_back() && claims.contains(&Claim::Success);
+    ensure!(!is_wrongly_kept, "a file stays new although the follow-up did not succeed");
     for (subject, claim) in subjects.iter().zip(&claims) {
         match claim {
             Claim::Success | Claim::NewDespiteFailure => case.is_new(subject)?,
@@ -92,10 +103,15 @@ fn judge(case: &Case, struck: &Struck, blow: Blow) -> Verdict {
         }
         _ => status_is_true(case, struck, &claims)?,
     }
-    if case.scenario.has("--all-or-nothing") && can_go_back {
+    if case.scenario.is_all_or_nothing() && can_go_back {
         is_all_or_nothing(case, struck, &claims)?;
     }
     litter_is_excused(case, struck, blow)
+}
+
+fn all_were_renamed(case: &Case, struck: &Struck) -> bool {
+    let renames = struck.before.iter().filter(|call| call.effect == Effect::Rename).count();
+    renames >= case.scenario.subjects.len()
 }
 
 fn claim(case: &Case, subject: &Subject, struck: &Struck) -> Claim {
@@ -168,8 +184,7 @@ fn is_all_or_nothing(case: &Case, struck: &Struck, claims: &[Claim]) -> Verdict 
         struck.before.iter().rfind(|call| !matches!(call.effect, Effect::Look | Effect::Close));
     let was_cleaning_up = last_change
         .is_some_and(|call| matches!(call.effect, Effect::Sync | Effect::Remove))
-        && struck.before.iter().filter(|call| call.effect == Effect::Rename).count()
-            >= case.scenario.subjects.len()
+        && all_were_renamed(case, struck)
         && matches!(call.effect, Effect::Look | Effect::Remove | Effect::Sync);
     ensure!(was_survived || was_cleaning_up, "the files were not put back");
     Ok(())

@@ -1,9 +1,12 @@
 //! The rewrites that the proof covers.
 
+use rewrite_testkit::is_wanted;
+
 use super::state::State;
 
 /// Writes its output in one piece, so that every run makes the same calls.
 const UPPER_CASE: [&str; 5] = ["--", "dd", "conv=ucase", "bs=1M", "status=none"];
+const THEN_FAILS: &str = "--then=false";
 /// Several blocks.
 const SMALL: usize = 10_000;
 /// Several of the program's own writes, so that a crash can come between two.
@@ -17,9 +20,28 @@ pub struct Subject {
     pub earlier_backup: Option<State>,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Program {
+    CommandLine,
+    /// driver.rs, whose only option is the way of committing.
+    Library,
+}
+
+/// Where the old file must be once the new one is in place.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Backup {
+    Nowhere,
+    Beside,
+    InDirectory,
+    /// Under the hidden name that a doubt gives it.
+    Hidden,
+}
+
 #[derive(Clone)]
 pub struct Scenario {
     pub name: String,
+    pub program: Program,
+    pub backup: Backup,
     pub options: Vec<&'static str>,
     /// With none, the new content is copied from a file.
     pub command: &'static [&'static str],
@@ -31,22 +53,41 @@ pub struct Scenario {
 pub fn all() -> Vec<Scenario> {
     let three = ["a", "b", "sub/c"];
     let create = Scenario::fed("create", None, State::plain(text("new", SMALL))).with("--mode=600");
-    vec![
+    let two = || Scenario::filtered("batch", &three[1..]);
+    let mut all = vec![
         replace(),
         replace().old_fashioned(),
         create.clone(),
-        create.old_fashioned(),
+        create.clone().old_fashioned(),
         append(),
-        replace().with("--backup"),
-        replace().over_earlier_backups(),
+        replace().backed_up(Backup::Beside),
+        replace().backed_up(Backup::Beside).over_earlier_backups(),
         resize("grow", LARGE, 2 * LARGE).with("--keep-inode"),
         resize("shrink", 2 * LARGE, LARGE).with("--keep-inode"),
-        replace().with("--keep-inode").over_earlier_backups().old_fashioned(),
+        replace()
+            .with("--keep-inode")
+            .backed_up(Backup::Beside)
+            .over_earlier_backups()
+            .old_fashioned(),
         Scenario::filtered("batch", &three),
         Scenario::filtered("batch", &three).with("--all-or-nothing"),
-        Scenario::filtered("batch", &three[1..]).with("--all-or-nothing").over_earlier_backups(),
-        Scenario::filtered("batch", &three[1..]).with("--all-or-nothing").with("--keep-inode"),
-    ]
+        two().with("--all-or-nothing").backed_up(Backup::Beside).over_earlier_backups(),
+        two().with("--all-or-nothing").with("--keep-inode"),
+        replace().with("--then=true"),
+        one_old_and_one_missing().with(THEN_FAILS),
+        create.clone().named("x/y/a").with("--parents"),
+        replace().given_away(),
+        resize("equal", SMALL, SMALL).unchanged().given_away(),
+        replace().backed_up(Backup::InDirectory).over_earlier_backups(),
+        doubt(),
+        create.clone().by_library("create_new"),
+        resize("", SMALL, SMALL).by_library("overwrite"),
+        Scenario::fed("", Some(State::dangling_link()), create.subjects[0].new.clone())
+            .by_library("replace_symlink"),
+        resize("", SMALL, SMALL).by_library("file"),
+    ];
+    all.retain(|scenario| is_wanted(&scenario.name));
+    all
 }
 
 pub fn replace() -> Scenario {
@@ -58,6 +99,24 @@ fn append() -> Scenario {
     let new = [&old[..], b"more\n"].concat();
     let scenario = Scenario::fed("append", Some(State::adorned(old)), State::adorned(new));
     Scenario { command: &["--", "echo", "more"], ..scenario }.with("--append")
+}
+
+/// Taking these back is a rename, a removal, and the removal of a directory.
+fn one_old_and_one_missing() -> Scenario {
+    let new = b"new\n".to_vec();
+    let mut scenario = Scenario::filtered("batch", &["a", "sub/b"]);
+    scenario.subjects[0].new = State::plain(new.clone());
+    scenario.subjects[0].old = Some(State::plain(text("old", SMALL)));
+    scenario.subjects[1].new = State::plain(new);
+    scenario.subjects[1].old = None;
+    let scenario = Scenario { command: &["--", "echo", "new"], ..scenario };
+    scenario.with("--create").with("--parents").with("--mode=600")
+}
+
+fn doubt() -> Scenario {
+    let (old, new) = (State::adorned(text("old", SMALL)), State::adorned(b"null\n".to_vec()));
+    let scenario = Scenario::fed("doubt", Some(old), new);
+    Scenario { command: &["--", "echo", "null"], backup: Backup::Hidden, ..scenario }
 }
 
 fn resize(name: &str, from: usize, to: usize) -> Scenario {
@@ -74,6 +133,8 @@ impl Scenario {
         // One worker, so that its calls come in the same order each time.
         Self {
             name: name.into(),
+            program: Program::CommandLine,
+            backup: Backup::Nowhere,
             options: vec!["--jobs=1"],
             command,
             subjects,
@@ -101,17 +162,51 @@ impl Scenario {
         self
     }
 
-    fn over_earlier_backups(self) -> Self {
-        let mut this = self.with("--backup");
-        this.name += " (over an earlier one)";
-        for subject in &mut this.subjects {
+    fn by_library(self, way: &'static str) -> Self {
+        let name = format!("library {way}");
+        Self { name, program: Program::Library, options: vec![way], ..self }
+    }
+
+    fn named(mut self, name: &'static str) -> Self {
+        self.subjects[0].name = name;
+        self
+    }
+
+    fn unchanged(mut self) -> Self {
+        self.subjects[0].new = self.subjects[0].old.clone().unwrap();
+        self
+    }
+
+    fn given_away(mut self) -> Self {
+        self.subjects[0].new = self.subjects[0].new.clone().given_to((1234, 5678));
+        self.with("--owner=1234:5678")
+    }
+
+    fn backed_up(self, backup: Backup) -> Self {
+        let how = if backup == Backup::InDirectory { "--backup=DIR/" } else { "--backup" };
+        Self { name: format!("{} {how}", self.name), backup, ..self }
+    }
+
+    fn over_earlier_backups(mut self) -> Self {
+        self.name += " (over an earlier one)";
+        for subject in &mut self.subjects {
             subject.earlier_backup = Some(State::plain(text("earlier", SMALL)));
         }
-        this
+        self
     }
 
     fn old_fashioned(self) -> Self {
         Self { name: self.name + " (no O_TMPFILE)", old_fashioned: true, ..self }
+    }
+
+    /// Whether even an undisturbed run must end with every file put back.
+    pub fn is_taken_back(&self) -> bool {
+        self.has(THEN_FAILS)
+    }
+
+    pub fn is_all_or_nothing(&self) -> bool {
+        self.has("--all-or-nothing")
+            || self.options.iter().any(|option| option.starts_with("--then"))
     }
 
     pub fn has(&self, option: &str) -> bool {

@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 use std::fs::{self, Permissions};
 use std::io::ErrorKind;
-use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
+use std::os::unix::fs::{MetadataExt, PermissionsExt, chown, symlink};
 use std::path::Path;
 
 use rustix::fs::{XattrFlags, getxattr, setxattr};
 
 const ACL: &str = "system.posix_acl_access";
+const SYMLINK: u32 = 0o120_000;
 const NOTE: &str = "user.note";
 
 #[derive(Clone, PartialEq, Eq)]
@@ -43,12 +44,26 @@ impl State {
         Self { bytes, mode: 0o600, ids: (0, 0), attributes: BTreeMap::new() }
     }
 
+    /// A symlink that leads nowhere.
+    pub fn dangling_link() -> Self {
+        Self { mode: SYMLINK, ..Self::plain(b"nowhere".to_vec()) }
+    }
+
+    /// As `chown` leaves it: without setuid.
+    pub fn given_to(self, ids: (u32, u32)) -> Self {
+        Self { ids, mode: self.mode & 0o777, ..self }
+    }
+
     /// `None` if there is no file.
     pub fn read(path: &Path) -> Option<Self> {
         let stat = match path.symlink_metadata() {
             Err(error) if error.kind() == ErrorKind::NotFound => return None,
             stat => stat.unwrap(),
         };
+        if stat.is_symlink() {
+            let bytes = fs::read_link(path).unwrap().into_os_string().into_encoded_bytes();
+            return Some(Self { bytes, ..Self::dangling_link() });
+        }
         let attribute = |name| {
             let mut value = [0; 256];
             let len = getxattr(path, name, &mut value[..]).ok()?;
@@ -63,6 +78,9 @@ impl State {
     }
 
     pub fn write(&self, path: &Path) {
+        if self.mode == SYMLINK {
+            return symlink(std::str::from_utf8(&self.bytes).unwrap(), path).unwrap();
+        }
         fs::write(path, &self.bytes).unwrap();
         chown(path, Some(self.ids.0), Some(self.ids.1)).unwrap();
         for (name, value) in &self.attributes {

@@ -1,0 +1,46 @@
+//! `driver WAY FILE` gives FILE the content of `input`, in a way that only the library has.
+//!
+//! It reports as the command line does, so that the proof can judge both alike.
+
+use std::io::{Seek, SeekFrom, Write};
+use std::path::Path;
+use std::process::ExitCode;
+
+use rewrite_core::{Options, Outcome, Result};
+
+fn commit(way: &str, path: &Path, content: &[u8]) -> Result<Outcome> {
+    let options = Options::new().create_mode(0o600);
+    match way {
+        "create_new" => options.create_new(true).write(path, content),
+        "overwrite" => options.overwrite(true).write(path, content),
+        "replace_symlink" => options.replace_symlink(true).write(path, content),
+        "file" => options.rewrite(path, |_, draft| {
+            // As an archive is written: the body first, then the header, and then the end is cut.
+            let (header, body) = content.split_at(100);
+            draft.seek(SeekFrom::Start(100))?;
+            draft.write_all(body)?;
+            draft.write_all(b"too much")?;
+            let mut file = draft.file()?;
+            file.rewind()?;
+            file.write_all(header)?;
+            Ok(file.set_len(content.len() as u64)?)
+        }),
+        _ => panic!("there is no way named {way}"),
+    }
+}
+
+fn main() -> ExitCode {
+    let args: Vec<String> = std::env::args().collect();
+    match commit(&args[1], args[2].as_ref(), &std::fs::read("input").unwrap()) {
+        Ok(outcome) => {
+            for warning in outcome.warnings() {
+                eprintln!("rewrite: {}: warning: {warning}", args[2]);
+            }
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            eprintln!("rewrite: {error}");
+            ExitCode::from(if error.file_changed() { 123 } else { 125 })
+        }
+    }
+}
