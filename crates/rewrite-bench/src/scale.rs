@@ -42,5 +42,5 @@ pub fn by_count(site: &Site) -> Result<()> {
 }
 
 pub fn memory_of_a_batch(site: &Site) -> Result<()> {
-    tenfold_count(site, 4000, "--all-or-nothing")
+    tenfold_count(site, 2000, "--all-or-nothing")
 }
