@@ -8,7 +8,6 @@ use super::content::NewContent;
 use super::reader::{ReadFailure, Reader};
 use super::route::Route;
 use crate::error::Result;
-use crate::error::cause::During;
 use crate::outcome::Change;
 use crate::target::Transaction;
 
@@ -80,11 +79,13 @@ impl Staged {
     ///
     /// # Errors
     ///
-    /// If the process can open no more files.
+    /// If it equals the old, and the file cannot be read.
     pub fn new_content(&self) -> Result<Reader> {
         let Some(content) = &self.content else { return self.old_content() };
-        let file = content.scratch.file.try_clone().during("read the new content");
-        let file = file.map_err(|cause| self.transaction.fail(cause))?;
-        Ok(Reader::new(Some(Arc::new(file)), content.len, ReadFailure::default()))
+        Ok(Reader::new(
+            Some(Arc::clone(&content.scratch.file)),
+            content.len,
+            ReadFailure::default(),
+        ))
     }
 }

@@ -3,6 +3,7 @@
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io;
+use std::sync::Arc;
 
 use crate::error::cause::{During, Step};
 use crate::error::printable::{plain, printable};
@@ -16,7 +17,8 @@ use crate::transfer::{self, Zeroes};
 #[derive(Debug)]
 pub(crate) struct Scratch {
     // This comes before the name, because some filesystems cannot remove an open file.
-    pub file: File,
+    // Readers share it: closing a duplicate could swallow the report of a failed write.
+    pub file: Arc<File>,
     name: Option<TempName>,
     pub directory: OpenDirectory,
     privacy: Privacy,
@@ -50,7 +52,7 @@ impl Scratch {
             Some(file) => (file, None),
             None => TempName::create(directory, privacy).map(|(file, name)| (file, Some(name)))?,
         };
-        Ok(Self { file, name, directory: directory.clone(), privacy })
+        Ok(Self { file: Arc::new(file), name, directory: directory.clone(), privacy })
     }
 
     /// Copies in the first `len` bytes of `source`.
@@ -77,6 +79,7 @@ impl Scratch {
     /// Gives it a name. Where that is impossible, its `len` bytes move to a file that has one.
     pub fn into_named(self, len: u64, zeroes: Zeroes) -> io::Result<(File, TempName)> {
         let Self { file, name, directory, privacy } = self;
+        let file = Arc::try_unwrap(file).or_else(|still_read| still_read.try_clone())?;
         if let Some(name) = name {
             return Ok((file, name));
         }
