@@ -55,7 +55,10 @@ impl LockFile {
                 if started.elapsed() >= ABANDONED_AFTER {
                     let abandoned =
                         open_if_unheld(directory, &name)?.filter(|(_, now)| is_same(now));
-                    return Ok(abandoned.map(|(file, _)| held(file)));
+                    let Some((file, _)) = abandoned else { return Ok(None) };
+                    // A new time makes others who have watched it this long begin again.
+                    file.as_ref().map(|file| file.set_len(0)).transpose().during(LOCKING)?;
+                    return Ok(Some(held(file)));
                 }
                 settings.check_cancel()?;
                 std::thread::sleep(RECHECK);
