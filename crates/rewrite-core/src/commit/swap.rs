@@ -10,7 +10,8 @@ use crate::outcome::Warnings;
 use crate::sibling::copy::Original;
 use crate::sibling::metadata;
 use crate::sibling::scratch::{self, TempName};
-use crate::sys::{self, Access, FileId, Loss, Storage, if_present};
+use crate::sys::{self, Access, FileId, Loss, Stat, Storage, if_present};
+use crate::target::writers::name_of_lasting_opener;
 use crate::target::{OpenDirectory, Place};
 use crate::transfer::Zeroes;
 
@@ -96,10 +97,16 @@ impl Swap {
     ) -> Result<(), RenameFailure> {
         let directory = self.place.directory.open().during("open its directory")?;
         let new_id = directory.stat(new.name()).during("find the temporary file")?.id;
-        let mut pauses = RETRY_PAUSES_MS.into_iter();
+        let before = match may_replace {
+            true => self.require_closed_on_smb(&directory).map_err(RenameFailure::Refused)?,
+            false => None,
+        };
+        let (mut pauses, mut is_name_lost) = (RETRY_PAUSES_MS.into_iter(), false);
         let is_moved = loop {
-            may_go_ahead()?;
-            let renamed = match may_replace {
+            if !is_name_lost {
+                may_go_ahead()?;
+            }
+            let renamed = match may_replace && !is_name_lost {
                 true => directory.rename(new.name(), &self.place.name).map(|()| true),
                 false => directory.rename_new(new.name(), &self.place.name),
             };
@@ -108,19 +115,24 @@ impl Swap {
                 Err(error) => error,
             };
             // A failed rename may still have done all or half of its work.
-            match (self.holder_after_failure(&directory, may_replace), pauses.next()) {
+            let holder = self.holder_after_failure(&directory, may_replace, before.as_ref());
+            let is_worth_a_retry = match holder {
                 // An NFS server can do the rename, lose the reply, and refuse the repeat.
-                (Ok(Some(id)), _) if id == new_id => break false,
-                (Ok(Some(_)), Some(pause)) if sys::is_transient(&error) => {
-                    std::thread::sleep(Duration::from_millis(pause.into()));
-                }
-                (Ok(Some(_)), _) => return Err(RenameFailure::Refused(error)),
-                (Ok(None), _) if !may_replace => return Err(RenameFailure::Refused(error)),
-                (Ok(None) | Err(_), _) => {
+                Ok(Some(id)) if id == new_id => break false,
+                Ok(Some(_)) => sys::is_transient(&error) || is_name_lost,
+                // The name comes free when the program that has the old file open closes it.
+                Ok(None) => before.is_some(),
+                Err(_) => false,
+            };
+            is_name_lost = holder.map_or(true, |holder| holder.is_none() && may_replace);
+            match pauses.next().filter(|_| is_worth_a_retry) {
+                Some(pause) => std::thread::sleep(Duration::from_millis(pause.into())),
+                None if is_name_lost => {
                     new.keep();
                     self.previous.iter_mut().for_each(TempName::keep);
                     return Err(RenameFailure::NameLost(error));
                 }
+                None => return Err(RenameFailure::Refused(error)),
             }
         };
         new.keep();
@@ -132,12 +144,27 @@ impl Swap {
         Ok(())
     }
 
+    /// An SMB server does not replace a file that is open. Linux then removes the file and tries
+    /// again, which fails too, and the name is gone. On SMB, this returns what has the name.
+    fn require_closed_on_smb(&self, directory: &OpenDirectory) -> io::Result<Option<Stat>> {
+        if directory.known.storage != Storage::Smb {
+            return Ok(None);
+        }
+        let holder = if_present(directory.stat(&self.place.name))?;
+        let Some(opener) = holder.and_then(|file| name_of_lasting_opener(file.id)) else {
+            return Ok(holder);
+        };
+        let reason = format!("{opener} has it open on an SMB share");
+        Err(io::Error::new(io::ErrorKind::PermissionDenied, reason))
+    }
+
     /// FUSE, NFS and SMB can move or remove the old file first, and then fail to move the new.
     /// Linking it back mends that. The attempt also makes the kernel forget what it has cached.
     fn holder_after_failure(
         &self,
         directory: &OpenDirectory,
         may_replace: bool,
+        before: Option<&Stat>,
     ) -> io::Result<Option<FileId>> {
         let name = &self.place.name;
         if may_replace && directory.known.storage != Storage::Local {
@@ -145,7 +172,10 @@ impl Swap {
             let _ = directory
                 .link(self.previous.as_ref().map_or(name, |previous| previous.name()), name);
         }
-        Ok(if_present(directory.stat(name))?.map(|stat| stat.id))
+        // SMB shows a removed name until the last close, but no longer counts it as a link.
+        let is_going =
+            |now: &Stat| before.is_some_and(|was| now.id == was.id && now.links < was.links);
+        Ok(if_present(directory.stat(name))?.filter(|now| !is_going(now)).map(|now| now.id))
     }
 
     /// Where the previous file is while the swap stands.
@@ -161,7 +191,10 @@ impl Swap {
     pub fn undo(&self) -> io::Result<()> {
         let directory = self.place.directory.open()?;
         match &self.previous {
-            Some(previous) => directory.rename(previous.name(), &self.place.name),
+            Some(previous) => {
+                self.require_closed_on_smb(&directory)?;
+                directory.rename(previous.name(), &self.place.name)
+            }
             None => directory.remove(&self.place.name),
         }
     }

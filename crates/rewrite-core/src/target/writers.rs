@@ -1,4 +1,4 @@
-//! Programs that have the file open for writing, and take no lock.
+//! Programs that have the file open, and take no lock.
 
 use std::fs::File;
 use std::time::{Duration, Instant};
@@ -26,7 +26,16 @@ pub(crate) fn stays_open(is_open: &dyn Fn() -> bool) -> bool {
 
 /// The program that has this file open for writing, as in "logger (process 12)", if we can see it.
 pub(crate) fn name_of_writer(id: FileId) -> Option<String> {
-    let (name, process) = sys::find_writer(id)?;
+    name_of_opener(id, true)
+}
+
+/// A program on this machine that keeps the file open, if only to read it.
+pub(crate) fn name_of_lasting_opener(id: FileId) -> Option<String> {
+    stays_open(&|| sys::find_opener(id, false).is_some()).then(|| name_of_opener(id, false))?
+}
+
+fn name_of_opener(id: FileId, writers_only: bool) -> Option<String> {
+    let (name, process) = sys::find_opener(id, writers_only)?;
     Some(format!("{} (process {process})", printable(&*String::from_utf8_lossy(&name))))
 }
 
@@ -46,7 +55,9 @@ impl Target {
         Ok(match self.place.directory.storage {
             Storage::Local | Storage::Fuse => stays_open(&|| sys::has_writer(&file)),
             // Only the writers on this machine can be found.
-            Storage::Network | Storage::Smb => stays_open(&|| sys::find_writer(old.id).is_some()),
+            Storage::Network | Storage::Smb => {
+                stays_open(&|| sys::find_opener(old.id, true).is_some())
+            }
         })
     }
 }

@@ -41,7 +41,7 @@ pub fn has_writer(_: &File) -> bool {
     false
 }
 
-pub fn find_writer(_: FileId) -> Option<(Vec<u8>, u32)> {
+pub fn find_opener(_: FileId, _writers_only: bool) -> Option<(Vec<u8>, u32)> {
     None
 }
 

@@ -48,7 +48,7 @@ impl Metadata {
             mode &= !SET_ID;
         }
         if_allowed(set_mode(file, mode))?;
-        if !self.attributes.give_after_mode(file, mode, mode == self.mode)? {
+        if !self.attributes.give_after_mode(file, mode, mode == self.mode, &mut losses)? {
             losses.push(Loss::of_access("its ACL"));
             mode &= !(SET_ID | 0o077);
             if_allowed(set_mode(file, mode))?;

@@ -200,6 +200,6 @@ pub(crate) fn has_writer(_: &File) -> bool {
     false
 }
 
-pub(crate) fn find_writer(_: FileId) -> Option<(Vec<u8>, u32)> {
+pub(crate) fn find_opener(_: FileId, _writers_only: bool) -> Option<(Vec<u8>, u32)> {
     None
 }

@@ -1,4 +1,4 @@
-//! Linux: fitting an ACL to a mode.
+//! Linux: fitting an ACL to a mode, and comparing two.
 //!
 //! Setting an ACL sets the mode too. If the file is to have a narrower mode than the old one,
 //! the old ACL would therefore open it up for a moment.
@@ -51,9 +51,65 @@ pub(super) fn nfs4_within_mode(acl: &[u8], mode: u32) -> Vec<u8> {
     acl
 }
 
+/// Whether two SMB security descriptors differ only in entries that repeat an earlier one.
+/// Samba adds such entries to each ACL that it is given.
+pub(super) fn smb_grant_the_same(one: &[u8], other: &[u8]) -> bool {
+    smb_parts(one).is_some_and(|parts| Some(parts) == smb_parts(other))
+}
+
+/// The flags, the owner, the group, and the first of each kind of entry.
+fn smb_parts(descriptor: &[u8]) -> Option<Vec<&[u8]>> {
+    // All numbers are little-endian. The header has the offsets of the owner at 4, of the group
+    // at 8 and of the ACL at 16, and zero for one that is absent.
+    let number = |at: usize, len: usize| {
+        let bytes = descriptor.get(at..)?.get(..len)?;
+        Some(bytes.iter().rfold(0, |number, byte| number << 8 | usize::from(*byte)))
+    };
+    let mut parts = vec![descriptor.get(..4)?];
+    for id in [number(4, 4)?, number(8, 4)?] {
+        let len = if id == 0 { 0 } else { 8 + 4 * number(id.checked_add(1)?, 1)? };
+        parts.push(descriptor.get(id..)?.get(..len)?);
+    }
+    let acl = number(16, 4).filter(|at| (1..descriptor.len()).contains(at))?;
+    let mut at = acl + 8;
+    for _ in 0..number(acl + 4, 2)? {
+        let entry = descriptor.get(at..at + number(at + 2, 2)?)?;
+        if !parts[3..].contains(&entry) {
+            parts.push(entry);
+        }
+        at += entry.len();
+    }
+    Some(parts)
+}
+
 #[cfg(test)]
 mod tests {
-    use super::nfs4_within_mode;
+    use super::{nfs4_within_mode, smb_grant_the_same};
+
+    /// Each entry is a type, permissions and a user.
+    fn descriptor(owner: u8, entries: &[(u8, u8, u8)]) -> Vec<u8> {
+        let id = |number| [1, 1, 0, 0, 0, 0, 0, 22, number, 0, 0, 0];
+        let mut bytes = [0x9004_0001_u32, 20, 32, 0, 44].map(u32::to_le_bytes).concat();
+        bytes.extend([id(owner), id(9)].concat());
+        bytes.extend([2, 0, 0, 0, entries.len() as u8, 0, 0, 0]);
+        for (kind, permissions, user) in entries {
+            bytes.extend([*kind, 0, 20, 0, *permissions, 0, 0, 0]);
+            bytes.extend(id(*user));
+        }
+        bytes
+    }
+
+    #[test]
+    fn only_a_repeated_entry_makes_no_difference() {
+        let (deny, allow) = ((1, 2, 7), (0, 3, 8));
+        let old = descriptor(7, &[deny, allow]);
+        assert!(smb_grant_the_same(&old, &descriptor(7, &[deny, allow, allow, deny])));
+        assert!(!smb_grant_the_same(&old, &descriptor(8, &[deny, allow])));
+        for entries in [&[allow, deny][..], &[allow], &[deny, allow, (0, 1, 9)]] {
+            assert!(!smb_grant_the_same(&old, &descriptor(7, entries)), "{entries:?}");
+        }
+        assert!((0..old.len()).all(|len| !smb_grant_the_same(&old[..len], &old[..len])));
+    }
 
     fn acl(entries: &[(u32, u32, &str)]) -> Vec<u8> {
         let mut acl = (entries.len() as u32).to_be_bytes().to_vec();

@@ -73,8 +73,14 @@ impl Attribute {
         }
     }
 
-    fn is_on(&self, file: &File) -> io::Result<bool> {
-        Ok(self.value.is_some() && xattr::get(file, &self.name)? == self.value)
+    /// Returns what the server has stored. An ACL that is right already is not set again,
+    /// since even that can change its form.
+    fn give_to_server(&self, file: &File) -> io::Result<Option<Vec<u8>>> {
+        let stored = xattr::get(file, &self.name)?;
+        if stored == self.value || !self.set_on(file, 0)? {
+            return Ok(stored);
+        }
+        xattr::get(file, &self.name)
     }
 
     fn loss(&self) -> Loss {
@@ -107,7 +113,7 @@ impl Attributes {
             Some(flags) => give_flags(file, flags, EARLY_FLAGS).map(drop),
             // An SMB server ignores the private mode that the file was created with.
             None if storage(old) == Storage::Smb => {
-                Attribute::of_smb(old)?.map(|acl| acl.set_on(file, 0)).transpose().map(drop)
+                Attribute::of_smb(old)?.map(|acl| acl.give_to_server(file)).transpose().map(drop)
             }
             None => Ok(()),
         }
@@ -144,17 +150,30 @@ impl Attributes {
     }
 
     /// Sets the ACL of a network filesystem. Returns whether the file now has it.
-    pub fn give_after_mode(&self, file: &File, mode: u32, is_old_mode: bool) -> io::Result<bool> {
+    pub fn give_after_mode(
+        &self,
+        file: &File,
+        mode: u32,
+        is_old_mode: bool,
+        losses: &mut Vec<Loss>,
+    ) -> io::Result<bool> {
         let Some(acl) = self.extended.iter().find(|attribute| attribute.is_a_servers_acl()) else {
             return Ok(true);
         };
-        match &acl.value {
-            Some(value) if acl.name == NFS4_ACL && !is_old_mode => {
-                let is_set = xattr::set(file, NFS4_ACL, &acl::nfs4_within_mode(value, mode))?;
-                Ok(is_set && if_allowed(crate::sys::set_mode(file, mode))?)
-            }
-            _ => Ok(acl.is_on(file)? || (acl.set_on(file, mode)? && acl.is_on(file)?)),
+        let Some(wanted) = &acl.value else { return Ok(false) };
+        if acl.name == NFS4_ACL && !is_old_mode {
+            let is_set = xattr::set(file, NFS4_ACL, &acl::nfs4_within_mode(wanted, mode))?;
+            return Ok(is_set && if_allowed(crate::sys::set_mode(file, mode))?);
         }
+        let Some(stored) = acl.give_to_server(file)? else { return Ok(false) };
+        if stored == *wanted {
+            return Ok(true);
+        }
+        let grants_the_same = acl.name != NFS4_ACL && acl::smb_grant_the_same(wanted, &stored);
+        if grants_the_same {
+            losses.push(Loss::of_attribute("the exact form of its ACL, which grants what it did"));
+        }
+        Ok(grants_the_same)
     }
 
     pub fn restore_on(&self, file: &File, losses: &mut Vec<Loss>) -> io::Result<()> {

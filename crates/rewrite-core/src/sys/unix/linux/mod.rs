@@ -23,7 +23,7 @@ use rustix::thread::{CapabilitySet, capabilities};
 pub(super) use self::attributes::Attributes;
 pub(crate) use self::blocks::{copy_in_kernel, reserve, start_write_back};
 pub(super) use self::processes::{exit_notice, large_pipe, list_processes};
-pub(crate) use self::writers::{find_writer, has_writer};
+pub(crate) use self::writers::{find_opener, has_writer};
 use super::dir::creation_mode;
 use super::file::{kind_of, plain_stat, stat_file};
 use super::privilege::Power;
@@ -111,8 +111,17 @@ pub(super) fn rename_exclusive(directory: &File, from: &OsStr, to: &OsStr) -> io
 
 /// Asks FUSE and network filesystems afresh, because their caches can hide a change.
 pub(super) fn stat(start: BorrowedFd<'_>, path: &Path, flags: AtFlags) -> io::Result<Stat> {
-    let fresh = flags | AtFlags::EMPTY_PATH | AtFlags::STATX_FORCE_SYNC;
-    let call = || fs::statx(start, path, fresh, StatxFlags::BASIC_STATS);
+    stat_with(start, path, flags, AtFlags::STATX_FORCE_SYNC)
+}
+
+fn stat_with(
+    start: BorrowedFd<'_>,
+    path: &Path,
+    flags: AtFlags,
+    sync: AtFlags,
+) -> io::Result<Stat> {
+    let call =
+        || fs::statx(start, path, flags | AtFlags::EMPTY_PATH | sync, StatxFlags::BASIC_STATS);
     let raw = match cfg!(target_os = "linux").then(call) {
         // Android, old kernels and old container sandboxes do not allow the call.
         None | Some(Err(Errno::NOSYS | Errno::PERM)) => return plain_stat(start, path, flags),

@@ -1,11 +1,15 @@
-//! Linux: finding out whether a program has a file open for writing.
+//! Linux: finding out whether a program has a file open.
 
 use std::ffi::c_int;
 use std::fs::{self, DirEntry, File};
 use std::os::fd::AsRawFd;
+use std::path::Path;
 
+use rustix::fs::{AtFlags, CWD, OFlags, fcntl_getfl};
+
+use super::stat_with;
 use crate::sys::FileId;
-use crate::sys::unix::{stat_link, stat_path};
+use crate::sys::unix::stat_link;
 
 /// The `libc` crate lacks it for most targets.
 const F_SETSIG: c_int = 10;
@@ -25,21 +29,28 @@ pub(crate) fn has_writer(file: &File) -> bool {
         return false;
     }
     std::io::Error::last_os_error().kind() == std::io::ErrorKind::WouldBlock
+        // Where a lock takes write access, the writer is ourselves.
+        && fcntl_getfl(file).is_ok_and(|flags| !flags.contains(OFlags::RDWR))
 }
 
-/// The name and id of a process that has this file open for writing, among those that we can see.
-pub(crate) fn find_writer(id: FileId) -> Option<(Vec<u8>, u32)> {
+/// The name and id of a process that has this file open, among those that we can see.
+pub(crate) fn find_opener(id: FileId, writers_only: bool) -> Option<(Vec<u8>, u32)> {
     // A descriptor's link has the write bit if it is open for writing.
-    let writes_it = |descriptor: DirEntry| {
+    let has_it = |descriptor: DirEntry| {
         let path = descriptor.path();
-        stat_link(&path).is_ok_and(|link| link.mode & 0o200 != 0)
-            && stat_path(&path).is_ok_and(|file| file.id == id)
+        (!writers_only || stat_link(&path).is_ok_and(|link| link.mode & 0o200 != 0))
+            && cached_id(&path) == Some(id)
     };
     fs::read_dir("/proc").ok()?.flatten().find_map(|process| {
         let number = process.file_name().to_str()?.parse().ok()?;
-        fs::read_dir(process.path().join("fd")).ok()?.flatten().any(writes_it).then_some(())?;
+        fs::read_dir(process.path().join("fd")).ok()?.flatten().any(has_it).then_some(())?;
         let mut name = fs::read(process.path().join("comm")).ok()?;
         name.pop();
         Some((name, number))
     })
+}
+
+/// It asks no server, since other programs' files may lie on one that is down.
+fn cached_id(path: &Path) -> Option<FileId> {
+    stat_with(CWD, path, AtFlags::empty(), AtFlags::STATX_DONT_SYNC).ok().map(|file| file.id)
 }

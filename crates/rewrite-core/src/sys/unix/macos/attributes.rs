@@ -93,7 +93,13 @@ impl Attributes {
     }
 
     /// The mode has no effect on the ACL here.
-    pub fn give_after_mode(&self, _: &File, _mode: u32, _is_old_mode: bool) -> io::Result<bool> {
+    pub fn give_after_mode(
+        &self,
+        _: &File,
+        _mode: u32,
+        _is_old_mode: bool,
+        _: &mut Vec<Loss>,
+    ) -> io::Result<bool> {
         Ok(true)
     }
 

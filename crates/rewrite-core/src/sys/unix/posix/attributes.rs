@@ -35,7 +35,13 @@ impl Attributes {
         Ok(false)
     }
 
-    pub fn give_after_mode(&self, _: &File, _mode: u32, _is_old_mode: bool) -> io::Result<bool> {
+    pub fn give_after_mode(
+        &self,
+        _: &File,
+        _mode: u32,
+        _is_old_mode: bool,
+        _: &mut Vec<Loss>,
+    ) -> io::Result<bool> {
         Ok(true)
     }
 
