@@ -67,8 +67,14 @@ fn a_failure_to_create_the_temporary_file_is_no_reason_to_try_elsewhere() {
     for error in ["EIO", "ENOSPC", "EDQUOT"] {
         for options in ["", "--keep-inode", "--keep-inode=auto"] {
             let (lab, finished) = fail_first("openat", "O_TMPFILE", error, options);
-            finished.exits(125).says("cannot create a temporary file");
-            lab.assert_holds(OLD);
+            if options == "--keep-inode" && error != "EIO" {
+                // A full disk has not failed, and this file need not lie on it.
+                finished.succeeds();
+                lab.assert_holds(NEW);
+            } else {
+                finished.exits(125).says("cannot create a temporary file");
+                lab.assert_holds(OLD);
+            }
         }
     }
 }

@@ -35,7 +35,8 @@ fn a_command_that_ignores_a_full_disk_does_not_pass_for_a_success() {
 fn no_room_for_a_second_copy_keeps_the_file_and_the_earlier_backup() {
     on_a_small_disk("yes old | head -c 100000 >f; echo earlier >f.bak", |lab| {
         for (options, step) in [("--backup", "the backup"), ("--keep-inode", "a recovery copy")] {
-            lab.upper(Root, options).exits(125).says(FULL).says(step);
+            let nowhere_else = format!("TMPDIR=$PWD rewrite {options} f {UPPER}");
+            lab.root(&nowhere_else).exits(125).says(FULL).says(step);
             lab.assert_holds(&OLD.repeat(25_000));
             assert_eq!(lab.text("f.bak"), "earlier\n");
         }

@@ -100,7 +100,7 @@ fn on_traced_servers(options: &str, check: impl Fn(&Lab, &dyn Fn() -> usize)) {
         let strace = format!("strace -f --trace=rename {options} -o {}", log.join("log").display());
         let _mount = mount(&strace, lab.path(), point.path());
         lab.view = point.path().to_owned();
-        check(&lab, &|| log.text("log").lines().filter(|line| line.contains("/f\"")).count());
+        check(&lab, &|| log.text("log").matches("rename(").count());
     }
 }
 

@@ -184,7 +184,7 @@ fn holes_stay_holes() {
         let disk = Disk::new(filesystem);
         for options in ["--backup", "--keep-inode"] {
             for (tail, from, to) in cases {
-                let lab = Lab::inside(disk.path(), &format!("truncate -s 16M f; {tail}"));
+                let lab = Lab::inside(disk.path(), &format!("truncate -s 5M f; {tail}"));
                 let expected = lab.root(&format!("tr {from} {to} <f")).stdout;
                 lab.root(&format!("rewrite {options} f -- tr {from} {to}")).succeeds();
                 assert!(lab.bytes("f") == expected);

@@ -32,6 +32,7 @@ fn walk(store: &Path, view: &Path, set_up: &str, args: &str) {
     for call in CALLS {
         for nth in 1.. {
             let lab = Lab::inside(store, set_up);
+            let old = lab.inode("f");
             let mut command = lab.script(Root, &format!("umask 0; exec rewrite {args}"));
             command.current_dir(view.join(lab.path().file_name().unwrap()));
             let strace = Strace::new().option(format!("--trace={call}"));
@@ -39,8 +40,12 @@ fn walk(store: &Path, view: &Path, set_up: &str, args: &str) {
                 strace.inject(&format!("{call}:signal=KILL:when={nth}")).wrap(&command).run();
 
             // Even an empty file counts: a descriptor opened now reads what is written later.
-            let exposed = r#"find . "$TMPDIR" -type f -readable \( ! -name f -o -exec grep -q OLD {} \; \) -print"#;
-            let exposed = lab.script(Stranger, exposed).run().text();
+            // A lock file never has content, and the old file may be public under any name.
+            let exposed = format!(
+                r#"find . "$TMPDIR" -type f -readable ! \( -name '*.lock' -empty \) \
+                    \( ! -inum {old} -o -exec grep -q OLD {{}} \; \) -print"#
+            );
+            let exposed = lab.script(Stranger, &exposed).run().text();
             assert_eq!(exposed, "", "before {call} number {nth} of rewrite {args}");
             if finished.status.signal().is_none() {
                 finished.succeeds();

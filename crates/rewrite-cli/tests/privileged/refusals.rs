@@ -194,7 +194,11 @@ fn an_attribute_that_is_too_large_is_a_warning() {
     for call in ["fsetxattr", "fgetxattr"] {
         for error in ["E2BIG", "ERANGE"] {
             let lab = Lab::new("setfattr -n user.a -v b f");
-            let too_large = strace(&[&format!("{call}:error={error}")]);
+            let mut too_large = strace(&[&format!("{call}:error={error}")]);
+            if call == "fgetxattr" {
+                // The new file is asked for its ACL, and no failure of that may pass.
+                too_large = too_large.option(format!("--trace-path={}", lab.join("f").display()));
+            }
             upper_under(&too_large, &lab, "").exits(0).says("user.a");
             lab.assert_holds(NEW);
         }

@@ -7,6 +7,9 @@ use crate::lab::{Lab, NEW, OLD, UPPER};
 use crate::pause;
 
 const SECOND_RENAME_FAILS: &str = "renameat:error=EIO:when=2";
+const RESERVING: &str = "fallocate:when=1";
+/// Each file takes two calls: one for its shared blocks, and one for its missing ones.
+const SECOND_FILE_HAS_NO_ROOM: &str = "fallocate:error=ENOSPC:when=3";
 
 /// Runs `rewrite ARGS`, which `injection` stops. It goes on after `meanwhile`.
 fn interrupt(lab: &Lab, injection: &str, args: &str, meanwhile: impl FnOnce()) -> Finished {
@@ -29,7 +32,7 @@ fn a_batch_keeps_others_from_a_file_that_it_may_take_back() {
 #[test]
 #[ignore = "needs root"]
 fn an_append_during_a_write_through_the_inode_wins() {
-    for (call, new) in [("fallocate", "X"), ("fallocate", "longer"), ("pwrite64:when=2", "X")] {
+    for (call, new) in [(RESERVING, "X"), (RESERVING, "longer"), ("pwrite64:when=2", "X")] {
         let lab = Lab::new("");
         let append = || drop(lab.root("echo theirs >>f").succeeds());
         interrupt(&lab, call, &format!("--keep-inode f -- printf {new}"), append).exits(125);
@@ -43,7 +46,7 @@ fn an_append_survives_the_check_for_room_on_btrfs() {
     let disk = Disk::new(Filesystem::Btrfs);
     let lab = Lab::inside(disk.path(), "yes old | head -c 65536 >f");
     let append = || drop(lab.root("echo theirs >>f").succeeds());
-    interrupt(&lab, "fallocate:when=1", &format!("--keep-inode f {UPPER}"), append).exits(125);
+    interrupt(&lab, RESERVING, &format!("--keep-inode f {UPPER}"), append).exits(125);
     lab.assert_holds(&format!("{}theirs\n", OLD.repeat(16_384)));
 }
 
@@ -52,7 +55,7 @@ fn an_append_survives_the_check_for_room_on_btrfs() {
 fn a_dry_run_does_not_take_a_running_rewrite_for_a_crash() {
     let lab = Lab::new("");
     let mut dry_run = None;
-    let running = interrupt(&lab, "fallocate", &format!("--keep-inode f {UPPER}"), || {
+    let running = interrupt(&lab, RESERVING, &format!("--keep-inode f {UPPER}"), || {
         dry_run
             .insert(lab.rewrite(Root, "-n f -- echo other").start())
             .wait_until_it_says("waiting");
@@ -67,7 +70,7 @@ fn a_read_only_mode_does_not_bar_the_way_back() {
     let lab = Lab::new("cp f g; chown 4321:4321 . f g");
     for (injection, args) in [
         ("ftruncate:error=EIO:when=1", "--mode 400 f"),
-        ("fallocate:error=ENOSPC:when=2", "--mode 444 --all-or-nothing f g"),
+        (SECOND_FILE_HAS_NO_ROOM, "--mode 444 --all-or-nothing f g"),
     ] {
         let command = lab.rewrite(User, &format!("--keep-inode {args} -- echo n"));
         Strace::new().inject(injection).run(&command).exits(125);
@@ -80,7 +83,7 @@ fn a_read_only_mode_does_not_bar_the_way_back() {
 #[ignore = "needs root"]
 fn the_old_content_does_not_return_under_the_new_and_wider_mode() {
     let lab = Lab::new("cp f g; chmod 600 f");
-    let strace = Strace::new().inject("fallocate:error=ENOSPC:when=2");
+    let strace = Strace::new().inject(SECOND_FILE_HAS_NO_ROOM);
     let args = format!("--keep-inode --mode 644 --all-or-nothing f g {UPPER}");
     strace.run(&lab.rewrite(Root, &args)).exits(125);
     let log = strace.log();

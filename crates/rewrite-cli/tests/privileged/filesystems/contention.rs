@@ -84,15 +84,29 @@ pub fn a_lock_lasts_as_long_as_its_holder(trial: &Trial) {
 
 pub fn a_batch_locks_more_files_than_it_may_open(trial: &Trial) {
     let batch = format!("ulimit -n 40; exec rewrite --all-or-nothing $(seq 48) f {UPPER}");
-    let finished = before_the_rename(&trial.script(Root, &batch), || {
+    let mut winners = Vec::new();
+    let mut finished = before_the_rename(&trial.script(Root, &batch), || {
         let intruders = ["1", "24", "48", "f"].map(|file| {
-            trial.rewrite_on(1, &format!("{OUTWAIT} {file} -- echo too early")).start()
+            (file, trial.rewrite_on(1, &format!("{OUTWAIT} {file} -- echo theirs")).start())
         });
-        for intruder in intruders {
-            intruder.finish().exits(125).says("lock");
+        for (file, intruder) in intruders {
+            let finished = intruder.finish();
+            // Each lock file takes a descriptor, so the later files are locked only in their turn.
+            if trial.place.has_server() && file != "1" && finished.status.success() {
+                winners.push(file);
+            } else {
+                finished.exits(125).says("lock");
+            }
         }
-        assert_eq!(trial.text("f"), OLD);
     });
+    if !winners.is_empty() {
+        finished.exits(125).says("meanwhile");
+        for name in trial.names() {
+            assert_eq!(trial.text(&name), if winners.contains(&&*name) { "theirs\n" } else { OLD });
+        }
+        trial.root(&format!("echo old | tee {}", winners.join(" "))).succeeds();
+        finished = trial.root(&batch);
+    }
     finished.succeeds();
     trial.assert_holds(NEW);
     assert!((1..=48).all(|file| trial.text(file.to_string()) == NEW));

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use rewrite_testkit::Run;
+use rewrite_testkit::{Run, wait_until};
 
 use super::table::Trial;
 use crate::lab::Who::Root;
@@ -46,9 +46,45 @@ pub fn an_open_reader_is_no_news(trial: &Trial) {
     let finished = trial.upper(Root, "");
     assert_eq!(io::read_to_string(reader).unwrap(), OLD);
     // An SMB server does not replace a file that is open.
-    if trial.place.name == "smb3" && !finished.status.success() {
-        finished.exits(125).says("the file is unchanged");
+    if trial.place.is_smb() {
+        finished.exits(125).says("has it open").says("the file is unchanged");
         trial.assert_holds(OLD);
+    } else {
+        finished.succeeds();
+        trial.assert_holds(NEW);
+    }
+}
+
+/// On SMB, the kernel then removes the file in order to replace it, and fails to.
+pub fn a_reader_that_comes_just_before_the_rename_costs_nothing(trial: &Trial) {
+    let command = trial.rewrite(Root, &format!("f {UPPER}"));
+    let finished = thread::scope(|scope| {
+        before_the_rename(&command, || {
+            let mut reader = File::open(trial.clients[0].join("f")).unwrap();
+            scope.spawn(move || {
+                // A removed file that is still open cannot be opened again on SMB.
+                let path = if trial.place.is_smb() { &trial.clients[1] } else { trial.path() };
+                let is_old = || fs::read_to_string(path.join("f")).is_ok_and(|now| now == OLD);
+                wait_until("the rename has been tried", || !is_old());
+                assert_eq!(io::read_to_string(&mut reader).unwrap(), OLD);
+            });
+        })
+    });
+    finished.succeeds();
+    trial.assert_holds(NEW);
+}
+
+pub fn a_reader_that_comes_then_and_stays_costs_no_content(trial: &Trial) {
+    let mut reader = None;
+    let finished = before_the_rename(&trial.rewrite(Root, &format!("f {UPPER}")), || {
+        reader = Some(File::open(trial.clients[0].join("f")).unwrap());
+    });
+    assert_eq!(io::read_to_string(reader.unwrap()).unwrap(), OLD);
+    if trial.place.is_smb() {
+        wait_until("the server has removed it", || !trial.join("f").exists());
+        let mut copies = trial.named_copies(&finished.exits(123));
+        copies.sort();
+        assert_eq!(copies, [NEW, OLD]);
     } else {
         finished.succeeds();
         trial.assert_holds(NEW);
@@ -101,10 +137,13 @@ pub fn no_append_is_lost_in_silence(trial: &Trial) {
 }
 
 pub fn a_logger_is_told_of(trial: &Trial) {
-    if trial.place.is_remote {
-        return println!("left out: a share does not show who has a file open");
-    }
     let mut logger = open_to_append(trial).unwrap();
+    if trial.place.is_smb() {
+        trial.upper(Root, "").exits(125).says("has it open").says("--keep-inode");
+        logger.write_all(b"later\n").unwrap();
+        drop(logger);
+        return trial.assert_holds("old\nlater\n");
+    }
     let finished = trial.upper(Root, "").exits(0).says("open for writing").says("--keep-inode");
     logger.write_all(b"later\n").unwrap();
     drop(logger);
@@ -113,10 +152,8 @@ pub fn a_logger_is_told_of(trial: &Trial) {
 }
 
 pub fn a_logger_keeps_its_file_under_auto(trial: &Trial) {
-    // Where the logger cannot be seen, the user has to ask for the inode.
-    let option = if trial.place.is_remote { "--keep-inode" } else { "--keep-inode=auto" };
     let mut logger = open_to_append(trial).unwrap();
-    trial.upper(Root, option).succeeds();
+    trial.upper(Root, "--keep-inode=auto").succeeds();
     logger.write_all(b"later\n").unwrap();
     drop(logger);
     trial.assert_holds("OLD\nlater\n");

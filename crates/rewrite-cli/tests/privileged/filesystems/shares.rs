@@ -30,7 +30,7 @@ fn nfs_and_smb_in_a_guest() {
         ] {
             let points = [Folder::empty(), Folder::empty()];
             let clients = [points[0].path(), points[1].path()];
-            wait_until("the SMB server listens", smb_listens);
+            wait_until("the server answers", || can_mount(&mount));
             let _mounts =
                 clients.map(|point| Mount::by(Command::new("mount").args(mount.split(' ')), point));
             let place = Place::local(name, Path::new("/export"));
@@ -40,8 +40,10 @@ fn nfs_and_smb_in_a_guest() {
     });
 }
 
-fn smb_listens() -> bool {
-    std::net::TcpStream::connect("127.0.0.1:445").is_ok()
+/// Samba listens before it is ready, and drops the first connections.
+fn can_mount(args: &str) -> bool {
+    let script = format!("mount {args} /run/probe -m && umount /run/probe");
+    Command::new("sh").args(["-c", &script]).run().status.success()
 }
 
 /// The setting holds for the whole machine, so only the guest's may be changed.
@@ -55,7 +57,7 @@ fn protected_regular() {
             let finished = lab.rewrite(Root, &format!("{options} --from new f")).run();
             assert_eq!(finished.status.success(), shell_may, "{level} {directory}: {finished:?}");
             lab.assert_holds(if shell_may { NEW } else { OLD });
-            lab.write("f", OLD);
+            lab.root("echo old | dd of=f conv=nocreat status=none").succeeds();
         }
         refusals += usize::from(!shell_may);
     }

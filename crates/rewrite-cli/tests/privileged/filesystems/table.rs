@@ -36,6 +36,8 @@ const TABLE: &[(&str, &str, fn(&Trial))] = &table![
     one_run::survives_a_failing_command after ":",
     one_run::keeps_a_long_common_prefix after "yes old | head -n 100000 >f",
     one_run::edits_and_checks_a_copy after ":",
+    one_run::takes_a_change_back after ":",
+    one_run::takes_a_change_back_through_the_inode after ":",
     contention::takes_turns after COUNTERS,
     contention::takes_turns_through_the_inode after COUNTERS,
     contention::batches_take_turns after COUNTERS,
@@ -44,6 +46,8 @@ const TABLE: &[(&str, &str, fn(&Trial))] = &table![
     contention::a_batch_locks_more_files_than_it_may_open after "tee $(seq 48) <f >/dev/null",
     other_programs::a_reader_on_the_server_misses_nothing after "yes 0 | head -n 9000 >f",
     other_programs::an_open_reader_is_no_news after ":",
+    other_programs::a_reader_that_comes_just_before_the_rename_costs_nothing after ":",
+    other_programs::a_reader_that_comes_then_and_stays_costs_no_content after ":",
     other_programs::a_write_during_the_command_wins after ":",
     other_programs::a_write_just_before_the_rename_is_kept after ":",
     other_programs::no_append_is_lost_in_silence after "echo 0 >f",
@@ -67,7 +71,7 @@ pub struct Place<'a> {
     pub who: Who,
     /// Commands that give `f` each kind of metadata that a client can see.
     pub metadata: &'a [&'a str],
-    /// On NFS and SMB, the kernel does not tell who else has a file open.
+    /// Whether it is in the emulated machine, as NFS and SMB are.
     pub is_remote: bool,
 }
 
@@ -89,6 +93,15 @@ impl<'a> Place<'a> {
             metadata: &[OWNER_AND_MODE, ACL, ATTRIBUTE],
             is_remote: false,
         }
+    }
+
+    pub fn is_smb(&self) -> bool {
+        self.name.starts_with("smb")
+    }
+
+    /// Whether the clients reach the files through FUSE or a network.
+    pub fn has_server(&self) -> bool {
+        self.clients[0] != self.server
     }
 
     #[track_caller]

@@ -133,6 +133,8 @@ fn effect(stop: &Stop) -> Effect {
         libc::SYS_fsync | libc::SYS_fdatasync | libc::SYS_syncfs => Effect::Sync,
         libc::SYS_renameat => Effect::Rename,
         #[cfg(target_arch = "x86_64")]
+        libc::SYS_rmdir | libc::SYS_unlink => Effect::Remove,
+        #[cfg(target_arch = "x86_64")]
         libc::SYS_open => opening(stop.args[1]),
         #[cfg(target_arch = "x86_64")]
         libc::SYS_readlink | libc::SYS_stat | libc::SYS_lstat => Effect::Look,

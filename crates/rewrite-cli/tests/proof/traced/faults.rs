@@ -196,8 +196,12 @@ fn litter_is_excused(case: &Case, struck: &Struck, blow: Blow) -> Verdict {
         let is_told = names(&struck.finished.stderr, &path);
         let is_excused = match blow {
             Blow::Signal(_) => false,
-            // A removal opens its folder first.
-            Blow::Error(_) => was_hit(Effect::Remove) || (is_told && was_hit(Effect::Look)),
+            // A removal opens its directory first. An old file that cannot be put back must stay.
+            Blow::Error(_) => {
+                let was_going_back =
+                    case.scenario.is_taken_back() && all_were_renamed(case, struck);
+                was_hit(Effect::Remove) || (is_told && (was_hit(Effect::Look) || was_going_back))
+            }
             Blow::LastingError(_) => is_told || was_hit(Effect::Remove),
         };
         ensure!(is_excused, "litter: {}", path.display());
