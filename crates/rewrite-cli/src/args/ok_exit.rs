@@ -4,6 +4,15 @@ use std::env::consts::OS;
 use std::ffi::OsStr;
 use std::path::Path;
 
+/// Under bash, a program's accepted status becomes this one. It still fails a condition, but
+/// unlike the original it cannot be mistaken for another program's.
+pub const ACCEPTED: i32 = 213;
+
+/// The shell's own grammar, and the builtins that our checks are made of.
+const SHELL_WORDS: &str = "break builtin case command continue declare do done elif else esac eval \
+    exec exit export fi for function if in local return select set shift shopt then time trap \
+    umask unset until while";
+
 /// `CODE`, or `NAME=CODE`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct OkExit {
@@ -30,14 +39,15 @@ impl OkExit {
     }
 }
 
-/// The name becomes part of a script, so it must need no quoting.
+/// The name becomes part of a script, so it must need no quoting and mean nothing to the shell.
 pub fn is_program_name(name: &str) -> bool {
-    name.starts_with(|first: char| first.is_ascii_alphanumeric() || first == '_')
+    !SHELL_WORDS.split(' ').any(|word| word == name)
+        && name.starts_with(|first: char| first.is_ascii_alphanumeric() || first == '_')
         && name.chars().all(|letter| letter.is_ascii_alphanumeric() || "_-.+".contains(letter))
 }
 
 /// The statuses that count as success from `command`, which is the first word after `--`.
-/// For a script or an editor, pass `None`: only the codes without a name apply to it as a whole.
+/// For a script, pass `None`.
 pub fn codes_for(accepted: &[OkExit], command: Option<&OsStr>) -> Vec<i32> {
     let is_named = |name: &str| {
         command.map(Path::new).is_some_and(|command| {
@@ -47,7 +57,8 @@ pub fn codes_for(accepted: &[OkExit], command: Option<&OsStr>) -> Vec<i32> {
         })
     };
     let applying = accepted.iter().filter(|ok| ok.program.as_deref().is_none_or(is_named));
-    applying.map(|ok| ok.code).collect()
+    let has_names = command.is_none() && accepted.iter().any(|ok| ok.program.is_some());
+    applying.map(|ok| ok.code).chain(has_names.then_some(ACCEPTED)).collect()
 }
 
 #[cfg(test)]
@@ -59,7 +70,7 @@ mod tests {
         let accepted =
             ["grep=1", " 4", "clang-format = 2"].map(|text| OkExit::parse(text).unwrap());
         for (command, codes) in [
-            (None, &[4][..]),
+            (None, &[4, ACCEPTED][..]),
             (Some("grep"), &[1, 4]),
             (Some("/usr/bin/grep"), &[1, 4]),
             (Some("egrep"), &[4]),
@@ -71,9 +82,19 @@ mod tests {
 
     #[test]
     fn anything_else_is_refused() {
-        for text in
-            ["", "256", "-1", "grep", "grep=", "=1", "a=b=1", "/bin/grep=1", "a;b=1", "-a=1"]
-        {
+        for text in [
+            "",
+            "256",
+            "-1",
+            "grep",
+            "grep=",
+            "=1",
+            "a=b=1",
+            "/bin/grep=1",
+            "a;b=1",
+            "-a=1",
+            "exit=1",
+        ] {
             assert!(OkExit::parse(text).is_err(), "{text}");
         }
     }

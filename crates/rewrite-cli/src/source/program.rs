@@ -44,13 +44,9 @@ impl Program {
     pub fn command(&self, file: &Path, path: &Path) -> Command {
         let path = not_an_option(path);
         match self {
-            Self::Script(script) => {
-                let mut command = script.command(file);
-                command.arg(path);
-                command
-            }
+            Self::Script(script) => script.command_with(file, Some(&path)),
             Self::Words { name, arguments, path: goes } => {
-                let mut command = Command::new(name);
+                let mut command = Command::new(sys::program_to_start(name));
                 match goes {
                     PathGoes::Nowhere => command.args(arguments),
                     PathGoes::Last => command.args(arguments).arg(path),
@@ -66,7 +62,7 @@ impl Program {
     }
 }
 
-/// `-` alone stays, because most tools too read it as stdin.
+/// Puts `./` before a name that looks like an option. A lone `-` stays, because it means stdin.
 fn not_an_option(path: &Path) -> PathBuf {
     let bytes = path.as_os_str().as_encoded_bytes();
     if bytes.starts_with(b"-") && bytes != b"-" {

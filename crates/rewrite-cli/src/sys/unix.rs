@@ -58,6 +58,12 @@ pub fn catch_signals() -> io::Result<()> {
         // SAFETY: the handler touches only atomics.
         unsafe { signal_hook_registry::register_sigaction(signal, handler) }?;
     }
+    // A script's subshells report a failure with this signal. A shell cannot trap a signal that
+    // it starts out ignoring, and one that we handle is reset for our children.
+    if is_ignored(libc::SIGVTALRM) {
+        // SAFETY: the handler does nothing.
+        unsafe { signal_hook_registry::register(libc::SIGVTALRM, || ()) }?;
+    }
     Ok(())
 }
 
@@ -161,6 +167,19 @@ pub fn enable_colours() -> bool {
 
 pub fn is_program(path: &Path) -> bool {
     path.is_file() && rustix::fs::access(path, Access::EXEC_OK).is_ok()
+}
+
+/// `Command` searches `PATH` as a shell does.
+pub fn program_to_start(name: &OsStr) -> OsString {
+    name.to_owned()
+}
+
+pub fn bash_off_the_path() -> impl Iterator<Item = PathBuf> {
+    std::iter::empty()
+}
+
+pub fn is_wsl_launcher(_: &Path) -> bool {
+    false
 }
 
 /// The program and arguments that run `line` with whatever arguments follow.

@@ -1,176 +1,273 @@
-//! `-c SCRIPT`: any failure in it keeps the file, and a stage that is cut off is none.
+//! `-c SCRIPT`: any failure in it keeps the file, on every shell that we accept.
+//!
+//! `REWRITE_TEST_SHELLS` names further shells to run the table on, separated as in `PATH`.
 
+use std::env;
 use std::os::unix::fs::symlink;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use rewrite_testkit::{Folder, Run};
+use rewrite_testkit::{Finished, Folder, Run};
 
 use crate::numbers;
 use crate::support::Rewrite;
 
-const LINES: usize = 100_000;
+const TABLE: &str = include_str!("scripts.txt");
+const TOOLS: &str = "[ cat echo env false grep head printf sed sort tail true uniq";
 
-#[track_caller]
-fn assert_gives(options: &[&str], cases: &[(&str, &str)]) {
-    let old = numbers(LINES);
-    for (script, new) in cases {
-        let folder = Folder::with("f", &old);
-        let finished = folder.rewrite(options).args(["f", "-c", script]).run();
-        assert_eq!((finished.status.code(), &*finished.stderr), (Some(0), ""), "{script}");
-        assert_eq!(folder.text("f"), *new, "{script}");
+fn installed(name: &str) -> PathBuf {
+    let path = env::var_os("PATH").unwrap();
+    let mut found = env::split_paths(&path).map(|directory| directory.join(name));
+    found.find(|program| program.is_file()).unwrap_or_else(|| panic!("{name} is not installed"))
+}
+
+/// A directory to serve as all of `PATH`: the tools that the scripts use, and the given shells.
+struct Programs(Folder);
+
+impl Programs {
+    fn new() -> Self {
+        let programs = Self(Folder::empty());
+        TOOLS.split(' ').fold(programs, |programs, tool| programs.link(tool, &installed(tool)))
+    }
+
+    fn link(self, name: &str, program: &Path) -> Self {
+        symlink(program, self.0.join(name)).unwrap();
+        self
+    }
+
+    /// Adds a `bash` that runs `body`, in which `$real` is the real one.
+    fn launcher(self, body: &str) -> Self {
+        let text = format!("#!/bin/sh\nreal='{}'\n{body}\n", installed("bash").display());
+        // Written by another process, so that no thread of ours can have it open when it runs.
+        self.0.shell("cat >bash; chmod +x bash").feed(text).succeeds();
+        self
+    }
+
+    fn rewrite(&self, folder: &Folder, arguments: &[&str]) -> Command {
+        let mut command = folder.rewrite(arguments);
+        command.env("PATH", self.0.path());
+        command
+    }
+
+    /// Runs the rows for `kinds`, and describes those that go wrong.
+    fn wrong_rows(&self, kinds: &[&str]) -> Vec<String> {
+        let (old, mut wrong, mut count) = (numbers(30_000), Vec::new(), 0);
+        let notes = Folder::empty();
+        for line in TABLE.lines().filter(|line| !line.is_empty() && !line.starts_with('#')) {
+            let row = line.replace('⏎', "\n");
+            let [shells, result, script] = row.splitn(3, '\t').collect::<Vec<_>>()[..] else {
+                panic!("not a row: {line}");
+            };
+            assert!(["all", "bash", "new", "old", "sh"].contains(&shells), "{line}");
+            if shells != "all" && !kinds.contains(&shells) {
+                continue;
+            }
+            let arguments = match script.splitn(3, ' ').collect::<Vec<_>>()[..] {
+                ["--ok-exit", codes, script] => vec!["--ok-exit", codes, "f", "-c", script],
+                _ => vec!["f", "-c", script],
+            };
+            let folder = Folder::with("f", &old);
+            let finished = self.rewrite(&folder, &["--timeout", "20s"]).args(arguments).env("TMPDIR", notes.path()).run();
+            let content = folder.text("f");
+            let seen = match finished.status.code() {
+                Some(0) => format!("\"{}\"", content.trim_end().replace('\n', " ")),
+                Some(code) if content == old => code.to_string(),
+                _ => finished.status.to_string(),
+            };
+            if seen != result || folder.names() != ["f"] || !notes.names().is_empty() {
+                wrong.push(format!("{line}\n    gave {seen:.40} {:.200?}", finished.stderr));
+            }
+            count += 1;
+        }
+        assert!(count > 50);
+        wrong
+    }
+}
+
+/// The kinds of row that hold for `shell`.
+fn kinds_of(shell: &Path) -> &'static [&'static str] {
+    match Command::new(shell).args(["-c", "echo $BASH_VERSION"]).run().text().trim() {
+        "" => &["sh"],
+        version if version.starts_with("3.") => &["bash", "old"],
+        _ => &["bash", "new"],
     }
 }
 
 #[track_caller]
-fn assert_fails(options: &[&str], cases: &[(&str, i32)]) {
-    let old = numbers(LINES);
-    for (script, status) in cases {
-        let folder = Folder::with("f", &old);
-        let finished = folder.rewrite(options).args(["f", "-c", script]).run();
-        assert_eq!(finished.status.code(), Some(*status), "{script}: {}", finished.stderr);
-        finished.says("the script").says("the file is unchanged");
-        assert!(folder.names() == ["f"] && folder.text("f") == old, "{script}");
+fn pass_the_table_on(shells: &[PathBuf]) {
+    let mut report = String::new();
+    for shell in shells {
+        let wrong = if shell.ends_with("bash") {
+            let programs = Programs::new().link("bash", shell).link("sh", &installed("sh"));
+            programs.wrong_rows(kinds_of(shell))
+        } else {
+            Programs::new().link("sh", shell).wrong_rows(&["sh"])
+        };
+        report.extend(wrong.iter().map(|row| format!("\n{}: {row}", shell.display())));
+    }
+    assert!(report.is_empty(), "{report}");
+}
+
+#[test]
+fn the_table_holds_on_each_bash_and_on_the_shells_that_are_named() {
+    // On a Mac, /bin/bash is version 3.2, whichever bash comes first on PATH.
+    let mut shells = vec![installed("bash"), "/bin/bash".into()];
+    shells.retain(|shell| shell.exists());
+    shells.dedup_by_key(|shell| shell.canonicalize().unwrap());
+    shells.extend(env::var_os("REWRITE_TEST_SHELLS").iter().flat_map(env::split_paths));
+    pass_the_table_on(&shells);
+}
+
+#[test]
+#[ignore = "needs busybox, ksh, mksh, yash and zsh"]
+fn the_table_holds_on_each_sh_that_has_pipefail() {
+    pass_the_table_on(&["busybox", "ksh", "mksh", "yash", "zsh"].map(installed));
+}
+
+#[test]
+fn the_table_holds_behind_a_launcher_that_alters_quotes_and_backslashes_as_git_bash_does() {
+    let launcher = r#"for word; do shift; set -- "$@" "$(printf %s "$word" | sed "s/['\\\\]//g")"; done
+        exec "$real" "$@""#;
+    let programs = Programs::new().launcher(launcher).link("sh", &installed("sh"));
+    assert_eq!(programs.wrong_rows(kinds_of(&installed("bash"))), [""; 0]);
+    let name = r"it's\a";
+    let folder = Folder::with(name, "b\na\n");
+    programs.rewrite(&folder, &[name, "-c", r#"sort "$1""#]).run().succeeds();
+    folder.assert_only(name, "a\nb\n");
+}
+
+#[test]
+fn a_launcher_that_expands_its_arguments_again_never_gets_the_script() {
+    let expand = r#"line=; for word; do line="$line \"$word\""; done"#;
+    // WSL's launcher also drops the environment.
+    for start in [r#"eval "$real $line""#, r#"env -i "$real" -c "$real $line""#, "exit 0"] {
+        let programs = Programs::new().launcher(&format!("{expand}\n{start}"));
+        let folder = Folder::with("f", "old\n");
+        let mut command = programs.rewrite(&folder, &["f", "-c", "echo header; cat"]);
+        command.run().exits(125).says("alters its arguments").says("rewrite FILE -- COMMAND");
+        folder.assert_only("f", "old\n");
+
+        let later = Programs::new().link("bash", &installed("bash"));
+        command.env("PATH", env::join_paths([programs.0.path(), later.0.path()]).unwrap());
+        command.run().succeeds();
+        folder.assert_only("f", "header\nold\n");
     }
 }
 
 #[test]
-fn sort_into_head_succeeds_on_500_000_lines() {
-    for (script, new) in
-        [("sort -rn | head -1", "500000\n"), ("sort | head -1 && echo end", "1\nend\n")]
-    {
-        let folder = Folder::with("f", numbers(500_000));
-        folder.rewrite(&["f", "-c", script]).run().succeeds();
-        folder.assert_only("f", new);
-    }
-}
-
-#[test]
-fn a_stage_that_is_cut_off_is_no_failure() {
-    let scripts = [
-        "cat | cat | head -1",
-        "cat | head -1 # a comment",
-        "{ cat; echo more; } | head -1",
-        "(cat; exit 0) | head -1",
-        "while read -r line; do echo $line; done | head -1",
-        "all() { cat; }; all | head -1",
-        "first() { cat | head -1; }; first",
-        "(cat | head -1)",
-        r#"echo "$(cat | head -1)""#,
-        "line=$(cat | head -1) && echo $line",
-        r#"head -1 <(cat "$1")"#,
-        "if cat | grep -q 1; then echo 1; fi",
-        "set -eu; cat | head -1",
-    ];
-    assert_gives(&[], &scripts.map(|script| (script, "1\n")));
-}
-
-#[test]
-fn a_stage_is_cut_off_even_if_our_parent_ignores_sigpipe_as_systemd_does() {
-    let folder = Folder::with("f", numbers(LINES));
-    folder.shell("trap '' PIPE; rewrite f -c 'cat | head -1'").run().succeeds();
+fn a_bash_that_is_installed_only_as_sh_is_known_for_what_it_is() {
+    let folder = Folder::with("f", numbers(100_000));
+    let programs = Programs::new().link("sh", &installed("bash"));
+    programs.rewrite(&folder, &["f", "-c", r#"echo "a$(false)""#]).run().exits(1);
+    programs.rewrite(&folder, &["f", "-c", "cat | head -1"]).run().succeeds();
     folder.assert_only("f", "1\n");
 }
 
 #[test]
-fn any_failing_stage_keeps_the_file() {
-    assert_fails(
-        &[],
-        &[
-            ("(cat; exit 3) | sort | head", 3),
-            ("(cat; exit 3) | head -1", 3),
-            ("(cat; exit 3) | head -1 && echo end", 3),
-            ("cat | (cat; exit 4) | cat", 4),
-            ("cat | sh -c 'head -1; exit 5'", 5),
-            ("no-such-command | cat; echo end", 127),
-            ("sh -c 'echo half; kill -KILL $$' | cat", 137),
-            ("echo half; sh -c 'kill -PIPE $$'", 141),
-            ("echo half; false | cat; exit 0", 1),
-            ("false | cat; (echo end) | cat", 1),
-            ("trap 'echo end' EXIT; false | cat", 1),
-            ("false | cat || echo end", 1),
-        ],
-    );
+#[ignore = "needs dash"]
+fn with_only_dash_under_either_name_a_failing_stage_is_never_a_success() {
+    let (dash, folder) = (installed("dash"), Folder::with("f", "old\n"));
+    // Dash has had pipefail since 0.5.13, and in some builds before.
+    let has_pipefail = Command::new(&dash).args(["-c", "set -o pipefail"]).run().status.success();
+    for name in ["sh", "bash"] {
+        let programs = Programs::new().link(name, &dash);
+        let finished = programs.rewrite(&folder, &["f", "-c", "(exit 3) | echo half"]).run();
+        if has_pipefail {
+            finished.exits(3);
+        } else {
+            finished.exits(125).says("-c needs bash, or an sh that has pipefail");
+        }
+        folder.assert_only("f", "old\n");
+    }
 }
 
 #[test]
-fn a_failure_in_a_list_function_subshell_or_substitution_keeps_the_file() {
-    let scripts = [
-        "false; echo end",
-        "echo half\nfalse\necho end",
-        "work() { false; echo end; }; work",
-        "work() { false | cat; }; work; echo end",
-        "(false | cat); echo end",
-        "(false; echo end) | cat",
-        "echo a | while read -r line; do false; echo $line; done",
-        r#"echo "$(false)""#,
-        r#"echo "$(false | cat)""#,
-        r#"echo "$(echo "$(false)")""#,
-        r#"echo "$(false || exit 1)""#,
-        "export value=$(false); echo end",
-        "for word in $(false); do :; done; echo end",
-        "cat <(sh -c 'echo half; exit 1')",
-        "eval 'false | cat'; echo end",
-        "cat < missing; echo end",
-    ];
-    assert_fails(&[], &scripts.map(|script| (script, 1)));
+#[ignore = "needs busybox"]
+fn without_bash_a_stage_that_is_cut_off_gets_a_hint() {
+    let folder = Folder::with("f", numbers(200_000));
+    let programs = Programs::new().link("sh", &installed("busybox"));
+    programs.rewrite(&folder, &["f", "-c", "sort -rn | head -1"]).run().exits(141).says("sed -n");
+    programs.rewrite(&folder, &["f", "-c", "sort -rn | sed -n 1p"]).run().succeeds();
+    folder.assert_only("f", "200000\n");
 }
 
 #[test]
-fn a_failure_that_the_script_handles_is_none() {
-    let scripts = [
-        "false || echo end",
-        "false && echo no; echo end",
-        "! false; echo end",
-        "if (exit 3); then echo no; else echo end; fi",
-        "value=$(exit 3) || echo end",
-        r#"echo "$(false || echo end)""#,
-        "work() { return 1; }; work || echo end",
-        "{ false || true; } | cat; echo end",
-        "cat | grep -q absent || echo end",
-    ];
-    assert_gives(&[], &scripts.map(|script| (script, "end\n")));
-}
-
-#[test]
-fn the_script_sees_the_shell_as_it_would_without_us() {
-    assert_gives(
-        &[],
-        &[
-            (r#"echo "$# $1 $REWRITE_FILE""#, "1 f f\n"),
-            ("(exit 7) || echo $?", "7\n"),
-            (": first last; echo $_", "last\n"),
-            ("true | true; echo ${PIPESTATUS[@]}", "0 0\n"),
-        ],
-    );
-}
-
-#[test]
-fn ok_exit_covers_every_stage_and_hides_no_other_status() {
-    let options = ["--ok-exit", "1,4"];
-    assert_gives(
-        &options,
-        &[
-            ("grep absent | cat; echo end", "end\n"),
-            ("echo end; exit 4", "end\n"),
-            (r#"echo "end$(grep absent)""#, "end\n"),
-        ],
-    );
-    assert_fails(
-        &options,
-        &[("(exit 3) | grep absent; echo end", 3), ("grep absent | (exit 3)", 3)],
-    );
+fn with_no_shell_it_refuses_and_shows_the_other_form() {
     let folder = Folder::with("f", "old\n");
-    let finished = folder.rewrite(&options).args(["f", "-c", r#"echo "a$(exit 3)""#]).run();
-    assert!(!finished.status.success());
+    let finished = Programs::new().rewrite(&folder, &["f", "-c", "echo new"]).run();
+    finished.exits(125).says("needs bash").says("rewrite FILE -- COMMAND");
     folder.assert_only("f", "old\n");
+}
+
+#[test]
+fn signals_that_our_parent_ignores_change_nothing() {
+    let folder = Folder::with("f", numbers(100_000));
+    folder.shell(r#"trap '' USR1 VTALRM; rewrite f -c 'echo "a$(false)"'"#).run().exits(1);
+    // Systemd ignores SIGPIPE for its services.
+    folder.shell("trap '' PIPE; rewrite f -c 'cat | head -1'").run().succeeds();
+    folder.assert_only("f", "1\n");
+}
+
+#[track_caller]
+fn fails(options: &[&str], script: &str) -> Finished {
+    let folder = Folder::with("f", "b\na\n");
+    let finished = folder.rewrite(options).args(["f", "-c", script]).run();
+    folder.assert_only("f", "b\na\n");
+    finished.says("the file is unchanged")
+}
+
+#[test]
+fn the_message_names_what_failed_and_nothing_else() {
+    for (script, culprits) in [
+        ("sort; n=0; ((n++)); echo end", &["1 came from: ((n++))"][..]),
+        ("true; sort | grep z | sort", &["1 came from: grep z"]),
+        ("grep z | sh -c 'exit 3'", &["1 came from: grep z", "3 came from: sh -c 'exit 3'"]),
+        (r#"echo "a$(sort | grep z)"; echo end"#, &["1 came from: grep z"]),
+        ("work() { test -e missing; echo end; }; work", &["1 came from: test -e missing"]),
+        ("(exit 3) | cat", &["3 came from: exit 3"]),
+        ("true; false | { cat; }", &["1 came from: (stage 1 of a pipeline of 2)"]),
+        ("for n in {1..999}; do test $n != 999; done", &["1 came from: test $n != 999"]),
+    ] {
+        let messages = fails(&[], script).stderr;
+        let named: Vec<_> =
+            messages.lines().filter_map(|line| line.strip_prefix("  status ")).collect();
+        assert_eq!(named, culprits, "{script}");
+    }
+    fails(&["--ok-exit", "grep=1"], "sort | grep z missing").says("2 came from: grep z missing");
+}
+
+#[test]
+fn a_failure_is_seen_where_its_note_cannot_be_written() {
+    let folder = Folder::with("f", "old\n");
+    for script in ["false | cat; echo end", r#"echo "a$(false)""#] {
+        folder.rewrite(&["f", "-c", script]).env("TMPDIR", folder.join("missing")).run().exits(1);
+    }
+    folder.assert_only("f", "old\n");
+}
+
+#[test]
+fn a_trace_shows_only_the_script() {
+    let folder = Folder::with("f", "b\na\n");
+    let finished = folder.rewrite(&["f", "-c", "set -x; sort | uniq; true"]).run().exits(0);
+    let mut lines: Vec<_> = finished.stderr.lines().collect();
+    lines.sort_unstable();
+    assert_eq!(lines, ["+ sort", "+ true", "+ uniq"]);
+}
+
+#[test]
+fn ok_exit_with_a_name_applies_to_a_plain_command_of_that_name() {
+    let folder = Folder::with("f", "old\n");
+    folder.shell("rewrite --ok-exit grep=1 f -- sh -c 'echo new; exit 1'").run().exits(1);
+    folder.assert_only("f", "old\n");
+    folder.shell("rewrite --ok-exit grep=1 f -- grep -c new").run().succeeds();
+    assert_eq!(folder.text("f"), "0\n");
 }
 
 #[test]
 fn a_syntax_error_keeps_the_file_and_names_its_line() {
-    assert_fails(&[], &[("cat |", 2), ("echo 'open", 2)]);
-    let folder = Folder::with("f", "old\n");
-    folder.rewrite(&["f", "-c", "echo half\nif then"]).run().exits(2).says("line 2");
-    folder.assert_only("f", "old\n");
+    fails(&[], "cat |").exits(2);
+    fails(&[], "echo 'open").exits(2);
+    fails(&[], "echo half\nif then").exits(2).says("line 2");
 }
 
 #[test]
@@ -181,51 +278,4 @@ fn a_name_is_never_run() {
         folder.rewrite(&arguments).feed(name).succeeds();
         folder.assert_only(name, "a\nb\n");
     }
-}
-
-/// `rewrite f -c`, with only `shell` on its `PATH`, under the name `sh`.
-fn with_only(shell: &str, folder: &Folder) -> Command {
-    let found = folder.shell(&format!("command -v {shell}")).run().succeeds().text();
-    let link = folder.join("sh");
-    if !link.exists() {
-        symlink(found.trim(), link).unwrap();
-    }
-    let mut command = folder.rewrite(&["f", "-c"]);
-    command.env("PATH", folder.path());
-    command
-}
-
-#[test]
-#[ignore = "needs busybox"]
-fn without_bash_an_sh_with_pipefail_serves() {
-    let folder = Folder::with("f", "old\n");
-    with_only("busybox", &folder).arg("(exit 3) | echo half").run().exits(3);
-    with_only("busybox", &folder).arg("false; echo half").run().exits(1);
-    let accepting = ["echo new", "--ok-exit", "1"];
-    with_only("busybox", &folder).args(accepting).run().exits(125).says("needs bash");
-    assert_eq!(folder.text("f"), "old\n");
-    with_only("busybox", &folder).arg(r#"read -r line; echo "$line $1""#).run().succeeds();
-    assert_eq!(folder.text("f"), "old f\n");
-}
-
-#[test]
-#[ignore = "needs dash"]
-fn with_only_dash_a_failing_stage_is_never_a_success() {
-    let folder = Folder::with("f", "old\n");
-    let finished = with_only("dash", &folder).arg("(exit 3) | echo half").run();
-    // Dash has had pipefail since 0.5.13, and in some builds before.
-    if folder.program("dash").args(["-c", "set -o pipefail"]).run().status.success() {
-        finished.exits(3);
-    } else {
-        finished.exits(125).says("-c needs bash, or an sh that has pipefail");
-    }
-    assert_eq!(folder.text("f"), "old\n");
-}
-
-#[test]
-fn with_no_shell_it_refuses_and_shows_the_other_form() {
-    let folder = Folder::with("f", "old\n");
-    let finished = folder.rewrite(&["f", "-c", "echo new"]).env("PATH", folder.path()).run();
-    finished.exits(125).says("needs bash").says("rewrite FILE -- COMMAND");
-    folder.assert_only("f", "old\n");
 }
