@@ -70,11 +70,10 @@ fn begin(
     let old = *target.old().ok_or(Cause::Conflict("removed"))?;
     metadata::refuse_losses_in_place(settings, &old)?;
     let metadata = metadata::read(&*target.file()?, &old)?;
-    let mut recovery = Recovery::save(target, settings, warnings)?;
+    let (signals, mut recovery) = Recovery::save(target, settings, warnings)?;
 
     target.verify(comparison)?;
     settings.check_cancel()?;
-    let signals = sys::defer_signals();
     let (file, opened) = open_for_writing(target, settings)?;
     // On overlayfs, opening it copies it up from the lower layer, away from its other names.
     warnings.add_parted_links(old.links.saturating_sub(opened.links.max(1)));

@@ -16,7 +16,7 @@ use crate::error::cause::{Cause, During, Step};
 use crate::error::printable::printable;
 use crate::options::Settings;
 use crate::outcome::{WarningKind, Warnings};
-use crate::sys::{self, Privacy, if_present};
+use crate::sys::{self, DeferredSignals, Privacy, if_present};
 use crate::target::hash::{hidden_name, stable_hash};
 use crate::target::{OpenDirectory, Target};
 
@@ -84,7 +84,13 @@ pub(crate) struct Recovery(TempName);
 const SAVING: &str = "save a recovery copy";
 
 impl Recovery {
-    pub fn save(target: &Target, settings: &Settings, warnings: &mut Warnings) -> Step<Self> {
+    /// Signals wait from the moment that the copy has a name, because one that ended the
+    /// process would leave it behind, and the next run would take the file for damaged.
+    pub fn save(
+        target: &Target,
+        settings: &Settings,
+        warnings: &mut Warnings,
+    ) -> Step<(DeferredSignals, Self)> {
         in_first_usable(beside_or_temp(&target.place.directory), SAVING, |directory| {
             Self::save_in(directory, target, settings, warnings)
         })
@@ -95,7 +101,7 @@ impl Recovery {
         target: &Target,
         settings: &Settings,
         warnings: &mut Warnings,
-    ) -> Step<Self> {
+    ) -> Step<(DeferredSignals, Self)> {
         let own = &target.place.directory;
         let name = name(&keys(target)[0], (!directory.known.is(own)).then(|| own.real_path()));
         if if_present(directory.stat(&name)).during(SAVING)?.is_some() {
@@ -109,6 +115,7 @@ impl Recovery {
         let (old, len, zeroes) = (target.file()?, target.old_len(), target.zeroes());
         sys::prepare_empty(&copy.file, Some(&old), sys::Chosen::default()).during(SAVING)?;
         copy.fill_from(&old, len, zeroes, settings, SAVING)?;
+        let signals = sys::defer_signals();
         let (file, mut unfinished) = copy.into_named(len, zeroes).during(SAVING)?;
         scratch::sync_and_close(file, settings, warnings).during(SAVING)?;
 
@@ -120,7 +127,7 @@ impl Recovery {
             unfinished.remove().during(SAVING)?
         }
         recovery.sync_name(settings).during(SAVING)?;
-        Ok(recovery)
+        Ok((signals, recovery))
     }
 
     fn sync_name(&self, settings: &Settings) -> io::Result<()> {
