@@ -67,9 +67,9 @@ impl Editor {
             .map_err(|error| cannot("give the editor the terminal", &error))?;
         let _settings = self.terminal.as_ref().map(Terminal::save_settings);
         // To an editor, Ctrl-C is a key like any other. It counts for us only if the tool fails.
-        let keys = sys::hold_keyboard_signals();
+        let keys = self.terminal.as_ref().map(|_| sys::hold_keyboard_signals());
         let edited = copy.edit(&mut command);
-        if edited.is_err() {
+        if let Some(keys) = keys.filter(|_| edited.is_err()) {
             keys.let_through();
         }
         Ok(edited?)

@@ -4,15 +4,17 @@ use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io::{self, Read};
 use std::mem::MaybeUninit;
-use std::os::fd::{AsFd, BorrowedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
+use std::ptr::null_mut;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::{Access, FileType};
 use rustix::io::Errno;
+use rustix::process::{Pid, getsid};
 use rustix::termios::{self, OptionalActions, Termios};
 
 use super::{Interruptible, on_signal};
@@ -51,11 +53,13 @@ pub fn catch_signals() -> io::Result<()> {
         let handler = move |info: &libc::siginfo_t| match signal {
             // The write fails instead, and is reported like a full disk.
             libc::SIGXFSZ => {}
-            // SAFETY: these two signals carry their sender, which is 0 for the terminal.
-            libc::SIGINT | libc::SIGQUIT => on_signal(signal, unsafe { info.si_pid() } == 0),
+            libc::SIGINT | libc::SIGQUIT => {
+                // SAFETY: these two signals carry their sender.
+                on_signal(signal, may_be_keyboard(unsafe { info.si_pid() }));
+            }
             _ => on_signal(signal, false),
         };
-        // SAFETY: the handler touches only atomics.
+        // SAFETY: the handler makes plain system calls, and touches only atomics.
         unsafe { signal_hook_registry::register_sigaction(signal, handler) }?;
     }
     // A script's subshells report a failure with this signal. A shell cannot trap a signal that
@@ -67,7 +71,15 @@ pub fn catch_signals() -> io::Result<()> {
     Ok(())
 }
 
-/// So that a shell loop around us stops too.
+/// Linux names no sender for a key. macOS names the terminal program, and all that we know
+/// about that is that it stands outside the terminal's session.
+fn may_be_keyboard(sender: i32) -> bool {
+    let Some(sender) = Pid::from_raw(sender.max(0)) else { return true };
+    let names_the_terminal = cfg!(any(not(target_os = "linux"), rewrite_posix));
+    names_the_terminal && getsid(Some(sender)) != getsid(None)
+}
+
+/// Ends this process by `signal`, so that a shell loop around it stops too.
 pub fn die_of(signal: i32) -> ! {
     set_default(signal);
     // SAFETY: it takes no pointers.
@@ -81,16 +93,34 @@ pub fn shell_status(status: ExitStatus) -> Option<i32> {
     status.code().or(status.signal().map(|signal| 128 + signal))
 }
 
+/// Waits for at most a tick.
+///
+/// On macOS, `poll` does not work on `/dev/tty` and returns at once. So it serves only for
+/// the high descriptor numbers that `select` cannot take.
+fn gets_ready(stream: BorrowedFd<'_>, wanted: PollFlags) -> io::Result<bool> {
+    let number = stream.as_raw_fd();
+    if number as usize >= libc::FD_SETSIZE {
+        return Ok(poll(&mut [PollFd::new(&stream, wanted)], Some(&TICK))? > 0);
+    }
+    let mut tick = libc::timeval { tv_sec: 0, tv_usec: (TICK.tv_nsec / 1000) as _ };
+    // SAFETY: all zeroes is an empty set, the number fits in it, and each pointer outlives the call.
+    let ready = unsafe {
+        let mut set: libc::fd_set = std::mem::zeroed();
+        libc::FD_SET(number, &mut set);
+        let (set, none) = (&raw mut set, null_mut());
+        let (to_read, to_write) = if wanted == PollFlags::IN { (set, none) } else { (none, set) };
+        libc::select(number + 1, to_read, to_write, none, &mut tick)
+    };
+    if ready == -1 { Err(io::Error::last_os_error()) } else { Ok(ready > 0) }
+}
+
 /// Runs `transfer` if `stream` gets ready within a tick.
 fn when_ready(
     stream: BorrowedFd<'_>,
     wanted: PollFlags,
     transfer: impl FnOnce() -> rustix::io::Result<usize>,
 ) -> io::Result<usize> {
-    let result = match poll(&mut [PollFd::new(&stream, wanted)], Some(&TICK))? {
-        0 => Err(Errno::INTR),
-        _ => transfer(),
-    };
+    let result = if gets_ready(stream, wanted)? { transfer() } else { Err(Errno::INTR) };
     // Another program may have made a shared stream non-blocking.
     Ok(result.map_err(|error| if error == Errno::AGAIN { Errno::INTR } else { error })?)
 }

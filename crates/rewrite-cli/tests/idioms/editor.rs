@@ -139,6 +139,21 @@ fn ctrl_c_is_a_key_to_an_editor_that_takes_it() {
 }
 
 #[test]
+#[cfg(any(not(target_os = "linux"), rewrite_posix))]
+fn ctrl_c_is_a_key_where_the_signal_names_the_terminal_program_as_its_sender() {
+    use rustix::process::{Pid, Signal, kill_process_group};
+
+    let folder = Folder::with("f", "old\n");
+    let then = r#"trap "exit 0" INT; echo saved; while :; do read -r line; done"#;
+    let mut terminal = with_editor(folder.rewrite(&["-e", "f"]), then);
+    terminal.wait_for("[old] ").type_keys("new\n").wait_for("saved");
+    // This test plays the terminal program.
+    kill_process_group(Pid::from_child(&terminal.child), Signal::INT).unwrap();
+    terminal.type_keys("\n").finish().exits(0);
+    folder.assert_only("f", "new\n");
+}
+
+#[test]
 fn ctrl_c_that_ends_an_untouched_editor_ends_us_without_litter() {
     let folder = Folder::with("f", "old\n");
     let mut terminal = with_editor(folder.rewrite(&["-e", "f"]), "");

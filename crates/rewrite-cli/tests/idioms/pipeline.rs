@@ -67,7 +67,11 @@ impl Programs {
                 _ => vec!["f", "-c", script],
             };
             let folder = Folder::with("f", &old);
-            let finished = self.rewrite(&folder, &["--timeout", "20s"]).args(arguments).env("TMPDIR", notes.path()).run();
+            let finished = self
+                .rewrite(&folder, &["-q", "--timeout", "20s"])
+                .args(arguments)
+                .env("TMPDIR", notes.path())
+                .run();
             let content = folder.text("f");
             let seen = match finished.status.code() {
                 Some(0) => format!("\"{}\"", content.trim_end().replace('\n', " ")),

@@ -31,7 +31,6 @@ fn a_timeout_ends_a_child_with_an_empty_environment() {
 }
 
 #[test]
-#[cfg(target_os = "linux")]
 fn a_timeout_ends_an_orphan_that_holds_the_pipe() {
     times_out(&format!("echo new; {PAUSE} &"));
 }

@@ -56,6 +56,7 @@ fn play(role: &str) -> i32 {
         }
         "increment" => print!("{}", input().parse::<u32>().unwrap() + 1),
         "print nothing" => {}
+        "print arguments" => env::args().skip(1).for_each(|argument| println!("{argument}")),
         "fail and leave a child" => {
             let mut child = Command::new(env::current_exe().unwrap());
             drop(child.env(ROLE, "upper when told").spawn().unwrap());

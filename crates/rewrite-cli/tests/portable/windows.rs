@@ -1,17 +1,19 @@
 //! What only Windows has.
 
+use std::env;
 use std::fs::{self, File};
 use std::io::Write;
 use std::os::windows::fs::{MetadataExt, OpenOptionsExt};
+use std::process::Command;
 
 use rewrite_testkit::{Folder, Run, wait_until};
 use windows_sys::Win32::Storage::FileSystem::{
-    FILE_ATTRIBUTE_COMPRESSED, FILE_ATTRIBUTE_HIDDEN, FILE_ATTRIBUTE_SYSTEM, FILE_SHARE_READ,
-    FILE_SHARE_WRITE,
+    FILE_ATTRIBUTE_COMPRESSED, FILE_ATTRIBUTE_HIDDEN, FILE_ATTRIBUTE_OFFLINE,
+    FILE_ATTRIBUTE_SYSTEM, FILE_SHARE_READ, FILE_SHARE_WRITE,
 };
 
 use crate::support::Rewrite;
-use crate::tool::{Paused, WithTool};
+use crate::tool::{Paused, ROLE, WithTool};
 
 /// Holds a file as a virus scanner does, which bars its replacement.
 fn scan(folder: &Folder, name: &str) -> File {
@@ -109,6 +111,92 @@ fn wildcards_expand() {
     folder.rewrite_with(&["*.txt", r"[x]\?.txt"], "upper").run().succeeds();
     assert_eq!(names.map(|name| folder.text(name)), ["OLD", "OLD", "old", "OLD", "old"]);
     folder.rewrite_with(&["*.none"], "upper").run().exits(125).says("*.none: is a pattern");
+}
+
+/// Installs the tool as npm does: as NAME.cmd, beside a NAME that only a Unix shell can run.
+fn with_batch_file(folder: &Folder, file: &str, args: &[&str], role: &str) -> Command {
+    folder.write(r"bin\tool", "#!/bin/sh\n");
+    let tool = env::current_exe().unwrap();
+    folder.write(format!(r"bin\{file}"), format!("@\"{}\" %*\r\n", tool.display()));
+    let mut command = folder.rewrite(args);
+    command.env("PATH", folder.join("bin"));
+    // `rewrite` itself is not this program, so only the tool plays the role.
+    command.env(ROLE, role);
+    command
+}
+
+#[test]
+fn a_batch_file_is_found_as_a_command_and_as_the_editor() {
+    for file in ["tool.cmd", "tool.bat"] {
+        let folder = Folder::with("f", "old");
+        with_batch_file(&folder, file, &["f", "--", "tool"], "upper").run().succeeds();
+        assert_eq!(folder.text("f"), "OLD");
+
+        folder.write("f", "draft");
+        let mut edit = with_batch_file(&folder, file, &["-e", "f"], "upper in place");
+        edit.env("VISUAL", "tool --wait").run().succeeds();
+        assert_eq!(folder.text("f"), "DRAFT");
+    }
+}
+
+#[test]
+fn a_name_stays_text_on_its_way_through_a_batch_file() {
+    for name in ["a b", "a&mkdir x", "a^b", "(a)"] {
+        let folder = Folder::with(name, "old");
+        let args = ["-I", "{}", name, "--", "tool", "{}"];
+        with_batch_file(&folder, "tool.cmd", &args, "print arguments").run().succeeds();
+        assert_eq!(folder.text(name), format!("{name}\n"));
+        assert_eq!(folder.names(), [name, "bin"]);
+    }
+}
+
+#[test]
+#[ignore = "needs Windows' own cmd.exe"]
+fn a_name_that_looks_like_a_variable_is_not_expanded_by_a_batch_file() {
+    let folder = Folder::with("%PATH%", "old");
+    let args = ["-I", "{}", "%PATH%", "--", "tool", "{}"];
+    with_batch_file(&folder, "tool.cmd", &args, "print arguments").run().succeeds();
+    assert_eq!(folder.text("%PATH%"), "%PATH%\n");
+}
+
+#[test]
+fn the_launcher_of_wsl_is_never_given_a_script() {
+    let folder = Folder::with("f", "old");
+    let launcher =
+        folder.write(r"System32\bash.exe", fs::read(env::current_exe().unwrap()).unwrap());
+    let mut command = folder.rewrite(&["f", "-c", "echo header; cat"]);
+    command.env("PATH", launcher.parent().unwrap()).env(ROLE, "upper");
+    command.run().exits(125).says("Git for Windows");
+    assert_eq!(folder.text("f"), "old");
+}
+
+#[test]
+#[ignore = "needs NTFS, and an administrator"]
+fn another_users_file_keeps_its_owner() {
+    const LOCAL_SERVICE: &str = "*S-1-5-19";
+    let folder = Folder::with("f", "old");
+    folder.command("icacls").args(["f", "/setowner", LOCAL_SERVICE]).run().exits(0);
+    let owner = || {
+        let ask = ["-NoProfile", "-Command", "[IO.File]::GetAccessControl('f').Owner"];
+        folder.command("powershell").args(ask).run().exits(0).text()
+    };
+    let before = owner();
+    assert!(before.contains("SERVICE"), "{before}");
+    folder.rewrite(&["f"]).feed("new").succeeds();
+    assert_eq!(owner(), before);
+}
+
+#[test]
+#[ignore = "needs NTFS"]
+fn a_placeholder_that_is_fetched_while_the_command_runs_is_no_conflict() {
+    let folder = Folder::with("f", "old");
+    let offline = |switch: &str| drop(folder.command("attrib").args([switch, "f"]).run().exits(0));
+    offline("+o");
+    assert_ne!(attributes(&folder) & FILE_ATTRIBUTE_OFFLINE, 0);
+    let paused = Paused::start(&mut folder.rewrite_with(&["f"], "upper when told"));
+    offline("-o");
+    paused.resume().succeeds();
+    folder.assert_only("f", "OLD");
 }
 
 #[test]

@@ -57,6 +57,8 @@ pub(crate) struct Stat {
     /// Whether it is marked immutable or append-only, which binds root too.
     pub is_immutable: bool,
     pub is_mount_point: bool,
+    /// Whether its content is in the cloud, as with OneDrive, and the first read fetches it.
+    pub is_placeholder: bool,
 }
 
 /// The kinds of filesystem that need different locks and different care at a rename.

@@ -46,10 +46,13 @@ impl Snapshot {
     }
 
     pub fn has_same_stat(&self, now: &Stat, comparison: Comparison) -> bool {
-        let facts =
-            |stat: &Stat| (stat.id, stat.len, stat.modified, stat.mode, stat.owner, stat.group);
-        facts(&self.stat) == facts(now)
-            && (comparison == Comparison::AfterOurLinks || self.stat.changed == now.changed)
+        let noted = &self.stat;
+        let facts = |stat: &Stat| (stat.id, stat.len, stat.modified, stat.owner, stat.group);
+        let has_same_change_time =
+            comparison == Comparison::AfterOurLinks || noted.changed == now.changed;
+        // Our own read fetches a placeholder, which changes its attributes and its change time.
+        facts(noted) == facts(now)
+            && (noted.is_placeholder || (noted.mode == now.mode && has_same_change_time))
     }
 }
 

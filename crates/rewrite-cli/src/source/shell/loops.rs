@@ -8,9 +8,14 @@
 /// After this many commands, a process of the script is in or past a loop, and starts
 /// no further pipeline or substitution. `None` if that cannot be said.
 pub fn commands_to_watch(script: &str) -> Option<usize> {
-    let mut statements = script.split([';', '&', '|', '{', '(', '\n']);
+    let starts_a_command = |at: usize| {
+        let before = script[..at].trim_end_matches([' ', '\t']);
+        let ends = [";", "&", "|", "{", "(", ")", "!", "\n", "if", "then", "else", "do"];
+        before.is_empty() || ends.iter().any(|end| before.ends_with(end))
+    };
+    // A dot runs another script, except where it is an argument, as in `jq .`.
     if has_word(script, &["eval", "source", "alias"])
-        || statements.any(|statement| statement.trim_start().starts_with(". "))
+        || positions(script, &["."]).any(starts_a_command)
     {
         return None;
     }

@@ -41,6 +41,7 @@ pub(super) fn plain_stat(start: BorrowedFd<'_>, path: &Path, flags: AtFlags) -> 
         changed: FileTime::from_unix_time(raw.st_ctime as i64, raw.st_ctime_nsec as u32),
         is_immutable: os::is_immutable(&raw),
         is_mount_point: false,
+        is_placeholder: false,
     })
 }
 

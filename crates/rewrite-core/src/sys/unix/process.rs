@@ -27,6 +27,7 @@ const MARK_VARIABLE: &str = "REWRITE_RUN";
 const GRACE: Duration = Duration::from_secs(2);
 const KEYBOARD_SIGNALS: [Signal; 2] = [Signal::INT, Signal::QUIT];
 const RECHECK: Duration = Duration::from_millis(5);
+
 /// One process, as far as finding a command's children needs it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Listed {
@@ -248,7 +249,7 @@ impl Process {
     /// Drops the members that have exited, and adds those that have started.
     fn refresh(&self, family: &mut Vec<Listed>) {
         let (mut members, mut others): (Vec<_>, Vec<_>) =
-            os::list_processes(&self.mark).into_iter().partition(|listed| {
+            os::list_processes(&self.mark, self.stdout.as_ref()).into_iter().partition(|listed| {
                 listed.marked
                     || Some(listed.pid) == self.unreaped_id()
                     || family

@@ -10,14 +10,14 @@ use windows_sys::Win32::Storage::FileSystem::{
     COMPRESSION_FORMAT_DEFAULT, COMPRESSION_FORMAT_NONE, FILE_ATTRIBUTE_ARCHIVE,
     FILE_ATTRIBUTE_COMPRESSED, FILE_ATTRIBUTE_ENCRYPTED, FILE_ATTRIBUTE_HIDDEN,
     FILE_ATTRIBUTE_NORMAL, FILE_ATTRIBUTE_NOT_CONTENT_INDEXED, FILE_ATTRIBUTE_READONLY,
-    FILE_ATTRIBUTE_SYSTEM, FILE_BASIC_INFO, FILE_WRITE_ATTRIBUTES, FileBasicInfo,
+    FILE_ATTRIBUTE_SYSTEM, FILE_BASIC_INFO, FILE_WRITE_ATTRIBUTES, FileBasicInfo, WRITE_DAC,
 };
 use windows_sys::Win32::System::IO::DeviceIoControl;
 use windows_sys::Win32::System::Ioctl::FSCTL_SET_COMPRESSION;
 
 use super::check;
 use super::file::{reopen, set_information};
-use super::security::{Descriptor, Part};
+use super::security::{Descriptor, Part, is_ours};
 use super::streams::Stream;
 use crate::sys::{Chosen, Loss, Stat, if_allowed};
 
@@ -141,10 +141,14 @@ pub(crate) fn set_writable(file: &File, stat: &Stat, writable: bool) -> io::Resu
     set_attributes(&reopen(file, FILE_WRITE_ATTRIBUTES)?, stat.mode & !lifted)
 }
 
-/// Whether there is no need to try its metadata on an empty file first. For an
-/// encrypted file there is, or its new content could reach the disk in the clear.
-pub(crate) fn is_new_file_like(_: &File, stat: &Stat) -> bool {
+/// Whether there is no need to try its metadata on an empty file first.
+///
+/// There is for another user's file, on a share that does not let us set an ACL, and
+/// for an encrypted file, whose new content could otherwise reach the disk in the clear.
+pub(crate) fn is_new_file_like(file: &File, stat: &Stat) -> bool {
     stat.mode & FILE_ATTRIBUTE_ENCRYPTED == 0
+        && is_ours(file).unwrap_or(false)
+        && reopen(file, WRITE_DAC).is_ok()
 }
 
 /// A write through the existing file loses nothing here.

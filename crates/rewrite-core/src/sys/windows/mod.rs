@@ -9,6 +9,7 @@ mod process;
 mod replace;
 mod security;
 mod streams;
+mod token;
 
 use std::io;
 use std::path::PathBuf;

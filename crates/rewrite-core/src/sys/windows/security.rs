@@ -2,28 +2,27 @@
 
 use std::fs::File;
 use std::io;
-use std::os::windows::io::{AsRawHandle, FromRawHandle, OwnedHandle};
+use std::os::windows::io::AsRawHandle;
 use std::path::Path;
 use std::ptr::null_mut;
 
 use windows_sys::Win32::Foundation::{ERROR_INSUFFICIENT_BUFFER, FALSE, LocalFree};
 use windows_sys::Win32::Security::Authorization::{
-    ConvertSecurityDescriptorToStringSecurityDescriptorW, ConvertSidToStringSidW,
+    ConvertSecurityDescriptorToStringSecurityDescriptorW,
     ConvertStringSecurityDescriptorToSecurityDescriptorW, SDDL_REVISION_1,
 };
 use windows_sys::Win32::Security::{
     DACL_SECURITY_INFORMATION, GROUP_SECURITY_INFORMATION, GetKernelObjectSecurity,
-    GetSecurityDescriptorControl, GetTokenInformation, LABEL_SECURITY_INFORMATION,
-    OWNER_SECURITY_INFORMATION, PSECURITY_DESCRIPTOR, SE_DACL_AUTO_INHERIT_REQ,
-    SE_DACL_AUTO_INHERITED, SECURITY_ATTRIBUTES, SetKernelObjectSecurity,
-    SetSecurityDescriptorControl, TOKEN_QUERY, TOKEN_USER, TokenUser,
+    GetSecurityDescriptorControl, LABEL_SECURITY_INFORMATION, OWNER_SECURITY_INFORMATION,
+    PSECURITY_DESCRIPTOR, SE_DACL_AUTO_INHERIT_REQ, SE_DACL_AUTO_INHERITED, SECURITY_ATTRIBUTES,
+    SetKernelObjectSecurity, SetSecurityDescriptorControl,
 };
 use windows_sys::Win32::Storage::FileSystem::READ_CONTROL;
-use windows_sys::Win32::System::Threading::{GetCurrentProcess, OpenProcessToken};
 use windows_sys::core::{BOOL, PWSTR};
 
 use super::file::open_entry;
 use super::names::wide;
+use super::token::{default_owner, our_user, with_restore_privilege};
 use super::{check, is_any_of, is_unsupported};
 use crate::sys::{Kind, Stat, if_allowed};
 
@@ -41,7 +40,9 @@ pub(super) enum Part {
 pub(super) struct Descriptor(Vec<u64>);
 
 /// Calls `fetch` with a buffer, its size and a place for the size that it needs, until it fits.
-fn sized(fetch: impl Fn(*mut std::ffi::c_void, u32, &mut u32) -> BOOL) -> io::Result<Vec<u64>> {
+pub(super) fn sized(
+    fetch: impl Fn(*mut std::ffi::c_void, u32, &mut u32) -> BOOL,
+) -> io::Result<Vec<u64>> {
     let mut size = 512_u32;
     loop {
         let (mut buffer, mut needed) = (vec![0_u64; size.div_ceil(8) as usize], 0);
@@ -57,29 +58,13 @@ fn sized(fetch: impl Fn(*mut std::ffi::c_void, u32, &mut u32) -> BOOL) -> io::Re
 /// # Safety
 ///
 /// `text` must end in NUL, and be ours to give to `LocalFree`.
-unsafe fn take_text(text: PWSTR) -> String {
+pub(super) unsafe fn take_text(text: PWSTR) -> String {
     // SAFETY: nothing is read past the NUL, or after the memory is freed.
     unsafe {
         let len = (0..).take_while(|index| *text.add(*index) != 0).count();
         let taken = String::from_utf16_lossy(std::slice::from_raw_parts(text, len));
         LocalFree(text.cast());
         taken
-    }
-}
-
-/// Our user's id, as in `S-1-5-21-…`.
-fn our_user() -> io::Result<String> {
-    let (mut token, mut text) = (null_mut(), null_mut());
-    // SAFETY: each pointer outlives its call, and each result is used only after a success.
-    // The user's id points into `user`, which is aligned for a `TOKEN_USER`.
-    unsafe {
-        check(OpenProcessToken(GetCurrentProcess(), TOKEN_QUERY, &mut token))?;
-        let token = OwnedHandle::from_raw_handle(token);
-        let user = sized(|buffer, size, needed| {
-            GetTokenInformation(token.as_raw_handle(), TokenUser, buffer, size, needed)
-        })?;
-        check(ConvertSidToStringSidW((*user.as_ptr().cast::<TOKEN_USER>()).User.Sid, &mut text))?;
-        Ok(take_text(text))
     }
 }
 
@@ -192,12 +177,22 @@ impl Descriptor {
         }
         // Not `SetSecurityInfo`, which would mix in what the directory passes on today.
         // SAFETY: the handle is open, and the descriptor is valid.
-        let set =
-            unsafe { SetKernelObjectSecurity(file.as_raw_handle(), part as u32, self.as_ptr()) };
+        let set = || unsafe {
+            check(SetKernelObjectSecurity(file.as_raw_handle(), part as u32, self.as_ptr()))
+        };
         // Some filesystems refuse and some pretend, so only the result counts.
-        if_allowed(check(set))?;
+        if !if_allowed(set())? && matches!(part, Part::Owner) {
+            if_allowed(with_restore_privilege(set))?;
+        }
         self.agrees_with(file, part)
     }
+}
+
+/// Whether `file` has the owner that a new file of ours would have.
+pub(super) fn is_ours(file: &File) -> io::Result<bool> {
+    let Some(found) = Descriptor::of(file)? else { return Ok(true) };
+    let new = Descriptor::parse(&format!("O:{}", default_owner()?))?;
+    Ok(found.describe(Part::Owner)? == new.describe(Part::Owner)?)
 }
 
 /// Whether `copy` can come only from us, an administrator or the system.

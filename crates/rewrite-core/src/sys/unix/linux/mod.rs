@@ -146,6 +146,7 @@ fn stat_with(
         changed: time(raw.stx_ctime),
         is_immutable: has(StatxAttributes::IMMUTABLE | StatxAttributes::APPEND),
         is_mount_point: has(StatxAttributes::MOUNT_ROOT),
+        is_placeholder: false,
     })
 }
 

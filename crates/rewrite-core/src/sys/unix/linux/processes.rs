@@ -26,7 +26,7 @@ pub fn large_pipe() -> std::io::Result<(OwnedFd, OwnedFd, Option<u64>)> {
 
 /// The living processes. Those of our session that have `mark` in their
 /// environment are marked; a daemon that left the session is not ours to end.
-pub fn list_processes(mark: &str) -> Vec<Listed> {
+pub fn list_processes(mark: &str, _output: Option<&OwnedFd>) -> Vec<Listed> {
     // The ids in another namespace's /proc mean other processes here.
     let ours =
         describe("self").filter(|(listed, _)| u32::try_from(listed.pid) == Ok(std::process::id()));

@@ -4,7 +4,7 @@ use std::ffi::c_int;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 use std::ptr::{null, null_mut};
 
-use rustix::process::{Pid, getsid};
+use rustix::process::{Pid, getpid, getsid};
 
 use super::check;
 use crate::sys::unix::process::Listed;
@@ -30,11 +30,46 @@ pub fn exit_notice(pid: Pid) -> Option<OwnedFd> {
 
 /// The living processes. Those of our session that have `mark` in their
 /// environment are marked; a daemon that left the session is not ours to end.
-pub fn list_processes(mark: &str) -> Vec<Listed> {
-    let our_session = getsid(None).ok();
-    let is_marked = |pid| getsid(Pid::from_raw(pid)).ok() == our_session && has_mark(pid, mark);
+///
+/// The environment of Apple's own programs cannot be read. So an orphan is marked too
+/// if it can write to the pipe whose read end is `output`.
+pub fn list_processes(mark: &str, output: Option<&OwnedFd>) -> Vec<Listed> {
+    /// It adopts every orphan.
+    const LAUNCHD: i32 = 1;
+    let (us, our_session) = (getpid().as_raw_nonzero().get(), getsid(None).ok());
+    let write_end = output.and_then(|output| pipe_ends(us, output.as_raw_fd())).map(|it| it.other);
+    let is_marked = |&Listed { pid, parent, .. }: &Listed| {
+        let is_orphan = parent == LAUNCHD && pid != us;
+        getsid(Pid::from_raw(pid)).ok() == our_session
+            && (has_mark(pid, mark) || write_end.is_some_and(|end| is_orphan && holds(pid, end)))
+    };
     let living = all_ids().into_iter().filter(|pid| *pid > 0).filter_map(describe);
-    living.map(|listed| Listed { marked: is_marked(listed.pid), ..listed }).collect()
+    living.map(|listed| Listed { marked: is_marked(&listed), ..listed }).collect()
+}
+
+/// The kernel's `pipe_fdinfo`, which names the two ends of a pipe.
+#[repr(C)]
+#[derive(Default)]
+struct PipeEnds {
+    _file_and_stat: [u64; 20],
+    this: u64,
+    other: u64,
+    _status: u64,
+}
+
+/// `None` if that descriptor of that process is no pipe.
+fn pipe_ends(pid: i32, descriptor: c_int) -> Option<PipeEnds> {
+    const PROC_PIDFDPIPEINFO: c_int = 6;
+    let (mut ends, size) = (PipeEnds::default(), size_of::<PipeEnds>() as c_int);
+    let buffer = (&raw mut ends).cast();
+    // SAFETY: the buffer has this size, and any bytes are valid in it.
+    let filled = unsafe { libc::proc_pidfdinfo(pid, descriptor, PROC_PIDFDPIPEINFO, buffer, size) };
+    (filled == size).then_some(ends)
+}
+
+/// Whether the process has this end of a pipe open, under a number that a shell would give it.
+fn holds(pid: i32, end: u64) -> bool {
+    (1..20).any(|descriptor| pipe_ends(pid, descriptor).is_some_and(|ends| ends.this == end))
 }
 
 fn all_ids() -> Vec<i32> {

@@ -82,6 +82,6 @@ pub(super) fn exit_notice(_: Pid) -> Option<OwnedFd> {
 }
 
 /// POSIX has no list of processes, so only the command itself can be ended.
-pub(super) fn list_processes(_mark: &str) -> Vec<Listed> {
+pub(super) fn list_processes(_mark: &str, _output: Option<&OwnedFd>) -> Vec<Listed> {
     Vec::new()
 }
