@@ -45,7 +45,7 @@ impl Programs {
 
     fn rewrite(&self, folder: &Folder, arguments: &[&str]) -> Command {
         let mut command = folder.rewrite(arguments);
-        command.env("PATH", self.0.path());
+        command.env("PATH", self.0.path()).env("LC_ALL", "C.UTF-8");
         command
     }
 
@@ -126,6 +126,16 @@ fn the_table_holds_on_each_bash_and_on_the_shells_that_are_named() {
 #[ignore = "needs busybox, ksh, mksh, yash and zsh"]
 fn the_table_holds_on_each_sh_that_has_pipefail() {
     pass_the_table_on(&["busybox", "ksh", "mksh", "yash", "zsh"].map(installed));
+}
+
+#[test]
+#[ignore = "needs yash"]
+fn a_shell_that_drops_a_script_which_it_cannot_decode_fails_the_check() {
+    let folder = Folder::with("f", "old\n");
+    let programs = Programs::new().link("sh", &installed("yash"));
+    let mut command = programs.rewrite(&folder, &["f", "--check", "grep é"]);
+    command.env("LC_ALL", "C").feed("new\n").exits(125);
+    folder.assert_only("f", "old\n");
 }
 
 #[test]

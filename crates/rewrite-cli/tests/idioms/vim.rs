@@ -53,7 +53,12 @@ fn cq_keeps_the_file_and_passes_nothing_on() {
 fn ctrl_c_does_not_end_the_session() {
     let folder = Folder::with("f", "first\n");
     let mut terminal = open(&folder, "exec rewrite -e f", "first");
-    terminal.type_keys(CTRL_C).wait_for("to exit Vim").type_keys("xZZ").finish().exits(0);
+    terminal.type_keys(CTRL_C).wait_for("to exit Vim");
+    // For a moment after Ctrl-C, vim throws away what is typed.
+    rewrite_testkit::wait_until("vim has saved", || {
+        terminal.type_keys("\x1b:%s/^f//e|x\r").shown().contains("written")
+    });
+    terminal.finish().exits(0);
     folder.assert_only("f", "irst\n");
 }
 

@@ -15,10 +15,11 @@ use crate::terminal::error::CliError;
 /// The variable that carries `$1` past a launcher. `Staged::check` sets it too.
 pub const ARGUMENT: &str = "REWRITE_ARGUMENT";
 
+/// Yash empties a variable that its locale cannot decode, so neither of these may be empty.
 const START: &str = r#"
-case ${REWRITE_ARGUMENT+set} in set) shift; set -- "$REWRITE_ARGUMENT" "$@" ;; esac;
+case ${REWRITE_ARGUMENT+set} in set) shift; set -- "${REWRITE_ARGUMENT:?}" "$@" ;; esac;
 case ${BASH_VERSION+set} in set) exec -a bash "$BASH" --norc -c "$__rewrite_script" rewrite "$@" ;; esac;
-exec "$__rewrite_shell" -c "$__rewrite_script" rewrite "$@""#;
+exec "$__rewrite_shell" -c "${__rewrite_script:?}" rewrite "$@""#;
 
 /// The versions of bash that hide failures from us, as patterns of the shell.
 pub const UNFIT_VERSIONS: &str = "[12].* | 3.[01].* | 4.0.*";

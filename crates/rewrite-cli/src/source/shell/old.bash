@@ -12,11 +12,14 @@ __rewrite_DEBUG='{
         case $((__rewrite_pipestatus)) in esac
 } 2>&- || builtin exit $?'
 __rewrite_pipestatus=0 __rewrite_after_error= __rewrite_callers=() __rewrite_outer=()
+# Unlike a plain `:`, this lets the DEBUG trap know that the ERR trap has just run.
+__rewrite_pass() { :; }
+trap "$__rewrite_ERR"' { __rewrite_pass "$_"; } 2>&-' ERR
 
 __rewrite_before_old_command() {
     __rewrite_arguments=("$@")
     case $__rewrite_failure${FUNCNAME[1]-} in
-        __rewrite_on_error) __rewrite_after_error=1; return 0 ;;
+        __rewrite_on_error | __rewrite_pass) __rewrite_after_error=1; return 0 ;;
         [1-9]* | __rewrite_* | exit) return 0 ;;
     esac
     if [[ ! $__rewrite_after_error ]]; then
@@ -53,12 +56,12 @@ __rewrite_before_old_command() {
 # Takes $? and the last of PIPESTATUS. It ignores a failed [[ ]] or (( )) that is a statement of
 # its own, and a failed redirection of a loop or group, which leaves PIPESTATUS as it was.
 __rewrite_was_let_pass() {
-    case $__rewrite_latest in '[['* | '(('*)
-        __rewrite_script_has " $__rewrite_latest"$';\n' &&
-            ! __rewrite_script_has " ! $__rewrite_latest" && return
-    esac
-    [[ $1 != "$2" ]] && __rewrite_script_has {done,fi,esac,\}}' '{\<,\>} &&
-        ! __rewrite_is_tested "$__rewrite_latest" "${__rewrite_callers[${#FUNCNAME[@]} - 2]-}"
+    {
+        [[ $__rewrite_latest == '[['* || $__rewrite_latest == '(('* ]] &&
+            __rewrite_script_has " $__rewrite_latest"{$';\n',$'\n };',$'\n ;;'}
+    } || {
+        [[ $1 != "$2" ]] && __rewrite_script_has {done,fi,esac,\}}' '{\<,\>}
+    } && ! __rewrite_is_tested "$__rewrite_latest" "${__rewrite_callers[${#FUNCNAME[@]} - 2]-}"
 }
 
 # Only the DEBUG trap sees those failures.
@@ -73,7 +76,11 @@ __rewrite_after_old_command() {
 }
 
 # Inside a substitution it forgets that the script tests the result: x=$(grep a) || x=none.
-__rewrite_is_handled() { __rewrite_is_tested "${__rewrite_outer[@]-}"; }
+# It forgets the same inside `command`, which accept.sh uses too.
+__rewrite_is_handled() {
+    [[ ${FUNCNAME[2]-} == __rewrite_run ]] ||
+        __rewrite_is_tested "${__rewrite_outer[@]-}" "command $__rewrite_latest"
+}
 
 # Whether one of these commands is a condition wherever it stands in the script.
 __rewrite_is_tested() {
@@ -88,12 +95,17 @@ __rewrite_is_tested() {
 }
 
 # Looks for any of the texts in the script, as bash prints it: one statement on each line.
+# All indentation is cut to one space.
 __rewrite_script_has() {
-    : "${__rewrite_printed=$(
-        "$BASH" -O extglob -n -c "$BASH_EXECUTION_STRING" && shopt -s extglob &&
-            eval "script() { $BASH_EXECUTION_STRING"$'\n}' && declare -f script
-    )}"
-    local text
+    local text="script() { $BASH_EXECUTION_STRING"$'\n}\ndeclare -f script'
+    # The first run only parses, so that a stray brace cannot get the script run a second time.
+    [[ ${__rewrite_printed+set} ]] || __rewrite_printed=$(
+        "$BASH" -O extglob -n -c "$BASH_EXECUTION_STRING" && "$BASH" -O extglob -c "$text"
+    )
+    while [[ $__rewrite_printed == *$'\n  '* ]]; do
+        text=$'\n '
+        __rewrite_printed=${__rewrite_printed//$text /$text}
+    done
     for text; do [[ $__rewrite_printed != *"$text"* ]] || return 0; done
     return 1
 }

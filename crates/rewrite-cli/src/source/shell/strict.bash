@@ -34,10 +34,12 @@ __rewrite_before_command() {
     case $BASH_COMMAND in
         # These two hide pipelines from us.
         'eval '* | 'trap '*' '[Dd][Ee][Bb][Uu][Gg]*) __rewrite_use_pipefail ;;
+        # A subshell may come next, and must not turn `set -e` on again.
+        'set +'*e*) __rewrite_options= ;;
         # No handler would get to run, so the signal itself must end the shell.
         'exec '[!0-9\<\>]*) builtin trap - VTALRM ;;
     esac
-    __rewrite_remember
+    __rewrite_remember "$BASH_COMMAND"
     ((__rewrite_watch--)) || { __rewrite_use_pipefail; builtin trap - DEBUG RETURN; }
 }
 
@@ -52,7 +54,7 @@ __rewrite_on_error() {
         builtin trap '{ (($?)); } 2>&- || builtin exit 141' EXIT
         return 0
     fi
-    __rewrite_remember
+    __rewrite_remember "$BASH_COMMAND"
     # After [[ ]], (( )) and ( ), PIPESTATUS may still be that of the command before.
     case $__rewrite_latest in
         '[['* | '('*) __rewrite_fail "$1" "$1" ;;
@@ -96,8 +98,8 @@ __rewrite_on_signal() {
 
 # Keeps the latest commands for the note. In a trap, BASH_COMMAND repeats the script's last one.
 __rewrite_remember() {
-    case $BASH_COMMAND in "$__rewrite_latest" | *__rewrite_*) return ;; esac
-    __rewrite_latest=$BASH_COMMAND __rewrite_commands+=("$BASH_COMMAND")
+    case $1 in "$__rewrite_latest" | *__rewrite_*) return ;; esac
+    __rewrite_latest=$1 __rewrite_commands+=("$1")
     ((${#__rewrite_commands[@]} < 64)) || __rewrite_commands=("${__rewrite_commands[@]:32}")
 }
 

@@ -22,7 +22,7 @@ const ATTEMPTS: usize = 5;
 static DRIVER: LazyLock<PathBuf> = LazyLock::new(|| {
     let target = Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap();
     let mut cargo = Command::new(env!("CARGO"));
-    cargo.args(["build", "--example=driver", "--target-dir"]).arg(&target).run().exits(0);
+    cargo.args(["build", "--example=driver", "--target-dir"]).arg(target).run().exits(0);
     target.join("debug/examples/driver")
 });
 
