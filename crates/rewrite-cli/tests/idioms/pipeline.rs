@@ -52,7 +52,6 @@ impl Programs {
     /// Runs the rows for `kinds`, and describes those that go wrong.
     fn wrong_rows(&self, kinds: &[&str]) -> Vec<String> {
         let (old, mut wrong, mut count) = (numbers(30_000), Vec::new(), 0);
-        let notes = Folder::empty();
         for line in TABLE.lines().filter(|line| !line.is_empty() && !line.starts_with('#')) {
             let row = line.replace('⏎', "\n");
             let [shells, result, script] = row.splitn(3, '\t').collect::<Vec<_>>()[..] else {
@@ -66,7 +65,7 @@ impl Programs {
                 ["--ok-exit", codes, script] => vec!["--ok-exit", codes, "f", "-c", script],
                 _ => vec!["f", "-c", script],
             };
-            let folder = Folder::with("f", &old);
+            let (folder, notes) = (Folder::with("f", &old), Folder::empty());
             let finished = self
                 .rewrite(&folder, &["-q", "--timeout", "20s"])
                 .args(arguments)

@@ -84,7 +84,11 @@ __rewrite_fail() {
     __rewrite_failure=$1
     shift
     set -- "$__rewrite_ok" $# "$@" "${__rewrite_commands[@]}"
-    (set -C; umask 077; builtin printf '%s\0' "$@" >"$__rewrite_note")
+    # A stage can outlive the script, and then nobody would remove its note.
+    builtin kill -0 $$ || return 0
+    if (set -C; umask 077; builtin printf '%s\0' "$@" >"$__rewrite_note"); then
+        builtin kill -0 $$ || command -p rm -f "$__rewrite_note"
+    fi
     # Nothing looks at the status of a substitution, as in: echo "$(false)".
     # The signal is one that no script has a use for.
     if __rewrite_in_subshell; then builtin kill -VTALRM $$; fi
