@@ -8,7 +8,7 @@ use super::directory::{OpenDirectory, Place};
 use super::parents::{Parents, parent_of};
 use crate::error::cause::{Cause, During, Step};
 use crate::options::{BackupName, Settings};
-use crate::sys::{self, FileId, Kind, Stat, if_present};
+use crate::sys::{self, FileId, Kind, Stat, Storage, if_present};
 
 const MAX_SYMLINKS: usize = 40;
 
@@ -67,8 +67,8 @@ pub(crate) fn resolve(path: &Path, settings: &Settings, parents: &Parents) -> St
             false => require_present(parents.open(parent), "open its directory")?,
         };
         let mut stat = match settings.may_create() {
-            true => if_present(directory.stat(name)).during("look it up")?,
-            false => Some(require_present(directory.stat(name), "look it up")?),
+            true => if_present(look_up(&directory, name)).during("look it up")?,
+            false => Some(require_present(look_up(&directory, name), "look it up")?),
         };
         if stat.is_some() && settings.create_new {
             return Err(Cause::Exists);
@@ -103,6 +103,18 @@ pub(crate) fn resolve(path: &Path, settings: &Settings, parents: &Parents) -> St
         return Ok(Found { directory, name, stat, link, is_behind_link: links_followed > 0 });
     }
     Err(Cause::io("follow it", io::Error::other("too many levels of symbolic links")))
+}
+
+/// FUSE and SMB can answer "no such file" to a look-up that another rewrite's rename overtakes.
+/// The next look-up then finds the new file.
+fn look_up(directory: &OpenDirectory, name: &OsStr) -> io::Result<Stat> {
+    let retries = if directory.known.storage == Storage::Local { 0 } else { 3 };
+    for _ in 0..retries {
+        if let Some(stat) = if_present(directory.stat(name))? {
+            return Ok(stat);
+        }
+    }
+    directory.stat(name)
 }
 
 fn require_present<T>(result: io::Result<T>, action: &'static str) -> Step<T> {

@@ -9,6 +9,7 @@ use rustix::fs::{AtFlags, OFlags};
 
 use crate::sys::unix::DirHandle;
 pub(in crate::sys::unix) use crate::sys::unix::file::plain_stat as stat;
+use crate::sys::unix::pipe::Usage;
 use crate::sys::unix::privilege::Power;
 use crate::sys::{FileId, Privacy};
 
@@ -58,6 +59,10 @@ pub fn large_pipe() -> io::Result<(OwnedFd, OwnedFd, Option<u64>)> {
         ends
     };
     Ok((read_end, write_end, None))
+}
+
+pub(in crate::sys::unix) fn usage() -> Option<Usage> {
+    None
 }
 
 pub(in crate::sys::unix) fn has(_: Power) -> bool {

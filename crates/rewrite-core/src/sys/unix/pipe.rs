@@ -4,6 +4,9 @@
 //! into the pipe. So the pipe is large, and we keep a copy of its write end, through which
 //! we make it blocking again before each read. Output is in doubt only if the pipe was
 //! both non-blocking and full.
+//!
+//! Node makes the pipe blocking again as it exits, a millisecond or two after its last write.
+//! On a busy machine we can come too late to see the flag. [`State::Unseen`] is for that.
 
 use std::io;
 use std::os::fd::OwnedFd;
@@ -18,6 +21,10 @@ use super::os;
 const TIME_TO_GIVE_UP: Duration = Duration::from_millis(250);
 /// A full pipe holds less than its capacity, because its first and last pages are partly used.
 const PARTLY_USED: u64 = 8 << 10;
+/// Node needs longer than this to get from its last write to restoring the flag.
+const LATE: Duration = Duration::from_micros(300);
+/// Node needs more processor time than this just to start, and `dd` needs far less for its whole run.
+const A_RUNTIMES_START: Duration = Duration::from_millis(10);
 
 #[derive(Debug)]
 pub(super) struct PipeWatch {
@@ -28,6 +35,16 @@ pub(super) struct PipeWatch {
     received: u64,
     last_read: u64,
     state: State,
+    at_start: Option<Usage>,
+}
+
+/// Two clocks that only ever go forward.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Usage {
+    /// How long this thread has had to wait for a processor.
+    pub kept_waiting: Duration,
+    /// The processor time of the children that have exited.
+    pub of_children: Duration,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -39,6 +56,11 @@ enum State {
     },
     /// Unless the output grows beyond this length, its writer gave up there.
     InDoubt {
+        length: u64,
+    },
+    /// We came late to our first read, and found the pipe full and blocking. If the output ends
+    /// at this length, it is far more likely that Node was cut off than that it fitted exactly.
+    Unseen {
         length: u64,
     },
     CutOff,
@@ -54,6 +76,7 @@ impl PipeWatch {
             received: 0,
             last_read: 0,
             state: State::Whole,
+            at_start: os::usage(),
         };
         Ok((watch, read_end, write_end))
     }
@@ -65,13 +88,20 @@ impl PipeWatch {
         match (flags.contains(OFlags::NONBLOCK), self.state) {
             // Node restores the flag as it exits. What a script prints next must not hide the gap.
             (false, State::Stalled { .. }) => self.state = State::CutOff,
+            (false, State::Whole) if self.received == 0 && is_full(write_end)? => {
+                if self.since_start(|usage| usage.kept_waiting) >= LATE {
+                    self.state = State::Unseen { length: rustix::io::ioctl_fionread(read_end)? };
+                }
+            }
             (false, _) | (true, State::CutOff) => {}
             (true, State::Stalled { since })
                 if !has_exited && since.elapsed() < TIME_TO_GIVE_UP =>
             {
                 return Ok(false);
             }
-            (true, State::Whole | State::InDoubt { .. }) if !has_exited && is_full(write_end)? => {
+            (true, State::Whole | State::InDoubt { .. } | State::Unseen { .. })
+                if !has_exited && is_full(write_end)? =>
+            {
                 self.state = State::Stalled { since: Instant::now() };
                 return Ok(false);
             }
@@ -105,8 +135,18 @@ impl PipeWatch {
         match self.state {
             State::Whole => false,
             State::InDoubt { length } => self.received <= length,
+            State::Unseen { length } => {
+                self.received <= length
+                    && self.since_start(|usage| usage.of_children) >= A_RUNTIMES_START
+            }
             State::Stalled { .. } | State::CutOff => true,
         }
+    }
+
+    /// Zero where the system does not tell.
+    fn since_start(&self, clock: fn(Usage) -> Duration) -> Duration {
+        let both = self.at_start.zip(os::usage());
+        both.map_or(Duration::ZERO, |(then, now)| clock(now).saturating_sub(clock(then)))
     }
 }
 
