@@ -52,7 +52,7 @@
 //! 4. **Only the content changes.** Mode, owner, group, ACL, label, extended
 //!    attributes and symlinks stay. A loss is refused, or told in a [`Warning`].
 //! 5. **No update is lost.** Rewrites of one file take turns. Another program's change wins,
-//!    or is kept in a copy that the error names.
+//!    or is kept in a copy that the error names. [`overwrite`](Options::overwrite) gives that up.
 //! 6. **No change, no write.** Equal content leaves the inode and mtime alone.
 //! 7. **Bytes are bytes.** Nothing is decoded, and memory does not grow with the file.
 //!    Only [`update`] holds it all, as text.
@@ -223,6 +223,10 @@ pub fn rewrite(
 
 /// As [`rewrite`], with your own error type and a value back.
 ///
+/// Here too, **a closure that returns `Ok` and has written nothing empties the file.** Call
+/// [`Draft::keep_old`] before an early `return Ok(..)`. If the compiler cannot infer the error
+/// type, name it in the closure's last line, as `anyhow::Ok(value)` does.
+///
 /// # Errors
 ///
 /// The error of `edit`, as it is, or one of [`rewrite`]'s, converted.
@@ -284,7 +288,7 @@ impl Options {
         path: impl AsRef<Path>,
         edit: impl FnOnce(&mut String) -> Result<(), BoxError>,
     ) -> Result<Outcome> {
-        let draft = self.for_reading().append(false).open(path)?;
+        let draft = self.clone().append(false).for_reading().open(path)?;
         let text = std::io::read_to_string(draft.old_content()?).during("read it as text");
         let mut text = text.map_err(|cause| draft.transaction.fail(cause))?;
         draft

@@ -1,6 +1,6 @@
 //! The same operations for async programs. This module needs the feature `tokio`.
 //!
-//! Each one runs from the lock to the commit on tokio's blocking pool, so no lock is ever held
+//! Each one runs from the lock to the commit on tokio's blocking pool, so that no lock is held
 //! across an `await`. Dropping the future cancels what is not yet committed. A commit that has
 //! begun is finished in the background, so after a drop the file may be old or new.
 //!
@@ -37,8 +37,11 @@ pub async fn update(
     run(Options::new(), move |options| options.update(path, edit)).await
 }
 
-/// Calls `work` on the blocking pool with `options`, which a drop of the future now cancels too.
-/// A panic in `work` reaches you.
+/// Calls `work` on the blocking pool, and passes it `options`. A panic in `work` reaches you.
+///
+/// Dropping the future cancels whatever `work` has opened through those options, and nothing else.
+/// Commit inside `work`. A [`Draft`](crate::Draft) that you return keeps its lock, and writers
+/// that wait for it can take up the whole pool, so that its commit never gets a thread.
 ///
 /// # Errors
 ///
@@ -53,6 +56,31 @@ pub async fn update(
 /// # let path = directory.path().join("state/token");
 /// let options = Options::new().create_dirs(true).create_mode(0o600);
 /// rewrite_core::tokio::run(options, move |options| options.write(path, "secret")).await?;
+/// # Ok(()) }
+/// ```
+///
+/// To save an async stream, send it through a channel and mark its end. A channel that merely
+/// closes may mean that the producer has failed halfway.
+///
+/// ```
+/// use std::io::{self, Write};
+///
+/// # #[tokio::main] async fn main() -> io::Result<()> {
+/// # let directory = tempfile::tempdir()?;
+/// # let path = directory.path().join("download");
+/// let (sender, mut chunks) = tokio::sync::mpsc::channel::<Option<Vec<u8>>>(8);
+/// tokio::spawn(async move {
+///     sender.send(Some(b"a chunk".to_vec())).await?;
+///     sender.send(None).await // This marks the end.
+/// });
+/// rewrite_core::tokio::run(rewrite_core::Options::new(), move |options| {
+///     let mut draft = options.open(path)?;
+///     while let Some(chunk) = chunks.blocking_recv().ok_or(io::ErrorKind::UnexpectedEof)? {
+///         draft.write_all(&chunk)?;
+///     }
+///     io::Result::Ok(draft.commit()?)
+/// })
+/// .await?;
 /// # Ok(()) }
 /// ```
 pub async fn run<T, E>(

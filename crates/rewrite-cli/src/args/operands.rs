@@ -68,6 +68,9 @@ impl Operands {
 
     fn add_command(&mut self, program: &OsStr, arguments: &[OsString]) {
         let name = Path::new(program).file_name().unwrap_or_default();
+        if let Some((inner, rest)) = launched_by(name, arguments).and_then(<[_]>::split_first) {
+            return self.add_command(inner, rest);
+        }
         // To these programs a file's name is just text.
         if name == "echo" || name == "printf" || name == "set" {
             return;
@@ -76,7 +79,8 @@ impl Operands {
             self.outputs.extend(arguments.iter().cloned());
         }
         self.programs.push(program.into());
-        self.first_words.extend(arguments.first().cloned());
+        // In `npm run format`, the word that tells comes second.
+        self.first_words.extend(arguments.iter().find(|word| *word != "run").cloned());
         arguments.iter().for_each(|word| self.add(word));
     }
 
@@ -158,4 +162,20 @@ impl Operands {
                 || (real.is_some() && Path::new(target).canonicalize().ok() == real)
         })
     }
+}
+
+/// The command that a launcher starts, as in `env A=1 ruff format` or `python3 -m ruff format`.
+fn launched_by<'a>(name: &OsStr, arguments: &'a [OsString]) -> Option<&'a [OsString]> {
+    let starts_with = |word: &str| arguments.first().is_some_and(|first| first == word);
+    let skipped = match name.to_str()? {
+        "env" => {
+            arguments.iter().take_while(|word| word.as_encoded_bytes().contains(&b'=')).count()
+        }
+        "npx" | "uvx" => 0,
+        "python" | "python3" if starts_with("-m") => 1,
+        "uv" | "poetry" if starts_with("run") => 1,
+        _ => return None,
+    };
+    let is_a_name = |word: &OsString| !word.as_encoded_bytes().starts_with(b"-");
+    Some(&arguments[skipped..]).filter(|command| command.first().is_some_and(is_a_name))
 }

@@ -33,6 +33,10 @@ pub fn check(args: &Args, typed: &[OsString]) -> Result<(), CliError> {
         (is_blank(&args.check), "the script of --check is empty, and would accept anything"),
         (is_blank(&args.then), "the script of --then is empty"),
         (
+            args.backup_directory().is_some_and(|it| it.starts_with("~") && !it.exists()),
+            "the shell does not expand '~' after '='; write --backup=\"$HOME\"/DIR/",
+        ),
+        (
             args.stdout.is_some() && (!args.has_program() || args.edit),
             "--stdout needs a command whose output is saved; there is none with --edit, or when the content comes from stdin",
         ),
@@ -92,9 +96,7 @@ fn check_detached_values(args: &Args, typed: &[OsString]) -> Result<(), CliError
             "-b" | "--backup" if value.starts_with(['.', '~']) && !value.contains('/') => {
                 "--backup"
             }
-            "-b" | "--backup" if value.ends_with('/') && args.template_directory().is_none() => {
-                "--backup"
-            }
+            "-b" | "--backup" if value.ends_with('/') => "--backup",
             _ => return None,
         };
         let has_others = args.files.len() > 1 || !args.files_from.is_empty();
@@ -174,8 +176,10 @@ fn check_command_among_files(
         format!("put '--' before the command: rewrite {}", words.join(" "))
     };
     if is_bare {
-        let hint = if is_only_a_program(first.as_ref()) && Path::new(second).exists() {
-            format!("the file comes first: rewrite {} -- {}", quoted(second), quoted(first))
+        let (command, last) = args.files.split_at(args.files.len() - 1);
+        let hint = if is_only_a_program(first.as_ref()) && Path::new(&last[0]).exists() {
+            let command: Vec<String> = command.iter().map(quoted).collect();
+            format!("the file comes first: rewrite {} -- {}", quoted(&last[0]), command.join(" "))
         } else {
             let program = args.files[1..].iter().find(|file| is_only_a_program(file.as_ref()));
             with_dashes_before(program.unwrap_or(second))

@@ -48,7 +48,8 @@ pub fn for_error(error: &Error, args: &Args, failure: Option<&ScriptFailure>) ->
             "to render into a directory, give --from the directory that holds the templates"
         }
         ErrorKind::NotAFile if file.is_dir() => {
-            "name the files in it, or list them for --files-from"
+            "if it holds templates, use rewrite --from DIR OUT_DIR; \
+             to change its files in place, name them, or list them for --files-from"
         }
         ErrorKind::Symlink => "name the file behind the link, if you trust it",
         ErrorKind::UntrustedFile => {
@@ -260,7 +261,7 @@ fn for_conflict(file: &Path, args: &Args) -> Option<&'static str> {
     } else if check_names_it() {
         "the check names the file, and may have changed it; let it work on \"$1\""
     } else if args.reads_old_content() || args.append {
-        "run it again, to start from what the file holds now, unless the command made that change"
+        "if the command made that change, it needs --edit; if another program did, run it again"
     } else {
         "look at that change first, because another run would replace it"
     })

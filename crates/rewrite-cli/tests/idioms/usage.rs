@@ -25,6 +25,8 @@ fn a_wrong_form_shows_the_right_one() {
         ("f grep -c ls", "rewrite f -- grep -c ls"),
         ("f sed -e s/a/b/", "rewrite f -- sed -e s/a/b/"),
         ("sort f", "the file comes first: rewrite f -- sort"),
+        ("tr a b f", "the file comes first: rewrite f -- tr a b"),
+        ("--backup=~/old/ -p f -- sort", "does not expand '~'"),
         ("sort -- f", "the file comes first"),
         ("f sort -u", "go after '--'"),
         ("f --", "no command follows '--'"),

@@ -61,6 +61,8 @@ fn a_generator_may_ignore_the_old_content() {
             ("rewrite f -- sh -c 'echo all well' tool -w", "all well\n"),
             ("rewrite f -- sh -c 'echo json' tool get format", "json\n"),
             ("echo format c >other; rewrite f -- grep format other", "format c\n"),
+            ("rewrite f -- env A=1 echo format", "format\n"),
+            ("rewrite f -- sh -c 'echo json' tool run --format json", "json\n"),
             ("rewrite f -- echo format --write", "format --write\n"),
             ("rewrite f -- find . -name other", "./other\n"),
             ("echo 1 fixed >f; rewrite f -- sh -c 'echo 2 fixed' tool --fix .", "2 fixed\n"),

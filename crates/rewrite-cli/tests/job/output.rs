@@ -92,3 +92,17 @@ fn a_script_may_open_its_stdout_by_name() {
     scene.bash("rewrite f -c 'echo a; echo b >/dev/stdout'").succeeds();
     scene.assert_only("f", SORTED);
 }
+
+#[test]
+#[cfg(all(target_os = "linux", not(rewrite_posix)))]
+fn a_child_that_has_opened_stdout_by_name_is_waited_for() {
+    use rewrite_testkit::Run;
+
+    let scene = arranged("");
+    let script = format!("echo a; exec >>/dev/stdout; ({}; echo b) &", crate::scene::PAUSE);
+    let mut running = scene.filter("--stdout=file f", &script).start();
+    running.wait_until_it_says("waiting for a background process");
+    scene.resume();
+    running.finish().exits(0);
+    scene.assert_only("f", SORTED);
+}

@@ -55,6 +55,8 @@ fn a_tools_report_is_doubted() {
         "MESSAGE='2 files left unchanged' rewrite f -- ./fmt format",
         "MESSAGE='2 files left unchanged' rewrite f -c './fmt format .'",
         "MESSAGE='All checks passed!' rewrite f -- ./fmt check --fix",
+        "rewrite f -- env MESSAGE='1 file left unchanged' ./fmt format",
+        "MESSAGE='1 file left unchanged' rewrite f -- ./fmt run format",
         r"MESSAGE=$'e 1ms\nf 2ms\ng 3ms' rewrite f -- ./fmt -w .",
         "MESSAGE='f 2ms' rewrite f -- ./fmt --write '*'",
         r"MESSAGE=$'--- f\n+++ f\n@@ -1 +1 @@' rewrite f -- ./fmt --diff f",

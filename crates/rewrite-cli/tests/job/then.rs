@@ -4,7 +4,7 @@ use std::os::unix::fs::MetadataExt;
 
 use rewrite_testkit::Run;
 
-use crate::scene::{PAUSE, SORTED, Scene, UNSORTED, arranged};
+use crate::scene::{PAUSE, SORTED, Scene, UNSORTED, after, arranged};
 use crate::support::Rewrite;
 
 const TREE: &str =
@@ -120,4 +120,47 @@ fn a_server_that_it_starts_is_left_running_and_holds_no_lock() {
     scene.rewrite(&["f", "--then", &then, "--", "sort"]).run().succeeds();
     scene.wait_until_paused(1);
     scene.bash("rewrite --lock-timeout 0 f -- sort -r; kill -0 $(cat \"$SIDE/paused\")").succeeds();
+}
+
+#[test]
+fn a_script_that_deletes_the_old_content_leaves_the_new_whole_and_hears_the_truth() {
+    for option in ["", "--keep-inode"] {
+        let scene = arranged("");
+        let line =
+            format!("rewrite {option} f --then 'rm .rewrite-*; false' -- echo a longer text");
+        let finished = scene.bash(&line).exits(123).says("could not be taken back");
+        assert!(!finished.stderr.contains(".rewrite-"), "{}", finished.stderr);
+        scene.assert_only("f", "a longer text\n");
+    }
+}
+
+#[test]
+fn a_write_during_the_script_stays_and_does_not_stop_the_next_run() {
+    for option in ["", "--keep-inode"] {
+        let scene = arranged("");
+        let finished =
+            scene.bash(&format!("rewrite {option} f --then 'echo c >>f; false' -- sort"));
+        let copy = after(&finished.exits(123), "the old content is in ").to_owned();
+        assert_eq!([scene.text("f"), scene.text(copy)], ["a\nb\nc\n", UNSORTED]);
+        scene.bash("rewrite f -- sort -r").succeeds();
+    }
+}
+
+#[test]
+#[cfg(all(target_os = "linux", not(rewrite_posix)))]
+fn a_program_that_has_opened_the_new_file_loses_no_line_to_the_way_back() {
+    let scene = arranged("");
+    let logger = format!(r#"exec 3>>f; ({PAUSE}; echo late >&3; : >"$SIDE/wrote") &>/dev/null &"#);
+    let finished = scene.rewrite(&["f", "--then", &format!("{logger} false"), "--", "sort"]).run();
+    let kept = after(&finished.exits(125), "the new file is kept as ").to_owned();
+    scene.resume();
+    rewrite_testkit::wait_until("it has written", || scene.side.join("wrote").exists());
+    assert_eq!([scene.text("f"), scene.text(kept)], [UNSORTED, "a\nb\nlate\n"]);
+}
+
+#[test]
+fn a_write_through_another_link_meanwhile_is_not_called_unchanged() {
+    let scene = arranged("ln f g");
+    let finished = scene.bash("rewrite f --then 'echo c >>g; false' -- sort");
+    finished.exits(125).says("something else changed the file");
 }

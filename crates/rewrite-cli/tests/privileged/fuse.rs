@@ -131,3 +131,15 @@ fn a_server_that_fails_any_of_its_renames_costs_no_content() {
         }
     }
 }
+
+#[test]
+#[ignore = "needs root and sshfs"]
+fn a_logger_is_told_of_where_the_old_file_cannot_have_a_second_name() {
+    let (mut lab, point) = (Lab::new(""), Folder::empty());
+    let _mount = sshfs("", lab.path(), point.path());
+    lab.view = point.path().to_owned();
+    let logger = File::options().append(true).open(lab.view.join("f")).unwrap();
+    let no_links = Strace::new().option("--trace=linkat").inject("linkat:error=EPERM");
+    no_links.run(&lab.rewrite(Root, "f -- tr a-z A-Z")).exits(0).says("open for writing");
+    drop(logger);
+}

@@ -8,6 +8,7 @@ mod run;
 use std::fmt;
 use std::path::Path;
 use std::process::Command;
+use std::sync::{Mutex, PoisonError};
 
 use self::pipeline::Width;
 pub use self::report::Report;
@@ -52,7 +53,7 @@ pub struct Batch<'a> {
     one_by_one: bool,
     all_or_nothing: bool,
     on_result: Option<OnResult<'a>>,
-    then: Option<Then<'a>>,
+    then: Vec<Then<'a>>,
 }
 
 impl<'a> Batch<'a> {
@@ -63,7 +64,7 @@ impl<'a> Batch<'a> {
             one_by_one: false,
             all_or_nothing: false,
             on_result: None,
-            then: None,
+            then: Vec::new(),
         }
     }
 
@@ -97,7 +98,11 @@ impl<'a> Batch<'a> {
     ///
     /// Use it for a check that needs the files at their real paths, or to reload a server. Its
     /// error becomes that of the first changed file. A dry run does not call it. It must not
-    /// rewrite a file of the batch, whose lock it would wait for.
+    /// rewrite a file of the batch, whose lock it would wait for, or delete the hidden
+    /// `.rewrite-*` files that hold the old content meanwhile.
+    ///
+    /// Each call of this or of [`then_run`](Self::then_run) adds a step. The steps run in that
+    /// order, until one fails.
     ///
     /// ```
     /// # let directory = tempfile::tempdir()?;
@@ -111,9 +116,10 @@ impl<'a> Batch<'a> {
     /// assert_eq!(std::fs::read_to_string("port")?, "80");
     /// # Ok::<(), std::io::Error>(())
     /// ```
-    pub fn then(mut self, then: impl Fn() -> Result<(), BoxError> + Send + Sync + 'a) -> Self {
-        self.then = Some(Box::new(move |_, settings| {
-            then().map_err(Cause::Callback)?;
+    pub fn then(mut self, then: impl FnMut() -> Result<(), BoxError> + Send + 'a) -> Self {
+        let then = Mutex::new(then);
+        self.then.push(Box::new(move |_, settings| {
+            then.lock().unwrap_or_else(PoisonError::into_inner)().map_err(Cause::Callback)?;
             settings.check_cancel()
         }));
         self
@@ -122,7 +128,7 @@ impl<'a> Batch<'a> {
     /// As [`then`](Self::then), for a command, which runs with the timeout and the cancel of the
     /// options. Any status but 0 is [`ErrorKind::ThenFailed`](crate::ErrorKind::ThenFailed).
     pub fn then_run(mut self, command: impl Fn() -> Command + Send + Sync + 'a) -> Self {
-        self.then = Some(Box::new(move |path, settings| {
+        self.then.push(Box::new(move |path, settings| {
             match Supervisor::named("the follow-up command", path, settings).run(&mut command()) {
                 Err(Cause::CommandFailed { status, .. }) => Err(Cause::ThenFailed(status)),
                 other => other,
@@ -237,7 +243,7 @@ impl<'a> Batch<'a> {
     }
 
     fn is_all_or_nothing(&self) -> bool {
-        self.all_or_nothing || self.then.is_some()
+        self.all_or_nothing || !self.then.is_empty()
     }
 
     fn announce(&self, index: usize, result: Result<&Outcome, &Error>) {

@@ -151,9 +151,8 @@ impl BatchRun<'_> {
 
         let prepared = prepared.into_filled();
         let announced: Vec<bool> = prepared.iter().map(Result::is_err).collect();
-        let then = |path: &Path| match &batch.then {
-            Some(then) if !options.0.dry_run => then(path, &options.0),
-            _ => Ok(()),
+        let then = |path: &Path| {
+            batch.then.iter().filter(|_| !options.0.dry_run).try_for_each(|it| it(path, &options.0))
         };
         let committed =
             commit_together(prepared, held.as_ref().map_or(0, BatchLocks::locked_files), &then);
@@ -167,5 +166,6 @@ impl BatchRun<'_> {
     }
 }
 
-/// The locks; or else the batch is over, because of this file unless that is already reported.
+/// The locks of a batch. Without them it ends, and the error is the index of the file to blame
+/// with the cause, or `None` if that has been reported already.
 type Locking = Result<BatchLocks, Option<(usize, Cause)>>;

@@ -9,10 +9,10 @@ use std::process::{Command, Stdio};
 use super::supervise::Supervisor;
 use crate::draft::reader::{ReadFailure, Reader};
 use crate::error::cause::{During, Step};
-use crate::sibling::scratch::TempName;
+use crate::sibling::scratch::{Scratch, TempName};
 use crate::sibling::staging::{beside_or_temp, in_first_usable};
-use crate::sys::{self, Access, FileLocking, Privacy};
-use crate::target::Target;
+use crate::sys::{self, Access, FileLocking, Privacy, Storage};
+use crate::target::{OpenDirectory, Target};
 use crate::transfer::BLOCK;
 
 const STORING: &str = "store the command's output";
@@ -27,18 +27,20 @@ pub(super) struct OutputFile {
 impl OutputFile {
     /// Runs `command`, and waits until all that it started have closed the file too.
     pub fn fill(command: &mut Command, supervisor: &Supervisor<'_>, target: &Target) -> Step<Self> {
-        let (theirs, ours, mut name) =
+        let (theirs, ours, mut name, directory) =
             in_first_usable(beside_or_temp(&target.place.directory), STORING, |directory| {
                 let (theirs, name) =
                     TempName::create(directory, Privacy::OnlyUs).during(STORING)?;
-                check_room(&theirs, 0).and_then(|()| theirs.set_len(0)).during(STORING)?;
-                let ours = directory.open_file(name.name(), Access::ReadWrite).during(STORING)?;
-                Ok((theirs, ours, Some(name)))
+                check_room(directory, 0).during(STORING)?;
+                // NFS tests a lock only through a writable file. Elsewhere we must not be a writer.
+                let is_local = directory.known.storage == Storage::Local;
+                let access = if is_local { Access::Read } else { Access::ReadWrite };
+                let ours = directory.open_file(name.name(), access).during(STORING)?;
+                Ok((theirs, ours, Some(name), directory.clone()))
             })?;
         // Without a name, not even a kill leaves it behind. Only a local disk allows that.
-        if let Some(mut name) =
-            name.take_if(|name| name.place.directory.storage == sys::Storage::Local)
-        {
+        let is_local = directory.known.storage == Storage::Local;
+        if let Some(mut name) = name.take_if(|_| is_local) {
             name.remove().during(STORING)?;
         }
         // Every process that inherits the file shares this lock, and the last to close it ends it.
@@ -46,10 +48,14 @@ impl OutputFile {
         let running = supervisor.start(command.stdout(theirs), sys::Stdout::AsGiven);
         command.stdout(Stdio::null());
         running?.finish(&mut |_| Ok(()), &|| {
-            is_locked && matches!(sys::try_lock_file(&ours), Ok(FileLocking::Busy))
+            // A process that has opened /dev/stdout anew does not share the lock.
+            (is_locked && matches!(sys::try_lock_file(&ours), Ok(FileLocking::Busy)))
+                || (is_local && sys::has_writer(&ours))
         })?;
         let len = sys::stat_file(&ours).during(STORING)?.len;
-        check_room(&ours, len).during(STORING)?;
+        // NFS and FUSE report a failed write only when the file is closed.
+        ours.try_clone().and_then(sys::close).during(STORING)?;
+        check_room(&directory, len).during(STORING)?;
         Ok(Self { file: ours, len, _name: name })
     }
 
@@ -60,8 +66,8 @@ impl OutputFile {
 }
 
 /// A command may ignore a full disk or a limit on the size. If so, one more block fails for us too.
-fn check_room(file: &File, len: u64) -> std::io::Result<()> {
-    sys::write_all_at(file, &[0], len.next_multiple_of(BLOCK as u64))?;
-    // NFS and FUSE report a failed write only when the file is closed.
-    sys::close(file.try_clone()?)
+fn check_room(directory: &OpenDirectory, len: u64) -> std::io::Result<()> {
+    let probe = Scratch::create(directory, Privacy::OnlyUs)?;
+    sys::write_all_at(&probe.file, &[0; BLOCK], len.next_multiple_of(BLOCK as u64))?;
+    sys::close(probe.file.try_clone()?)
 }

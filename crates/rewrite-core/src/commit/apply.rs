@@ -1,20 +1,19 @@
 //! Changing the file, and then either making that final or taking it back.
 
-use std::io;
 use std::path::Path;
 
 use super::backup::Backup;
 use super::inode::{self, Overwritten};
 use super::prepare::{ClosedContent, Method, Prepared, SyncDirectory};
-use super::rename::{self, Renamed, Reversible, require_still};
+use super::rename::{self, Renamed, Reversible};
 use super::swap::RenameFailure;
-use super::{late_write, permissions};
+use super::{late_write, permissions, undo};
 use crate::draft::content::NewContent;
 use crate::error::cause::{Cause, During, Step};
 use crate::error::{EndState, Error, Result};
 use crate::options::KeepInode;
 use crate::outcome::{Change, Outcome};
-use crate::sys::{self, Chosen, Metadata};
+use crate::sys::Metadata;
 use crate::target::{Comparison, Transaction};
 
 /// The file has been changed.
@@ -87,7 +86,7 @@ fn change_file(
                 Err(RenameFailure::NameLost(error)) => {
                     let end_state = EndState::Unknown {
                         old: renamed.swap.previous_path(),
-                        new: content.name.place.path(),
+                        new: Some(content.name.place.path()),
                     };
                     return Err(transaction.fail_leaving(
                         Cause::io("move the new file into place", error),
@@ -175,7 +174,7 @@ impl Applied {
 
     pub fn sync_directories(mut self, sync: SyncDirectory<'_>) -> Result<Self> {
         let Err(cause) = self.try_sync(sync) else { return Ok(self) };
-        // A write that would be lost is the greater news.
+        // Both are failures, and another program's write that would be lost matters more.
         self.look_at_old_file()?;
         Err(self.transaction.fail_leaving(cause, EndState::NewButNotDurable))
     }
@@ -196,44 +195,15 @@ impl Applied {
     /// Puts the old file back, and reports `cause`, or else why that failed.
     pub fn undo(mut self, cause: Cause) -> Error {
         let transaction = &mut self.transaction;
-        let (failure, end_state) = match self.done {
-            Done::Nothing | Done::RenamedUnseen | Done::RenamedAndSeen => {
-                return transaction.fail(cause);
-            }
-            Done::SetPermissions(before) => {
-                match permissions::set_durably(transaction, &before, Chosen::default()) {
-                    Ok(()) => return transaction.fail(cause),
-                    Err(failure) => (failure, EndState::NotPutBack(None)),
-                }
-            }
-            Done::Renamed(renamed) => {
-                let undone = require_still(transaction, renamed.version)
-                    .and_then(|()| renamed.swap.undo().during("put the old file back"));
-                match (undone, renamed.swap.lost_by_undo()) {
-                    (Ok(()), None) => return transaction.fail(cause),
-                    (Ok(()), Some(lost)) => {
-                        // This is a failure in its own right, since callers pass over abandoned files.
-                        let refused = io::Error::other("no hard link to it was allowed");
-                        let cause = Cause::io("take the change back in full", refused);
-                        return transaction.fail_leaving(cause, EndState::PutBackAsCopy(lost));
-                    }
-                    (Err(failure), _) => {
-                        (failure, EndState::NotPutBack(renamed.swap.previous_path()))
-                    }
-                }
-            }
-            Done::Overwritten(overwritten) => {
-                let (_signals, copy) = (sys::defer_signals(), overwritten.recovery_path());
-                match require_still(transaction, overwritten.version)
-                    .map(|()| overwritten.put_back(transaction))
-                {
-                    Ok(Ok(())) => return overwritten.abandon(transaction, cause),
-                    Ok(Err(failure)) => (failure, EndState::Mixed(copy)),
-                    Err(failure) => (failure, EndState::NotPutBack(Some(copy))),
-                }
-            }
+        let error = match self.done {
+            Done::Nothing | Done::RenamedUnseen | Done::RenamedAndSeen => transaction.fail(cause),
+            Done::SetPermissions(before) => undo::permissions(transaction, &before, cause),
+            Done::Renamed(mut renamed) => undo::rename(transaction, &mut renamed, cause),
+            Done::Overwritten(overwritten) => undo::overwrite(transaction, *overwritten, cause),
         };
-        self.backup.make_final(transaction);
-        transaction.fail_leaving(failure, end_state)
+        if error.file_changed() {
+            self.backup.make_final(transaction);
+        }
+        error
     }
 }

@@ -3,9 +3,10 @@
 use std::fs::File;
 use std::io;
 
-use super::swap::{RenameFailure, Swap};
+use super::swap::{Expect, RenameFailure, Swap};
 use crate::error::cause::{Cause, During, Step};
 use crate::error::printable::{plain, printable};
+use crate::outcome::Warnings;
 use crate::sibling::copy::Original;
 use crate::sibling::scratch::TempName;
 use crate::sibling::staging::{beside_or_temp, in_first_usable};
@@ -90,8 +91,8 @@ impl Backup {
         let Some(waiting) = &mut copy.waiting else { return Ok(()) };
         let Transaction { settings, warnings, .. } = transaction;
         copy.swap.set_aside(settings, warnings, "replace the earlier backup")?;
-        let replaces = copy.swap.previous.is_some();
-        match copy.swap.rename(waiting, replaces, warnings, &|| Ok(())) {
+        let expect = if copy.swap.previous.is_some() { Expect::Something } else { Expect::Nothing };
+        match copy.swap.rename(waiting, expect, warnings, &|| Ok(())) {
             Ok(()) => copy.waiting = None,
             Err(RenameFailure::Before(cause)) => return Err(cause),
             Err(RenameFailure::Refused(error)) => return Err(Cause::io(BACKING_UP, error)),
@@ -127,8 +128,11 @@ impl Backup {
 impl Drop for Copy {
     fn drop(&mut self) {
         if self.waiting.is_none() && !self.is_final {
-            // An earlier error is on its way to the caller, and both backups survive this one.
-            let _ = self.swap.undo();
+            // An earlier error is on its way to the caller. If this fails, both backups survive.
+            let (mut back, mut unheard) = (Swap::at(self.swap.place.clone()), Warnings::default());
+            if self.swap.undo(&mut back, &mut unheard).is_ok() {
+                back.make_final(&mut unheard);
+            }
         }
     }
 }

@@ -12,6 +12,7 @@ use crate::error::cause::{Cause, During, Step};
 use crate::error::{EndState, Error, Result};
 use crate::options::Settings;
 use crate::sibling::recovery::Recovery;
+use crate::sibling::scratch::TempName;
 use crate::sibling::{metadata, scratch};
 use crate::sys::{self, Access, Chosen, DeferredSignals, Loss, Metadata, Stat};
 use crate::target::{Comparison, Target, Transaction};
@@ -35,6 +36,13 @@ pub(super) struct Overwritten {
     pub version: Option<Version>,
 }
 
+/// The file, open for writing, and its recovery copy.
+#[derive(Debug)]
+pub(super) struct FileAndCopy {
+    file: File,
+    copy: File,
+}
+
 /// Copies `range` of `new` into the file, and ends the file there.
 /// It returns with signals still deferred, so that the caller can finish first.
 pub(super) fn commit(
@@ -48,10 +56,10 @@ pub(super) fn commit(
     let Err(cause) = state.write(transaction, file, new, range) else {
         return Ok((state, signals));
     };
-    let put_back = match cause {
-        Cause::Conflict(_) => state.put_back_before_appended(transaction),
-        _ => state.put_back(transaction),
-    };
+    let put_back = state.open_both(transaction).and_then(|files| match cause {
+        Cause::Conflict(_) => state.put_back_before_appended(transaction, files),
+        _ => state.put_back(transaction, files),
+    });
     Err(match put_back {
         Ok(()) => state.abandon(transaction, cause),
         Err(_) => transaction.fail_leaving(cause, EndState::Mixed(state.recovery.path())),
@@ -192,32 +200,45 @@ impl Overwritten {
         if is_as_we_left_it { Ok(()) } else { Err(Cause::Conflict("changed")) }
     }
 
+    /// Nothing is put back before both are open, so a copy that has gone costs no content.
+    pub fn open_both(&self, transaction: &Transaction) -> Step<FileAndCopy> {
+        let copy = self.recovery.open().during("read the recovery copy")?;
+        let (file, _) = open_for_writing(&transaction.target, &transaction.settings)?;
+        Ok(FileAndCopy { file, copy })
+    }
+
     /// This works only if what lies past the old end is all the other program's.
-    fn put_back_before_appended(&self, transaction: &mut Transaction) -> Step<()> {
-        let (file, now) = open_for_writing(&transaction.target, &transaction.settings)?;
+    fn put_back_before_appended(
+        &self,
+        transaction: &mut Transaction,
+        FileAndCopy { file, copy }: FileAndCopy,
+    ) -> Step<()> {
+        let now = sys::stat_file(&file).during(PUTTING_BACK)?;
         if self.len > self.old.len || now.len < self.len {
             return Err(Cause::Conflict("changed"));
         }
-        self.repair(&file)?;
+        self.repair(&file, &copy)?;
         scratch::sync_and_close(file, &transaction.settings, &mut transaction.warnings)
             .during(PUTTING_BACK)
     }
 
-    pub fn put_back(&self, transaction: &mut Transaction) -> Step<()> {
-        let (file, _) = open_for_writing(&transaction.target, &transaction.settings)?;
+    pub fn put_back(
+        &self,
+        transaction: &mut Transaction,
+        FileAndCopy { file, copy }: FileAndCopy,
+    ) -> Step<()> {
         // This comes first, because it frees what was reserved and written past the old end.
         file.set_len(self.old.len).during(PUTTING_BACK)?;
         self.narrow_mode(&transaction.settings, &file)?;
-        self.repair(&file)?;
+        self.repair(&file, &copy)?;
         metadata::set_times(&file, &self.old)?;
         scratch::sync_and_close(file, &transaction.settings, &mut transaction.warnings)
             .during(PUTTING_BACK)
     }
 
     /// Writes every damaged byte again, so that the next sync is no retry of one that failed.
-    fn repair(&self, file: &File) -> Step<()> {
-        let copy = self.recovery.open().during(PUTTING_BACK)?;
-        overwrite(&copy, file, self.damaged.clone(), self.zeroes).during(PUTTING_BACK)?;
+    fn repair(&self, file: &File, copy: &File) -> Step<()> {
+        overwrite(copy, file, self.damaged.clone(), self.zeroes).during(PUTTING_BACK)?;
         // What only the owner may set is beyond us, and the content matters more.
         self.metadata.restore_on(file, Chosen::default()).map(drop).during(PUTTING_BACK)
     }
@@ -231,6 +252,10 @@ impl Overwritten {
 
     pub fn recovery_path(&self) -> PathBuf {
         self.recovery.path()
+    }
+
+    pub fn into_copy(self) -> TempName {
+        self.recovery.into_name()
     }
 
     pub fn make_final(mut self, transaction: &Transaction) -> Result<()> {

@@ -13,12 +13,12 @@ use super::rename::Renamed;
 use crate::error::cause::{Cause, During, Step};
 use crate::error::{EndState, Result};
 use crate::options::Settings;
-use crate::outcome::{WarningKind, Warnings};
+use crate::outcome::Warnings;
 use crate::sibling::copy::Original;
 use crate::sibling::scratch::{self, TempName, with_free_name};
 use crate::sibling::staging::{beside_or_temp, in_first_usable};
 use crate::sys::{self, Stat};
-use crate::target::writers::{name_of_writer, stays_open};
+use crate::target::writers::{stays_open, warn_of_writer};
 use crate::target::{Target, Transaction};
 
 const LOOKING: &str = "look at the old file once more";
@@ -29,16 +29,8 @@ fn watched(transaction: &Transaction) -> Option<Stat> {
     transaction.target.replaced().copied().filter(|_| !transaction.settings.overwrite)
 }
 
-fn was_written(old: &Stat, now: &Stat) -> bool {
+pub(super) fn was_written(old: &Stat, now: &Stat) -> bool {
     (old.len, old.modified) != (now.len, now.modified)
-}
-
-fn warn_of_writer(warnings: &mut Warnings, writer: Option<String>) {
-    let writer = writer.as_deref().unwrap_or("another program");
-    let text = format!(
-        "{writer} still has it open for writing, and what it writes from now on goes to the old file"
-    );
-    warnings.add(WarningKind::OpenForWriting, &text);
 }
 
 /// For an old file that has a second name. That name is removed, or the file is kept
@@ -58,13 +50,11 @@ pub(super) fn look_by_name(
     let is_hidden = || {
         !target.is_local() && matches!(link.place.stat(), Ok(Some(now)) if now.links > old.links)
     };
-    let mut keeps = false;
-    if renamed.has_writer || stays_open(&|| has_writer() || is_hidden()) {
-        let writer = name_of_writer(old.id);
-        if renamed.has_writer || writer.is_some() || has_writer() {
-            warn_of_writer(warnings, writer);
-            keeps = settings.keep_replaced_if_open;
-        }
+    let is_for_writing = || has_writer() || sys::find_opener(old.id, true).is_some();
+    let is_open =
+        renamed.has_writer || (stays_open(&|| has_writer() || is_hidden()) && is_for_writing());
+    if is_open {
+        warn_of_writer(warnings, &old);
     }
     let is_written = match link.place.stat().during(LOOKING) {
         Ok(now) => now.is_some_and(|now| was_written(&old, &now)),
@@ -80,7 +70,7 @@ pub(super) fn look_by_name(
             transaction.fail_leaving(Cause::LateWrite, EndState::NewOverLateWrite(Some(kept)))
         );
     }
-    if keeps {
+    if is_open && settings.keep_replaced_if_open {
         let place = hidden_place(target, &target.place.directory);
         let moved =
             place.directory.open().and_then(|directory| directory.rename(link.name(), &place.name));
@@ -97,7 +87,7 @@ pub(super) fn look_by_descriptor(transaction: &mut Transaction) -> Result<()> {
         return Ok(());
     };
     if stays_open(&|| transaction.target.has_writer(file)) {
-        warn_of_writer(&mut transaction.warnings, name_of_writer(old.id));
+        warn_of_writer(&mut transaction.warnings, &old);
     }
     let now = sys::stat_file(file)
         .during(LOOKING)
@@ -123,7 +113,7 @@ fn save(target: &Target, file: &File, stat: &Stat) -> Step<PathBuf> {
 }
 
 /// Gives it a name of its own, `.rewrite-XXXXXXXX.conflict`, or else leaves it the one that it has.
-fn name_as_conflict(file: &TempName) -> PathBuf {
+pub(super) fn name_as_conflict(file: &TempName) -> PathBuf {
     let rename = || -> io::Result<PathBuf> {
         let directory = file.place.directory.open()?;
         let mut is_moved = false;

@@ -20,6 +20,7 @@ mod prepare;
 mod rename;
 mod swap;
 mod together;
+mod undo;
 
 use std::io;
 use std::sync::Arc;

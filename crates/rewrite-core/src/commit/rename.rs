@@ -4,10 +4,11 @@ use std::io;
 
 use filetime::FileTime;
 
-use super::swap::{RenameFailure, Swap};
-use crate::error::cause::{Cause, During, Step};
+use super::swap::{Expect, RenameFailure, Swap};
+use crate::error::cause::{Cause, During};
 use crate::sibling::scratch::TempName;
 use crate::sys::{self, FileId, Stat, Storage};
+use crate::target::writers::warn_of_writer;
 use crate::target::{Comparison, Transaction};
 
 /// Whether a later failure elsewhere must be able to take the change back.
@@ -96,13 +97,23 @@ impl Renamed {
             target.close_file();
         }
 
-        let may_replace = has_entry || (settings.overwrite && !settings.create_new);
+        let expect = match has_entry {
+            true => Expect::Something,
+            false if settings.overwrite && !settings.create_new => Expect::Either,
+            false => Expect::Nothing,
+        };
         let is_still_as_read = || target.verify(comparison).and_then(|()| settings.check_cancel());
-        self.swap.rename(new, may_replace, warnings, &is_still_as_read)?;
+        self.swap.rename(new, expect, warnings, &is_still_as_read)?;
         if self.version.is_some() && storage != Storage::Local {
             // A server may settle the file's times only now. If it does not answer, the earlier ones serve.
             self.version =
                 target.place.stat().ok().flatten().as_ref().map(Version::of).or(self.version);
+        }
+        // Without a hard link or a descriptor, there will be no second look to tell of the writer.
+        let is_out_of_reach = self.swap.is_previous_a_copy()
+            || (self.swap.previous.is_none() && target.held_file().is_none());
+        if let Some(old) = target.old().filter(|_| self.has_writer && is_out_of_reach) {
+            warn_of_writer(warnings, old);
         }
         warnings.add_parted_links(target.replaced().map_or(0, |old| old.links.saturating_sub(1)));
         Ok(())
@@ -120,10 +131,4 @@ pub(super) fn explain(transaction: &Transaction, error: io::Error) -> Cause {
         Some(_) if sys::is_irreplaceable(&error) => Cause::Irreplaceable(error),
         _ => Cause::io("move the new file into place", error),
     }
-}
-
-/// Going back must not erase a change that someone made after ours.
-pub(super) fn require_still(transaction: &Transaction, ours: Option<Version>) -> Step<()> {
-    let now = transaction.target.place.stat().during("look it up")?;
-    if now.as_ref().map(Version::of) == ours { Ok(()) } else { Err(Cause::Conflict("changed")) }
 }

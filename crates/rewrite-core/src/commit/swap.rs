@@ -38,6 +38,16 @@ pub(super) enum RenameFailure {
     NameLost(io::Error),
 }
 
+/// What a rename expects to find at its destination.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Expect {
+    /// The rename fails if the name is taken.
+    Nothing,
+    Something,
+    /// The name was free, but whatever has taken it since may be replaced.
+    Either,
+}
+
 impl From<Cause> for RenameFailure {
     fn from(cause: Cause) -> Self {
         Self::Before(cause)
@@ -91,12 +101,13 @@ impl Swap {
     pub fn rename(
         &mut self,
         new: &mut TempName,
-        may_replace: bool,
+        expect: Expect,
         warnings: &mut Warnings,
         may_go_ahead: &dyn Fn() -> Step<()>,
     ) -> Result<(), RenameFailure> {
         let directory = self.place.directory.open().during("open its directory")?;
         let new_id = directory.stat(new.name()).during("find the temporary file")?.id;
+        let may_replace = expect != Expect::Nothing;
         let before = match may_replace {
             true => self.require_closed_on_smb(&directory).map_err(RenameFailure::Refused)?,
             false => None,
@@ -124,7 +135,8 @@ impl Swap {
                 Ok(None) => before.is_some(),
                 Err(_) => false,
             };
-            is_name_lost = holder.map_or(true, |holder| holder.is_none() && may_replace);
+            is_name_lost =
+                holder.map_or(true, |holder| holder.is_none() && expect == Expect::Something);
             match pauses.next().filter(|_| is_worth_a_retry) {
                 Some(pause) => std::thread::sleep(Duration::from_millis(pause.into())),
                 None if is_name_lost => {
@@ -139,13 +151,14 @@ impl Swap {
         if !is_moved {
             new.remove_or_warn(warnings);
         }
-        // What was there before has no other name now.
+        // The second name is now the only one of the previous file, so a drop must not remove it.
         self.previous.iter_mut().for_each(TempName::keep);
         Ok(())
     }
 
-    /// An SMB server does not replace a file that is open. Linux then removes the file and tries
-    /// again, which fails too, and the name is gone. On SMB, this returns what has the name.
+    /// Fails if the file is on SMB and a program keeps it open. The server would refuse the rename,
+    /// and Linux would then remove the file and try again in vain, so that the name is gone.
+    /// On SMB, this returns the facts of the file that has the name.
     fn require_closed_on_smb(&self, directory: &OpenDirectory) -> io::Result<Option<Stat>> {
         if directory.known.storage != Storage::Smb {
             return Ok(None);
@@ -180,22 +193,25 @@ impl Swap {
 
     /// Where the previous file is while the swap stands.
     pub fn previous_path(&self) -> Option<PathBuf> {
-        self.previous.as_ref().map(|previous| previous.place.path())
+        self.previous.as_ref().and_then(TempName::path_unless_gone)
     }
 
     pub fn is_previous_a_copy(&self) -> bool {
         self.copy_lacks.is_some()
     }
 
+    /// Gives the name back to the previous file, or frees it if there was none. This is a swap
+    /// too, and `back` is left with a second name for the file that it displaces, where it can be.
+    ///
     /// If this fails, the previous file stays at `previous_path`.
-    pub fn undo(&self) -> io::Result<()> {
-        let directory = self.place.directory.open()?;
-        match &self.previous {
-            Some(previous) => {
-                self.require_closed_on_smb(&directory)?;
-                directory.rename(previous.name(), &self.place.name)
-            }
-            None => directory.remove(&self.place.name),
+    pub fn undo(&mut self, back: &mut Self, warnings: &mut Warnings) -> Result<(), RenameFailure> {
+        // Going back matters more than the second name, for which a full disk may have no room.
+        let _ = back.link_aside("keep the new file until it is replaced");
+        match &mut self.previous {
+            Some(previous) => back.rename(previous, Expect::Something, warnings, &|| Ok(())),
+            None => (self.place.directory.open())
+                .and_then(|directory| directory.remove(&self.place.name))
+                .map_err(RenameFailure::Refused),
         }
     }
 

@@ -130,6 +130,10 @@ impl Content {
         }
     }
 
+    pub fn has_file(&self) -> bool {
+        !matches!(self.state, State::EqualSoFar { .. })
+    }
+
     pub fn random_file(&self) -> Option<&File> {
         match &self.state {
             State::Random(scratch) => Some(&scratch.file),
@@ -178,7 +182,8 @@ fn diverge(common: u64, target: &Target, settings: &Settings, route: Route) -> S
         let copy = |file: &File| transfer::copy(&old, file, stride.clone(), target.zeroes());
         content.grow(stride.end - stride.start, &copy, target, settings, route)?;
     }
-    Ok(content)
+    // A last writer may meet another file at the commit, which has nothing in common with this.
+    Ok(if settings.overwrite { NewContent { common: 0, ..content } } else { content })
 }
 
 impl NewContent {

@@ -1,6 +1,7 @@
 //! The first step: a locked file, and new content on its way.
 
 pub(crate) mod content;
+mod loan;
 pub(crate) mod reader;
 pub(crate) mod route;
 pub(crate) mod staged;
@@ -12,6 +13,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use self::content::Content;
+use self::loan::Loan;
 use self::reader::{ReadFailure, Reader};
 use self::route::Route;
 use self::staged::Staged;
@@ -51,8 +53,8 @@ pub struct Draft {
     content: Option<Content>,
     route: Route,
     buffer: Vec<u8>,
-    /// Whether the caller has the temporary file, and so can write past our buffer.
-    is_file_lent: bool,
+    /// `Some` once the caller has the temporary file, and so can write past our buffer.
+    loan: Option<Loan>,
     spoiled: Option<Cause>,
     /// Whether the caller has had `spoiled` as an `Error`, and not only as an `io::Error`.
     is_reported: bool,
@@ -122,7 +124,7 @@ impl Draft {
             content: Some(Content::new(&transaction.target, &transaction.settings, route)),
             route,
             buffer: Vec::new(),
-            is_file_lent: false,
+            loan: None,
             spoiled: None,
             is_reported: false,
             read_failure: ReadFailure::default(),
@@ -173,8 +175,14 @@ impl Draft {
     }
 
     /// [`Options::create_mode`](crate::Options::create_mode) for this file alone, as in a batch.
-    /// Call it before you write.
+    ///
+    /// Call it before you write. A later call spoils the draft, because the temporary file
+    /// may already exist with a wider mode.
     pub fn set_create_mode(&mut self, mode: u32) {
+        if !self.buffer.is_empty() || self.content.as_ref().is_some_and(Content::has_file) {
+            let late = Cause::Invalid("set_create_mode was called after the first write".into());
+            self.spoiled.get_or_insert(late);
+        }
         Arc::make_mut(&mut self.transaction.settings).create_mode = Some(mode & 0o7777);
     }
 
@@ -184,17 +192,29 @@ impl Draft {
     /// It holds what was written so far, and shares its cursor with the draft. No second copy is
     /// made, and content that equals the old still leaves the file alone.
     ///
-    /// The draft cannot see what you do with it. So handle its errors yourself, and close every
+    /// The draft cannot see your writes. So handle their errors yourself, and flush a
+    /// [`BufWriter`](std::io::BufWriter) before you drop it, which would hide them. Close every
     /// clone and mapping before the commit, or they would write into the committed file.
+    ///
+    /// On Unix, a mode that you set on it becomes the file's mode, unless you gave
+    /// [`Options::mode`](crate::Options::mode). That option is the better way, and the only one for
+    /// setting 600 on a filesystem that lacks the sticky bit. Other metadata is the old file's.
     ///
     /// # Errors
     ///
     /// If the temporary file cannot be written, which spoils the draft, or after
     /// [`keep_old`](Self::keep_old).
     pub fn file(&mut self) -> Result<&File> {
-        self.produce(Self::allow_random_access)?;
-        self.is_file_lent = true;
+        self.produce(Self::lend_file)?;
         self.random_file().map_err(|cause| self.transaction.fail(cause))
+    }
+
+    fn lend_file(&mut self) -> Step<()> {
+        self.allow_random_access()?;
+        if let (None, Ok(file)) = (&self.loan, self.random_file()) {
+            self.loan = Some(Loan::begin(file, &self.transaction.target)?);
+        }
+        Ok(())
     }
 
     fn allow_random_access(&mut self) -> Step<()> {
@@ -241,7 +261,7 @@ impl Draft {
         if self.buffer.len() + bytes.len() > BUFFER {
             self.empty_buffer()?;
         }
-        if bytes.len() >= BUFFER || self.is_file_lent {
+        if bytes.len() >= BUFFER || self.loan.is_some() {
             return write(&mut self.content, bytes, &self.transaction);
         }
         self.buffer.extend_from_slice(bytes);
@@ -298,8 +318,12 @@ impl Draft {
     fn finish(&mut self) -> Step<(Option<content::NewContent>, Change)> {
         self.own_failure().map_or(Ok(()), Err)?;
         self.empty_buffer()?;
-        let Transaction { target, settings, .. } = &*self.transaction;
         let Some(content) = self.content.take() else { return Ok((None, Change::Unchanged)) };
+        if let Some((loan, file)) = self.loan.take().zip(content.random_file()) {
+            let chosen = &mut Arc::make_mut(&mut self.transaction.settings).chosen;
+            chosen.mode = chosen.mode.or(loan.end(file)?);
+        }
+        let Transaction { target, settings, .. } = &*self.transaction;
         let len = match content.random_file() {
             Some(file) => Some(sys::stat_file(file).during("write the new content")?.len),
             None => content.sequential_len(),

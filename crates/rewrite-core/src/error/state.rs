@@ -33,6 +33,8 @@ pub(crate) enum EndState {
     Untouched,
     /// The old file returned as a copy, which lacks what is named.
     PutBackAsCopy(String),
+    /// The old file is back. The new one, to which another program writes, is kept at this path.
+    PutBackBeside(PathBuf),
     New,
     NewButNotDurable,
     NewWithRecoveryCopy(PathBuf),
@@ -43,7 +45,7 @@ pub(crate) enum EndState {
     Mixed(PathBuf),
     Unknown {
         old: Option<PathBuf>,
-        new: PathBuf,
+        new: Option<PathBuf>,
     },
 }
 
@@ -54,7 +56,8 @@ impl EndState {
             | Self::NotCreated
             | Self::ChangedByOthers
             | Self::Untouched
-            | Self::PutBackAsCopy(_) => FileState::Old,
+            | Self::PutBackAsCopy(_)
+            | Self::PutBackBeside(_) => FileState::Old,
             Self::New
             | Self::NewButNotDurable
             | Self::NewWithRecoveryCopy(_)
@@ -91,6 +94,9 @@ impl fmt::Display for EndState {
             Self::PutBackAsCopy(lost) => {
                 write!(f, "the old content is back, in a copy that could not keep {lost}")
             }
+            Self::PutBackBeside(new) => {
+                write!(f, "the old content is back, and the new file is kept as {}", printable(new))
+            }
             Self::New => f.write_str(NEW),
             Self::NewButNotDurable => write!(f, "{NEW}, but a power cut may undo that"),
             Self::NewWithRecoveryCopy(_) => write!(f, "{NEW}, and {old} may still hold the old"),
@@ -107,7 +113,9 @@ impl fmt::Display for EndState {
                 "the file may hold a mixture of old and new; the old content is whole in {old}"
             ),
             Self::Unknown { old: copy, new } => {
-                write!(f, "the file may be missing; the new content is in {}", printable(new))?;
+                f.write_str("the file may be missing")?;
+                new.iter()
+                    .try_for_each(|new| write!(f, "; the new content is in {}", printable(new)))?;
                 copy.as_ref().map_or(Ok(()), |_| write!(f, ", and the old content is in {old}"))
             }
         }

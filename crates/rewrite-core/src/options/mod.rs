@@ -51,7 +51,8 @@ impl Options {
     /// [`File::create`](std::fs::File::create) would give it.
     ///
     /// Default: yes, except in `update`, `rewrite` and `filter`, where the file is the
-    /// input and a typo must not create one. With [`append`](Self::append), yes there too.
+    /// input and a typo must not create one. With [`append`](Self::append), `rewrite` and
+    /// `filter` do create it.
     pub fn create(self, create: bool) -> Self {
         self.with(|settings| settings.create = Some(create))
     }
@@ -80,7 +81,8 @@ impl Options {
     /// Lets the last writer win, as [`std::fs::write`] does, which suits a cache. Default: no.
     ///
     /// The old content is not compared, so it may be unreadable, and equal content is written
-    /// again. Another program's change is replaced without a conflict or a warning.
+    /// again. Another program's change is replaced without a conflict or a warning. A backup,
+    /// an append and a closure still need to read it.
     pub fn overwrite(self, overwrite: bool) -> Self {
         self.with(|settings| settings.overwrite = overwrite)
     }

@@ -143,6 +143,10 @@ impl Recovery {
         self.0.open()
     }
 
+    pub fn into_name(self) -> TempName {
+        self.0
+    }
+
     pub fn path(&self) -> PathBuf {
         self.0.place.path()
     }

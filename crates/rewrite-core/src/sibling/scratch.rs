@@ -3,6 +3,7 @@
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use crate::error::cause::{During, Step};
@@ -117,6 +118,11 @@ impl TempName {
 
     pub fn name(&self) -> &OsStr {
         &self.place.name
+    }
+
+    /// For a message. Another program may have deleted it, as `git clean` would.
+    pub fn path_unless_gone(&self) -> Option<PathBuf> {
+        (!matches!(self.place.stat(), Ok(None))).then(|| self.place.path())
     }
 
     pub fn open(&self) -> io::Result<File> {

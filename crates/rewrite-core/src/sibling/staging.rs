@@ -25,16 +25,6 @@ pub(crate) fn in_first_usable<T>(
     action: &'static str,
     mut attempt: impl FnMut(&OpenDirectory) -> Step<T>,
 ) -> Step<T> {
-    let mut made = Err(Cause::Spoiled);
-    search(directories, action, &mut |directory| attempt(directory).map(|value| made = Ok(value)))?;
-    made
-}
-
-fn search(
-    directories: Vec<PathBuf>,
-    action: &'static str,
-    attempt: &mut dyn FnMut(&OpenDirectory) -> Step<()>,
-) -> Step<()> {
     use io::ErrorKind::{AlreadyExists, NotADirectory, NotFound};
     let (mut tried, mut source, mut full) = (String::new(), io::Error::from(NotFound), None);
     for path in directories {

@@ -60,13 +60,14 @@ impl Target {
         } else if self.link.is_some() {
             return Err(Cause::Conflict("replaced"));
         }
-        Err(Cause::Conflict(match (&self.origin, now) {
+        let verb = match (&self.origin, now) {
             (Origin::Missing, Some(_)) => "created",
             (Origin::Existing(_), None) => "removed",
             (Origin::Existing(old), Some(now)) if old.stat.id != now.id => "replaced",
             (Origin::Existing(old), Some(now)) if !old.has_same_stat(&now, comparison) => "changed",
             _ => return Ok(()),
-        }))
+        };
+        Err(Cause::Conflict(verb))
     }
 
     /// A symlink may have been repointed, or a directory on the way renamed.

@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 use super::Target;
 use crate::error::cause::Step;
 use crate::error::printable::printable;
-use crate::sys::{self, FileId, Storage};
+use crate::outcome::{WarningKind, Warnings};
+use crate::sys::{self, FileId, Stat, Storage};
 
 /// A program that closes the file within this time was making one write, and is no logger.
 const A_MOMENT: Duration = Duration::from_millis(200);
@@ -24,9 +25,13 @@ pub(crate) fn stays_open(is_open: &dyn Fn() -> bool) -> bool {
     false
 }
 
-/// The program that has this file open for writing, as in "logger (process 12)", if we can see it.
-pub(crate) fn name_of_writer(id: FileId) -> Option<String> {
-    name_of_opener(id, true)
+/// For a file that has just lost its name. The warning names the program if we can see it.
+pub(crate) fn warn_of_writer(warnings: &mut Warnings, old: &Stat) {
+    let writer = name_of_opener(old.id, true).unwrap_or_else(|| "another program".into());
+    let text = format!(
+        "{writer} still has it open for writing, and what it writes from now on goes to the old file"
+    );
+    warnings.add(WarningKind::OpenForWriting, &text);
 }
 
 /// A program on this machine that keeps the file open, if only to read it.
@@ -34,6 +39,7 @@ pub(crate) fn name_of_lasting_opener(id: FileId) -> Option<String> {
     stays_open(&|| sys::find_opener(id, false).is_some()).then(|| name_of_opener(id, false))?
 }
 
+/// As in "logger (process 12)".
 fn name_of_opener(id: FileId, writers_only: bool) -> Option<String> {
     let (name, process) = sys::find_opener(id, writers_only)?;
     Some(format!("{} (process {process})", printable(&*String::from_utf8_lossy(&name))))

@@ -107,3 +107,16 @@ fn reading_the_file_and_changing_its_neighbours_is_no_conflict() {
     draft.commit().unwrap();
     folder.assert_only("f", "new");
 }
+
+#[test]
+fn a_last_writer_that_appends_through_the_inode_splices_nothing() {
+    let folder = Folder::with("f", "old,");
+    let options =
+        Options::new().overwrite(true).append(true).keep_inode(rewrite_core::KeepInode::Always);
+    let mut draft = options.open(folder.join("f")).unwrap();
+    draft.write_all(b"ours").unwrap();
+    let staged = draft.stage().unwrap();
+    folder.write("f", "theirs, and longer");
+    staged.commit().unwrap();
+    folder.assert_only("f", "old,ours");
+}

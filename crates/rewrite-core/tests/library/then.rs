@@ -74,3 +74,16 @@ fn going_back_does_not_erase_what_it_wrote_itself() {
     assert_eq!(folder.text(&paths[0]), "written later");
     assert_eq!(folder.text(error.recovery_copy().unwrap()), "0");
 }
+
+#[test]
+fn several_steps_run_in_order_until_one_fails() {
+    let ((folder, paths), mut checks) = (counters(1), 0);
+    let batch = Options::new().batch().then(|| {
+        checks += 1;
+        Ok(())
+    });
+    let batch = batch.then(|| Err("refused".into())).then(|| panic!("the last step ran"));
+    fails(batch.rewrite(&paths, increment).into_result(), ErrorKind::Callback);
+    drop(batch);
+    assert_eq!((checks, contents(&folder)), (1, vec!["0".to_owned()]));
+}

@@ -41,3 +41,16 @@ pub fn a_rename_fails_and_takes_the_name_along(trial: &Trial) {
     });
     trial.assert_nothing_is_lost_or_untrue(&finished);
 }
+
+/// The second rename is the one that puts the old file back.
+pub fn the_way_back_fails_and_takes_the_name_along(trial: &Trial) {
+    let command = trial.rewrite(Root, &format!("--then false f {UPPER}"));
+    let finished = after(&format!("{RENAMES}:error=EIO:when=2"), &command, |_| {
+        fs::remove_file(trial.view.join("f")).unwrap();
+    });
+    let finished = finished.exits(123).says("the old content is in");
+    assert!(trial.names().iter().any(|name| trial.text(name) == OLD));
+    if !trial.join("f").exists() {
+        finished.says("may be missing");
+    }
+}

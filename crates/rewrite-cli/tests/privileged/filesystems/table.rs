@@ -56,6 +56,7 @@ const TABLE: &[(&str, &str, fn(&Trial))] = &table![
     failed_renames::a_rename_fails after "cp f g; echo earlier >f.bak",
     failed_renames::a_rename_fails_although_it_was_done after ":",
     failed_renames::a_rename_fails_and_takes_the_name_along after ":",
+    failed_renames::the_way_back_fails_and_takes_the_name_along after ":",
 ];
 
 /// A mounted filesystem.

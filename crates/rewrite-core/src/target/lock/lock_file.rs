@@ -56,7 +56,7 @@ impl LockFile {
                     let abandoned =
                         open_if_unheld(directory, &name)?.filter(|(_, now)| is_same(now));
                     let Some((file, _)) = abandoned else { return Ok(None) };
-                    // A new time makes others who have watched it this long begin again.
+                    // This renews its modification time, so that other waiters do not take it over too.
                     file.as_ref().map(|file| file.set_len(0)).transpose().during(LOCKING)?;
                     return Ok(Some(held(file)));
                 }

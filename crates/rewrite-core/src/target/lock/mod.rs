@@ -111,9 +111,10 @@ pub(crate) fn attempt(found: &mut Found, settings: &Settings, with_lock: bool) -
 
 fn open(found: &Found, settings: &Settings) -> Step<Option<(Arc<File>, Access)>> {
     let open = |access| Ok((Arc::new(found.directory.open_file(&found.name, access)?), access));
+    let needs_content = !settings.overwrite || settings.append || settings.backup.is_some();
     if_present(
         match open(if found.link.is_some() { Access::ReadThroughLink } else { Access::Read }) {
-            Err(error) if sys::is_denied(&error) && settings.overwrite && found.link.is_none() => {
+            Err(error) if sys::is_denied(&error) && !needs_content && found.link.is_none() => {
                 open(Access::Metadata)
             }
             other => other,
@@ -136,7 +137,7 @@ fn lock_name(found: &Found, settings: &Settings, opened: &mut Opened) -> Step<bo
                 opened.lock = Lock::Sibling { _held: Box::new(lock) };
                 return Ok(true);
             }
-            // Writing through the inode needs no new file here, and so must do without this one.
+            // No file can be made here. A write through the inode can still go ahead, without a lock file.
             Err(cause) if cause.is(sys::is_refusal) || cause.is(sys::is_full) => {}
             Err(cause) => return Err(cause),
         }
@@ -184,8 +185,10 @@ fn lock_file(
     }
 }
 
-/// The name is locked by a batch, or by the run that has just created the file. Where that
-/// run must link and then unlink, its unlink would look like a change by another program.
+/// Whether nobody holds the lock on the name, as a batch or the file's creator may.
+///
+/// A creator that cannot rename exclusively links the file and then removes its temporary name.
+/// We must wait for that removal, or it would look like a change by another program.
 fn is_name_free(found: &Found, settings: &Settings) -> Step<bool> {
     match found.directory.is_name_locked(Some(name_hash(&found.name))).during(LOCKING)? {
         Some(is_locked) => Ok(!is_locked),

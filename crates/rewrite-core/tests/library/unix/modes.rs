@@ -1,5 +1,6 @@
 //! The mode of a replaced or created file.
 
+use std::io::Write;
 use std::os::unix::fs::MetadataExt;
 
 use rewrite_core::{Change, ErrorKind, KeepInode, Options, write};
@@ -110,4 +111,40 @@ fn the_last_writer_replaces_a_file_that_it_may_not_read() {
     assert_eq!(mode(&path), 0o200);
     chmod(&path, 0o600);
     folder.assert_only("f", "new");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_mode_that_is_set_on_the_lent_file_is_not_undone() {
+    use std::os::unix::fs::PermissionsExt;
+
+    for when in [KeepInode::Never, KeepInode::Always] {
+        for (set, expected) in [(None, 0o644), (Some(0o600), 0o600), (Some(0o750), 0o750)] {
+            for content in ["old", "new"] {
+                let folder = Folder::with("f", "old");
+                chmod(&folder.join("f"), 0o644);
+                let mut draft = Options::new().keep_inode(when).open(folder.join("f")).unwrap();
+                let mut file = draft.file().unwrap();
+                if let Some(mode) = set {
+                    file.set_permissions(PermissionsExt::from_mode(mode)).unwrap();
+                }
+                file.write_all(content.as_bytes()).unwrap();
+                draft.commit().unwrap();
+                assert_eq!(mode(&folder.join("f")), expected);
+                folder.assert_only("f", content);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_create_mode_that_comes_too_late_fails_the_commit() {
+    for len in [1, 200_000] {
+        let folder = Folder::empty();
+        let mut draft = Options::new().open(folder.join("secret")).unwrap();
+        draft.write_all(&vec![b'x'; len]).unwrap();
+        draft.set_create_mode(0o600);
+        fails(draft.commit(), ErrorKind::InvalidInput);
+        assert_eq!(folder.names(), [""; 0]);
+    }
 }
