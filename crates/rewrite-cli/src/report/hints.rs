@@ -261,7 +261,7 @@ fn for_conflict(file: &Path, args: &Args) -> Option<&'static str> {
     } else if check_names_it() {
         "the check names the file, and may have changed it; let it work on \"$1\""
     } else if args.reads_old_content() || args.append {
-        "if the command made that change, it needs --edit; if another program did, run it again"
+        "run it again if another program made that change; if the command did, it needs --edit"
     } else {
         "look at that change first, because another run would replace it"
     })

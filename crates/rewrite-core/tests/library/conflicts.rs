@@ -1,6 +1,7 @@
 //! A change by another program, at any time up to the commit, wins.
 
 use std::fs;
+use std::io::Write;
 use std::path::Path;
 use std::thread;
 
