@@ -71,8 +71,7 @@ fn change_file(
                 .map_err(|cause| transaction.fail(cause));
         }
         Method::SetPermissions => {
-            let before = permissions::change(transaction, comparison)
-                .map_err(|cause| transaction.fail(cause))?;
+            let before = permissions::change(transaction, comparison)?;
             return Ok(
                 before.map_or(Done::Nothing, |before| Done::SetPermissions(Box::new(before)))
             );

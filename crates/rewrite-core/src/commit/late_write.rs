@@ -45,7 +45,10 @@ pub(super) fn look_by_name(
         return Ok(None);
     };
     let Transaction { target, settings, warnings, .. } = transaction;
-    let has_writer = || link.open().is_ok_and(|file| target.has_writer(&file));
+    let has_writer = || {
+        link.open().is_ok_and(|file| target.has_writer(&file))
+            || renamed.old_node.as_ref().is_some_and(sys::has_writer)
+    };
     // FUSE and NFS keep a name of their own for as long as anyone here has the file open.
     let is_hidden = || {
         !target.is_local() && matches!(link.place.stat(), Ok(Some(now)) if now.links > old.links)

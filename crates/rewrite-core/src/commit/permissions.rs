@@ -3,30 +3,42 @@
 use std::io;
 
 use crate::error::cause::{During, Step};
+use crate::error::{EndState, Result};
 use crate::sibling::{metadata, scratch};
-use crate::sys::{self, Chosen, Metadata};
+use crate::sys::{self, Chosen, Metadata, Stat};
 use crate::target::{Comparison, Transaction};
 
 /// Returns what the file had before, unless it already was as chosen.
 pub(super) fn change(
     transaction: &mut Transaction,
     comparison: Comparison,
-) -> Step<Option<Metadata>> {
-    let (file, chosen) = (transaction.target.file()?, transaction.settings.chosen);
-    let now = sys::stat_file(&file).during("look it up")?;
-    // Through another of its hard links, the batch may have set it already.
-    if !chosen.differs_from(&now) {
+) -> Result<Option<Metadata>> {
+    let chosen = transaction.settings.chosen;
+    let look = || {
+        let file = transaction.target.file()?;
+        let now = sys::stat_file(&file).during("look it up")?;
+        // Through another of its hard links, the batch may have set it already.
+        if !chosen.differs_from(&now) {
+            return Ok(None);
+        }
+        transaction.target.verify(comparison)?;
+        Ok(Some((metadata::read(&file, &now)?, now, file)))
+    };
+    let Some((before, stat, file)) = look().map_err(|cause| transaction.fail(cause))? else {
         return Ok(None);
+    };
+    if let Err(cause) = set_durably(transaction, &before, chosen) {
+        let access = |stat: &Stat| (stat.mode, stat.owner, stat.group);
+        let is_back = before.restore_on(&file, Chosen::default()).is_ok()
+            || sys::stat_file(&file).is_ok_and(|now| access(&now) == access(&stat));
+        return Err(match is_back {
+            true => transaction.fail(cause),
+            false => transaction.fail_leaving(cause, EndState::NotPutBack(None)),
+        });
     }
-    transaction.target.verify(comparison)?;
-    let before = metadata::read(&file, &now)?;
-    set_durably(transaction, &before, chosen).inspect_err(|_| {
-        // The first error matters more, and the content is the same either way.
-        let _ = before.restore_on(&file, Chosen::default());
-    })?;
     // On overlayfs, any change copies a file up from the lower layer, away from its other names.
-    let links = sys::stat_file(&file).map_or(now.links, |after| after.links);
-    transaction.warnings.add_parted_links(now.links.saturating_sub(links));
+    let links = sys::stat_file(&file).map_or(stat.links, |after| after.links);
+    transaction.warnings.add_parted_links(stat.links.saturating_sub(links));
     Ok(Some(before))
 }
 

@@ -1,5 +1,6 @@
 //! The commit by rename.
 
+use std::fs::File;
 use std::io;
 
 use filetime::FileTime;
@@ -7,7 +8,7 @@ use filetime::FileTime;
 use super::swap::{Expect, RenameFailure, Swap};
 use crate::error::cause::{Cause, During};
 use crate::sibling::scratch::TempName;
-use crate::sys::{self, FileId, Stat, Storage};
+use crate::sys::{self, Access, FileId, Stat, Storage};
 use crate::target::writers::warn_of_writer;
 use crate::target::{Comparison, Transaction};
 
@@ -50,11 +51,19 @@ pub(super) struct Renamed {
     pub version: Option<Version>,
     /// Whether a program was known to keep the old file open for writing.
     pub has_writer: bool,
+    /// On FUSE, a handle on the old file that does not count as having it open. The kernel takes
+    /// our second name for another file there, so only this can show a writer.
+    pub old_node: Option<File>,
 }
 
 impl Renamed {
     pub fn to_be_made(transaction: &Transaction) -> Self {
-        Self { swap: Swap::at(transaction.target.place.clone()), version: None, has_writer: false }
+        Self {
+            swap: Swap::at(transaction.target.place.clone()),
+            version: None,
+            has_writer: false,
+            old_node: None,
+        }
     }
 
     /// Renames `new` over the file, if that is still as we read it.
@@ -95,6 +104,11 @@ impl Renamed {
         // FUSE and shares would move an open file aside first, and Windows may refuse to replace it.
         if storage != Storage::Local || !sys::HAS_FILE_LOCKS {
             target.close_file();
+        }
+        if storage == Storage::Fuse && reversible == Reversible::No && target.replaced().is_some() {
+            let directory = target.open_directory()?;
+            // If the file is gone, the comparison below says so.
+            self.old_node = directory.open_file(&target.place.name, Access::Metadata).ok();
         }
 
         let expect = match has_entry {

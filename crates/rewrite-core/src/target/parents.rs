@@ -15,8 +15,8 @@ pub(crate) struct Parents(Mutex<Lists>);
 struct Lists {
     /// Sorted by path.
     known: Vec<Arc<Directory>>,
-    /// Each comes after its own parent.
-    made: Vec<PathBuf>,
+    /// Each comes after its own parent, with whether it was synced.
+    made: Vec<(PathBuf, bool)>,
 }
 
 /// The directory that holds `path`, which is `.` for a bare name.
@@ -47,27 +47,32 @@ impl Parents {
         let missing: Vec<&Path> = path.ancestors().take_while(is_missing).collect();
         for path in missing.into_iter().rev() {
             match std::fs::create_dir(path) {
-                Ok(()) => made.push(std::path::absolute(path).unwrap_or_else(|_| path.to_owned())),
+                Ok(()) => made.push((std::path::absolute(path).unwrap_or(path.into()), sync)),
                 // Another run was faster, and may not have synced it yet.
                 Err(error) if error.kind() == io::ErrorKind::AlreadyExists && path.is_dir() => {}
                 Err(error) => return Err(error),
             }
-            if let Some(parent) = parent_of(path).filter(|_| sync) {
-                OpenDirectory::open(parent)?.sync_names()?;
-            }
+            sync.then(|| sync_parent(path)).transpose()?;
         }
         Ok(())
     }
 }
 
+fn sync_parent(path: &Path) -> io::Result<()> {
+    parent_of(path).map_or(Ok(()), |parent| OpenDirectory::open(parent)?.sync_names())
+}
+
 impl Drop for Parents {
     fn drop(&mut self) {
-        for path in self.0.get_mut().unwrap_or_else(PoisonError::into_inner).made.iter().rev() {
+        for (path, sync) in
+            self.0.get_mut().unwrap_or_else(PoisonError::into_inner).made.iter().rev()
+        {
             // Another run may be about to create a file in it.
             let locked = OpenDirectory::open(path).and_then(|open| open.is_name_locked(None));
-            if !matches!(locked, Ok(Some(true))) {
-                // This fails if it is not empty, and then it must stay.
-                let _ = std::fs::remove_dir(path);
+            // The removal fails if it is not empty, and then it must stay.
+            if !matches!(locked, Ok(Some(true))) && std::fs::remove_dir(path).is_ok() && *sync {
+                // At worst, a power cut brings an empty directory back.
+                let _ = sync_parent(path);
             }
         }
     }

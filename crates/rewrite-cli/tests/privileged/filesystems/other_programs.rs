@@ -158,3 +158,17 @@ pub fn a_logger_keeps_its_file_under_auto(trial: &Trial) {
     drop(logger);
     trial.assert_holds("OLD\nlater\n");
 }
+
+pub fn a_logger_that_comes_just_before_the_rename_is_told_of(trial: &Trial) {
+    // SMB does not replace an open file at all, which the scenarios with a reader cover.
+    if trial.place.is_smb() {
+        return;
+    }
+    let mut logger = None;
+    let finished = before_the_rename(&trial.rewrite(Root, &format!("f {UPPER}")), || {
+        logger = Some(open_to_append(trial).unwrap());
+    });
+    drop(logger);
+    finished.exits(0).says("open for writing");
+    assert_eq!(trial.text("f"), NEW);
+}

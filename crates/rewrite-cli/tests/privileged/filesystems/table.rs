@@ -52,6 +52,7 @@ const TABLE: &[(&str, &str, fn(&Trial))] = &table![
     other_programs::a_write_just_before_the_rename_is_kept after ":",
     other_programs::no_append_is_lost_in_silence after "echo 0 >f",
     other_programs::a_logger_is_told_of after ":",
+    other_programs::a_logger_that_comes_just_before_the_rename_is_told_of after ":",
     other_programs::a_logger_keeps_its_file_under_auto after ":",
     failed_renames::a_rename_fails after "cp f g; echo earlier >f.bak",
     failed_renames::a_rename_fails_although_it_was_done after ":",

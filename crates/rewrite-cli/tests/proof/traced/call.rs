@@ -29,8 +29,8 @@ pub struct Call {
     pub in_main_thread: bool,
     pub number: libc::c_long,
     pub effect: Effect,
-    /// For a close, the inode, if anything was written to it.
-    pub closes: Option<u64>,
+    /// The inode behind its descriptor, if that has any content.
+    pub inode: Option<u64>,
     /// Whether it needs `O_TMPFILE` or a flag of `renameat2`, which NFS and FUSE can lack.
     pub is_modern: bool,
 }
@@ -68,7 +68,7 @@ impl Call {
             libc::SYS_close if is_writable() => Effect::Close,
             _ => effect(stop),
         };
-        let written = || descriptor(0).metadata().ok().filter(|file| file.len() > 0);
+        let written = descriptor(0).metadata().ok().filter(|file| file.len() > 0);
         let status = fs::read_to_string(proc.join("status")).ok()?;
         let process = status.lines().find_map(|line| line.strip_prefix("Tgid:\t"))?.parse().ok()?;
         Some(Self {
@@ -76,7 +76,7 @@ impl Call {
             in_main_thread: process == stop.thread,
             number: stop.number,
             effect,
-            closes: (effect == Effect::Close).then(written).flatten().map(|file| file.ino()),
+            inode: written.map(|file| file.ino()),
             is_modern: match stop.number {
                 libc::SYS_openat => stop.args[2] as i32 & libc::O_TMPFILE == libc::O_TMPFILE,
                 libc::SYS_renameat2 => stop.args[4] as u32 != 0,

@@ -176,7 +176,10 @@ impl<'a> Case<'a> {
             Backup::Beside => format!("{}.bak", subject.name),
             Backup::InDirectory => format!("old/{}", subject.name),
             Backup::Hidden => {
-                self.folder.names().into_iter().find(|name| name.ends_with(".old"))?
+                let directories = [self.folder.path().to_owned(), self.temporary_directory()];
+                let entries = directories.into_iter().flat_map(|it| fs::read_dir(it).unwrap());
+                let mut paths = entries.map(|entry| entry.unwrap().path());
+                return paths.find(|path| path.extension().is_some_and(|end| end == "old"));
             }
         };
         Some(self.folder.join(name))

@@ -7,7 +7,7 @@ use rewrite_testkit::{Disk, Filesystem};
 
 use super::call::{Call, Effect};
 use super::case::{Blow, Case, Struck, names, points};
-use super::scenario::{self, Program, Subject};
+use super::scenario::{self, Backup, Program, Subject};
 use super::state::State;
 use super::tally::{Tally, Verdict, ensure};
 
@@ -101,7 +101,7 @@ fn judge(case: &Case, struck: &Struck, blow: Blow) -> Verdict {
         Blow::Signal(signal) => {
             ensure!(struck.finished.status.signal() == Some(signal), "it did not die of the signal")
         }
-        _ => status_is_true(case, struck, &claims)?,
+        _ => status_is_true(case, struck, &claims, blow)?,
     }
     if case.scenario.is_all_or_nothing() && can_go_back {
         is_all_or_nothing(case, struck, &claims)?;
@@ -149,7 +149,7 @@ fn is_as_before(case: &Case, subject: &Subject, can_go_back: bool) -> Verdict {
     Ok(())
 }
 
-fn status_is_true(case: &Case, struck: &Struck, claims: &[Claim]) -> Verdict {
+fn status_is_true(case: &Case, struck: &Struck, claims: &[Claim], blow: Blow) -> Verdict {
     let expected = if claims.contains(&Claim::NewDespiteFailure) || claims.contains(&Claim::Mixed) {
         123
     } else if claims.contains(&Claim::Old) {
@@ -163,10 +163,16 @@ fn status_is_true(case: &Case, struck: &Struck, claims: &[Claim]) -> Verdict {
         let mut paths = case.scenario.subjects.iter().map(|subject| case.path(subject));
         paths.any(|path| path.metadata().is_ok_and(|file| file.ino() == inode))
     };
+    // On a full disk, the copies that need not lie beside the file go to the temporary directory.
+    let can_move = matches!(blow, Blow::Error(libc::ENOSPC))
+        && (case.scenario.has("--keep-inode") || case.scenario.backup == Backup::Hidden);
+    let is_on_a_subject = call.inode.is_some_and(is_a_subject);
     let may_pass = match call.effect {
         Effect::Look | Effect::Remove => true,
-        Effect::Close => !call.closes.is_some_and(is_a_subject),
-        Effect::Create | Effect::Rename | Effect::Sync | Effect::OtherChange => false,
+        Effect::Close => !is_on_a_subject,
+        Effect::Create | Effect::Rename | Effect::Sync | Effect::OtherChange => {
+            can_move && !is_on_a_subject
+        }
     };
     ensure!(may_pass || expected != 0, "the failed call was taken for a success");
     Ok(())

@@ -37,6 +37,7 @@ const UNWATCHED: &[libc::c_long] = &[
     libc::SYS_pidfd_open,
     libc::SYS_ppoll,
     libc::SYS_prlimit64,
+    libc::SYS_pselect6,
     libc::SYS_rt_sigaction,
     libc::SYS_rt_sigprocmask,
     libc::SYS_rt_sigreturn,

@@ -22,7 +22,10 @@ pub(crate) fn has_writer(file: &File) -> bool {
         |command, value: c_int| unsafe { libc::fcntl(file.as_raw_fd(), command, value) == 0 };
     // A writer that arrives during the lease would send us SIGIO, which kills. SIGURG does not.
     if !call(F_SETSIG, libc::SIGURG) {
-        return false;
+        // An `O_PATH` handle takes no lease, but the file can be opened through it.
+        return fcntl_getfl(file).is_ok_and(|flags| flags.contains(OFlags::PATH))
+            && File::open(format!("/proc/self/fd/{}", file.as_raw_fd()))
+                .is_ok_and(|it| has_writer(&it));
     }
     if call(libc::F_SETLEASE, libc::F_RDLCK) {
         call(libc::F_SETLEASE, libc::F_UNLCK);
