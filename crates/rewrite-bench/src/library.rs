@@ -11,7 +11,7 @@ use atomic_write_file::AtomicWriteFile;
 use rewrite_core::Options;
 
 use crate::race::Race;
-use crate::site::{Files, KIB, LINES, MIB, Site};
+use crate::workspace::{Files, KIB, LINES, MIB, Workspace};
 
 const PEER: &str = "atomic-write-file";
 
@@ -28,12 +28,12 @@ fn flip(files: &Files, write: impl FnOnce([&[u8]; 2]) -> Result<()>) -> Result<D
     files.time_flip(|| write([&next, &current]))
 }
 
-pub fn one_write(site: &Site) -> Result<()> {
-    let file = site.files(1, 4 * KIB)?;
+pub fn one_write(workspace: &Workspace) -> Result<()> {
+    let file = workspace.files(1, 4 * KIB)?;
     let repeat = |write: fn(&Path, &[u8]) -> Result<()>| {
         flip(&file, |contents| (0..201).try_for_each(|n| write(&file.paths[0], contents[n % 2])))
     };
-    let mut race = Race::new(site, "Library: one 4 KiB file, 201 times");
+    let mut race = Race::new(workspace, "Library: one 4 KiB file, 201 times");
     race.enter(PEER, || repeat(peer_write));
     race.enter("write", || {
         repeat(|path, content| Ok(rewrite_core::write(path, content).map(drop)?))
@@ -42,13 +42,13 @@ pub fn one_write(site: &Site) -> Result<()> {
     race.compare("write", PEER)
 }
 
-pub fn batch(site: &Site) -> Result<()> {
-    race_batch(site, "Library: 2,000 files of 4 KiB", 2000)
+pub fn batch(workspace: &Workspace) -> Result<()> {
+    race_batch(workspace, "Library: 2,000 files of 4 KiB", 2000)
 }
 
 /// Shows whether a batch waits for other programs' data.
-pub fn batch_on_a_busy_disk(site: &Site) -> Result<()> {
-    let (neighbour, over) = (site.files(1, MIB)?, AtomicBool::new(false));
+pub fn batch_on_a_busy_disk(workspace: &Workspace) -> Result<()> {
+    let (neighbour, over) = (workspace.files(1, MIB)?, AtomicBool::new(false));
     let keep_busy = || {
         let (mut file, block) = (File::create(&neighbour.paths[0])?, vec![1; MIB as usize]);
         while !over.load(Ordering::Relaxed) {
@@ -60,15 +60,15 @@ pub fn batch_on_a_busy_disk(site: &Site) -> Result<()> {
     std::thread::scope(|scope| {
         let writer = scope.spawn(keep_busy);
         let title = "Library: 500 files of 4 KiB, while another thread writes without a pause";
-        let raced = race_batch(site, title, 500);
+        let raced = race_batch(workspace, title, 500);
         over.store(true, Ordering::Relaxed);
         raced.and(writer.join().map_err(|_| anyhow!("the busy writer panicked"))?)
     })
 }
 
-fn race_batch(site: &Site, title: &str, count: usize) -> Result<()> {
-    let files = site.files(count, 4 * KIB)?;
-    let mut race = Race::new(site, title);
+fn race_batch(workspace: &Workspace, title: &str, count: usize) -> Result<()> {
+    let files = workspace.files(count, 4 * KIB)?;
+    let mut race = Race::new(workspace, title);
     race.enter(PEER, || {
         flip(&files, |[next, _]| files.paths.iter().try_for_each(|path| peer_write(path, next)))
     });
@@ -83,8 +83,9 @@ fn race_batch(site: &Site, title: &str, count: usize) -> Result<()> {
 }
 
 /// The programs are in `examples`, and the release profile strips them and links them with LTO.
-pub fn bytes_added(site: &Site) -> Result<()> {
-    let target = site.build(&["build", "--release", "--package", "rewrite-bench", "--examples"])?;
+pub fn bytes_added(workspace: &Workspace) -> Result<()> {
+    let target =
+        workspace.build(&["build", "--release", "--package", "rewrite-bench", "--examples"])?;
     let size = |name| target.join("release/examples").join(name).metadata().map(|file| file.len());
     println!("\nLibrary: bytes added to a stripped program that used `fs::write`");
     for (name, example) in [(PEER, "with_peer"), ("write", "with_rewrite")] {

@@ -4,13 +4,13 @@ mod library;
 mod race;
 mod scale;
 mod shell;
-mod site;
+mod workspace;
 
 use anyhow::{Result, bail};
 
-use crate::site::Site;
+use crate::workspace::Workspace;
 
-type Case = fn(&Site) -> Result<()>;
+type Case = fn(&Workspace) -> Result<()>;
 
 /// Together they take a few minutes, and `quick` names them all.
 const QUICK: [(&str, Case); 7] = [
@@ -44,6 +44,6 @@ fn main() -> Result<()> {
             }
         }
     }
-    let site = Site::prepare()?;
-    if wanted.is_empty() { all } else { wanted }.iter().try_for_each(|(_, case)| case(&site))
+    let workspace = Workspace::prepare()?;
+    if wanted.is_empty() { all } else { wanted }.iter().try_for_each(|(_, case)| case(&workspace))
 }

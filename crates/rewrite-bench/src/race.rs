@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
-use crate::site::Site;
+use crate::workspace::Workspace;
 
 pub struct Race<'a> {
-    site: &'a Site,
+    workspace: &'a Workspace,
     runners: Vec<Runner<'a>>,
 }
 
@@ -18,9 +18,9 @@ struct Runner<'a> {
 }
 
 impl<'a> Race<'a> {
-    pub fn new(site: &'a Site, title: &str) -> Self {
+    pub fn new(workspace: &'a Workspace, title: &str) -> Self {
         println!("\n{title}");
-        Self { site, runners: Vec::new() }
+        Self { workspace, runners: Vec::new() }
     }
 
     pub fn enter(&mut self, name: &'static str, run: impl FnMut() -> Result<Duration> + 'a) {
@@ -34,7 +34,7 @@ impl<'a> Race<'a> {
             for turn in 0..count {
                 let runner =
                     &mut self.runners[if round % 2 == 0 { turn } else { count - 1 - turn }];
-                self.site.settle()?;
+                self.workspace.settle()?;
                 runner.seconds.push((runner.run)()?.as_secs_f64());
             }
         }

@@ -1,4 +1,4 @@
-//! A folder that lives as long as one test.
+//! A directory that lives as long as one test.
 
 use std::ffi::OsStr;
 use std::fs;
@@ -7,36 +7,36 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-/// A fresh folder, removed on drop.
+/// A fresh directory, removed on drop.
 #[derive(Debug)]
 pub struct Folder {
     root: TempDir,
 }
 
 impl Folder {
-    /// An empty folder in the temporary folder.
+    /// An empty directory in the temporary directory.
     pub fn empty() -> Self {
         Self::inside(&std::env::temp_dir())
     }
 
-    /// An empty folder in `parent`.
+    /// An empty directory in `parent`.
     pub fn inside(parent: &Path) -> Self {
         Self { root: tempfile::Builder::new().prefix("test-").tempdir_in(parent).unwrap() }
     }
 
-    /// A folder that holds one file.
+    /// A directory that holds one file.
     pub fn with(name: impl AsRef<Path>, content: impl AsRef<[u8]>) -> Self {
         let folder = Self::empty();
         folder.write(name, content);
         folder
     }
 
-    /// The folder's own path.
+    /// The directory's own path.
     pub fn path(&self) -> &Path {
         self.root.path()
     }
 
-    /// The path of `name` in the folder.
+    /// The path of `name` in the directory.
     pub fn join(&self, name: impl AsRef<Path>) -> PathBuf {
         self.path().join(name)
     }
@@ -61,7 +61,7 @@ impl Folder {
         String::from_utf8(self.bytes(name)).unwrap()
     }
 
-    /// The sorted names in the folder, hidden ones too: compare them to see litter.
+    /// The sorted names in the directory, hidden ones too: compare them to see litter.
     pub fn names(&self) -> Vec<String> {
         let mut names: Vec<String> = fs::read_dir(self.path())
             .unwrap()
@@ -71,14 +71,14 @@ impl Folder {
         names
     }
 
-    /// Asserts that the folder holds this one file with this content, and no litter.
+    /// Asserts that the directory holds this one file with this content, and no litter.
     #[track_caller]
     pub fn assert_only(&self, name: &str, content: &str) {
         assert_eq!(self.names(), [name]);
         assert_eq!(self.text(name), content);
     }
 
-    /// A command that runs in the folder, in the C locale.
+    /// A command that runs in the directory, in the C locale.
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = Command::new(program);
         command.current_dir(self.path()).env("LC_ALL", "C");

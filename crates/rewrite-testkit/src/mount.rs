@@ -8,7 +8,7 @@ use std::thread;
 
 use crate::{Run, wait_until};
 
-/// A mount, undone on drop. Declare it after the folder that it lies in, so that it goes first.
+/// A mount, undone on drop. Declare it after the directory that it lies in, so that it goes first.
 ///
 /// A thread's first mount moves the thread into a mount namespace of its own. Threads and
 /// processes that it starts afterwards see the mount, and nothing outlives them.
@@ -33,7 +33,7 @@ impl Mount {
         Self::by(Command::new("mount").args(["-t", "tmpfs", "-o", &size, "none"]), point)
     }
 
-    /// `source`, a file or a folder, seen at `point` too.
+    /// `source`, a file or a directory, seen at `point` too.
     #[track_caller]
     pub fn bind(source: &Path, point: &Path) -> Self {
         Self::by(Command::new("mount").arg("--bind").arg(source), point)

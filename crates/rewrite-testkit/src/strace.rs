@@ -41,7 +41,7 @@ impl Strace {
         self
     }
 
-    /// `command` under strace, with its folder and environment.
+    /// `command` under strace, with its directory and environment.
     pub fn wrap(&self, command: &Command) -> Command {
         let mut strace = Command::new("strace");
         strace.args(["-f", "-y", "--quiet=all", "-o"]).arg(self.folder.join(LOG));

@@ -172,7 +172,7 @@ fn few_descriptors_are_enough_for_all_or_nothing() {
 }
 
 #[test]
-fn few_descriptors_are_enough_for_many_folders_with_every_extra() {
+fn few_descriptors_are_enough_for_many_directories_with_every_extra() {
     for mode in MODES {
         let names: Vec<_> = numbered(100).iter().map(|folder| format!("{folder}/f")).collect();
         let scene = Scene::of(&names);

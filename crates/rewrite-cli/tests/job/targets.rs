@@ -50,7 +50,7 @@ fn a_chain_of_symlinks_stays_and_the_backup_is_beside_the_file() {
 }
 
 #[test]
-fn no_follow_refuses_a_link_to_the_file_but_not_to_its_folder() {
+fn no_follow_refuses_a_link_to_the_file_but_not_to_its_directory() {
     let scene = Scene::of(&["real/f"]);
     symlink("real/f", scene.join("link")).unwrap();
     symlink("real", scene.join("directory")).unwrap();

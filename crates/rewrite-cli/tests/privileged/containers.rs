@@ -20,7 +20,7 @@ fn entrypoint(heading: &str) -> String {
     section.split_once("```sh\n").unwrap().1.split_once("```").unwrap().0.to_owned()
 }
 
-/// A root folder that has this machine's programs, read-only, and the image's own files.
+/// A root directory that has this machine's programs, read-only, and the image's own files.
 struct Container {
     /// Unmounting it takes all the mounts inside along.
     image: Mount,
@@ -45,7 +45,7 @@ impl Container {
         this
     }
 
-    /// Runs `script` outside of the container, in its root. `$HOST` is a folder of the host's.
+    /// Runs `script` outside of the container, in its root. `$HOST` is a directory of the host's.
     fn arrange(&self, script: &str) {
         let mut shell = self.root.command("sh");
         shell.env("HOST", self.host.path()).args(["-ec", script]).run().succeeds();

@@ -45,7 +45,7 @@ fn no_room_for_a_second_copy_keeps_the_file_and_the_earlier_backup() {
 
 #[test]
 #[ignore = "needs root"]
-fn a_full_folder_is_no_reason_to_stage_elsewhere() {
+fn a_full_directory_is_no_reason_to_stage_elsewhere() {
     on_a_small_disk(FILL, |lab| {
         lab.upper(Root, "--keep-inode=auto").exits(125).says(FULL);
         lab.assert_holds(OLD);

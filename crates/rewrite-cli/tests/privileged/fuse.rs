@@ -10,7 +10,7 @@ use crate::lab::Who::Root;
 use crate::lab::{Lab, NEW, OLD, bindfs, sshfs};
 use crate::refusals::{EVERY_WAY, assert_every_way_worked};
 
-/// `check` also gets the folder behind the mount, as the server sees it.
+/// `check` also gets the directory behind the mount, as the server sees it.
 fn on_fuse(options: &[&str], set_up: &str, check: impl Fn(&Lab, &Path)) {
     let lab = Lab::new(set_up);
     let store = Folder::empty();

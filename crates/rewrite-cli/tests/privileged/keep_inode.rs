@@ -107,7 +107,7 @@ fn what_only_the_owner_can_set_is_refused_on_another_users_file() {
 
 #[test]
 #[ignore = "needs root"]
-fn a_users_file_in_an_unwritable_folder() {
+fn a_users_file_in_an_unwritable_directory() {
     let lab = Lab::new("chown 4321:4321 f");
     lab.refuses(User, "f").says("its directory is not writable").says("--keep-inode=auto");
     lab.refuses(User, "--keep-inode --backup f").says("cannot put a backup in its directory");
@@ -118,7 +118,7 @@ fn a_users_file_in_an_unwritable_folder() {
 
 #[test]
 #[ignore = "needs root"]
-fn a_writable_mount_in_a_read_only_folder() {
+fn a_writable_mount_in_a_read_only_directory() {
     let (lab, host) = (Lab::new(""), Folder::with("f", OLD));
     let _root = Mount::bind(lab.path(), lab.path()).read_only();
     lab.refuses(Root, "--keep-inode --force f").says("read-only");

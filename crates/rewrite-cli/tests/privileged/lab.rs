@@ -1,4 +1,4 @@
-//! A folder in which scripts run as root or as an ordinary user.
+//! A directory in which scripts run as root or as an ordinary user.
 
 use std::ops::Deref;
 use std::os::unix::fs::MetadataExt;
@@ -119,7 +119,7 @@ impl Lab {
         self.join(name).metadata().unwrap().ino()
     }
 
-    /// Asserts the content of `f`, and that there is no litter here or in the temporary folder.
+    /// Asserts the content of `f`, and that there is no litter here or in the temporary directory.
     #[track_caller]
     pub fn assert_holds(&self, content: &str) {
         assert!(self.text("f") == content, "f holds {:.80?}", self.text("f"));

@@ -57,13 +57,13 @@ fn a_supplementary_group_is_kept() {
 
 #[test]
 #[ignore = "needs root"]
-fn a_setgid_folder_does_not_give_its_group_to_an_existing_file() {
+fn a_setgid_directory_does_not_give_its_group_to_an_existing_file() {
     assert_kept_by_root_and_owner("chgrp 4500 .; chmod g+s .");
 }
 
 #[test]
 #[ignore = "needs root"]
-fn a_foreign_group_is_kept_where_the_folder_gives_it() {
+fn a_foreign_group_is_kept_where_the_directory_gives_it() {
     assert_kept_by_root_and_owner("chgrp 4500 . f; chmod g+s .");
 }
 

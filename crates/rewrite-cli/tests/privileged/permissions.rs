@@ -126,7 +126,7 @@ fn immutable_and_append_only_files_are_refused_whatever_the_options() {
 
 #[test]
 #[ignore = "needs root"]
-fn immutable_and_append_only_folders_need_keep_inode_and_get_no_litter() {
+fn immutable_and_append_only_directories_need_keep_inode_and_get_no_litter() {
     for chattr in ["chattr +i .", "chattr +a ."] {
         with_flags(chattr, |lab| {
             lab.refuses(Root, "f").says("its directory").says("--keep-inode=auto");
@@ -138,7 +138,7 @@ fn immutable_and_append_only_folders_need_keep_inode_and_get_no_litter() {
 
 #[test]
 #[ignore = "needs root"]
-fn in_a_sticky_folder_only_ones_own_file_can_be_replaced() {
+fn in_a_sticky_directory_only_ones_own_file_can_be_replaced() {
     let lab = Lab::new("chmod 1777 .; chown 5555:5555 f; chmod 666 f");
     lab.refuses(User, "f").says("sticky directory").says("--keep-inode=auto");
     lab.refuses(User, "--force f").says("sticky directory");
@@ -148,7 +148,7 @@ fn in_a_sticky_folder_only_ones_own_file_can_be_replaced() {
 
 #[test]
 #[ignore = "needs root"]
-fn a_symlink_that_another_user_put_in_a_shared_folder_is_not_followed() {
+fn a_symlink_that_another_user_put_in_a_shared_directory_is_not_followed() {
     let lab = Lab::new("mkdir -m 1777 shared; ln -s shared/link chain");
     lab.user("ln -s ../f shared/link; ln -s ../missing shared/dangling").succeeds();
     for args in ["shared/link", "--force shared/link", "chain", "--create shared/dangling"] {
@@ -158,7 +158,7 @@ fn a_symlink_that_another_user_put_in_a_shared_folder_is_not_followed() {
 
 #[test]
 #[ignore = "needs root"]
-fn ones_own_symlink_and_the_folder_owners_are_followed() {
+fn ones_own_symlink_and_the_directory_owners_are_followed() {
     let lab = Lab::new("chown 4321:4321 . f; mkdir -m 1777 shared; ln -s ../f shared/roots");
     lab.user("ln -s ../f shared/own; for l in own roots; do echo $l | rewrite -a shared/$l; done")
         .succeeds();
@@ -175,7 +175,7 @@ fn a_backup_does_not_write_through_a_symlink_in_its_place() {
 
 #[test]
 #[ignore = "needs root"]
-fn a_folder_that_cannot_be_listed_is_no_obstacle() {
+fn a_directory_that_cannot_be_listed_is_no_obstacle() {
     let lab = Lab::new("chown 4321:4321 . f; chmod 300 .");
     lab.upper(User, "--backup").succeeds();
     lab.assert_holds(NEW);
@@ -183,7 +183,7 @@ fn a_folder_that_cannot_be_listed_is_no_obstacle() {
 
 #[test]
 #[ignore = "needs root"]
-fn nothing_is_created_in_an_unwritable_folder() {
+fn nothing_is_created_in_an_unwritable_directory() {
     Lab::new("").refuses(User, "--create new").says("cannot create a file in its directory");
 }
 

@@ -23,10 +23,10 @@ const CALLS: [&str; 9] = [
     "unlinkat",
 ];
 
-/// In a folder whose default ACL lets the stranger into any file created carelessly.
+/// In a directory whose default ACL lets the stranger into any file created carelessly.
 const PRIVATE: &str = "chown 4321:4321 f; chmod 640 f; setfacl -d -m u:5555:rwx .";
 
-/// Runs `rewrite ARGS` in `view`, which shows the folder `store`.
+/// Runs `rewrite ARGS` in `view`, which shows the directory `store`.
 fn walk(store: &Path, view: &Path, set_up: &str, args: &str) {
     let mut states = 0;
     for call in CALLS {

@@ -127,7 +127,7 @@ fn nfs_locks_only_what_is_open_for_writing() {
 
 #[test]
 #[ignore = "needs root"]
-fn no_folder_sync() {
+fn no_directory_sync() {
     for error in ["EINVAL", "EOPNOTSUPP"] {
         let lab = Lab::new("");
         let strace = strace(&[&format!("fsync:error={error}")]);

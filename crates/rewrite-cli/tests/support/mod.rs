@@ -1,4 +1,4 @@
-//! The binary under test, run in a test's folder.
+//! The binary under test, run in a test's directory.
 
 #![allow(dead_code, reason = "each test program uses its own part")]
 

@@ -22,9 +22,9 @@ pub(super) struct Loan {
 impl Loan {
     pub fn begin(file: &File, target: &Target) -> Step<Self> {
         let own_mode = mode_of(file)?;
-        if sys::HAS_MODES && target.old().is_some() {
-            // Some systems refuse the bit, each with its own error. Any other change still shows.
-            let _ = sys::set_mode(file, own_mode | MARK);
+        // Other systems keep the bit for root. There, and where it is refused, any other mode shows.
+        if std::env::consts::OS == "linux" && target.old().is_some() {
+            sys::if_allowed(sys::set_mode(file, own_mode | MARK)).during(LENDING)?;
         }
         Ok(Self { own_mode, lent_mode: mode_of(file)? })
     }

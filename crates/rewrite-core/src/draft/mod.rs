@@ -197,8 +197,8 @@ impl Draft {
     /// clone and mapping before the commit, or they would write into the committed file.
     ///
     /// On Unix, a mode that you set on it becomes the file's mode, unless you gave
-    /// [`Options::mode`](crate::Options::mode). That option is the better way, and the only one for
-    /// setting 600 on a filesystem that lacks the sticky bit. Other metadata is the old file's.
+    /// [`Options::mode`](crate::Options::mode). That option is the better way, and outside Linux
+    /// the only one for giving an existing file mode 600. Other metadata is the old file's.
     ///
     /// # Errors
     ///

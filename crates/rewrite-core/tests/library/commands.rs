@@ -45,7 +45,7 @@ fn a_command_may_not_empty_the_file_unless_allowed() {
 #[test]
 fn a_missing_command_is_not_a_missing_file() {
     let folder = Folder::with("f", "old");
-    // A folder on the inherited PATH that we may not enter would turn it into "denied".
+    // A directory on the inherited PATH that we may not enter would turn it into "denied".
     let result = filter(folder.join("f"), Command::new("no-such-tool").env("PATH", folder.path()));
     let error = fails(result, ErrorKind::CommandNotFound);
     assert_eq!(words(&error), "command 'no-such-tool' not found; the file is unchanged");

@@ -12,7 +12,7 @@ use crate::support::{draft, fails, modified, set_modified, words};
 
 const KEPT: &str = "that change was kept, and this one was not made";
 
-/// Makes `change` to the file "f" of a fresh folder, before and after staging and for
+/// Makes `change` to the file "f" of a fresh directory, before and after staging and for
 /// each way of committing. Each rewrite must fail, saying `verb`, and pass `check`.
 pub fn assert_wins(
     verb: &str,

@@ -55,14 +55,14 @@ pub fn increment(old: &mut Reader, new: &mut Draft) -> Result<(), BoxError> {
     Ok(write!(new, "{}", count + 1)?)
 }
 
-/// A folder of `count` files that hold "0", and their paths in the order of their names.
+/// A directory of `count` files that hold "0", and their paths in the order of their names.
 pub fn counters(count: usize) -> (Folder, Vec<std::path::PathBuf>) {
     let folder = Folder::empty();
     let paths = (0..count).map(|index| folder.write(format!("{index:03}"), "0")).collect();
     (folder, paths)
 }
 
-/// What every name in the folder holds, so that litter shows too.
+/// What every name in the directory holds, so that litter shows too.
 pub fn contents(folder: &Folder) -> Vec<String> {
     folder.names().iter().map(|name| folder.text(name)).collect()
 }
@@ -106,7 +106,7 @@ pub fn shell(script: &str) -> Command {
     command
 }
 
-/// Runs `body` in a process of its own, in an empty working folder, so that it can
+/// Runs `body` in a process of its own, in an empty working directory, so that it can
 /// change what a process shares. `test` is the full name of the test that calls.
 pub fn alone(test: &str, body: impl FnOnce()) {
     alone_after("", test, body);

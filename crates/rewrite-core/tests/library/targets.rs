@@ -20,7 +20,7 @@ fn a_missing_input_is_not_created() {
 }
 
 #[test]
-fn a_missing_folder_is_not_created() {
+fn a_missing_directory_is_not_created() {
     let folder = Folder::empty();
     let error = fails(write(folder.join("sub/f"), "new"), ErrorKind::Io);
     assert!(words(&error).starts_with("cannot open its directory: "), "{error}");
@@ -28,14 +28,14 @@ fn a_missing_folder_is_not_created() {
 }
 
 #[test]
-fn a_folder_is_refused_even_by_force() {
+fn a_directory_is_refused_even_by_force() {
     let folder = Folder::with("sub/f", "old");
     let error = fails(Options::new().force(true).open(folder.join("sub")), ErrorKind::NotAFile);
     assert_eq!(words(&error), "is a directory, not a regular file; nothing was written");
 }
 
 #[test]
-fn a_path_that_ends_as_a_folder_does_is_refused() {
+fn a_path_that_ends_as_a_directory_does_is_refused() {
     let folder = Folder::with("f", "old");
     for name in ["f/", "f/.", "missing/", ".", ".."] {
         fails(write(folder.join(name), "new"), ErrorKind::NotAFile);
@@ -72,7 +72,7 @@ fn a_name_that_is_too_long_leaves_nothing() {
 }
 
 #[test]
-fn a_bare_name_is_in_the_working_folder() {
+fn a_bare_name_is_in_the_working_directory() {
     alone("targets::a_bare_name_is_in_the_working_folder", || {
         write("f", "1").unwrap();
         assert_eq!(rewrite("f", increment).unwrap().path().as_os_str(), "f");
@@ -82,7 +82,7 @@ fn a_bare_name_is_in_the_working_folder() {
 }
 
 #[test]
-fn a_draft_keeps_its_file_when_the_working_folder_changes() {
+fn a_draft_keeps_its_file_when_the_working_directory_changes() {
     alone("targets::a_draft_keeps_its_file_when_the_working_folder_changes", || {
         let home = env::current_dir().unwrap();
         for keep_inode in [KeepInode::Never, KeepInode::Always] {

@@ -1,4 +1,4 @@
-//! What a system call does to the folder under test.
+//! What a system call does to the directory under test.
 //!
 //! A call is found by the descriptor or path that it is given. Unless it is known
 //! to be harmless, it counts as a change: so new code is covered as it is written.
@@ -36,7 +36,7 @@ pub struct Call {
 }
 
 impl Call {
-    /// `None` unless `program` makes the call, on something in `folder`.
+    /// `None` unless `program` makes the call, on something in `directory`.
     pub fn of(stop: &Stop, program: &Path, folder: &Path) -> Option<Self> {
         let proc = Path::new("/proc").join(stop.thread.to_string());
         if is_bookkeeping(stop) {
@@ -68,7 +68,8 @@ impl Call {
             libc::SYS_close if is_writable() => Effect::Close,
             _ => effect(stop),
         };
-        let written = descriptor(0).metadata().ok().filter(|file| file.len() > 0);
+        let destination = if stop.number == libc::SYS_copy_file_range { 2 } else { 0 };
+        let written = descriptor(destination).metadata().ok().filter(|file| file.len() > 0);
         let status = fs::read_to_string(proc.join("status")).ok()?;
         let process = status.lines().find_map(|line| line.strip_prefix("Tgid:\t"))?.parse().ok()?;
         Some(Self {
@@ -127,6 +128,7 @@ fn effect(stop: &Stop) -> Effect {
         | libc::SYS_read
         | libc::SYS_readlinkat
         | libc::SYS_statx => Effect::Look,
+        libc::SYS_ioctl if stop.args[1] as u32 == libc::FS_IOC_GETFLAGS as u32 => Effect::Look,
         libc::SYS_openat => opening(stop.args[2]),
         libc::SYS_renameat2 => Effect::Rename,
         libc::SYS_unlinkat => Effect::Remove,

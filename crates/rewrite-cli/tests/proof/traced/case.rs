@@ -1,4 +1,4 @@
-//! One run of a scenario in a fresh folder, and the points at which it can be struck.
+//! One run of a scenario in a fresh directory, and the points at which it can be struck.
 
 use std::fmt;
 use std::fs;
@@ -53,7 +53,7 @@ pub struct Struck {
 pub struct Case<'a> {
     pub scenario: &'a Scenario,
     folder: Folder,
-    /// The working folder, with the input. Calls on it are none of our business.
+    /// The working directory, with the input. Calls on it are none of our business.
     outside: Folder,
 }
 

@@ -185,7 +185,8 @@ fn is_all_or_nothing(case: &Case, struck: &Struck, claims: &[Claim]) -> Verdict 
     }
     ensure!(!claims.contains(&Claim::Old), "some files are old and some new: {claims:?}");
     let call = &struck.hit[0];
-    let was_survived = call.effect != Effect::Rename && struck.finished.status.success();
+    // `status_is_true` has made sure that the call was one that may fail in a success.
+    let was_survived = struck.finished.status.success();
     let last_change =
         struck.before.iter().rfind(|call| !matches!(call.effect, Effect::Look | Effect::Close));
     let was_cleaning_up = last_change

@@ -1,6 +1,6 @@
 //! The part that strikes at system calls.
 //!
-//! A `scenario` is run as a `case` under the `tracer`, which lists each `call` on its folder.
+//! A `scenario` is run as a `case` under the `tracer`, which lists each `call` on its directory.
 //! `faults` and `crashes` then run it again for each call, and judge the `state` of its files.
 
 mod call;

@@ -8,6 +8,8 @@ use std::ffi::c_int;
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 use std::sync::{Condvar, Mutex, PoisonError};
 
+use rustix::process::{Signal, getpid, kill_process};
+
 const TERMINATING: [c_int; 4] = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGQUIT];
 
 /// One bit for each signal that came.
@@ -80,9 +82,10 @@ impl Drop for DeferredSignals {
             }
         }
         let noted = NOTED.swap(0, SeqCst);
-        for signal in TERMINATING.into_iter().filter(|signal| noted & (1 << signal) != 0) {
-            // SAFETY: neither call takes a pointer.
-            unsafe { libc::kill(libc::getpid(), signal) };
+        let came = TERMINATING.into_iter().filter(|signal| noted & (1 << signal) != 0);
+        for signal in came.filter_map(Signal::from_named_raw) {
+            // A process may always signal itself.
+            let _ = kill_process(getpid(), signal);
         }
         DELIVERED.notify_all();
     }

@@ -113,7 +113,7 @@ fn a_dangling_symlink_that_was_repointed_or_removed() {
 }
 
 #[test]
-fn a_folder_that_was_swapped() {
+fn a_directory_that_was_swapped() {
     for name in ["f", "missing"] {
         let folder = Folder::with("live/f", "old");
         let draft = draft(&Options::new(), &folder.join("live").join(name), "ours");

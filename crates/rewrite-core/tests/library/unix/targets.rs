@@ -135,7 +135,7 @@ fn a_name_of_255_bytes_that_are_not_utf8() {
 }
 
 #[test]
-fn equal_content_touches_neither_the_file_nor_its_folder() {
+fn equal_content_touches_neither_the_file_nor_its_directory() {
     let content = "line\n".repeat(100_000);
     let folder = Folder::with("f", &content);
     let path = folder.join("f");

@@ -42,7 +42,7 @@ fn the_file_and_its_backup_keep_the_acl() {
 }
 
 #[test]
-fn a_draft_is_private_in_a_folder_that_is_open_to_all() {
+fn a_draft_is_private_in_a_directory_that_is_open_to_all() {
     let folder = Folder::empty();
     set_acl(folder.path(), EVERYONE_READS);
     let path = folder.write("f", "old");

@@ -18,7 +18,7 @@ pub const MIB: u64 = 1 << 20;
 pub const LINES: [&[u8; 16]; 2] = [b"1 and 2, a line\n", b"2 and 1, a line\n"];
 
 #[derive(Debug)]
-pub struct Site {
+pub struct Workspace {
     directory: TempDir,
     target: PathBuf,
 }
@@ -39,25 +39,27 @@ pub struct Usage {
     pub written_kib: u64,
 }
 
-impl Site {
+impl Workspace {
     /// Builds the binary and the floor, and makes a directory under `target`, or under `$BENCH_DIR`.
     pub fn prepare() -> Result<Self> {
         let target = Path::new(ROOT).join("target");
         fs::create_dir_all(&target)?;
         let parent = std::env::var_os("BENCH_DIR").map_or_else(|| target.clone(), PathBuf::from);
-        let site = Self { directory: tempfile::tempdir_in(std::path::absolute(parent)?)?, target };
-        site.build(&["build", "--release", "--package", "rewrite-cli"])?;
+        let workspace =
+            Self { directory: tempfile::tempdir_in(std::path::absolute(parent)?)?, target };
+        workspace.build(&["build", "--release", "--package", "rewrite-cli"])?;
 
-        let here = site.directory.path();
-        site.output(here, "command -v sponge && command -v strace && test -x /usr/bin/time")
+        let here = workspace.directory.path();
+        workspace
+            .output(here, "command -v sponge && command -v strace && test -x /usr/bin/time")
             .context("this needs sponge, strace and GNU time (Debian: moreutils strace time)")?;
         fs::write(here.join("floor.c"), include_str!("floor.c"))?;
-        site.output(here, "cc -O2 -o $FLOOR floor.c")?;
-        let filesystem = site.output(here, "findmnt -no FSTYPE -T .")?;
+        workspace.output(here, "cc -O2 -o $FLOOR floor.c")?;
+        let filesystem = workspace.output(here, "findmnt -no FSTYPE -T .")?;
         ensure!(!filesystem.contains("tmpfs"), "set BENCH_DIR to a directory on a real disk");
-        let system = site.output(here, "echo $(uname -sr), $(nproc) CPUs")?;
+        let system = workspace.output(here, "echo $(uname -sr), $(nproc) CPUs")?;
         println!("{}, {}", system.trim(), filesystem.trim());
-        Ok(site)
+        Ok(workspace)
     }
 
     /// Runs cargo with `args`, and returns the directory of its products.
