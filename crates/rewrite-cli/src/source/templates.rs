@@ -61,7 +61,9 @@ pub fn refuse_backup_onto(
     files: &[PathBuf],
     args: &Args,
 ) -> Result<(), CliError> {
-    let Some(suffix) = &args.backup else { return Ok(()) };
+    let Some(suffix) = args.backup.as_ref().filter(|_| !templates.is_empty()) else {
+        return Ok(());
+    };
     let mut backups = files.iter().filter_map(|file| {
         let mut beside = file.canonicalize().ok()?.into_os_string();
         beside.push(suffix);

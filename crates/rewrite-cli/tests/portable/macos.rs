@@ -35,7 +35,7 @@ fn attributes_flags_and_the_acl_are_kept() {
 }
 
 #[test]
-fn the_directorys_entries_reach_only_a_new_file() {
+fn the_entries_of_the_directory_reach_only_a_new_file() {
     let folder = Folder::with("f", "old");
     output(&folder, "/bin/chmod +a 'everyone allow read,file_inherit,directory_inherit' .");
 

@@ -36,7 +36,7 @@ pub struct Call {
 }
 
 impl Call {
-    /// `None` unless `program` makes the call, on something in `directory`.
+    /// `None` unless `program` makes the call, on something in `folder`.
     pub fn of(stop: &Stop, program: &Path, folder: &Path) -> Option<Self> {
         let proc = Path::new("/proc").join(stop.thread.to_string());
         if is_bookkeeping(stop) {
