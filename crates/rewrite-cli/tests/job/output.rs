@@ -38,7 +38,7 @@ fn more_is_whole_or_refused_and_then_the_hint_saves_it() {
 /// The program stops `rewrite`, so that it has come and gone before `rewrite` can look at the pipe.
 /// Busy loops on the same processor then keep `rewrite` waiting, as a loaded machine does.
 #[test]
-#[cfg(all(target_os = "linux", not(rewrite_posix)))]
+#[cfg(target_os = "linux")]
 #[ignore = "needs node"]
 fn a_hasty_program_is_refused_even_if_we_come_too_late_to_see_its_haste() {
     let scene = arranged(HASTY);
@@ -94,7 +94,7 @@ fn a_script_may_open_its_stdout_by_name() {
 }
 
 #[test]
-#[cfg(all(target_os = "linux", not(rewrite_posix)))]
+#[cfg(target_os = "linux")]
 fn a_child_that_has_opened_stdout_by_name_is_waited_for() {
     use rewrite_testkit::Run;
 

@@ -147,7 +147,7 @@ fn a_write_during_the_script_stays_and_does_not_stop_the_next_run() {
 }
 
 #[test]
-#[cfg(all(target_os = "linux", not(rewrite_posix)))]
+#[cfg(target_os = "linux")]
 fn a_program_that_has_opened_the_new_file_loses_no_line_to_the_way_back() {
     let scene = arranged("");
     let logger = format!(r#"exec 3>>f; ({PAUSE}; echo late >&3; : >"$SIDE/wrote") &>/dev/null &"#);

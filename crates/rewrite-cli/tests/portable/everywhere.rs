@@ -74,6 +74,7 @@ fn a_timeout_ends_the_command() {
 }
 
 #[test]
+#[cfg(not(rewrite_posix))]
 fn the_children_of_a_failed_command_are_ended() {
     let folder = Folder::with("f", "old");
     let paused = Paused::start(&mut folder.rewrite_with(&["f"], "fail and leave a child"));

@@ -31,7 +31,7 @@ pub(super) struct Width {
 }
 
 impl Width {
-    pub const SINGLE: Self = Self { workers: 0, group: 1, locks: 1 };
+    pub const SINGLE: Self = Self { workers: 0, group: 1, locks: 4 };
 
     pub fn fit(jobs: usize, holds_locks: bool) -> Self {
         // The rest is for the committer, and for the program around us.

@@ -155,7 +155,7 @@ impl BatchRun<'_> {
             batch.then.iter().filter(|_| !options.0.dry_run).try_for_each(|it| it(path, &options.0))
         };
         let committed =
-            commit_together(prepared, held.as_ref().map_or(0, BatchLocks::locked_files), &then);
+            commit_together(prepared, held.as_ref().map_or(0, BatchLocks::own_locks), &then);
         drop(held);
         for ((index, result), announced) in work.iter().zip(committed).zip(announced) {
             if !announced {

@@ -12,7 +12,7 @@ use crate::watch::NameWatch;
 
 const INCREMENT: &str = "-- awk '{ print $1 + 1 }'";
 /// Longer than a lock file's holder is given before it is taken for dead.
-const OUTWAIT: &str = "--lock-timeout 3s";
+const OUTWAIT: &str = "--lock-timeout 6s";
 
 /// Four workers, two on each client, do `runs` runs between them. Each must succeed.
 fn contend(trial: &Trial, runs: usize, args: [&str; 4]) {
@@ -62,7 +62,7 @@ pub fn creates_and_appends_in_turn(trial: &Trial) {
 
 pub fn a_lock_lasts_as_long_as_its_holder(trial: &Trial) {
     // The command outlives the kill, and must not keep the lock alive.
-    let command = r#"-- sh -c 'echo $$ >"$TMPDIR/command"; exec sleep 1000 2>&-'"#;
+    let command = r#"-- sh -c 'echo $$ >"$TMPDIR/command"; exec sleep 1000 <&- 2>&-'"#;
     let mut holder = trial.rewrite_on(0, &format!("f {command}")).start();
     wait_until("the command runs", || trial.temp.join("command").exists());
     let waiter = trial.rewrite_on(1, &format!("{OUTWAIT} f -- echo too early")).run();
@@ -80,6 +80,18 @@ pub fn a_lock_lasts_as_long_as_its_holder(trial: &Trial) {
     }
     assert!(["old\n0\n1\n", "old\n1\n0\n"].contains(&&*trial.text("f")), "{}", trial.text("f"));
     assert!(!trial.names().iter().any(|name| name.ends_with(".lock")), "{:?}", trial.names());
+}
+
+pub fn the_lock_is_held_during_the_follow_up(trial: &Trial) {
+    let other = trial.clients[1].display();
+    for file in ["f", "created"] {
+        let intruder = format!("rewrite --lock-timeout 0 {other}/{file} -- echo theirs");
+        trial
+            .root(&format!("echo OLD | rewrite {file} --then '! {intruder}'"))
+            .exits(0)
+            .says("lock");
+        assert_eq!(trial.text(file), NEW);
+    }
 }
 
 pub fn a_batch_locks_more_files_than_it_may_open(trial: &Trial) {

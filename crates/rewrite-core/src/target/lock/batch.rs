@@ -133,8 +133,8 @@ impl BatchLocks {
     }
 
     /// How many files have a lock of their own, which their replacements then need too.
-    pub fn locked_files(&self) -> usize {
-        self.locked_files.len()
+    pub fn own_locks(&self) -> usize {
+        self.others.len()
     }
 
     /// `Some` if we hold its lock, with whether the filesystem lacks real locks.

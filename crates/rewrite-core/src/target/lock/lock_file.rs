@@ -9,6 +9,8 @@ use std::fs::File;
 use std::io;
 use std::time::{Duration, Instant};
 
+use filetime::FileTime;
+
 use super::LOCKING;
 use crate::error::cause::{During, Step};
 use crate::options::Settings;
@@ -19,6 +21,9 @@ use crate::target::hash::hidden_name;
 /// A living holder is without its `flock` just after the creation and just before the removal.
 /// A lock file that stays so for this long was left by a run that was killed.
 const ABANDONED_AFTER: Duration = Duration::from_secs(2);
+/// Samba can leave an open unanswered for ever if the file is removed at that moment. So waiters
+/// do not open a recent lock file at all, and an older one only this often.
+const BETWEEN_OPENS: Duration = Duration::from_millis(200);
 const RECHECK: Duration = Duration::from_millis(5);
 
 #[derive(Debug)]
@@ -48,7 +53,13 @@ impl LockFile {
                 }
                 Err(error) => return Err(error).during(LOCKING),
             }
-            let Some((_, unheld)) = open_if_unheld(directory, &name)? else { return Ok(None) };
+            if is_recent(directory, &name) {
+                return Ok(None);
+            }
+            let Some((_, unheld)) = open_if_unheld(directory, &name)? else {
+                std::thread::sleep(BETWEEN_OPENS);
+                return Ok(None);
+            };
             let is_same = |now: &Stat| (now.id, now.modified) == (unheld.id, unheld.modified);
             let started = Instant::now();
             while directory.stat(&name).is_ok_and(|now| is_same(&now)) {
@@ -87,6 +98,15 @@ impl LockFile {
     pub fn is_flocked(&self) -> bool {
         self.flocked.is_some()
     }
+}
+
+/// Whether it is too young to have been abandoned, or has just gone. Where the server's clock
+/// differs from ours, this says no too often, which is harmless.
+fn is_recent(directory: &OpenDirectory, name: &OsString) -> bool {
+    let age = |lock: Stat| FileTime::now().seconds().abs_diff(lock.modified.seconds());
+    directory
+        .stat(name)
+        .map_or_else(|error| is_going(&error), |lock| age(lock) <= ABANDONED_AFTER.as_secs())
 }
 
 fn is_going(error: &io::Error) -> bool {

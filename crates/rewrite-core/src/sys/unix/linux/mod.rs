@@ -37,6 +37,9 @@ pub(super) const AS_EFFECTIVE_USER: AtFlags =
     AtFlags::from_bits_retain(if cfg!(target_os = "linux") { 0x200 } else { 0 });
 /// `F_OFD_SETLK` and `F_OFD_GETLK`, which the `libc` crate lacks for some targets.
 pub(super) const RANGE_LOCKS: Option<(c_int, c_int)> = Some((37, 36));
+/// `AT_STATX_FORCE_SYNC` and `AT_STATX_DONT_SYNC`, which rustix lacks for Android.
+const FROM_THE_SERVER: AtFlags = AtFlags::from_bits_retain(0x2000);
+const FROM_THE_CACHE: AtFlags = AtFlags::from_bits_retain(0x4000);
 const NO_ATTRIBUTE: Errno = Errno::NODATA;
 
 const BTRFS: u32 = 0x9123_683E;
@@ -111,7 +114,7 @@ pub(super) fn rename_exclusive(directory: &File, from: &OsStr, to: &OsStr) -> io
 
 /// Asks FUSE and network filesystems afresh, because their caches can hide a change.
 pub(super) fn stat(start: BorrowedFd<'_>, path: &Path, flags: AtFlags) -> io::Result<Stat> {
-    stat_with(start, path, flags, AtFlags::STATX_FORCE_SYNC)
+    stat_with(start, path, flags, FROM_THE_SERVER)
 }
 
 fn stat_with(

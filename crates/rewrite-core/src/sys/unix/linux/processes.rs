@@ -6,15 +6,21 @@ use std::os::fd::OwnedFd;
 use std::time::Duration;
 
 use rustix::pipe::{PipeFlags, fcntl_getpipe_size, fcntl_setpipe_size, pipe_with};
-use rustix::process::{Pid, PidfdFlags, pidfd_open};
+use rustix::process::Pid;
 
 use crate::sys::unix::pipe::Usage;
 use crate::sys::unix::process::Listed;
 
 /// Becomes readable when the process exits. `None` before Linux 5.3.
+#[cfg(target_os = "linux")]
 pub fn exit_notice(pid: Pid) -> Option<OwnedFd> {
-    // Android's sandbox kills a program for a call that its version does not know.
-    cfg!(target_os = "linux").then(|| pidfd_open(pid, PidfdFlags::empty()).ok())?
+    rustix::process::pidfd_open(pid, rustix::process::PidfdFlags::empty()).ok()
+}
+
+/// Android's sandbox kills a program for a call that its version does not know.
+#[cfg(target_os = "android")]
+pub fn exit_notice(_: Pid) -> Option<OwnedFd> {
+    None
 }
 
 /// The read end, the write end and the capacity.

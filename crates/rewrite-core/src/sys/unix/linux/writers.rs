@@ -7,7 +7,7 @@ use std::path::Path;
 
 use rustix::fs::{AtFlags, CWD, OFlags, fcntl_getfl};
 
-use super::stat_with;
+use super::{FROM_THE_CACHE, stat_with};
 use crate::sys::FileId;
 use crate::sys::unix::stat_link;
 
@@ -55,5 +55,5 @@ pub(crate) fn find_opener(id: FileId, writers_only: bool) -> Option<(Vec<u8>, u3
 
 /// It asks no server, since other programs' files may lie on one that is down.
 fn cached_id(path: &Path) -> Option<FileId> {
-    stat_with(CWD, path, AtFlags::empty(), AtFlags::STATX_DONT_SYNC).ok().map(|file| file.id)
+    stat_with(CWD, path, AtFlags::empty(), FROM_THE_CACHE).ok().map(|file| file.id)
 }

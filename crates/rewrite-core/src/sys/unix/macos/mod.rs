@@ -4,6 +4,7 @@ mod acl;
 mod attributes;
 #[path = "../fallback.rs"]
 mod fallback;
+#[cfg_attr(not(target_os = "macos"), path = "../no_processes.rs")]
 mod processes;
 #[path = "../xattr.rs"]
 mod xattr;

@@ -3,19 +3,19 @@
 mod attributes;
 #[path = "../fallback.rs"]
 mod fallback;
+#[path = "../no_processes.rs"]
+mod processes;
 
 use std::ffi::{OsStr, c_int};
 use std::fs::File;
 use std::io;
-use std::os::fd::OwnedFd;
 
 use rustix::fs::OFlags;
-use rustix::process::Pid;
 
 pub(super) use self::attributes::Attributes;
 pub(crate) use self::fallback::*;
+pub(super) use self::processes::{exit_notice, list_processes};
 use super::DirHandle;
-use super::process::Listed;
 use crate::sys::Storage;
 
 #[cfg(any(
@@ -74,14 +74,4 @@ pub(super) fn storage(_: &File) -> Storage {
 /// There may be one, so ownership is tried on an empty file first.
 pub(super) fn has_no_server(_: &File) -> bool {
     false
-}
-
-/// The caller looks now and then instead.
-pub(super) fn exit_notice(_: Pid) -> Option<OwnedFd> {
-    None
-}
-
-/// POSIX has no list of processes, so only the command itself can be ended.
-pub(super) fn list_processes(_mark: &str, _output: Option<&OwnedFd>) -> Vec<Listed> {
-    Vec::new()
 }
