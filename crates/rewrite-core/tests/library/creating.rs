@@ -77,7 +77,12 @@ fn the_last_writer_wins_over_a_change_a_removal_and_a_creation() {
     let options = Options::new().overwrite(true);
     let meddlers: [fn(&Folder); 3] = [
         |folder| drop(folder.write("f", "changed")),
-        |folder| fs::rename(folder.write("other", "replaced"), folder.join("f")).unwrap(),
+        // Wine cannot rename over a file that is open.
+        |folder| {
+            fs::rename(folder.write("f", "moved"), folder.join("other")).unwrap();
+            fs::remove_file(folder.join("other")).unwrap();
+            folder.write("f", "replaced");
+        },
         |folder| fs::remove_file(folder.write("f", "removed")).unwrap(),
     ];
     for meddle in meddlers {

@@ -37,6 +37,9 @@ pub fn start_write_back(_: &File, _offset: u64, _len: u64) -> io::Result<()> {
     Ok(())
 }
 
+/// Opening the file has made the filesystem check its cache, and no more can be asked.
+pub fn forget_cached(_: &File) {}
+
 /// There are no leases, which would tell.
 pub fn has_writer(_: &File) -> bool {
     false

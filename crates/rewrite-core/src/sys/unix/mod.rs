@@ -38,7 +38,7 @@ pub(crate) use self::file::{
 pub(crate) use self::lock::{NameLock, may_hold_locks, try_lock_file, unlock_file};
 pub(crate) use self::metadata::{Metadata, prepare_empty, set_mode, set_writable};
 pub(crate) use self::os::{
-    copy_in_kernel, find_opener, has_writer, reserve, start_write_back, sync_file,
+    copy_in_kernel, find_opener, forget_cached, has_writer, reserve, start_write_back, sync_file,
 };
 pub(crate) use self::privilege::{is_new_file_like, losses_in_place, may_set_mode};
 pub(crate) use self::process::{Process, signal_of};

@@ -196,6 +196,9 @@ pub(crate) fn reserve(file: &File, offset: u64, len: u64) -> io::Result<()> {
     }
 }
 
+/// The redirector keeps its cache coherent by itself.
+pub(crate) fn forget_cached(_: &File) {}
+
 /// A writer that bars the replacement makes the rename fail. Any other goes unseen.
 pub(crate) fn has_writer(_: &File) -> bool {
     false

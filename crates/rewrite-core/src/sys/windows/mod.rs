@@ -24,8 +24,8 @@ use windows_sys::core::BOOL;
 
 pub(crate) use self::dir::DirHandle;
 pub(crate) use self::file::{
-    close, copy_in_kernel, find_opener, has_writer, read_at, reserve, start_write_back, stat_file,
-    stat_link, stat_path, sync_file, write_all_at,
+    close, copy_in_kernel, find_opener, forget_cached, has_writer, read_at, reserve,
+    start_write_back, stat_file, stat_link, stat_path, sync_file, write_all_at,
 };
 pub(crate) use self::lock::{NameLock, may_hold_locks, try_lock_file, unlock_file};
 pub(crate) use self::metadata::{

@@ -7,7 +7,7 @@
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-use super::{Attempt, LOCKING, Lock, Wait, attempt, is_by_name};
+use super::{Attempt, LOCKING, Lock, Wait, attempt_lock, is_by_name};
 use crate::error::cause::{Cause, During, Step};
 use crate::options::Settings;
 use crate::sys::{self, Access, FileId, FileLocking, NameLock, NameLocking, Storage};
@@ -91,7 +91,7 @@ impl BatchLocks {
                 (Some(lock).filter(|lock| !matches!(lock, Lock::None)), false)
             }
             None if self.spare_descriptors < 2 => return Ok(true),
-            None => match attempt(&mut found, settings, true)? {
+            None => match attempt_lock(&mut found, settings)? {
                 Attempt::Won(opened) => (Some(opened.lock), opened.is_unguarded),
                 Attempt::Busy | Attempt::Moved => return Ok(false),
             },

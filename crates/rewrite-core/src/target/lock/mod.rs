@@ -103,10 +103,29 @@ pub(crate) fn attempt(found: &mut Found, settings: &Settings, with_lock: bool) -
             return Ok(Attempt::Moved);
         }
         require_regular(&stat)?;
+        // Another client's write through the inode may show in neither the size nor the times.
+        if found.directory.known.storage != Storage::Local {
+            sys::forget_cached(&file);
+        }
         opened.file = Some((file, stat));
     }
     let now = if_present(found.directory.stat(&found.name)).during("look it up")?;
     Ok(if now.map(|now| now.id) == found.entry() { Attempt::Won(opened) } else { Attempt::Moved })
+}
+
+/// As [`attempt`], for a caller that wants only the lock. A lock file then spares it the
+/// opening of the user's file, which on a share would make other clients' work wait or fail.
+fn attempt_lock(found: &mut Found, settings: &Settings) -> Step<Attempt> {
+    if found.directory.known.storage != Storage::Local {
+        let mut opened = Opened::default();
+        if !lock_name(found, settings, &mut opened)? {
+            return Ok(Attempt::Busy);
+        }
+        if !matches!(opened.lock, Lock::None) {
+            return Ok(Attempt::Won(opened));
+        }
+    }
+    attempt(found, settings, true)
 }
 
 fn open(found: &Found, settings: &Settings) -> Step<Option<(Arc<File>, Access)>> {

@@ -2,16 +2,20 @@
 
 use std::os::unix::process::ExitStatusExt;
 use std::process::Command;
-use std::{env, fs, thread};
+use std::{env, thread};
 
-use rewrite_core::{ErrorKind, KeepInode, Options, filter};
+use rewrite_core::{KeepInode, Options};
 use rewrite_testkit::{Folder, Run, wait_until};
-
-use crate::support::{alone_after, fails, shell};
 
 #[test]
 #[cfg(target_os = "linux")]
 fn with_sigchld_ignored_an_unknown_status_is_no_success() {
+    use std::fs;
+
+    use rewrite_core::{ErrorKind, filter};
+
+    use crate::support::{alone_after, fails, shell};
+
     let test = "unix::host::with_sigchld_ignored_an_unknown_status_is_no_success";
     alone_after(r#"exec env --ignore-signal=CHLD "$0" "$@""#, test, || {
         fs::write("f", "old").unwrap();

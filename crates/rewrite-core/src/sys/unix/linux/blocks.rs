@@ -76,3 +76,9 @@ fn is_on_btrfs(file: &File) -> io::Result<bool> {
     let kind = filesystem.f_type as u32;
     Ok(kind == BTRFS || (kind == OVERLAY && filesystem.f_files == 0))
 }
+
+/// Makes the next read ask the server.
+pub(crate) fn forget_cached(file: &File) {
+    // Without it we rely on the filesystem's own check of its cache, which is usually enough.
+    let _ = fs::fadvise(file, 0, None, fs::Advice::DontNeed);
+}

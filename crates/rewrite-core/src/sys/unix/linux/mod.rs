@@ -21,7 +21,7 @@ use rustix::process::geteuid;
 use rustix::thread::{CapabilitySet, capabilities};
 
 pub(super) use self::attributes::Attributes;
-pub(crate) use self::blocks::{copy_in_kernel, reserve, start_write_back};
+pub(crate) use self::blocks::{copy_in_kernel, forget_cached, reserve, start_write_back};
 pub(super) use self::processes::{exit_notice, large_pipe, list_processes, usage};
 pub(crate) use self::writers::{find_opener, has_writer};
 use super::dir::creation_mode;
