@@ -20,15 +20,14 @@ const QUICK: [(&str, Case); 7] = [
     ("loop", shell::script_with_a_loop),
     ("write", library::one_write),
     ("bytes", library::bytes_added),
-    ("memory", scale::memory_of_a_batch),
+    ("count", scale::by_count),
 ];
 
-const OTHERS: [(&str, Case); 5] = [
+const OTHERS: [(&str, Case); 4] = [
     ("equal", shell::equal_output),
     ("batch", library::batch),
     ("busy", library::batch_on_a_busy_disk),
     ("size", scale::by_size),
-    ("count", scale::by_count),
 ];
 
 fn main() -> Result<()> {

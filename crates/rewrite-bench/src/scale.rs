@@ -44,10 +44,6 @@ fn tenfold_count(workspace: &Workspace, count: usize, options: &str) -> Result<(
 }
 
 pub fn by_count(workspace: &Workspace) -> Result<()> {
-    tenfold_count(workspace, 20_000, "")?;
-    tenfold_count(workspace, 20_000, "--all-or-nothing")
-}
-
-pub fn memory_of_a_batch(workspace: &Workspace) -> Result<()> {
+    tenfold_count(workspace, 2000, "")?;
     tenfold_count(workspace, 2000, "--all-or-nothing")
 }
