@@ -61,64 +61,70 @@ fn change_file(
     method: Method,
     reversible: Reversible,
 ) -> Result<Done> {
-    let mut comparison = reversible.comparison(transaction);
-    let mut content = match method {
+    let comparison = reversible.comparison(transaction);
+    match method {
         Method::Nothing => {
-            return transaction
-                .target
-                .verify(comparison)
-                .map(|()| Done::Nothing)
-                .map_err(|cause| transaction.fail(cause));
+            transaction.target.verify(comparison).map_err(|cause| transaction.fail(cause))?;
+            Ok(Done::Nothing)
         }
         Method::SetPermissions => {
             let before = permissions::change(transaction, comparison)?;
-            return Ok(
-                before.map_or(Done::Nothing, |before| Done::SetPermissions(Box::new(before)))
-            );
+            Ok(before.map_or(Done::Nothing, |before| Done::SetPermissions(Box::new(before))))
         }
-        Method::Rename(mut content) => {
-            let mut renamed = Box::new(Renamed::to_be_made(transaction));
-            let cause = match renamed.make(transaction, &mut content.name, reversible) {
-                Ok(()) => return Ok(Done::Renamed(renamed)),
-                Err(RenameFailure::Before(cause)) => cause,
-                Err(RenameFailure::Refused(error)) => rename::explain(transaction, error),
-                Err(RenameFailure::NameLost(error)) => {
-                    let end_state = EndState::Unknown {
-                        old: renamed.swap.previous_path(),
-                        new: Some(content.name.place.path()),
-                    };
-                    return Err(transaction.fail_leaving(
-                        Cause::io("move the new file into place", error),
-                        end_state,
-                    ));
-                }
-            };
-            if !matches!(cause, Cause::Irreplaceable(_))
-                || transaction.settings.keep_inode != KeepInode::Auto
-            {
-                return Err(transaction.fail(cause));
-            }
-            if renamed.swap.previous.is_some() {
-                comparison = Comparison::AfterOurLinks;
-            }
-            content
-        }
+        Method::Rename(content) => rename_into_place(transaction, content, reversible),
         Method::WriteThrough(content) => {
             let NewContent { scratch, len, common } = *content;
             let (overwritten, _signals) =
                 inode::commit(transaction, &scratch.file, common..len, comparison)?;
-            scratch
-                .into_name()
-                .iter_mut()
-                .for_each(|name| name.remove_or_warn(&mut transaction.warnings));
-            return conclude_write(transaction, overwritten, reversible);
+            if let Some(mut name) = scratch.into_name() {
+                name.remove_or_warn(&mut transaction.warnings);
+            }
+            conclude_write(transaction, overwritten, reversible)
         }
-        Method::WriteThroughFromClosed(content) => content,
+        Method::WriteThroughFromClosed(content) => {
+            write_through_from_closed(transaction, content, comparison, reversible)
+        }
+    }
+}
+
+/// With `KeepInode::Auto`, a file that turns out to be irreplaceable is written through instead.
+fn rename_into_place(
+    transaction: &mut Transaction,
+    mut content: ClosedContent,
+    reversible: Reversible,
+) -> Result<Done> {
+    let mut renamed = Box::new(Renamed::to_be_made(transaction));
+    let cause = match renamed.make(transaction, &mut content.name, reversible) {
+        Ok(()) => return Ok(Done::Renamed(renamed)),
+        Err(RenameFailure::Before(cause)) => cause,
+        Err(RenameFailure::Refused(error)) => rename::explain(transaction, error),
+        Err(RenameFailure::NameLost(error)) => {
+            let (old, new) = (renamed.swap.previous_path(), Some(content.name.place.path()));
+            let cause = Cause::io("move the new file into place", error);
+            return Err(transaction.fail_leaving(cause, EndState::Unknown { old, new }));
+        }
     };
-    let ClosedContent { name, len, common } = &mut content;
+    let may_write_through = transaction.settings.keep_inode == KeepInode::Auto;
+    if !may_write_through || !matches!(cause, Cause::Irreplaceable(_)) {
+        return Err(transaction.fail(cause));
+    }
+    let comparison = match renamed.swap.previous {
+        Some(_) => Comparison::AfterOurLinks,
+        None => reversible.comparison(transaction),
+    };
+    drop(renamed);
+    write_through_from_closed(transaction, content, comparison, reversible)
+}
+
+fn write_through_from_closed(
+    transaction: &mut Transaction,
+    ClosedContent { mut name, len, common }: ClosedContent,
+    comparison: Comparison,
+    reversible: Reversible,
+) -> Result<Done> {
     let file =
         name.open().during("read the new content").map_err(|cause| transaction.fail(cause))?;
-    let (overwritten, _signals) = inode::commit(transaction, &file, *common..*len, comparison)?;
+    let (overwritten, _signals) = inode::commit(transaction, &file, common..len, comparison)?;
     drop(file);
     name.remove_or_warn(&mut transaction.warnings);
     conclude_write(transaction, overwritten, reversible)
