@@ -99,7 +99,7 @@ fn a_child_that_has_opened_stdout_by_name_is_waited_for() {
     use rewrite_testkit::Run;
 
     let scene = arranged("");
-    let script = format!("echo a; exec >>/dev/stdout; ({}; echo b) &", crate::scene::PAUSE);
+    let script = format!("echo a; exec >>/dev/stdout; ({}; echo b) 2>&- &", crate::scene::PAUSE);
     let mut running = scene.filter("--stdout=file f", &script).start();
     running.wait_until_it_says("waiting for a background process");
     scene.resume();
