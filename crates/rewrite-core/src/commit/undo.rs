@@ -45,15 +45,18 @@ pub(super) fn rename(transaction: &mut Transaction, renamed: &mut Renamed, cause
         return transaction.fail_leaving(failure, end_state);
     }
     let kept = keep_if_written(&transaction.target, &mut back, renamed.version);
-    back.make_final(&mut transaction.warnings);
+    // An error carries no warnings, so a second name that cannot be removed is named in it.
+    let stays =
+        back.previous.as_mut().and_then(|link| link.remove().is_err().then(|| link.place.path()));
 
     // These are failures in their own right, because callers pass over abandoned files.
     let in_part = |reason| Cause::io("take the change back in full", io::Error::other(reason));
+    let kept = (kept.map(|path| (path, "another program writes to the new file")))
+        .or(stays.map(|path| (path, "the new file cannot be removed")));
     match (kept, swap.lost_by_undo()) {
-        (Some(kept), _) => transaction.fail_leaving(
-            in_part("another program writes to the new file"),
-            EndState::PutBackBeside(kept),
-        ),
+        (Some((kept, reason)), _) => {
+            transaction.fail_leaving(in_part(reason), EndState::PutBackBeside(kept))
+        }
         (None, Some(lost)) => transaction
             .fail_leaving(in_part("no hard link to it was allowed"), EndState::PutBackAsCopy(lost)),
         (None, None) if was_written_meanwhile(&transaction.target) => {

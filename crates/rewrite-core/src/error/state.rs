@@ -33,7 +33,7 @@ pub(crate) enum EndState {
     Untouched,
     /// The old file returned as a copy, which lacks what is named.
     PutBackAsCopy(String),
-    /// The old file is back. The new one, to which another program writes, is kept at this path.
+    /// The old file is back. The new one had to stay, at this path.
     PutBackBeside(PathBuf),
     New,
     NewButNotDurable,

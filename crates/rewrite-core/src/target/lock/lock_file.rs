@@ -6,8 +6,9 @@
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::io;
+use std::sync::mpsc;
 use std::time::{Duration, Instant};
+use std::{io, thread};
 
 use filetime::FileTime;
 
@@ -21,8 +22,8 @@ use crate::target::hash::hidden_name;
 /// A living holder is without its `flock` just after the creation and just before the removal.
 /// A lock file that stays so for this long was left by a run that was killed.
 const ABANDONED_AFTER: Duration = Duration::from_secs(2);
-/// Samba can leave an open unanswered for ever if the file is removed at that moment. So waiters
-/// do not open a recent lock file at all, and an older one only this often.
+/// On a share, each open disturbs the holder, and can collide with its removal of the file.
+/// So waiters do not open a recent lock file at all, and an older one only this often.
 const BETWEEN_OPENS: Duration = Duration::from_millis(200);
 const RECHECK: Duration = Duration::from_millis(5);
 
@@ -57,7 +58,7 @@ impl LockFile {
                 return Ok(None);
             }
             let Some((_, unheld)) = open_if_unheld(directory, &name)? else {
-                std::thread::sleep(BETWEEN_OPENS);
+                thread::sleep(BETWEEN_OPENS);
                 return Ok(None);
             };
             let is_same = |now: &Stat| (now.id, now.modified) == (unheld.id, unheld.modified);
@@ -72,7 +73,7 @@ impl LockFile {
                     return Ok(Some(held(file)));
                 }
                 settings.check_cancel()?;
-                std::thread::sleep(RECHECK);
+                thread::sleep(RECHECK);
             }
         }
     }
@@ -86,7 +87,7 @@ impl LockFile {
                 FileLocking::Won => self.flocked = Some(file),
                 // A contender is just trying it.
                 FileLocking::Busy if started.elapsed() < ABANDONED_AFTER => {
-                    std::thread::sleep(RECHECK / 5);
+                    thread::sleep(RECHECK / 5);
                     continue;
                 }
                 _ => {}
@@ -120,7 +121,7 @@ fn open_if_unheld(
     name: &OsString,
 ) -> Step<Option<(Option<File>, Stat)>> {
     let look = || {
-        let file = match directory.open_file(name, Access::ReadWrite) {
+        let file = match open_in_time(directory, name) {
             // Its holder could not open it up to us, so only its age can tell.
             Err(error) if sys::is_denied(&error) => None,
             file => Some(file?),
@@ -136,6 +137,19 @@ fn open_if_unheld(
         Err(error) if is_going(&error) => Ok(None),
         other => other.during(LOCKING),
     }
+}
+
+/// Samba never answers an open that the file's removal overtakes. So on SMB another thread
+/// makes the call, and is left behind if no answer comes.
+fn open_in_time(directory: &OpenDirectory, name: &OsString) -> io::Result<File> {
+    if directory.known.storage != Storage::Smb {
+        return directory.open_file(name, Access::ReadWrite);
+    }
+    let ((answer, opened), directory, name) = (mpsc::channel(), directory.clone(), name.clone());
+    // If nobody waits any longer, the failed send closes the file.
+    thread::Builder::new()
+        .spawn(move || drop(answer.send(directory.open_file(&name, Access::ReadWrite))))?;
+    opened.recv_timeout(ABANDONED_AFTER).unwrap_or(Err(io::ErrorKind::ResourceBusy.into()))
 }
 
 impl Drop for LockFile {
