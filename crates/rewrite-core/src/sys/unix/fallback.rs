@@ -4,12 +4,12 @@ use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
 use std::os::fd::OwnedFd;
-use std::time::Duration;
 
 use rustix::fs::{AtFlags, OFlags};
 
 use crate::sys::unix::DirHandle;
 pub(in crate::sys::unix) use crate::sys::unix::file::plain_stat as stat;
+use crate::sys::unix::pipe::Usage;
 use crate::sys::unix::privilege::Power;
 use crate::sys::{FileId, Privacy};
 
@@ -64,13 +64,8 @@ pub fn large_pipe() -> io::Result<(OwnedFd, OwnedFd, Option<u64>)> {
     Ok((read_end, write_end, None))
 }
 
-/// The system does not tell, so we never count as late.
-pub(in crate::sys::unix) fn time_kept_waiting() -> Duration {
-    Duration::ZERO
-}
-
-pub(in crate::sys::unix) fn time_of_children() -> Duration {
-    Duration::ZERO
+pub(in crate::sys::unix) fn usage() -> Option<Usage> {
+    None
 }
 
 pub(in crate::sys::unix) fn has(_: Power) -> bool {

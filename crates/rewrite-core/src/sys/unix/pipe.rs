@@ -35,11 +35,16 @@ pub(super) struct PipeWatch {
     received: u64,
     last_read: u64,
     state: State,
-    /// How long this thread had waited for a processor while the command was still silent.
-    /// Asking is slow, so a quick command does without, and all earlier waits count as lateness.
-    kept_waiting: Option<Duration>,
-    /// The processor time of the commands before this one.
-    earlier_children: Duration,
+    at_start: Option<Usage>,
+}
+
+/// Two clocks that only ever go forward.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Usage {
+    /// How long this thread has had to wait for a processor.
+    pub kept_waiting: Duration,
+    /// The processor time of the children that have exited.
+    pub of_children: Duration,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -71,8 +76,7 @@ impl PipeWatch {
             received: 0,
             last_read: 0,
             state: State::Whole,
-            kept_waiting: None,
-            earlier_children: os::time_of_children(),
+            at_start: os::usage(),
         };
         Ok((watch, read_end, write_end))
     }
@@ -85,9 +89,7 @@ impl PipeWatch {
             // Node restores the flag as it exits. What a script prints next must not hide the gap.
             (false, State::Stalled { .. }) => self.state = State::CutOff,
             (false, State::Whole) if self.received == 0 && is_full(write_end)? => {
-                if os::time_kept_waiting().saturating_sub(self.kept_waiting.unwrap_or_default())
-                    >= LATE
-                {
+                if self.since_start(|usage| usage.kept_waiting) >= LATE {
                     self.state = State::Unseen { length: rustix::io::ioctl_fionread(read_end)? };
                 }
             }
@@ -123,17 +125,6 @@ impl PipeWatch {
         Ok(true)
     }
 
-    /// How long to wait for output before `note_silence`. Node has not started by then.
-    pub fn patience(&self) -> Duration {
-        let is_due = self.kept_waiting.is_none() && self.received == 0;
-        if is_due { A_RUNTIMES_START } else { Duration::MAX }
-    }
-
-    /// To be called when a wait has ended with nothing to read.
-    pub fn note_silence(&mut self) {
-        self.kept_waiting.get_or_insert_with(os::time_kept_waiting);
-    }
-
     pub fn note_read(&mut self, count: usize) {
         self.last_read = count as u64;
         self.received += self.last_read;
@@ -146,11 +137,16 @@ impl PipeWatch {
             State::InDoubt { length } => self.received <= length,
             State::Unseen { length } => {
                 self.received <= length
-                    && os::time_of_children().saturating_sub(self.earlier_children)
-                        >= A_RUNTIMES_START
+                    && self.since_start(|usage| usage.of_children) >= A_RUNTIMES_START
             }
             State::Stalled { .. } | State::CutOff => true,
         }
+    }
+
+    /// Zero where the system does not tell.
+    fn since_start(&self, clock: fn(Usage) -> Duration) -> Duration {
+        let both = self.at_start.zip(os::usage());
+        both.map_or(Duration::ZERO, |(then, now)| clock(now).saturating_sub(clock(then)))
     }
 }
 

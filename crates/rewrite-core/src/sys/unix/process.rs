@@ -137,7 +137,6 @@ impl Process {
             (None, None) => patience.min(Duration::from_millis(1) + self.started.elapsed() / 16),
             (None, Some(_)) => patience,
         };
-        let patience = self.watch.as_ref().map_or(patience, |watch| patience.min(watch.patience()));
         let exit_notice = self.exit_notice.as_ref().filter(|_| status.is_none());
         let watched = [self.stderr.as_ref(), self.stdout.as_ref(), exit_notice];
         let Some([stderr, stdout, exit]) = await_input(watched, patience)? else {
@@ -155,10 +154,7 @@ impl Process {
                 self.has_lingered = true;
                 Activity::Lingering(status)
             }
-            _ if stdout.is_empty() => {
-                self.watch.iter_mut().filter(|_| exit.is_empty()).for_each(PipeWatch::note_silence);
-                Activity::Idle
-            }
+            _ if stdout.is_empty() => Activity::Idle,
             _ if !self.may_read(false)? => {
                 std::thread::sleep(RECHECK);
                 Activity::Idle

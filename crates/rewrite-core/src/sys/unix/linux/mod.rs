@@ -22,9 +22,7 @@ use rustix::thread::{CapabilitySet, capabilities};
 
 pub(super) use self::attributes::Attributes;
 pub(crate) use self::blocks::{copy_in_kernel, forget_cached, reserve, start_write_back};
-pub(super) use self::processes::{
-    exit_notice, large_pipe, list_processes, time_kept_waiting, time_of_children,
-};
+pub(super) use self::processes::{exit_notice, large_pipe, list_processes, usage};
 pub(crate) use self::writers::{find_opener, has_writer};
 use super::dir::creation_mode;
 use super::file::{kind_of, plain_stat, stat_file};

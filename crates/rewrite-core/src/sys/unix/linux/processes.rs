@@ -1,12 +1,14 @@
 //! Linux: watching and finding processes.
 
 use std::fs;
+use std::io::Read;
 use std::os::fd::OwnedFd;
 use std::time::Duration;
 
 use rustix::pipe::{PipeFlags, fcntl_getpipe_size, fcntl_setpipe_size, pipe_with};
 use rustix::process::Pid;
 
+use crate::sys::unix::pipe::Usage;
 use crate::sys::unix::process::Listed;
 
 /// Becomes readable when the process exits. `None` before Linux 5.3.
@@ -31,15 +33,12 @@ pub fn large_pipe() -> std::io::Result<(OwnedFd, OwnedFd, Option<u64>)> {
     Ok((read_end, write_end, capacity.ok().map(|size| size as u64)))
 }
 
-/// How long this thread has had to wait for a processor. Without `/proc` it is zero.
-pub fn time_kept_waiting() -> Duration {
+/// `None` without `/proc`.
+pub fn usage() -> Option<Usage> {
     // Its fields are the nanoseconds spent running, those spent waiting to run, and a count.
-    let fields = fs::read_to_string("/proc/thread-self/schedstat").unwrap_or_default();
-    Duration::from_nanos(fields.split(' ').nth(1).and_then(|it| it.parse().ok()).unwrap_or(0))
-}
-
-/// The processor time of all the children that have exited.
-pub fn time_of_children() -> Duration {
+    let mut fields = [0; 64];
+    let len = fs::File::open("/proc/thread-self/schedstat").ok()?.read(&mut fields).ok()?;
+    let waiting = std::str::from_utf8(&fields[..len]).ok()?.split(' ').nth(1)?.parse().ok()?;
     // SAFETY: all zeroes is a valid `rusage`, and the call only fills it in.
     let children = unsafe {
         let mut children: libc::rusage = std::mem::zeroed();
@@ -48,7 +47,10 @@ pub fn time_of_children() -> Duration {
     };
     let duration =
         |time: libc::timeval| Duration::new(time.tv_sec as _, time.tv_usec as u32 * 1000);
-    duration(children.ru_utime) + duration(children.ru_stime)
+    Some(Usage {
+        kept_waiting: Duration::from_nanos(waiting),
+        of_children: duration(children.ru_utime) + duration(children.ru_stime),
+    })
 }
 
 /// The living processes. Those of our session that have `mark` in their
