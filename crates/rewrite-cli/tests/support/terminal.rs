@@ -44,6 +44,10 @@ impl Terminal {
         let program_end = open(OsStr::from_bytes(name.as_bytes()));
         let size = Winsize { ws_row: 24, ws_col: 80, ws_xpixel: 0, ws_ypixel: 0 };
         termios::tcsetwinsize(&program_end, size).unwrap();
+        // Ctrl-C would discard the output after it has sent the signal, and with it a quick answer.
+        let mut settings = termios::tcgetattr(&program_end).unwrap();
+        settings.local_modes |= LocalModes::NOFLSH;
+        termios::tcsetattr(&program_end, termios::OptionalActions::Now, &settings).unwrap();
 
         let stream = || program_end.try_clone().unwrap();
         command.stdin(stream()).stdout(stream()).stderr(stream());
