@@ -31,10 +31,12 @@ fn nfs_and_smb_in_a_guest() {
             let points = [Folder::empty(), Folder::empty()];
             let clients = [points[0].path(), points[1].path()];
             wait_until("the server answers", || can_mount(&mount));
-            let _mounts =
+            let mounts =
                 clients.map(|point| Mount::by(Command::new("mount").args(mount.split(' ')), point));
             let place = Place::local(name, Path::new("/export"));
             failures.extend(Place { clients, who, metadata, is_remote: true, ..place }.failures());
+            // They end with the guest. Samba does not finish an unmount while it owes an answer.
+            std::mem::forget((mounts, points));
         }
         assert!(failures.is_empty(), "failed: {failures:#?}");
     });
