@@ -95,10 +95,13 @@ pub fn the_lock_is_held_during_the_follow_up(trial: &Trial) {
 }
 
 pub fn a_batch_locks_more_files_than_it_may_open(trial: &Trial) {
-    let batch = format!("ulimit -n 40; exec rewrite --all-or-nothing $(seq 48) f {UPPER}");
+    // On a share, that limit leaves room for four lock files, so fewer files are still too many.
+    let count = if trial.place.is_remote { 10 } else { 48 };
+    let (middle, last) = ((count / 2).to_string(), count.to_string());
+    let batch = format!("ulimit -n 40; exec rewrite --all-or-nothing $(seq {count}) f {UPPER}");
     let mut winners = Vec::new();
     let mut finished = before_the_rename(&trial.script(Root, &batch), || {
-        let intruders = ["1", "24", "48", "f"].map(|file| {
+        let intruders = ["1", &middle, &last, "f"].map(|file| {
             (file, trial.rewrite_on(1, &format!("{OUTWAIT} {file} -- echo theirs")).start())
         });
         for (file, intruder) in intruders {
@@ -121,5 +124,5 @@ pub fn a_batch_locks_more_files_than_it_may_open(trial: &Trial) {
     }
     finished.succeeds();
     trial.assert_holds(NEW);
-    assert!((1..=48).all(|file| trial.text(file.to_string()) == NEW));
+    assert!((1..=count).all(|file| trial.text(file.to_string()) == NEW));
 }

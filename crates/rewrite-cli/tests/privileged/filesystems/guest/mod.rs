@@ -13,8 +13,8 @@ use crate::support::BINARY;
 
 const INSIDE: &str = "REWRITE_TEST_IS_IN_GUEST";
 const SCRIPTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/privileged/filesystems/guest");
-/// The guest takes a few minutes, so only a hang reaches this.
-const PATIENCE: &str = "30m";
+/// The guest takes a quarter of an hour on a busy machine, so only a hang reaches this.
+const PATIENCE: &str = "45m";
 
 /// Modules are numbered, because each must be loaded after those that it needs.
 const PACK: &str = r#"
