@@ -76,7 +76,8 @@ impl Transaction {
                 Attempt::Busy if held.is_some() => return Err(Cause::Conflict("began to rewrite")),
                 Attempt::Busy => wait.after_busy(path, settings)?,
             }
-            // On Windows and SMB even a look-up opens the file, which can bar the holder's rename.
+            // A waiter does not look the name up again. That can bar the holder's rename on
+            // Windows and SMB, and make NFS move the file aside first.
             if !is_by_name(&found) || found.stat.is_none() {
                 return Ok(None);
             }

@@ -2,7 +2,7 @@
 
 use std::thread;
 
-use rewrite_testkit::{Run, wait_until};
+use rewrite_testkit::{Run, Strace, wait_until};
 
 use super::table::Trial;
 use crate::lab::Who::Root;
@@ -14,7 +14,7 @@ const INCREMENT: &str = "-- awk '{ print $1 + 1 }'";
 /// Longer than a lock file's holder is given before it is taken for dead.
 const OUTWAIT: &str = "--lock-timeout 6s";
 
-/// Four workers, two on each client, do `runs` runs between them. Each must succeed.
+/// Four workers, spread over the clients, do `runs` runs between them. Each must succeed.
 fn contend(trial: &Trial, runs: usize, args: [&str; 4]) {
     let watch = NameWatch::new(trial.path());
     thread::scope(|scope| {
@@ -52,6 +52,31 @@ pub fn batches_take_turns(trial: &Trial) {
     contend(trial, runs, args.each_ref().map(String::as_str));
     trial.assert_holds(&format!("{runs}\n"));
     assert_eq!(trial.text("g"), format!("{}\n", runs / 4 * 3));
+}
+
+/// On NFS, even a look-up from the holder's mount can make the rename move the file aside.
+pub fn a_waiter_leaves_the_file_alone(trial: &Trial) {
+    let watch = NameWatch::new(trial.path());
+    let run = |files: &str| trial.rewrite_on(0, &format!("{files} {INCREMENT}"));
+    for files in ["f", "--all-or-nothing f g"] {
+        let strace = Strace::new().option("--trace=%file,/nanosleep");
+        let (mut waiter, mut log) = (None, String::new());
+        let holder = before_the_rename(&run("f"), || {
+            waiter = Some(strace.wrap(&run(files)).start());
+            wait_until("it has tried several times", || {
+                log = strace.log();
+                log.matches("nanosleep(").count() >= 5
+            });
+        });
+        holder.succeeds();
+        waiter.unwrap().finish().exits(0);
+        let (_, while_waiting) = log.split_once("nanosleep(").unwrap();
+        // On a local disk, the lock is on the file itself.
+        assert_eq!(while_waiting.contains("\"f\""), !trial.place.has_server(), "{while_waiting}");
+    }
+    watch.assert_never_missing("f");
+    trial.assert_holds("4\n");
+    assert_eq!(trial.text("g"), "1\n");
 }
 
 pub fn creates_and_appends_in_turn(trial: &Trial) {

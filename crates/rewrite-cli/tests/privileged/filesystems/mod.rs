@@ -63,7 +63,8 @@ fn overlayfs_with_layers_on_two_filesystems() {
 fn fuse_with_bindfs() {
     let (server, point) = (Disk::new(Filesystem::Ext4), Folder::empty());
     let _mount = bindfs(&[], server.path(), point.path());
-    Place { clients: [point.path(); 2], ..Place::local("bindfs", server.path()) }.assert_passes();
+    Place { clients: vec![point.path(); 2], ..Place::local("bindfs", server.path()) }
+        .assert_passes();
 }
 
 /// SFTP carries no ACL and no attribute, and its server acts as one user for all.
@@ -73,6 +74,11 @@ fn fuse_with_sshfs() {
     let (server, point) = (Disk::new(Filesystem::Ext4), Folder::empty());
     let _mount = sshfs("", server.path(), point.path());
     let place = Place::local("sshfs", server.path());
-    Place { clients: [point.path(); 2], who: Root, metadata: &[table::OWNER_AND_MODE], ..place }
-        .assert_passes();
+    Place {
+        clients: vec![point.path(); 2],
+        who: Root,
+        metadata: &[table::OWNER_AND_MODE],
+        ..place
+    }
+    .assert_passes();
 }

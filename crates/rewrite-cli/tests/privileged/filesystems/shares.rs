@@ -1,4 +1,4 @@
-//! Real NFS and SMB, each with two clients, and what else only a machine of our own can show.
+//! Real NFS and SMB, each with several clients, and what else only a machine of our own can show.
 
 use std::fs;
 use std::path::Path;
@@ -23,16 +23,18 @@ fn nfs_and_smb_in_a_guest() {
         // These options give each mount its own cache, as another machine would have.
         let (nfs, smb) = ("-t nfs -o nosharecache,vers", "-t cifs -o nosharesock,guest,vers");
         let (all, no_attribute) = ([OWNER_AND_MODE, ACL, ATTRIBUTE], [OWNER_AND_MODE, ACL]);
-        for (name, mount, who, metadata) in [
-            ("smb3", format!("{smb}=3.0 //127.0.0.1/export"), Root, &all[..]),
-            ("nfs4.2", format!("{nfs}=4.2 127.0.0.1:/"), User, &all),
-            ("nfs3", format!("{nfs}=3 127.0.0.1:/export"), User, &no_attribute),
+        // NFS moves a file aside if a process on the same mount is looking it up at the rename, as
+        // a run does when it starts. So each of four contending workers gets a mount of its own.
+        for (name, mount, count, who, metadata) in [
+            ("smb3", format!("{smb}=3.0 //127.0.0.1/export"), 2, Root, &all[..]),
+            ("nfs4.2", format!("{nfs}=4.2 127.0.0.1:/"), 4, User, &all),
+            ("nfs3", format!("{nfs}=3 127.0.0.1:/export"), 4, User, &no_attribute),
         ] {
-            let points = [Folder::empty(), Folder::empty()];
-            let clients = [points[0].path(), points[1].path()];
+            let points: Vec<Folder> = (0..count).map(|_| Folder::empty()).collect();
+            let clients: Vec<&Path> = points.iter().map(Folder::path).collect();
             wait_until("the server answers", || can_mount(&mount));
-            let mounts =
-                clients.map(|point| Mount::by(Command::new("mount").args(mount.split(' ')), point));
+            let mount_at = |point| Mount::by(Command::new("mount").args(mount.split(' ')), point);
+            let mounts: Vec<Mount> = clients.iter().copied().map(mount_at).collect();
             let place = Place::local(name, Path::new("/export"));
             failures.extend(Place { clients, who, metadata, is_remote: true, ..place }.failures());
             // They end with the guest. Samba does not finish an unmount while it owes an answer.

@@ -41,6 +41,7 @@ const TABLE: &[(&str, &str, fn(&Trial))] = &table![
     contention::takes_turns after COUNTERS,
     contention::takes_turns_through_the_inode after COUNTERS,
     contention::batches_take_turns after COUNTERS,
+    contention::a_waiter_leaves_the_file_alone after COUNTERS,
     contention::creates_and_appends_in_turn after "rm f",
     contention::a_lock_lasts_as_long_as_its_holder after ":",
     contention::the_lock_is_held_during_the_follow_up after ":",
@@ -66,8 +67,8 @@ pub struct Place<'a> {
     pub name: &'a str,
     /// Where the files really lie.
     pub server: &'a Path,
-    /// Two views of it, whose users must take turns.
-    pub clients: [&'a Path; 2],
+    /// At least two views of it, whose users must take turns.
+    pub clients: Vec<&'a Path>,
     /// With this, each scenario's files are the lower layer of an overlay.
     pub upper: Option<&'a Path>,
     /// The least privileged user who can own a file there.
@@ -82,7 +83,7 @@ pub struct Place<'a> {
 pub struct Trial<'a> {
     lab: &'a Lab,
     pub place: &'a Place<'a>,
-    pub clients: [PathBuf; 2],
+    pub clients: Vec<PathBuf>,
 }
 
 impl<'a> Place<'a> {
@@ -90,7 +91,7 @@ impl<'a> Place<'a> {
         Self {
             name,
             server: root,
-            clients: [root; 2],
+            clients: vec![root; 2],
             upper: None,
             who: User,
             metadata: &[OWNER_AND_MODE, ACL, ATTRIBUTE],
@@ -126,7 +127,8 @@ impl<'a> Place<'a> {
     fn run(&self, set_up: &str, scenario: fn(&Trial)) {
         let metadata = self.metadata.join("; ");
         let mut lab = Lab::inside(self.server, &format!("metadata='{metadata}'; {set_up}"));
-        let clients = self.clients.map(|client| client.join(lab.path().file_name().unwrap()));
+        let name = lab.path().file_name().unwrap();
+        let clients: Vec<PathBuf> = self.clients.iter().map(|client| client.join(name)).collect();
         lab.view.clone_from(&clients[0]);
         let lower_layer = || (lab.names(), std::fs::read(lab.join("f")).ok());
         let before = lower_layer();
@@ -158,10 +160,10 @@ impl Trial<'_> {
         if self.place.is_remote { count.min(8) } else { count }
     }
 
-    /// `rewrite ARGS` as root, on the two clients in turn as `number` grows.
+    /// `rewrite ARGS` as root, on each client in turn as `number` grows.
     pub fn rewrite_on(&self, number: usize, args: &str) -> Command {
         let mut command = self.rewrite(Who::Root, args);
-        command.current_dir(&self.clients[number % 2]);
+        command.current_dir(&self.clients[number % self.clients.len()]);
         command
     }
 }

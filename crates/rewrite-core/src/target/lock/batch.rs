@@ -43,55 +43,56 @@ impl BatchLocks {
     ) -> Result<Self, (usize, Cause)> {
         let mut wait = Wait::start();
         loop {
-            let busy = match Self::try_acquire(paths, settings, parents, descriptors) {
+            let (busy, mut found) = match Self::try_acquire(paths, settings, parents, descriptors) {
                 Ok(held) => return Ok(held),
-                Err(busy) => busy,
+                Err(busy) => *busy,
             };
+            // The path is not resolved again meanwhile, since a look-up can disturb the holder.
             loop {
                 wait.after_busy(paths[busy], settings).map_err(|cause| (busy, cause))?;
-                if Self::try_acquire(&paths[busy..=busy], settings, parents, 2).is_ok() {
+                if !matches!(attempt_lock(&mut found, settings), Ok(Attempt::Busy)) {
                     break;
                 }
             }
         }
     }
 
+    /// On failure it returns the first file that is busy, with its index.
     fn try_acquire(
         paths: &[&Path],
         settings: &Settings,
         parents: &Parents,
         spare_descriptors: usize,
-    ) -> Result<Self, usize> {
+    ) -> Result<Self, Box<(usize, Found)>> {
         let mut held = Self { spare_descriptors, ..Self::default() };
         // An error comes up again, and is reported, when the file is opened and locks itself.
         for (index, path) in paths.iter().enumerate() {
-            let added =
-                resolve(path, settings, parents).and_then(|found| held.add(found, settings));
-            if added.is_ok_and(|is_won| !is_won) {
-                return Err(index);
+            let Ok(mut found) = resolve(path, settings, parents) else { continue };
+            if held.add(&mut found, settings).is_ok_and(|is_won| !is_won) {
+                return Err(Box::new((index, found)));
             }
         }
         Ok(held)
     }
 
     /// Returns `false` if it is busy.
-    fn add(&mut self, mut found: Found, settings: &Settings) -> Step<bool> {
+    fn add(&mut self, found: &mut Found, settings: &Settings) -> Step<bool> {
         let key = (found.directory.known.stat.id, name_hash(&found.name));
         let file = found.entry().filter(|_| found.directory.known.storage == Storage::Local);
         let is_another_link = file.is_some_and(|id| self.locked_files.contains(&id));
-        let (lock, is_unguarded) = match self.add_name(&found, key)? {
+        let (lock, is_unguarded) = match self.add_name(found, key)? {
             Some(false) => return Ok(false),
             _ if is_another_link => (None, false),
             Some(true) => {
                 // From here on the name is ours, so the file must not try to lock itself.
                 self.covered.insert(key, false);
-                let Some(lock) = try_own_lock(&found, settings, self.has_room_for_files())? else {
+                let Some(lock) = try_own_lock(found, settings, self.has_room_for_files())? else {
                     return Ok(false);
                 };
                 (Some(lock).filter(|lock| !matches!(lock, Lock::None)), false)
             }
             None if self.spare_descriptors < 2 => return Ok(true),
-            None => match attempt_lock(&mut found, settings)? {
+            None => match attempt_lock(found, settings)? {
                 Attempt::Won(opened) => (Some(opened.lock), opened.is_unguarded),
                 Attempt::Busy | Attempt::Moved => return Ok(false),
             },
