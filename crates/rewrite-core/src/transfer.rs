@@ -118,7 +118,7 @@ pub(crate) fn parts_to_overwrite(
 }
 
 /// Calls `visit` with each chunk of `range` and its offset.
-pub(crate) fn read_range(
+fn read_range(
     file: &File,
     mut range: Range<u64>,
     visit: &mut dyn FnMut(&[u8], u64) -> io::Result<()>,

@@ -47,8 +47,7 @@ pub(super) fn conclude(files: Vec<Result<Applied>>) -> Vec<Result<Outcome>> {
 pub(super) fn sync_each_once() -> impl FnMut(&Arc<Directory>) -> io::Result<()> {
     let mut answers = HashMap::new();
     move |directory| {
-        let answer =
-            answers.entry(directory.stat.id).or_insert_with(|| directory.open()?.sync_names());
+        let answer = answers.entry(directory.stat.id).or_insert_with(|| directory.sync_names());
         answer.as_ref().copied().map_err(copy_of)
     }
 }

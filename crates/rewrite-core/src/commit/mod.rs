@@ -22,9 +22,6 @@ mod swap;
 mod together;
 mod undo;
 
-use std::io;
-use std::sync::Arc;
-
 pub(crate) use self::group::{commit_group, prepare_group};
 pub(crate) use self::prepare::Prepared;
 use self::prepare::Unsynced;
@@ -45,8 +42,7 @@ impl Staged {
     /// the file since it was opened; or metadata cannot be kept; or the disk fails.
     /// [`Error::file_state`](crate::Error::file_state) says what the file holds.
     pub fn commit(self) -> Result<Outcome> {
-        let sync =
-            &mut |directory: &Arc<Directory>| -> io::Result<()> { directory.open()?.sync_names() };
+        let sync = &mut Directory::sync_names;
         Unsynced::new(self)? // name the new file, give it its metadata, and write the backup
             .sync()?
             .install_backup()?

@@ -89,7 +89,7 @@ pub(crate) fn commit_together(
     if files.iter().any(Result::is_err) {
         for directory in directories.values() {
             // The files are back. If a power cut undoes that, each is still whole.
-            let _ = directory.open().and_then(|directory| directory.sync_names());
+            let _ = directory.sync_names();
         }
     }
     let results = conclude(files);

@@ -131,7 +131,7 @@ impl Recovery {
     }
 
     fn sync_name(&self, settings: &Settings) -> io::Result<()> {
-        if settings.no_sync { Ok(()) } else { self.0.place.directory.open()?.sync_names() }
+        if settings.no_sync { Ok(()) } else { self.0.place.directory.sync_names() }
     }
 
     /// The file is about to change, so not even a panic may remove the copy.

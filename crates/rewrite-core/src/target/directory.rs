@@ -66,6 +66,11 @@ impl Directory {
         Ok(OpenDirectory { known: Arc::clone(self), handle })
     }
 
+    /// Makes its names durable, opening it again if need be.
+    pub fn sync_names(self: &Arc<Self>) -> io::Result<()> {
+        self.open()?.sync_names()
+    }
+
     pub fn is(&self, other: &Self) -> bool {
         self.stat.id == other.stat.id
     }
