@@ -87,6 +87,11 @@ const FILES: Table = &[
         "This holds the old content while --keep-inode writes into FILE. It stays after a crash, and \
          the next run says how to restore it.",
     ),
+    (
+        ".rewrite-HASH.lock",
+        "This empty file is the lock while FILE is rewritten on FUSE, NFS or SMB. If a kill leaves \
+         it behind, the next run takes it over.",
+    ),
 ];
 
 const SEE_ALSO: &str = "bash(1), envsubst(1), patch(1), sed(1), sponge(1), fsync(2), rename(2)";
