@@ -105,14 +105,17 @@ pub(crate) fn resolve(path: &Path, settings: &Settings, parents: &Parents) -> St
     Err(Cause::io("follow it", io::Error::other("too many levels of symbolic links")))
 }
 
-/// FUSE and SMB can answer "no such file" to a look-up that another rewrite's rename overtakes.
-/// The next look-up then finds the new file.
-fn look_up(directory: &OpenDirectory, name: &OsStr) -> io::Result<Stat> {
+/// FUSE and SMB can answer "no such file" to a look-up that another rewrite's rename overtakes,
+/// and a client remembers that answer, on SMB for a second. So it is made to ask again.
+pub(super) fn look_up(directory: &OpenDirectory, name: &OsStr) -> io::Result<Stat> {
     let retries = if directory.known.storage == Storage::Local { 0 } else { 3 };
     for _ in 0..retries {
         if let Some(stat) = if_present(directory.stat(name))? {
             return Ok(stat);
         }
+        // This must fail, because a directory cannot have a hard link. But an attempt to create
+        // the name makes the kernel forget that it was missing.
+        let _ = directory.link(".".as_ref(), name);
     }
     directory.stat(name)
 }

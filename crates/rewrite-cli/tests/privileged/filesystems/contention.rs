@@ -85,6 +85,22 @@ pub fn creates_and_appends_in_turn(trial: &Trial) {
     trial.assert_holds(&"line\n".repeat(runs));
 }
 
+/// A client remembers that a name was missing, on SMB for a second.
+pub fn a_waiter_finds_the_file_that_the_holder_created(trial: &Trial) {
+    for name in ["f", "g", "h"] {
+        let append =
+            |client: usize| trial.rewrite_on(client, &format!("-a {name} -- echo {client}"));
+        let (strace, mut waiter) = (Strace::new().option("--trace=/nanosleep"), None);
+        let holder = before_the_rename(&append(0), || {
+            waiter = Some(strace.wrap(&append(1)).start());
+            wait_until("it waits", || strace.log().contains("nanosleep("));
+        });
+        holder.succeeds();
+        waiter.unwrap().finish().exits(0);
+        assert_eq!(trial.text(name), "0\n1\n");
+    }
+}
+
 pub fn a_lock_lasts_as_long_as_its_holder(trial: &Trial) {
     // The command outlives the kill, and must not keep the lock alive.
     let command = r#"-- sh -c 'echo $$ >"$TMPDIR/command"; exec sleep 1000 <&- 2>&-'"#;

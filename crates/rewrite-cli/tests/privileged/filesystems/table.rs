@@ -43,6 +43,7 @@ const TABLE: &[(&str, &str, fn(&Trial))] = &table![
     contention::batches_take_turns after COUNTERS,
     contention::a_waiter_leaves_the_file_alone after COUNTERS,
     contention::creates_and_appends_in_turn after "rm f",
+    contention::a_waiter_finds_the_file_that_the_holder_created after "rm f",
     contention::a_lock_lasts_as_long_as_its_holder after ":",
     contention::the_lock_is_held_during_the_follow_up after ":",
     contention::a_batch_locks_more_files_than_it_may_open after "tee $(seq 48) <f >/dev/null",
