@@ -180,7 +180,7 @@ fn room_that_was_reserved_is_there_when_the_disk_fills_afterwards() {
         let lab = Lab::inside(disk.path(), "yes old | head -c 20000000 >f; sync f");
         let on_the_file = Strace::new().option(format!("--trace-path={}", lab.join("f").display()));
         let command = lab.rewrite(Root, &format!("--keep-inode f {UPPER}"));
-        let finished = pause::before(on_the_file, "pwrite64", &command, || {
+        let finished = pause::before(on_the_file, "pwrite64", 1, &command, || {
             fill_almost(&lab);
             lab.root(FILL).succeeds();
         });

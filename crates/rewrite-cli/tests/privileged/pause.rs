@@ -20,11 +20,11 @@ impl Drop for Release {
     }
 }
 
-/// Starts `command`, and returns when the log has `mark`.
+/// Starts `command`, and returns when the log has `mark` `count` times.
 #[track_caller]
-fn start_until(strace: &Strace, command: &Command, mark: &str) -> Running {
+fn start_until(strace: &Strace, command: &Command, mark: &str, count: usize) -> Running {
     let mut running = strace.wrap(command).start();
-    let is_held = || strace.log().contains(mark);
+    let is_held = || strace.log().matches(mark).count() >= count;
     wait_until("it is held", || is_held() || running.child.try_wait().unwrap().is_some());
     assert!(is_held(), "it was never held: {:?}", running.finish());
     running
@@ -36,7 +36,7 @@ pub fn after(injection: &str, command: &Command, meanwhile: impl FnOnce(&str)) -
     let calls = injection.split(':').next().unwrap();
     let strace = Strace::new().option(format!("--trace={calls}"));
     let strace = strace.inject(&format!("{injection}:signal=STOP"));
-    let running = start_until(&strace, command, "stopped by SIGSTOP");
+    let running = start_until(&strace, command, "stopped by SIGSTOP", 1);
     let log = strace.log();
     let stopped = log.lines().find(|line| line.contains("stopped by SIGSTOP")).unwrap();
     let release = Release { signal: "CONT", process: stopped.split(' ').next().unwrap().into() };
@@ -45,18 +45,43 @@ pub fn after(injection: &str, command: &Command, meanwhile: impl FnOnce(&str)) -
     running.finish()
 }
 
-/// Holds one thread of `command` on its way into the first of `calls` that `strace` traces.
+/// Stops `command`, which must have one thread and no child, after every one of `calls`.
+/// `meanwhile` gets the log so far each time.
+#[track_caller]
+pub fn after_each(calls: &str, command: &Command, mut meanwhile: impl FnMut(&str)) -> Finished {
+    let strace = Strace::new().option(format!("--trace={calls}"));
+    let strace = strace.inject(&format!("{calls}:signal=STOP"));
+    let mut running = strace.wrap(command).start();
+    for count in 0.. {
+        let stop = || {
+            let log = strace.log();
+            let stopped = log.lines().filter(|line| line.contains("stopped by SIGSTOP")).nth(count);
+            stopped.map(|line| line.split(' ').next().unwrap().to_owned())
+        };
+        let has_ended = |running: &mut Running| running.child.try_wait().unwrap().is_some();
+        wait_until("it stops or ends", || stop().is_some() || has_ended(&mut running));
+        let Some(process) = stop() else { break };
+        let _release = Release { signal: "CONT", process };
+        meanwhile(&strace.log());
+    }
+    running.finish()
+}
+
+/// Holds one thread of `command` on its way into one of `calls` that `strace` traces.
+/// `number` says which, from 1.
 #[track_caller]
 pub fn before(
     strace: Strace,
     calls: &str,
+    number: usize,
     command: &Command,
     meanwhile: impl FnOnce(),
 ) -> Finished {
     // The command stays our own child, and goes on as soon as its tracer is gone.
     let strace = strace.option("--daemonize").option(format!("--trace={calls}"));
-    let strace = strace.option("--signal=none").inject(&format!("{calls}:delay_enter=1000s"));
-    let running = start_until(&strace, command, "(");
+    let strace =
+        strace.option("--signal=none").inject(&format!("{calls}:delay_enter=1000s:when={number}"));
+    let running = start_until(&strace, command, "(", number);
     let status = fs::read_to_string(format!("/proc/{}/status", running.child.id())).unwrap();
     let tracer = status.lines().find_map(|line| line.strip_prefix("TracerPid:\t")).unwrap();
     assert_ne!(tracer, "0", "the tracer is gone");
@@ -68,5 +93,5 @@ pub fn before(
 
 #[track_caller]
 pub fn before_the_rename(command: &Command, meanwhile: impl FnOnce()) -> Finished {
-    before(Strace::new(), RENAMES, command, meanwhile)
+    before(Strace::new(), RENAMES, 1, command, meanwhile)
 }

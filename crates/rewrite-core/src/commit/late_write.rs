@@ -59,7 +59,7 @@ pub(super) fn look_by_name(
     if is_open {
         warn_of_writer(warnings, &old);
     }
-    let is_written = match link.place.stat().during(LOOKING) {
+    let is_written = match link.stat_afresh().during(LOOKING) {
         Ok(now) => now.is_some_and(|now| was_written(&old, &now)),
         Err(cause) => {
             return Err(

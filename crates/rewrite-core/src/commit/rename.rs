@@ -41,6 +41,21 @@ impl Version {
     pub fn of(stat: &Stat) -> Self {
         Self(stat.id, stat.len, stat.modified)
     }
+
+    pub fn id(self) -> FileId {
+        self.0
+    }
+
+    /// Whether `link`, a second name for the file, still shows this version.
+    pub fn shows_in(self, link: &Stat, storage: Storage) -> bool {
+        match storage {
+            Storage::Local => self == Self::of(link),
+            // Each name can have an id of its own there.
+            Storage::Fuse => (self.1, self.2) == (link.len, link.modified),
+            // A share may settle a file's times late.
+            Storage::Network | Storage::Smb => self.1 == link.len,
+        }
+    }
 }
 
 /// A rename that has been made.

@@ -12,7 +12,7 @@ use super::rename::{Renamed, Version};
 use super::swap::{RenameFailure, Swap};
 use crate::error::cause::{Cause, During, Step};
 use crate::error::{EndState, Error};
-use crate::sys::{self, Chosen, Metadata};
+use crate::sys::{self, Chosen, Metadata, Storage};
 use crate::target::writers::stays_open;
 use crate::target::{Target, Transaction};
 
@@ -69,11 +69,14 @@ pub(super) fn rename(transaction: &mut Transaction, renamed: &mut Renamed, cause
 /// The second look, as after the commit. Our new file has lost its name, and another program
 /// may have written to it at the last moment, or have it open to do so.
 fn keep_if_written(target: &Target, back: &mut Swap, ours: Option<Version>) -> Option<PathBuf> {
-    let link = back.previous.as_ref()?;
-    let has_writer = stays_open(&|| link.open().is_ok_and(|file| target.has_writer(&file)));
-    // A share may settle a file's times late, so only a local disk can tell by them.
-    let now = link.place.stat().ok().flatten().filter(|_| target.is_local());
-    if !has_writer && now.is_none_or(|now| Some(Version::of(&now)) == ours) {
+    let (link, storage) = (back.previous.as_ref()?, target.place.directory.storage);
+    let has_writer = stays_open(&|| match storage {
+        Storage::Local => link.open().is_ok_and(|file| target.has_writer(&file)),
+        // Elsewhere, the second name does not show who has the file open.
+        _ => ours.is_some_and(|ours| sys::find_opener(ours.id(), true).is_some()),
+    });
+    let now = link.stat_afresh().ok().flatten();
+    if !has_writer && now.is_none_or(|now| ours.is_some_and(|ours| ours.shows_in(&now, storage))) {
         return None;
     }
     let mut link = back.previous.take()?;

@@ -10,7 +10,7 @@ use crate::error::cause::{During, Step};
 use crate::error::printable::{plain, printable};
 use crate::options::Settings;
 use crate::outcome::{WarningKind, Warnings};
-use crate::sys::{self, Privacy, if_present};
+use crate::sys::{self, Privacy, Stat, Storage, if_present};
 use crate::target::{OpenDirectory, Place};
 use crate::transfer::{self, Zeroes};
 
@@ -127,6 +127,16 @@ impl TempName {
 
     pub fn open(&self) -> io::Result<File> {
         self.place.directory.open()?.open_file(self.name(), sys::Access::Read)
+    }
+
+    /// Its size and times as they are now. sshfs caches them for each name, so a write through one
+    /// name does not show under another. A new name has nothing cached.
+    pub fn stat_afresh(&self) -> io::Result<Option<Stat>> {
+        let directory = self.place.directory.open()?;
+        // If no further name can be made, this one gives the best answer that there is.
+        let new_name = (directory.known.storage == Storage::Fuse)
+            .then(|| Self::link(&directory, self.name()).ok());
+        new_name.flatten().as_ref().unwrap_or(self).place.stat()
     }
 
     /// From now on a drop leaves the name alone, because it is gone or must stay.

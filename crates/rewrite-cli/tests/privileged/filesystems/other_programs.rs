@@ -6,12 +6,12 @@ use std::io::{self, Write};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use rewrite_testkit::{Run, wait_until};
+use rewrite_testkit::{Run, Strace, wait_until};
 
 use super::table::Trial;
 use crate::lab::Who::Root;
 use crate::lab::{NEW, OLD, UPPER};
-use crate::pause::before_the_rename;
+use crate::pause::{RENAMES, after_each, before, before_the_rename};
 use crate::watch::NameWatch;
 
 fn open_to_append(trial: &Trial) -> io::Result<File> {
@@ -106,6 +106,36 @@ pub fn a_write_just_before_the_rename_is_kept(trial: &Trial) {
     assert_eq!(trial.named_copies(&finished), ["old\nlate\n"], "{}", finished.stderr);
 }
 
+/// sshfs caches a file's size for each of its names, and a write renews only one of them.
+pub fn a_write_during_the_second_look_is_kept(trial: &Trial) {
+    // Only there does the old file get a second name, and SMB does not replace an open file.
+    if !trial.place.has_server() || trial.place.is_smb() {
+        return;
+    }
+    let (command, mut writer) = (trial.rewrite(Root, "--from new f"), None);
+    let finished = after_each(&format!("linkat,{RENAMES},openat"), &command, |log| {
+        match log.split_once("renameat") {
+            None if log.contains("linkat(") => writer = Some(open_to_append(trial).unwrap()),
+            Some((_, since)) if since.contains("openat(") => {
+                writer.take().into_iter().for_each(|mut it| it.write_all(b"late\n").unwrap());
+            }
+            _ => {}
+        }
+    });
+    let finished = finished.exits(123);
+    assert_eq!(trial.text("f"), NEW);
+    assert_eq!(trial.named_copies(&finished), ["old\nlate\n"], "{}", finished.stderr);
+}
+
+pub fn a_write_just_before_the_way_back_is_kept(trial: &Trial) {
+    let command = trial.rewrite(Root, "--from new f --then false");
+    let finished = before(Strace::new(), RENAMES, 2, &command, || {
+        open_to_append(trial).unwrap().write_all(b"late\n").unwrap();
+    });
+    assert_eq!(trial.text("f"), OLD);
+    assert_eq!(trial.named_copies(&finished), ["OLD\nlate\n"], "{}", finished.stderr);
+}
+
 /// Each run meets one `echo >>f`, at a moment that is spread over the time that a run takes.
 pub fn no_append_is_lost_in_silence(trial: &Trial) {
     let rewrite = |run: usize| trial.rewrite_on(0, &format!("f -- sed 1s/.*/run{run}/"));
@@ -149,6 +179,20 @@ pub fn a_logger_is_told_of(trial: &Trial) {
     drop(logger);
     assert_eq!(trial.text("f"), NEW);
     assert_eq!(trial.named_copies(&finished), ["old\nlater\n"], "{}", finished.stderr);
+}
+
+pub fn a_logger_of_the_new_file_keeps_it_after_the_way_back(trial: &Trial) {
+    // SMB does not replace an open file at all.
+    if trial.place.is_smb() {
+        return;
+    }
+    let (command, mut logger) = (trial.rewrite(Root, "--from new f --then false"), None);
+    let finished = before(Strace::new(), RENAMES, 2, &command, || {
+        logger = Some(open_to_append(trial).unwrap());
+    });
+    logger.unwrap().write_all(b"later\n").unwrap();
+    assert_eq!(trial.text("f"), OLD);
+    assert_eq!(trial.named_copies(&finished), ["OLD\nlater\n"], "{}", finished.stderr);
 }
 
 pub fn a_logger_keeps_its_file_under_auto(trial: &Trial) {
