@@ -33,8 +33,7 @@ struct Copy {
 
 /// Where the old file is kept in `directory`, if no backup was asked for. There is one for each file.
 pub(super) fn hidden_place(target: &Target, directory: &std::sync::Arc<Directory>) -> Place {
-    let own = &target.place.directory;
-    let elsewhere_for = (!directory.is(own)).then(|| own.real_path());
+    let elsewhere_for = recovery::elsewhere_for(target, directory);
     directory.place(&hidden_name(
         recovery::hash(&sys::name_key(&target.place.name), elsewhere_for),
         "old",

@@ -75,6 +75,7 @@ fn keep_if_written(target: &Target, back: &mut Swap, ours: Option<Version>) -> O
         // Elsewhere, the second name does not show who has the file open.
         _ => ours.is_some_and(|ours| sys::find_opener(ours.id(), true).is_some()),
     });
+    // If this look fails, the one just before the rename stands, which found no change.
     let now = link.stat_afresh().ok().flatten();
     if !has_writer && now.is_none_or(|now| ours.is_some_and(|ours| ours.shows_in(&now, storage))) {
         return None;

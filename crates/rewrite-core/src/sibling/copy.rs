@@ -6,7 +6,7 @@ use super::metadata;
 use super::scratch::{Scratch, TempName};
 use crate::error::cause::{During, Step};
 use crate::options::Settings;
-use crate::sys::{self, Chosen, Loss, Privacy, Stat};
+use crate::sys::{Chosen, Loss, Stat};
 use crate::target::OpenDirectory;
 use crate::transfer::Zeroes;
 
@@ -36,9 +36,8 @@ impl Original<'_> {
         settings: &Settings,
         action: &'static str,
     ) -> Step<Duplicate> {
-        let copy = Scratch::create(directory, Privacy::OnlyUs).during(action)?;
-        sys::prepare_empty(&copy.file, Some(self.file), Chosen::default()).during(action)?;
-        copy.fill_from(self.file, self.stat.len, self.zeroes, settings, action)?;
+        let copy =
+            Scratch::copy_of(self.file, self.stat.len, self.zeroes, directory, settings, action)?;
         let (file, name) = copy.into_named(self.stat.len, self.zeroes).during(action)?;
         let mode = self.widest_mode.map(|widest| self.stat.mode & (widest | 0o7711));
         let mut losses =

@@ -16,9 +16,9 @@ use crate::error::cause::{Cause, During, Step};
 use crate::error::printable::printable;
 use crate::options::Settings;
 use crate::outcome::{WarningKind, Warnings};
-use crate::sys::{self, DeferredSignals, Privacy, if_present};
+use crate::sys::{self, DeferredSignals, if_present};
 use crate::target::hash::{hidden_name, stable_hash};
-use crate::target::{OpenDirectory, Target};
+use crate::target::{Directory, OpenDirectory, Target};
 
 /// The best key comes first.
 fn keys(target: &Target) -> Vec<Vec<u8>> {
@@ -27,6 +27,12 @@ fn keys(target: &Target) -> Vec<Vec<u8>> {
         .filter(|old| old.links > 1)
         .map(|old| format!("/{}", old.id.inode).into_bytes());
     by_inode.into_iter().chain([sys::name_key(&target.place.name)]).collect()
+}
+
+/// The real path of the target's own directory, unless that is `directory`.
+pub(crate) fn elsewhere_for<'a>(target: &'a Target, directory: &Directory) -> Option<&'a Path> {
+    let own = &target.place.directory;
+    (!directory.is(own)).then(|| own.real_path())
 }
 
 /// The hash for a file that belongs to `key`, and lies in its directory or else `elsewhere_for` it.
@@ -102,8 +108,7 @@ impl Recovery {
         settings: &Settings,
         warnings: &mut Warnings,
     ) -> Step<(DeferredSignals, Self)> {
-        let own = &target.place.directory;
-        let name = name(&keys(target)[0], (!directory.known.is(own)).then(|| own.real_path()));
+        let name = name(&keys(target)[0], elsewhere_for(target, &directory.known));
         if if_present(directory.stat(&name)).during(SAVING)?.is_some() {
             return Err(io::Error::new(
                 io::ErrorKind::AlreadyExists,
@@ -111,10 +116,8 @@ impl Recovery {
             ))
             .during(SAVING);
         }
-        let copy = Scratch::create(directory, Privacy::OnlyUs).during(SAVING)?;
         let (old, len, zeroes) = (target.file()?, target.old_len(), target.zeroes());
-        sys::prepare_empty(&copy.file, Some(&old), sys::Chosen::default()).during(SAVING)?;
-        copy.fill_from(&old, len, zeroes, settings, SAVING)?;
+        let copy = Scratch::copy_of(&old, len, zeroes, directory, settings, SAVING)?;
         let signals = sys::defer_signals();
         let (file, mut unfinished) = copy.into_named(len, zeroes).during(SAVING)?;
         scratch::sync_and_close(file, settings, warnings).during(SAVING)?;

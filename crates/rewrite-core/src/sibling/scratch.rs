@@ -10,7 +10,7 @@ use crate::error::cause::{During, Step};
 use crate::error::printable::{plain, printable};
 use crate::options::Settings;
 use crate::outcome::{WarningKind, Warnings};
-use crate::sys::{self, Privacy, Stat, Storage, if_present};
+use crate::sys::{self, Chosen, Privacy, Stat, Storage, if_present};
 use crate::target::{OpenDirectory, Place};
 use crate::transfer::{self, Zeroes};
 
@@ -54,6 +54,21 @@ impl Scratch {
             None => TempName::create(directory, privacy).map(|(file, name)| (file, Some(name)))?,
         };
         Ok(Self { file: Arc::new(file), name, directory: directory.clone(), privacy })
+    }
+
+    /// A private copy of the first `len` bytes of `source`, which is stored as `source` is.
+    pub fn copy_of(
+        source: &File,
+        len: u64,
+        zeroes: Zeroes,
+        directory: &OpenDirectory,
+        settings: &Settings,
+        action: &'static str,
+    ) -> Step<Self> {
+        let copy = Self::create(directory, Privacy::OnlyUs).during(action)?;
+        sys::prepare_empty(&copy.file, Some(source), Chosen::default()).during(action)?;
+        copy.fill_from(source, len, zeroes, settings, action)?;
+        Ok(copy)
     }
 
     /// Copies in the first `len` bytes of `source`.

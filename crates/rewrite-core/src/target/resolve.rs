@@ -31,6 +31,12 @@ impl Found {
         self.link.or(self.stat.map(|stat| stat.id))
     }
 
+    /// Whether the name still has what was found there.
+    pub fn is_current(&self) -> Step<bool> {
+        let now = if_present(look_up(&self.directory, &self.name)).during("look it up")?;
+        Ok(now.map(|now| now.id) == self.entry())
+    }
+
     /// Where its backup goes, if one is wanted. `path` is the path that led here.
     pub fn backup_place(
         &self,
@@ -107,7 +113,7 @@ pub(crate) fn resolve(path: &Path, settings: &Settings, parents: &Parents) -> St
 
 /// FUSE and SMB can answer "no such file" to a look-up that another rewrite's rename overtakes,
 /// and a client remembers that answer, on SMB for a second. So it is made to ask again.
-pub(super) fn look_up(directory: &OpenDirectory, name: &OsStr) -> io::Result<Stat> {
+fn look_up(directory: &OpenDirectory, name: &OsStr) -> io::Result<Stat> {
     let retries = if directory.known.storage == Storage::Local { 0 } else { 3 };
     for _ in 0..retries {
         if let Some(stat) = if_present(directory.stat(name))? {

@@ -156,6 +156,5 @@ fn try_own_lock(found: &Found, settings: &Settings, keep: bool) -> Step<Option<L
             FileLocking::NeedsWriteAccess | FileLocking::Unsupported => {}
         }
     }
-    let now = sys::if_present(found.directory.stat(&found.name)).during(LOCKING)?;
-    Ok((now.map(|now| now.id) == found.entry()).then_some(if keep { lock } else { Lock::None }))
+    Ok(found.is_current()?.then_some(if keep { lock } else { Lock::None }))
 }

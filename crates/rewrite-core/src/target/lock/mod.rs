@@ -20,7 +20,7 @@ pub(crate) use self::batch::BatchLocks;
 use self::lock_file::LockFile;
 pub(super) use self::wait::Wait;
 use super::hash::name_hash;
-use super::resolve::{Found, look_up, require_regular};
+use super::resolve::{Found, require_regular};
 use crate::error::cause::{During, Step};
 use crate::options::Settings;
 use crate::sys::{self, Access, FileLocking, NameLock, NameLocking, Stat, Storage, if_present};
@@ -109,8 +109,7 @@ pub(crate) fn attempt(found: &mut Found, settings: &Settings, with_lock: bool) -
         }
         opened.file = Some((file, stat));
     }
-    let now = if_present(look_up(&found.directory, &found.name)).during("look it up")?;
-    Ok(if now.map(|now| now.id) == found.entry() { Attempt::Won(opened) } else { Attempt::Moved })
+    Ok(if found.is_current()? { Attempt::Won(opened) } else { Attempt::Moved })
 }
 
 /// As [`attempt`], for a caller that wants only the lock. A lock file then spares it the
