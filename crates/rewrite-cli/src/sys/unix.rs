@@ -14,7 +14,6 @@ use std::ptr::null_mut;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::{Access, FileType};
 use rustix::io::Errno;
-use rustix::process::{Pid, getsid};
 use rustix::termios::{self, OptionalActions, Termios};
 
 use super::{Interruptible, on_signal};
@@ -74,9 +73,9 @@ pub fn catch_signals() -> io::Result<()> {
 /// Linux names no sender for a key. macOS names the terminal program, and all that we know
 /// about that is that it stands outside the terminal's session.
 fn may_be_keyboard(sender: i32) -> bool {
-    let Some(sender) = Pid::from_raw(sender.max(0)) else { return true };
     let names_the_terminal = cfg!(any(not(target_os = "linux"), rewrite_posix));
-    names_the_terminal && getsid(Some(sender)) != getsid(None)
+    // SAFETY: it takes no pointers.
+    sender <= 0 || names_the_terminal && unsafe { libc::getsid(sender) != libc::getsid(0) }
 }
 
 /// Ends this process by `signal`, so that a shell loop around it stops too.
@@ -182,8 +181,10 @@ impl Terminal {
 
 impl Drop for SavedSettings<'_> {
     fn drop(&mut self) {
-        // From the background, changing them would stop us.
-        let is_ours = termios::tcgetpgrp(self.0) == Ok(rustix::process::getpgrp());
+        // From the background, changing them would stop us. All groups outside our PID
+        // namespace have the id 0, so in one of those we assume the foreground.
+        // SAFETY: neither call takes a pointer.
+        let is_ours = unsafe { libc::tcgetpgrp(self.0.as_raw_fd()) == libc::getpgrp() };
         if let Some(saved) = self.1.as_ref().filter(|_| is_ours) {
             // It fails only if the terminal is gone.
             let _ = termios::tcsetattr(self.0, OptionalActions::Now, saved);

@@ -5,6 +5,8 @@
 
 #[path = "../support/mod.rs"]
 mod support;
+#[path = "../support/terminal.rs"]
+mod terminal;
 
 mod containers;
 mod failures;
@@ -16,6 +18,7 @@ mod lab;
 mod metadata;
 mod pause;
 mod permissions;
+mod pid_namespace;
 mod privacy;
 mod recovery;
 mod refusals;

@@ -8,7 +8,7 @@ use std::ffi::OsString;
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::io;
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
@@ -277,7 +277,8 @@ fn is_on_no_path(command: &Command) -> bool {
 
 /// A terminal sends its signals to every process of its foreground group.
 fn is_probably_from_keyboard(signal: Signal) -> bool {
-    let is_ours = |tty: File| rustix::termios::tcgetpgrp(tty) == Ok(rustix::process::getpgrp());
+    // SAFETY: neither call takes a pointer.
+    let is_ours = |tty: File| unsafe { libc::tcgetpgrp(tty.as_raw_fd()) == libc::getpgrp() };
     KEYBOARD_SIGNALS.contains(&signal) && File::open("/dev/tty").is_ok_and(is_ours)
 }
 

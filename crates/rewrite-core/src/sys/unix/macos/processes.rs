@@ -4,7 +4,7 @@ use std::ffi::c_int;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 use std::ptr::{null, null_mut};
 
-use rustix::process::{Pid, getpid, getsid};
+use rustix::process::{Pid, getpid};
 
 use super::check;
 use crate::sys::unix::process::Listed;
@@ -36,11 +36,14 @@ pub fn exit_notice(pid: Pid) -> Option<OwnedFd> {
 pub fn list_processes(mark: &str, output: Option<&OwnedFd>) -> Vec<Listed> {
     /// It adopts every orphan.
     const LAUNCHD: i32 = 1;
-    let (us, our_session) = (getpid().as_raw_nonzero().get(), getsid(None).ok());
+    // SAFETY: it takes no pointers.
+    let session_of = |pid: i32| unsafe { libc::getsid(pid) };
+    let us = getpid().as_raw_nonzero().get();
+    let our_session = session_of(us);
     let write_end = output.and_then(|output| pipe_ends(us, output.as_raw_fd())).map(|it| it.other);
     let is_marked = |&Listed { pid, parent, .. }: &Listed| {
         let is_orphan = parent == LAUNCHD && pid != us;
-        getsid(Pid::from_raw(pid)).ok() == our_session
+        session_of(pid) == our_session
             && (has_mark(pid, mark) || write_end.is_some_and(|end| is_orphan && holds(pid, end)))
     };
     let living = all_ids().into_iter().filter(|pid| *pid > 0).filter_map(describe);
