@@ -4,6 +4,7 @@ mod library;
 mod race;
 mod scale;
 mod shell;
+mod templates;
 mod workspace;
 
 use anyhow::{Result, bail};
@@ -12,22 +13,28 @@ use crate::workspace::Workspace;
 
 type Case = fn(&Workspace) -> Result<()>;
 
-/// Together they take a few minutes, and `quick` names them all.
-const QUICK: [(&str, Case); 7] = [
+/// These run by default, and together take a few minutes.
+const QUICK: [(&str, Case); 12] = [
     ("small", shell::one_small_file),
     ("large", shell::one_large_file),
     ("many", shell::many_files),
+    ("pipeline", shell::script_with_a_pipeline),
     ("loop", shell::script_with_a_loop),
+    ("logs", shell::open_logs),
+    ("undo", shell::recording_for_undo),
+    ("templates", templates::many_templates),
+    ("template-size", templates::by_size),
     ("write", library::one_write),
     ("bytes", library::bytes_added),
     ("count", scale::by_count),
 ];
 
-const OTHERS: [(&str, Case); 4] = [
+const OTHERS: [(&str, Case); 5] = [
     ("equal", shell::equal_output),
     ("batch", library::batch),
     ("busy", library::batch_on_a_busy_disk),
     ("size", scale::by_size),
+    ("set", scale::large_set),
 ];
 
 fn main() -> Result<()> {
@@ -37,12 +44,15 @@ fn main() -> Result<()> {
         match all.iter().find(|(name, _)| *name == word) {
             Some(case) => wanted.push(*case),
             None if word == "quick" => wanted.extend(QUICK),
+            None if word == "all" => wanted.extend(&all),
             None => {
                 let names: Vec<&str> = all.iter().map(|(name, _)| *name).collect();
-                bail!("there is no case '{word}'; choose quick, or from {}", names.join(", "));
+                bail!("there is no case '{word}'; choose quick, all, or from {}", names.join(", "));
             }
         }
     }
     let workspace = Workspace::prepare()?;
-    if wanted.is_empty() { all } else { wanted }.iter().try_for_each(|(_, case)| case(&workspace))
+    if wanted.is_empty() { &QUICK[..] } else { &wanted }
+        .iter()
+        .try_for_each(|(_, case)| case(&workspace))
 }

@@ -2,7 +2,9 @@
 
 use anyhow::{Result, ensure};
 
-use crate::workspace::{KIB, MIB, Usage, Workspace};
+use crate::workspace::{KIB, LINES, MIB, Usage, Workspace};
+
+const FILTER: &str = "-- tr 12 21";
 
 fn measure(
     workspace: &Workspace,
@@ -13,11 +15,11 @@ fn measure(
 ) -> Result<Usage> {
     let files = workspace.files(count, size)?;
     workspace.settle()?;
-    let usage =
-        workspace.usage(&files, &format!("rewrite {options} --files-from list -- tr 12 21"))?;
+    // `--from` names a file that holds the other line.
+    std::fs::write(files.join("other"), LINES[1].repeat(256))?;
+    let usage = workspace.usage(&files, &format!("rewrite --files-from list {options}"))?;
     ensure!(files.line()? == 1, "the files did not change");
-    let (seconds, mib) = (usage.wall.as_secs_f64(), usage.peak_kib as f64 / 1024.0);
-    println!("  {label:<46}{seconds:>9.2} s{mib:>9.1} MiB");
+    usage.print(label);
     Ok(usage)
 }
 
@@ -28,13 +30,13 @@ fn print_growth(less: Usage, tenfold: Usage) {
 
 pub fn by_size(workspace: &Workspace) -> Result<()> {
     println!("\nOne file, ten times the size");
-    let less = measure(workspace, "512 MiB", 1, 512 * MIB, "")?;
-    print_growth(less, measure(workspace, "5 GiB", 1, 5120 * MIB, "")?);
+    let less = measure(workspace, "512 MiB", 1, 512 * MIB, FILTER)?;
+    print_growth(less, measure(workspace, "5 GiB", 1, 5120 * MIB, FILTER)?);
     Ok(())
 }
 
 fn tenfold_count(workspace: &Workspace, count: usize, options: &str) -> Result<()> {
-    println!("\nTen times the files of 4 KiB {options}");
+    println!("\nTen times the files of 4 KiB: {options}");
     let run = |count: usize| measure(workspace, &count.to_string(), count, 4 * KIB, options);
     let (less, more) = (run(count)?, run(10 * count)?);
     print_growth(less, more);
@@ -44,6 +46,11 @@ fn tenfold_count(workspace: &Workspace, count: usize, options: &str) -> Result<(
 }
 
 pub fn by_count(workspace: &Workspace) -> Result<()> {
-    tenfold_count(workspace, 2000, "")?;
-    tenfold_count(workspace, 2000, "--all-or-nothing")
+    tenfold_count(workspace, 2000, "--from other")?;
+    tenfold_count(workspace, 2000, "--all-or-nothing --from other")
+}
+
+/// No command runs, since starting one for each file would hide how the rest grows.
+pub fn large_set(workspace: &Workspace) -> Result<()> {
+    tenfold_count(workspace, 20_000, "--all-or-nothing --from other")
 }

@@ -1,6 +1,9 @@
 //! The binary beside the shell's idioms.
 
-use anyhow::Result;
+use std::fs::File;
+use std::io;
+
+use anyhow::{Result, ensure};
 
 use crate::race::Race;
 use crate::workspace::{Files, KIB, MIB, Workspace, time};
@@ -29,6 +32,10 @@ fn enter<'a>(
     });
 }
 
+fn repeated(step: &str) -> String {
+    format!("f=0 n=0; while [ $n -lt 101 ]; do {step}; n=$((n + 1)); done")
+}
+
 pub fn one_small_file(workspace: &Workspace) -> Result<()> {
     workspace.build(&["static"])?;
     let file = workspace.files(1, 4 * KIB)?;
@@ -36,8 +43,7 @@ pub fn one_small_file(workspace: &Workspace) -> Result<()> {
     let steps =
         [ALONE, SPONGE, SPONGE_SYNC, FLOOR, REWRITE, STATIC, MKTEMP, NO_SYNC, STATIC_NO_SYNC];
     for (name, step) in steps {
-        let script = format!("f=0 n=0; while [ $n -lt 101 ]; do {step}; n=$((n + 1)); done");
-        enter(&mut race, workspace, &file, name, script);
+        enter(&mut race, workspace, &file, name, repeated(step));
     }
     race.run(15)?;
     for (synced, unsynced) in [(REWRITE, NO_SYNC), (STATIC, STATIC_NO_SYNC)] {
@@ -96,6 +102,8 @@ pub fn many_files(workspace: &Workspace) -> Result<()> {
     let in_parallel =
         |step: &str| format!("xargs -P $(nproc) -n 100 sh -ec 'for f; do {step}; done' sh <list");
     let per_file = format!("xargs -P $(nproc) -n 1 sh -ec 'f=$1; {}' sh <list", SPONGE.1);
+    // It does the work of `tr 12 21` on the lines that the files hold.
+    let sed = "sed -i y/12/21/ <list";
     let mut race = Race::new(workspace, "2,000 files of 4 KiB");
     for (name, script) in [
         (ALONE.0, in_parallel(ALONE.1)),
@@ -103,6 +111,8 @@ pub fn many_files(workspace: &Workspace) -> Result<()> {
         ("rewrite", "rewrite --files-from list -- tr 12 21".into()),
         ("sponge, xargs -P -n 100", in_parallel(SPONGE.1)),
         ("sponge, xargs -P -n 1", per_file),
+        ("xargs sed -i", format!("xargs {sed}")),
+        ("rewrite -- sed", "rewrite --files-from list -- sed y/12/21/".into()),
         ("all or nothing", "rewrite --all-or-nothing --files-from list -- tr 12 21".into()),
     ] {
         enter(&mut race, workspace, &files, name, script);
@@ -111,9 +121,59 @@ pub fn many_files(workspace: &Workspace) -> Result<()> {
     race.compare("rewrite", "sponge loop")?;
     race.compare("rewrite", "sponge, xargs -P -n 1")?;
     race.compare("rewrite", "sponge, xargs -P -n 100")?;
+    race.compare("rewrite -- sed", "xargs sed -i")?;
     race.compare("rewrite", ALONE.0)?;
     race.compare(ALONE.0, "sponge loop")?;
     race.compare("all or nothing", "rewrite")
+}
+
+pub fn script_with_a_pipeline(workspace: &Workspace) -> Result<()> {
+    let files = workspace.files(2000, 4 * KIB)?;
+    let mut race = Race::new(workspace, "2,000 files of 4 KiB through `tr 12 21 | cat`");
+    for shell in ["-- bash -o pipefail -c", "-c"] {
+        let script = format!("rewrite --files-from list {shell} 'tr 12 21 | cat'");
+        enter(&mut race, workspace, &files, shell, script);
+    }
+    race.run(5)?;
+    race.compare("-c", "-- bash -o pipefail -c")
+}
+
+/// Each log is held open by a writer, which a run waits for and then warns of.
+pub fn open_logs(workspace: &Workspace) -> Result<()> {
+    let mut race = Race::new(workspace, "Logs of 4 KiB that a program has open");
+    for (name, count) in [("one log", 1), ("forty logs", 40)] {
+        race.enter(name, move || {
+            let logs = workspace.files(count, 4 * KIB)?;
+            let writers = logs.paths.iter().map(|path| File::options().append(true).open(path));
+            let _writers = writers.collect::<io::Result<Vec<_>>>()?;
+            workspace.settle()?;
+            let script = "rewrite --files-from list -- tr 12 21 2>said";
+            let took = logs.time_flip(|| workspace.run(&logs, script))?;
+            let said = std::fs::read_to_string(logs.join("said"))?;
+            ensure!(said.matches("warning").count() >= count, "a writer went unnoticed: {said}");
+            Ok(took)
+        });
+    }
+    race.run(3)?;
+    race.compare("forty logs", "one log")
+}
+
+/// Both run at a terminal, which `script` provides. The history lies in memory, as at a login.
+pub fn recording_for_undo(workspace: &Workspace) -> Result<()> {
+    let (file, runtime) = (workspace.files(1, 4 * KIB)?, tempfile::tempdir_in("/dev/shm")?);
+    let at_a_terminal = |setting: &str, script: &str| {
+        let runtime = runtime.path().display();
+        format!("{setting}; XDG_RUNTIME_DIR={runtime} script -qec 'set -e; {script}' /dev/null")
+    };
+    let mut race = Race::new(workspace, "One 4 KiB file, 101 times at a terminal");
+    for (name, setting) in [("not recorded", "REWRITE_UNDO=0"), ("recorded", "unset REWRITE_UNDO")]
+    {
+        enter(&mut race, workspace, &file, name, at_a_terminal(setting, &repeated(REWRITE.1)));
+    }
+    race.run(15)?;
+    // The last run was a recorded one, so there must be something to take back.
+    file.time_flip(|| workspace.run(&file, &at_a_terminal(":", "rewrite --undo")))?;
+    race.compare("recorded", "not recorded")
 }
 
 /// Shows what our checks cost a script that runs many small commands.

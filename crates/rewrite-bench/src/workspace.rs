@@ -39,6 +39,13 @@ pub struct Usage {
     pub written_kib: u64,
 }
 
+impl Usage {
+    pub fn print(&self, label: &str) {
+        let (seconds, mib) = (self.wall.as_secs_f64(), self.peak_kib as f64 / 1024.0);
+        println!("  {label:<46}{seconds:>9.2} s{mib:>9.1} MiB");
+    }
+}
+
 impl Workspace {
     /// Builds the binary and the floor, and makes a directory under `target`, or under `$BENCH_DIR`.
     pub fn prepare() -> Result<Self> {
@@ -51,8 +58,13 @@ impl Workspace {
 
         let here = workspace.directory.path();
         workspace
-            .output(here, "command -v sponge && command -v strace && test -x /usr/bin/time")
-            .context("this needs sponge, strace and GNU time (Debian: moreutils strace time)")?;
+            .output(
+                here,
+                "for it in sponge strace envsubst script /usr/bin/time; do command -v $it; done",
+            )
+            .context(
+                "this needs the Debian packages bsdutils gettext-base moreutils strace time",
+            )?;
         fs::write(here.join("floor.c"), include_str!("floor.c"))?;
         workspace.output(here, "cc -O2 -o $FLOOR floor.c")?;
         let filesystem = workspace.output(here, "findmnt -no FSTYPE -T .")?;
@@ -123,6 +135,8 @@ impl Workspace {
             .env("STATIC", self.target.join("static/rewrite"))
             .env("FLOOR", self.target.join("floor"))
             .env("TMPDIR", self.directory.path())
+            // A run at a terminal would be recorded, whatever its case is about.
+            .env("REWRITE_UNDO", "0")
             .stderr(Stdio::inherit())
             .output()?;
         let printed = String::from_utf8_lossy(&output.stdout).into_owned();
@@ -132,6 +146,10 @@ impl Workspace {
 }
 
 impl Files {
+    pub fn join(&self, name: &str) -> PathBuf {
+        self.directory.path().join(name)
+    }
+
     /// Which of the [`LINES`] they hold, going by each one's size and last line.
     pub fn line(&self) -> Result<usize> {
         let mut found = None;

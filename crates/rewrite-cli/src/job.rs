@@ -1,272 +1,207 @@
-//! A checked command line, carried out through the core.
+//! A checked command line, carried out through the core: plan, stage each file, report.
 
-use std::collections::HashMap;
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Command, Stdio};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
-use rewrite_core::{BoxError, Draft, Error, KeepInode, Options, Outcome, Staged};
+use rewrite_core::{BoxError, Change, Draft, Error, ErrorKind, Options, Outcome, Staged};
 
-use crate::args::{Args, Stdout, When, files, ok_exit};
-use crate::report::{Doubt, Reporter, THEN_SCRIPT, status};
-use crate::review::slips::Slips;
-use crate::review::{Check, Review};
-use crate::source::edit::Edit;
-use crate::source::editor::Editor;
-use crate::source::input::Input;
-use crate::source::program::Program;
-use crate::source::shell::Script;
-use crate::source::templates::{Templates, real_paths, refuse_backup_onto};
-use crate::sys;
-use crate::terminal::error::{CliError, cannot};
-use crate::terminal::stdout;
+use crate::advice::{Advisor, Evidence};
+use crate::args::Args;
+use crate::script::Script;
+use crate::script::failure::Note;
+use crate::source::program::not_an_option;
+use crate::source::{Source, skip};
+use crate::task::{Pending, Task};
+use crate::ui::error::{CliError, Refusal, cannot};
+use crate::ui::report::Reporter;
+use crate::ui::review::Review;
+use crate::ui::{status, stdout};
+use crate::undo::{Recorder, Saved};
 
 pub struct Job {
     args: Arc<Args>,
-    files: Vec<PathBuf>,
-    input: Input,
-    producer: Producer,
+    source: Source,
     review: Review,
-    slips: Slips,
-    /// The doubts about files that are staged, by index, until their results are known.
-    doubts: Mutex<HashMap<usize, Doubt>>,
+    advisor: Advisor,
+    recorder: Option<Recorder>,
     then: Option<Script>,
+    then_note: Note,
     reporter: Arc<Reporter>,
     /// Whether a person sees each file's new content, in an editor or as a diff to confirm.
     is_interactive: bool,
 }
 
-/// What turns the input into the new content.
-#[derive(Debug)]
-enum Producer {
-    Copy,
-    Filter(Program),
-    Edit(Edit),
-}
-
 impl Job {
     /// This may wait for a list or a FIFO, but it makes nothing that a signal would leave behind.
-    pub fn new(args: Args) -> Result<Self, CliError> {
+    pub fn plan(args: Args) -> Result<(Self, Vec<Task>), CliError> {
         let args = Arc::new(args);
-        let producer = match Program::from_args(&args)? {
-            program if args.edit => Producer::Edit(Edit::new(Editor::new(program, &args)?)),
-            Some(program) => Producer::Filter(program),
-            None => Producer::Copy,
-        };
         let check = args.check.as_ref().map(|it| Script::new("--check", it, &[])).transpose()?;
-        let check = check.map(|script| Box::new(move |file: &Path| script.command(file)) as Check);
         let then = args.then.as_ref().map(|it| Script::new("--then", it, &[])).transpose()?;
-        let (files, input) = files_and_input(&args)?;
-        let is_interactive =
-            args.confirm || matches!(&producer, Producer::Edit(edit) if edit.editor.is_interactive);
-        let is_parallel = files.len() > 1 && !is_interactive && jobs(&args) != Some(1);
-        let review = Review::new(&args, check, is_parallel)?;
-        let slips = Slips::new(Arc::clone(&args), &files)?;
+        let (source, tasks) = Source::new(&args)?;
+        let is_interactive = args.confirm || source.is_interactive();
+        let is_parallel = tasks.len() > 1 && !is_interactive && args.jobs() != Some(1);
+        let review = Review::new(&args, check, tasks.len(), is_parallel)?;
+        let advisor = Advisor::new(Arc::clone(&args), &tasks, source.is_template)?;
         // A tool that we do not know may be an editor too, and then the screen belongs to it.
         let screen_is_taken = is_interactive || (args.edit && !is_parallel);
-        let reporter = Arc::new(Reporter::new(Arc::clone(&args), files.len(), screen_is_taken));
-        let doubts = Mutex::default();
-        Ok(Self {
+        let reporter = Arc::new(Reporter::new(Arc::clone(&args), tasks.len(), screen_is_taken));
+        let recorder = Recorder::new(&args, &tasks);
+        let then_note = Note::default();
+        let job = Self {
             args,
-            files,
-            input,
-            producer,
+            source,
             review,
-            slips,
-            doubts,
+            advisor,
+            recorder,
             then,
+            then_note,
             reporter,
             is_interactive,
-        })
+        };
+        Ok((job, tasks))
     }
 
     /// Returns the exit status.
-    pub fn run(&self) -> i32 {
+    pub fn run(&self, mut tasks: Vec<Task>) -> i32 {
+        let options = self.options(&tasks);
         if self.args.is_pipe() {
-            return self.run_pipe();
+            return self.run_pipe(&options);
         }
+        let only_file = self.only_file(&tasks).map(not_an_option);
+        skip::leave_out(&mut tasks, &self.args, &self.source, &options, &self.reporter);
         // Otherwise the line for one file would have to wait for the next file's command.
         let reports_each_at_once = self.args.verbose && !self.review.holds_output;
-        let mut batch = self
-            .options()
+        let mut batch = options
             .batch()
             .one_by_one(self.is_interactive || reports_each_at_once)
             .all_or_nothing(self.args.all_or_nothing);
-        if let Some(jobs) = jobs(&self.args) {
+        if let Some(jobs) = self.args.jobs() {
             batch = batch.jobs(jobs);
         }
         if let Some(script) = &self.then {
-            batch = batch.then_run(|| self.then_command(script));
+            batch = batch.then_run(|| self.then_command(script, only_file.as_deref()));
         }
-        let batch = batch.on_result(|index, result| self.conclude(index, result));
-        let report = batch.stage_each(&self.files, |index, draft| self.stage(index, draft));
+        let batch = batch.on_result(|index, result| self.conclude(index, &tasks[index], result));
+        let report = batch.stage_each(&tasks, |index, draft| self.stage(index, &tasks, draft));
+        let recorded = self.recorder.as_ref().map_or(Ok(false), Recorder::finish);
+        self.reporter.warn_of_run(self.advisor.mistakes_of_the_run(), recorded);
         self.reporter.close(report.results());
         match report.error() {
             Some(error) => status::of(error),
-            None if self.args.exit_code
-                && report.results().iter().flatten().any(Outcome::changed) =>
-            {
-                status::CHANGED
-            }
-            None => status::DONE,
+            None => status::of_success(&self.args, report.results().iter().flatten()),
         }
     }
 
-    fn run_pipe(&self) -> i32 {
-        let printed = self.options().spool(|draft| {
-            let staged = self.stage(0, draft)?;
+    fn run_pipe(&self, options: &Options) -> i32 {
+        let tasks = [Task::new("-".into(), None)];
+        let printed = options.spool(|draft| {
+            let staged = self.stage(0, &tasks, draft)?;
             drop(self.reporter.screen.take());
             Ok(stdout::stream(staged.new_content()?)
                 .map_err(|error| cannot("write to stdout", &error))?)
         });
-        let kept = self.conclude_edit(0, printed.as_ref().err());
         let Err(error) = printed else { return status::DONE };
-        self.reporter.failure(&error, kept.as_deref());
+        self.conclude(0, &tasks[0], Err(&error));
         status::of(&error)
     }
 
-    fn stage(&self, index: usize, draft: Draft) -> Result<Staged, BoxError> {
-        let path = draft.path().to_owned();
+    /// Takes one file from its lock to the point where only the commit is left.
+    fn stage(&self, index: usize, tasks: &[Task], draft: Draft) -> Result<Staged, BoxError> {
+        self.review.go_on()?;
+        let (task, note) = (&tasks[index], Note::default());
         if !self.review.holds_output {
             self.reporter.screen.lend();
         }
-        let staged = self.produce(index, &path, draft);
-        self.reporter.command_ended(&path, staged.is_ok());
-        let staged = staged?;
-        self.review.present(index, &staged, || self.reporter.screen.take())?;
+        let produced = self.produce(index, tasks, draft, &note);
+        self.reporter.command_ended(&task.path, produced.is_ok());
+        let (mut staged, mut evidence) =
+            produced.inspect_err(|_| task.pending().script_failure = note.take())?;
+        evidence.was_seen |=
+            self.review.present(index, &staged, staged.change(), &self.reporter.screen)?;
         self.review.end_turn(index);
+
+        let mistake = self.advisor.likely_mistake(&staged, evidence)?;
+        let saved = self.recorder.as_ref().and_then(|recorder| recorder.save(&staged));
+        if mistake.is_some() && !saved.as_ref().is_some_and(Saved::can_be_undone) {
+            staged.keep_replaced();
+        }
+        let mut pending = task.pending();
+        (pending.mistake, pending.saved) = (mistake, saved.map(Box::new));
         Ok(staged)
     }
 
     /// Makes one file's new content, and has it checked.
-    fn produce(&self, index: usize, path: &Path, mut draft: Draft) -> Result<Staged, BoxError> {
-        self.input.pass_on_mode(index, &mut draft)?;
-        let mut input_was_read = true;
-        match &self.producer {
-            Producer::Edit(edit) => {
-                let staged = edit.stage(index, draft, &self.input, &self.review)?;
-                return self.note_doubt(index, staged, input_was_read);
-            }
-            Producer::Copy => draft.copy_from(self.input.reader(index, &draft)?)?,
-            Producer::Filter(program) => {
-                let mut command = program.command(path, path);
-                if self.review.holds_output {
-                    command.stderr(Stdio::piped());
-                }
-                self.input.filter(index, &mut command, &mut draft)?;
-                input_was_read = !self.args.reads_old_content() || draft.input_was_read();
-            }
-        }
-        let staged = draft.stage()?;
-        if !input_was_read {
-            self.slips.refuse_one_into_all(index, &self.files, &staged)?;
-        }
-        self.review.check(&staged)?;
-        self.note_doubt(index, staged, input_was_read)
-    }
-
-    fn note_doubt(
+    fn produce(
         &self,
         index: usize,
-        mut staged: Staged,
-        input_was_read: bool,
-    ) -> Result<Staged, BoxError> {
-        // A copy that nobody is told about would be litter.
-        if self.args.quiet {
-            return Ok(staged);
+        tasks: &[Task],
+        mut draft: Draft,
+        note: &Note,
+    ) -> Result<(Staged, Evidence), BoxError> {
+        // Another run, or a rollback, may have changed it before we got the lock.
+        if skip::reason(&tasks[index], &self.source).is_some() {
+            draft.keep_old();
+            return Ok((draft.stage()?, Evidence::default()));
         }
-        if let Some(doubt) = self.slips.doubt(&staged, input_was_read, self.is_interactive)? {
-            staged.keep_replaced();
-            self.doubts().insert(index, doubt);
-        }
-        Ok(staged)
+        let vet = |staged: &Staged, evidence| -> Result<(), BoxError> {
+            self.advisor.refuse_senseless(index, tasks, staged, evidence)?;
+            self.require_change(staged)?;
+            Ok(self.review.check(staged, note)?)
+        };
+        self.source.stage(&tasks[index], draft, note, self.review.holds_output, &vet)
     }
 
-    fn doubts(&self) -> MutexGuard<'_, HashMap<usize, Doubt>> {
-        self.doubts.lock().unwrap_or_else(PoisonError::into_inner)
+    fn require_change(&self, staged: &Staged) -> Result<(), Refusal> {
+        if self.args.must_change && matches!(staged.change(), Change::Unchanged | Change::ModeOnly)
+        {
+            let text = "the content would stay the same, against --must-change".into();
+            let hint = "look for a pattern that does not match, or a change that is already made";
+            return Err(Refusal { text, hint });
+        }
+        Ok(())
     }
 
-    fn then_command(&self, script: &Script) -> Command {
+    fn conclude(&self, index: usize, task: &Task, result: Result<&Outcome, &Error>) {
+        let Pending { script_failure, working_copy, mistake, saved } =
+            std::mem::take(&mut *task.pending());
+        let has_changed = result.map_or_else(Error::file_changed, Outcome::changed);
+        let can_be_undone = (self.recorder.as_ref().zip(saved))
+            .is_some_and(|(recorder, saved)| recorder.conclude(*saved, &task.path, has_changed));
+        match result {
+            Ok(outcome) => self.reporter.success(outcome, mistake, can_be_undone),
+            Err(error) => {
+                let kept = working_copy.and_then(|copy| self.source.keep_work(*copy, error));
+                let is_then = error.kind() == ErrorKind::ThenFailed;
+                let failure = if is_then { self.then_note.take() } else { script_failure };
+                self.reporter.failure(error, kept.as_deref(), failure);
+            }
+        }
+        self.review.end_turn(index);
+    }
+
+    /// With `--from DIR`, the one FILE is the directory of the results.
+    fn only_file<'a>(&'a self, tasks: &'a [Task]) -> Option<&'a Path> {
+        match tasks {
+            _ if self.source.is_a_tree() => self.args.files.first().map(Path::new),
+            [only] => Some(&only.path),
+            _ => None,
+        }
+    }
+
+    fn then_command(&self, script: &Script, only_file: Option<&Path>) -> Command {
         // This takes the progress line out of the script's way.
         drop(self.reporter.screen.take());
-        let mut command = script.command(Path::new(THEN_SCRIPT));
+        let mut command = script.command(&self.then_note, only_file);
         // Our stdout is for names and diffs, and our stdin may be a loop's list.
         command.stdin(Stdio::null()).stdout(io::stderr());
         command
     }
 
-    fn conclude(&self, index: usize, result: Result<&Outcome, &Error>) {
-        let (doubt, kept) = (self.doubts().remove(&index), self.conclude_edit(index, result.err()));
-        match result {
-            Ok(outcome) => self.reporter.success(outcome, doubt),
-            Err(error) => self.reporter.failure(error, kept.as_deref()),
-        }
-        self.review.end_turn(index);
+    fn options(&self, tasks: &[Task]) -> Options {
+        let reporter = Arc::clone(&self.reporter);
+        let options = self.args.options().observe(move |event| reporter.event(event));
+        self.source.adjust(options, tasks)
     }
-
-    fn conclude_edit(&self, index: usize, failure: Option<&Error>) -> Option<PathBuf> {
-        let Producer::Edit(edit) = &self.producer else { return None };
-        edit.conclude(index, failure)
-    }
-
-    fn options(&self) -> Options {
-        let (args, reporter) = (&*self.args, Arc::clone(&self.reporter));
-        let is_a_tree = matches!(self.input, Input::Templates(_));
-        let mut options = Options::new()
-            .create(args.may_create())
-            .create_dirs(args.parents || (is_a_tree && args.may_create()))
-            .append(args.append)
-            .allow_empty(args.allow_empty)
-            .stdout_to_file(args.stdout == Some(Stdout::File))
-            .force(args.force)
-            .keep_inode(match args.keep_inode {
-                None => KeepInode::Never,
-                Some(When::Auto) => KeepInode::Auto,
-                Some(When::Always) => KeepInode::Always,
-            })
-            .keep_replaced_if_open(!args.quiet)
-            .keep_mtime(args.keep_mtime)
-            .follow_symlinks(!args.no_follow)
-            .sync(!args.no_sync)
-            .lock(!args.no_lock)
-            .dry_run(args.dry_run)
-            .ok_exit(ok_exit::codes_for(&args.ok_exit, args.command.first().map(AsRef::as_ref)))
-            .cancel(sys::cancellation().clone())
-            .observe(move |event| reporter.event(event));
-        options = if args.backup_directory().is_some() {
-            let args = Arc::clone(&self.args);
-            options.backup_with(move |file| args.backup_in_directory(file).unwrap_or_default())
-        } else {
-            args.backup.iter().fold(options, Options::backup)
-        };
-        options = args.owner.iter().fold(options, |all, it| all.owner(it.user, it.group));
-        options = args.mode.into_iter().fold(options, Options::mode);
-        options = args.timeout.into_iter().fold(options, Options::timeout);
-        options = args.lock_timeout.into_iter().fold(options, Options::lock_timeout);
-        match &self.producer {
-            _ if args.shell.is_some() => options.command_name("the script"),
-            Producer::Edit(edit) => edit.editor.name.iter().fold(options, Options::command_name),
-            _ => options,
-        }
-    }
-}
-
-fn files_and_input(args: &Args) -> Result<(Vec<PathBuf>, Input), CliError> {
-    if let (Some(source), [destination]) = (args.template_directory(), &args.files[..]) {
-        let found = Templates::find(source, destination.as_ref(), args)?;
-        return Ok((found.files, Input::Templates(found.templates)));
-    }
-    let files = files::gather(args)?;
-    let input = Input::from_args(args, files.len())?;
-    // Without a command, the input lives on in FILE: that is how a backup is restored.
-    if args.has_program() && args.backup_directory().is_some() {
-        refuse_backup_onto(&real_paths(args.from.as_slice()), &files, args)?;
-    }
-    Ok((files, input))
-}
-
-/// `None` leaves the number to the core.
-fn jobs(args: &Args) -> Option<usize> {
-    args.jobs.map(usize::from).or(args.edit.then_some(1))
 }

@@ -1,13 +1,15 @@
 //! `rewrite FILE -- COMMAND`. It parses, asks, reports and handles signals; the core touches the files.
 #![cfg_attr(not(test), no_main)]
 
+mod advice;
 mod args;
 mod job;
-mod report;
-mod review;
+mod script;
 mod source;
 mod sys;
-mod terminal;
+mod task;
+mod ui;
+mod undo;
 
 use std::ffi::OsString;
 use std::io;
@@ -17,13 +19,17 @@ use clap::error::ErrorKind;
 
 use crate::args::{Args, manual, plain, usage};
 use crate::job::Job;
-use crate::report::status;
-use crate::terminal::error::{CliError, cannot};
-use crate::terminal::{screen, stdout};
+use crate::source::lists;
+use crate::ui::error::{CliError, cannot};
+use crate::ui::status;
+use crate::ui::{screen, stdout};
 
 sys::start::entry_point!(exit_status);
 
 fn exit_status(words: Vec<OsString>) -> i32 {
+    if let Some(status) = script::direct::stand_in(&words) {
+        return status;
+    }
     let status = run(&words).unwrap_or_else(|error| {
         if !sys::is_cancelled() {
             screen::say(&error.text, error.hint.as_deref());
@@ -55,10 +61,18 @@ fn run(words: &[OsString]) -> Result<i32, CliError> {
         return print(manual::generate(document));
     }
     usage::check(&args, typed)?;
+    let catch_signals =
+        || sys::catch_signals().map_err(|error| CliError::new(cannot("catch signals", &error)));
+    if args.undo {
+        let names_files = !args.files.is_empty() || !args.files_from.is_empty();
+        let files = names_files.then(|| lists::gather(&args)).transpose()?;
+        catch_signals()?;
+        return undo::take_back(args, files.as_deref());
+    }
     sys::see_children_exit();
-    let job = Job::new(args)?;
-    sys::catch_signals().map_err(|error| CliError::new(cannot("catch signals", &error)))?;
-    Ok(job.run())
+    let (job, tasks) = Job::plan(args)?;
+    catch_signals()?;
+    Ok(job.run(tasks))
 }
 
 fn print(document: io::Result<Vec<u8>>) -> Result<i32, CliError> {

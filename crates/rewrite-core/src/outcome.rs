@@ -3,6 +3,8 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
+use crate::error::printable::printable;
+
 /// What a successful rewrite did.
 ///
 /// ```
@@ -29,6 +31,11 @@ pub struct Outcome {
 }
 
 impl Outcome {
+    /// For a path for which no rewrite was made.
+    pub(crate) fn untouched(path: &Path, change: Change, warnings: Warnings) -> Self {
+        Self { path: path.to_owned(), change, warnings: warnings.0, replaced_copy: None }
+    }
+
     /// The path as you gave it.
     pub fn path(&self) -> &Path {
         &self.path
@@ -39,7 +46,7 @@ impl Outcome {
         self.change
     }
 
-    /// Whether the file was replaced, created or given a new mode or owner.
+    /// Whether the file was replaced, created, removed or given a new mode or owner.
     pub fn changed(&self) -> bool {
         !matches!(self.change, Change::Unchanged | Change::Repeated)
     }
@@ -50,7 +57,8 @@ impl Outcome {
     }
 
     /// Where the old file is, if it was kept for [`Staged::keep_replaced`](crate::Staged::keep_replaced)
-    /// or [`Options::keep_replaced_if_open`](crate::Options::keep_replaced_if_open).
+    /// or [`Options::keep_replaced_if_open`](crate::Options::keep_replaced_if_open), or because the
+    /// output [may be cut off](WarningKind::OutputMayBeCutOff).
     pub fn replaced_copy(&self) -> Option<&Path> {
         self.replaced_copy.as_deref()
     }
@@ -72,6 +80,8 @@ pub enum Change {
     /// An earlier path in the same [`Batch`](crate::Batch) leads to this file, so this one
     /// was skipped. That path's result says what happened, and may be an error.
     Repeated,
+    /// A [`Transaction`](crate::Transaction) removes the file.
+    Removed,
 }
 
 /// Something that a successful rewrite lost or left behind.
@@ -81,12 +91,19 @@ pub enum Change {
 pub struct Warning {
     kind: WarningKind,
     text: String,
+    writer_appends: Option<bool>,
 }
 
 impl Warning {
     /// What it is about.
     pub fn kind(&self) -> WarningKind {
         self.kind
+    }
+
+    /// For [`OpenForWriting`](WarningKind::OpenForWriting): whether the program opened the file to
+    /// append, if that can be seen. Only then does [`KeepInode`](crate::KeepInode) suit it.
+    pub fn writer_appends(&self) -> Option<bool> {
+        self.writer_appends
     }
 }
 
@@ -110,23 +127,54 @@ pub enum WarningKind {
     NotSynced,
     /// A temporary file could not be removed.
     Leftover,
-    /// Something has the name of this file's recovery copy, but another user could have planted it.
+    /// Something has the name of a recovery copy or a journal, but another user could have planted it.
     UntrustedRecoveryCopy,
     /// A program such as a logger still has the old file open for writing, so what it writes
     /// from now on does not reach the new one. See [`KeepInode`](crate::KeepInode).
     OpenForWriting,
+    /// The file was written in place, under a program that has it open and does not append. That
+    /// program goes on at its old offset, which leaves a gap of NULs or overwrites new content.
+    NotAppending,
+    /// It cannot be told whether the command dropped the end of its output at a full pipe. The
+    /// old file is [kept](Outcome::replaced_copy).
+    OutputMayBeCutOff,
+    /// An earlier run was killed, or lost power. The text says whether its files were rolled back,
+    /// and if not, where their old content is.
+    Interrupted,
 }
 
 /// The warnings of one rewrite so far, each of them once.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Warnings(pub Vec<Warning>);
 
 impl Warnings {
+    #[inline(never)]
     pub fn add(&mut self, kind: WarningKind, text: &str) {
-        let warning = Warning { kind, text: text.to_owned() };
+        self.push(Warning { kind, text: text.to_owned(), writer_appends: None });
+    }
+
+    pub fn add_planted(&mut self, path: &Path) {
+        let text = format!("ignoring {}, which another user could have put there", printable(path));
+        self.add(WarningKind::UntrustedRecoveryCopy, &text);
+    }
+
+    pub fn add_writer(&mut self, text: String, writer_appends: Option<bool>) {
+        self.push(Warning { kind: WarningKind::OpenForWriting, text, writer_appends });
+    }
+
+    #[inline(never)]
+    fn push(&mut self, warning: Warning) {
         if !self.0.contains(&warning) {
             self.0.push(warning);
         }
+    }
+
+    pub fn extend(&mut self, others: Self) {
+        others.0.into_iter().for_each(|warning| self.push(warning));
+    }
+
+    pub fn has(&self, kind: WarningKind) -> bool {
+        self.0.iter().any(|warning| warning.kind == kind)
     }
 
     /// Says that this many other names of the file no longer share its content, if any.

@@ -60,15 +60,34 @@ impl Disk {
     /// Makes and mounts one.
     #[track_caller]
     pub fn new(filesystem: Filesystem) -> Self {
+        let disk = Self::mount(filesystem, |image| {
+            File::create(image).unwrap().set_len(IMAGE_SIZE).unwrap();
+            Command::new(format!("mkfs.{}", filesystem.name())).arg("-q").arg(image).run().exits(0);
+        });
+        if filesystem == Filesystem::Ext4 {
+            fs::remove_dir(disk.join("lost+found")).unwrap();
+        }
+        disk
+    }
+
+    /// Mounts a copy of this one at another path. Only ext4 allows two of one identity.
+    #[track_caller]
+    pub fn copy(&self) -> Self {
+        self.sync();
+        Self::mount(self.filesystem, |image| self.copy_image(image))
+    }
+
+    fn copy_image(&self, to: &Path) {
+        Command::new("cp").arg(self.store.join(IMAGE)).arg(to).run().exits(0);
+    }
+
+    #[track_caller]
+    fn mount(filesystem: Filesystem, make_image: impl FnOnce(&Path)) -> Self {
         let (store, root) = (Folder::empty(), Folder::empty());
         let memory = Mount::tmpfs(&(2 * IMAGE_SIZE).to_string(), store.path());
         let image = store.join(IMAGE);
-        File::create(&image).unwrap().set_len(IMAGE_SIZE).unwrap();
-        Command::new(format!("mkfs.{}", filesystem.name())).arg("-q").arg(&image).run().exits(0);
+        make_image(&image);
         let mount = Mount::by(&mut filesystem.mount_command(&image), root.path());
-        if filesystem == Filesystem::Ext4 {
-            fs::remove_dir(root.join("lost+found")).unwrap();
-        }
         Self { filesystem, mount, root, _memory: memory, store }
     }
 
@@ -83,7 +102,7 @@ impl Disk {
         if self.filesystem == Filesystem::Btrfs {
             // It cannot be shut down, so the image as it is now takes the place of the mounted one.
             let copy = self.store.join("copy");
-            Command::new("cp").arg(&image).arg(&copy).run().exits(0);
+            self.copy_image(&copy);
             fs::rename(copy, &image).unwrap();
         } else {
             shut_down(self.path());

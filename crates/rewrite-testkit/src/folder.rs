@@ -71,6 +71,19 @@ impl Folder {
         names
     }
 
+    /// The sorted paths of all that is in the directory, at any depth. Symlinks are not followed.
+    pub fn tree(&self) -> Vec<PathBuf> {
+        let (mut found, mut directories) = (Vec::new(), vec![self.path().to_owned()]);
+        while let Some(directory) = directories.pop() {
+            for entry in fs::read_dir(directory).unwrap().map(Result::unwrap) {
+                directories.extend(entry.file_type().unwrap().is_dir().then(|| entry.path()));
+                found.push(entry.path());
+            }
+        }
+        found.sort();
+        found
+    }
+
     /// Asserts that the directory holds this one file with this content, and no litter.
     #[track_caller]
     pub fn assert_only(&self, name: &str, content: &str) {

@@ -15,9 +15,10 @@ type Table = &'static [(&'static str, &'static str)];
 const EXAMPLES: Table = &[
     ("rewrite names.txt -- sort -u", "Filter a file in place"),
     ("rewrite words.txt -c 'sort | uniq -c'", "Filter it through a pipeline"),
-    ("rewrite --from app.tmpl app.conf -- envsubst", "Render a template"),
+    ("rewrite --from app.tmpl app.conf --envsubst", "Render a template"),
     ("date | rewrite started.txt", "Take stdin, as sponge does"),
-    ("rewrite --from templates conf.d -- envsubst", "Render a whole directory"),
+    ("rewrite --undo", "Take back the last run"),
+    ("rewrite --from templates conf.d --envsubst", "Render a whole directory"),
     ("rewrite -nd *.json -- jq -S .", "See what would change"),
     ("rewrite -e app.json --check 'jq empty'", "Edit, and save only if valid"),
     ("rewrite -e notes.txt -- sed -i s/a/b/", "Make an in-place tool safe"),
@@ -38,7 +39,9 @@ const EXIT_STATUS: Table = &[
 
 const ENVIRONMENT: Table = &[
     ("REWRITE_FILE", "The command finds the path of FILE here"),
-    ("REWRITE_RUN", "This marks the command's children, so that they can be stopped"),
+    ("REWRITE_RUN", "This marks the command's children, so they can be stopped"),
+    ("REWRITE_UNDO", "1 records every run for --undo, and 0 records none"),
+    ("XDG_RUNTIME_DIR", "The history for --undo lies here, or else in TMPDIR"),
     ("VISUAL, EDITOR", "These name the editor for --edit"),
     ("TMPDIR", "Content waits here if FILE's directory cannot be written"),
     ("NO_COLOR", "If this is set, a diff has no colours"),
@@ -68,15 +71,21 @@ const SCRIPTS: Table = &[
     (
         "Other shells",
         "Scripts run in bash. Without bash, they run in an sh that has pipefail, which has further \
-         limits. The file docs/scripts.md in the source lists all the limits of each shell.",
+         limits. Without either, plain commands that are joined by && run directly, and anything \
+         more is refused. The file docs/limits.md in the source lists the limits of each shell.",
     ),
 ];
 
 const FILES: Table = &[
     (
-        ".rewrite-HASH.old",
-        "The old file is kept under this name, beside FILE, after a run that was probably a slip \
-         or while another program had FILE open for writing. A warning names it.",
+        ".rewrite-HASH.old, .rewrite-HASH.latest.old",
+        "The old file is kept under this name, beside FILE, after a likely mistake in a run \
+         that was not recorded, or after output that may have been cut off. The first copy stays, \
+         and so does the latest. A warning names it.",
+    ),
+    (
+        ".rewrite-XXXXXXXX.old",
+        "This is an old file that another program, such as a logger, still had open for writing.",
     ),
     (
         ".rewrite-XXXXXXXX.conflict",
@@ -91,6 +100,17 @@ const FILES: Table = &[
         ".rewrite-HASH.lock",
         "This empty file is the lock while FILE is rewritten on FUSE, NFS or SMB. If a kill leaves \
          it behind, the next run takes it over.",
+    ),
+    (
+        ".rewrite-HASH.set/",
+        "This private directory holds the old files and the journal while --all-or-nothing, --then \
+         or --undo changes a set. It lies beside FILE's directory, or else inside it. After a crash, \
+         the next run on any file of the set rolls the set back from it.",
+    ),
+    (
+        "$XDG_RUNTIME_DIR/rewrite-undo/",
+        "This is the history for --undo, which only you can read. Without that variable it is \
+         rewrite-undo-UID in the temporary directory. Remove the directory to clear the history.",
     ),
 ];
 

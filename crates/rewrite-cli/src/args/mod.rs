@@ -1,11 +1,8 @@
 //! The command line as it is typed. `--help`, the manual page and the completions all come from here.
 
-mod commands;
 pub mod completions;
-pub mod files;
 pub mod manual;
-pub mod ok_exit;
-pub mod operands;
+mod options;
 pub mod owner;
 pub mod plain;
 pub mod usage;
@@ -19,13 +16,16 @@ use std::time::Duration;
 
 use clap::{Arg, ArgAction, Parser, ValueEnum, ValueHint};
 
-use crate::args::operands::Operands;
+use crate::script::ok_exit;
+use crate::script::operands::Operands;
 
 const USAGE: &str = "rewrite [OPTIONS] FILE... -- COMMAND [ARG]...
        rewrite [OPTIONS] FILE... -c SCRIPT
+       rewrite [OPTIONS] FILE... --envsubst[=NAMES]
        rewrite [OPTIONS] --edit FILE... [-- COMMAND...]
        rewrite [OPTIONS] --from DIR OUT_DIR [-- COMMAND...]
-       COMMAND | rewrite [OPTIONS] FILE";
+       COMMAND | rewrite [OPTIONS] FILE
+       rewrite [OPTIONS] --undo [FILE]...";
 
 const DESCRIPTION: &str = "\
 Runs COMMAND with FILE as its standard input and, if it succeeds, makes its output the new content of FILE. After any \
@@ -34,13 +34,48 @@ attributes stay, and so do symlinks. Rewrites of one file take turns, and a chan
 detected and kept. Output that equals the old content changes nothing.
 
 With no COMMAND, the new content is read from standard input. A pipe does not show whether the command before it \
-failed, so half of an output would be saved. To be safe from that, run the command with -c instead.";
+failed, so half of an output would be saved. To be safe from that, run the command with -c instead.
+
+A command can succeed and still not be the one that you meant. The signs of such a likely mistake are: new content that \
+is only white space or 'null'; a tool's report in place of the content; a --check that saw the old content; a pattern \
+after --from; and a pipe or redirection that nothing uses. The run then succeeds with a warning that says how to get the \
+old content back. Most mistakes show no sign, so 'rewrite --undo' takes back any run that was typed at a terminal.";
 
 const SOURCE: &str = "New content";
 const REVIEW: &str = "Review";
 const FILE: &str = "The file";
 const MANY: &str = "Many files";
 const OTHER: &str = "Other";
+
+/// The history says what is written, and how.
+const NOT_WITH_UNDO: [&str; 26] = [
+    "command",
+    "shell",
+    "envsubst",
+    "edit",
+    "placeholder",
+    "from",
+    "strip_suffix",
+    "append",
+    "allow_empty",
+    "ok_exit",
+    "stdout",
+    "timeout",
+    "check",
+    "must_change",
+    "then",
+    "backup",
+    "create",
+    "no_create",
+    "no_clobber",
+    "parents",
+    "keep_mtime",
+    "mode",
+    "owner",
+    "no_follow",
+    "jobs",
+    "text_only",
+];
 
 #[derive(Debug, Default, Parser)]
 #[command(
@@ -69,6 +104,16 @@ pub struct Args {
     /// later one, as sort is in 'sort | head', does not count as failed. The path of FILE is $1.
     #[arg(short = 'c', long, value_name = "SCRIPT", conflicts_with = "command", help_heading = SOURCE)]
     pub shell: Option<OsString>,
+
+    /// Substitute ${VARIABLES}, with no command
+    ///
+    /// ${NAME} is the value of that environment variable, which must be set. $NAME is replaced only
+    /// if NAME is set, so that nginx's $host survives. ${NAME:-default}, ${NAME:+word} and
+    /// ${NAME:?message} work as in the shell, and $$NAME and $${ give $NAME and ${. With NAMES, such
+    /// as HOST,PORT, only those are touched, and each that is used without a default must be set. A
+    /// binary template is copied unchanged, and the result may be empty.
+    #[arg(long, value_name = "NAMES", num_args = 0..=1, require_equals = true, help_heading = SOURCE)]
+    pub envsubst: Option<Option<OsString>>,
 
     /// Let an editor or in-place tool change a copy
     ///
@@ -106,7 +151,7 @@ pub struct Args {
     pub append: bool,
 
     /// Let a file that has content become empty
-    #[arg(long, help_heading = SOURCE)]
+    #[arg(long, hide_short_help = true, help_heading = SOURCE)]
     pub allow_empty: bool,
 
     /// Accept more exit statuses, such as grep=1
@@ -137,11 +182,17 @@ pub struct Args {
     #[arg(long, value_name = "SCRIPT", help_heading = REVIEW)]
     pub check: Option<OsString>,
 
-    /// Run SCRIPT after a change; undo if it fails
+    /// Fail for a FILE whose content would stay the same
+    ///
+    /// Use it where no change means a misspelt pattern, as in a version bump.
+    #[arg(long, hide_short_help = true, help_heading = REVIEW)]
+    pub must_change: bool,
+
+    /// Run SCRIPT afterwards; roll back on failure
     ///
     /// The script runs once, after all files are saved and while they are still locked. If it fails
-    /// or is interrupted, every file is put back. Use it to reload a server, or for a check that
-    /// needs the real path. It implies --all-or-nothing.
+    /// or is interrupted, every file is rolled back. Use it to reload a server, or for a check that
+    /// needs the real path. With one FILE, that is $1. It implies --all-or-nothing.
     #[arg(long, value_name = "SCRIPT", help_heading = REVIEW)]
     pub then: Option<OsString>,
 
@@ -157,12 +208,23 @@ pub struct Args {
     pub diff: bool,
 
     /// Show the diff on the terminal, and ask before saving
+    ///
+    /// With several files, 'a' accepts this one and the rest, and 'q' declines it and stops.
     #[arg(short = 'i', long, hide_short_help = true, help_heading = REVIEW)]
     pub confirm: bool,
 
     /// Exit with 1 if any file changed, or would change
     #[arg(long, hide_short_help = true, help_heading = REVIEW)]
     pub exit_code: bool,
+
+    /// Take back the last recorded run, or FILE's change
+    ///
+    /// A run is recorded if its stderr is a terminal, in a private history that holds at most 64 MiB
+    /// and one day. This restores content, mode and owner, and removes the files that the run
+    /// created: all of them or none. If a file has changed since, it changes nothing and names the
+    /// copy. Repeat it to go further back, and add -nd or -i to look first.
+    #[arg(long, conflicts_with_all = NOT_WITH_UNDO, help_heading = REVIEW)]
+    pub undo: bool,
 
     /// Keep the old file as FILE.bak, if it changes
     ///
@@ -171,12 +233,15 @@ pub struct Args {
     #[arg(short, long, value_name = "SUFFIX", num_args = 0..=1, require_equals = true, default_missing_value = ".bak", help_heading = FILE)]
     pub backup: Option<OsString>,
 
-    /// Write into the file, for mounts and open logs
+    /// Write in place, for mounts and hard links
     ///
     /// Normally a new file is renamed over the old one. WHEN is 'always', the default, or 'auto',
     /// which writes into the file only if a rename is impossible, would lose hard links or the
     /// owner, or would cut off a program that is writing to it. Readers can see a mixture of old
     /// and new during the write. A recovery copy holds the old content until it is done.
+    ///
+    /// For a log that a program holds open, this works only if the program appends. A busy log is a
+    /// job for rotation: each line that arrives during the run is a conflict.
     #[arg(long, value_name = "WHEN", num_args = 0..=1, require_equals = true, default_missing_value = "always", hide_possible_values = true, help_heading = FILE)]
     pub keep_inode: Option<When>,
 
@@ -192,6 +257,12 @@ pub struct Args {
     /// --append.
     #[arg(long, hide_short_help = true, help_heading = FILE)]
     pub no_create: bool,
+
+    /// Leave a FILE that exists alone, and create one that does not
+    ///
+    /// That is a success, and no command runs for it.
+    #[arg(long, conflicts_with = "no_create", hide_short_help = true, help_heading = FILE)]
+    pub no_clobber: bool,
 
     /// Create missing parent directories
     ///
@@ -249,6 +320,13 @@ pub struct Args {
     #[arg(short = '0', hide_short_help = true, help_heading = MANY)]
     pub null: bool,
 
+    /// Skip every FILE that is not a text file
+    ///
+    /// That is a directory, a special file, a broken link, or a file with a NUL in its first 8 KiB.
+    /// A template with such a NUL is copied unchanged. -v names the files that are skipped.
+    #[arg(long, hide_short_help = true, help_heading = MANY)]
+    pub text_only: bool,
+
     /// Run N commands at once
     ///
     /// The default is the number of CPUs, and 1 with --edit or --confirm.
@@ -256,6 +334,8 @@ pub struct Args {
     pub jobs: Option<NonZeroUsize>,
 
     /// Change no file unless all of them can be changed
+    ///
+    /// After a kill or a power cut, the next run on any of the files rolls all of them back.
     #[arg(long, hide_short_help = true, help_heading = MANY)]
     pub all_or_nothing: bool,
 
@@ -265,7 +345,8 @@ pub struct Args {
 
     /// Print no warnings or progress
     ///
-    /// The old file is then not kept after a likely slip either.
+    /// No hidden copy is then kept after a likely mistake, or for a program that has FILE open for
+    /// writing. Output that may have been cut off is still reported.
     #[arg(short, long, hide_short_help = true, help_heading = OTHER)]
     pub quiet: bool,
 
@@ -290,16 +371,33 @@ impl Args {
         !self.command.is_empty() || self.shell.is_some()
     }
 
+    /// Whether a command, a script or `--envsubst` works on the input.
+    pub fn has_filter(&self) -> bool {
+        self.has_program() || self.envsubst.is_some()
+    }
+
+    pub fn names_several(&self) -> bool {
+        self.files.len() > 1 || !self.files_from.is_empty()
+    }
+
+    /// `None` leaves the number to the core.
+    pub fn jobs(&self) -> Option<usize> {
+        self.jobs.map(usize::from).or(self.edit.then_some(1))
+    }
+
     /// Whether FILE is `-`, or a bare `rewrite` stands in a pipe.
     pub fn is_pipe(&self) -> bool {
-        self.files_from.is_empty() && self.files.iter().all(|file| file == "-")
+        !self.undo && self.files_from.is_empty() && self.files.iter().all(|file| file == "-")
     }
 
     /// Whether our own stdin is what the command, the editor or FILE is given.
     pub fn takes_stdin(&self) -> bool {
-        self.from
-            .as_ref()
-            .map_or(self.is_pipe() || !(self.has_program() || self.edit), |from| from == "-")
+        match &self.from {
+            Some(from) => from == "-",
+            None if self.undo => false,
+            None if self.envsubst.is_some() => self.is_pipe() || self.append,
+            None => self.is_pipe() || !(self.has_program() || self.edit),
+        }
     }
 
     /// Whether FILE itself is the input of the command or the editor.
@@ -308,7 +406,11 @@ impl Args {
     }
 
     pub fn may_create(&self) -> bool {
-        self.create || !(self.no_create || self.reads_old_content())
+        self.create || self.no_clobber || !(self.no_create || self.reads_old_content())
+    }
+
+    pub fn creates_directories(&self) -> bool {
+        self.parents || (self.template_directory().is_some() && self.may_create())
     }
 
     /// The DIR of `--from DIR`.

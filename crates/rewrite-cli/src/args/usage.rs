@@ -9,15 +9,18 @@ use rewrite_core::printable;
 
 use crate::args::Args;
 use crate::sys::find_program;
-use crate::terminal::error::{CliError, quoted};
+use crate::ui::error::{CliError, both, quoted};
 
 const THE_FORM: &str = "rewrite FILE -- COMMAND [ARG]...";
 
 /// `typed` is the command line without the program's name.
 pub fn check(args: &Args, typed: &[OsString]) -> Result<(), CliError> {
     check_detached_values(args, typed)?;
+    check_envsubst(args)?;
     check_templates(args)?;
-    check_form(args, typed)?;
+    if !args.undo {
+        check_form(args, typed)?;
+    }
     check_placeholder(args)?;
     if args.is_pipe() {
         check_pipe(args)?;
@@ -45,6 +48,10 @@ pub fn check(args: &Args, typed: &[OsString]) -> Result<(), CliError> {
             "--parents has no directory to create, because --no-create allows no new file",
         ),
         (
+            args.no_clobber && args.envsubst.is_some() && args.reads_old_content(),
+            "--envsubst takes FILE as its template, but --no-clobber leaves one that exists alone; name the template with --from, or --from - for stdin",
+        ),
+        (
             args.command.first().is_some_and(|program| program.is_empty()),
             "the command's name is empty",
         ),
@@ -55,6 +62,7 @@ pub fn check(args: &Args, typed: &[OsString]) -> Result<(), CliError> {
         (
             args.timeout.is_some()
                 && !runs_something
+                && args.envsubst.is_none()
                 && args.check.is_none()
                 && args.then.is_none(),
             "--timeout needs a command to end",
@@ -97,16 +105,38 @@ fn check_detached_values(args: &Args, typed: &[OsString]) -> Result<(), CliError
                 "--backup"
             }
             "-b" | "--backup" if value.ends_with('/') => "--backup",
+            "--envsubst" if looks_like_names(value) => "--envsubst",
             _ => return None,
         };
-        let has_others = args.files.len() > 1 || !args.files_from.is_empty();
         let is_no_file = value.ends_with('/') || !Path::new(value).exists();
-        (is_file && has_others && is_no_file).then_some((flag, value))
+        (is_file && args.names_several() && is_no_file).then_some((flag, value))
     });
     let Some((flag, value)) = detached else { return Ok(()) };
     let value = quoted(value);
     Err(CliError::new(format!("{flag} takes its value after '=', so {value} would be a FILE"))
         .hint(format!("write {flag}={value}; if you do mean a FILE, put it before {flag}")))
+}
+
+fn looks_like_names(word: &str) -> bool {
+    let is_of_a_list = |c: char| c.is_ascii_uppercase() || c.is_ascii_digit() || "_,".contains(c);
+    word.starts_with('$') || word.contains(',') || word.chars().all(is_of_a_list)
+}
+
+fn check_envsubst(args: &Args) -> Result<(), CliError> {
+    let about_a_command = [
+        (!args.command.is_empty(), "a command"),
+        (args.shell.is_some(), "-c"),
+        (args.edit, "--edit"),
+        (args.placeholder.is_some(), "-I"),
+        (!args.ok_exit.is_empty(), "--ok-exit"),
+        (args.stdout.is_some(), "--stdout"),
+    ];
+    match about_a_command.into_iter().find(|(given, _)| *given && args.envsubst.is_some()) {
+        Some((_, what)) => Err(CliError::new(format!(
+            "--envsubst takes the place of a command, so it cannot go with {what}"
+        ))),
+        None => Ok(()),
+    }
 }
 
 fn check_templates(args: &Args) -> Result<(), CliError> {
@@ -134,12 +164,23 @@ fn check_templates(args: &Args) -> Result<(), CliError> {
 }
 
 fn check_form(args: &Args, typed: &[OsString]) -> Result<(), CliError> {
-    let is_bare = !args.has_program() && !args.edit;
+    let is_bare = !args.has_filter() && !args.edit;
     if args.command.is_empty() && typed.last().is_some_and(|last| last == "--") {
         return Err(CliError::new("no command follows '--'").hint(THE_FORM));
     }
-    if args.files.is_empty() && args.files_from.is_empty() && (!is_bare || args.from.is_some()) {
-        let hint = format!("{THE_FORM}, where a FILE of '-' means stdin and stdout");
+    // As with GNU envsubst, `rewrite --envsubst < template` prints the result.
+    let may_stand_in_a_pipe = is_bare || (args.envsubst.is_some() && !io::stdin().is_terminal());
+    if args.files.is_empty()
+        && args.files_from.is_empty()
+        && (!may_stand_in_a_pipe || args.from.is_some())
+    {
+        let mut hint = format!("{THE_FORM}, where a FILE of '-' means stdin and stdout");
+        if matches!(&args.command[..], [_, .., last] if Path::new(last).symlink_metadata().is_ok())
+        {
+            let list = "xargs and find -exec put the names last, where they belong to the command; \
+                        pipe the list into: rewrite --files-from - -- COMMAND";
+            hint = both(hint, list.into());
+        }
         return Err(CliError::new("no FILE was given").hint(hint));
     }
     check_command_among_files(args, typed, is_bare)?;
@@ -151,9 +192,7 @@ fn check_form(args: &Args, typed: &[OsString]) -> Result<(), CliError> {
         let hint = "rewrite FILE -- COMMAND, or COMMAND | rewrite FILE; see 'rewrite -h'";
         return Err(CliError::new("no command was given, and stdin is a terminal").hint(hint));
     }
-    if args.files.iter().any(|file| file == "-")
-        && (args.files.len() > 1 || !args.files_from.is_empty())
-    {
+    if args.files.iter().any(|file| file == "-") && args.names_several() {
         return Err(CliError::new("'-' stands for stdin and stdout, so it must be the only FILE")
             .hint("a file of that name is ./-"));
     }
@@ -166,7 +205,9 @@ fn check_command_among_files(
     typed: &[OsString],
     is_bare: bool,
 ) -> Result<(), CliError> {
-    let ([first, second, ..], true) = (&args.files[..], args.command.is_empty()) else {
+    let ([first, second, ..], true) =
+        (&args.files[..], args.command.is_empty() && args.envsubst.is_none())
+    else {
         return Ok(());
     };
     let with_dashes_before = |command: &OsString| {
@@ -233,6 +274,9 @@ fn check_pipe(args: &Args) -> Result<(), CliError> {
         (args.keep_inode.is_some(), "--keep-inode"),
         (args.create, "--create"),
         (args.no_create, "--no-create"),
+        (args.no_clobber, "--no-clobber"),
+        (args.must_change, "--must-change"),
+        (args.text_only, "--text-only"),
         (args.force, "--force"),
         (args.keep_mtime, "--keep-mtime"),
         (args.mode.is_some(), "--mode"),

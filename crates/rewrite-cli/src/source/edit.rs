@@ -1,100 +1,71 @@
 //! `--edit`: a working copy from the editor to the commit, and whether it outlives a failure.
 
-use std::collections::HashMap;
-use std::path::PathBuf;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use rewrite_core::{BoxError, Draft, Error, ErrorKind, Staged, WorkingCopy};
 
-use crate::report::status;
-use crate::review::Review;
+use crate::advice::Evidence;
+use crate::script::failure::Note;
+use crate::source::Vet;
 use crate::source::editor::Editor;
-use crate::source::input::Input;
 use crate::sys;
-use crate::terminal::error::is_declined;
-use crate::terminal::prompt::ask;
+use crate::ui::error::Stop;
+use crate::ui::prompt::ask;
+use crate::ui::status;
 
-#[derive(Debug)]
-pub struct Edit {
-    pub editor: Editor,
-    /// Each file's copy is held here, under the file's index, until its result is known.
-    copies: Mutex<HashMap<usize, WorkingCopy>>,
+/// A launcher such as `code` needs about half of this to hand the file to a window.
+const AT_ONCE: Duration = Duration::from_secs(2);
+
+pub fn until_accepted(
+    editor: &Editor,
+    copy: &WorkingCopy,
+    mut draft: Draft,
+    note: &Note,
+    holds_output: bool,
+    vet: Vet<'_>,
+) -> Result<(Staged, Evidence), BoxError> {
+    loop {
+        let started = Instant::now();
+        editor.run(note, copy, holds_output)?;
+        let evidence = Evidence {
+            was_seen: editor.is_interactive,
+            editor_returned_at_once: editor.may_detach && started.elapsed() < AT_ONCE,
+            ..Evidence::default()
+        };
+        draft.load(copy)?;
+        let staged = draft.stage()?;
+        match vet(&staged, evidence) {
+            Ok(()) => return Ok((staged, evidence)),
+            Err(error) if wants_another_try(editor, &error) => draft = staged.start_over(),
+            Err(error) => return Err(error),
+        }
+    }
 }
 
-impl Edit {
-    pub fn new(editor: Editor) -> Self {
-        Self { editor, copies: Mutex::default() }
-    }
+fn wants_another_try(editor: &Editor, error: &BoxError) -> bool {
+    let check_failed =
+        error.downcast_ref::<Error>().is_some_and(|it| it.kind() == ErrorKind::CheckFailed);
+    let terminal = editor.terminal.as_ref().filter(|_| editor.is_interactive && check_failed);
+    // If the question cannot be asked, the check's failure stands.
+    terminal.is_some_and(|terminal| {
+        ask(terminal, &format!("rewrite: {error}\nEdit it again?"), &["Yes", "no"])
+            .is_ok_and(|answer| answer == Some('y'))
+    })
+}
 
-    fn copies(&self) -> MutexGuard<'_, HashMap<usize, WorkingCopy>> {
-        self.copies.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// The result has passed the check.
-    pub fn stage(
-        &self,
-        index: usize,
-        draft: Draft,
-        input: &Input,
-        review: &Review,
-    ) -> Result<Staged, BoxError> {
-        let copy = draft.working_copy(input.reader(index, &draft)?)?;
-        let staged = self.edit_until_accepted(&copy, draft, review);
-        self.copies().insert(index, copy);
-        staged
-    }
-
-    fn edit_until_accepted(
-        &self,
-        copy: &WorkingCopy,
-        mut draft: Draft,
-        review: &Review,
-    ) -> Result<Staged, BoxError> {
-        loop {
-            self.editor.run(draft.path(), copy, review.holds_output)?;
-            draft.load(copy)?;
-            let staged = draft.stage()?;
-            match review.check(&staged) {
-                Ok(()) => return Ok(staged),
-                Err(error) if self.wants_another_try(&error) => draft = staged.start_over(),
-                Err(error) => return Err(error.into()),
-            }
+/// A tool's work can be had again by running it again. A person's cannot.
+pub fn holds_work(copy: &WorkingCopy, error: &Error, is_interactive: bool) -> bool {
+    match error.kind() {
+        ErrorKind::CommandFailed if !status::was_killed(error) && !sys::is_cancelled() => {
+            is_interactive && copy.is_modified()
         }
-    }
-
-    fn wants_another_try(&self, error: &Error) -> bool {
-        let terminal = self
-            .editor
-            .terminal
-            .as_ref()
-            .filter(|_| self.editor.is_interactive && error.kind() == ErrorKind::CheckFailed);
-        // If the question cannot be asked, the check's failure stands.
-        terminal.is_some_and(|terminal| {
-            ask(terminal, &format!("rewrite: {error}\nEdit it again?"), true).unwrap_or(false)
-        })
-    }
-
-    /// Removes the file's copy, or returns the path at which it stays.
-    pub fn conclude(&self, index: usize, failure: Option<&Error>) -> Option<PathBuf> {
-        let copy = self.copies().remove(&index)?;
-        self.holds_work(&copy, failure?).then(|| copy.keep())
-    }
-
-    /// A tool's work can be had again by running it again. A person's cannot.
-    fn holds_work(&self, copy: &WorkingCopy, error: &Error) -> bool {
-        let is_interactive = self.editor.is_interactive;
-        match error.kind() {
-            ErrorKind::CommandFailed if !status::was_killed(error) && !sys::is_cancelled() => {
-                is_interactive && copy.is_modified()
-            }
-            ErrorKind::CommandFailed | ErrorKind::TimedOut | ErrorKind::Cancelled => {
-                is_interactive && (copy.is_modified() || has_rescue_file(copy))
-            }
-            ErrorKind::CheckFailed | ErrorKind::Empty | ErrorKind::Abandoned => {
-                is_interactive && copy.is_modified()
-            }
-            _ => (is_interactive || !is_declined(error)) && copy.is_modified(),
+        ErrorKind::CommandFailed | ErrorKind::TimedOut | ErrorKind::Cancelled => {
+            is_interactive && (copy.is_modified() || has_rescue_file(copy))
         }
+        ErrorKind::CheckFailed | ErrorKind::Empty | ErrorKind::Abandoned => {
+            is_interactive && copy.is_modified()
+        }
+        _ => (is_interactive || Stop::of(error) != Some(Stop::Declined)) && copy.is_modified(),
     }
 }
 

@@ -8,15 +8,19 @@ use std::process::{Command, Stdio};
 use rewrite_core::{BoxError, WorkingCopy, printable};
 
 use crate::args::Args;
+use crate::script::failure::Note;
 use crate::source::program::{PathGoes, Program};
 use crate::sys::{self, Terminal};
-use crate::terminal::error::{CliError, cannot};
+use crate::ui::error::{CliError, cannot};
 
 /// A COMMAND of one of these names has a person at it, unless it is given a script.
-const EDITORS: &str = "code codium editor emacs emacsclient gedit gvim helix hx jed joe kak kate mate \
-    mcedit mg micro mvim nano ne notepad nvi nvim pico sensible-editor subl vi vim vis zed";
+const TERMINAL_EDITORS: &str = "editor emacs helix hx jed joe kak mcedit mg micro nano ne nvi nvim \
+    pico sensible-editor vi vim vis";
+const WINDOW_EDITORS: &str = "code codium emacsclient gedit gvim kate mate mvim notepad subl zed";
 /// These take a script from any stdin but a terminal.
 const LINE_EDITORS: &str = "ed ex";
+/// A script sets EDITOR to one of these, as in `EDITOR='sed -i s/a/b/'`.
+const STREAM_EDITORS: &str = "awk gawk gsed perl sed";
 const SCRIPT_FLAGS: [&str; 4] = ["--batch", "-batch", "--script", "--headless"];
 
 #[derive(Debug)]
@@ -26,6 +30,8 @@ pub struct Editor {
     pub name: Option<String>,
     /// Whether a person types in it.
     pub is_interactive: bool,
+    /// Whether it may hand the copy to a window and exit, as `code` does without `--wait`.
+    pub may_detach: bool,
     pub terminal: Option<Terminal>,
     /// Whether our stdin is used up or empty. If not, it may hold a script, as in `ed <<EOF`.
     stdin_is_spent: bool,
@@ -40,10 +46,11 @@ impl Editor {
             || args.files_from.iter().any(|list| list == "-")
             || sys::stdin_is_null();
         let stdout_is_taken = args.is_pipe() || args.dry_run || args.diff;
-        let (program, name, is_interactive) = match program {
+        let (program, name, is_interactive, may_detach) = match program {
             Some(program) => {
                 let is_interactive = is_an_editor(&args.command) && terminal.is_some();
-                (program, None, is_interactive)
+                let may_detach = is_interactive && may_detach(&args.command);
+                (program, None, is_interactive, may_detach)
             }
             None => {
                 let setting = preferred(terminal.is_some())?;
@@ -51,15 +58,24 @@ impl Editor {
                     from_setting(&setting),
                     Some(format!("the editor '{}'", printable(&setting))),
                     true,
+                    may_detach(&setting.to_string_lossy().split_whitespace().collect::<Vec<_>>()),
                 )
             }
         };
-        Ok(Self { program, name, is_interactive, terminal, stdin_is_spent, stdout_is_taken })
+        Ok(Self {
+            program,
+            name,
+            is_interactive,
+            may_detach,
+            terminal,
+            stdin_is_spent,
+            stdout_is_taken,
+        })
     }
 
     /// With `holds_output`, the tool's stdout and stderr arrive as events.
-    pub fn run(&self, file: &Path, copy: &WorkingCopy, holds_output: bool) -> Result<(), BoxError> {
-        let mut command = self.program.command(file, copy.path());
+    pub fn run(&self, note: &Note, copy: &WorkingCopy, holds_output: bool) -> Result<(), BoxError> {
+        let mut command = self.program.command(note, copy.path());
         if holds_output {
             return Ok(copy.edit(command.stdout(Stdio::piped()).stderr(Stdio::piped()))?);
         }
@@ -96,10 +112,20 @@ impl Editor {
     }
 }
 
-fn is_an_editor(command: &[OsString]) -> bool {
+fn is_among(names: &str, command: &[impl AsRef<OsStr>]) -> bool {
     let name = command.first().and_then(|program| Path::new(program).file_stem());
-    let is_among = |names: &str| names.split(' ').any(|editor| name == Some(editor.as_ref()));
-    (is_among(EDITORS) || (is_among(LINE_EDITORS) && io::stdin().is_terminal()))
+    names.split(' ').any(|editor| name == Some(editor.as_ref()))
+}
+
+fn may_detach(command: &[impl AsRef<OsStr>]) -> bool {
+    ![TERMINAL_EDITORS, LINE_EDITORS, STREAM_EDITORS].iter().any(|names| is_among(names, command))
+        && !command.iter().any(|word| word.as_ref() == "--wait" || word.as_ref() == "-w")
+}
+
+fn is_an_editor(command: &[OsString]) -> bool {
+    (is_among(TERMINAL_EDITORS, command)
+        || is_among(WINDOW_EDITORS, command)
+        || (is_among(LINE_EDITORS, command) && io::stdin().is_terminal()))
         && !command.iter().filter_map(|word| word.to_str()).any(gives_a_script)
 }
 

@@ -1,15 +1,17 @@
 //! What a command, an editor or a plain copy starts from.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use rewrite_core::{BoxError, Draft, printable};
 
 use crate::args::Args;
-use crate::sys;
-use crate::terminal::error::{CliError, cannot};
+use crate::source::templates::Links;
+use crate::sys::{self, files::Identity};
+use crate::task::Task;
+use crate::ui::error::{CliError, cannot};
 
 #[derive(Debug)]
 pub enum Input {
@@ -19,8 +21,8 @@ pub enum Input {
     Nothing,
     /// It is opened anew for each file once that is locked, because it may be that very file.
     Path(PathBuf),
-    /// With `--from DIR`, each file has a template of its own, at the file's index.
-    Templates(Vec<PathBuf>),
+    /// With `--from DIR`, each file has a template of its own.
+    Templates(Links),
     /// Our stdin, a pipe or a device, which can be read only once.
     Stream(File),
 }
@@ -52,44 +54,87 @@ impl Input {
         Ok(Self::Stream(stream))
     }
 
-    /// A new file gets its template's permissions, so that a script stays executable and a secret
-    /// stays private. Its owner may write it, although a mounted template is read-only.
-    pub fn pass_on_mode(&self, index: usize, draft: &mut Draft) -> Result<(), BoxError> {
-        let Self::Templates(templates) = self else { return Ok(()) };
-        let template = &templates[index];
-        let metadata = template.metadata().map_err(|error| unreadable(template, &error))?;
-        if let Some(mode) = sys::files::mode(&metadata) {
-            draft.set_create_mode(mode & 0o777 | 0o200);
+    /// Whether it lies in files, none of which is a FILE under any name.
+    pub fn is_apart_from(&self, tasks: &[Task]) -> bool {
+        let Self::Path(path) = self else { return matches!(self, Self::Templates(_)) };
+        match Identity::of(path) {
+            Some(input) => input.among(tasks).is_none(),
+            None => {
+                let real = path.canonicalize().ok();
+                tasks.iter().all(|task| task.path.canonicalize().ok() != real)
+            }
         }
-        Ok(())
     }
 
-    pub fn reader(&self, index: usize, draft: &Draft) -> Result<Box<dyn Read + '_>, BoxError> {
-        Ok(match self {
-            Self::OldContent => Box::new(draft.old_content()?),
-            Self::Nothing => Box::new(io::empty()),
-            Self::Path(path) => Box::new(open(path)?),
-            Self::Templates(templates) => Box::new(open(&templates[index])?),
-            Self::Stream(stream) => Box::new(sys::Interruptible(stream)),
+    /// The file that `--from` names for `task`, unless that is a stream.
+    pub fn template<'a>(&'a self, task: &'a Task) -> Option<&'a Path> {
+        match self {
+            Self::Path(path) => Some(path),
+            _ => task.template.as_deref(),
+        }
+    }
+
+    pub fn reader(&self, task: &Task, draft: &Draft) -> Result<Box<dyn Read + '_>, BoxError> {
+        Ok(match (self, self.template(task)) {
+            (_, Some(template)) => Box::new(self.open(template)?),
+            (Self::OldContent, _) => Box::new(draft.old_content()?),
+            (Self::Stream(stream), _) => Box::new(sys::Interruptible(stream)),
+            _ => Box::new(io::empty()),
         })
     }
 
     /// Runs `command` on this input, with its output going into `draft`.
     pub fn filter(
         &self,
-        index: usize,
+        task: &Task,
         command: &mut Command,
         draft: &mut Draft,
     ) -> Result<(), BoxError> {
-        let command = match self {
-            Self::OldContent => return Ok(draft.filter(command)?),
-            Self::Nothing => command,
-            Self::Path(path) => command.stdin(open(path)?),
-            Self::Templates(templates) => command.stdin(open(&templates[index])?),
-            Self::Stream(stream) => command
+        let command = match (self, self.template(task)) {
+            (_, Some(template)) => command.stdin(self.open(template)?),
+            (Self::OldContent, _) => return Ok(draft.filter(command)?),
+            (Self::Stream(stream), _) => command
                 .stdin(stream.try_clone().map_err(|error| cannot("pass on the input", &error))?),
+            _ => command,
         };
         Ok(draft.capture(command)?)
+    }
+
+    /// Reads a stream that no file wants to its end, so that its writer does not die of SIGPIPE.
+    pub fn drain(&self) {
+        let Self::Stream(stream) = self else { return };
+        let mut buffer = [0; 8 << 10];
+        while !stream.is_terminal() && !sys::is_cancelled() {
+            match sys::Interruptible(stream).read(&mut buffer) {
+                Ok(1..) => {}
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                // Nothing was to be saved, so a failed read loses nothing.
+                Ok(0) | Err(_) => return,
+            }
+        }
+    }
+
+    fn open(&self, template: &Path) -> Result<File, BoxError> {
+        self.of_one_version(template, open(template))
+    }
+
+    /// Passes on what a look at `template` gave, unless the templates were swapped before it.
+    fn of_one_version<T>(&self, template: &Path, found: Result<T, String>) -> Result<T, BoxError> {
+        if let Self::Templates(links) = self {
+            links.verify(template)?;
+        }
+        Ok(found?)
+    }
+
+    /// A new file gets its template's permissions, so that a script stays executable and a secret
+    /// stays private. Its owner may write it, although a mounted template is read-only.
+    pub fn pass_on_mode(&self, task: &Task, draft: &mut Draft) -> Result<(), BoxError> {
+        let Some(template) = &task.template else { return Ok(()) };
+        let metadata = template.metadata().map_err(|error| unreadable(template, &error));
+        if let Some(mode) = sys::files::mode(&self.of_one_version(template, metadata)?) {
+            draft.set_create_mode(mode & 0o777 | 0o200);
+        }
+        Ok(())
     }
 }
 

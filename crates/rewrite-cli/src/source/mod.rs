@@ -1,8 +1,167 @@
-//! Where the new content comes from.
+//! Where the new content comes from: an input, and a producer that works on it.
 
-pub mod edit;
-pub mod editor;
-pub mod input;
+mod edit;
+mod editor;
+mod envsubst;
+mod input;
+pub mod lists;
 pub mod program;
-pub mod shell;
-pub mod templates;
+mod render;
+pub mod skip;
+mod templates;
+
+use std::path::{Path, PathBuf};
+use std::process::Stdio;
+use std::sync::Arc;
+
+use rewrite_core::{BoxError, Draft, Error, Options, Staged, WorkingCopy};
+
+use self::editor::Editor;
+use self::envsubst::Substitution;
+use self::input::Input;
+use self::program::Program;
+use self::templates::{Templates, real_paths, refuse_backup_onto};
+use crate::advice::Evidence;
+use crate::args::Args;
+use crate::script::failure::Note;
+use crate::task::Task;
+use crate::ui::error::CliError;
+
+/// Fails unless staged content may be saved.
+pub type Vet<'a> = &'a dyn Fn(&Staged, Evidence) -> Result<(), BoxError>;
+
+#[derive(Debug)]
+pub struct Source {
+    args: Arc<Args>,
+    input: Input,
+    producer: Producer,
+    /// Whether the input is in files that the run leaves as they are.
+    pub is_template: bool,
+}
+
+/// What turns the input into the new content.
+#[derive(Debug)]
+enum Producer {
+    Copy,
+    Filter(Program),
+    Substitute(Substitution),
+    Edit(Editor),
+}
+
+impl Source {
+    /// Also finds the files to change.
+    pub fn new(args: &Arc<Args>) -> Result<(Self, Vec<Task>), CliError> {
+        let producer = match (Program::from_args(args)?, &args.envsubst) {
+            (program, _) if args.edit => Producer::Edit(Editor::new(program, args)?),
+            (Some(program), _) => Producer::Filter(program),
+            (None, Some(names)) => Producer::Substitute(
+                Substitution::new(names.as_deref())
+                    .map_err(|reason| CliError::new(format!("--envsubst: {reason}")))?,
+            ),
+            (None, None) => Producer::Copy,
+        };
+        let (input, tasks): (_, Vec<_>) = match (args.template_directory(), &args.files[..]) {
+            (Some(directory), [destination]) => {
+                let found = Templates::find(directory, destination.as_ref(), args)?;
+                let pairs = found.files.into_iter().zip(found.templates);
+                (
+                    Input::Templates(found.links),
+                    pairs.map(|(file, from)| Task::new(file, Some(from))).collect(),
+                )
+            }
+            _ => {
+                let files = lists::gather(args)?;
+                let input = Input::from_args(args, files.len())?;
+                // A plain copy lives on in the one FILE: that is how a backup is restored.
+                if !matches!(producer, Producer::Copy) || args.append || files.len() > 1 {
+                    refuse_backup_onto_input(args, &files)?;
+                }
+                (input, files.into_iter().map(|file| Task::new(file, None)).collect())
+            }
+        };
+        let is_template = input.is_apart_from(&tasks);
+        Ok((Self { args: Arc::clone(args), input, producer, is_template }, tasks))
+    }
+
+    pub fn is_a_tree(&self) -> bool {
+        matches!(self.input, Input::Templates(_))
+    }
+
+    /// Whether a person types the content.
+    pub fn is_interactive(&self) -> bool {
+        matches!(&self.producer, Producer::Edit(editor) if editor.is_interactive)
+    }
+
+    /// Adds the options that depend on where the content comes from.
+    pub fn adjust(&self, options: Options, tasks: &[Task]) -> Options {
+        let args = &self.args;
+        let owes_nothing_to_the_file = self.is_template
+            && !args.append
+            && !args.no_clobber
+            && (args.edit || !tasks.iter().any(|task| args.command_names(&task.path)));
+        let options = options.replace_damaged(owes_nothing_to_the_file);
+        match &self.producer {
+            _ if args.shell.is_some() => options.command_name("the script"),
+            Producer::Edit(editor) => editor.name.iter().fold(options, Options::command_name),
+            _ => options,
+        }
+    }
+
+    /// The result has passed `vet`. With `holds_output`, what a command says arrives as events.
+    pub fn stage(
+        &self,
+        task: &Task,
+        mut draft: Draft,
+        note: &Note,
+        holds_output: bool,
+        vet: Vet<'_>,
+    ) -> Result<(Staged, Evidence), BoxError> {
+        self.input.pass_on_mode(task, &mut draft)?;
+        let mut evidence = Evidence::default();
+        let producer = if self.copies_unchanged(task) { &Producer::Copy } else { &self.producer };
+        match producer {
+            Producer::Copy => draft.copy_from(self.input.reader(task, &draft)?)?,
+            Producer::Filter(program) => {
+                let mut command = program.command(note, &task.path);
+                if holds_output {
+                    command.stderr(Stdio::piped());
+                }
+                self.input.filter(task, &mut command, &mut draft)?;
+                evidence.left_input_unread =
+                    self.args.reads_old_content() && !draft.input_was_read();
+            }
+            Producer::Substitute(substitution) => {
+                render::fill(&mut draft, substitution, &self.input, task, &self.args)?;
+            }
+            Producer::Edit(editor) => {
+                let copy = draft.working_copy(self.input.reader(task, &draft)?)?;
+                let edited = edit::until_accepted(editor, &copy, draft, note, holds_output, vet);
+                task.pending().working_copy = Some(Box::new(copy));
+                return edited;
+            }
+        }
+        let staged = draft.stage()?;
+        vet(&staged, evidence)?;
+        Ok((staged, evidence))
+    }
+
+    /// After a failure: removes the working copy, or returns the path at which it stays.
+    pub fn keep_work(&self, copy: WorkingCopy, error: &Error) -> Option<PathBuf> {
+        edit::holds_work(&copy, error, self.is_interactive()).then(|| copy.keep())
+    }
+
+    /// Whether `--text-only` keeps this file's template from the producer.
+    fn copies_unchanged(&self, task: &Task) -> bool {
+        self.args.text_only && self.input.template(task).is_some_and(skip::is_binary)
+    }
+}
+
+fn refuse_backup_onto_input(args: &Args, files: &[PathBuf]) -> Result<(), CliError> {
+    let input = match &args.from {
+        _ if args.backup.is_none() => return Ok(()),
+        _ if args.takes_stdin() => Path::new("/dev/stdin"),
+        Some(from) => Path::new(from),
+        None => return Ok(()),
+    };
+    refuse_backup_onto(&real_paths(&[input]), files, args)
+}

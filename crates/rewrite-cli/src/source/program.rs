@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::args::Args;
-use crate::source::shell::Script;
+use crate::script::Script;
+use crate::script::failure::Note;
 use crate::sys;
-use crate::terminal::error::CliError;
+use crate::ui::error::CliError;
 
 #[derive(Debug)]
 pub enum Program {
@@ -40,11 +41,11 @@ impl Program {
         }))
     }
 
-    /// `path` is what the program works on: `file` itself, or a working copy of it.
-    pub fn command(&self, file: &Path, path: &Path) -> Command {
+    /// `path` is what the program works on: the file, or a working copy of it.
+    pub fn command(&self, note: &Note, path: &Path) -> Command {
         let path = not_an_option(path);
         match self {
-            Self::Script(script) => script.command_with(file, Some(&path)),
+            Self::Script(script) => script.command(note, Some(&path)),
             Self::Words { name, arguments, path: goes } => {
                 let mut command = Command::new(sys::program_to_start(name));
                 match goes {
@@ -63,7 +64,7 @@ impl Program {
 }
 
 /// Puts `./` before a name that looks like an option. A lone `-` stays, because it means stdin.
-fn not_an_option(path: &Path) -> PathBuf {
+pub fn not_an_option(path: &Path) -> PathBuf {
     let bytes = path.as_os_str().as_encoded_bytes();
     if bytes.starts_with(b"-") && bytes != b"-" {
         Path::new(".").join(path)

@@ -6,14 +6,26 @@
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
+use crate::sys::files::real_place;
+
 /// A process, as its directory in /proc.
 struct Process(PathBuf);
 
-pub fn lock_holder_waits_for_us(file: &Path) -> bool {
+#[derive(Clone, Copy, Debug)]
+pub enum Holder {
+    Rewrite,
+    /// As in `flock f rewrite f`.
+    AnotherProgram,
+}
+
+pub fn holder_that_waits_for_us(file: &Path) -> Option<Holder> {
     let us = Process("/proc/self".into());
     let mut waiting_ancestors = std::iter::successors(us.waiting_parent(), Process::waiting_parent);
-    waiting_ancestors.any(|ancestor| ancestor.holds_lock_of(file))
-        || us.output_reader_holds_lock_of(file)
+    match waiting_ancestors.find(|ancestor| ancestor.holds_lock_of(file)) {
+        Some(holder) if holder.is_our_program() => Some(Holder::Rewrite),
+        Some(_) => Some(Holder::AnotherProgram),
+        None => us.output_reader_holds_lock_of(file).then_some(Holder::Rewrite),
+    }
 }
 
 impl Process {
@@ -23,6 +35,10 @@ impl Process {
 
     fn status(&self, field: &str) -> Option<String> {
         Some(self.text("status")?.lines().find_map(|line| line.strip_prefix(field))?.trim().into())
+    }
+
+    fn is_our_program(&self) -> bool {
+        self.status("Name:") == Self("/proc/self".into()).status("Name:")
     }
 
     fn variable(&self, name: &str) -> Option<String> {
@@ -37,9 +53,8 @@ impl Process {
         let parent = Self(Path::new("/proc").join(&parent_id));
         // A rewrite always waits for its command, which it gives a mark of its own. An orphan has
         // a mark that its new parent lacks too, but that parent is another program.
-        let is_our_program = parent.status("Name:") == Self("/proc/self".into()).status("Name:");
-        let is_its_command =
-            is_our_program && self.variable("REWRITE_RUN") != parent.variable("REWRITE_RUN");
+        let is_its_command = parent.is_our_program()
+            && self.variable("REWRITE_RUN") != parent.variable("REWRITE_RUN");
         // Anything else must be asleep in wait(2), with no other child that could wake it.
         // Equal scheduler statistics show that it did not run between our looks.
         let before = parent.text("schedstat");
@@ -73,12 +88,13 @@ impl Process {
 
     /// Whether the `REWRITE_FILE` that we were given names `file`, as this process would read it.
     fn runs_us_for(&self, file: &Path) -> bool {
-        let given = env::var_os("REWRITE_FILE").and_then(|it| place(&self.0.join("cwd").join(it)));
-        given.is_some() && given == place(file)
+        let given =
+            env::var_os("REWRITE_FILE").and_then(|it| real_place(&self.0.join("cwd").join(it)));
+        given.is_some() && given == real_place(file)
     }
 
     fn holds_lock_of(&self, file: &Path) -> bool {
-        let Some(file) = place(file) else { return false };
+        let Some(file) = real_place(file) else { return false };
         // A lock on the directory, or on a lock file in it, does not show which name it is for.
         let may_be_for_it = |locked: &Path| {
             let is_lock_file = locked.extension().is_some_and(|it| it == "lock")
@@ -92,10 +108,4 @@ impl Process {
                 && self.text(&format!("fdinfo/{number}")).is_some_and(|it| it.contains("\nlock:"))
         })
     }
-}
-
-/// The real path of a file that may not exist yet.
-fn place(file: &Path) -> Option<PathBuf> {
-    let directory = || Path::new(".").join(file.parent()?).canonicalize().ok();
-    file.canonicalize().ok().or_else(|| Some(directory()?.join(file.file_name()?)))
 }

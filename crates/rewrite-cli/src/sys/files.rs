@@ -1,74 +1,137 @@
-//! What only Unix can tell about files: their modes, and which ones our streams are redirected to.
+//! What only Unix can tell about files: their identity and permissions, and what our streams are.
+
+use std::fs::Metadata;
+use std::path::{Path, PathBuf};
 
 #[cfg(not(unix))]
 pub use self::elsewhere::*;
 #[cfg(unix)]
 pub use self::unix::*;
 
+/// The same for all names of one file: its device and inode numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Identity(u64, u64);
+
+/// Who may use a file. All are 0 on Windows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Access {
+    pub mode: u32,
+    pub user: u32,
+    pub group: u32,
+}
+
+/// A standard stream that is neither a device nor a socket.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(not(unix), allow(dead_code))]
+pub enum Stream {
+    File(Identity),
+    Pipe,
+}
+
+impl Identity {
+    pub fn of(path: &Path) -> Option<Self> {
+        identity(&path.metadata().ok()?)
+    }
+
+    /// The first of `paths` that leads to this file.
+    pub fn among(self, paths: &[impl AsRef<Path>]) -> Option<&Path> {
+        paths.iter().map(AsRef::as_ref).find(|path| Self::of(path) == Some(self))
+    }
+}
+
+/// The real path of a file that may not exist.
+pub fn real_place(file: &Path) -> Option<PathBuf> {
+    let directory = || Path::new(".").join(file.parent()?).canonicalize().ok();
+    file.canonicalize().ok().or_else(|| Some(directory()?.join(file.file_name()?)))
+}
+
 #[cfg(unix)]
 mod unix {
-    use std::fs::Metadata;
-    use std::os::fd::BorrowedFd;
-    use std::os::unix::fs::PermissionsExt;
-    use std::path::Path;
+    use std::os::fd::{AsRawFd, BorrowedFd};
+    use std::os::unix::fs::MetadataExt;
 
     use rustix::fs::{self, FileType, OFlags, Stat};
     use rustix::stdio::{stdin, stdout};
 
-    /// The regular file behind one of our streams.
-    #[derive(Debug)]
-    pub struct Redirection(Stat);
+    use super::{Access, Identity, Metadata, Stream};
 
-    impl Redirection {
-        fn of(stream: BorrowedFd<'_>) -> Option<Self> {
-            let stat = fs::fstat(stream).ok()?;
-            (FileType::from_raw_mode(stat.st_mode) == FileType::RegularFile).then_some(Self(stat))
-        }
-
-        pub fn is(&self, path: &Path) -> bool {
-            fs::stat(path).is_ok_and(|it| (it.st_dev, it.st_ino) == (self.0.st_dev, self.0.st_ino))
-        }
+    pub fn identity(metadata: &Metadata) -> Option<Identity> {
+        Some(Identity(metadata.dev(), metadata.ino()))
     }
 
-    /// Our stdout, if it is an empty file that was opened by `>` and not by `>>`.
-    pub fn emptied_stdout() -> Option<Redirection> {
-        let overwrites = || fs::fcntl_getfl(stdout()).is_ok_and(|it| !it.contains(OFlags::APPEND));
-        Redirection::of(stdout()).filter(|file| file.0.st_size == 0 && overwrites())
-    }
-
-    /// Our stdin, if it is a file that has content, none of which has been read.
-    pub fn unread_stdin() -> Option<Redirection> {
-        Redirection::of(stdin()).filter(|file| file.0.st_size > 0 && fs::tell(stdin()) == Ok(0))
+    pub fn access(metadata: &Metadata) -> Access {
+        Access { mode: metadata.mode() & 0o7777, user: metadata.uid(), group: metadata.gid() }
     }
 
     pub fn mode(metadata: &Metadata) -> Option<u32> {
-        Some(metadata.permissions().mode())
+        Some(metadata.mode())
+    }
+
+    #[allow(clippy::unnecessary_cast, reason = "the types differ between systems")]
+    fn identity_in(stat: &Stat) -> Identity {
+        Identity(stat.st_dev as u64, stat.st_ino as u64)
+    }
+
+    /// Whether it is empty, and was opened by `>` and not by `>>`.
+    fn was_emptied(stream: BorrowedFd<'_>, stat: &Stat) -> bool {
+        stat.st_size == 0 && fs::fcntl_getfl(stream).is_ok_and(|it| !it.contains(OFlags::APPEND))
+    }
+
+    pub fn emptied_stdout() -> Option<Identity> {
+        let stat = fs::fstat(stdout()).ok()?;
+        let is_file = FileType::from_raw_mode(stat.st_mode) == FileType::RegularFile;
+        (is_file && was_emptied(stdout(), &stat)).then(|| identity_in(&stat))
+    }
+
+    /// Our stdin, if it was redirected for us alone, from a pipe or a file that nobody has read.
+    pub fn own_stdin() -> Option<Stream> {
+        own(stdin(), |stat| stat.st_size > 0 && fs::tell(stdin()) == Ok(0))
+    }
+
+    /// Our stdout, if it was redirected for us alone, by `|` or `>`.
+    pub fn own_stdout() -> Option<Stream> {
+        own(stdout(), |stat| was_emptied(stdout(), stat))
+    }
+
+    /// It takes Linux's /proc to see that our parent's descriptor is another. Without it: `None`.
+    fn own(stream: BorrowedFd<'_>, file_counts: impl Fn(&Stat) -> bool) -> Option<Stream> {
+        let stat = fs::fstat(stream).ok()?;
+        let found = match FileType::from_raw_mode(stat.st_mode) {
+            FileType::Fifo => Stream::Pipe,
+            FileType::RegularFile if file_counts(&stat) => Stream::File(identity_in(&stat)),
+            _ => return None,
+        };
+        let parent = std::os::unix::process::parent_id();
+        let parents = Identity::of(format!("/proc/{parent}/fd/{}", stream.as_raw_fd()).as_ref())?;
+        (parents != identity_in(&stat)).then_some(found)
     }
 }
 
 #[cfg(not(unix))]
 mod elsewhere {
-    use std::fs::Metadata;
-    use std::path::Path;
+    use super::{Access, Identity, Metadata, Stream};
 
-    #[derive(Debug)]
-    pub enum Redirection {}
-
-    impl Redirection {
-        pub fn is(&self, _: &Path) -> bool {
-            match *self {}
-        }
-    }
-
-    pub fn emptied_stdout() -> Option<Redirection> {
+    pub fn identity(_: &Metadata) -> Option<Identity> {
         None
     }
 
-    pub fn unread_stdin() -> Option<Redirection> {
-        None
+    pub fn access(_: &Metadata) -> Access {
+        Access::default()
     }
 
     pub fn mode(_: &Metadata) -> Option<u32> {
+        None
+    }
+
+    pub fn emptied_stdout() -> Option<Identity> {
+        None
+    }
+
+    pub fn own_stdin() -> Option<Stream> {
+        None
+    }
+
+    pub fn own_stdout() -> Option<Stream> {
         None
     }
 }

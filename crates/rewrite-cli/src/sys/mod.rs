@@ -13,6 +13,7 @@ use rewrite_core::Cancel;
 pub mod accounts;
 pub mod deadlock;
 pub mod files;
+pub mod private;
 pub mod start;
 
 #[cfg(unix)]

@@ -68,6 +68,26 @@ fn each_file_that_changes_gets_its_own_question() {
 }
 
 #[test]
+fn all_accepts_the_rest_and_quit_runs_nothing_more() {
+    for (options, answer, status, count, ran, contents) in [
+        ("", "a", 0, "4 changed", "abcd", ["new\n", "new\n", "new\n", "new\n"]),
+        ("", "quit", 1, "1 declined, 2 left", "ab", ["new\n", "old\n", "old\n", "old\n"]),
+        ("--all-or-nothing", "q", 1, "0 changed", "ab", ["old\n"; 4]),
+    ] {
+        let (folder, names) = (Folder::empty(), ["a", "b", "c", "d"]);
+        names.iter().for_each(|name| drop(folder.write(name, "old\n")));
+        let line = format!("rewrite -i {options} a b c d -c 'printf $1 >>ran; echo new'");
+        let mut terminal = Terminal::start(&mut folder.shell(&line));
+        terminal.wait_for("Change a? [y/N/a/q] ").type_keys("y\n").wait_for("Change b?");
+        let finished =
+            terminal.type_keys(&format!("{answer}\n")).finish().exits(status).says(count);
+        assert!(!finished.stderr.contains("c?"), "{}", finished.stderr);
+        assert_eq!(names.map(|name| folder.text(name)), contents);
+        assert_eq!(folder.text("ran"), ran);
+    }
+}
+
+#[test]
 fn a_password_prompt_works_under_a_timeout() {
     let folder = Folder::with("f", "old\n");
     let script = r#"stty -echo < /dev/tty; printf 'Password: ' > /dev/tty

@@ -29,6 +29,7 @@ fn the_short_help_opens_with_examples_and_fits_one_screen() {
     let help = printed(&["-h"]);
     assert!(help.starts_with("Examples:\n  rewrite "));
     assert!(help.lines().count() < 24 && help.lines().all(|line| line.len() <= 80), "{help}");
+    assert!(help.contains("--envsubst") && help.contains("--undo"), "{help}");
     assert!(printed(&["--help"]).lines().all(|line| line.len() <= 80));
     assert_eq!(printed(&["-V"]), format!("rewrite {}\n", env!("CARGO_PKG_VERSION")));
 }
@@ -39,7 +40,7 @@ fn the_reference_has_a_row_for_every_option_status_and_variable() {
     let terms: Vec<&str> = reference
         .lines()
         .filter_map(|line| line.strip_prefix("| ")?.split(" | ").next())
-        // The tables of slips show whole commands, with the options of other programs.
+        // The tables of mistakes show whole commands, with the options of other programs.
         .filter(|cell| !cell.strip_prefix('`').is_some_and(|it| it.starts_with(char::is_lowercase)))
         .flat_map(|cell| cell.split([' ', ',', '`', '[', '=']))
         .collect();

@@ -37,12 +37,11 @@ fn fetch(port: u16) -> Option<String> {
 }
 
 #[test]
-#[ignore = "needs root, envsubst and nginx"]
+#[ignore = "needs root and nginx"]
 fn a_good_template_is_served_and_a_broken_one_is_taken_back() {
     let page = page("containers.md");
-    let section = page.split_once("\n## A directory of templates\n").unwrap().1;
-    let mut blocks = section.split("```sh\n").skip(1).map(|it| it.split_once("```").unwrap().0);
-    let (entrypoint, reload) = (blocks.next().unwrap(), blocks.next().unwrap());
+    let mut blocks = page.split("```sh\n").skip(1).map(|it| it.split_once("```").unwrap().0);
+    let [entrypoint, reload, reload_and_test] = [(); 3].map(|()| blocks.next().unwrap());
 
     let etc = Folder::with("nginx.conf", MAIN);
     etc.write("mime.types", "types { text/html html; }");
@@ -77,4 +76,15 @@ fn a_good_template_is_served_and_a_broken_one_is_taken_back() {
     shell("ls -A conf.d").run().prints("site.conf\n");
     wait_until("the workers of the first page have gone", || (0..20).all(|_| serves("second")));
     shell("nginx -t").run().exits(0);
+
+    // This one passes `nginx -t`, and is being served when the user's own test fails.
+    shell("rm templates/typo.conf.template; mkfifo verdict").run().succeeds();
+    etc.write("smoke-test", "#!/bin/sh\nread status <verdict; exit $status\n");
+    let running =
+        shell(&format!("chmod +x smoke-test; PATH=$PWD:$PATH; {reload_and_test}")).start();
+    wait_until("nginx serves the third page", || serves("third"));
+    etc.write("verdict", "1\n");
+    running.finish().exits(1);
+    assert_eq!(saved(), before);
+    wait_until("nginx serves the second page again", || (0..20).all(|_| serves("second")));
 }

@@ -2,6 +2,10 @@
 //!
 //! `REWRITE_TEST_SHELLS` names further shells to run the table on, separated as in `PATH`.
 
+mod environments;
+mod no_shell;
+mod one_pipeline;
+
 use std::env;
 use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
@@ -9,6 +13,7 @@ use std::process::Command;
 
 use rewrite_testkit::{Finished, Folder, Run};
 
+use self::environments::Environment;
 use crate::numbers;
 use crate::support::Rewrite;
 
@@ -50,14 +55,14 @@ impl Programs {
     }
 
     /// Runs the rows for `kinds`, and describes those that go wrong.
-    fn wrong_rows(&self, kinds: &[&str]) -> Vec<String> {
+    fn wrong_rows(&self, kinds: &[&str], environment: &Environment) -> Vec<String> {
         let (old, mut wrong, mut count) = (numbers(30_000), Vec::new(), 0);
         for line in TABLE.lines().filter(|line| !line.is_empty() && !line.starts_with('#')) {
             let row = line.replace('⏎', "\n");
             let [shells, result, script] = row.splitn(3, '\t').collect::<Vec<_>>()[..] else {
                 panic!("not a row: {line}");
             };
-            assert!(["all", "bash", "new", "old", "sh"].contains(&shells), "{line}");
+            assert!(["all", "bash", "new", "old", "5.3", "sh"].contains(&shells), "{line}");
             if shells != "all" && !kinds.contains(&shells) {
                 continue;
             }
@@ -70,6 +75,7 @@ impl Programs {
                 .rewrite(&folder, &["-q", "--timeout", "20s"])
                 .args(arguments)
                 .env("TMPDIR", notes.path())
+                .envs(environment.variables())
                 .run();
             let content = folder.text("f");
             let seen = match finished.status.code() {
@@ -92,39 +98,55 @@ fn kinds_of(shell: &Path) -> &'static [&'static str] {
     match Command::new(shell).args(["-c", "echo $BASH_VERSION"]).run().text().trim() {
         "" => &["sh"],
         version if version.starts_with("3.") => &["bash", "old"],
-        _ => &["bash", "new"],
+        version if version < "5.3" => &["bash", "new"],
+        _ => &["bash", "new", "5.3"],
     }
 }
 
 #[track_caller]
-fn pass_the_table_on(shells: &[PathBuf]) {
+fn pass_the_table_on(shells: &[PathBuf], environment: &Environment) {
     let mut report = String::new();
     for shell in shells {
         let wrong = if shell.ends_with("bash") {
             let programs = Programs::new().link("bash", shell).link("sh", &installed("sh"));
-            programs.wrong_rows(kinds_of(shell))
+            programs.wrong_rows(kinds_of(shell), environment)
         } else {
-            Programs::new().link("sh", shell).wrong_rows(&["sh"])
+            Programs::new().link("sh", shell).wrong_rows(&["sh"], environment)
         };
         report.extend(wrong.iter().map(|row| format!("\n{}: {row}", shell.display())));
     }
     assert!(report.is_empty(), "{report}");
 }
 
-#[test]
-fn the_table_holds_on_each_bash_and_on_the_shells_that_are_named() {
+fn each_bash_and_the_shells_that_are_named() -> Vec<PathBuf> {
     // On a Mac, /bin/bash is version 3.2, whichever bash comes first on PATH.
     let mut shells = vec![installed("bash"), "/bin/bash".into()];
     shells.retain(|shell| shell.exists());
     shells.dedup_by_key(|shell| shell.canonicalize().unwrap());
     shells.extend(env::var_os("REWRITE_TEST_SHELLS").iter().flat_map(env::split_paths));
-    pass_the_table_on(&shells);
+    shells
+}
+
+#[test]
+fn the_table_holds_on_each_bash_and_on_the_shells_that_are_named() {
+    pass_the_table_on(&each_bash_and_the_shells_that_are_named(), &Environment::clean());
+}
+
+#[test]
+#[ignore = "needs Debian's mirror, for bash 5.3"]
+fn the_table_holds_on_the_newest_bash_in_each_environment() {
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/../../.ci/newest-bash");
+    let newest = [PathBuf::from(Command::new(script).run().exits(0).text().trim_end())];
+    assert!(kinds_of(&newest[0]).contains(&"5.3"));
+    Environment::each().iter().for_each(|environment| pass_the_table_on(&newest, environment));
 }
 
 #[test]
 #[ignore = "needs busybox, ksh, mksh, yash and zsh"]
 fn the_table_holds_on_each_sh_that_has_pipefail() {
-    pass_the_table_on(&["busybox", "ksh", "mksh", "yash", "zsh"].map(installed));
+    let shells = ["busybox", "ksh", "mksh", "yash", "zsh"].map(installed);
+    pass_the_table_on(&shells, &Environment::clean());
+    pass_the_table_on(&shells, &Environment::variables_and_functions());
 }
 
 #[test]
@@ -142,7 +164,10 @@ fn the_table_holds_behind_a_launcher_that_alters_quotes_and_backslashes_as_git_b
     let launcher = r#"for word; do shift; set -- "$@" "$(printf %s "$word" | sed "s/['\\\\]//g")"; done
         exec "$real" "$@""#;
     let programs = Programs::new().launcher(launcher).link("sh", &installed("sh"));
-    assert_eq!(programs.wrong_rows(kinds_of(&installed("bash"))), [""; 0]);
+    assert_eq!(
+        programs.wrong_rows(kinds_of(&installed("bash")), &Environment::variables_and_functions()),
+        [""; 0]
+    );
     let name = r"it's\a";
     let folder = Folder::with(name, "b\na\n");
     programs.rewrite(&folder, &[name, "-c", r#"sort "$1""#]).run().succeeds();
@@ -202,14 +227,6 @@ fn without_bash_a_stage_that_is_cut_off_gets_a_hint() {
     programs.rewrite(&folder, &["f", "-c", "sort -rn | head -1"]).run().exits(141).says("sed -n");
     programs.rewrite(&folder, &["f", "-c", "sort -rn | sed -n 1p"]).run().succeeds();
     folder.assert_only("f", "200000\n");
-}
-
-#[test]
-fn with_no_shell_it_refuses_and_shows_the_other_form() {
-    let folder = Folder::with("f", "old\n");
-    let finished = Programs::new().rewrite(&folder, &["f", "-c", "echo new"]).run();
-    finished.exits(125).says("needs bash").says("rewrite FILE -- COMMAND");
-    folder.assert_only("f", "old\n");
 }
 
 #[test]

@@ -186,3 +186,50 @@ fn more_templates_than_descriptors_are_rendered_as_one() {
         .run()
         .succeeds();
 }
+
+/// A volume at version 1, with version 2 ready beside it.
+const VOLUME: &str = "mkdir -p v/..1/tls v/..2/tls; ln -s ..1 v/..data; ln -s ..data/tls v/tls
+    for name in crt key tls/crt tls/key; do echo 1 >v/..1/$name; echo 2 >v/..2/$name; done
+    ln -s ..data/crt ..data/key v";
+
+#[test]
+fn a_volume_that_is_updated_during_the_run_is_a_conflict() {
+    for (setup, source) in
+        [("", "v"), ("", "v/tls"), ("", "v/..data"), ("mkdir t; ln -s ../v/crt ../v/key t", "t")]
+    {
+        for update in ["", "rm -rf v/..1", "rm -rf v/..1 v/..2/key v/..2/tls/key"] {
+            let scene = arranged(&format!("{VOLUME}; {setup}"));
+            let filter = format!("sh -c 'cat; ln -sfn ..2 v/..data; {update}'");
+            let line = format!("rewrite -j1 --all-or-nothing --from {source} out -- {filter}");
+            scene.bash(&line).exits(125).says("was updated during the run");
+            assert!(!scene.join("out").exists(), "{line}");
+        }
+    }
+}
+
+#[test]
+fn a_volume_is_no_conflict_while_its_next_version_is_only_prepared() {
+    let scene = arranged(VOLUME);
+    let filter = "sh -c 'cat; mkdir -p v/..3; ln -sfn ..3 v/..data_tmp; ln -sfn ..1 v/..data'";
+    scene
+        .bash(&format!("rewrite -j1 --from v out -- {filter}; cat out/key out/tls/*"))
+        .succeeds()
+        .prints("1\n1\n1\n");
+}
+
+#[test]
+fn a_volumes_entries_count_before_their_links_have_caught_up() {
+    let scene = arranged(&format!("{VOLUME}; rm v/key v/tls; ln -s ..data/gone v"));
+    scene.bash("rewrite --from v out").succeeds();
+    assert_eq!(rendered(&scene), "crt key tls tls/crt tls/key");
+}
+
+#[test]
+fn a_tree_may_be_a_hundred_directories_deep() {
+    let (scene, deep) = (arranged(""), "d/".repeat(100));
+    scene.write(format!("t/{deep}a"), "x");
+    scene.bash("rewrite --no-sync --from t out && diff -r t out; rm -r out").succeeds();
+    scene.write(format!("t/{deep}d/a"), "x");
+    scene.bash("rewrite --from t out").exits(125).says("more than 100 directories deep");
+    assert!(!scene.join("out").exists());
+}

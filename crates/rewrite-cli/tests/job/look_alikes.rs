@@ -1,4 +1,4 @@
-//! Runs that resemble a slip, but are meant. Each must be silent and leave nothing behind.
+//! Runs that resemble a mistake, but are meant. Each must be silent and leave nothing behind.
 
 use crate::scene::{SORTED, UNSORTED, arranged};
 
@@ -215,4 +215,64 @@ fn another_program_may_read_the_file_or_have_written_it() {
             ("exec 3>>f; rewrite --keep-inode f -- sort", SORTED),
         ],
     );
+}
+
+#[test]
+fn a_filter_may_print_a_little_of_the_file_in_another_form() {
+    assert_silent(
+        "{ echo 'name = value'; seq 200; } >f",
+        &[
+            ("rewrite f -- sed -n 's/ = /=/p' f", "name=value\n"),
+            ("rewrite f -- sed -n 's/name =/called/p' f", "called value\n"),
+            ("rewrite f -- sh -c 'head -n 1 f | tr -d \" \"'", "name=value\n"),
+        ],
+    );
+}
+
+#[test]
+fn one_file_may_be_the_base_of_its_siblings() {
+    assert_silent(
+        "mkdir d; echo new >base.conf; echo old | tee prod.conf >d/x.conf",
+        &[
+            ("rewrite --from base.conf prod.conf d/x.conf -- cat", UNSORTED),
+            ("rewrite --from base.conf prod.conf d/x.conf f -- cat", "new\n"),
+            ("touch test.conf; rewrite --from base.conf prod.conf f -- cat", "new\n"),
+        ],
+    );
+}
+
+#[test]
+fn a_template_may_render_to_white_space() {
+    assert_silent(
+        "mkdir t; echo text >t/f",
+        &[("rewrite --from t/f f -- echo", "\n"), ("rewrite --from t . -- echo null", "null\n")],
+    );
+}
+
+#[test]
+fn streams_that_are_not_ours_alone_are_no_news() {
+    assert_silent(
+        "echo data >upload",
+        &[
+            ("sh -c 'rewrite f -- sort; :' <upload", SORTED),
+            ("exec <upload; rewrite f -- sort", SORTED),
+            ("rewrite f -- sort | cat", SORTED),
+        ],
+    );
+    for line in [
+        "ls | while read -r name; do rewrite \"$name\" -- sort; done | cat",
+        "echo data | sh -c 'rewrite f -- sort; :' | cat",
+        "rewrite f -- sort >/dev/null </dev/null",
+        "rewrite f -- sort >>\"$SIDE/log\"",
+        "rewrite -d f -- sort | cat >/dev/null",
+        "rewrite -q f -- sort | cat",
+        "sort f | rewrite f | cat",
+        "echo f | rewrite --files-from - -- sort",
+        "cat f | rewrite --from - f -- sort",
+        "echo f | xargs -I {} rewrite {} -- sort",
+    ] {
+        let scene = arranged("");
+        scene.typed(line).finish().succeeds();
+        scene.assert_only("f", SORTED);
+    }
 }

@@ -80,3 +80,13 @@ fn an_outer_run_that_holds_no_lock_on_the_file_is_no_reason_to_refuse() {
         assert_eq!(scene.text("f"), "new\nc\n", "{outer}");
     }
 }
+
+#[test]
+fn a_lock_that_flock_holds_is_not_blamed_on_a_rewrite() {
+    let scene = arranged("");
+    let line = "flock f rewrite --lock-timeout 100 f -- sort";
+    let finished = scene.bash(line).exits(125).says("such as flock");
+    assert!(!finished.stderr.contains("inside another"), "{}", finished.stderr);
+    scene.bash("rewrite --timeout 100 f -- rewrite f -- sort").exits(125).says("inside another");
+    scene.assert_only("f", UNSORTED);
+}

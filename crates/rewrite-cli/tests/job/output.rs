@@ -35,21 +35,6 @@ fn more_is_whole_or_refused_and_then_the_hint_saves_it() {
     }
 }
 
-/// The program stops `rewrite`, so that it has come and gone before `rewrite` can look at the pipe.
-/// Busy loops on the same processor then keep `rewrite` waiting, as a loaded machine does.
-#[test]
-#[cfg(target_os = "linux")]
-#[ignore = "needs node"]
-fn a_hasty_program_is_refused_even_if_we_come_too_late_to_see_its_haste() {
-    let scene = arranged(HASTY);
-    let late = r#"
-        taskset -c 0 sh -c 'while :; do :; done' & trap "kill $!" EXIT
-        taskset -c 0 chrt --idle 0 rewrite f -- chrt --other 0 sh -c '
-            kill -STOP $PPID; node "$SIDE/hasty.js" 6000000; kill -CONT $PPID'"#;
-    scene.bash(late).exits(125).says("--stdout=file");
-    scene.assert_only("f", UNSORTED);
-}
-
 #[test]
 #[ignore = "needs sox"]
 fn sox_can_finish_its_header_in_a_file() {

@@ -3,13 +3,14 @@
 use std::fs::{self, File};
 use std::io::Write;
 use std::ops::Deref;
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::os::unix::process::CommandExt;
 use std::process::Command;
 
 use rewrite_testkit::{Finished, Folder, Run, Running, wait_until};
 
 use crate::support::Rewrite;
+use crate::terminal::Terminal;
 
 /// For `sh`: notes its process id, and waits for [`Scene::resume`] or for the end of the test.
 pub const PAUSE: &str = r#"sh -c 'exec <"$SIDE/gate"; echo $$ >>"$SIDE/paused"; read _'"#;
@@ -33,6 +34,8 @@ impl Scene {
     /// Each of these files holds "old\n".
     pub fn of(names: &[impl AsRef<str>]) -> Self {
         let (folder, side) = (Folder::empty(), Folder::with("paused", ""));
+        // No history is kept in a directory that a lax umask has opened to the group.
+        fs::set_permissions(side.path(), fs::Permissions::from_mode(0o755)).unwrap();
         for name in names {
             folder.write(name.as_ref(), "old\n");
         }
@@ -155,8 +158,22 @@ pub const UNSORTED: &str = "b\na\n";
 pub const SORTED: &str = "a\nb\n";
 
 impl Scene {
+    /// It has a history of its own, in `$SIDE`.
+    fn bash_command(&self, script: &str) -> Command {
+        let mut command = self.program("bash");
+        // Without the last line, bash would become the last command, and not be its parent.
+        command.args(["-ec", &format!("{script}\nexit")]).env_remove("REWRITE_RUN");
+        command.env("XDG_RUNTIME_DIR", self.side.path());
+        command
+    }
+
     pub fn bash(&self, script: &str) -> Finished {
-        self.program("bash").args(["-ec", script]).env_remove("REWRITE_RUN").run()
+        self.bash_command(script).run()
+    }
+
+    /// Starts `script` as if it were typed at a terminal.
+    pub fn typed(&self, script: &str) -> Terminal {
+        Terminal::start(&mut self.bash_command(script))
     }
 
     /// The paths of everything in the directory, at any depth, in order.

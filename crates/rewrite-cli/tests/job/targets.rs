@@ -72,7 +72,7 @@ fn what_is_no_file_is_refused_before_the_command_runs() {
         ("f/x", "Not a directory"),
         ("fifo", "is a FIFO"),
         ("socket", "is a socket"),
-        ("loop", "symbolic links"),
+        ("loop", "ymbolic link"),
         ("dangling", "no such file"),
         ("typo", "no such file"),
         ("", "cannot be empty"),

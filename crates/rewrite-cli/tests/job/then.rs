@@ -87,20 +87,6 @@ fn a_signal_ends_the_script_and_takes_everything_back() {
 }
 
 #[test]
-fn a_kill_leaves_the_new_files_and_the_old_ones_under_hidden_names() {
-    let scene = arranged(TREE);
-    let mut running = scene.rewrite(&["--from", "t", "out", "--then", PAUSE]).start();
-    scene.wait_until_paused(1);
-    running.signal("KILL");
-    running.wait_for_exit();
-    scene.resume();
-    assert_eq!([scene.text("out/a"), scene.text("out/sub/b")], ["new\n"; 2]);
-    assert!(scene.copies().iter().any(|copy| scene.text(copy) == UNSORTED));
-    // Nothing changes now, so the script does not run.
-    scene.bash("rewrite --from t out --then false").succeeds();
-}
-
-#[test]
 fn the_locks_are_held_while_it_runs() {
     let scene = arranged("");
     let first = scene.rewrite(&["f", "--then", &format!("{PAUSE}; false"), "--", "sort"]).start();
@@ -125,12 +111,13 @@ fn a_server_that_it_starts_is_left_running_and_holds_no_lock() {
 #[test]
 fn a_script_that_deletes_the_old_content_leaves_the_new_whole_and_hears_the_truth() {
     for option in ["", "--keep-inode"] {
-        let scene = arranged("");
-        let line =
-            format!("rewrite {option} f --then 'rm .rewrite-*; false' -- echo a longer text");
+        let scene = arranged("mkdir d; mv f d");
+        let script = "find . -name .rewrite-\\* -prune -exec rm -r {} +; false";
+        let line = format!("rewrite {option} d/f --then '{script}' -- echo a longer text");
         let finished = scene.bash(&line).exits(123).says("could not be taken back");
         assert!(!finished.stderr.contains(".rewrite-"), "{}", finished.stderr);
-        scene.assert_only("f", "a longer text\n");
+        assert_eq!(scene.text("d/f"), "a longer text\n");
+        assert_eq!(scene.tree(), ["d", "d/f"]);
     }
 }
 
@@ -163,4 +150,23 @@ fn a_write_through_another_link_meanwhile_is_not_called_unchanged() {
     let scene = arranged("ln f g");
     let finished = scene.bash("rewrite f --then 'echo c >>g; false' -- sort");
     finished.exits(125).says("something else changed the file");
+}
+
+#[test]
+fn the_script_gets_the_one_file_as_its_argument() {
+    let scene = crate::scene::arranged("cp f g; cp f ./-h; mkdir t; cp f t/a");
+    for (files, given) in
+        [("f", "1 f"), ("./-h", "1 ./-h"), ("f g", "0"), ("--from t out", "1 out")]
+    {
+        let line = format!("rewrite {files} --then 'echo $# \"$@\"' -- sed s/^/x/");
+        scene.bash(&line).exits(0).says_exactly(&[given]);
+    }
+}
+
+#[test]
+fn its_failure_is_put_down_to_no_file() {
+    let scene = arranged("cp f g");
+    let finished = scene.bash("rewrite f g --then false -- sort").exits(125);
+    assert!(finished.stderr.starts_with("rewrite: the "), "{}", finished.stderr);
+    scene.assert_all(&["f", "g"], UNSORTED);
 }

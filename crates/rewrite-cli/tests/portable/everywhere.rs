@@ -178,3 +178,16 @@ fn one_failure_among_many_stops_the_others_only_on_request() {
     assert_eq!(all(), ["THREE", "GOOD", "TWO"]);
     assert_eq!(folder.names(), ["a", "b", "c"]);
 }
+
+#[test]
+fn a_recorded_run_is_taken_back() {
+    let (folder, history) = (Folder::with("f", "old"), Folder::empty());
+    let run = |mut command: std::process::Command| {
+        command.envs(["XDG_RUNTIME_DIR", "TMP"].map(|name| (name, history.path())));
+        command.env("REWRITE_UNDO", "1").run().succeeds();
+    };
+    run(folder.rewrite_with(&["-q", "--create", "f", "new"], "upper"));
+    assert_eq!((folder.text("f"), folder.names().len()), ("OLD".into(), 2));
+    run(folder.rewrite(&["-q", "--undo"]));
+    folder.assert_only("f", "old");
+}

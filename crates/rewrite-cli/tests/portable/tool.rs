@@ -38,7 +38,12 @@ fn play(role: &str) -> i32 {
             print!("{}", content.unwrap().to_uppercase());
         }
         "upper in place" => {
-            let path = env::args_os().next_back().unwrap();
+            // With musl, Rust knows no arguments before `main`.
+            let from_proc = || {
+                let line = fs::read_to_string("/proc/self/cmdline").ok()?;
+                line.split_terminator('\0').next_back().map(Into::into)
+            };
+            let path = env::args_os().next_back().or_else(from_proc).unwrap();
             fs::write(&path, fs::read_to_string(&path).unwrap().to_uppercase()).unwrap();
         }
         "upper when told" => {

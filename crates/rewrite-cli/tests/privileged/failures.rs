@@ -36,7 +36,9 @@ fn a_failure_never_leads_to_a_fallback() {
                 continue;
             }
             // It fails once only, so that any second attempt would succeed.
-            let once = strace(&[&format!("{call}:error={error}:when=1")]);
+            // The first listing is part of the opening, where ESTALE means the same.
+            let nth = 1 + usize::from((call, error) == ("flistxattr", "ESTALE"));
+            let once = strace(&[&format!("{call}:error={error}:when={nth}")]);
             let append = lab.rewrite(Root, "--keep-inode=auto --force --append f -- echo more");
             once.run(&append).exits(125).says(words).says("the file is unchanged");
             lab.assert_holds(OLD);

@@ -162,7 +162,7 @@ impl Deref for Lab {
 
 /// Puts the binary where any user can run it. Another process does the copying,
 /// because a file that one of our threads has open for writing cannot be run.
-pub fn install_binary(folder: &Path) {
+fn install_binary(folder: &Path) {
     let script = r#"{ ln "$0" "$1" 2>/dev/null || cp "$0" "$1"; } && chmod 755 "$1" "$1/rewrite""#;
     Command::new("sh").args(["-c", script, BINARY]).arg(folder).run().succeeds();
 }

@@ -8,7 +8,7 @@ mod support;
 #[path = "../support/terminal.rs"]
 mod terminal;
 
-mod containers;
+mod evidence;
 mod failures;
 mod filesystems;
 mod full_disk;
@@ -23,5 +23,8 @@ mod privacy;
 mod recovery;
 mod refusals;
 mod released;
+mod rollbacks;
+mod runtimes;
+mod sets;
 mod taking_back;
 mod watch;

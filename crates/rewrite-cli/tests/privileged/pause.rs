@@ -7,6 +7,11 @@ use rewrite_testkit::{Finished, Run, Running, Strace, wait_until};
 
 pub const RENAMES: &str = "renameat,renameat2";
 
+/// Traces only the calls on `path`, which is spelled as they spell it or as their descriptor shows it.
+pub fn on(path: &str) -> Strace {
+    Strace::new().option(format!("--trace-path={path}"))
+}
+
 /// Signals a process when it is dropped, so that a failed test leaves none waiting.
 struct Release {
     signal: &'static str,
@@ -33,8 +38,19 @@ fn start_until(strace: &Strace, command: &Command, mark: &str, count: usize) -> 
 /// Stops `command` after the call that `injection` names. `meanwhile` gets the log so far.
 #[track_caller]
 pub fn after(injection: &str, command: &Command, meanwhile: impl FnOnce(&str)) -> Finished {
+    after_one_of(Strace::new(), injection, command, meanwhile)
+}
+
+/// The same, among the calls that `strace` traces.
+#[track_caller]
+pub fn after_one_of(
+    strace: Strace,
+    injection: &str,
+    command: &Command,
+    meanwhile: impl FnOnce(&str),
+) -> Finished {
     let calls = injection.split(':').next().unwrap();
-    let strace = Strace::new().option(format!("--trace={calls}"));
+    let strace = strace.option(format!("--trace={calls}"));
     let strace = strace.inject(&format!("{injection}:signal=STOP"));
     let running = start_until(&strace, command, "stopped by SIGSTOP", 1);
     let log = strace.log();

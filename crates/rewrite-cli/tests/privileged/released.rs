@@ -1,58 +1,207 @@
-//! Beside the released version, which a machine may still have in another place.
+//! Beside the released versions, which a machine may still have in another place.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
+use std::sync::LazyLock;
 
-use rewrite_testkit::{Disk, Filesystem, Run};
+use rewrite_testkit::{Disk, Filesystem, Folder, Mount, Run, Strace};
 
 use crate::lab::Who::Root;
-use crate::lab::{Lab, NEW, UPPER};
+use crate::lab::{Lab, NEW, OLD, UPPER, bindfs};
 use crate::pause::before_the_rename;
 
-/// Version 0.1.0.
-const COMMIT: &str = "770b97c";
+const THIS: &str = "rewrite";
+static VERSION_0_1_0: LazyLock<String> = LazyLock::new(|| build("770b97c"));
+static VERSION_0_1_1: LazyLock<String> = LazyLock::new(|| build("a2380e6"));
 
-fn build_the_release() -> PathBuf {
-    let source = Path::new(env!("CARGO_TARGET_TMPDIR")).join(COMMIT);
+/// Returns the path of the binary.
+fn build(commit: &str) -> String {
+    let source = Path::new(env!("CARGO_TARGET_TMPDIR")).join(commit);
     let script = r#"
         mkdir -p "$1"; git archive "$2" | tar -xC "$1"; cd "$1"
         "$0" build --locked --package rewrite-cli --target-dir target"#;
     let mut build = Command::new("sh");
     build.current_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("../.."));
-    build.args(["-ec", script, env!("CARGO")]).arg(&source).arg(COMMIT).run().exits(0);
-    source.join("target/debug/rewrite")
+    build.args(["-ec", script, env!("CARGO")]).arg(&source).arg(commit).run().exits(0);
+    source.join("target/debug/rewrite").to_str().unwrap().to_owned()
 }
 
-#[test]
-#[ignore = "needs root and the git history, and builds the released version"]
-fn the_two_take_turns_on_a_local_disk() {
-    let (released, disk) = (build_the_release(), Disk::new(Filesystem::Ext4));
-    let released = released.to_str().unwrap();
+fn releases() -> [&'static str; 2] {
+    [&VERSION_0_1_0, &VERSION_0_1_1]
+}
 
-    for (holder, waiter) in [("rewrite", released), (released, "rewrite")] {
+fn both_orders(released: &str) -> [(&str, &str); 2] {
+    [(THIS, released), (released, THIS)]
+}
+
+/// While `holding` is about to rename, each of `waiting` is kept out. Both get `-- echo OLD`.
+#[track_caller]
+fn assert_excludes(lab: &Lab, holding: &str, waiter: &str, waiting: &[&str]) {
+    let holder = lab.script(Root, &format!("exec {holding} -- echo OLD"));
+    let finished = before_the_rename(&holder, || {
+        for args in waiting {
+            let early = format!("{waiter} --lock-timeout 0 --create {args} -- echo early");
+            let finished = lab.root(&early);
+            assert_eq!(finished.status.code(), Some(125), "[{holding}] let in [{early}]");
+            finished.says("lock");
+        }
+    });
+    finished.succeeds();
+}
+
+/// A file, a missing file and a file of a set are each locked in another way.
+fn assert_each_lock_excludes(new_lab: impl Fn() -> Lab, released: &str) {
+    for (holder, waiter) in both_orders(released) {
         for args in ["f", "--create new", "--all-or-nothing f g"] {
-            let lab = Lab::inside(disk.path(), "cp f g");
-            let file = args.split(' ').next_back().unwrap();
-            let holding = lab.script(Root, &format!("exec {holder} {args} -- echo OLD"));
-            let finished = before_the_rename(&holding, || {
-                let early = format!("{waiter} --lock-timeout 0 --create {file} {UPPER}");
-                lab.root(&early).exits(125).says("lock");
-            });
-            finished.succeeds();
+            let (lab, file) = (new_lab(), args.split(' ').next_back().unwrap());
+            let in_a_set = format!("--all-or-nothing other {file}");
+            assert_excludes(&lab, &format!("{holder} {args}"), waiter, &[file, &in_a_set]);
+            lab.assert_holds(if file == "new" { OLD } else { NEW });
             assert_eq!(lab.text(file), NEW, "{holder} {args}");
         }
     }
+}
 
-    let lab = Lab::inside(disk.path(), "echo 0 | tee f >g");
-    let workers = [released, "rewrite"].map(|program| {
-        ["f", "--keep-inode f", "--all-or-nothing f g"].map(|args| {
+/// Each program counts up in each way at once.
+fn assert_no_update_is_lost(lab: &Lab, programs: &[&str]) {
+    lab.root("echo 0 | tee f >g").succeeds();
+    let mut workers = Vec::new();
+    for program in programs {
+        for args in ["f", "--keep-inode f", "--all-or-nothing f g"] {
             let step = format!("{program} -q {args} -- awk '{{ print $1 + 1 }}'");
-            lab.script(Root, &format!("for i in $(seq 10); do {step}; done")).start()
-        })
-    });
-    for worker in workers.into_iter().flatten() {
+            workers.push(lab.script(Root, &format!("for i in $(seq 10); do {step}; done")).start());
+        }
+    }
+    for worker in workers {
         worker.finish().succeeds();
     }
-    lab.assert_holds("60\n");
-    assert_eq!(lab.text("g"), "20\n");
+    lab.assert_holds(&format!("{}\n", 30 * programs.len()));
+    assert_eq!(lab.text("g"), format!("{}\n", 10 * programs.len()));
+}
+
+#[test]
+#[ignore = "needs root and the git history, and builds the released versions"]
+fn all_take_turns_on_a_local_disk() {
+    let disk = Disk::new(Filesystem::Ext4);
+    let new_lab = || Lab::inside(disk.path(), "cp f g");
+    for released in releases() {
+        assert_each_lock_excludes(new_lab, released);
+    }
+    assert_no_update_is_lost(&new_lab(), &[THIS, &VERSION_0_1_0, &VERSION_0_1_1]);
+}
+
+/// Version 0.1.0 has no lock files.
+#[test]
+#[ignore = "needs root, bindfs and the git history, and builds the released versions"]
+fn they_take_turns_through_a_lock_file() {
+    let (server, point) = (Disk::new(Filesystem::Ext4), Folder::empty());
+    let _mount = bindfs(&[], server.path(), point.path());
+    let new_lab = || Lab::inside(point.path(), "cp f g");
+    assert_each_lock_excludes(new_lab, &VERSION_0_1_1);
+    assert_no_update_is_lost(&new_lab(), &[THIS, &VERSION_0_1_1]);
+}
+
+#[test]
+#[ignore = "needs root and the git history, and builds the released versions"]
+fn they_take_turns_where_a_set_locks_all_names_of_a_directory() {
+    let point = Folder::empty();
+    let _mount = Mount::tmpfs("128m", point.path());
+    for (holder, waiter) in both_orders(&VERSION_0_1_1) {
+        let lab = Lab::inside(
+            point.path(),
+            "mkdir t d; cd t; touch $(seq 4200); echo OLD >1; cp * ../d; cp ../f ../d/1",
+        );
+        let early = ["d/1", "d/4200", "--all-or-nothing d/2 d/3"].map(|files| {
+            format!("{waiter} --lock-timeout 0 {files} -- cat 2>>said || test $? = 125")
+        });
+        lab.root(&format!("{holder} --from t d --then '{}'", early.join("; "))).succeeds();
+        let said = lab.text("said");
+        assert!(
+            ["1", "4200", "2"].iter().all(|name| said.contains(&format!("d/{name}: "))),
+            "{said}"
+        );
+        assert!(said.contains("lock"), "{said}");
+        assert_eq!(lab.text("d/1"), NEW);
+    }
+}
+
+#[test]
+#[ignore = "needs root and the git history, and builds the released versions"]
+fn each_finds_the_others_recovery_copy() {
+    let orders = releases().map(both_orders);
+    for (crashing, next) in orders.into_iter().flatten() {
+        // It is named after the file or its inode, and lies beside it or in the temporary directory.
+        for (set_up, name, is_mounted) in
+            [("", "f", false), ("ln f g", "g", false), ("", "f", true)]
+        {
+            let (lab, host) = (Lab::new(set_up), Folder::with("f", OLD));
+            let _mounts = is_mounted.then(|| {
+                let directory = Mount::bind(lab.path(), lab.path()).read_only();
+                (Mount::bind(&host.join("f"), &lab.join("f")), directory)
+            });
+            let write = lab.script(Root, &format!("exec {crashing} --keep-inode f -- printf X"));
+            Strace::new().inject("ftruncate:signal=KILL").wrap(&write).run();
+            assert_eq!(lab.text("f"), "Xld\n");
+
+            let notice = lab.root(&format!("{next} --keep-inode {name} {UPPER}")).exits(125);
+            let advice =
+                notice.stderr.lines().find_map(|line| line.split_once("restore it with: "));
+            lab.root(advice.expect(&notice.stderr).1).succeeds();
+            lab.assert_holds(OLD);
+        }
+    }
+}
+
+fn hidden_contents(lab: &Lab) -> Vec<String> {
+    let hidden = lab.names().into_iter().filter(|name| name.starts_with(".rewrite"));
+    let mut contents: Vec<String> = hidden.map(|name| lab.text(name)).collect();
+    contents.sort();
+    contents
+}
+
+/// That release kept the old file under one name, whether for a doubt or for a logger.
+#[test]
+#[ignore = "needs root and the git history, and builds the released versions"]
+fn an_old_file_that_the_release_kept_is_never_replaced() {
+    let (lab, released) = (Lab::new(""), &*VERSION_0_1_1);
+    let doubts = "for n in 1 2 3; do echo $n >f; rewrite f -- echo null 3>&-; done";
+    lab.root(&format!("exec 3>>f; {released} f {UPPER} 3>&-; {doubts}; echo later >&3")).exits(0);
+    assert!(hidden_contents(&lab).contains(&"old\nlater\n".into()), "{:?}", lab.names());
+}
+
+#[test]
+#[ignore = "needs root and the git history, and builds the released versions"]
+fn the_release_does_not_replace_a_loggers_old_file() {
+    let (lab, released) = (Lab::new(""), &*VERSION_0_1_1);
+    let doubt = format!("{released} f -- echo null 3>&-");
+    lab.root(&format!("exec 3>>f; rewrite f {UPPER} 3>&-; {doubt}; echo later >&3")).exits(0);
+    assert_eq!(hidden_contents(&lab), [NEW, "old\nlater\n"]);
+}
+
+#[test]
+#[ignore = "needs root and the git history, and builds the released versions"]
+fn each_keeps_a_late_write_under_the_same_kind_of_name_and_leaves_the_others_alone() {
+    for (first, second) in both_orders(&VERSION_0_1_1) {
+        let lab = Lab::new("");
+        for (program, late) in [(first, "1"), (second, "2")] {
+            let command = lab.script(Root, &format!("echo old >f; exec {program} f {UPPER}"));
+            let append = || drop(lab.root(&format!("echo {late} >>f")).succeeds());
+            before_the_rename(&command, append).exits(123).says(".conflict");
+        }
+        lab.root(&format!("{first} f --then true -- echo new")).succeeds();
+        assert_eq!(hidden_contents(&lab), ["old\n1\n", "old\n2\n"]);
+    }
+}
+
+/// A release knows of no journal, so it is one more program that builds on what it finds.
+#[test]
+#[ignore = "needs root and the git history, and builds the released versions"]
+fn what_a_release_writes_over_an_interrupted_set_is_not_rolled_back() {
+    for released in releases() {
+        let lab = Lab::new("mkdir d; cp f d/a; cp f d/b");
+        lab.rewrite(Root, &format!("d/a d/b --then 'kill -9 $PPID' {UPPER}")).run().dies_of(9);
+        lab.root(&format!("{released} -a d/b -- echo more")).succeeds();
+        lab.root("rewrite d/a -- cat").exits(0).says("interrupted");
+        assert_eq!([lab.text("d/a"), lab.text("d/b")], [NEW, "OLD\nmore\n"]);
+    }
 }

@@ -97,9 +97,18 @@ fn the_old_content_does_not_return_under_the_new_and_wider_mode() {
 #[test]
 #[ignore = "needs root"]
 fn a_file_that_returns_as_a_lesser_copy_is_not_called_unchanged() {
-    let lab = Lab::new("cp f g; ln f link; chown 4321:4321 . g");
-    let no_links = Strace::new().inject("linkat:error=EPERM").inject(SECOND_RENAME_FAILS);
-    let finished = no_links.run(&lab.rewrite(User, &format!("-f --all-or-nothing f g {UPPER}")));
+    let run = |strace: &Strace| {
+        let lab = Lab::new("cp f g; ln f link; chown 4321:4321 . g");
+        (strace.run(&lab.rewrite(User, &format!("-f --all-or-nothing f g {UPPER}"))), lab)
+    };
+    let no_links = || Strace::new().inject("linkat:error=EPERM");
+    // Copies are named by renames too, so a first run shows which one replaces `g`.
+    let first = no_links();
+    run(&first);
+    let log = first.log();
+    let mut renames = log.lines().filter(|line| line.contains("renameat("));
+    let nth = renames.position(|line| line.contains(r#", "g""#)).unwrap() + 1;
+    let (finished, lab) = run(&no_links().inject(&format!("renameat:error=EIO:when={nth}")));
     finished.exits(125).says("in a copy that could not keep its owner").says("its hard links");
     lab.assert_holds(OLD);
 }

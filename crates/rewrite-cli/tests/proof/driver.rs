@@ -1,4 +1,4 @@
-//! `driver WAY FILE` gives FILE the content of `input`, in a way that only the library has.
+//! `driver WAY FILE... --from INPUT` gives each FILE the content of INPUT, in a way that only the library has.
 //!
 //! It reports as the command line does, so that the proof can judge both alike.
 
@@ -29,12 +29,33 @@ fn commit(way: &str, path: &Path, content: &[u8]) -> Result<Outcome> {
     }
 }
 
+/// A file that is named `removed` is removed.
+fn commit_together(paths: &[String], content: &[u8]) -> Result<Vec<Outcome>> {
+    let mut transaction = Options::new().create_mode(0o600).transaction(paths)?;
+    for path in paths {
+        if path.ends_with("/removed") {
+            transaction.remove(path)?;
+        } else {
+            transaction.write(path, content)?;
+        }
+    }
+    transaction.commit()
+}
+
 fn main() -> ExitCode {
     let args: Vec<String> = std::env::args().collect();
-    match commit(&args[1], args[2].as_ref(), &std::fs::read("input").unwrap()) {
-        Ok(outcome) => {
-            for warning in outcome.warnings() {
-                eprintln!("rewrite: {}: warning: {warning}", args[2]);
+    let [_, way, paths @ .., _, input] = &args[..] else { panic!("too few arguments") };
+    let content = std::fs::read(input).unwrap();
+    let result = match &way[..] {
+        "transaction" => commit_together(paths, &content),
+        _ => commit(way, paths[0].as_ref(), &content).map(|outcome| vec![outcome]),
+    };
+    match result {
+        Ok(outcomes) => {
+            for outcome in outcomes {
+                for warning in outcome.warnings() {
+                    eprintln!("rewrite: {}: warning: {warning}", outcome.path().display());
+                }
             }
             ExitCode::SUCCESS
         }

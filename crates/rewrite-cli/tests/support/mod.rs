@@ -40,6 +40,7 @@ impl Rewrite for Folder {
         let path = env::join_paths([ours].into_iter().chain(env::split_paths(&inherited))).unwrap();
         let mut command = self.command(program);
         command.env("PATH", path).env_remove("VISUAL").env_remove("EDITOR").env_remove("NO_COLOR");
+        command.env_remove("REWRITE_UNDO").env_remove("SUDO_USER");
         command
     }
 }

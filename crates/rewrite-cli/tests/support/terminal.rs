@@ -54,6 +54,10 @@ impl Terminal {
         if command.get_envs().all(|(name, _)| name != "TERM") {
             command.env("TERM", "vt100");
         }
+        // A test that has no history of its own must stay out of the user's.
+        if command.get_envs().all(|(name, _)| name != "XDG_RUNTIME_DIR") {
+            command.env("REWRITE_UNDO", "0");
+        }
         #[allow(unsafe_code)]
         // SAFETY: between fork and exec it makes system calls only.
         unsafe {

@@ -1,7 +1,7 @@
 //! Many files at once.
 
-mod pipeline;
-mod plan;
+pub(crate) mod pipeline;
+pub(crate) mod plan;
 mod report;
 mod run;
 
@@ -10,17 +10,18 @@ use std::path::Path;
 use std::process::Command;
 use std::sync::{Mutex, PoisonError};
 
-use self::pipeline::Width;
 pub use self::report::Report;
-use self::run::BatchRun;
+use crate::batch::pipeline::Width;
+use crate::batch::run::BatchRun;
 use crate::command::supervise::Supervisor;
+use crate::content::reader::Reader;
 use crate::draft::Draft;
-use crate::draft::reader::Reader;
-use crate::draft::staged::Staged;
 use crate::error::cause::{BoxError, Cause, Step};
 use crate::error::{Error, Result};
-use crate::options::{Options, Settings};
+use crate::options::Options;
 use crate::outcome::Outcome;
+use crate::settings::Settings;
+use crate::staged::Staged;
 
 type OnResult<'a> = Box<dyn Fn(usize, Result<&Outcome, &Error>) + Send + Sync + 'a>;
 /// It gets the first file that has changed, to which a failure is put down.
@@ -85,8 +86,8 @@ impl<'a> Batch<'a> {
     /// Stages every file before it commits any, and after an error or a cancel
     /// puts back those already done. Default: no.
     ///
-    /// After a kill or a power cut each file is old or new, but the set may be
-    /// mixed. Readers, too, see the files change one after the other.
+    /// After a kill or a power cut, the next rewrite of any file that it changes puts them all
+    /// back. Readers that take no lock see the files change one after the other.
     pub fn all_or_nothing(mut self, all_or_nothing: bool) -> Self {
         self.all_or_nothing = all_or_nothing;
         self
@@ -97,9 +98,9 @@ impl<'a> Batch<'a> {
     /// It implies [`all_or_nothing`](Self::all_or_nothing). Default: none.
     ///
     /// Use it for a check that needs the files at their real paths, or to reload a server. Its
-    /// error becomes that of the first changed file. A dry run does not call it. It must not
-    /// rewrite a file of the batch, whose lock it would wait for, or delete the hidden
-    /// `.rewrite-*` files that hold the old content meanwhile.
+    /// error becomes that of the first changed file. A dry run does not call it. After an
+    /// [interrupted](crate::WarningKind::Interrupted) run it is called even if nothing has changed.
+    /// It must not rewrite a file of the batch, whose lock is held.
     ///
     /// Each call of this or of [`then_run`](Self::then_run) adds a step. The steps run in that
     /// order, until one fails.
@@ -213,8 +214,9 @@ impl<'a> Batch<'a> {
         stage: impl Fn(usize, Draft) -> Result<Staged, BoxError> + Sync,
     ) -> Report {
         let stage = |index, draft: Draft| {
-            let path = draft.path().to_owned();
-            stage(index, draft).map_err(|error| Error::from_callback(&path, error))
+            let (path, notices) = (draft.path().to_owned(), draft.rewrite.warnings.clone());
+            stage(index, draft)
+                .map_err(|error| Error::from_callback(&path, error).with_warnings(&notices))
         };
         self.run(&self.options, paths, &stage, &|_, _| true)
     }

@@ -5,11 +5,13 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{Receiver, sync_channel};
+use std::sync::{Mutex, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use crate::draft::staged::Staged;
+use crate::commit::pending::Pending;
 use crate::error::Result;
+use crate::staged::Staged;
 use crate::sys;
 
 /// How long a staged file waits for others to share its syncs.
@@ -51,7 +53,7 @@ pub(super) fn run<T>(
     indexes: &[usize],
     width: Width,
     stage: impl Fn(usize) -> Result<Staged> + Sync,
-    finish: impl Fn(Vec<Staged>) -> Vec<Result<T>>,
+    mut finish: impl FnMut(Vec<Staged>) -> Vec<Result<T>>,
     deliver: impl Fn(usize, Result<T>) + Sync,
 ) {
     let taken = AtomicUsize::new(0);
@@ -62,7 +64,7 @@ pub(super) fn run<T>(
             Err(error) => deliver(index, Err(error)),
         }
     };
-    let finish_group = |group: Vec<(usize, Staged)>| {
+    let mut finish_group = |group: Vec<(usize, Staged)>| {
         let (indexes, staged): (Vec<_>, Vec<_>) = group.into_iter().unzip();
         indexes.into_iter().zip(finish(staged)).for_each(|(index, result)| deliver(index, result));
     };
@@ -90,6 +92,24 @@ pub(super) fn run<T>(
     });
     // Something is left only if there were no workers.
     std::iter::from_fn(next_staged).for_each(|staged| finish_group(vec![staged]));
+}
+
+/// An `Executor` that works on several files at a time, so that one flush of the disk serves them.
+pub(crate) fn on_threads(files: &mut [Pending], step: &(dyn Fn(&mut Pending) + Sync)) {
+    /// These threads sleep in the kernel, so their number is not about CPUs. More gained nothing.
+    const THREADS: usize = 8;
+    const STACK: usize = 256 << 10;
+    let helpers = files.len().clamp(1, THREADS) - 1;
+    let queue = Mutex::new(files.iter_mut());
+    let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let work = || std::iter::from_fn(next).for_each(step);
+    thread::scope(|scope| {
+        for _ in 0..helpers {
+            // If the system has no thread for us, the others do its share.
+            let _ = thread::Builder::new().stack_size(STACK).spawn_scoped(scope, work);
+        }
+        work();
+    });
 }
 
 fn gather<T>(receiver: &Receiver<T>, size: usize) -> Option<Vec<T>> {

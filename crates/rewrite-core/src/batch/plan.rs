@@ -4,12 +4,14 @@ use std::collections::{HashMap, HashSet};
 use std::ffi::OsString;
 use std::path::Path;
 
-use crate::options::{KeepInode, Settings};
+use crate::error::cause::Cause;
+use crate::fs::parents::Parents;
+use crate::original::resolve::resolve;
+use crate::settings::{KeepInode, Settings};
 use crate::sys::{self, FileId, Stat};
-use crate::target::{Parents, resolve};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Role {
+pub(crate) enum Role {
     Rewrite,
     /// Once the files before it are done. One of them is a hard link to it, whose
     /// rewrite would look like another program's.
@@ -22,8 +24,19 @@ pub(super) enum Role {
     SharesBackup,
 }
 
+impl Role {
+    pub fn clash(self) -> Option<Cause> {
+        match self {
+            Self::SharesBackup => Some("another file of the batch would have the same backup"),
+            Self::BackupClashes => Some("its backup would replace another file of the batch"),
+            _ => None,
+        }
+        .map(|complaint| Cause::Invalid(complaint.into()))
+    }
+}
+
 #[derive(Debug)]
-pub(super) struct Plan {
+pub(crate) struct Plan {
     pub roles: Vec<Role>,
     /// The files to rewrite, in an order that every run agrees on.
     pub lock_order: Vec<usize>,
@@ -40,12 +53,13 @@ impl Plan {
             HashMap::with_capacity(paths.len());
         let mut linked_since_pause = HashSet::new();
         let mut backups: Vec<((FileId, OsString), usize)> = Vec::new();
+        let any_name = &settings.for_any_name();
         let mut _open_for_the_next = None;
         for (index, path) in
             paths.iter().enumerate().take_while(|_| settings.check_cancel().is_ok())
         {
             // An error comes up again, and is reported, when the file is opened.
-            let Ok(found) = resolve(path, settings, parents) else { continue };
+            let Ok(found) = resolve(path, any_name, parents) else { continue };
             let backup = found.backup_place(path, settings, parents).ok().flatten();
             // A symlink that is to be replaced shares nothing with the file behind it.
             let (name, stat) = (found.name, found.stat.filter(|_| found.link.is_none()));

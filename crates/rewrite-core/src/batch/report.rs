@@ -16,7 +16,7 @@ use crate::outcome::Outcome;
 /// ```
 #[derive(Debug)]
 #[must_use = "some of the files may have failed"]
-pub struct Report(pub(super) Vec<Result<Outcome>>);
+pub struct Report(pub(crate) Vec<Result<Outcome>>);
 
 impl Report {
     /// The result of each path.

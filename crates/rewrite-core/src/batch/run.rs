@@ -1,20 +1,25 @@
 //! One run of a batch, from its paths to its report.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use super::pipeline::{self, Width};
-use super::plan::{Plan, Role};
-use super::{Batch, Report};
-use crate::commit::{Prepared, commit_group, commit_together, prepare_group};
+use crate::batch::pipeline::{self, Width, on_threads};
+use crate::batch::plan::{Plan, Role};
+use crate::batch::{Batch, Report};
+use crate::commit::pending::Pending;
+use crate::commit::set::{FollowUp, Set, Stop};
+use crate::commit::{self, commit_each};
 use crate::draft::Draft;
-use crate::draft::staged::Staged;
 use crate::error::cause::Cause;
-use crate::error::{EndState, Error, Result};
+use crate::error::{EndState, Error, ErrorKind, Result};
+use crate::fs::parents::Parents;
+use crate::lock::pinned::Pinned;
+use crate::open::{Notices, notices_for, open_set};
 use crate::options::Options;
-use crate::outcome::{Change, Outcome};
-use crate::target::{BatchLocks, Parents};
+use crate::outcome::{Change, Outcome, Warnings};
+use crate::staged::Staged;
 
 /// Results by index, filled from any thread.
 struct Slots<T>(Mutex<Vec<Option<T>>>);
@@ -28,8 +33,15 @@ impl<T> Slots<T> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)[index] = Some(value);
     }
 
+    fn filled_indexes(&self) -> Vec<usize> {
+        let slots = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        (0..slots.len()).filter(|index| slots[*index].is_some()).collect()
+    }
+
+    #[allow(clippy::filter_map_identity, reason = "unlike `flatten`, it reuses the allocation")]
     fn into_filled(self) -> Vec<T> {
-        self.0.into_inner().unwrap_or_else(PoisonError::into_inner).into_iter().flatten().collect()
+        let slots = self.0.into_inner().unwrap_or_else(PoisonError::into_inner);
+        slots.into_iter().filter_map(|slot| slot).collect()
     }
 }
 
@@ -60,15 +72,16 @@ impl BatchRun<'_> {
         }
         let width = self.batch.width(work.len());
         if self.batch.is_all_or_nothing() {
-            let held = if refused { Err(None) } else { self.hold_locks(&plan, &parents, width) };
-            drop(plan);
-            self.commit_as_one(&work, width, &parents, held, &results);
+            self.commit_as_one(&work, plan, refused, width, &parents, &results);
         } else {
             let (options, paths, stage, batch) = (self.options, self.paths, self.stage, self.batch);
             let stage =
                 |index: usize| stage(index, Draft::open(paths[index], &options.0, &parents, None)?);
+            let commit = |group: Vec<Staged>| {
+                commit_each(group.into_iter().map(Pending::new).collect(), on_threads)
+            };
             for stretch in work.chunk_by(|_, next| plan.roles[*next] != Role::RewriteAfterOthers) {
-                pipeline::run(stretch, width, stage, commit_group, |index, result| {
+                pipeline::run(stretch, width, stage, commit, |index, result| {
                     batch.announce(index, result.as_ref());
                     results.fill(index, result);
                 });
@@ -79,93 +92,113 @@ impl BatchRun<'_> {
 
     fn settle_early(&self, index: usize, role: Role) -> Option<Result<Outcome>> {
         let path = self.paths[index];
-        let complaint = match role {
-            Role::Rewrite | Role::RewriteAfterOthers => return None,
+        let cause = match role {
             Role::Repeat(first) if (self.agree)(first, index) => {
-                return Some(Ok(Outcome {
-                    path: path.to_owned(),
-                    change: Change::Repeated,
-                    warnings: Vec::new(),
-                    replaced_copy: None,
-                }));
+                return Some(Ok(Outcome::untouched(path, Change::Repeated, Warnings::default())));
             }
-            Role::Repeat(_) => "an earlier path of the batch already writes this file",
-            Role::SharesBackup => "another file of the batch would have the same backup",
-            Role::BackupClashes => "its backup would replace another file of the batch",
+            Role::Repeat(_) => {
+                Cause::Invalid("an earlier path of the batch already writes this file".into())
+            }
+            role => role.clash()?,
         };
-        Some(Err(Error::new(path, Cause::Invalid(complaint.into()), EndState::Untouched)))
-    }
-
-    fn hold_locks(&self, plan: &Plan, parents: &Arc<Parents>, width: Width) -> Locking {
-        if !self.options.0.wants_lock() {
-            return Ok(BatchLocks::default());
-        }
-        let paths: Vec<&Path> = plan.lock_order.iter().map(|index| self.paths[*index]).collect();
-        let held = BatchLocks::acquire(&paths, &self.options.0, parents, width.locks);
-        held.map_err(|(position, cause)| Some((plan.lock_order[position], cause)))
+        Some(Err(Error::new(path, cause, EndState::Untouched)))
     }
 
     fn commit_as_one(
         &self,
         work: &[usize],
+        plan: Plan,
+        is_refused: bool,
         width: Width,
         parents: &Arc<Parents>,
-        held: Locking,
         results: &Slots<Result<Outcome>>,
     ) {
-        let (options, paths, stage, batch) = (self.options, self.paths, self.stage, self.batch);
-        let (held, stopper) = match held {
-            Ok(held) => (Some(held), None),
-            Err(stopper) => (None, stopper),
+        let (paths, stage, batch) = (self.paths, self.stage, self.batch);
+        let settings = self.options.clone().with(|it| it.has_follow_up = !batch.then.is_empty()).0;
+        let conclude = |index: usize, result: Result<Outcome>| {
+            batch.announce(index, result.as_ref());
+            results.fill(index, result);
         };
-        let stopper = Mutex::new(stopper);
-        let failed = AtomicBool::new(held.is_none());
-        let stage = |index: usize| {
-            if !failed.load(Ordering::Relaxed) {
-                return stage(
-                    index,
-                    Draft::open(paths[index], &options.0, parents, held.as_ref())?,
-                );
+        let given_up = || settings.check_cancel().err().unwrap_or(Cause::Abandoned);
+
+        let (mut notices, order) = (Notices::new(), { plan }.lock_order);
+        let in_order: Vec<&Path> = order.iter().map(|index| paths[*index]).collect();
+        let held = match is_refused {
+            true => Err(None),
+            false => {
+                open_set(&in_order, &settings, parents, width.locks, &mut notices).map_err(Some)
             }
-            let own = stopper
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .take_if(|(stopped, _)| *stopped == index);
-            let cause = own
-                .map(|(_, cause)| cause)
-                .or(options.0.check_cancel().err())
-                .unwrap_or(Cause::Abandoned);
-            Err(Error::early(paths[index], cause))
         };
-        let prepare = |group| {
-            prepare_group(group).into_iter().map(|file| file.and_then(Prepared::park)).collect()
+        notices.iter_mut().for_each(|(position, _)| *position = order[*position]);
+        let held = match held {
+            Ok(held) => Arc::new(held),
+            Err(mut stopper) => {
+                return work.iter().for_each(|index| {
+                    let own = stopper.take_if(|(position, _)| order[*position] == *index);
+                    let error =
+                        Error::early(paths[*index], own.map_or_else(given_up, |(_, cause)| cause));
+                    conclude(*index, Err(error.with_warnings(&notices_for(&notices, *index))));
+                });
+            }
+        };
+        drop((in_order, order));
+        // The locks are held until the caller's closures have returned.
+        let pin = || {
+            let held = Arc::clone(&held);
+            Pinned::new(Box::new(move |found| held.cover(found).is_some()))
+        };
+
+        let panic = Mutex::new(None);
+        let follow_up = |path: &Path| {
+            let _pinned = pin();
+            let steps = || batch.then.iter().try_for_each(|step| step(path, &settings));
+            catch_unwind(AssertUnwindSafe(steps)).unwrap_or_else(|payload| {
+                *panic.lock().unwrap_or_else(PoisonError::into_inner) = Some(payload);
+                Err(Cause::Abandoned)
+            })
+        };
+        let follow_up = Some(&follow_up as FollowUp<'_>).filter(|_| !settings.dry_run);
+        let mut set = Set::new(&settings, parents, &held, follow_up);
+
+        let (has_failed, stop) = (AtomicBool::new(false), OnceLock::new());
+        let stage = |index: usize| {
+            let notices = notices_for(&notices, index);
+            let staged = match has_failed.load(Ordering::Relaxed) {
+                true => Err(Error::early(paths[index], given_up())),
+                false => Draft::open(paths[index], &settings, parents, Some(&held)).and_then(
+                    |mut draft| {
+                        draft.rewrite.warnings.extend(notices.clone());
+                        let _pinned = pin();
+                        stage(index, draft)
+                    },
+                ),
+            };
+            staged.map_err(|error| error.with_warnings(&notices))
+        };
+        let prepare = |group: Vec<Staged>| {
+            let mut files: Vec<_> = group.into_iter().map(Pending::new).collect();
+            commit::prepare(&mut files, &mut set, on_threads);
+            has_failed.fetch_or(files.iter().any(Pending::has_failed), Ordering::Relaxed);
+            files.into_iter().map(Ok).collect()
         };
         let prepared = Slots::new(paths.len());
-        pipeline::run(work, width, stage, prepare, |index, result| {
-            if let Err(error) = &result {
-                failed.store(true, Ordering::Relaxed);
-                batch.announce(index, Err(error));
+        pipeline::run(work, width, stage, prepare, |index, result| match result {
+            Ok(file) => prepared.fill(index, file),
+            Err(error) => {
+                stop.get_or_init(|| Stop::after(error.kind() == ErrorKind::Cancelled));
+                has_failed.store(true, Ordering::Relaxed);
+                conclude(index, Err(error));
             }
-            prepared.fill(index, result);
         });
 
-        let prepared = prepared.into_filled();
-        let announced: Vec<bool> = prepared.iter().map(Result::is_err).collect();
-        let then = |path: &Path| {
-            batch.then.iter().filter(|_| !options.0.dry_run).try_for_each(|it| it(path, &options.0))
-        };
-        let committed =
-            commit_together(prepared, held.as_ref().map_or(0, BatchLocks::own_locks), &then);
+        stop.into_inner().into_iter().for_each(|why| set.stop(why));
+        let indexes = prepared.filled_indexes();
+        let committed = commit::commit(prepared.into_filled(), &mut set, on_threads);
+        drop(set);
         drop(held);
-        for ((index, result), announced) in work.iter().zip(committed).zip(announced) {
-            if !announced {
-                batch.announce(*index, result.as_ref());
-            }
-            results.fill(*index, result);
+        if let Some(payload) = panic.into_inner().unwrap_or_else(PoisonError::into_inner) {
+            resume_unwind(payload);
         }
+        indexes.into_iter().zip(committed).for_each(|(index, result)| conclude(index, result));
     }
 }
-
-/// The locks of a batch. Without them it ends, and the error is the index of the file to blame
-/// with the cause, or `None` if that has been reported already.
-type Locking = Result<BatchLocks, Option<(usize, Cause)>>;

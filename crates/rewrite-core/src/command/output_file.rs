@@ -6,19 +6,20 @@
 use std::fs::File;
 use std::process::{Command, Stdio};
 
-use super::supervise::Supervisor;
-use crate::draft::reader::{ReadFailure, Reader};
+use crate::command::supervise::Supervisor;
+use crate::content::reader::{ReadFailure, Reader};
 use crate::error::cause::{During, Step};
-use crate::sibling::scratch::{Scratch, TempName};
-use crate::sibling::staging::{beside_or_temp, in_first_usable};
-use crate::sys::{self, Access, FileLocking, Privacy, Storage};
-use crate::target::{OpenDirectory, Target};
-use crate::transfer::BLOCK;
+use crate::fs::directory::OpenDirectory;
+use crate::fs::staging::{beside_or_temp, in_first_usable};
+use crate::fs::temp::{TempFile, TempName};
+use crate::fs::transfer::BLOCK;
+use crate::original::Original;
+use crate::sys::{self, Access, FileLocking, Privacy};
 
 const STORING: &str = "store the command's output";
 
 #[derive(Debug)]
-pub(super) struct OutputFile {
+pub(crate) struct OutputFile {
     file: File,
     len: u64,
     _name: Option<TempName>,
@@ -26,20 +27,24 @@ pub(super) struct OutputFile {
 
 impl OutputFile {
     /// Runs `command`, and waits until all that it started have closed the file too.
-    pub fn fill(command: &mut Command, supervisor: &Supervisor<'_>, target: &Target) -> Step<Self> {
+    pub fn fill(
+        command: &mut Command,
+        supervisor: &Supervisor<'_>,
+        original: &Original,
+    ) -> Step<Self> {
         let (theirs, ours, mut name, directory) =
-            in_first_usable(beside_or_temp(&target.place.directory), STORING, |directory| {
+            in_first_usable(beside_or_temp(&original.place.directory), STORING, |directory| {
                 let (theirs, name) =
                     TempName::create(directory, Privacy::OnlyUs).during(STORING)?;
                 check_room(directory, 0).during(STORING)?;
                 // NFS tests a lock only through a writable file. Elsewhere we must not be a writer.
-                let is_local = directory.known.storage == Storage::Local;
+                let is_local = !directory.known.capabilities.has_server;
                 let access = if is_local { Access::Read } else { Access::ReadWrite };
-                let ours = directory.open_file(name.name(), access).during(STORING)?;
+                let ours = name.place.open(access).during(STORING)?;
                 Ok((theirs, ours, Some(name), directory.clone()))
             })?;
         // Without a name, not even a kill leaves it behind. Only a local disk allows that.
-        let is_local = directory.known.storage == Storage::Local;
+        let is_local = !directory.known.capabilities.has_server;
         if let Some(mut name) = name.take_if(|_| is_local) {
             name.remove().during(STORING)?;
         }
@@ -50,7 +55,7 @@ impl OutputFile {
         running?.finish(&mut |_| Ok(()), &|| {
             // A process that has opened /dev/stdout anew does not share the lock.
             (is_locked && matches!(sys::try_lock_file(&ours), Ok(FileLocking::Busy)))
-                || (is_local && sys::has_writer(&ours))
+                || (is_local && sys::has_writer(&ours) == Some(true))
         })?;
         let len = sys::stat_file(&ours).during(STORING)?.len;
         // NFS and FUSE report a failed write only when the file is closed.
@@ -67,7 +72,7 @@ impl OutputFile {
 
 /// A command may ignore a full disk or a limit on the size. If so, one more block fails for us too.
 fn check_room(directory: &OpenDirectory, len: u64) -> std::io::Result<()> {
-    let probe = Scratch::create(directory, Privacy::OnlyUs)?;
+    let probe = TempFile::create(directory, Privacy::OnlyUs)?;
     sys::write_all_at(&probe.file, &[0; BLOCK], len.next_multiple_of(BLOCK as u64))?;
     sys::close(probe.file.try_clone()?)
 }

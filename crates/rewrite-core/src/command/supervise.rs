@@ -2,20 +2,24 @@
 
 use std::path::Path;
 use std::process::{Command, ExitStatus};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use crate::error::cause::{Cause, During, Step};
 use crate::error::printable::printable;
 use crate::event::Event;
-use crate::options::Settings;
-use crate::sys::{Activity, Process, Stdout};
-use crate::transfer::CHUNK;
+use crate::fs::transfer::CHUNK;
+use crate::settings::Settings;
+use crate::sys::{Activity, Completeness, Process, Stdout};
 
 /// The longest time for which a cancel from another thread goes unseen.
 const TICK: Duration = Duration::from_millis(50);
 const ANNOUNCE_AFTER: Duration = Duration::from_secs(1);
 /// Most output is small, and a buffer of the full size takes two more system calls.
 const FIRST_CHUNK: usize = 8 << 10;
+
+/// How many commands are between `fork` and `exec`, and so hold the pipes of all the others.
+static STARTING: AtomicUsize = AtomicUsize::new(0);
 
 /// Runs a command on behalf of a file, with the timeout and the cancel of the settings.
 #[derive(Debug)]
@@ -54,7 +58,7 @@ impl<'a> Supervisor<'a> {
             self.settings.tell(Event::Diagnostics { path: self.path, bytes });
             Ok(())
         };
-        self.start(command, Stdout::AsGiven)?.finish(tell, &|| false)
+        self.start(command, Stdout::AsGiven)?.finish(tell, &|| false).map(drop)
     }
 
     /// Passes all of the command's stdout to `output`.
@@ -62,13 +66,15 @@ impl<'a> Supervisor<'a> {
         &self,
         command: &mut Command,
         output: &mut dyn FnMut(&[u8]) -> Step<()>,
-    ) -> Step<()> {
+    ) -> Step<Completeness> {
         self.start(command, Stdout::Captured)?.finish(output, &|| false)
     }
 
     pub(super) fn start(&'a self, command: &mut Command, stdout: Stdout) -> Step<Running<'a>> {
         self.settings.check_cancel()?;
+        STARTING.fetch_add(1, Relaxed);
         let process = Process::spawn(command.env("REWRITE_FILE", self.path), stdout);
+        STARTING.fetch_sub(1, Relaxed);
         let process =
             process.map_err(|source| Cause::Spawn { command: self.name.clone(), source })?;
         Ok(Running { supervisor: self, process, is_finished: false })
@@ -89,7 +95,7 @@ impl Running<'_> {
         mut self,
         output: &mut dyn FnMut(&[u8]) -> Step<()>,
         is_file_open: &dyn Fn() -> bool,
-    ) -> Step<()> {
+    ) -> Step<Completeness> {
         let supervisor = self.supervisor;
         let Supervisor { path, settings, .. } = *supervisor;
         let (started, mut buffer) = (Instant::now(), vec![0; FIRST_CHUNK]);
@@ -117,10 +123,10 @@ impl Running<'_> {
                 Activity::Finished(status) if !is_file_open() => {
                     self.is_finished = true;
                     supervisor.check_status(status)?;
-                    let is_whole = !self.process.may_be_cut_off();
-                    return is_whole
-                        .then_some(())
-                        .ok_or_else(|| Cause::CutOff(supervisor.name.clone()));
+                    return match self.process.completeness() {
+                        Completeness::CutOff => Err(Cause::CutOff(supervisor.name.clone())),
+                        other => Ok(other),
+                    };
                 }
                 Activity::Finished(status) | Activity::Lingering(status) => {
                     supervisor.check_status(status)?;
@@ -129,6 +135,9 @@ impl Running<'_> {
                         std::thread::sleep(TICK / 10);
                     }
                 }
+            }
+            if let Some(exited) = exited.as_mut().filter(|_| STARTING.load(Relaxed) > 0) {
+                *exited = Instant::now();
             }
             if !is_announced && exited.is_some_and(|at| at.elapsed() >= ANNOUNCE_AFTER) {
                 is_announced = true;

@@ -7,20 +7,21 @@ use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
 
-use super::supervise::Supervisor;
-use crate::draft::Draft;
-use crate::draft::route::privacy_of_new;
-use crate::draft::staged::Staged;
-use crate::error::cause::{Cause, During, Step};
+use crate::command::supervise::Supervisor;
+use crate::commit::method::privacy_of_new;
+use crate::content::reader::Reader;
+use crate::error::cause::{Cause, During, Failure, Step};
 use crate::error::{Error, Result};
-use crate::options::Settings;
-use crate::sibling::scratch::with_free_name;
-use crate::sibling::staging::{beside_or_temp, in_first_usable};
-use crate::sys::{self, Access, Kind, Privacy};
-use crate::target::{OpenDirectory, Target};
-use crate::transfer;
+use crate::fs::directory::OpenDirectory;
+use crate::fs::names::Unique;
+use crate::fs::staging::{beside_or_temp, in_first_usable};
+use crate::fs::transfer;
+use crate::original::Original;
+use crate::rewrite::Rewrite;
+use crate::settings::Settings;
+use crate::sys::{self, Access, FileLocking, Kind, Owner, Privacy};
 
 const COPYING: &str = "make a working copy";
 const READING: &str = "read the working copy";
@@ -53,7 +54,8 @@ pub struct WorkingCopy {
     name: OsString,
     path: PathBuf,
     first_digest: u64,
-    original: PathBuf,
+    /// Without descriptors. It tells whether a tool has changed the file and not the copy.
+    original: Original,
     settings: Arc<Settings>,
     directory: PrivateDirectory,
 }
@@ -61,15 +63,28 @@ pub struct WorkingCopy {
 #[derive(Debug)]
 struct PrivateDirectory {
     path: PathBuf,
-    keep: bool,
+    /// The process whose drop removes it.
+    remover: Option<Owner>,
 }
 
 impl Drop for PrivateDirectory {
     fn drop(&mut self) {
-        if !self.keep {
-            // A drop has nobody to tell, and the directory is private.
-            let _ = std::fs::remove_dir_all(&self.path);
-        }
+        // FUSE and NFS keep a removed file under a hidden name until its last close has reached
+        // them, and a child that another thread is just starting has all our descriptors.
+        let is_held = |error: io::Error| error.kind() == io::ErrorKind::DirectoryNotEmpty;
+        // A drop has nobody to tell of any other failure, and the directory is private.
+        for_a_while(&|| {
+            self.remover.is_some_and(Owner::is_this_process)
+                && std::fs::remove_dir_all(&self.path).is_err_and(is_held)
+        });
+    }
+}
+
+/// Waits for `is_busy` to turn false, but for two seconds at most.
+fn for_a_while(is_busy: &dyn Fn() -> bool) {
+    let started = Instant::now();
+    while is_busy() && started.elapsed() < Duration::from_secs(2) {
+        std::thread::sleep(Duration::from_micros(200) + started.elapsed() / 4);
     }
 }
 
@@ -77,26 +92,31 @@ impl WorkingCopy {
     /// Also returns the copy itself, still open.
     fn create_in(
         parent: &OpenDirectory,
-        target: &Target,
+        original: &Original,
         settings: &Arc<Settings>,
         content: &mut dyn Read,
         privacy: Privacy,
     ) -> Step<(Self, File)> {
-        let name = with_free_name("", &mut |name| parent.create_private_directory(name))
+        let name = Unique::Temporary
+            .claim(&mut |name| parent.create_private_directory(name))
             .during(COPYING)?;
-        let directory = PrivateDirectory { path: parent.known.place(&name).path(), keep: false };
+        let directory = PrivateDirectory {
+            path: parent.known.place(&name).path(),
+            remover: Some(Owner::this_process()),
+        };
         // A symlink's own name is the one whose extension the user sees.
-        let name = target
+        let name = original
             .path
             .file_name()
             .filter(|name| *name != "-")
-            .unwrap_or(&target.place.name)
+            .unwrap_or(&original.place.name)
             .to_owned();
         let mut file = OpenDirectory::open(&directory.path)
             .and_then(|open| open.create(&name, privacy))
             .during(COPYING)?;
         let first_digest = digest(content, &mut file, Some(settings))?;
-        let (original, settings) = (target.path.clone(), Arc::clone(settings));
+        let (mut original, settings) = (original.clone(), Arc::clone(settings));
+        original.close();
         Ok((
             Self {
                 path: directory.path.join(&name),
@@ -108,6 +128,53 @@ impl WorkingCopy {
             },
             file,
         ))
+    }
+
+    pub(crate) fn for_editing(rewrite: &Rewrite, content: &mut dyn Read) -> Step<Self> {
+        let Rewrite { original, settings, .. } = rewrite;
+        // `content` can be read only once, so there is no second try in another directory.
+        let parent = in_first_usable(beside_or_temp(&original.place.directory), COPYING, |open| {
+            Ok(open.clone())
+        })?;
+        let (copy, file) = Self::create_in(&parent, original, settings, content, Privacy::OnlyUs)?;
+        // Whatever the umask is, the tool must be able to write it.
+        copy.close(file, Some(0o600 | original.old().map_or(0, |old| old.mode & 0o100)))?;
+        Ok(copy)
+    }
+
+    /// It has the permission bits that the file will have, and comes open for reading.
+    pub(crate) fn for_checking(rewrite: &Rewrite, mut content: Reader) -> Step<(Self, File)> {
+        let Rewrite { original, settings, .. } = rewrite;
+        in_first_usable(beside_or_temp(&original.place.directory), COPYING, |parent| {
+            content.rewind().during(COPYING)?;
+            let privacy = privacy_of_new(original, settings);
+            let (copy, file) = Self::create_in(parent, original, settings, &mut content, privacy)?;
+            let mode = settings.overrides.mode.or(original.old().map(|old| old.mode));
+            let stdin = copy.close(file, mode.map(|mode| mode & 0o777))?;
+            Ok((copy, stdin))
+        })
+    }
+
+    /// Closes `written`, and returns the copy open for reading.
+    ///
+    /// A child that another thread is just starting has our descriptor until its `exec`, and until
+    /// then running the copy fails with `ETXTBSY`. An `flock` lasts just as long, so we wait for that.
+    fn close(&self, written: File, mode: Option<u32>) -> Step<File> {
+        // It is opened first, because its mode may keep even us out.
+        let reader = self.open().or_else(|_| {
+            // So may the mode that the umask has left it.
+            sys::set_mode(&written, 0o600).during(COPYING).and_then(|()| self.open())
+        })?;
+        if let Some(mode) = mode.filter(|_| sys::HAS_MODES) {
+            sys::if_allowed(sys::set_mode(&written, mode)).during(COPYING)?;
+        }
+        let is_locked = !self.original.capabilities().bars_open_files
+            && matches!(sys::try_lock_file(&written), Ok(FileLocking::Won));
+        sys::close(written).during(COPYING)?;
+        for_a_while(&|| is_locked && matches!(sys::try_lock_file(&reader), Ok(FileLocking::Busy)));
+        // At worst a check that locks its input has to wait until its time is up.
+        let _ = is_locked.then(|| sys::unlock_file(&reader));
+        Ok(reader)
     }
 
     /// Where the copy is.
@@ -122,8 +189,12 @@ impl WorkingCopy {
     ///
     /// If the command cannot start, fails or runs out of time.
     pub fn edit(&self, command: &mut Command) -> Result<()> {
-        let supervisor = Supervisor::of_producer(command, &self.original, &self.settings);
-        supervisor.run(command).map_err(|cause| Error::early(&self.original, cause))
+        let path = &self.original.path;
+        let edited = Supervisor::of_producer(command, path, &self.settings).run(command);
+        edited.map_err(|cause| match self.original.after_others(cause) {
+            Failure { cause, end_state: Some(state) } => Error::new(path, cause, state),
+            Failure { cause, end_state: None } => Error::early(path, cause),
+        })
     }
 
     /// Whether it may hold work: it differs from what it started as, or cannot be read.
@@ -134,12 +205,12 @@ impl WorkingCopy {
 
     /// Leaves the copy on the disk, and returns its path.
     pub fn keep(mut self) -> PathBuf {
-        self.directory.keep = true;
+        self.directory.remover = None;
         self.path
     }
 
     /// By name, because the tool may have put another file there.
-    fn open(&self) -> Step<File> {
+    pub(crate) fn open(&self) -> Step<File> {
         let file = OpenDirectory::open(&self.directory.path)
             .and_then(|directory| directory.open_file(&self.name, Access::Read));
         let file = file.during(READING)?;
@@ -150,13 +221,6 @@ impl WorkingCopy {
     }
 }
 
-fn close_with_mode(file: File, mode: Option<u32>) -> Step<()> {
-    if let Some(mode) = mode.filter(|_| sys::HAS_MODES) {
-        sys::if_allowed(sys::set_mode(&file, mode)).during(COPYING)?;
-    }
-    sys::close(file).during(COPYING)
-}
-
 /// Copies `source` to `sink`, and returns a hash of what passed.
 fn digest(source: impl Read, sink: &mut impl Write, cancellable: Option<&Settings>) -> Step<u64> {
     let mut hasher = DefaultHasher::new();
@@ -165,104 +229,4 @@ fn digest(source: impl Read, sink: &mut impl Write, cancellable: Option<&Setting
         sink.write_all(bytes).during(COPYING)
     })?;
     Ok(hasher.finish())
-}
-
-impl Draft {
-    /// Makes a [`WorkingCopy`] that starts as `content`, often the [old content](Self::old_content).
-    ///
-    /// # Errors
-    ///
-    /// If `content` cannot be read, or the copy cannot be written.
-    pub fn working_copy(&self, mut content: impl Read) -> Result<WorkingCopy> {
-        let (target, settings) = (&self.transaction.target, &self.transaction.settings);
-        let mut create = || {
-            // `content` can be read only once, so there is no second try in another directory.
-            let parent =
-                in_first_usable(beside_or_temp(&target.place.directory), COPYING, |open| {
-                    Ok(open.clone())
-                })?;
-            let (copy, file) =
-                WorkingCopy::create_in(&parent, target, settings, &mut content, Privacy::OnlyUs)?;
-            close_with_mode(file, target.old().filter(|old| old.mode & 0o100 != 0).map(|_| 0o700))?;
-            Ok(copy)
-        };
-        create().map_err(|cause| self.transaction.fail(cause))
-    }
-
-    /// Writes what `copy` holds now.
-    ///
-    /// # Errors
-    ///
-    /// If the copy is gone, or a read or write fails. Each spoils the draft.
-    pub fn load(&mut self, copy: &WorkingCopy) -> Result<()> {
-        self.produce(|draft| draft.take_all(copy.open()?))
-    }
-}
-
-impl Staged {
-    /// Runs `command` on a copy of the new content, which it gets as its stdin
-    /// and, by path, as one more argument. The copy has the permission bits that the file
-    /// will have, in a private directory. What the command does to it has no effect.
-    /// The path is in `REWRITE_ARGUMENT` too, for a launcher that would alter an argument.
-    ///
-    /// # Errors
-    ///
-    /// [`ErrorKind::CheckFailed`](crate::ErrorKind::CheckFailed) unless it exits with 0.
-    ///
-    /// ```
-    /// # #[cfg(unix)] {
-    /// use std::{io::Write, process::Command};
-    /// # let directory = tempfile::tempdir()?;
-    /// # let path = directory.path().join("start.sh");
-    ///
-    /// let mut draft = rewrite_core::Options::new().open(&path)?;
-    /// writeln!(draft, "if true; then")?;
-    /// let mut parse = Command::new("sh");
-    /// parse.arg("-n");
-    /// let error = draft.stage()?.check(parse).unwrap_err();
-    /// assert_eq!(error.kind(), rewrite_core::ErrorKind::CheckFailed);
-    /// # }
-    /// # Ok::<(), std::io::Error>(())
-    /// ```
-    pub fn check(&self, mut command: Command) -> Result<()> {
-        let (target, settings) = (&self.transaction.target, &self.transaction.settings);
-        let mut content = self.new_content()?;
-        let copied = in_first_usable(beside_or_temp(&target.place.directory), COPYING, |parent| {
-            content.rewind().during(COPYING)?;
-            let (copy, file) = WorkingCopy::create_in(
-                parent,
-                target,
-                settings,
-                &mut content,
-                privacy_of_new(target, settings),
-            )?;
-            // It is opened first, because its mode may keep even us out.
-            let stdin = copy.open()?;
-            close_with_mode(
-                file,
-                settings.chosen.mode.or(target.old().map(|old| old.mode)).map(|mode| mode & 0o777),
-            )?;
-            Ok((copy, stdin))
-        });
-        let checked = copied.and_then(|(copy, mut stdin)| {
-            command.stdin(stdin.try_clone().during(READING)?);
-            command.arg(copy.path()).env("REWRITE_ARGUMENT", copy.path());
-            let checked = Supervisor::named("the check", &target.path, settings).run(&mut command);
-            self.check_read_input.store(stdin.stream_position().ok() != Some(0), Relaxed);
-            // They have the copy open, which can bar its removal.
-            drop((command, stdin));
-            checked
-        });
-        checked.map_err(|cause| match cause {
-            Cause::CommandFailed { status, .. } => {
-                self.transaction.fail_after_others(Cause::CheckFailed(status))
-            }
-            other => self.transaction.fail_after_others(other),
-        })
-    }
-
-    /// As [`Draft::input_was_read`], for the command of the last [`check`](Self::check).
-    pub fn check_read_input(&self) -> bool {
-        self.check_read_input.load(Relaxed)
-    }
 }

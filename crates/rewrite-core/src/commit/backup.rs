@@ -1,137 +1,188 @@
-//! The backup: a copy, so that it shares nothing with the file or its other links.
+//! A copy of the old file for the user: the backup, or the hidden one after a likely mistake.
+//!
+//! It is a copy, so that it shares nothing with the file or its other links. It takes its name
+//! before the file changes, and gives it back to the earlier one if the file does not.
 
 use std::fs::File;
 use std::io;
+use std::sync::Arc;
 
-use super::swap::{Expect, RenameFailure, Swap};
+use crate::commit::aside::Aside;
+use crate::commit::method::Method;
+use crate::commit::pending::Pending;
+use crate::commit::rename::{self, Expect, RenameFailure};
+use crate::commit::undo::Entry;
 use crate::error::cause::{Cause, During, Step};
 use crate::error::printable::{plain, printable};
-use crate::outcome::Warnings;
-use crate::sibling::copy::Original;
-use crate::sibling::scratch::TempName;
-use crate::sibling::staging::{beside_or_temp, in_first_usable};
-use crate::sibling::{metadata, recovery};
-use crate::sys;
-use crate::target::hash::hidden_name;
-use crate::target::{Directory, Place, Target, Transaction};
+use crate::fs::copy::Source;
+use crate::fs::directory::{Directory, Place, SyncedDirectories};
+use crate::fs::metadata;
+use crate::fs::names::{Known, hash_of};
+use crate::fs::staging::{beside_or_temp, in_first_usable};
+use crate::fs::temp::TempName;
+use crate::outcome::Change;
+use crate::rewrite::Rewrite;
+use crate::sys::{self, Access, Stat};
 
 const BACKING_UP: &str = "write the backup";
-
-/// Unless it is made final, a drop removes it and brings the earlier backup back.
-#[derive(Debug, Default)]
-pub(super) struct Backup(Option<Box<Copy>>);
+const KEEPING: &str = "keep the old file";
 
 #[derive(Debug)]
-struct Copy {
-    swap: Swap,
-    /// Its temporary name, until it is installed.
-    waiting: Option<TempName>,
-    /// Whether the caller is to be told where the old file is.
-    is_reported: bool,
-    is_final: bool,
-}
-
-/// Where the old file is kept in `directory`, if no backup was asked for. There is one for each file.
-pub(super) fn hidden_place(target: &Target, directory: &std::sync::Arc<Directory>) -> Place {
-    let elsewhere_for = recovery::elsewhere_for(target, directory);
-    directory.place(&hidden_name(
-        recovery::hash(&sys::name_key(&target.place.name), elsewhere_for),
-        "old",
-    ))
+pub(crate) struct Backup {
+    pub(super) place: Place,
+    /// The copy, until it is installed.
+    pub(super) waiting: Option<TempName>,
+    pub(super) earlier: Option<Aside>,
+    /// In a set: what the journal says of it.
+    pub(super) entry: Option<Entry>,
+    is_hidden: bool,
+    has_removed: bool,
+    /// So that only a program that makes backups links the code for it.
+    install: fn(&mut Self, &mut Rewrite) -> Step<()>,
 }
 
 impl Backup {
-    /// Writes it under a temporary name, if one is wanted, and returns it to be synced.
-    pub fn write(
-        &mut self,
-        transaction: &mut Transaction,
-        keeps_replaced: bool,
-    ) -> Step<Option<File>> {
-        let Transaction { target, settings, warnings, backup, .. } = transaction;
-        let Some(stat) = target.old().filter(|_| backup.is_some() || keeps_replaced) else {
-            return Ok(None);
-        };
-        let file = target.file()?;
-        let original = Original {
-            file: &file,
-            stat,
-            zeroes: target.zeroes(),
-            widest_mode: settings.chosen.mode,
-        };
-        let (copy, place) = match backup.take() {
-            Some(place) => (
-                original.copy_into(
-                    &place.directory.open().during(BACKING_UP)?,
-                    settings,
-                    BACKING_UP,
-                )?,
-                place,
-            ),
-            None => in_first_usable(
-                beside_or_temp(&target.place.directory),
-                "keep the old file",
-                |directory| {
-                    let copy = original.copy_into(directory, settings, "keep the old file")?;
-                    Ok((copy, hidden_place(target, &directory.known)))
-                },
-            )?,
-        };
-        metadata::tell(warnings, "the backup", copy.losses);
-        // A batch finds the directory again by this, even after a `chdir`.
-        place.directory.real_path();
-        let (swap, waiting) = (Swap::at(place), Some(copy.name));
-        self.0 =
-            Some(Box::new(Copy { swap, waiting, is_reported: keeps_replaced, is_final: false }));
-        Ok(Some(copy.file))
+    /// Its directory, if that has changed since it was synced.
+    pub(super) fn unsynced(&self) -> Option<&Arc<Directory>> {
+        self.has_removed.then_some(&self.place.directory)
     }
 
-    pub fn install(&mut self, transaction: &mut Transaction) -> Step<()> {
-        let Some(copy) = &mut self.0 else { return Ok(()) };
-        let Some(waiting) = &mut copy.waiting else { return Ok(()) };
-        let Transaction { settings, warnings, .. } = transaction;
-        copy.swap.set_aside(settings, warnings, "replace the earlier backup")?;
-        let expect = if copy.swap.previous.is_some() { Expect::Something } else { Expect::Nothing };
-        match copy.swap.rename(waiting, expect, warnings, &|| Ok(())) {
-            Ok(()) => copy.waiting = None,
+    fn install(&mut self, rewrite: &mut Rewrite) -> Step<()> {
+        let Some(waiting) = &mut self.waiting else { return Ok(()) };
+        if self.entry.is_none() {
+            self.earlier =
+                Aside::link_or_copy(&self.place, None, rewrite, "replace the earlier backup")?;
+        }
+        let expect = if self.earlier.is_some() { Expect::Something } else { Expect::Nothing };
+        let (earlier, warnings) = (self.earlier.as_mut(), &mut rewrite.warnings);
+        match rename::replace(&self.place, waiting, earlier, expect, warnings, &|| Ok(())) {
+            Ok(()) => self.waiting = None,
             Err(RenameFailure::Before(cause)) => return Err(cause),
             Err(RenameFailure::Refused(error)) => return Err(Cause::io(BACKING_UP, error)),
             Err(RenameFailure::NameLost(error)) => {
-                let earlier = copy
-                    .swap
-                    .previous_path()
-                    .map(|path| format!(", and the earlier one is now {}", printable(path)));
-                return Err(io::Error::other(plain(&error) + &earlier.unwrap_or_default()))
-                    .during(BACKING_UP);
+                let earlier = self.earlier.take().and_then(Aside::leave);
+                let rest =
+                    earlier.map(|path| format!(", and the earlier one is now {}", printable(path)));
+                let text = plain(&error) + &rest.unwrap_or_default();
+                return Err(io::Error::other(text)).during(BACKING_UP);
             }
         }
         Ok(())
     }
-
-    pub fn place(&self) -> Option<&Place> {
-        self.0.as_ref().map(|copy| &copy.swap.place)
-    }
-
-    /// Its place, if the caller has asked where the old file is.
-    pub fn reported_place(&self) -> Option<&Place> {
-        self.0.as_ref().filter(|copy| copy.is_reported).map(|copy| &copy.swap.place)
-    }
-
-    pub fn make_final(&mut self, transaction: &mut Transaction) {
-        if let Some(copy) = &mut self.0 {
-            copy.is_final = true;
-            copy.swap.make_final(&mut transaction.warnings);
-        }
-    }
 }
 
-impl Drop for Copy {
-    fn drop(&mut self) {
-        if self.waiting.is_none() && !self.is_final {
-            // An earlier error is on its way to the caller. If this fails, both backups survive.
-            let (mut back, mut unheard) = (Swap::at(self.swap.place.clone()), Warnings::default());
-            if self.swap.undo(&mut back, &mut unheard).is_ok() {
-                back.make_final(&mut unheard);
-            }
+/// For a file that is to be kept although no backup was asked for.
+pub(crate) fn enable(rewrite: &mut Rewrite) {
+    Arc::make_mut(&mut rewrite.settings).write_backup = Some(write);
+}
+
+/// Writes whichever copy is wanted, under a temporary name beside its own.
+pub(super) fn write_any(file: &mut Pending) -> Step<()> {
+    file.rewrite.settings.write_backup.map_or(Ok(()), |write| write(file, None))
+}
+
+/// Writes it as `at` if that is given, and leaves it to be synced.
+pub(crate) fn write(file: &mut Pending, at: Option<Place>) -> Step<()> {
+    let is_due =
+        matches!(file.change, Change::Replaced | Change::Removed) && file.method != Method::Nothing;
+    let Rewrite { original, backup, damaged, .. } = &mut *file.rewrite;
+    let Some(stat) =
+        original.old().copied().filter(|_| is_due && (backup.is_some() || file.keeps_replaced))
+    else {
+        return Ok(());
+    };
+    // What a crash has damaged is no backup. The content from before that is.
+    let source = match damaged {
+        Some(copy) => Arc::new(copy.open(Access::Read).during(BACKING_UP)?),
+        None => original.file()?,
+    };
+    let len =
+        if damaged.is_some() { sys::stat_file(&source).during(BACKING_UP)?.len } else { stat.len };
+    copy_from(file, &source, &Stat { len, ..stat }, at)
+}
+
+pub(super) fn copy_from(
+    file: &mut Pending,
+    source: &File,
+    stat: &Stat,
+    at: Option<Place>,
+) -> Step<()> {
+    let Rewrite { original, settings, warnings, backup, .. } = &mut *file.rewrite;
+    let source = Source {
+        file: source,
+        stat,
+        zeroes: original.zeroes(),
+        widest_mode: settings.overrides.mode,
+    };
+    let is_hidden = backup.is_none();
+    let (copy, place) = match backup.take() {
+        Some(place) => {
+            let directory = place.directory.open().during(BACKING_UP)?;
+            (source.copy_into(&directory, at, settings, BACKING_UP)?, *place)
         }
+        None => in_first_usable(beside_or_temp(&original.place.directory), KEEPING, |directory| {
+            let place = hidden_place(&original.place, &directory.known).during(KEEPING)?;
+            Ok((source.copy_into(directory, None, settings, KEEPING)?, place))
+        })?,
+    };
+    metadata::tell(warnings, "the backup", copy.losses);
+    // A batch finds the directory again by this, even after a `chdir`.
+    place.directory.real_path();
+    file.unsynced.push(copy.file);
+    file.backup = Some(Box::new(Backup {
+        place,
+        waiting: Some(copy.name),
+        earlier: None,
+        entry: None,
+        is_hidden,
+        has_removed: false,
+        install: Backup::install,
+    }));
+    Ok(())
+}
+
+/// The first copy may be the only one of the good content, so only the latest is ever replaced.
+fn hidden_place(file: &Place, directory: &Arc<Directory>) -> io::Result<Place> {
+    let hash = hash_of(&sys::name_key(&file.name), file.directory.elsewhere_than(directory));
+    let first = directory.place(Known::FirstMistake.name(hash));
+    Ok(if first.stat()?.is_none() {
+        first
+    } else {
+        directory.place(Known::LatestMistake.name(hash))
+    })
+}
+
+pub(super) fn install(file: &mut Pending) -> Step<()> {
+    file.backup.as_mut().map_or(Ok(()), |backup| (backup.install)(backup, &mut file.rewrite))
+}
+
+pub(super) fn sync(file: &Pending, synced: &mut SyncedDirectories) -> Step<()> {
+    let backup = file.backup.as_ref().filter(|_| !file.rewrite.settings.no_sync);
+    backup
+        .map_or(Ok(()), |backup| synced.sync(&backup.place.directory).during("sync its directory"))
+}
+
+/// Makes it final if the file has changed, and otherwise brings the earlier one back.
+pub(super) fn settle(file: &mut Pending) {
+    let Some(backup) = &mut file.backup else { return };
+    let is_installed = backup.waiting.take().is_none();
+    // The old file that was kept for a logger has all that a hidden copy has.
+    let is_wanted = file.is_changed && !(backup.is_hidden && file.replaced_copy.is_some());
+    backup.has_removed = backup.entry.is_none() && (backup.earlier.is_some() || !is_wanted);
+    if is_installed && !is_wanted && backup.entry.is_none() {
+        let (mut earlier, mut ours) = (backup.earlier.take(), None);
+        // An error is on its way to the caller. If this fails, both backups survive.
+        if rename::restore(&backup.place, earlier.as_mut().map(|it| &mut it.name), None, &mut ours)
+            .is_ok()
+        {
+            backup.earlier = ours;
+        }
+    } else if is_installed && is_wanted && file.keeps_replaced && file.replaced_copy.is_none() {
+        file.replaced_copy = Some(backup.place.path().into());
     }
+    backup
+        .earlier
+        .take()
+        .into_iter()
+        .for_each(|earlier| earlier.discard(&mut file.rewrite.warnings));
 }

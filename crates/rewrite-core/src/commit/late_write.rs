@@ -1,132 +1,165 @@
-//! The second look at the old file, after it has lost its name.
+//! The check after the rename, of the old file that has lost its name.
 //!
 //! A program that takes no lock can write between our last comparison and the rename, or keep
 //! the file open as a logger does. Either way its bytes land in the old inode. We can still
-//! reach that: on a local disk we have it open, and elsewhere it has a second name.
+//! reach that, through our descriptor or a hard link.
 
 use std::fs::File;
 use std::io;
 use std::path::PathBuf;
 
-use super::backup::hidden_place;
-use super::rename::Renamed;
-use crate::error::cause::{Cause, During, Step};
+use crate::commit::aside::Aside;
+use crate::commit::method::Method;
+use crate::commit::pending::Pending;
+use crate::error::cause::{Cause, During, Failure, Step};
 use crate::error::{EndState, Result};
-use crate::options::Settings;
+use crate::fs::copy::Source;
+use crate::fs::fingerprint::{Fingerprint, read_head};
+use crate::fs::names::Unique;
+use crate::fs::staging::{beside_or_temp, in_first_usable};
+use crate::fs::{temp, transfer};
+use crate::original::Original;
+use crate::original::writers::{Writers, stays_open};
 use crate::outcome::Warnings;
-use crate::sibling::copy::Original;
-use crate::sibling::scratch::{self, TempName, with_free_name};
-use crate::sibling::staging::{beside_or_temp, in_first_usable};
-use crate::sys::{self, Stat};
-use crate::target::writers::{stays_open, warn_of_writer};
-use crate::target::{Target, Transaction};
+use crate::rewrite::Rewrite;
+use crate::settings::{KeepInode, Settings};
+use crate::sys::{self, Stat, if_present};
 
 const LOOKING: &str = "look at the old file once more";
 const KEEPING: &str = "keep the old file";
 
-/// The old file as we read it, unless changes to it do not matter.
-fn watched(transaction: &Transaction) -> Option<Stat> {
-    transaction.target.replaced().copied().filter(|_| !transaction.settings.overwrite)
+/// Whether a program keeps the old file open for writing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Logger {
+    None,
+    Found,
+    /// A lease has shown one that `/proc` does not, and cannot be tried again.
+    Unseen,
 }
 
-pub(super) fn was_written(old: &Stat, now: &Stat) -> bool {
-    (old.len, old.modified) != (now.len, now.modified)
+/// The files for which `has_writer` stays true. They all share one wait.
+fn with_lasting_writer<'a>(
+    files: impl Iterator<Item = &'a mut Pending>,
+    has_writer: fn(&Pending, &Writers) -> bool,
+) -> Vec<&'a mut Pending> {
+    let mut left: Vec<_> = files.collect();
+    stays_open(&mut || {
+        let writers = Writers::default();
+        left.retain(|file| has_writer(file, &writers));
+        !left.is_empty()
+    });
+    left
 }
 
-/// For an old file that has a second name. That name is removed, or the file is kept
-/// under a lasting one, which is returned.
-pub(super) fn look_by_name(
-    transaction: &mut Transaction,
-    renamed: &mut Renamed,
-) -> Result<Option<PathBuf>> {
-    let watched = watched(transaction).filter(|_| !renamed.swap.is_previous_a_copy());
-    let (Some(old), Some(link)) = (watched, &renamed.swap.previous) else {
-        renamed.swap.make_final(&mut transaction.warnings);
-        return Ok(None);
+/// With `KeepInode::Auto`, a file that has a logger is written in place.
+pub(super) fn spare_loggers(files: &mut [Pending]) {
+    let may_turn = |file: &&mut Pending| {
+        file.method == Method::Rename && file.rewrite.settings.keep_inode == KeepInode::Auto
     };
-    let Transaction { target, settings, warnings, .. } = transaction;
-    let has_writer = || {
-        link.open().is_ok_and(|file| target.has_writer(&file))
-            || renamed.old_node.as_ref().is_some_and(sys::has_writer)
-    };
-    // FUSE and NFS keep a name of their own for as long as anyone here has the file open.
-    let is_hidden = || {
-        !target.is_local() && matches!(link.place.stat(), Ok(Some(now)) if now.links > old.links)
-    };
-    let is_for_writing = || has_writer() || sys::find_opener(old.id, true).is_some();
-    let is_open =
-        renamed.has_writer || (stays_open(&|| has_writer() || is_hidden()) && is_for_writing());
-    if is_open {
-        warn_of_writer(warnings, &old);
+    let has_writer = |file: &Pending, writers: &Writers| file.rewrite.original.has_writer(writers);
+    for file in with_lasting_writer(files.iter_mut().filter(may_turn), has_writer) {
+        file.attempt(&mut |file| {
+            file.method = if file.may_fall_back()? { Method::InPlace } else { file.method };
+            Ok(())
+        });
     }
-    let is_written = match link.stat_afresh().during(LOOKING) {
-        Ok(now) => now.is_some_and(|now| was_written(&old, &now)),
-        Err(cause) => {
-            return Err(
-                transaction.fail_leaving(cause, EndState::NewWithRecoveryCopy(link.place.path()))
-            );
-        }
-    };
-    if is_written {
-        let kept = name_as_conflict(link);
-        return Err(
-            transaction.fail_leaving(Cause::LateWrite, EndState::NewOverLateWrite(Some(kept)))
+}
+
+/// Warns of each program that still writes to an old file.
+pub(super) fn find_loggers(files: &mut [Pending]) {
+    let is_replaced = |file: &&mut Pending| file.is_changed && file.method.changes_names();
+    let writers = Writers::default();
+    for file in with_lasting_writer(files.iter_mut().filter(is_replaced), writes_to_old_file) {
+        let Some(old) = file.rewrite.original.watched() else { continue };
+        let (writer, appends) = writers.describe(old.id);
+        let text = format!(
+            "{writer} still has it open for writing, and what it writes from now on goes to the old file"
         );
+        file.rewrite.warnings.add_writer(text, appends);
+        file.logger = Logger::Found;
     }
-    if is_open && settings.keep_replaced_if_open {
-        let place = hidden_place(target, &target.place.directory);
-        let moved =
-            place.directory.open().and_then(|directory| directory.rename(link.name(), &place.name));
-        // If it cannot have that name, it keeps the one that it has.
-        return Ok(Some(if moved.is_ok() { place.path() } else { link.place.path() }));
-    }
-    renamed.swap.make_final(warnings);
-    Ok(None)
 }
 
-/// For an old file that only our descriptor keeps.
-pub(super) fn look_by_descriptor(transaction: &mut Transaction) -> Result<()> {
-    let (Some(old), Some(file)) = (watched(transaction), transaction.target.held_file()) else {
-        return Ok(());
-    };
-    if stays_open(&|| transaction.target.has_writer(file)) {
-        warn_of_writer(&mut transaction.warnings, &old);
-    }
-    let now = sys::stat_file(file)
-        .during(LOOKING)
-        .map_err(|cause| transaction.fail_leaving(cause, EndState::New))?;
-    if !was_written(&old, &now) {
-        return Ok(());
-    }
-    // The message says that the change is lost if no directory can take the copy.
-    let kept = save(&transaction.target, file, &now).ok();
-    Err(transaction.fail_leaving(Cause::LateWrite, EndState::NewOverLateWrite(kept)))
-}
-
-fn save(target: &Target, file: &File, stat: &Stat) -> Step<PathBuf> {
-    // These settings have no cancel, which must not stop the rescue.
-    let settings = Settings::default();
-    let original = Original { file, stat, zeroes: target.zeroes(), widest_mode: None };
-    in_first_usable(beside_or_temp(&target.place.directory), KEEPING, |directory| {
-        let mut copy = original.copy_into(directory, &settings, KEEPING)?;
-        scratch::sync_and_close(copy.file, &settings, &mut Warnings::default()).during(KEEPING)?;
-        copy.name.keep();
-        Ok(name_as_conflict(&copy.name))
+fn writes_to_old_file(file: &Pending, writers: &Writers) -> bool {
+    let original = &file.rewrite.original;
+    original.watched().is_some_and(|old| match (original.held_file(), &file.old) {
+        _ if file.logger == Logger::Unseen => true,
+        (None, Some(aside)) => aside.has_writer(old.id, writers),
+        (handle, _) => writers.has_any(old.id, handle, original.capabilities()),
     })
 }
 
-/// Gives it a name of its own, `.rewrite-XXXXXXXX.conflict`, or else leaves it the one that it has.
-pub(super) fn name_as_conflict(file: &TempName) -> PathBuf {
-    let rename = || -> io::Result<PathBuf> {
-        let directory = file.place.directory.open()?;
-        let mut is_moved = false;
-        let name = with_free_name(".conflict", &mut |name| {
-            directory.rename_new(file.name(), name).map(|moved| is_moved = moved)
-        })?;
-        // The caller reports a failure in any case, and the content is safe under the new name.
-        let _ = if is_moved { Ok(()) } else { directory.remove(file.name()) }
-            .and_then(|()| directory.sync_names());
-        Ok(directory.known.place(&name).path())
+/// Fails if the old file has been written to, and keeps it then, or for a logger.
+pub(super) fn check(file: &mut Pending) -> Result<(), Failure> {
+    let Rewrite { original, settings, .. } = &*file.rewrite;
+    let Some(before) = original.watched().and(original.fingerprint()) else { return Ok(()) };
+    let Some(link) = file.old.take_if(|old| old.is_link()) else {
+        let handle = original.held_file().filter(|_| original.capabilities().replaces_open_files);
+        return handle.map_or(Ok(()), |handle| check_descriptor(original, handle, before));
     };
-    rename().unwrap_or_else(|_| file.place.path())
+    let directory = &original.place.directory;
+    match link.is_written(before).during(LOOKING) {
+        Err(cause) => {
+            Err(cause.leaving(link.leave().map_or(EndState::New, EndState::NewWithRecoveryCopy)))
+        }
+        Ok(true) => {
+            let kept = link.keep(Unique::Conflict, directory);
+            Err(Cause::LateWrite.leaving(EndState::NewOverLateWrite(Some(kept))))
+        }
+        Ok(false) if file.logger == Logger::Found && settings.keep_replaced_if_open => {
+            file.replaced_copy = Some(link.keep(Unique::StillWritten, directory).into());
+            Ok(())
+        }
+        Ok(false) => {
+            file.old = Some(link);
+            Ok(())
+        }
+    }
+}
+
+fn check_descriptor(
+    original: &Original,
+    handle: &File,
+    before: Fingerprint,
+) -> Result<(), Failure> {
+    let written = written_through(original, handle, before);
+    let Some(now) = written.during(LOOKING).map_err(|cause| cause.leaving(EndState::New))? else {
+        return Ok(());
+    };
+    // The message says that the change is lost if no directory can take the copy.
+    let kept = save(original, handle, &now).ok();
+    Err(Cause::LateWrite.leaving(EndState::NewOverLateWrite(kept)))
+}
+
+/// The old file as it is now, if it has been written to.
+fn written_through(
+    original: &Original,
+    handle: &File,
+    before: Fingerprint,
+) -> io::Result<Option<Stat>> {
+    // On 9p a descriptor follows the name, so `fstat` describes whatever has that now, or fails.
+    let Some(mut now) = if_present(sys::stat_file(handle))? else { return Ok(None) };
+    if now.links > 0 && (now.len, now.modified) != (before.len, before.modified) {
+        let by_name = || original.place.stat().map(|it| it.map(|it| (it.len, it.modified)));
+        let (first, again, last) = (by_name()?, sys::stat_file(handle)?, by_name()?);
+        if first != last || last == Some((again.len, again.modified)) {
+            // Its reads still reach the old file, unless a cache ends them at the new length.
+            let len = transfer::end_by_reading(handle, before.len)?;
+            let grown = original.old().map(|old| Stat { len, ..*old });
+            return Ok(grown.filter(|_| len > before.len && ![now.len, again.len].contains(&len)));
+        }
+        now = again;
+    }
+    Ok(before.is_outdated_by(&now, &|| read_head(handle, before.len))?.then_some(now))
+}
+
+fn save(original: &Original, file: &File, stat: &Stat) -> Step<PathBuf> {
+    // These settings have no cancel, which must not stop the rescue.
+    let settings = Settings::default();
+    let source = Source { file, stat, zeroes: original.zeroes(), widest_mode: None };
+    in_first_usable(beside_or_temp(&original.place.directory), KEEPING, |directory| {
+        let copy = source.copy_into(directory, None, &settings, KEEPING)?;
+        temp::sync_and_close(copy.file, &settings, &mut Warnings::default()).during(KEEPING)?;
+        Ok(Aside::adopt(copy.name).keep(Unique::Conflict, &directory.known))
+    })
 }

@@ -1,66 +1,132 @@
-//! The one commit path, and the only code that changes the file.
+//! The one commit, and the only code that changes the file.
 //!
-//! [`Staged::commit`] takes one file through these states. `group` takes many through each
-//! state together, so that they share their waits for the disk, and `together` adds the way back.
-//!
-//! | State | The disk holds | If it is dropped |
-//! |---|---|---|
-//! | [`Staged`] | an unnamed temporary file | nothing is left |
-//! | [`Unsynced`] | named temporary files, with their metadata | they are removed |
-//! | [`Prepared`] | the same, synced and closed, and then the backup in its place | they are removed, and the earlier backup returns |
-//! | [`Applied`](apply::Applied) | the new content in the file | it stays |
+//! One file, a batch and a set all go through [`prepare`] and [`commit`]. Each step is taken for
+//! every file before the next begins, so that the files share their waits for the disk.
 
-mod apply;
-mod backup;
-mod group;
-mod inode;
+pub(crate) mod aside;
+pub(crate) mod backup;
+pub(crate) mod in_place;
+mod journal;
 mod late_write;
+mod log;
+pub(crate) mod method;
+pub(crate) mod pending;
 mod permissions;
-mod prepare;
+pub(crate) mod recover;
+pub(crate) mod recovery_copy;
 mod rename;
-mod swap;
-mod together;
+mod rollback;
+pub(crate) mod set;
+mod store;
 mod undo;
 
-pub(crate) use self::group::{commit_group, prepare_group};
-pub(crate) use self::prepare::Prepared;
-use self::prepare::Unsynced;
-use self::rename::Reversible;
-pub(crate) use self::together::commit_together;
-use crate::draft::Draft;
-use crate::draft::staged::Staged;
+use crate::commit::pending::Pending;
 use crate::error::Result;
+use crate::error::cause::{Failure, Step};
+use crate::fs::directory::SyncedDirectories;
+use crate::original::writers::Writers;
 use crate::outcome::Outcome;
-use crate::target::Directory;
 
-impl Staged {
-    /// Puts the new content in the file, durably. If it equals the old, nothing is written.
-    ///
-    /// # Errors
-    ///
-    /// [`ErrorKind::Conflict`](crate::ErrorKind::Conflict) if something else changed
-    /// the file since it was opened; or metadata cannot be kept; or the disk fails.
-    /// [`Error::file_state`](crate::Error::file_state) says what the file holds.
-    pub fn commit(self) -> Result<Outcome> {
-        let sync = &mut Directory::sync_names;
-        Unsynced::new(self)? // name the new file, give it its metadata, and write the backup
-            .sync()?
-            .install_backup()?
-            .sync_backup(sync)?
-            .apply(Reversible::No)? // compare once more, and rename or write through the inode
-            .release()? // remove what was kept for going back
-            .sync_directories(sync)?
-            .finish() // look at the old file once more, for a write that came too late
-    }
+/// Takes each file through a step that mostly waits for the disk. A batch does that on threads.
+pub(crate) type Executor = fn(&mut [Pending], &(dyn Fn(&mut Pending) + Sync));
+
+pub(crate) type FileStep<'a> = &'a mut dyn FnMut(&mut Pending) -> Result<(), Failure>;
+
+pub(crate) fn in_turn(files: &mut [Pending], step: &(dyn Fn(&mut Pending) + Sync)) {
+    files.iter_mut().for_each(step);
 }
 
-impl Draft {
-    /// Stages the draft, and [commits](Staged::commit) it.
-    ///
-    /// # Errors
-    ///
-    /// Those of both steps.
-    pub fn commit(self) -> Result<Outcome> {
-        self.stage()?.commit()
+/// What the files of one commit have to do with each other: nothing in [`Each`], and
+/// everything in a [`Set`](set::Set).
+pub(crate) trait Policy {
+    /// Takes the files through `step`, as far as earlier failures allow.
+    fn each(&mut self, files: &mut [Pending], step: FileStep<'_>) {
+        files.iter_mut().for_each(|file| file.attempt(step));
     }
+
+    /// Names the new content, gives it its metadata, and writes the backup.
+    fn write(&mut self, file: &mut Pending) -> Step<()> {
+        file.name_new_content(None)?;
+        backup::write_any(file)
+    }
+
+    /// For files that have to wait for others before they are committed.
+    fn set_down(&mut self, _files: &mut [Pending]) {}
+
+    /// The last step before any file changes.
+    fn begin(&mut self, _files: &mut [Pending]) {}
+
+    fn change(&mut self, files: &mut [Pending]) {
+        let writers = Writers::default();
+        self.each(files, &mut |file| file.change(&writers));
+    }
+
+    /// Makes the changes final, or rolls them back.
+    fn decide(&mut self, _files: &mut [Pending]) {}
+
+    /// The last step while the locks are held.
+    fn end(&mut self, _files: &mut [Pending]) {}
+}
+
+/// Each file succeeds or fails on its own.
+#[derive(Debug)]
+pub(crate) struct Each;
+
+impl Policy for Each {}
+
+/// Does all that can fail for lack of space, and touches no file.
+pub(crate) fn prepare(files: &mut [Pending], policy: &mut impl Policy, run: Executor) {
+    late_write::spare_loggers(files);
+    // Everything is named before anything is synced, so that one commit of the filesystem's
+    // own journal serves all. And btrfs is reported to skip the sync of an unnamed file.
+    policy.each(files, &mut |file| {
+        file.rewrite.settings.check_cancel()?;
+        Ok(())
+    });
+    for file in files.iter_mut() {
+        file.attempt(&mut |file| Ok(policy.write(file)?));
+    }
+    if files.len() > 1 {
+        policy.each(files, &mut |file| Ok(file.start_write_back()?));
+    }
+    run(files, &|file| file.attempt(&mut |file| Ok(file.sync()?)));
+    policy.set_down(files);
+}
+
+/// Changes the prepared files. There is one result for each, in order.
+pub(crate) fn commit(
+    mut files: Vec<Pending>,
+    policy: &mut impl Policy,
+    run: Executor,
+) -> Vec<Result<Outcome>> {
+    policy.begin(&mut files);
+
+    // No power cut may keep a change and lose its backup.
+    policy.each(&mut files, &mut |file| Ok(backup::install(file)?));
+    let mut synced = SyncedDirectories::default();
+    policy.each(&mut files, &mut |file| Ok(backup::sync(file, &mut synced)?));
+
+    // Compare once more, and rename or write in place.
+    policy.change(&mut files);
+    let mut synced = SyncedDirectories::default();
+    policy.each(&mut files, &mut |file| Ok(file.sync_directory(&mut synced)?));
+
+    policy.decide(&mut files);
+
+    // This comes as late as it can, so that a writer that was just opening the file has arrived.
+    late_write::find_loggers(&mut files);
+    // Freeing an old file's blocks can wait for the disk to discard them.
+    run(&mut files, &Pending::release);
+    let mut synced = SyncedDirectories::default();
+    files.iter_mut().for_each(|file| file.sync_removals(&mut synced));
+
+    policy.end(&mut files);
+    run(&mut files, &|file| file.rewrite.close());
+    files.into_iter().map(Pending::into_result).collect()
+}
+
+/// Both halves, for files that do not wait for each other.
+pub(crate) fn commit_each(mut files: Vec<Pending>, run: Executor) -> Vec<Result<Outcome>> {
+    prepare(&mut files, &mut Each, run);
+    commit(files, &mut Each, run)
 }

@@ -1,120 +1,374 @@
-//! Taking a change back, for each way of making one.
+//! The undo log: one entry for each name that a set changes, and how it is rolled back.
 //!
-//! Each function returns the error to report: `cause` if the file is back, and otherwise why not.
+//! An entry goes by what is on the disk. So the same code serves the run that made it and the
+//! run after a crash, and a rollback that is itself interrupted can be repeated.
 
+use std::fs::File;
 use std::io;
-use std::path::PathBuf;
+use std::sync::Arc;
 
-use super::inode::Overwritten;
-use super::late_write::{name_as_conflict, was_written};
-use super::permissions::set_durably;
-use super::rename::{Renamed, Version};
-use super::swap::{RenameFailure, Swap};
-use crate::error::cause::{Cause, During, Step};
-use crate::error::{EndState, Error};
-use crate::sys::{self, Chosen, Metadata, Storage};
-use crate::target::writers::stays_open;
-use crate::target::{Target, Transaction};
+use crate::commit::aside::Aside;
+use crate::commit::in_place::{PUTTING_BACK, narrow_mode, open_for_writing};
+use crate::commit::journal::Site;
+use crate::commit::method::Method;
+use crate::commit::pending::{New, Pending};
+use crate::commit::permissions::set_durably;
+use crate::commit::recovery_copy;
+use crate::commit::rename::{self, RenameFailure};
+use crate::commit::store::{Part, Store};
+use crate::error::cause::{Cause, Conflict, During, Failure, Step};
+use crate::error::{EndState, Result};
+use crate::fs::directory::Place;
+use crate::fs::fingerprint::Fingerprint;
+use crate::fs::names::Unique;
+use crate::fs::temp::{self, TempFile, TempName};
+use crate::fs::{metadata, transfer};
+use crate::original::writers::Writers;
+use crate::outcome::Warnings;
+use crate::rewrite::Rewrite;
+use crate::settings::Settings;
+use crate::sys::{self, Access, Kind, Overrides, Stat, if_present};
 
-const PUTTING_BACK: &str = "put the old file back";
+const KEEPING: &str = "keep the old file for a rollback";
+const RESTORING: &str = "put the old file back";
 
-pub(super) fn permissions(transaction: &mut Transaction, before: &Metadata, cause: Cause) -> Error {
-    match set_durably(transaction, before, Chosen::default()) {
-        Ok(()) => transaction.fail(cause),
-        Err(failure) => transaction.fail_leaving(failure, EndState::NotPutBack(None)),
-    }
+#[derive(Debug)]
+pub(crate) struct Entry {
+    pub(super) place: Place,
+    pub(super) store: Arc<Store>,
+    /// `None` where no file has the name.
+    pub(super) before: Option<Fingerprint>,
+    /// Its digest covers all the content. Of a file that is changed in place, only the permissions count.
+    pub(super) after: Option<Fingerprint>,
 }
 
-pub(super) fn rename(transaction: &mut Transaction, renamed: &mut Renamed, cause: Cause) -> Error {
-    let (swap, mut back) = (&mut renamed.swap, Swap::at(transaction.target.place.clone()));
-    let undone = require_still(&transaction.target, renamed.version)
-        .map_err(RenameFailure::Before)
-        .and_then(|()| swap.undo(&mut back, &mut transaction.warnings));
-    if let Err(failure) = undone {
-        let old = swap.previous_path();
-        let (failure, end_state) = match failure {
-            RenameFailure::Before(cause) => (cause, EndState::NotPutBack(old)),
-            RenameFailure::Refused(error) => {
-                (Cause::io(PUTTING_BACK, error), EndState::NotPutBack(old))
+/// What the file holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum State {
+    Old,
+    New,
+    /// A mixture, from a write in place that was cut short.
+    Torn,
+    /// Something else has changed it since.
+    Foreign,
+}
+
+impl Entry {
+    pub(super) fn new(place: Place, store: Arc<Store>) -> Self {
+        Self { place, store, before: None, after: None }
+    }
+
+    #[inline(never)]
+    pub(super) fn part(&self, part: Part) -> Place {
+        self.store.part(&self.place, part)
+    }
+
+    /// A name that a file which is written in place has no use for, on the file's own mount.
+    fn spare_name(&self) -> Option<Place> {
+        let spare = (self.store.site == Site::Near).then(|| self.part(Part::New));
+        // A run that was killed may have left it.
+        spare.filter(|spare| spare.remove().is_ok())
+    }
+
+    /// Which of the parts for a change in place it has, if any.
+    pub(super) fn in_place_part(&self) -> io::Result<Option<Part>> {
+        for part in [Part::Writing, Part::Copy, Part::Mode] {
+            if self.part(part).stat()?.is_some() {
+                return Ok(Some(part));
             }
-            RenameFailure::NameLost(error) => (
-                Cause::io(PUTTING_BACK, error),
-                EndState::Unknown { old, new: back.previous_path() },
-            ),
+        }
+        Ok(None)
+    }
+
+    /// With `is_strict`, new permissions count as a change by something else too.
+    pub(super) fn state(&self, is_strict: bool) -> io::Result<State> {
+        let now = Fingerprint::at(&self.place)?;
+        let is_strict = is_strict && sys::HAS_MODES;
+        if let (Some(now), Some(before), Some(after)) = (now, self.before, self.after) {
+            if let Some(part) = self.in_place_part()? {
+                let is_ours = !is_strict || is_between(&now, &before, &after);
+                return if is_ours {
+                    self.state_in_place(part, &now, &before, is_strict)
+                } else {
+                    Ok(State::Foreign)
+                };
+            }
+        }
+        let is = |print: Option<Fingerprint>, has_content: bool| match (print, now) {
+            (Some(print), Some(now)) => {
+                has_content && (!is_strict || print.has_permissions_of(&now))
+            }
+            (print, now) => print.is_none() && now.is_none(),
         };
-        return transaction.fail_leaving(failure, end_state);
+        let has = |part| self.part(part).stat().map(|stat| stat.is_some());
+        let has_new_content = self.after.map_or(Ok(false), |after| after.is_all_at(&self.place))?;
+        let has_old_content =
+            self.before.zip(now).is_some_and(|(old, now)| old.has_content_of(&now));
+        let is_new = is(self.after, has_new_content) && (self.before.is_none() || !has(Part::New)?);
+        Ok(match is(self.before, has_old_content) {
+            // The old and the new may be alike, and then only the names tell.
+            true if !(is_new && has(Part::Old)?) => State::Old,
+            _ if is_new => State::New,
+            _ => State::Foreign,
+        })
     }
-    let kept = keep_if_written(&transaction.target, &mut back, renamed.version);
-    // An error carries no warnings, so a second name that cannot be removed is named in it.
-    let stays =
-        back.previous.as_mut().and_then(|link| link.remove().is_err().then(|| link.place.path()));
 
-    // These are failures in their own right, because callers pass over abandoned files.
-    let in_part = |reason| Cause::io("take the change back in full", io::Error::other(reason));
-    let kept = (kept.map(|path| (path, "another program writes to the new file")))
-        .or(stays.map(|path| (path, "the new file cannot be removed")));
-    match (kept, swap.lost_by_undo()) {
-        (Some((kept, reason)), _) => {
-            transaction.fail_leaving(in_part(reason), EndState::PutBackBeside(kept))
+    fn state_in_place(
+        &self,
+        part: Part,
+        now: &Fingerprint,
+        before: &Fingerprint,
+        is_strict: bool,
+    ) -> io::Result<State> {
+        let if_content_is_old =
+            if before.has_permissions_of(now) { State::Old } else { State::New };
+        if part == Part::Mode {
+            return Ok(if is_strict && !before.has_content_of(now) {
+                State::Foreign
+            } else {
+                if_content_is_old
+            });
         }
-        (None, Some(lost)) => transaction
-            .fail_leaving(in_part("no hard link to it was allowed"), EndState::PutBackAsCopy(lost)),
-        (None, None) if was_written_meanwhile(&transaction.target) => {
-            transaction.fail_leaving(cause, EndState::ChangedByOthers)
+        let Some(old) = if_present(self.part(Part::Old).open(Access::Read))? else {
+            return Ok(if before.has_content_of(now) { State::Old } else { State::Foreign });
+        };
+        if self.place.stat()?.is_none_or(|stat| stat.kind != Kind::File) {
+            return Ok(State::Foreign);
         }
-        (None, None) => transaction.fail(cause),
+        let (file, new) = (self.place.open(Access::Read)?, self.part(part).open(Access::Read)?);
+        Ok(if transfer::is_equal(&file, &new)? {
+            State::New
+        } else if part == Part::Writing {
+            if transfer::is_mixture(&file, &old, &new)? { State::Torn } else { State::Foreign }
+        } else if transfer::is_equal(&file, &old)? {
+            if_content_is_old
+        } else {
+            State::Foreign
+        })
+    }
+
+    /// For a file that is `New` or `Torn`. Its directory is yet to be synced.
+    pub(super) fn roll_back(
+        &self,
+        settings: &Settings,
+        writers: &Writers,
+        warnings: &mut Warnings,
+    ) -> Result<(), Failure> {
+        let old = self.part(Part::Old);
+        let not_put_back =
+            |cause: Cause| cause.leaving(EndState::NotPutBack(old.path_unless_gone()));
+        match (self.in_place_part().during(RESTORING).map_err(not_put_back)?, self.before) {
+            (Some(Part::Mode), Some(before)) => {
+                self.restore_permissions(&before, settings).map_err(not_put_back)
+            }
+            (Some(part), Some(before)) => {
+                let (file, copy) = self.open_for_rollback(part, settings).map_err(not_put_back)?;
+                let _signals = recovery_copy::save_for_rollback(
+                    &self.place,
+                    &copy,
+                    self.spare_name(),
+                    settings,
+                );
+                // This look comes last, since the truncation would cut off a line appended meanwhile.
+                let is_ours = self
+                    .part(Part::Writing)
+                    .open(Access::Read)
+                    .and_then(|new| transfer::is_mixture(&file, &copy, &new));
+                let restored = match is_ours.during(RESTORING) {
+                    Ok(true) => Ok(self
+                        .write_back(&file, &copy, &before, settings)
+                        .map_err(|cause| cause.leaving(EndState::Mixed(old.path())))?),
+                    Ok(false) => Err(not_put_back(Cause::Conflict(Conflict::Changed))),
+                    Err(cause) => Err(not_put_back(cause)),
+                };
+                if restored.is_ok() || part != Part::Writing {
+                    // The file is whole. The next run deals with a name that stays.
+                    let _ = self.part(Part::Writing).move_to(&self.part(Part::Copy));
+                    recovery_copy::discard_after_rollback(&self.place, &copy, settings, warnings);
+                }
+                restored
+            }
+            _ => self.rename_back(writers).map_err(|failure| match failure.end_state {
+                None => not_put_back(failure.cause),
+                Some(_) => failure,
+            }),
+        }
+    }
+
+    fn rename_back(&self, writers: &Writers) -> Result<(), Failure> {
+        let (undone, ours) = (self.part(Part::Undone), self.place.stat().during(RESTORING)?);
+        let mut old = self.before.map(|_| TempName::adopt(self.part(Part::Old)));
+        old.iter_mut().for_each(TempName::keep);
+        // An interrupted rollback may have left it.
+        undone.remove().during(RESTORING)?;
+        let mut displaced = None;
+        match rename::restore(&self.place, old.as_mut(), Some(&undone), &mut displaced) {
+            Ok(()) => {}
+            Err(RenameFailure::Before(cause)) => return Err(cause.into()),
+            Err(RenameFailure::Refused(error)) => return Err(Cause::io(RESTORING, error).into()),
+            Err(RenameFailure::NameLost(error)) => {
+                let (old, new) =
+                    (self.part(Part::Old).path_unless_gone(), displaced.and_then(Aside::leave));
+                return Err(Cause::io(RESTORING, error).leaving(EndState::Unknown { old, new }));
+            }
+        }
+        // The check after the rename, as after the commit. If it fails, the look just before stands.
+        let (Some(mut displaced), Some(ours), Some(after)) = (displaced, ours, self.after) else {
+            return Ok(());
+        };
+        let is_written = displaced.is_written(after).unwrap_or(false)
+            || !after.is_all_at(&undone).unwrap_or(true);
+        if !displaced.has_writer(ours.id, writers) && !is_written {
+            // If it stays, it goes with the private directory.
+            let _ = displaced.name.remove();
+            return Ok(());
+        }
+        let kept = displaced.keep(Unique::Conflict, &self.place.directory);
+        Err(in_part("another program writes to the new file")
+            .leaving(EndState::PutBackBeside(kept)))
+    }
+
+    /// Nothing is written before both are open, so a copy that has gone costs no content.
+    fn open_for_rollback(&self, part: Part, settings: &Settings) -> Step<(File, File)> {
+        let copy = self.part(Part::Old).open(Access::Read).during(RESTORING)?;
+        let readable = self.place.open(Access::Read).during(RESTORING)?;
+        if !sys::is_ours_or_roots(&self.store.directory.stat) {
+            self.require_owners(&readable, &copy)?;
+        }
+        let (file, _) = open_for_writing(&self.place, &readable, true)?;
+        if part != Part::Writing {
+            self.part(part).move_to(&self.part(Part::Writing)).during(RESTORING)?;
+            self.sync_store(settings).during(RESTORING)?;
+        }
+        Ok((file, copy))
+    }
+
+    /// Another user's journal may change only that user's own file, as they could themselves.
+    fn require_owners(&self, file: &File, copy: &File) -> Step<()> {
+        let (file, copy) =
+            (sys::stat_file(file).during(RESTORING)?, sys::stat_file(copy).during(RESTORING)?);
+        let is_harmless = |before: Fingerprint| {
+            [file.owner, copy.owner, before.owner] == [self.store.directory.stat.owner; 3]
+                && (before.group, before.mode & 0o2000) == (file.group, 0)
+        };
+        let is_allowed = self.before.is_some_and(is_harmless);
+        is_allowed.then_some(()).ok_or(io::ErrorKind::PermissionDenied.into()).during(RESTORING)
+    }
+
+    fn write_back(
+        &self,
+        file: &File,
+        copy: &File,
+        before: &Fingerprint,
+        settings: &Settings,
+    ) -> Step<()> {
+        let old = sys::stat_file(copy).during(PUTTING_BACK)?;
+        // This comes first, because it frees what lies past the old end.
+        file.set_len(old.len).during(PUTTING_BACK)?;
+        narrow_mode(file, before.mode, self.after.map(|after| after.mode))?;
+        transfer::make_equal(copy, file, old.len).during(PUTTING_BACK)?;
+        // What only the owner may set is beyond us, and the content matters more.
+        metadata::read(copy, &old)?
+            .restore_on(file, permissions_of(before))
+            .during(PUTTING_BACK)?;
+        metadata::set_times(file, &Stat { modified: before.modified, ..old })?;
+        temp::sync(file, settings, &mut Warnings::default()).during(PUTTING_BACK)
+    }
+
+    fn restore_permissions(&self, before: &Fingerprint, settings: &Settings) -> Step<()> {
+        let file = &self.place.open(Access::Read).during(RESTORING)?;
+        let copy = self.part(Part::Mode).open(Access::Read).during(RESTORING)?;
+        if !sys::is_ours_or_roots(&self.store.directory.stat) {
+            self.require_owners(file, &copy)?;
+        }
+        let metadata = metadata::read(&copy, &sys::stat_file(&copy).during(RESTORING)?)?;
+        set_durably(file, &metadata, permissions_of(before), settings, &mut Warnings::default())
+    }
+
+    fn sync_store(&self, settings: &Settings) -> io::Result<()> {
+        if settings.no_sync { Ok(()) } else { self.store.directory.sync_names() }
     }
 }
 
-/// The second look, as after the commit. Our new file has lost its name, and another program
-/// may have written to it at the last moment, or have it open to do so.
-fn keep_if_written(target: &Target, back: &mut Swap, ours: Option<Version>) -> Option<PathBuf> {
-    let (link, storage) = (back.previous.as_ref()?, target.place.directory.storage);
-    let has_writer = stays_open(&|| match storage {
-        Storage::Local => link.open().is_ok_and(|file| target.has_writer(&file)),
-        // Elsewhere, the second name does not show who has the file open.
-        _ => ours.is_some_and(|ours| sys::find_opener(ours.id(), true).is_some()),
+/// These are failures in their own right, because callers pass over abandoned files.
+pub(super) fn in_part(reason: &'static str) -> Cause {
+    Cause::io("take the change back in full", io::Error::other(reason))
+}
+
+fn permissions_of(print: &Fingerprint) -> Overrides {
+    Overrides { mode: Some(print.mode), user: Some(print.owner), group: Some(print.group) }
+}
+
+/// Whether `now` has permissions that a file has on its way from `before` to `after`.
+fn is_between(now: &Fingerprint, before: &Fingerprint, after: &Fingerprint) -> bool {
+    // A write clears setuid, and lifts the owner's write protection for a moment.
+    let (mode, one, other) = (now.mode & 0o577, before.mode & 0o577, after.mode & 0o577);
+    [one, other, one & other].contains(&mode)
+        && [before.owner, after.owner].contains(&now.owner)
+        && [before.group, after.group].contains(&now.group)
+}
+
+/// Gives a file that is changed in place its parts: copies, since the inode will not stay old.
+pub(super) fn copy_parts(file: &mut Pending, entry: &mut Entry) -> Step<()> {
+    let is_mode = file.method == Method::Permissions;
+    if file.old.as_ref().is_none_or(Aside::is_link) {
+        let (part, most) = if is_mode { (Part::Mode, 0) } else { (Part::Old, u64::MAX) };
+        file.old.take().map(|mut link| link.name.remove()).transpose().during(KEEPING)?;
+        let copy =
+            Aside::copy(&entry.place, Some(&entry.part(part)), most, &mut file.rewrite, KEEPING)?;
+        file.old = Some(copy.ok_or(Cause::Conflict(Conflict::Removed))?);
+    }
+    let Rewrite { original, settings, .. } = &*file.rewrite;
+    let (at, zeroes) = (entry.part(Part::Copy), original.zeroes());
+    match &mut file.new {
+        New::Named { name, .. } if name.place.name != at.name => {
+            name.move_to(at).during(KEEPING)?
+        }
+        New::Open(content) => {
+            let (len, common, directory) =
+                (content.len, content.common, at.directory.open().during(KEEPING)?);
+            let copy =
+                TempFile::copy_of(&content.temp.file, len, zeroes, &directory, settings, KEEPING)?;
+            let (unsynced, name) = copy.into_named(len, zeroes, Some(at)).during(KEEPING)?;
+            file.unsynced.push(unsynced);
+            file.new = New::Named { name, len, common };
+        }
+        _ => {}
+    }
+    let Overrides { mode, user, group } = settings.overrides;
+    entry.after = original.fingerprint().map(|old| Fingerprint {
+        mode: mode.unwrap_or(old.mode),
+        owner: user.unwrap_or(old.owner),
+        group: group.unwrap_or(old.group),
+        ..old
     });
-    // If this look fails, the one just before the rename stands, which found no change.
-    let now = link.stat_afresh().ok().flatten();
-    if !has_writer && now.is_none_or(|now| ours.is_some_and(|ours| ours.shows_in(&now, storage))) {
-        return None;
-    }
-    let mut link = back.previous.take()?;
-    link.keep();
-    Some(name_as_conflict(&link))
+    Ok(())
 }
 
-/// While it was set aside, the old file could be written through another link or descriptor.
-fn was_written_meanwhile(target: &Target) -> bool {
-    let old = target.replaced().filter(|_| target.is_local());
-    old.zip(target.place.stat().ok().flatten()).is_some_and(|(old, now)| was_written(old, &now))
-}
-
-pub(super) fn overwrite(
-    transaction: &mut Transaction,
-    written: Overwritten,
-    cause: Cause,
-) -> Error {
-    let _signals = sys::defer_signals();
-    let opened = require_still(&transaction.target, written.version)
-        .and_then(|()| written.open_both(transaction));
-    match opened.map(|files| written.put_back(transaction, files)) {
-        Ok(Ok(())) => written.abandon(transaction, cause),
-        Ok(Err(failure)) => {
-            transaction.fail_leaving(failure, EndState::Mixed(written.recovery_path()))
+/// Calls `write` while the private directory shows that the file may be a mixture.
+pub(super) fn write_in_place(
+    file: &mut Pending,
+    write: fn(&mut Pending, Option<Place>) -> Result<(), Failure>,
+) -> Result<(), Failure> {
+    let Some(mut entry) = file.entry.take() else { return write(file, None) };
+    let rename_new = |file: &mut Pending, entry: &Entry, part| match &mut file.new {
+        New::Named { name, .. } => {
+            name.keep();
+            name.move_to(entry.part(part))
         }
-        // The file is whole, so the copy must not stop the next run as that of a damaged file.
-        Err(failure) => {
-            let copy = written.into_copy();
-            let kept = copy.path_unless_gone().map(|_| name_as_conflict(&copy));
-            transaction.fail_leaving(failure, EndState::NotPutBack(kept))
-        }
-    }
-}
-
-/// Going back must not erase a change that someone made after ours.
-fn require_still(target: &Target, ours: Option<Version>) -> Step<()> {
-    let now = target.place.stat().during("look it up")?;
-    if now.as_ref().map(Version::of) == ours { Ok(()) } else { Err(Cause::Conflict("changed")) }
+        _ => Ok(()),
+    };
+    let mut steps = || {
+        // A rename that was refused has brought us here without them.
+        copy_parts(file, &mut entry)?;
+        let begun = rename_new(file, &entry, Part::Writing);
+        begun.and_then(|()| entry.sync_store(&file.rewrite.settings)).during(KEEPING)?;
+        write(file, entry.spare_name())?;
+        rename_new(file, &entry, Part::Copy)
+            .during(KEEPING)
+            .map_err(|cause| cause.leaving(EndState::New))
+    };
+    let written = steps();
+    file.entry = Some(entry);
+    written
 }

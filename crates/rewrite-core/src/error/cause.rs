@@ -7,6 +7,7 @@ use std::process::ExitStatus;
 use std::time::Duration;
 
 use crate::error::printable::{plain, printable};
+use crate::error::{EndState, FileState, Result};
 use crate::sys::{self, Obstacle};
 
 /// The error that your closure may return: `?` turns any error into it.
@@ -16,6 +17,8 @@ pub type BoxError = Box<dyn std::error::Error + Send + Sync + 'static>;
 pub(crate) type Step<T> = Result<T, Cause>;
 
 #[derive(Debug, thiserror::Error)]
+// A plain tag makes each `?` shorter than a niche does.
+#[repr(u8)]
 pub(crate) enum Cause {
     #[error("cannot {action}: {}", plain(source))]
     Io { action: &'static str, source: io::Error },
@@ -49,12 +52,12 @@ pub(crate) enum Cause {
     NowhereToStage { tried: String, source: io::Error },
     #[error("a new file cannot keep {0}")]
     MetadataLoss(String),
-    #[error("writing through the inode cannot keep {0}")]
+    #[error("writing in place cannot keep {0}")]
     MetadataLossInPlace(String),
     #[error("{}", .0.as_ref().map_or("the new content is empty".into(), |command| format!("{command} printed nothing")))]
     Empty(Option<String>),
     #[error("something else {0} it meanwhile")]
-    Conflict(&'static str),
+    Conflict(Conflict),
     #[error("something else wrote to it just as it was replaced")]
     LateWrite,
     #[error("another process still holds its lock after {0:?}")]
@@ -63,6 +66,8 @@ pub(crate) enum Cause {
         "its lock is still held after {0:?}, by another process or by a draft or lock in this one"
     )]
     LockTimeoutMaybeOurs(Duration),
+    #[error("this thread is itself rewriting it, and would wait for its own lock for ever")]
+    Deadlock,
     #[error("an earlier rewrite was cut short while writing into it, so it may be damaged; the content from before is whole in {}", printable(.0))]
     Unrecovered(PathBuf),
     #[error("{}", cannot_start(command, source))]
@@ -82,11 +87,50 @@ pub(crate) enum Cause {
     #[error("another file of the batch failed")]
     Abandoned,
     #[error("the new content is incomplete after an earlier error")]
-    Spoiled,
+    Poisoned,
     #[error("{0}")]
     Callback(#[source] BoxError),
     #[error("{0}")]
     Invalid(Cow<'static, str>),
+}
+
+/// What another program has done to the file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Conflict {
+    #[error("changed")]
+    Changed,
+    #[error("replaced")]
+    Replaced,
+    #[error("kept replacing")]
+    KeptReplacing,
+    #[error("removed")]
+    Removed,
+    #[error("created")]
+    Created,
+    #[error("moved or redirected")]
+    Redirected,
+    #[error("began to rewrite")]
+    Locked,
+}
+
+/// A step of the commit that failed. The driver makes the [`Error`](crate::Error) of it.
+#[derive(Debug)]
+pub(crate) struct Failure {
+    pub cause: Cause,
+    /// `None` if the step has left the file as it found it.
+    pub end_state: Option<EndState>,
+}
+
+impl Failure {
+    pub fn has_changed_the_file(&self) -> bool {
+        self.end_state.as_ref().is_some_and(|state| state.file_state() != FileState::Old)
+    }
+}
+
+impl From<Cause> for Failure {
+    fn from(cause: Cause) -> Self {
+        Self { cause, end_state: None }
+    }
 }
 
 fn cannot_start(command: &str, error: &io::Error) -> String {
@@ -110,6 +154,10 @@ fn ending(status: ExitStatus) -> String {
 impl Cause {
     pub fn io(action: &'static str, source: io::Error) -> Self {
         Self::Io { action, source }
+    }
+
+    pub fn leaving(self, end_state: EndState) -> Failure {
+        Failure { cause: self, end_state: Some(end_state) }
     }
 
     /// Whether the system's error passes `test`.

@@ -59,4 +59,7 @@ pub enum ErrorKind {
     ThenFailed,
     /// It is another user's file in a sticky directory such as `/tmp`, where anyone can plant one.
     UntrustedFile,
+    /// This thread holds the file's lock already, because the call was made inside the closure of
+    /// another rewrite of the same file.
+    Deadlock,
 }

@@ -14,6 +14,7 @@ pub(crate) use self::state::EndState;
 pub use self::state::FileState;
 use crate::error::cause::{BoxError, Cause};
 use crate::error::printable::printable;
+use crate::outcome::{Warning, WarningKind, Warnings};
 
 /// The result of a rewrite.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -43,11 +44,23 @@ struct Inner {
     path: PathBuf,
     cause: Cause,
     end_state: EndState,
+    warnings: Vec<Warning>,
 }
 
 impl Error {
     pub(crate) fn new(path: &Path, cause: Cause, end_state: EndState) -> Self {
-        Self(Box::new(Inner { path: path.to_owned(), cause, end_state }))
+        Self(Box::new(Inner { path: path.to_owned(), cause, end_state, warnings: Vec::new() }))
+    }
+
+    /// Takes over those of `warnings` that still hold after a failure.
+    pub(crate) fn with_warnings(mut self, warnings: &Warnings) -> Self {
+        for warning in &warnings.0 {
+            let holds = matches!(warning.kind(), WarningKind::Interrupted | WarningKind::Leftover);
+            if holds && !self.0.warnings.contains(warning) {
+                self.0.warnings.push(warning.clone());
+            }
+        }
+        self
     }
 
     /// For a failure before the file was opened.
@@ -78,7 +91,7 @@ impl Error {
     /// What went wrong.
     pub fn kind(&self) -> ErrorKind {
         match &self.0.cause {
-            Cause::Io { .. } | Cause::Spoiled => ErrorKind::Io,
+            Cause::Io { .. } | Cause::Poisoned => ErrorKind::Io,
             Cause::Missing(_) => ErrorKind::NotFound,
             Cause::NotAFile(_) => ErrorKind::NotAFile,
             Cause::Symlink | Cause::PlantedSymlink => ErrorKind::Symlink,
@@ -94,6 +107,7 @@ impl Error {
             Cause::CutOff(_) => ErrorKind::OutputCutOff,
             Cause::ThenFailed(_) => ErrorKind::ThenFailed,
             Cause::LockTimeout(_) | Cause::LockTimeoutMaybeOurs(_) => ErrorKind::LockTimeout,
+            Cause::Deadlock => ErrorKind::Deadlock,
             Cause::Unrecovered(_) => ErrorKind::Unrecovered,
             Cause::Spawn { source, .. } if source.kind() == io::ErrorKind::NotFound => {
                 ErrorKind::CommandNotFound
@@ -129,12 +143,24 @@ impl Error {
 
     /// A plain copy of the old content that was left on the disk for you.
     ///
-    /// To restore it, copy its bytes into the file. Then delete it.
+    /// What to do with it depends on [`file_state`](Self::file_state):
+    ///
+    /// - [`Mixed`](FileState::Mixed): copy its bytes into the file, and then delete it.
+    /// - [`New`](FileState::New): the file is whole, and restoring the copy would discard the new
+    ///   content. After a [`Conflict`](ErrorKind::Conflict) each may hold a change that the other
+    ///   lacks, so merge them.
+    /// - [`Unknown`](FileState::Unknown): look at the file first, and restore it if it is missing.
     pub fn recovery_copy(&self) -> Option<&Path> {
         match &self.0.cause {
             Cause::Unrecovered(copy) => Some(copy),
             _ => self.0.end_state.old_copy(),
         }
+    }
+
+    /// What was found of an earlier, [interrupted](crate::WarningKind::Interrupted) run before
+    /// this one failed, and what this one has [left behind](crate::WarningKind::Leftover). Show these to your user.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.0.warnings
     }
 
     /// How the command or the check ended, if that is the cause.
@@ -155,7 +181,7 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Inner { path, cause, end_state } = &*self.0;
+        let Inner { path, cause, end_state, .. } = &*self.0;
         let name = if path.as_os_str().is_empty() { "''".into() } else { printable(path) };
         match (cause, end_state) {
             (Cause::Conflict(_), state)
@@ -163,6 +189,7 @@ impl fmt::Display for Error {
             {
                 write!(f, "{name}: {cause}; that change was kept, and this one was not made")
             }
+            (_, EndState::SetUnchanged) => write!(f, "{cause}; {end_state}"),
             _ => write!(f, "{name}: {cause}; {end_state}"),
         }
     }
@@ -200,6 +227,7 @@ impl From<Error> for io::Error {
                 Io::PermissionDenied
             }
             (_, ErrorKind::AlreadyExists) => Io::AlreadyExists,
+            (_, ErrorKind::Deadlock) => Io::Deadlock,
             (_, ErrorKind::Empty | ErrorKind::CheckFailed) => Io::InvalidData,
             (_, ErrorKind::LockTimeout | ErrorKind::TimedOut) => Io::TimedOut,
             _ => Io::Other,

@@ -12,8 +12,12 @@ use std::io;
 /// assert_eq!(rewrite_core::printable("café\n.txt"), r"café\n.txt");
 /// ```
 pub fn printable(name: impl AsRef<OsStr>) -> String {
+    escaped(name.as_ref())
+}
+
+fn escaped(name: &OsStr) -> String {
     let mut shown = String::new();
-    for chunk in name.as_ref().as_encoded_bytes().utf8_chunks() {
+    for chunk in name.as_encoded_bytes().utf8_chunks() {
         for character in chunk.valid().chars() {
             let reorders_text =
                 matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use super::printable::printable;
+use crate::error::printable::printable;
 
 /// What the file holds after an [`Error`](crate::Error).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -27,6 +27,8 @@ pub enum FileState {
 pub(crate) enum EndState {
     Unchanged,
     NotCreated,
+    /// The failure belongs to no one file, and all are rolled back.
+    SetUnchanged,
     /// We did not change it, but it is not as it was either.
     ChangedByOthers,
     /// We changed nothing, and there is no file to speak of.
@@ -54,6 +56,7 @@ impl EndState {
         match self {
             Self::Unchanged
             | Self::NotCreated
+            | Self::SetUnchanged
             | Self::ChangedByOthers
             | Self::Untouched
             | Self::PutBackAsCopy(_)
@@ -87,6 +90,7 @@ impl fmt::Display for EndState {
         match self {
             Self::Unchanged => f.write_str("the file is unchanged"),
             Self::NotCreated => f.write_str("the file was not created"),
+            Self::SetUnchanged => f.write_str("every file is as it was before"),
             Self::ChangedByOthers => {
                 f.write_str("nothing was written, but something else changed the file")
             }

@@ -19,9 +19,6 @@ mod windows;
 #[cfg(windows)]
 pub(crate) use windows::*;
 
-#[cfg(not(any(unix, windows)))]
-compile_error!("rewrite-core runs only on Unix and Windows");
-
 /// Tells files apart for as long as they exist.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct FileId {
@@ -67,6 +64,8 @@ pub(crate) struct Stat {
 pub(crate) enum Storage {
     /// An open file can be replaced in one step.
     Local,
+    /// The same, and no flag has to be set before a file's first byte: ext4, XFS and tmpfs.
+    PlainLocal,
     /// FUSE. Like the next two, it moves an open file aside before it replaces it.
     Fuse,
     /// NFS and its like.
@@ -77,13 +76,13 @@ pub(crate) enum Storage {
 
 /// The mode and ownership that the caller asked for, in place of the old file's.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Chosen {
+pub(crate) struct Overrides {
     pub mode: Option<u32>,
     pub user: Option<u32>,
     pub group: Option<u32>,
 }
 
-impl Chosen {
+impl Overrides {
     pub fn has_owner(&self) -> bool {
         self.user.is_some() || self.group.is_some()
     }
@@ -101,6 +100,8 @@ impl Chosen {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Access {
     Read,
+    /// For our own reads alone. It may stay non-blocking, which a local file ignores.
+    ReadLocally,
     ReadWrite,
     /// For reading the file behind a symlink.
     ReadThroughLink,
@@ -192,6 +193,38 @@ pub(crate) enum Activity {
     Finished(ExitStatus),
 }
 
+/// Whether a command that has finished gave us all that it meant to print.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(windows, allow(dead_code, reason = "a write to a pipe always waits there"))]
+pub(crate) enum Completeness {
+    Whole,
+    CannotTell,
+    CutOff,
+}
+
+/// One descriptor of one process.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Opener {
+    pub file: FileId,
+    pub process: u32,
+    #[allow(dead_code, reason = "only Linux lists descriptors")]
+    pub descriptor: u32,
+}
+
+/// The process that made a lock or a temporary file, as opposed to a child that it has forked.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Owner(u32);
+
+impl Owner {
+    pub fn this_process() -> Self {
+        Self(forks())
+    }
+
+    pub fn is_this_process(self) -> bool {
+        self.0 == forks()
+    }
+}
+
 /// Where the command's stdout goes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Stdout {
@@ -203,19 +236,30 @@ pub(crate) enum Stdout {
 
 /// Whether the system declined a request, as opposed to failing at it.
 /// Only this may lead to a fallback: EIO, ENOSPC and EDQUOT never count.
+#[inline(never)]
 pub(crate) fn is_refusal(error: &io::Error) -> bool {
     is_denied(error) || is_unsupported(error)
 }
 
+#[inline(never)]
 pub(crate) fn is_denied(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem)
 }
 
+#[inline(never)]
 pub(crate) fn is_full(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded)
 }
 
+/// Whether a path leads nowhere, or nowhere that we may go.
+#[inline(never)]
+pub(crate) fn is_out_of_reach(error: &io::Error) -> bool {
+    let is_lost = matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory);
+    is_lost || is_denied(error) || is_bad_path(error)
+}
+
 /// Whether a server has replaced or removed what we had looked up.
+#[inline(never)]
 pub(crate) fn is_stale(error: &io::Error) -> bool {
     error.kind() == io::ErrorKind::StaleNetworkFileHandle
 }
@@ -229,6 +273,7 @@ pub(crate) fn if_present<T>(result: io::Result<T>) -> io::Result<Option<T>> {
 }
 
 /// Turns a refusal into `false`.
+#[inline(never)]
 pub(crate) fn if_allowed(result: io::Result<()>) -> io::Result<bool> {
     match result {
         Err(error) if is_refusal(&error) => Ok(false),

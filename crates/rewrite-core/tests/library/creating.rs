@@ -140,12 +140,14 @@ fn a_backup_is_neither_the_file_itself_nor_shared() {
 }
 
 #[test]
-fn each_file_has_one_place_for_its_replaced_content() {
-    let folder = Folder::with("f", "first");
-    for (old, new) in [("first", "second"), ("second", "third")] {
+fn the_first_and_the_latest_replaced_content_are_kept() {
+    let folder = Folder::with("f", "1");
+    for (old, new, all) in [("1", "2", "1 2"), ("2", "3", "1 2 3"), ("3", "4", "1 3 4")] {
         let mut staged = draft(&Options::new(), &folder.join("f"), new).stage().unwrap();
         staged.keep_replaced();
         assert_eq!(folder.text(staged.commit().unwrap().replaced_copy().unwrap()), old);
-        assert_eq!(contents(&folder), [old, new]);
+        let mut found = contents(&folder);
+        found.sort();
+        assert_eq!(found.join(" "), all);
     }
 }

@@ -12,12 +12,15 @@ mod errors;
 mod examples;
 mod failures;
 mod locks;
+mod nested;
 mod options;
 mod property;
+mod recovery;
 mod seeking;
 mod steps;
 mod support;
 mod targets;
 mod then;
+mod transactions;
 #[cfg(unix)]
 mod unix;

@@ -7,7 +7,7 @@ use rewrite_testkit::{Run, Strace, wait_until};
 use super::table::Trial;
 use crate::lab::Who::Root;
 use crate::lab::{NEW, OLD, UPPER};
-use crate::pause::before_the_rename;
+use crate::pause::{RENAMES, before, before_the_rename, on};
 use crate::watch::NameWatch;
 
 const INCREMENT: &str = "-- awk '{ print $1 + 1 }'";
@@ -141,7 +141,7 @@ pub fn a_batch_locks_more_files_than_it_may_open(trial: &Trial) {
     let (middle, last) = ((count / 2).to_string(), count.to_string());
     let batch = format!("ulimit -n 40; exec rewrite --all-or-nothing $(seq {count}) f {UPPER}");
     let mut winners = Vec::new();
-    let mut finished = before_the_rename(&trial.script(Root, &batch), || {
+    let mut finished = before(on("1"), RENAMES, 1, &trial.script(Root, &batch), || {
         let intruders = ["1", &middle, &last, "f"].map(|file| {
             (file, trial.rewrite_on(1, &format!("{OUTWAIT} {file} -- echo theirs")).start())
         });

@@ -2,17 +2,15 @@
 
 use std::fs;
 
-use rewrite_testkit::Strace;
-
 use super::table::Trial;
 use crate::lab::Who::Root;
 use crate::lab::{NEW, OLD, UPPER};
-use crate::pause::{RENAMES, after};
+use crate::pause::{RENAMES, after, after_one_of, on};
 
 pub fn a_rename_fails(trial: &Trial) {
-    for (nth, args) in [(1, "f"), (2, "--backup f"), (2, "--all-or-nothing f g")] {
-        let strace = Strace::new().option(format!("--trace={RENAMES}"));
-        let strace = strace.inject(&format!("{RENAMES}:error=EIO:when={nth}"));
+    for (last, args) in [("f", "f"), ("f", "--backup f"), ("g", "--all-or-nothing f g")] {
+        let strace = on(last).option(format!("--trace={RENAMES}"));
+        let strace = strace.inject(&format!("{RENAMES}:error=EIO:when=1"));
         let finished = strace.run(&trial.rewrite(Root, &format!("{args} {UPPER}")));
         finished.exits(125).says("Input/output error");
         trial.assert_holds(OLD);
@@ -45,11 +43,13 @@ pub fn a_rename_fails_and_takes_the_name_along(trial: &Trial) {
 /// The second rename is the one that puts the old file back.
 pub fn the_way_back_fails_and_takes_the_name_along(trial: &Trial) {
     let command = trial.rewrite(Root, &format!("--then false f {UPPER}"));
-    let finished = after(&format!("{RENAMES}:error=EIO:when=2"), &command, |_| {
+    let finished = after_one_of(on("f"), &format!("{RENAMES}:error=EIO:when=2"), &command, |_| {
         fs::remove_file(trial.view.join("f")).unwrap();
     });
     let finished = finished.exits(123).says("the old content is in");
-    assert!(trial.names().iter().any(|name| trial.text(name) == OLD));
+    let named = finished.stderr.split_once("the old content is in ").unwrap().1;
+    let named = named.split([' ', ',', ';', '\n']).next().unwrap();
+    assert_eq!(fs::read_to_string(named).unwrap(), OLD, "{}", finished.stderr);
     if !trial.join("f").exists() {
         finished.says("may be missing");
     }

@@ -6,6 +6,7 @@ mod contention;
 mod failed_renames;
 #[cfg(target_arch = "x86_64")]
 mod guest;
+mod interrupted;
 mod one_run;
 mod other_programs;
 #[cfg(target_arch = "x86_64")]

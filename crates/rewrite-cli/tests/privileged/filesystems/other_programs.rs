@@ -6,12 +6,12 @@ use std::io::{self, Write};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use rewrite_testkit::{Run, Strace, wait_until};
+use rewrite_testkit::{Run, wait_until};
 
 use super::table::Trial;
 use crate::lab::Who::Root;
 use crate::lab::{NEW, OLD, UPPER};
-use crate::pause::{RENAMES, after_each, before, before_the_rename};
+use crate::pause::{RENAMES, after_each, before, before_the_rename, on};
 use crate::watch::NameWatch;
 
 fn open_to_append(trial: &Trial) -> io::Result<File> {
@@ -108,10 +108,6 @@ pub fn a_write_just_before_the_rename_is_kept(trial: &Trial) {
 
 /// sshfs caches a file's size for each of its names, and a write renews only one of them.
 pub fn a_write_during_the_second_look_is_kept(trial: &Trial) {
-    // Only there does the old file get a second name, and SMB does not replace an open file.
-    if !trial.place.has_server() || trial.place.is_smb() {
-        return;
-    }
     let (command, mut writer) = (trial.rewrite(Root, "--from new f"), None);
     let finished = after_each(&format!("linkat,{RENAMES},openat"), &command, |log| {
         match log.split_once("renameat") {
@@ -129,7 +125,7 @@ pub fn a_write_during_the_second_look_is_kept(trial: &Trial) {
 
 pub fn a_write_just_before_the_way_back_is_kept(trial: &Trial) {
     let command = trial.rewrite(Root, "--from new f --then false");
-    let finished = before(Strace::new(), RENAMES, 2, &command, || {
+    let finished = before(on("f"), RENAMES, 2, &command, || {
         open_to_append(trial).unwrap().write_all(b"late\n").unwrap();
     });
     assert_eq!(trial.text("f"), OLD);
@@ -182,12 +178,8 @@ pub fn a_logger_is_told_of(trial: &Trial) {
 }
 
 pub fn a_logger_of_the_new_file_keeps_it_after_the_way_back(trial: &Trial) {
-    // SMB does not replace an open file at all.
-    if trial.place.is_smb() {
-        return;
-    }
     let (command, mut logger) = (trial.rewrite(Root, "--from new f --then false"), None);
-    let finished = before(Strace::new(), RENAMES, 2, &command, || {
+    let finished = before(on("f"), RENAMES, 2, &command, || {
         logger = Some(open_to_append(trial).unwrap());
     });
     logger.unwrap().write_all(b"later\n").unwrap();
@@ -204,10 +196,6 @@ pub fn a_logger_keeps_its_file_under_auto(trial: &Trial) {
 }
 
 pub fn a_logger_that_comes_just_before_the_rename_is_told_of(trial: &Trial) {
-    // SMB does not replace an open file at all, which the scenarios with a reader cover.
-    if trial.place.is_smb() {
-        return;
-    }
     let mut logger = None;
     let finished = before_the_rename(&trial.rewrite(Root, &format!("f {UPPER}")), || {
         logger = Some(open_to_append(trial).unwrap());

@@ -1,4 +1,4 @@
-//! Real NFS and SMB, each with several clients, and what else only a machine of our own can show.
+//! Real NFS and SMB, each with several clients, 9p, and what else only a machine of our own can show.
 
 use std::fs;
 use std::path::Path;
@@ -14,12 +14,16 @@ use crate::lab::{Lab, NEW, OLD};
 /// They share one test, because the guest is slow to start.
 #[test]
 #[ignore = "needs root, QEMU, Samba and the NFS server; see .ci/packages"]
-fn nfs_and_smb_in_a_guest() {
+fn shares_in_a_guest() {
     guest::run(|| {
         let mut failures = Vec::new();
-        if is_wanted("protected_regular") && !passes("protected_regular", protected_regular) {
-            failures.push("protected_regular".to_owned());
+        for (name, check) in [("protected_regular", protected_regular as fn()), ("verity", verity)]
+        {
+            if is_wanted(name) && !passes(name, check) {
+                failures.push(name.to_owned());
+            }
         }
+        failures.extend(failures_on_9p());
         // These options give each mount its own cache, as another machine would have.
         let (nfs, smb) = ("-t nfs -o nosharecache,vers", "-t cifs -o nosharesock,guest,vers");
         let (all, no_attribute) = ([OWNER_AND_MODE, ACL, ATTRIBUTE], [OWNER_AND_MODE, ACL]);
@@ -42,6 +46,24 @@ fn nfs_and_smb_in_a_guest() {
         }
         assert!(failures.is_empty(), "failed: {failures:#?}");
     });
+}
+
+/// Its server is the emulator, so the guest has only the one view.
+fn failures_on_9p() -> Vec<String> {
+    let point = Folder::empty();
+    let args = ["-t", "9p", "-o", "trans=virtio,msize=262144", "shared"];
+    let _mount = Mount::by(Command::new("mount").args(args), point.path());
+    let place = Place::local("9p", point.path());
+    Place { metadata: &[OWNER_AND_MODE, ATTRIBUTE], is_remote: true, ..place }.failures()
+}
+
+/// A new file cannot inherit the seal, and few kernels but the guest's have it.
+fn verity() {
+    let lab = Lab::inside(Path::new("/export"), "fsverity enable f");
+    lab.root("rewrite f -- cat").succeeds();
+    lab.upper(Root, "").exits(0).says("verity");
+    lab.assert_holds(NEW);
+    lab.root("rewrite f -- echo plain").succeeds();
 }
 
 /// Samba listens before it is ready, and drops the first connections.

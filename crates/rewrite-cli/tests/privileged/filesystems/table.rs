@@ -1,5 +1,6 @@
 //! The scenarios, and how each is set up on a filesystem.
 
+use std::io::{self, Write};
 use std::ops::Deref;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
@@ -8,7 +9,7 @@ use std::time::Instant;
 
 use rewrite_testkit::{Folder, Run, is_wanted, wait_until};
 
-use super::{contention, failed_renames, one_run, other_programs};
+use super::{contention, failed_renames, interrupted, one_run, other_programs};
 use crate::lab::Who::User;
 use crate::lab::{Lab, Who, overlay};
 
@@ -18,17 +19,36 @@ pub const ATTRIBUTE: &str = "setfattr -n user.a -v b f";
 
 /// Stands for all the metadata that the filesystem can carry.
 const METADATA: &str = "eval \"$metadata\"";
+const THREE_FILES: &str = "mkdir d e; tee d/a d/b <f >e/c";
 const COUNTERS: &str = "echo 0 | tee f >g";
 
+struct Scenario {
+    name: &'static str,
+    /// It is run on the server's side, after `f` has been written.
+    set_up: &'static str,
+    run: fn(&Trial),
+    skips: &'static [Skip],
+}
+
+/// A place where a scenario cannot come about or is known not to hold, and why.
+struct Skip(fn(&Place) -> bool, &'static str);
+
+const SMB: Skip = Skip(|place| place.is_smb(), "SMB does not replace an open file");
+const NINE_P: Skip = Skip(|place| place.name == "9p", "a known limit: that logger goes unseen");
+const LOCAL: Skip = Skip(|place| !place.has_server(), "the old file gets no second name");
+
 macro_rules! table {
-    ($($module:ident::$scenario:ident after $set_up:expr,)*) => {
-        [$((stringify!($scenario), $set_up, $module::$scenario as fn(&Trial))),*]
+    ($($module:ident::$scenario:ident after $set_up:expr $(=> unless $($skip:ident)|+)?,)*) => {
+        [$(Scenario {
+            name: stringify!($scenario),
+            set_up: $set_up,
+            run: $module::$scenario,
+            skips: &[$($($skip),+)?],
+        }),*]
     };
 }
 
-/// Each starts with `f` and its set-up, which is done on the server's side.
-#[allow(clippy::type_complexity, reason = "the macro names the parts")]
-const TABLE: &[(&str, &str, fn(&Trial))] = &table![
+const TABLE: &[Scenario] = &table![
     one_run::keeps_metadata after METADATA,
     one_run::keeps_metadata_through_the_inode after METADATA,
     one_run::sets_the_mode_alone after METADATA,
@@ -53,13 +73,16 @@ const TABLE: &[(&str, &str, fn(&Trial))] = &table![
     other_programs::a_reader_that_comes_then_and_stays_costs_no_content after ":",
     other_programs::a_write_during_the_command_wins after ":",
     other_programs::a_write_just_before_the_rename_is_kept after ":",
-    other_programs::a_write_during_the_second_look_is_kept after "echo OLD >new",
+    other_programs::a_write_during_the_second_look_is_kept after "echo OLD >new" => unless LOCAL | SMB,
     other_programs::a_write_just_before_the_way_back_is_kept after "echo OLD >new",
     other_programs::no_append_is_lost_in_silence after "echo 0 >f",
     other_programs::a_logger_is_told_of after ":",
-    other_programs::a_logger_that_comes_just_before_the_rename_is_told_of after ":",
-    other_programs::a_logger_of_the_new_file_keeps_it_after_the_way_back after "echo OLD >new",
+    other_programs::a_logger_that_comes_just_before_the_rename_is_told_of after ":" => unless SMB,
+    other_programs::a_logger_of_the_new_file_keeps_it_after_the_way_back after "echo OLD >new" => unless SMB | NINE_P,
     other_programs::a_logger_keeps_its_file_under_auto after ":",
+    interrupted::a_set_that_is_killed_during_its_script_is_rolled_back after THREE_FILES,
+    interrupted::a_set_that_is_killed_in_place_is_rolled_back after THREE_FILES,
+    interrupted::a_set_that_is_killed_between_its_renames_is_rolled_back after THREE_FILES,
     failed_renames::a_rename_fails after "cp f g; echo earlier >f.bak",
     failed_renames::a_rename_fails_although_it_was_done after ":",
     failed_renames::a_rename_fails_and_takes_the_name_along after ":",
@@ -79,7 +102,7 @@ pub struct Place<'a> {
     pub who: Who,
     /// Commands that give `f` each kind of metadata that a client can see.
     pub metadata: &'a [&'a str],
-    /// Whether it is in the emulated machine, as NFS and SMB are.
+    /// Whether it is in the emulated machine, as NFS, SMB and 9p are.
     pub is_remote: bool,
 }
 
@@ -121,11 +144,20 @@ impl<'a> Place<'a> {
     /// Runs the whole table, and returns the names of the scenarios that failed.
     pub fn failures(&self) -> Vec<String> {
         Command::new("chmod").arg("755").arg(self.server).run().succeeds();
-        let failure = |(name, set_up, scenario): &(&str, &str, fn(&Trial))| {
+        let mut failures = Vec::new();
+        for Scenario { name, set_up, run, skips } in TABLE {
             let name = format!("{}: {name}", self.name);
-            (is_wanted(&name) && !passes(&name, || self.run(set_up, *scenario))).then_some(name)
-        };
-        TABLE.iter().filter_map(failure).collect()
+            if !is_wanted(&name) {
+                continue;
+            }
+            if let Some(Skip(_, why)) = skips.iter().find(|Skip(applies, _)| applies(self)) {
+                // Past the test runner's capture, which would hide it among the passes.
+                io::stderr().write_all(format!("{name} ... skipped: {why}\n").as_bytes()).unwrap();
+            } else if !passes(&name, || self.run(set_up, *run)) {
+                failures.push(name);
+            }
+        }
+        failures
     }
 
     fn run(&self, set_up: &str, scenario: fn(&Trial)) {

@@ -10,6 +10,8 @@ use std::path::Path;
 
 use super::tracer::Stop;
 
+const FS_IOC_FSGETXATTR: u32 = 0x801C_581F;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Effect {
     /// It changes nothing on the disk.
@@ -122,6 +124,7 @@ fn effect(stop: &Stop) -> Effect {
         | libc::SYS_flock
         | libc::SYS_fstat
         | libc::SYS_fstatfs
+        | libc::SYS_getdents64
         | libc::SYS_lseek
         | libc::SYS_newfstatat
         | libc::SYS_pread64
@@ -129,6 +132,7 @@ fn effect(stop: &Stop) -> Effect {
         | libc::SYS_readlinkat
         | libc::SYS_statx => Effect::Look,
         libc::SYS_ioctl if stop.args[1] as u32 == libc::FS_IOC_GETFLAGS as u32 => Effect::Look,
+        libc::SYS_ioctl if stop.args[1] as u32 == FS_IOC_FSGETXATTR => Effect::Look,
         libc::SYS_openat => opening(stop.args[2]),
         libc::SYS_renameat2 => Effect::Rename,
         libc::SYS_unlinkat => Effect::Remove,

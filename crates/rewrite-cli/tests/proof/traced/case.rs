@@ -13,10 +13,16 @@ use super::scenario::{Backup, Program, Scenario, Subject};
 use super::state::State;
 use super::tally::{Verdict, ensure};
 use super::tracer;
-use crate::support::{BINARY, Rewrite};
+use crate::support::BINARY;
 
 /// How often a run is repeated, if it does without the call that is to be struck.
 const ATTEMPTS: usize = 5;
+
+/// A file on the disk that is no part of any case.
+pub const BYSTANDER: &str = "other";
+
+/// Gives an error for a call, or `None` to let it happen.
+type Answer<'a> = &'a mut dyn FnMut(Call) -> Option<i32>;
 
 /// Cargo builds no example for one test program, so it is asked here.
 static DRIVER: LazyLock<PathBuf> = LazyLock::new(|| {
@@ -48,11 +54,18 @@ pub struct Struck {
     pub hit: Vec<Call>,
     /// Those that came before.
     pub before: Vec<Call>,
+    /// Whether there was a moment before the blow at which every file of a set was new.
+    pub all_were_new: bool,
 }
 
+/// It has the disk to itself, since a set's private directory goes beside that of its files.
 pub struct Case<'a> {
     pub scenario: &'a Scenario,
-    folder: Folder,
+    pub disk: &'a Disk,
+    /// The disk's path, as a descriptor shows it.
+    root: PathBuf,
+    /// Where the files lie.
+    folder: PathBuf,
     /// The working directory, with the input. Calls on it are none of our business.
     outside: Folder,
 }
@@ -60,11 +73,15 @@ pub struct Case<'a> {
 /// Traces an undisturbed run.
 pub fn points(scenario: &Scenario, disk: &Disk) -> Vec<Point> {
     let (case, mut calls) = (Case::new(scenario, disk), Vec::new());
-    let finished = case.run(|call| {
+    let finished = case.run(&mut |call| {
         calls.push(call);
         None
     });
     case.assert_undisturbed(finished);
+    points_of(&calls)
+}
+
+pub fn points_of(calls: &[Call]) -> Vec<Point> {
     assert!(calls.iter().any(Call::changes), "the tracer saw no change");
     let has_threads = calls.iter().any(|call| !call.in_main_thread);
     let point = |(index, call): (usize, &Call)| {
@@ -79,68 +96,31 @@ impl Point {
     pub fn strike<'a>(
         &self,
         scenario: &'a Scenario,
-        disk: &Disk,
+        disk: &'a Disk,
         blow: Blow,
     ) -> Option<(Case<'a>, Struck)> {
         (0..ATTEMPTS).find_map(|_| {
             let case = Case::new(scenario, disk);
-            case.strike(self, blow).map(|struck| (case, struck))
-        })
-    }
-}
-
-impl<'a> Case<'a> {
-    /// Its files are durable.
-    pub fn new(scenario: &'a Scenario, disk: &Disk) -> Self {
-        let folder = Folder::inside(&disk.path().canonicalize().unwrap());
-        let outside = Folder::with("input", &scenario.subjects[0].new.bytes);
-        let case = Self { scenario, folder, outside };
-        fs::create_dir(case.temporary_directory()).unwrap();
-        for subject in &scenario.subjects {
-            if !scenario.has("--parents") {
-                for path in [Some(case.path(subject)), case.backup_path(subject)].iter().flatten() {
-                    fs::create_dir_all(path.parent().unwrap()).unwrap();
-                }
-            }
-            subject.old.iter().for_each(|old| old.write(&case.path(subject)));
-            if let Some(earlier) = &subject.earlier_backup {
-                earlier.write(&case.backup_path(subject).unwrap());
-            }
-        }
-        disk.sync();
-        case
-    }
-
-    pub fn run(&self, mut answer: impl FnMut(Call) -> Option<i32>) -> Finished {
-        let Scenario { options, command, subjects, old_fashioned, .. } = self.scenario;
-        let program = match self.scenario.program {
-            Program::CommandLine => Path::new(BINARY),
-            Program::Library => &DRIVER,
-        };
-        let program = program.canonicalize().unwrap();
-        let mut rewrite = self.outside.command(&program);
-        rewrite.args(options).args(match self.scenario.backup {
-            Backup::Beside => Some("--backup".to_owned()),
-            Backup::InDirectory => Some(format!("--backup={}/", self.folder.join("old").display())),
-            Backup::Nowhere | Backup::Hidden => None,
-        });
-        rewrite.args(subjects.iter().map(|subject| self.path(subject)));
-        rewrite.args(if command.is_empty() { &["--from", "input"] } else { *command });
-        // Each place that is searched in vain costs a stop.
-        rewrite.env("PATH", "/usr/bin:/bin").env_remove("LD_LIBRARY_PATH");
-        rewrite.env("TMPDIR", self.temporary_directory());
-        tracer::trace(&mut rewrite, |stop| match Call::of(stop, &program, self.folder.path())? {
-            call if call.is_modern && *old_fashioned => Some(libc::EOPNOTSUPP),
-            call => answer(call),
+            self.strike_run(&case, blow, |answer| case.run(answer)).map(|struck| (case, struck))
         })
     }
 
-    fn strike(&self, point: &Point, blow: Blow) -> Option<Struck> {
+    /// `None` if `run` did without this call.
+    pub fn strike_run(
+        &self,
+        case: &Case,
+        blow: Blow,
+        run: impl FnOnce(Answer) -> Finished,
+    ) -> Option<Struck> {
         let (mut before, mut hit) = (Vec::<Call>::new(), Vec::new());
-        let finished = self.run(|call| {
+        let mut all_were_new = false;
+        let finished = run(&mut |call| {
+            if hit.is_empty() && case.scenario.is_all_or_nothing() && call.changes() {
+                all_were_new = all_were_new || case.are_all_new();
+            }
             let is_due = if hit.is_empty() {
-                call.is_like(&point.call)
-                    && before.iter().filter(|earlier| earlier.is_like(&call)).count() == point.nth
+                call.is_like(&self.call)
+                    && before.iter().filter(|earlier| earlier.is_like(&call)).count() == self.nth
             } else {
                 matches!(blow, Blow::LastingError(_)) && call.changes()
             };
@@ -158,8 +138,89 @@ impl<'a> Case<'a> {
                 }
             }
         });
-        assert!(!hit.is_empty() || point.may_vanish, "{}: no {point}", self.scenario.name);
-        (!hit.is_empty()).then_some(Struck { finished, hit, before })
+        assert!(!hit.is_empty() || self.may_vanish, "no {self}");
+        (!hit.is_empty()).then_some(Struck { finished, hit, before, all_were_new })
+    }
+}
+
+impl<'a> Case<'a> {
+    /// Its files are durable.
+    pub fn new(scenario: &'a Scenario, disk: &'a Disk) -> Self {
+        for path in
+            disk.names().iter().filter(|name| *name != BYSTANDER).map(|name| disk.join(name))
+        {
+            if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) }.unwrap();
+        }
+        let root = disk.path().canonicalize().unwrap();
+        let folder = if scenario.is_at_the_top { root.clone() } else { root.join("files") };
+        let outside = Folder::with("input", &scenario.subjects[0].new.as_ref().unwrap().bytes);
+        let case = Self { scenario, disk, root, folder, outside };
+        fs::create_dir_all(&case.folder).unwrap();
+        fs::create_dir(case.temporary_directory()).unwrap();
+        for subject in &scenario.subjects {
+            if !scenario.has("--parents") {
+                for path in [Some(case.path(subject)), case.backup_path(subject)].iter().flatten() {
+                    fs::create_dir_all(path.parent().unwrap()).unwrap();
+                }
+            }
+            subject.old.iter().for_each(|old| old.write(&case.path(subject)));
+            if let Some(earlier) = &subject.earlier_backup {
+                earlier.write(&case.backup_path(subject).unwrap());
+            }
+        }
+        disk.sync();
+        case
+    }
+
+    pub fn run(&self, answer: Answer) -> Finished {
+        let Scenario { options, command, subjects, .. } = self.scenario;
+        let mut rewrite = self.command(match self.scenario.program {
+            Program::CommandLine => Path::new(BINARY),
+            Program::Library => &DRIVER,
+        });
+        rewrite.args(options).args(match self.scenario.backup {
+            Backup::Beside => Some("--backup".to_owned()),
+            Backup::InDirectory => Some(format!("--backup={}/", self.folder.join("old").display())),
+            Backup::Nowhere | Backup::Hidden => None,
+        });
+        rewrite.args(subjects.iter().map(|subject| self.path(subject)));
+        rewrite.args(if command.is_empty() { &["--from", "input"] } else { *command });
+        self.trace(rewrite, answer)
+    }
+
+    /// Runs `rewrite` on one file, with a filter that changes nothing.
+    pub fn trace_visit(&self, subject: &Subject, answer: Answer) -> Finished {
+        self.trace(self.visitor(subject), answer)
+    }
+
+    /// The same without the tracer. It returns the messages.
+    pub fn visit(&self, subject: &Subject) -> Result<String, String> {
+        let Finished { status, stderr, .. } = self.visitor(subject).run();
+        let expected = if self.path(subject).exists() { 0 } else { 125 };
+        ensure!(status.code() == Some(expected), "a run on {}: {status}, {stderr}", subject.name);
+        Ok(stderr)
+    }
+
+    fn visitor(&self, subject: &Subject) -> Command {
+        let mut rewrite = self.command(Path::new(BINARY));
+        rewrite.arg(self.path(subject)).args(["--", "cat"]);
+        rewrite
+    }
+
+    fn command(&self, program: &Path) -> Command {
+        let mut command = self.outside.command(program.canonicalize().unwrap());
+        // Each place that is searched in vain costs a stop.
+        command.env("PATH", "/usr/bin:/bin").env_remove("LD_LIBRARY_PATH");
+        command.env("TMPDIR", self.temporary_directory());
+        command
+    }
+
+    fn trace(&self, mut command: Command, answer: Answer) -> Finished {
+        let program = PathBuf::from(command.get_program());
+        tracer::trace(&mut command, |stop| match Call::of(stop, &program, &self.root)? {
+            call if call.is_modern && self.scenario.old_fashioned => Some(libc::EOPNOTSUPP),
+            call => answer(call),
+        })
     }
 
     pub fn path(&self, subject: &Subject) -> PathBuf {
@@ -176,7 +237,7 @@ impl<'a> Case<'a> {
             Backup::Beside => format!("{}.bak", subject.name),
             Backup::InDirectory => format!("old/{}", subject.name),
             Backup::Hidden => {
-                let directories = [self.folder.path().to_owned(), self.temporary_directory()];
+                let directories = [self.folder.clone(), self.temporary_directory()];
                 let entries = directories.into_iter().flat_map(|it| fs::read_dir(it).unwrap());
                 let mut paths = entries.map(|entry| entry.unwrap().path());
                 return paths.find(|path| path.extension().is_some_and(|end| end == "old"));
@@ -195,14 +256,13 @@ impl<'a> Case<'a> {
 
     /// All that is neither a subject, nor a backup that was asked for, nor a directory of theirs.
     pub fn litter(&self) -> Vec<PathBuf> {
-        let mut found = Vec::new();
-        let mut directories = vec![self.folder.path().to_owned(), self.temporary_directory()];
-        while let Some(directory) = directories.pop() {
-            for path in fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().path()) {
-                directories.extend(path.is_dir().then(|| path.clone()));
-                found.push(path);
-            }
-        }
+        let on_the_disk =
+            |path: PathBuf| self.root.join(path.strip_prefix(self.disk.path()).unwrap());
+        let mut found: Vec<PathBuf> = self.disk.tree().into_iter().map(on_the_disk).collect();
+        found.retain(|path| *path != self.folder && !path.ends_with(BYSTANDER));
+        let temporary = self.temporary_directory();
+        let is_temporary = |path: &PathBuf| path.starts_with(&temporary) && *path != temporary;
+        found.extend(self.outside.tree().into_iter().filter(is_temporary));
         for subject in &self.scenario.subjects {
             let wanted = [Some(self.path(subject)), self.backup_path(subject)];
             for wanted in wanted.into_iter().flatten() {
@@ -221,8 +281,12 @@ impl<'a> Case<'a> {
 
     pub fn is_new(&self, subject: &Subject) -> Verdict {
         let state = self.state(subject);
-        ensure!(state.as_ref() == Some(&subject.new), "{} is not new: {state:?}", subject.name);
+        ensure!(state == subject.new, "{} is not new: {state:?}", subject.name);
         self.is_backed_up(subject)
+    }
+
+    pub fn are_all_new(&self) -> bool {
+        self.scenario.subjects.iter().rev().all(|subject| self.state(subject) == subject.new)
     }
 
     pub fn is_backed_up(&self, subject: &Subject) -> Verdict {
@@ -251,8 +315,15 @@ impl<'a> Case<'a> {
     }
 
     /// The old bytes are whole in a recovery copy, and the next run stops and names it.
+    /// If the file has them too, that run only removes the copy.
     pub fn is_recoverable(&self, subject: &Subject) -> Verdict {
-        let next = self.outside.rewrite(&[]).arg(self.path(subject)).args(["--", "cat"]).run();
+        if self.state(subject).map(|now| now.bytes) == subject.old.clone().map(|old| old.bytes) {
+            self.visit(subject)?;
+            let is_a_copy = |path: &PathBuf| path.extension().is_some_and(|end| end == "recovery");
+            ensure!(!self.litter().iter().any(is_a_copy), "a needless recovery copy stays");
+            return self.is_backed_up(subject);
+        }
+        let next = self.visitor(subject).run();
         let named = self.litter().into_iter().find(|path| names(&next.stderr, path));
         let Some(copy) = named.filter(|_| next.status.code() == Some(125)) else {
             return Err(format!("the next run names no copy: {}, {}", next.status, next.stderr));

@@ -2,17 +2,22 @@
 
 use std::fs::File;
 use std::io::Write;
+use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::ExitStatusExt;
+use std::path::Path;
 
 use rewrite_testkit::{Disk, Filesystem};
 
-use super::case::{Blow, Case, points};
+use super::case::{BYSTANDER, Blow, Case, points};
 use super::scenario::{self, Scenario};
+use super::sets;
 use super::state::State;
 use super::tally::{Tally, Verdict, ensure};
 
 #[derive(Clone, Copy, Debug)]
-enum Cut {
+pub enum Cut {
+    /// The kill alone.
+    Never,
     AtOnce,
     /// This pushes renames into the journal, ahead of data that nobody synced.
     AfterAnotherFilesSync,
@@ -21,6 +26,18 @@ enum Cut {
 }
 
 const CUTS: [Cut; 2] = [Cut::AtOnce, Cut::AfterAnotherFilesSync];
+
+impl Cut {
+    /// A set's recovery must be tried without a cut too. That is alike on every filesystem.
+    pub fn all_for(
+        scenario: &Scenario,
+        filesystem: Filesystem,
+    ) -> impl Iterator<Item = Self> + use<> {
+        let in_place = scenario.has("--keep-inode").then_some(Self::AfterWriteBack);
+        let without = scenario.is_all_or_nothing() && filesystem == Filesystem::Ext4;
+        CUTS.into_iter().chain(in_place).chain(without.then_some(Self::Never))
+    }
+}
 
 #[test]
 #[ignore = "needs root and mkfs.ext4"]
@@ -48,7 +65,11 @@ fn success_survives_a_power_cut() {
         let disk = Disk::new(filesystem);
         for scenario in scenario::all() {
             for cut in CUTS {
-                let verdict = succeed_and_cut(&scenario, &disk, cut).is_done();
+                let case = succeed_and_cut(&scenario, &disk, cut);
+                let mut verdict = case.is_done();
+                if scenario.is_all_or_nothing() {
+                    verdict = verdict.and_then(|()| sets::is_settled(&case));
+                }
                 tally.add(format_args!("{}, {filesystem:?}, {cut:?}", scenario.name), verdict);
             }
         }
@@ -69,7 +90,7 @@ fn without_syncs_the_same_checks_fail() {
     // The other two flush a file that is renamed over another, unasked.
     let disk = Disk::new(Filesystem::Xfs);
     let case = succeed_and_cut(&scenario, &disk, Cut::AfterAnotherFilesSync);
-    assert!(nothing_is_lost(&case).is_err(), "the cut did no damage on XFS");
+    assert!(each_file_is_safe(&case).is_err(), "the cut did no damage on XFS");
 }
 
 /// Each case has a cut of its own, so that no other's syncs can save it.
@@ -77,9 +98,9 @@ fn crash_at_every_change(filesystem: Filesystem) {
     let mut tally = Tally::default();
     for scenario in scenario::all() {
         let disk = Disk::new(filesystem);
-        let in_place = scenario.has("--keep-inode").then_some(Cut::AfterWriteBack);
-        for point in points(&scenario, &disk).iter().filter(|point| point.call.changes()) {
-            for cut in CUTS.into_iter().chain(in_place) {
+        let changes = points(&scenario, &disk).into_iter().filter(|point| point.call.changes());
+        for (number, point) in changes.enumerate() {
+            for (turn, cut) in Cut::all_for(&scenario, filesystem).enumerate() {
                 let Some((case, struck)) =
                     point.strike(&scenario, &disk, Blow::Signal(libc::SIGKILL))
                 else {
@@ -87,9 +108,13 @@ fn crash_at_every_change(filesystem: Filesystem) {
                     continue;
                 };
                 assert_eq!(struck.finished.status.signal(), Some(libc::SIGKILL));
-                let after_kill = nothing_is_lost(&case).map_err(|why| format!("before it, {why}"));
-                cut_power(&case, &disk, cut);
-                let verdict = after_kill.and(nothing_is_lost(&case));
+                let after_kill =
+                    each_file_is_safe(&case).map_err(|why| format!("before it, {why}"));
+                cut_power(&case, cut);
+                let mut verdict = after_kill.and(each_file_is_safe(&case));
+                if scenario.is_all_or_nothing() {
+                    verdict = verdict.and_then(|()| sets::recover(&case, number + turn).map(drop));
+                }
                 tally.add(format_args!("{}, {point}, cut {cut:?}", scenario.name), verdict);
             }
         }
@@ -97,19 +122,21 @@ fn crash_at_every_change(filesystem: Filesystem) {
     tally.conclude(&format!("kills, each with a power cut, on {filesystem:?}"));
 }
 
-fn succeed_and_cut<'a>(scenario: &'a Scenario, disk: &Disk, cut: Cut) -> Case<'a> {
+fn succeed_and_cut<'a>(scenario: &'a Scenario, disk: &'a Disk, cut: Cut) -> Case<'a> {
     let case = Case::new(scenario, disk);
-    case.assert_undisturbed(case.run(|_| None));
-    cut_power(&case, disk, cut);
+    case.assert_undisturbed(case.run(&mut |_| None));
+    cut_power(&case, cut);
     case
 }
 
-fn cut_power(case: &Case, disk: &Disk, cut: Cut) {
+pub fn cut_power(case: &Case, cut: Cut) {
+    let disk = case.disk;
     match cut {
+        Cut::Never => return,
         Cut::AtOnce => {}
         Cut::AfterAnotherFilesSync => {
             let mut other =
-                File::options().create(true).append(true).open(disk.join("other")).unwrap();
+                File::options().create(true).append(true).open(disk.join(BYSTANDER)).unwrap();
             other.write_all(b"more\n").unwrap();
             other.sync_all().unwrap();
         }
@@ -122,7 +149,7 @@ fn cut_power(case: &Case, disk: &Disk, cut: Cut) {
     disk.cut_power();
 }
 
-fn nothing_is_lost(case: &Case) -> Verdict {
+pub fn each_file_is_safe(case: &Case) -> Verdict {
     for subject in &case.scenario.subjects {
         if case.is_old(subject).is_ok() {
             if case.backup(subject) != subject.earlier_backup {
@@ -130,13 +157,20 @@ fn nothing_is_lost(case: &Case) -> Verdict {
             }
         } else if let Err(not_new) = case.is_new(subject) {
             ensure!(case.scenario.has("--keep-inode"), "{not_new}");
-            case.is_recoverable(subject).map_err(|why| format!("{not_new}, and {why}"))?;
+            // The next run restores a set by itself, and so may not come before the cut.
+            if !case.scenario.is_all_or_nothing() {
+                case.is_recoverable(subject).map_err(|why| format!("{not_new}, and {why}"))?;
+            }
         }
     }
     // A crash may leave temporary files, but none that shows the content to others.
     for path in case.litter().into_iter().filter(|path| !path.is_dir()) {
         let state = State::read(&path);
-        ensure!(state.as_ref().is_some_and(|state| state.mode & 0o007 == 0), "exposed: {state:?}");
+        let is_closed = |path: &Path| path.symlink_metadata().unwrap().mode() & 0o007 == 0;
+        let is_of_a_set =
+            |above: &&Path| above.parent().and_then(Path::extension) == Some("set".as_ref());
+        let is_private = is_closed(path.ancestors().find(is_of_a_set).unwrap_or(&path));
+        ensure!(is_private, "{} is exposed: {state:?}", path.display());
         let is_recovery_copy = path.extension().is_some_and(|end| end == "recovery");
         let mut olds = case.scenario.subjects.iter().filter_map(|subject| subject.old.as_ref());
         let is_whole = olds.any(|old| state.as_ref().is_some_and(|state| state.bytes == old.bytes));

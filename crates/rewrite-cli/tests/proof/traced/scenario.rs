@@ -16,7 +16,8 @@ const LARGE: usize = 300_000;
 pub struct Subject {
     pub name: &'static str,
     pub old: Option<State>,
-    pub new: State,
+    /// `None` if it is to be removed.
+    pub new: Option<State>,
     pub earlier_backup: Option<State>,
 }
 
@@ -48,6 +49,9 @@ pub struct Scenario {
     pub subjects: Vec<Subject>,
     /// The filesystem has neither `O_TMPFILE` nor `RENAME_NOREPLACE`.
     pub old_fashioned: bool,
+    /// The files lie at the top of the volume, so that nothing can go beside their directory.
+    pub is_at_the_top: bool,
+    pub has_its_recovery_struck: bool,
 }
 
 pub fn all() -> Vec<Scenario> {
@@ -72,7 +76,14 @@ pub fn all() -> Vec<Scenario> {
         Scenario::filtered("batch", &three),
         Scenario::filtered("batch", &three).with("--all-or-nothing"),
         two().with("--all-or-nothing").backed_up(Backup::Beside).over_earlier_backups(),
-        two().with("--all-or-nothing").with("--keep-inode"),
+        two().with("--all-or-nothing").with("--keep-inode").and_its_recovery(),
+        Scenario::filtered("neighbours", &three[..2]).with("--all-or-nothing").and_its_recovery(),
+        Scenario::filtered("neighbours", &three[..2])
+            .with("--then=true")
+            .at_the_top()
+            .old_fashioned(),
+        resize("grow", SMALL, 2 * SMALL).with("--keep-inode").with(THEN_FAILS),
+        transaction().and_its_recovery(),
         replace().with("--then=true"),
         one_old_and_one_missing().with(THEN_FAILS),
         create.clone().named("x/y/a").with("--parents"),
@@ -82,7 +93,7 @@ pub fn all() -> Vec<Scenario> {
         doubt(),
         create.clone().by_library("create_new"),
         resize("", SMALL, SMALL).by_library("overwrite"),
-        Scenario::fed("", Some(State::dangling_link()), create.subjects[0].new.clone())
+        Scenario::fed("", Some(State::dangling_link()), State::plain(text("new", SMALL)))
             .by_library("replace_symlink"),
         resize("", SMALL, SMALL).by_library("file"),
     ];
@@ -105,12 +116,22 @@ fn append() -> Scenario {
 fn one_old_and_one_missing() -> Scenario {
     let new = b"new\n".to_vec();
     let mut scenario = Scenario::filtered("batch", &["a", "sub/b"]);
-    scenario.subjects[0].new = State::plain(new.clone());
+    scenario.subjects[0].new = Some(State::plain(new.clone()));
     scenario.subjects[0].old = Some(State::plain(text("old", SMALL)));
-    scenario.subjects[1].new = State::plain(new);
+    scenario.subjects[1].new = Some(State::plain(new));
     scenario.subjects[1].old = None;
     let scenario = Scenario { command: &["--", "echo", "new"], ..scenario };
     scenario.with("--create").with("--parents").with("--mode=600")
+}
+
+/// The driver removes the file that is named so.
+fn transaction() -> Scenario {
+    let mut scenario = Scenario::filtered("", &["a", "created", "sub/removed"]);
+    scenario.subjects[0].new = Some(State::adorned(text("new", SMALL)));
+    scenario.subjects[1].new = Some(State::plain(text("new", SMALL)));
+    scenario.subjects[1].old = None;
+    scenario.subjects[2].new = None;
+    Scenario { command: &[], ..scenario }.by_library("transaction")
 }
 
 fn doubt() -> Scenario {
@@ -139,18 +160,20 @@ impl Scenario {
             command,
             subjects,
             old_fashioned: false,
+            is_at_the_top: false,
+            has_its_recovery_struck: false,
         }
     }
 
     fn fed(name: &str, old: Option<State>, new: State) -> Self {
-        Self::new(name, &[], vec![Subject { name: "a", old, new, earlier_backup: None }])
+        Self::new(name, &[], vec![Subject { name: "a", old, new: Some(new), earlier_backup: None }])
     }
 
     fn filtered(name: &str, files: &[&'static str]) -> Self {
         let subject = |name: &&'static str| Subject {
             name,
             old: Some(State::adorned(text(name, SMALL))),
-            new: State::adorned(text(name, SMALL).to_ascii_uppercase()),
+            new: Some(State::adorned(text(name, SMALL).to_ascii_uppercase())),
             earlier_backup: None,
         };
         Self::new(name, &UPPER_CASE, files.iter().map(subject).collect())
@@ -173,12 +196,12 @@ impl Scenario {
     }
 
     fn unchanged(mut self) -> Self {
-        self.subjects[0].new = self.subjects[0].old.clone().unwrap();
+        self.subjects[0].new = self.subjects[0].old.clone();
         self
     }
 
     fn given_away(mut self) -> Self {
-        self.subjects[0].new = self.subjects[0].new.clone().given_to((1234, 5678));
+        self.subjects[0].new = self.subjects[0].new.take().map(|new| new.given_to((1234, 5678)));
         self.with("--owner=1234:5678")
     }
 
@@ -199,6 +222,14 @@ impl Scenario {
         Self { name: self.name + " (no O_TMPFILE)", old_fashioned: true, ..self }
     }
 
+    fn at_the_top(self) -> Self {
+        Self { name: self.name + " (at the top)", is_at_the_top: true, ..self }
+    }
+
+    fn and_its_recovery(self) -> Self {
+        Self { has_its_recovery_struck: true, ..self }
+    }
+
     /// Whether even an undisturbed run must end with every file put back.
     pub fn is_taken_back(&self) -> bool {
         self.has(THEN_FAILS)
@@ -206,6 +237,7 @@ impl Scenario {
 
     pub fn is_all_or_nothing(&self) -> bool {
         self.has("--all-or-nothing")
+            || self.has("transaction")
             || self.options.iter().any(|option| option.starts_with("--then"))
     }
 

@@ -1,4 +1,4 @@
-//! Counting the checks, and reporting all that failed at once.
+//! Counting the checks, and reporting all that fail.
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -19,13 +19,17 @@ pub(crate) use ensure;
 pub struct Tally {
     checks: usize,
     misses: usize,
-    failures: Vec<String>,
+    failures: usize,
 }
 
 impl Tally {
     pub fn add(&mut self, case: impl Display, verdict: Verdict) {
         self.checks += 1;
-        self.failures.extend(verdict.err().map(|complaint| format!("{case}: {complaint}")));
+        if let Err(complaint) = verdict {
+            // With `--nocapture`, this shows it long before the sweep ends.
+            println!("{case}: {complaint}");
+            self.failures += 1;
+        }
     }
 
     /// Notes a call that was traced once, and never came again.
@@ -37,12 +41,7 @@ impl Tally {
     #[track_caller]
     pub fn conclude(self, unit: &str) {
         let Self { checks, misses, failures } = self;
-        assert!(
-            failures.is_empty(),
-            "{} of {checks} failed:\n{}",
-            failures.len(),
-            failures.join("\n")
-        );
+        assert!(failures == 0, "{failures} of {checks} failed");
         assert!(checks > 10 * misses, "{misses} calls were missed, and {checks} struck");
         let line = format!("proof: {checks} {unit} ({misses} missed)\n");
         io::stderr().write_all(line.as_bytes()).unwrap();

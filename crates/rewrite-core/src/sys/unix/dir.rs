@@ -3,7 +3,7 @@
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io;
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
@@ -32,6 +32,31 @@ fn is_mounted_read_only(file: &File) -> io::Result<bool> {
     Ok(fs::fstatvfs(file)?.f_flag.contains(fs::StatVfsMountFlags::RDONLY))
 }
 
+/// As `mkdir -p` makes a parent: under the umask, except that we can always use it.
+pub(crate) fn make_directory(path: &Path) -> io::Result<()> {
+    std::fs::create_dir(path).map(|()| widen(fs::CWD, path, 0o700))
+}
+
+/// Gives a new directory the permissions in `needed` that the umask has taken from it.
+fn widen(start: BorrowedFd<'_>, path: &Path, needed: u32) {
+    let mode = |bits: u32| Mode::from_raw_mode(bits as _);
+    // It goes through a descriptor, because the parent's owner could swap the name for a symlink.
+    let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
+    // If a call fails and that matters, the first use of the directory reports it.
+    let _ = match fs::openat(start, path, flags, Mode::empty()).map(File::from) {
+        Err(Errno::ACCESS) if !geteuid().is_root() => {
+            fs::chmodat(start, path, mode(needed), AtFlags::empty())
+        }
+        Err(error) => Err(error),
+        Ok(made) => match file::stat_file(&made) {
+            Ok(now) if now.mode & needed != needed && now.owner == geteuid().as_raw() => {
+                fs::fchmod(made, mode(now.mode | needed))
+            }
+            _ => Ok(()),
+        },
+    };
+}
+
 impl DirHandle {
     pub fn open(path: &Path) -> io::Result<Self> {
         let open =
@@ -51,6 +76,7 @@ impl DirHandle {
     }
 
     /// Does not follow a symlink.
+    #[inline(never)]
     pub fn stat(&self, name: &OsStr) -> io::Result<Stat> {
         os::stat(self.handle.as_fd(), name.as_ref(), AtFlags::SYMLINK_NOFOLLOW)
     }
@@ -65,10 +91,11 @@ impl DirHandle {
     }
 
     /// Does not hang on a FIFO that took the file's place.
+    #[inline(never)]
     pub fn open_file(&self, name: &OsStr, access: Access) -> io::Result<File> {
         let flags = OFlags::NOCTTY
             | match access {
-                Access::Read => OFlags::RDONLY | OFlags::NOFOLLOW,
+                Access::Read | Access::ReadLocally => OFlags::RDONLY | OFlags::NOFOLLOW,
                 Access::ReadWrite => OFlags::RDWR | OFlags::NOFOLLOW,
                 Access::ReadThroughLink => OFlags::RDONLY,
                 Access::Metadata => os::METADATA_ONLY | OFlags::NOFOLLOW,
@@ -78,7 +105,7 @@ impl DirHandle {
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
                 self.open_at(name, flags, Mode::empty())
             }
-            Ok(file) if access != Access::Metadata => {
+            Ok(file) if !matches!(access, Access::Metadata | Access::ReadLocally) => {
                 fs::fcntl_setfl(&file, OFlags::empty())?;
                 Ok(file)
             }
@@ -86,6 +113,7 @@ impl DirHandle {
         }
     }
 
+    #[inline(never)]
     pub fn create(&self, name: &OsStr, privacy: Privacy) -> io::Result<File> {
         // There, the entries that a directory's ACL hands down count for more than the mode.
         #[cfg(all(target_vendor = "apple", not(rewrite_posix)))]
@@ -100,34 +128,66 @@ impl DirHandle {
         if self.has_acl()? {
             return self.create_directory_without_acl(name);
         }
-        Ok(fs::mkdirat(&self.handle, name, Mode::RWXU)?)
+        self.make_directory(name, 0o700)
     }
 
-    pub fn link(&self, existing: &OsStr, new: &OsStr) -> io::Result<()> {
-        Ok(fs::linkat(&self.handle, existing, &self.handle, new, AtFlags::empty())?)
+    /// Others may list it, whatever the umask is.
+    pub fn create_public_directory(&self, name: &OsStr) -> io::Result<()> {
+        self.make_directory(name, 0o755)
     }
 
-    pub fn rename(&self, from: &OsStr, to: &OsStr) -> io::Result<()> {
-        Ok(fs::renameat(&self.handle, from, &self.handle, to)?)
+    fn make_directory(&self, name: &OsStr, mode: u32) -> io::Result<()> {
+        fs::mkdirat(&self.handle, name, Mode::from_raw_mode(mode as _))?;
+        widen(self.handle.as_fd(), name.as_ref(), mode);
+        Ok(())
+    }
+
+    #[inline(never)]
+    /// Gives us full access to it again, if it is ours.
+    pub fn make_usable(&self) {
+        widen(self.handle.as_fd(), ".".as_ref(), 0o700);
+    }
+
+    pub fn remove_directory(&self, name: &OsStr) -> io::Result<()> {
+        Ok(fs::unlinkat(&self.handle, name, AtFlags::REMOVEDIR)?)
+    }
+
+    /// Whether `link` and `rename` can take a file from here to `other`, and back.
+    pub fn reaches(&self, other: &Self) -> io::Result<bool> {
+        // It fails in any case, since a directory cannot be linked. But `EXDEV` comes first.
+        match self.link(".".as_ref(), other, ".rewrite-".as_ref()) {
+            Err(error) if super::is_any_of(&error, &[Errno::XDEV]) => Ok(false),
+            Err(error) if super::is_any_of(&error, &[Errno::IO]) => Err(error),
+            _ => Ok(os::is_same_domain(&self.handle, &other.handle)),
+        }
+    }
+
+    pub fn link(&self, existing: &OsStr, into: &Self, new: &OsStr) -> io::Result<()> {
+        Ok(fs::linkat(&self.handle, existing, &into.handle, new, AtFlags::empty())?)
+    }
+
+    pub fn rename(&self, from: &OsStr, into: &Self, to: &OsStr) -> io::Result<()> {
+        Ok(fs::renameat(&self.handle, from, &into.handle, to)?)
     }
 
     /// Gives `from` the name `to` unless that is taken. Returns whether `from` is gone.
-    pub fn rename_new(&self, from: &OsStr, to: &OsStr) -> io::Result<bool> {
-        match os::rename_exclusive(&self.handle, from, to) {
+    pub fn rename_new(&self, from: &OsStr, into: &Self, to: &OsStr) -> io::Result<bool> {
+        match os::rename_exclusive(&self.handle, from, &into.handle, to) {
             // Old container sandboxes answer EPERM to calls that they do not know.
             Err(error) if is_unsupported(&error) || super::is_any_of(&error, &[Errno::PERM]) => {}
             other => return other.map(|()| true),
         }
-        match self.link(from, to) {
+        match self.link(from, into, to) {
             Err(error) if is_unlinkable(&error) => {}
             other => return other.map(|()| false),
         }
-        match if_present(self.stat(to))? {
+        match if_present(into.stat(to))? {
             Some(_) => Err(Errno::EXIST.into()),
-            None => self.rename(from, to).map(|()| true),
+            None => self.rename(from, into, to).map(|()| true),
         }
     }
 
+    #[inline(never)]
     pub fn remove(&self, name: &OsStr) -> io::Result<()> {
         Ok(fs::unlinkat(&self.handle, name, AtFlags::empty())?)
     }

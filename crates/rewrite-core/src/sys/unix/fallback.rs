@@ -9,9 +9,8 @@ use rustix::fs::{AtFlags, OFlags};
 
 use crate::sys::unix::DirHandle;
 pub(in crate::sys::unix) use crate::sys::unix::file::plain_stat as stat;
-use crate::sys::unix::pipe::Usage;
-use crate::sys::unix::privilege::Power;
-use crate::sys::{FileId, Privacy};
+use crate::sys::unix::privilege::Capability;
+use crate::sys::{Loss, Opener, Privacy};
 
 /// A file that can be neither read nor written cannot be opened at all.
 pub const METADATA_ONLY: OFlags = OFlags::WRONLY;
@@ -41,16 +40,30 @@ pub fn start_write_back(_: &File, _offset: u64, _len: u64) -> io::Result<()> {
 pub fn forget_cached(_: &File) {}
 
 /// There are no leases, which would tell.
-pub fn has_writer(_: &File) -> bool {
-    false
-}
-
-pub fn find_opener(_: FileId, _writers_only: bool) -> Option<(Vec<u8>, u32)> {
+pub fn has_writer(_: &File) -> Option<bool> {
     None
 }
 
+pub fn list_openers(_writers_only: bool) -> Vec<Opener> {
+    Vec::new()
+}
+
+pub fn describe_opener(_: Opener) -> (Vec<u8>, Option<bool>) {
+    (Vec::new(), None)
+}
+
+/// There are no project quotas.
+pub fn copy_project(_old: &File, _new: &File, _: &DirHandle) -> io::Result<Option<Loss>> {
+    Ok(None)
+}
+
+/// Nothing but a mount keeps a file from moving between two directories.
+pub fn is_same_domain(_: &File, _: &File) -> bool {
+    true
+}
+
 /// The read end and the write end. The size of a pipe can be neither set nor asked.
-pub fn large_pipe() -> io::Result<(OwnedFd, OwnedFd, Option<u64>)> {
+pub fn pipe(_size: Option<usize>) -> io::Result<(OwnedFd, OwnedFd, Option<u64>)> {
     #[cfg(not(any(target_vendor = "apple", target_os = "aix", target_os = "haiku")))]
     let (read_end, write_end) = rustix::pipe::pipe_with(rustix::pipe::PipeFlags::CLOEXEC)?;
     #[cfg(any(target_vendor = "apple", target_os = "aix", target_os = "haiku"))]
@@ -64,11 +77,7 @@ pub fn large_pipe() -> io::Result<(OwnedFd, OwnedFd, Option<u64>)> {
     Ok((read_end, write_end, None))
 }
 
-pub(in crate::sys::unix) fn usage() -> Option<Usage> {
-    None
-}
-
-pub(in crate::sys::unix) fn has(_: Power) -> bool {
+pub(in crate::sys::unix) fn has(_: Capability) -> bool {
     rustix::process::geteuid().is_root()
 }
 

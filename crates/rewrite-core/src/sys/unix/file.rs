@@ -1,13 +1,16 @@
 //! Calls on one open file.
 
 use std::fs::File;
-use std::io;
+use std::io::{self, Seek, Write};
+use std::ops::Range;
 use std::os::fd::{AsFd, BorrowedFd, IntoRawFd};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use filetime::FileTime;
-use rustix::fs::{AtFlags, CWD, FileType, RawMode, fstat, statat};
+use rustix::fs::{
+    AtFlags, CWD, FileType, OFlags, RawMode, fcntl_getfl, fcntl_setfl, fstat, statat,
+};
 
 use super::os;
 use crate::sys::{FileId, Kind, Stat};
@@ -45,24 +48,38 @@ pub(super) fn plain_stat(start: BorrowedFd<'_>, path: &Path, flags: AtFlags) -> 
     })
 }
 
+#[inline(never)]
 pub(crate) fn stat_file(file: &File) -> io::Result<Stat> {
     os::stat(file.as_fd(), Path::new(""), AtFlags::empty())
 }
 
 /// Follows symlinks.
+#[inline(never)]
 pub(crate) fn stat_path(path: &Path) -> io::Result<Stat> {
     os::stat(CWD, path, AtFlags::empty())
 }
 
+#[inline(never)]
 pub(crate) fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
     Ok(rustix::io::retry_on_intr(|| rustix::io::pread(file, &mut *buffer, offset))?)
 }
 
+#[inline(never)]
 pub(crate) fn write_all_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
     file.write_all_at(bytes, offset)
 }
 
+/// Writes at the end, wherever that is by now. Returns the range that ends with these bytes.
+pub(crate) fn append(mut file: &File, bytes: &[u8]) -> io::Result<Range<u64>> {
+    let flags = fcntl_getfl(file)?;
+    fcntl_setfl(file, flags | OFlags::APPEND)?;
+    let end = file.write_all(bytes).and_then(|()| file.stream_position());
+    fcntl_setfl(file, flags)?;
+    end.map(|end| end.saturating_sub(bytes.len() as u64)..end)
+}
+
 /// Closes with the error that dropping hides: NFS and FUSE report failed writes here.
+#[inline(never)]
 pub(crate) fn close(file: File) -> io::Result<()> {
     // SAFETY: the descriptor is ours, and is not used again whatever the result.
     match unsafe { libc::close(file.into_raw_fd()) } {
@@ -76,6 +93,7 @@ pub(crate) fn real_path(path: &Path) -> io::Result<std::path::PathBuf> {
 }
 
 /// Does not follow a symlink.
+#[inline(never)]
 pub(crate) fn stat_link(path: &Path) -> io::Result<Stat> {
     os::stat(CWD, path, AtFlags::SYMLINK_NOFOLLOW)
 }

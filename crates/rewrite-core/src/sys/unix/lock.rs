@@ -9,7 +9,7 @@ use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 
 use super::{DirHandle, is_any_of, os};
-use crate::sys::{FileId, FileLocking, NameLocking, Storage, is_refusal};
+use crate::sys::{FileId, FileLocking, NameLocking, Owner, Storage, is_refusal};
 
 #[cfg(any(target_os = "linux", target_os = "android", target_os = "macos", target_os = "ios"))]
 mod flock {
@@ -75,7 +75,29 @@ pub(crate) fn may_hold_locks() -> bool {
 /// Locks on bytes of a directory, each byte chosen by the hash of a name. They leave
 /// nothing on the disk and end with the process, and one descriptor holds any number.
 #[derive(Debug)]
-pub(crate) struct NameLock(File);
+pub(crate) struct NameLock(File, Owner);
+
+/// With a 32-bit `off_t`, `fcntl` cannot reach the byte that a 64-bit build locks.
+#[cfg(all(
+    any(target_os = "android", all(target_os = "linux", target_env = "gnu")),
+    any(target_arch = "x86", target_arch = "arm", target_arch = "powerpc", target_arch = "mips")
+))]
+mod range {
+    pub use libc::flock64 as Range;
+
+    pub unsafe fn call(descriptor: i32, command: i32, range: *mut Range) -> i32 {
+        // SAFETY: the caller's promise is that of `fcntl`.
+        unsafe { libc::syscall(libc::SYS_fcntl64, descriptor, command, range) }
+    }
+}
+
+#[cfg(not(all(
+    any(target_os = "android", all(target_os = "linux", target_env = "gnu")),
+    any(target_arch = "x86", target_arch = "arm", target_arch = "powerpc", target_arch = "mips")
+)))]
+mod range {
+    pub use libc::{fcntl as call, flock as Range};
+}
 
 /// Returns the lock type that the kernel answered with. Without a hash, it is about every name.
 fn request(
@@ -85,14 +107,14 @@ fn request(
     hash: Option<u64>,
 ) -> io::Result<c_short> {
     // SAFETY: `flock` is plain data, for which all zeroes is valid and means the whole file.
-    let mut range: libc::flock = unsafe { std::mem::zeroed() };
+    let mut range: range::Range = unsafe { std::mem::zeroed() };
     range.l_type = kind;
     if let Some(hash) = hash {
-        range.l_start = hash as libc::off_t & (libc::off_t::MAX >> 1);
+        range.l_start = (hash & (u64::MAX >> 2)) as _;
         range.l_len = 1;
     }
     // SAFETY: the descriptor is open, and both commands take a `flock`.
-    match unsafe { libc::fcntl(directory.as_raw_fd(), command, &raw mut range) } {
+    match unsafe { range::call(directory.as_raw_fd(), command, &raw mut range) } {
         -1 => Err(io::Error::last_os_error()),
         _ => Ok(range.l_type),
     }
@@ -110,20 +132,26 @@ fn is_locked_by_another(directory: &File, hash: Option<u64>) -> io::Result<bool>
 }
 
 impl NameLock {
-    /// Adds one more name, or all names. Returns `false` if that is busy.
+    /// Adds one more name, or all names. If that is busy, it gives it up and returns `false`.
     ///
     /// A directory can only be read-locked. So each contender takes a read lock and then
     /// looks for another's: of two at once, at least one sees the other.
     pub fn extend(&self, hash: Option<u64>) -> io::Result<bool> {
         request(&self.0, commands()?.0, libc::F_RDLCK as _, hash)?;
-        Ok(!is_locked_by_another(&self.0, hash)?)
+        let is_busy = is_locked_by_another(&self.0, hash)?;
+        if is_busy {
+            request(&self.0, commands()?.0, libc::F_UNLCK as _, hash)?;
+        }
+        Ok(!is_busy)
     }
 }
 
 impl Drop for NameLock {
     fn drop(&mut self) {
         // Closing unlocks too, but not while a forked child has the descriptor.
-        let _ = commands().and_then(|(set, _)| request(&self.0, set, libc::F_UNLCK as _, None));
+        if self.1.is_this_process() {
+            let _ = commands().and_then(|(set, _)| request(&self.0, set, libc::F_UNLCK as _, None));
+        }
     }
 }
 
@@ -133,13 +161,24 @@ impl DirHandle {
         if !self.readable {
             return Ok(NameLocking::Unsupported);
         }
-        let lock = NameLock(self.open_at(".".as_ref(), OFlags::RDONLY, Mode::empty())?);
+        let lock = self.lock_nothing()?;
         match lock.extend(Some(hash)) {
             Ok(true) => Ok(NameLocking::Won(lock)),
             Ok(false) => Ok(NameLocking::Busy),
             Err(error) if has_no_locks(&error) => Ok(NameLocking::Unsupported),
             Err(error) => Err(error),
         }
+    }
+
+    fn lock_nothing(&self) -> io::Result<NameLock> {
+        let directory = self.open_at(".".as_ref(), OFlags::RDONLY, Mode::empty())?;
+        Ok(NameLock(directory, Owner::this_process()))
+    }
+
+    /// Locks a name together with whoever else has. `None` if names cannot be locked.
+    pub fn share_name(&self, hash: u64) -> Option<NameLock> {
+        let lock = self.lock_nothing().ok()?;
+        request(&lock.0, commands().ok()?.0, libc::F_RDLCK as _, Some(hash)).ok().map(|_| lock)
     }
 
     /// Whether that name, or without a hash any name, is locked. `None` if names cannot be.

@@ -8,7 +8,7 @@ use rustix::fs::{Mode, fchmod};
 
 use super::os::Attributes;
 use super::stat_file;
-use crate::sys::{Chosen, Loss, Stat, if_allowed};
+use crate::sys::{Loss, Overrides, Stat, if_allowed};
 
 pub(super) const SET_ID: u32 = 0o6000;
 
@@ -27,16 +27,16 @@ impl Metadata {
             owner: stat.owner,
             group: stat.group,
             mode: stat.mode,
-            attributes: Attributes::read(file)?,
+            attributes: Attributes::read(file, stat)?,
         })
     }
 
     /// Gives all of it to a private file whose content is complete. It returns what could not
     /// be given, and then removes permissions from the mode so that nobody gains access.
-    pub fn give_to(&self, file: &File, chosen: Chosen) -> io::Result<Vec<Loss>> {
+    pub fn give_to(&self, file: &File, overrides: Overrides) -> io::Result<Vec<Loss>> {
         let mut losses = Vec::new();
         // The owner comes first, because chown clears setuid and file capabilities.
-        let (now, mut mode) = self.give_ids(file, chosen, &mut losses)?;
+        let (now, mut mode) = self.give_ids(file, overrides, &mut losses)?;
         // Setting an attribute takes write permission, which a strange umask can remove.
         if now.mode & 0o200 == 0 {
             if_allowed(set_mode(file, 0o600))?;
@@ -56,7 +56,7 @@ impl Metadata {
         // Some filesystems refuse and some pretend, so only the result counts.
         if stat_file(file)?.mode != mode {
             if_allowed(set_mode(file, mode & !SET_ID))?;
-            losses.push(lost_mode(mode, chosen));
+            losses.push(lost_mode(mode, overrides));
         }
         Ok(losses)
     }
@@ -65,10 +65,11 @@ impl Metadata {
     fn give_ids(
         &self,
         file: &File,
-        chosen: Chosen,
+        overrides: Overrides,
         losses: &mut Vec<Loss>,
     ) -> io::Result<(Stat, u32)> {
-        let (user, group) = (chosen.user.unwrap_or(self.owner), chosen.group.unwrap_or(self.group));
+        let (user, group) =
+            (overrides.user.unwrap_or(self.owner), overrides.group.unwrap_or(self.group));
         let mut now = stat_file(file)?;
         if (now.owner, now.group) != (user, group) {
             let [new_user, new_group] =
@@ -79,29 +80,31 @@ impl Metadata {
             }
             now = stat_file(file)?;
         }
-        let dropped = if chosen.changes_owner(self.owner, self.group) { SET_ID } else { 0 };
-        let mut mode = chosen.mode.unwrap_or(self.mode & !dropped);
+        let dropped = if overrides.changes_owner(self.owner, self.group) { SET_ID } else { 0 };
+        let mut mode = overrides.mode.unwrap_or(self.mode & !dropped);
         if now.owner != user {
-            losses.push(Loss::of_access(format!("{} owner (user {user})", whose(chosen.user))));
+            losses.push(Loss::of_access(format!("{} owner (user {user})", whose(overrides.user))));
         }
         if now.group != group {
-            losses.push(Loss::of_access(format!("{} group ({group})", whose(chosen.group))));
+            losses.push(Loss::of_access(format!("{} group ({group})", whose(overrides.group))));
             mode = without_group(mode, self.attributes.has_acl());
-            let narrowed = chosen.mode.filter(|wanted| *wanted != mode);
-            losses.extend(narrowed.map(|wanted| lost_mode(wanted, chosen)));
+            let narrowed = overrides.mode.filter(|wanted| *wanted != mode);
+            losses.extend(narrowed.map(|wanted| lost_mode(wanted, overrides)));
         }
         Ok((now, mode))
     }
 
-    /// For the file that this was read from: applies `chosen`, and otherwise puts back
+    /// For the file that this was read from: applies `overrides`, and otherwise puts back
     /// whatever a write or an earlier choice has changed.
-    pub fn restore_on(&self, file: &File, chosen: Chosen) -> io::Result<Vec<Loss>> {
+    pub fn restore_on(&self, file: &File, overrides: Overrides) -> io::Result<Vec<Loss>> {
         let mut losses = Vec::new();
-        if let Some(mode) = chosen.mode.filter(|_| chosen.changes_owner(self.owner, self.group)) {
+        if let Some(mode) =
+            overrides.mode.filter(|_| overrides.changes_owner(self.owner, self.group))
+        {
             // The new group must not have the old mode's access, even for a moment.
             if_allowed(set_mode(file, self.mode & mode))?;
         }
-        let (now, mut mode) = self.give_ids(file, chosen, &mut losses)?;
+        let (now, mut mode) = self.give_ids(file, overrides, &mut losses)?;
         self.attributes.restore_on(file, &mut losses)?;
         if losses.iter().any(|loss| loss.guards_access) {
             mode &= !SET_ID;
@@ -109,29 +112,38 @@ impl Metadata {
         if now.mode != mode {
             if_allowed(set_mode(file, mode))?;
             if stat_file(file)?.mode != mode {
-                losses.push(lost_mode(mode, chosen));
+                losses.push(lost_mode(mode, overrides));
             }
         }
         Ok(losses)
     }
 }
 
-fn whose(chosen: Option<u32>) -> &'static str {
-    if chosen.is_some() { "the" } else { "its" }
+fn whose(overrides: Option<u32>) -> &'static str {
+    if overrides.is_some() { "the" } else { "its" }
 }
 
-fn lost_mode(mode: u32, chosen: Chosen) -> Loss {
-    Loss::of_access(match chosen.mode {
+fn lost_mode(mode: u32, overrides: Overrides) -> Loss {
+    Loss::of_access(match overrides.mode {
         Some(_) => format!("the mode {mode:04o}"),
         None => format!("its mode ({mode:04o})"),
     })
 }
 
+/// The file's ACL and attributes, in a form that is equal if they are. `None` if there is none.
+pub(crate) fn attribute_bytes(file: &File) -> io::Result<Option<Vec<u8>>> {
+    Attributes::as_bytes(file)
+}
+
 /// Gives a new, empty file what it must have before its first byte. What is refused here is
 /// tried again, and reported, when the file gets the rest of its metadata.
-pub(crate) fn prepare_empty(file: &File, old: Option<&File>, chosen: Chosen) -> io::Result<()> {
-    if chosen.group.is_some() {
-        if_allowed(fchown(file, None, chosen.group))?;
+pub(crate) fn prepare_empty(
+    file: &File,
+    old: Option<&File>,
+    overrides: Overrides,
+) -> io::Result<()> {
+    if overrides.group.is_some() {
+        if_allowed(fchown(file, None, overrides.group))?;
     }
     old.map_or(Ok(()), |old| Attributes::prepare_empty(file, old))
 }

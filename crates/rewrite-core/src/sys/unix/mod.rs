@@ -23,7 +23,7 @@ mod os;
 #[path = "posix/mod.rs"]
 mod os;
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
@@ -31,33 +31,42 @@ use std::path::PathBuf;
 use rustix::io::Errno;
 use rustix::process::{Resource, geteuid, getrlimit};
 
-pub(crate) use self::dir::DirHandle;
+pub(crate) use self::dir::{DirHandle, make_directory};
 pub(crate) use self::file::{
-    close, read_at, real_path, stat_file, stat_link, stat_path, write_all_at,
+    append, close, read_at, real_path, stat_file, stat_link, stat_path, write_all_at,
 };
 pub(crate) use self::lock::{NameLock, may_hold_locks, try_lock_file, unlock_file};
-pub(crate) use self::metadata::{Metadata, prepare_empty, set_mode, set_writable};
+pub(crate) use self::metadata::{Metadata, attribute_bytes, prepare_empty, set_mode, set_writable};
 pub(crate) use self::os::{
-    copy_in_kernel, find_opener, forget_cached, has_writer, reserve, start_write_back, sync_file,
+    copy_in_kernel, copy_project, describe_opener, forget_cached, has_writer, list_openers,
+    reserve, start_write_back, sync_file,
 };
 pub(crate) use self::privilege::{is_new_file_like, losses_in_place, may_set_mode};
-pub(crate) use self::process::{Process, signal_of};
+pub(crate) use self::process::{Process, forks, signal_of};
 pub(crate) use self::signals::{DeferredSignals, defer_signals};
 use super::{Kind, Stat};
 
 pub(crate) const HAS_MODES: bool = true;
 pub(crate) const HAS_FILE_LOCKS: bool = true;
+/// Whether anyone may set the sticky bit on a regular file.
+pub(crate) const HAS_STICKY_FILES: bool = cfg!(target_os = "linux");
 
 const STANDARD_TEMP_DIRECTORIES: [&str; 2] = ["/var/tmp", "/tmp"];
 
+#[inline(never)]
 fn is_any_of(error: &io::Error, codes: &[Errno]) -> bool {
     Errno::from_io_error(error).is_some_and(|code| codes.contains(&code))
 }
 
+#[inline(never)]
 pub(crate) fn is_unsupported(error: &io::Error) -> bool {
     use Errno as E;
     error.kind() == io::ErrorKind::Unsupported
         || is_any_of(error, &[E::NOTSUP, E::OPNOTSUPP, E::NOSYS, E::INVAL, E::NOTTY])
+}
+
+pub(super) fn is_bad_path(error: &io::Error) -> bool {
+    is_any_of(error, &[Errno::NAMETOOLONG, Errno::LOOP, Errno::INVAL])
 }
 
 /// Whether a rename failed because this file cannot be replaced at all.
@@ -100,8 +109,20 @@ pub(crate) fn past_temp_directories() -> Vec<PathBuf> {
 }
 
 /// The bytes that stand for a name in a lock or a recovery copy's name.
+#[inline(never)]
 pub(crate) fn name_key(name: &OsStr) -> Vec<u8> {
     name.as_bytes().to_vec()
+}
+
+/// The name whose encoded bytes these are, if the system can have such a name.
+pub(crate) fn name_from_bytes(bytes: &[u8]) -> Option<OsString> {
+    Some(OsStr::from_bytes(bytes).into())
+}
+
+/// Whether what `stat` describes belongs to us, or to root.
+#[inline(never)]
+pub(crate) fn is_ours_or_roots(stat: &Stat) -> bool {
+    [0, geteuid().as_raw()].contains(&stat.owner)
 }
 
 /// The rule of Linux's `protected_symlinks`: anyone can plant a link in `/tmp`.
@@ -123,6 +144,7 @@ pub(crate) fn may_be_planted(file: &Stat, directory: &Stat, is_strict: bool) -> 
 }
 
 /// Whether `copy` can come only from someone who could write `original` anyway.
+#[inline(never)]
 pub(crate) fn is_trusted(_: &std::path::Path, copy: &Stat, original: Option<&Stat>) -> bool {
     let (owner, mode) = original.map_or((0, 0), |original| (original.owner, original.mode));
     copy.kind == Kind::File

@@ -2,29 +2,56 @@
 //!
 //! Node makes its stdout non-blocking, and `process.exit()` then drops whatever did not fit
 //! into the pipe. So the pipe is large, and we keep a copy of its write end, through which
-//! we make it blocking again before each read. Output is in doubt only if the pipe was
-//! both non-blocking and full.
+//! we make it blocking again before each read.
 //!
-//! Node makes the pipe blocking again as it exits, a millisecond or two after its last write.
-//! On a busy machine we can come too late to see the flag. [`State::Unseen`] is for that.
+//! | What we saw | The output ends there | More follows |
+//! |---|---|---|
+//! | The pipe non-blocking and full | Cut off | Whole |
+//! | That, and then its writer made it blocking again, as Node does when it exits | Cut off | Cannot tell |
+//! | The pipe full at our first read, which may have come after that exit | Cannot tell | Whole |
+//! | The pipe non-blocking, and with no more room than our last read has made | Cannot tell | Whole |
 
 use std::io;
 use std::os::fd::OwnedFd;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::{OFlags, fcntl_getfl, fcntl_setfl};
+use rustix::io::ioctl_fionread;
 
 use super::os;
+use crate::sys::Completeness;
 
-/// How long a writer that found the pipe full gets to show that it exits without waiting.
+/// How long we leave a non-blocking pipe full, to see whether its writer exits without waiting.
 const TIME_TO_GIVE_UP: Duration = Duration::from_millis(250);
 /// A full pipe holds less than its capacity, because its first and last pages are partly used.
 const PARTLY_USED: u64 = 8 << 10;
-/// Node needs longer than this to get from its last write to restoring the flag.
-const LATE: Duration = Duration::from_micros(300);
-/// Node needs more processor time than this just to start, and `dd` needs far less for its whole run.
-const A_RUNTIMES_START: Duration = Duration::from_millis(10);
+/// How many pipes at once get each size. The rest have the system's own. A user's pipes may hold
+/// 64 MiB in all, and past that every program of theirs gets tiny ones.
+const TIERS: [(usize, usize); 2] = [(8, 1 << 20), (64, 256 << 10)];
+
+static TAKEN: [AtomicUsize; 2] = [const { AtomicUsize::new(0) }; 2];
+
+/// The right to one pipe of a tier.
+#[derive(Debug)]
+struct LargePipe(usize);
+
+impl LargePipe {
+    fn take() -> Option<Self> {
+        let is_free = |tier: &usize| {
+            let one_more = |count| (count < TIERS[*tier].0).then_some(count + 1);
+            TAKEN[*tier].fetch_update(Relaxed, Relaxed, one_more).is_ok()
+        };
+        (0..TIERS.len()).find(is_free).map(Self)
+    }
+}
+
+impl Drop for LargePipe {
+    fn drop(&mut self) {
+        TAKEN[self.0].fetch_sub(1, Relaxed);
+    }
+}
 
 #[derive(Debug)]
 pub(super) struct PipeWatch {
@@ -34,49 +61,29 @@ pub(super) struct PipeWatch {
     capacity: Option<u64>,
     received: u64,
     last_read: u64,
-    state: State,
-    at_start: Option<Usage>,
-}
-
-/// Two clocks that only ever go forward.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Usage {
-    /// How long this thread has had to wait for a processor.
-    pub kept_waiting: Duration,
-    /// The processor time of the children that have exited.
-    pub of_children: Duration,
-}
-
-#[derive(Clone, Copy, Debug)]
-enum State {
-    Whole,
-    /// The pipe has been non-blocking and full since then, and we leave it so.
-    Stalled {
-        since: Instant,
-    },
-    /// Unless the output grows beyond this length, its writer gave up there.
-    InDoubt {
-        length: u64,
-    },
-    /// We came late to our first read, and found the pipe full and blocking. If the output ends
-    /// at this length, it is far more likely that Node was cut off than that it fitted exactly.
-    Unseen {
-        length: u64,
-    },
-    CutOff,
+    /// Since when the pipe has been non-blocking and full, while we leave it so.
+    stalled: Option<Instant>,
+    /// The verdict if the output does not grow beyond this length.
+    if_it_ends: (u64, Completeness),
+    /// The verdict otherwise.
+    if_it_goes_on: Completeness,
+    _large: Option<LargePipe>,
 }
 
 impl PipeWatch {
     /// Also returns the end that we read, and the end for the command.
     pub fn new() -> io::Result<(Self, OwnedFd, OwnedFd)> {
-        let (read_end, write_end, capacity) = os::large_pipe()?;
+        let large = LargePipe::take();
+        let (read_end, write_end, capacity) = os::pipe(large.as_ref().map(|it| TIERS[it.0].1))?;
         let watch = Self {
             write_end: Some(write_end.try_clone()?),
             capacity,
             received: 0,
             last_read: 0,
-            state: State::Whole,
-            at_start: os::usage(),
+            stalled: None,
+            if_it_ends: (0, Completeness::Whole),
+            if_it_goes_on: Completeness::Whole,
+            _large: large,
         };
         Ok((watch, read_end, write_end))
     }
@@ -85,39 +92,29 @@ impl PipeWatch {
     pub fn may_read(&mut self, read_end: &OwnedFd, has_exited: bool) -> io::Result<bool> {
         let Some(write_end) = &self.write_end else { return Ok(true) };
         let flags = fcntl_getfl(write_end)?;
-        match (flags.contains(OFlags::NONBLOCK), self.state) {
-            // Node restores the flag as it exits. What a script prints next must not hide the gap.
-            (false, State::Stalled { .. }) => self.state = State::CutOff,
-            (false, State::Whole) if self.received == 0 && is_full(write_end)? => {
-                if self.since_start(|usage| usage.kept_waiting) >= LATE {
-                    self.state = State::Unseen { length: rustix::io::ioctl_fionread(read_end)? };
-                }
+        let end = || ioctl_fionread(read_end).map(|waiting| self.received + waiting);
+        if flags.contains(OFlags::NONBLOCK) {
+            if self.stalled.is_none() && is_full(write_end)? {
+                self.if_it_ends = (end()?, Completeness::CutOff);
+                self.stalled = Some(Instant::now());
             }
-            (false, _) | (true, State::CutOff) => {}
-            (true, State::Stalled { since })
-                if !has_exited && since.elapsed() < TIME_TO_GIVE_UP =>
-            {
+            if !has_exited && self.stalled.is_some_and(|since| since.elapsed() < TIME_TO_GIVE_UP) {
                 return Ok(false);
             }
-            (true, State::Whole | State::InDoubt { .. } | State::Unseen { .. })
-                if !has_exited && is_full(write_end)? =>
-            {
-                self.state = State::Stalled { since: Instant::now() };
-                return Ok(false);
+            fcntl_setfl(write_end, flags - OFlags::NONBLOCK)?;
+            let end = end()?;
+            let held = end - self.received + self.last_read;
+            let was_full =
+                self.last_read > 0 && self.capacity.is_some_and(|all| held + PARTLY_USED > all);
+            if self.stalled.take().is_some() {
+                self.if_it_ends.0 = end;
+            } else if was_full || is_full(write_end)? {
+                self.if_it_ends = (end, Completeness::CannotTell);
             }
-            (true, _) => {
-                fcntl_setfl(write_end, flags - OFlags::NONBLOCK)?;
-                let waiting = rustix::io::ioctl_fionread(read_end)?;
-                // It may have filled up just before our last read, which then made room.
-                let was_full = |capacity| {
-                    self.last_read > 0 && waiting + self.last_read + PARTLY_USED > capacity
-                };
-                self.state = if is_full(write_end)? || self.capacity.is_some_and(was_full) {
-                    State::InDoubt { length: self.received + waiting }
-                } else {
-                    State::Whole
-                };
-            }
+        } else if self.stalled.take().is_some() {
+            self.if_it_goes_on = Completeness::CannotTell;
+        } else if self.received == 0 && self.if_it_ends.0 == 0 && is_full(write_end)? {
+            self.if_it_ends = (end()?, Completeness::CannotTell);
         }
         if has_exited {
             self.write_end = None;
@@ -130,23 +127,10 @@ impl PipeWatch {
         self.received += self.last_read;
     }
 
-    /// Whether the output may lack a part. It is known once all of it has been read.
-    pub fn may_be_cut_off(&self) -> bool {
-        match self.state {
-            State::Whole => false,
-            State::InDoubt { length } => self.received <= length,
-            State::Unseen { length } => {
-                self.received <= length
-                    && self.since_start(|usage| usage.of_children) >= A_RUNTIMES_START
-            }
-            State::Stalled { .. } | State::CutOff => true,
-        }
-    }
-
-    /// Zero where the system does not tell.
-    fn since_start(&self, clock: fn(Usage) -> Duration) -> Duration {
-        let both = self.at_start.zip(os::usage());
-        both.map_or(Duration::ZERO, |(then, now)| clock(now).saturating_sub(clock(then)))
+    /// It is known once all of the output has been read.
+    pub fn completeness(&self) -> Completeness {
+        let (length, verdict) = self.if_it_ends;
+        if self.received <= length { verdict } else { self.if_it_goes_on }
     }
 }
 

@@ -15,7 +15,7 @@ const UNMAPPED: u32 = 65534;
 
 /// Root's powers, which a container can lack one by one.
 #[derive(Clone, Copy)]
-pub(super) enum Power {
+pub(super) enum Capability {
     GiveAway,
     ActAsOwner,
     KeepSetId,
@@ -28,18 +28,20 @@ pub(crate) fn is_new_file_like(file: &File, stat: &Stat) -> bool {
     }
     // If our groups cannot be listed, trying gives the answer.
     let is_allowed = (is_ours(stat) && is_in_group(stat).unwrap_or(false))
-        || [Power::GiveAway, Power::ActAsOwner, Power::KeepSetId].into_iter().all(has);
+        || [Capability::GiveAway, Capability::ActAsOwner, Capability::KeepSetId]
+            .into_iter()
+            .all(has);
     is_allowed && ![stat.owner, stat.group].contains(&UNMAPPED) && has_no_server(file)
 }
 
 pub(crate) fn may_set_mode(stat: &Stat) -> bool {
-    is_ours(stat) || has(Power::ActAsOwner)
+    is_ours(stat) || has(Capability::ActAsOwner)
 }
 
 /// What a write through the inode is known to lose, since only the owner can set it again.
 pub(crate) fn losses_in_place(stat: &Stat, keep_times: bool) -> io::Result<Vec<Loss>> {
     let mut losses = Vec::new();
-    let is_cleared = stat.mode & SET_ID != 0 && !has(Power::KeepSetId);
+    let is_cleared = stat.mode & SET_ID != 0 && !has(Capability::KeepSetId);
     if is_cleared && (!may_set_mode(stat) || (stat.mode & SET_GID != 0 && !is_in_group(stat)?)) {
         losses.push(Loss::of_access(format!("its mode ({:04o})", stat.mode)));
     }

@@ -12,6 +12,7 @@ use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -20,7 +21,7 @@ use rustix::process::{Pid, Signal, kill_process};
 
 use super::pipe::PipeWatch;
 use super::{is_any_of, os};
-use crate::sys::{Activity, Stdout};
+use crate::sys::{Activity, Completeness, Stdout};
 
 /// Inherited by all that the command starts, so it identifies orphans too.
 const MARK_VARIABLE: &str = "REWRITE_RUN";
@@ -58,6 +59,21 @@ enum State {
     Exited(ExitStatus),
     /// The system or other code in this process has collected it, and its status with it.
     Vanished,
+}
+
+/// How many `fork` calls lie between this process and the one that first asked. Unlike
+/// `getpid`, it costs no system call, and it is right in a new PID namespace too.
+pub(crate) fn forks() -> u32 {
+    static FORKS: AtomicU32 = AtomicU32::new(0);
+    static IS_COUNTING: AtomicBool = AtomicBool::new(false);
+    extern "C" fn count() {
+        FORKS.fetch_add(1, Relaxed);
+    }
+    if !IS_COUNTING.swap(true, Relaxed) {
+        // SAFETY: the handler touches only an atomic. If it cannot be added, no fork is seen.
+        unsafe { libc::pthread_atfork(None, None, Some(count)) };
+    }
+    FORKS.load(Relaxed)
 }
 
 pub(crate) fn signal_of(status: ExitStatus) -> Option<i32> {
@@ -174,9 +190,9 @@ impl Process {
         }
     }
 
-    /// Whether a command that has finished may have dropped some of its output.
-    pub fn may_be_cut_off(&self) -> bool {
-        self.watch.as_ref().is_some_and(PipeWatch::may_be_cut_off)
+    /// For a command that has finished.
+    pub fn completeness(&self) -> Completeness {
+        self.watch.as_ref().map_or(Completeness::Whole, PipeWatch::completeness)
     }
 
     /// Sends `signal` (TERM by default) to the command and its children, and

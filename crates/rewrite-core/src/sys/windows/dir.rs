@@ -128,20 +128,36 @@ impl DirHandle {
         check(unsafe { CreateDirectoryW(path.as_ptr(), &Descriptor::for_creation(Some(&private))) })
     }
 
-    pub fn link(&self, existing: &OsStr, new: &OsStr) -> io::Result<()> {
+    pub fn create_public_directory(&self, name: &OsStr) -> io::Result<()> {
+        fs::create_dir(self.path_of(name)?)
+    }
+
+    /// The read-only attribute does not protect a directory.
+    pub fn make_usable(&self) {}
+
+    pub fn remove_directory(&self, name: &OsStr) -> io::Result<()> {
+        fs::remove_dir(self.path_of(name)?)
+    }
+
+    /// Whether a hard link and a rename can take a file from here to `other`, and back.
+    pub fn reaches(&self, other: &Self) -> io::Result<bool> {
+        Ok(self.id.device == other.id.device)
+    }
+
+    pub fn link(&self, existing: &OsStr, into: &Self, new: &OsStr) -> io::Result<()> {
         let existing = self.path_of(existing)?;
         // A handle that bars removing the file would bar removing its new name too.
         file::open_entry(&existing, DELETE)?;
-        fs::hard_link(existing, self.path_of(new)?)
+        fs::hard_link(existing, into.path_of(new)?)
     }
 
-    pub fn rename(&self, from: &OsStr, to: &OsStr) -> io::Result<()> {
-        replace::rename_over(&self.path_of(from)?, &self.path_of(to)?)
+    pub fn rename(&self, from: &OsStr, into: &Self, to: &OsStr) -> io::Result<()> {
+        replace::rename_over(&self.path_of(from)?, &into.path_of(to)?)
     }
 
     /// Gives `from` the name `to` unless that is taken. Returns whether `from` is gone.
-    pub fn rename_new(&self, from: &OsStr, to: &OsStr) -> io::Result<bool> {
-        replace::rename_new(&self.path_of(from)?, &self.path_of(to)?).map(|()| true)
+    pub fn rename_new(&self, from: &OsStr, into: &Self, to: &OsStr) -> io::Result<bool> {
+        replace::rename_new(&self.path_of(from)?, &into.path_of(to)?).map(|()| true)
     }
 
     pub fn remove(&self, name: &OsStr) -> io::Result<()> {

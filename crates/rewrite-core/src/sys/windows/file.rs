@@ -18,7 +18,7 @@ use windows_sys::Win32::Storage::FileSystem::{
 };
 
 use super::{check, is_unsupported};
-use crate::sys::{FileId, Kind, Stat};
+use crate::sys::{FileId, Kind, Opener, Stat};
 
 /// Our handles never bar another program.
 pub(super) const SHARE_ALL: u32 = FILE_SHARE_READ | FILE_SHARE_WRITE | FILE_SHARE_DELETE;
@@ -156,6 +156,12 @@ pub(crate) fn write_all_at(file: &File, mut bytes: &[u8], mut offset: u64) -> io
     Ok(())
 }
 
+/// Writes at the end. Returns the range of these bytes.
+pub(crate) fn append(file: &File, bytes: &[u8]) -> io::Result<std::ops::Range<u64>> {
+    let start = file.metadata()?.len();
+    write_all_at(file, bytes, start).map(|()| start..start + bytes.len() as u64)
+}
+
 pub(crate) fn sync_file(file: &File) -> io::Result<()> {
     file.sync_all()
 }
@@ -200,10 +206,14 @@ pub(crate) fn reserve(file: &File, offset: u64, len: u64) -> io::Result<()> {
 pub(crate) fn forget_cached(_: &File) {}
 
 /// A writer that bars the replacement makes the rename fail. Any other goes unseen.
-pub(crate) fn has_writer(_: &File) -> bool {
-    false
+pub(crate) fn has_writer(_: &File) -> Option<bool> {
+    None
 }
 
-pub(crate) fn find_opener(_: FileId, _writers_only: bool) -> Option<(Vec<u8>, u32)> {
-    None
+pub(crate) fn list_openers(_writers_only: bool) -> Vec<Opener> {
+    Vec::new()
+}
+
+pub(crate) fn describe_opener(_: Opener) -> (Vec<u8>, Option<bool>) {
+    (Vec::new(), None)
 }

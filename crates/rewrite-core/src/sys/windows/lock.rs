@@ -58,6 +58,11 @@ impl DirHandle {
         Ok(None)
     }
 
+    /// No lock can be shared here.
+    pub fn share_name(&self, _hash: u64) -> Option<NameLock> {
+        None
+    }
+
     /// The id of the `file` that has the name also covers its hard links and its short name.
     pub fn try_lock_name(&self, name_hash: u64, file: Option<FileId>) -> io::Result<NameLocking> {
         let key = match file {

@@ -19,7 +19,7 @@ use super::check;
 use super::file::{reopen, set_information};
 use super::security::{Descriptor, Part, is_ours};
 use super::streams::Stream;
-use crate::sys::{Chosen, Loss, Stat, if_allowed};
+use crate::sys::{Loss, Overrides, Stat, if_allowed};
 
 const KEPT: [(u32, &str); 5] = [
     (FILE_ATTRIBUTE_READONLY, "read-only"),
@@ -49,7 +49,7 @@ impl Metadata {
     }
 
     /// Gives all of it to a private file whose content is complete. What cannot be given is returned.
-    pub fn give_to(&self, file: &File, _: Chosen) -> io::Result<Vec<Loss>> {
+    pub fn give_to(&self, file: &File, _: Overrides) -> io::Result<Vec<Loss>> {
         let mut losses = Vec::new();
         // First, because a stream is opened by name, which the rest may forbid.
         for stream in &self.streams {
@@ -96,7 +96,7 @@ impl Metadata {
     }
 
     /// Writing to a file clears nothing here.
-    pub fn restore_on(&self, _: &File, _: Chosen) -> io::Result<Vec<Loss>> {
+    pub fn restore_on(&self, _: &File, _: Overrides) -> io::Result<Vec<Loss>> {
         Ok(Vec::new())
     }
 }
@@ -157,6 +157,6 @@ pub(crate) fn losses_in_place(_: &Stat, _keep_times: bool) -> io::Result<Vec<Los
 }
 
 /// Nothing has to be set before the first byte here.
-pub(crate) fn prepare_empty(_: &File, _old: Option<&File>, _: Chosen) -> io::Result<()> {
+pub(crate) fn prepare_empty(_: &File, _old: Option<&File>, _: Overrides) -> io::Result<()> {
     Ok(())
 }

@@ -11,21 +11,23 @@ mod security;
 mod streams;
 mod token;
 
+use std::ffi::OsString;
+use std::fs::File;
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use windows_sys::Win32::Foundation::{
-    ERROR_ACCESS_DENIED, ERROR_CALL_NOT_IMPLEMENTED, ERROR_INVALID_FUNCTION, ERROR_INVALID_OWNER,
-    ERROR_INVALID_PARAMETER, ERROR_INVALID_PRIMARY_GROUP, ERROR_LOCK_VIOLATION,
-    ERROR_NOT_SUPPORTED, ERROR_PRIVILEGE_NOT_HELD, ERROR_SHARING_VIOLATION, ERROR_TOO_MANY_LINKS,
-    ERROR_USER_MAPPED_FILE, WIN32_ERROR,
+    ERROR_ACCESS_DENIED, ERROR_CALL_NOT_IMPLEMENTED, ERROR_INVALID_FUNCTION, ERROR_INVALID_NAME,
+    ERROR_INVALID_OWNER, ERROR_INVALID_PARAMETER, ERROR_INVALID_PRIMARY_GROUP,
+    ERROR_LOCK_VIOLATION, ERROR_NOT_SUPPORTED, ERROR_PRIVILEGE_NOT_HELD, ERROR_SHARING_VIOLATION,
+    ERROR_TOO_MANY_LINKS, ERROR_USER_MAPPED_FILE, WIN32_ERROR,
 };
 use windows_sys::core::BOOL;
 
 pub(crate) use self::dir::DirHandle;
 pub(crate) use self::file::{
-    close, copy_in_kernel, find_opener, forget_cached, has_writer, read_at, reserve,
-    start_write_back, stat_file, stat_link, stat_path, sync_file, write_all_at,
+    append, close, copy_in_kernel, describe_opener, forget_cached, has_writer, list_openers,
+    read_at, reserve, start_write_back, stat_file, stat_link, stat_path, sync_file, write_all_at,
 };
 pub(crate) use self::lock::{NameLock, may_hold_locks, try_lock_file, unlock_file};
 pub(crate) use self::metadata::{
@@ -35,10 +37,11 @@ pub(crate) use self::metadata::{
 pub(crate) use self::names::{check_name, name_key, real_path};
 pub(crate) use self::process::{Process, signal_of};
 pub(crate) use self::security::is_trusted;
-use super::{Stat, is_denied};
+use super::{Loss, Stat, is_denied};
 
 pub(crate) const HAS_MODES: bool = false;
 pub(crate) const HAS_FILE_LOCKS: bool = false;
+pub(crate) const HAS_STICKY_FILES: bool = false;
 
 /// For the result of a call that returns zero on failure.
 fn check(succeeded: BOOL) -> io::Result<()> {
@@ -61,6 +64,10 @@ pub(crate) fn is_unsupported(error: &io::Error) -> bool {
         ERROR_PRIVILEGE_NOT_HELD,
     ];
     error.kind() == io::ErrorKind::Unsupported || is_any_of(error, &CODES)
+}
+
+pub(super) fn is_bad_path(error: &io::Error) -> bool {
+    error.kind() == io::ErrorKind::InvalidInput || is_any_of(error, &[ERROR_INVALID_NAME])
 }
 
 /// Whether another program's handle is in the way.
@@ -106,6 +113,35 @@ pub(crate) fn may_follow(_link: &Stat, _directory: &Stat) -> bool {
 /// There are no sticky directories.
 pub(crate) fn may_be_planted(_file: &Stat, _directory: &Stat, _is_strict: bool) -> bool {
     false
+}
+
+/// The name whose encoded bytes these are, unless it has an unpaired surrogate.
+pub(crate) fn name_from_bytes(bytes: &[u8]) -> Option<OsString> {
+    std::str::from_utf8(bytes).ok().map(OsString::from)
+}
+
+/// A `Stat` has no owner here. `is_trusted` asks for it.
+pub(crate) fn is_ours_or_roots(_: &Stat) -> bool {
+    true
+}
+
+/// An ACL is not compared here, so a new change time counts as a change.
+pub(crate) fn attribute_bytes(_: &File) -> io::Result<Option<Vec<u8>>> {
+    Ok(None)
+}
+
+/// There are no project quotas.
+pub(crate) fn copy_project(_old: &File, _new: &File, _: &DirHandle) -> io::Result<Option<Loss>> {
+    Ok(None)
+}
+
+pub(crate) fn make_directory(path: &Path) -> io::Result<()> {
+    std::fs::create_dir(path)
+}
+
+/// There is no `fork`.
+pub(crate) fn forks() -> u32 {
+    0
 }
 
 /// A process may have 2^24 handles.

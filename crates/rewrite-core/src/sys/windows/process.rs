@@ -20,7 +20,7 @@ use windows_sys::Win32::System::Pipes::PeekNamedPipe;
 use windows_sys::Win32::System::Threading::WaitForSingleObject;
 
 use super::check;
-use crate::sys::{Activity, Stdout};
+use crate::sys::{Activity, Completeness, Stdout};
 
 const GRACE: Duration = Duration::from_secs(2);
 const RECHECK: Duration = Duration::from_millis(5);
@@ -150,8 +150,8 @@ impl Process {
     }
 
     /// A write to a pipe always waits here.
-    pub fn may_be_cut_off(&self) -> bool {
-        false
+    pub fn completeness(&self) -> Completeness {
+        Completeness::Whole
     }
 
     /// Terminates the command and its children. Ctrl-C has reached them through

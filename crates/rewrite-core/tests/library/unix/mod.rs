@@ -2,6 +2,7 @@
 
 mod commands;
 mod conflicts;
+mod forks;
 mod host;
 mod limits;
 mod links;

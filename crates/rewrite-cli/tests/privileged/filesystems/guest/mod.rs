@@ -1,7 +1,7 @@
-//! An emulated machine, whose kernel has the NFS and SMB code that this one may lack.
+//! An emulated machine, whose kernel has the NFS, SMB and 9p code that this one may lack.
 //!
-//! It has no network card, and sees nothing of this machine but `/usr` and its own kernel,
-//! both read-only. Its servers export `/export` on its own loopback.
+//! It has no network card, and sees nothing of this machine but `/usr` and its own kernel, both
+//! read-only, and an empty directory with the 9p tag `shared`. Its servers export `/export` on its own loopback.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -22,7 +22,7 @@ const PACK: &str = r#"
     install "$SCRIPTS/init" root/init
     install -Ds "$TESTS" root/tests
     install -Ds "$BINARY" "root$BINARY"
-    mkdir root/etc
+    mkdir root/etc shared
     cp -a /etc/alternatives /etc/netconfig /etc/protocols /etc/rpc /etc/services root/etc
     number=10
     for module in $(modprobe -a -D -d "$KERNEL" -S "$(cat "$KERNEL/release")" virtio_pci 9pnet_virtio 9p |
@@ -31,7 +31,7 @@ const PACK: &str = r#"
         number=$((number + 1))
     done
     (cd root; find . | busybox cpio -o -H newc >../initramfs 2>/dev/null)
-    mkfs.ext4 -q export.img 128M >/dev/null"#;
+    mkfs.ext4 -q -b 4096 -O verity export.img 128M >/dev/null"#;
 
 /// Runs `body` in a guest, by running the test that calls this once more in there.
 pub fn run(body: impl FnOnce()) {
@@ -58,6 +58,7 @@ pub fn run(body: impl FnOnce()) {
     qemu.arg("-kernel").arg(kernel.join("vmlinuz"));
     qemu.args(["-drive", "if=virtio,format=raw,cache=unsafe,file=export.img"]);
     qemu.args(["-virtfs", &share("usr", Path::new("/usr")), "-virtfs", &share("kernel", &kernel)]);
+    qemu.args(["-virtfs", "local,mount_tag=shared,path=shared,security_model=passthrough"]);
     let finished = qemu.run();
     let console = fs::read(machine.join("console")).unwrap_or_default();
     let console = String::from_utf8_lossy(&console).replace('\r', "");

@@ -8,7 +8,7 @@ use rustix::io::Errno;
 
 use super::{acl, storage, xattr};
 use crate::sys::unix::is_any_of;
-use crate::sys::{Loss, Storage, if_allowed, is_refusal};
+use crate::sys::{Loss, Stat, Storage, if_allowed, is_refusal};
 
 const POSIX_ACL: &[u8] = b"system.posix_acl_access";
 const NFS4_ACL: &[u8] = b"system.nfs4_acl";
@@ -29,6 +29,9 @@ const EARLY_FLAGS: IFlags =
     IFlags::COMPRESSED.union(IFlags::from_bits_retain(0x400)).union(IFlags::NOCOW);
 /// Those, and s, u, S, d, A, j, t and x. The others are the filesystem's own, or forbid a rewrite.
 const KEPT_FLAGS: IFlags = EARLY_FLAGS.union(IFlags::from_bits_retain(0x0200_c0cb));
+
+/// fs-verity seals the old bytes, and cannot be given to a file that is still to be renamed.
+const VERITY: IFlags = IFlags::from_bits_retain(0x0010_0000);
 
 #[derive(Debug)]
 struct Attribute {
@@ -95,17 +98,28 @@ impl Attribute {
 }
 
 impl Attributes {
-    pub fn read(file: &File) -> io::Result<Self> {
+    pub fn read(file: &File, stat: &Stat) -> io::Result<Self> {
         let mut extended = Vec::new();
         for name in xattr::names(file)? {
             if !OF_THE_OLD_BYTES.contains(&&name[..]) && name != XFS_ACL_ALIAS {
                 extended.push(Attribute { value: xattr::get(file, &name)?, name });
             }
         }
-        if storage(file) == Storage::Smb {
+        // Only a filesystem without a device has the major number 0.
+        if rustix::fs::major(stat.id.device) == 0 && storage(file) == Storage::Smb {
             extended.extend(Attribute::of_smb(file)?);
         }
         Ok(Self { extended, flags: flags_of(file)? })
+    }
+
+    /// The names and values, for telling later whether any has changed.
+    pub fn as_bytes(file: &File) -> io::Result<Option<Vec<u8>>> {
+        let mut bytes = Vec::new();
+        for name in xattr::names(file)? {
+            bytes.extend(xattr::get(file, &name)?.unwrap_or_default());
+            bytes.extend(name);
+        }
+        Ok(Some(bytes))
     }
 
     pub fn prepare_empty(file: &File, old: &File) -> io::Result<()> {
@@ -135,6 +149,9 @@ impl Attributes {
         }
         if !self.flags.map_or(Ok(true), |flags| give_flags(file, flags, KEPT_FLAGS))? {
             losses.push(Loss::of_attribute("its chattr flags"));
+        }
+        if self.flags.is_some_and(|flags| flags.contains(VERITY)) {
+            losses.push(Loss::of_attribute("its fs-verity protection"));
         }
         // The ACL goes last: it lets others in, and may take away our own write permission.
         for is_acl in [false, true] {
@@ -186,7 +203,7 @@ impl Attributes {
     }
 }
 
-fn flags_of(file: &File) -> io::Result<Option<IFlags>> {
+pub(super) fn flags_of(file: &File) -> io::Result<Option<IFlags>> {
     match ioctl_getflags(file).map_err(io::Error::from) {
         Err(error) if is_refusal(&error) || is_any_of(&error, &[Errno::BADF]) => Ok(None),
         other => other.map(Some),

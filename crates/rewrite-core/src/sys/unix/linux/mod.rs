@@ -4,6 +4,7 @@ mod acl;
 mod attributes;
 mod blocks;
 mod processes;
+mod project;
 mod writers;
 #[path = "../xattr.rs"]
 mod xattr;
@@ -22,11 +23,13 @@ use rustix::thread::{CapabilitySet, capabilities};
 
 pub(super) use self::attributes::Attributes;
 pub(crate) use self::blocks::{copy_in_kernel, forget_cached, reserve, start_write_back};
-pub(super) use self::processes::{exit_notice, large_pipe, list_processes, usage};
-pub(crate) use self::writers::{find_opener, has_writer};
+pub(super) use self::processes::{exit_notice, list_processes, pipe};
+pub(crate) use self::project::copy_project;
+pub(super) use self::project::is_same_domain;
+pub(crate) use self::writers::{describe_opener, has_writer, list_openers};
 use super::dir::creation_mode;
 use super::file::{kind_of, plain_stat, stat_file};
-use super::privilege::Power;
+use super::privilege::Capability;
 use super::{DirHandle, is_any_of, is_unlinkable};
 use crate::sys::{FileId, Privacy, Stat, Storage, is_refusal};
 
@@ -104,12 +107,17 @@ pub(crate) fn sync_file(file: &File) -> io::Result<()> {
     file.sync_all()
 }
 
-pub(super) fn rename_exclusive(directory: &File, from: &OsStr, to: &OsStr) -> io::Result<()> {
+pub(super) fn rename_exclusive(
+    directory: &File,
+    from: &OsStr,
+    into: &File,
+    to: &OsStr,
+) -> io::Result<()> {
     // Android's sandbox kills a program for a call that its version does not know.
     if cfg!(target_os = "android") {
         return Err(Errno::NOSYS.into());
     }
-    Ok(fs::renameat_with(directory, from, directory, to, RenameFlags::NOREPLACE)?)
+    Ok(fs::renameat_with(directory, from, into, to, RenameFlags::NOREPLACE)?)
 }
 
 /// Asks FUSE and network filesystems afresh, because their caches can hide a change.
@@ -167,6 +175,7 @@ pub(super) fn storage(file: &File) -> Storage {
         Some(FUSE) => Storage::Fuse,
         Some(NFS | KERNEL_AFS) => Storage::Network,
         Some(CIFS | SMB2) => Storage::Smb,
+        Some(EXT | XFS | TMPFS) => Storage::PlainLocal,
         _ => Storage::Local,
     }
 }
@@ -176,11 +185,11 @@ pub(super) fn has_no_server(file: &File) -> bool {
     matches!(filesystem_type(file), Some(EXT | XFS | BTRFS | TMPFS | OVERLAY))
 }
 
-pub(super) fn has(power: Power) -> bool {
+pub(super) fn has(power: Capability) -> bool {
     let needed = match power {
-        Power::GiveAway => CapabilitySet::CHOWN,
-        Power::ActAsOwner => CapabilitySet::FOWNER,
-        Power::KeepSetId => CapabilitySet::FSETID,
+        Capability::GiveAway => CapabilitySet::CHOWN,
+        Capability::ActAsOwner => CapabilitySet::FOWNER,
+        Capability::KeepSetId => CapabilitySet::FSETID,
     };
     capabilities(None).map_or_else(|_| geteuid().is_root(), |sets| sets.effective.contains(needed))
 }

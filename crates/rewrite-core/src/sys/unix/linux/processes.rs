@@ -1,14 +1,11 @@
 //! Linux: watching and finding processes.
 
 use std::fs;
-use std::io::Read;
 use std::os::fd::OwnedFd;
-use std::time::Duration;
 
 use rustix::pipe::{PipeFlags, fcntl_getpipe_size, fcntl_setpipe_size, pipe_with};
 use rustix::process::Pid;
 
-use crate::sys::unix::pipe::Usage;
 use crate::sys::unix::process::Listed;
 
 /// Becomes readable when the process exits. `None` before Linux 5.3.
@@ -24,33 +21,14 @@ pub fn exit_notice(_: Pid) -> Option<OwnedFd> {
 }
 
 /// The read end, the write end and the capacity.
-pub fn large_pipe() -> std::io::Result<(OwnedFd, OwnedFd, Option<u64>)> {
+pub fn pipe(size: Option<usize>) -> std::io::Result<(OwnedFd, OwnedFd, Option<u64>)> {
     let (read_end, write_end) = pipe_with(PipeFlags::CLOEXEC)?;
-    // Only root may have the first size. An ordinary user's quota can deny the second as well.
-    let capacity = fcntl_setpipe_size(&read_end, 2 << 20)
-        .or_else(|_| fcntl_setpipe_size(&read_end, 1 << 20))
-        .or_else(|_| fcntl_getpipe_size(&read_end));
-    Ok((read_end, write_end, capacity.ok().map(|size| size as u64)))
-}
-
-/// `None` without `/proc`.
-pub fn usage() -> Option<Usage> {
-    // Its fields are the nanoseconds spent running, those spent waiting to run, and a count.
-    let mut fields = [0; 64];
-    let len = fs::File::open("/proc/thread-self/schedstat").ok()?.read(&mut fields).ok()?;
-    let waiting = std::str::from_utf8(&fields[..len]).ok()?.split(' ').nth(1)?.parse().ok()?;
-    // SAFETY: all zeroes is a valid `rusage`, and the call only fills it in.
-    let children = unsafe {
-        let mut children: libc::rusage = std::mem::zeroed();
-        libc::getrusage(libc::RUSAGE_CHILDREN, &mut children);
-        children
-    };
-    let duration =
-        |time: libc::timeval| Duration::new(time.tv_sec as _, time.tv_usec as u32 * 1000);
-    Some(Usage {
-        kept_waiting: Duration::from_nanos(waiting),
-        of_children: duration(children.ru_utime) + duration(children.ru_stime),
-    })
+    // Only root may have more than 1 MiB. An ordinary user's quota can deny any size.
+    let mut sizes =
+        size.into_iter().flat_map(|size| [if size < 1 << 20 { size } else { 2 * size }, size]);
+    let capacity = sizes.find_map(|size| fcntl_setpipe_size(&read_end, size).ok());
+    let capacity = capacity.or_else(|| fcntl_getpipe_size(&read_end).ok());
+    Ok((read_end, write_end, capacity.map(|size| size as u64)))
 }
 
 /// The living processes. Those of our session that have `mark` in their

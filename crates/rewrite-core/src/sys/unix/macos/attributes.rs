@@ -6,7 +6,7 @@ use std::os::fd::AsRawFd;
 
 use super::acl::{Acl, is_undeletable};
 use super::{check, flags, xattr};
-use crate::sys::{Loss, if_allowed};
+use crate::sys::{Loss, Stat, if_allowed};
 
 /// The other flags describe the old bytes, or forbid a rewrite.
 const KEPT_FLAGS: u32 = libc::UF_NODUMP | libc::UF_HIDDEN;
@@ -30,13 +30,21 @@ pub(crate) struct Attributes {
 }
 
 impl Attributes {
-    pub fn read(file: &File) -> io::Result<Self> {
+    pub fn read(file: &File, _: &Stat) -> io::Result<Self> {
         let extended = xattr::names(file)?
             .into_iter()
             .filter(|name| !NOT_KEPT.iter().any(|start| name.starts_with(start)))
             .map(|name| xattr::get(file, &name).map(|value| (name, value)))
             .collect::<io::Result<_>>()?;
         Ok(Self { extended, flags: flags(file)? & KEPT_FLAGS, acl: Acl::of(file)? })
+    }
+
+    /// The names and values, for telling later whether any has changed. An ACL is not compared.
+    pub fn as_bytes(file: &File) -> io::Result<Option<Vec<u8>>> {
+        let Self { extended, acl, .. } = Self::read(file, &crate::sys::stat_file(file)?)?;
+        let pairs =
+            extended.into_iter().flat_map(|(name, value)| [name, value.unwrap_or_default()]);
+        Ok(acl.is_none().then(|| pairs.flatten().collect()))
     }
 
     pub fn has_acl(&self) -> bool {

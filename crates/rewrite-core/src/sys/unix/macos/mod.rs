@@ -70,8 +70,13 @@ pub(super) fn is_immutable(stat: &fs::Stat) -> bool {
         != 0
 }
 
-pub(super) fn rename_exclusive(directory: &File, from: &OsStr, to: &OsStr) -> io::Result<()> {
-    Ok(fs::renameat_with(directory, from, directory, to, fs::RenameFlags::NOREPLACE)?)
+pub(super) fn rename_exclusive(
+    directory: &File,
+    from: &OsStr,
+    into: &File,
+    to: &OsStr,
+) -> io::Result<()> {
+    Ok(fs::renameat_with(directory, from, into, to, fs::RenameFlags::NOREPLACE)?)
 }
 
 pub(super) fn storage(file: &File) -> Storage {

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io;
 
-use crate::sys::Loss;
+use crate::sys::{Loss, Stat};
 
 #[derive(Debug)]
 pub(crate) struct Attributes {
@@ -11,8 +11,13 @@ pub(crate) struct Attributes {
 }
 
 impl Attributes {
-    pub fn read(file: &File) -> io::Result<Self> {
+    pub fn read(file: &File, _: &Stat) -> io::Result<Self> {
         Ok(Self { has_acl: has_acl(file)? })
+    }
+
+    /// For telling later whether any has changed. An ACL cannot be compared.
+    pub fn as_bytes(file: &File) -> io::Result<Option<Vec<u8>>> {
+        Ok((!has_acl(file)?).then(Vec::new))
     }
 
     pub fn prepare_empty(_: &File, _old: &File) -> io::Result<()> {

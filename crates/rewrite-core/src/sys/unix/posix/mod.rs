@@ -57,7 +57,12 @@ pub(crate) fn reserve(_: &File, _offset: u64, _len: u64) -> io::Result<()> {
 }
 
 /// The caller links and unlinks instead.
-pub(super) fn rename_exclusive(_directory: &File, _from: &OsStr, _to: &OsStr) -> io::Result<()> {
+pub(super) fn rename_exclusive(
+    _: &File,
+    _from: &OsStr,
+    _into: &File,
+    _to: &OsStr,
+) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }
 

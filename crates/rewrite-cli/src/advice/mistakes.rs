@@ -1,0 +1,276 @@
+//! The signs that a command succeeded, but was not the command that the user meant.
+//!
+//! A run with no sensible reading is refused. One that is a likely mistake is committed, so that
+//! existing scripts keep working, but the old file is kept and the user is told. A false alarm
+//! breaks someone's cron job, so each sign would rather miss a mistake than raise one.
+
+use std::collections::HashSet;
+use std::ffi::OsStr;
+use std::io::{self, Read};
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+
+use rewrite_core::{BoxError, Change, Reader, Staged, printable};
+
+use crate::advice::{Evidence, Mistake, hints, streams};
+use crate::args::Args;
+use crate::script::operands::Operands;
+use crate::ui::error::{CliError, Refusal, cannot};
+
+const OVERWRITTEN_TEMPLATE: Mistake = Mistake {
+    reason: "it looks like a template, but --from takes one path, and the rest are overwritten",
+    hint: "to render every template in a directory: rewrite --from DIR OUT_DIR -- COMMAND",
+};
+const OLD_CONTENT_CHECKED: Mistake = Mistake {
+    reason: "the check names the file, so it saw the old content and not the new",
+    hint: "the check gets the new content on stdin and at \"$1\"; \
+           to check the file at its real path, use --then",
+};
+const BLANK: Mistake = Mistake {
+    reason: "the new content is only white space, 'null' or 'undefined'",
+    hint: "look for a misspelt key, or a variable that is not set",
+};
+const REPORT: Mistake = Mistake {
+    reason: "the command's output looks like a report on the file, and not like its content",
+    hint: hints::NEEDS_EDIT,
+};
+const DETACHED_EDITOR: Mistake = Mistake {
+    reason: "the editor returned at once, and changed nothing",
+    hint: "an editor with a window of its own must be told to wait, as in EDITOR='code --wait'",
+};
+const BACKUP_METHOD: Mistake = Mistake {
+    reason: "to rewrite, the value of --backup is a suffix for the name, and not a method as in cp",
+    hint: "for no backup, leave the option out; for one that is not replaced, \
+           write --backup=\".$(date +%s)\"",
+};
+
+/// The values of `--backup` in GNU's tools.
+const BACKUP_METHODS: [&str; 8] =
+    ["none", "off", "numbered", "t", "existing", "nil", "simple", "never"];
+/// Whatever these print was made from the file's content.
+const TEXT_FILTERS: [&str; 9] = ["awk", "cut", "gawk", "grep", "gsed", "jq", "mawk", "sed", "yq"];
+/// A tool's report on its work is no longer than this.
+const LONGEST_REPORT: u64 = 4 << 10;
+/// A larger file is a log or a table, and not the input of a formatter. It is not searched.
+const LARGEST_SOURCE: u64 = 4 << 20;
+
+#[derive(Debug)]
+pub struct Advisor {
+    args: Arc<Args>,
+    /// The indexes of the first two FILEs that the command names. One of two is always "another".
+    named_files: OnceLock<Vec<usize>>,
+    /// Whether the input outlives the run, so that a blank result can be made again.
+    has_template: bool,
+    from_is_a_pattern: bool,
+    of_the_run: Vec<&'static Mistake>,
+}
+
+impl Advisor {
+    /// Fails if our stdout is one of the `files`.
+    pub fn new(
+        args: Arc<Args>,
+        files: &[impl AsRef<Path>],
+        has_template: bool,
+    ) -> Result<Self, CliError> {
+        let mut of_the_run = Vec::new();
+        if !args.is_pipe() {
+            streams::refuse_output_onto_a_file(files)?;
+        }
+        if !args.is_pipe() && !args.quiet {
+            of_the_run.extend(streams::unused(&args, files).into_iter().flatten());
+            let is_a_method = |value| BACKUP_METHODS.iter().any(|method| value == method);
+            of_the_run
+                .extend(args.backup.as_ref().is_some_and(is_a_method).then_some(&BACKUP_METHOD));
+        }
+        let from_is_a_pattern =
+            args.from.as_ref().is_some_and(|it| was_a_pattern(it.as_ref(), files));
+        Ok(Self { args, named_files: OnceLock::new(), has_template, from_is_a_pattern, of_the_run })
+    }
+
+    /// Those that concern no file in particular.
+    pub fn mistakes_of_the_run(&self) -> impl Iterator<Item = &'static Mistake> {
+        self.of_the_run.iter().copied()
+    }
+
+    /// Refuses `rewrite *.txt -- sort a.txt`, which would put one file's content into all.
+    pub fn refuse_senseless(
+        &self,
+        index: usize,
+        files: &[impl AsRef<Path>],
+        staged: &Staged,
+        evidence: Evidence,
+    ) -> Result<(), BoxError> {
+        if !evidence.left_input_unread {
+            return Ok(());
+        }
+        let file = |index: usize| files[index].as_ref();
+        // Reading an empty file moves no offset, so there the sign says nothing.
+        if files.len() < 2 || self.may_reach_each_file() || staged.old_content()?.size() == 0 {
+            return Ok(());
+        }
+        let named = self.named_files.get_or_init(|| {
+            let indexes = 0..files.len();
+            indexes.filter(|index| self.args.operands().spell(file(*index))).take(2).collect()
+        });
+        let real = |index: usize| file(index).canonicalize().ok();
+        let Some(other) = named.iter().find(|other| real(**other) != real(index)) else {
+            return Ok(());
+        };
+        let other = printable(file(*other));
+        Err(Refusal {
+            text: format!("the command names {other} and did not read this file"),
+            hint: "each FILE arrives on stdin, so leave the names out of the command; \
+                   to pass each FILE's own path, use -I {}",
+        }
+        .into())
+    }
+
+    /// Whether the command has a way to each FILE that does not show in the offset of its stdin.
+    fn may_reach_each_file(&self) -> bool {
+        self.args.placeholder.is_some() || self.args.operands().may_bypass_stdin()
+    }
+
+    /// With `--quiet` there is none, because a copy that nobody is told about would be litter.
+    pub fn likely_mistake(
+        &self,
+        staged: &Staged,
+        evidence: Evidence,
+    ) -> Result<Option<&'static Mistake>, BoxError> {
+        let (args, file) = (&*self.args, staged.path());
+        let is_a_sibling = |from: &OsStr| is_sibling(from.as_ref(), file);
+        let may_be_blank = args.allow_empty || args.envsubst.is_some() || self.has_template;
+        Ok(if args.quiet {
+            None
+        } else if staged.change() != Change::Replaced {
+            let is_untouched = staged.change() == Change::Unchanged;
+            (is_untouched && evidence.editor_returned_at_once).then_some(&DETACHED_EDITOR)
+        } else if self.from_is_a_pattern && args.from.as_deref().is_some_and(is_a_sibling) {
+            Some(&OVERWRITTEN_TEMPLATE)
+        } else if args.check.as_deref().is_some_and(|check| checks_old_content(check, staged)) {
+            Some(&OLD_CONTENT_CHECKED)
+        } else if args.append || evidence.was_seen {
+            None
+        } else if !may_be_blank
+            && is_blank(staged.new_content()?)?
+            && !is_blank(staged.old_content()?)?
+        {
+            Some(&BLANK)
+        } else {
+            (evidence.left_input_unread && is_a_report(staged, args)?).then_some(&REPORT)
+        })
+    }
+}
+
+/// Whether the FILEs are the other matches of a pattern after `--from`, and one file of another kind.
+fn was_a_pattern(template: &Path, files: &[impl AsRef<Path>]) -> bool {
+    let (matches, others): (Vec<&Path>, Vec<&Path>) =
+        files.iter().map(AsRef::as_ref).partition(|file| is_sibling(template, file));
+    let ([_, ..], [other], Some(directory)) = (&matches[..], &others[..], template.parent()) else {
+        return false;
+    };
+    // A pattern would have matched all that its directory holds of the kind, but for hidden files.
+    let names = Path::new(".").join(directory).read_dir().into_iter().flatten().flatten();
+    let names =
+        names.map(|it| it.file_name()).filter(|it| !it.as_encoded_bytes().starts_with(b"."));
+    other.extension() != template.extension()
+        && names.filter(|name| is_sibling(template, &directory.join(name))).count() == matches.len()
+}
+
+/// Whether a pattern such as `t/*.in` or `t/*` would match both.
+fn is_sibling(template: &Path, file: &Path) -> bool {
+    let has_a_pattern = template.extension().is_some() || template.components().count() > 1;
+    has_a_pattern
+        && template != file
+        && (template.parent(), template.extension()) == (file.parent(), file.extension())
+}
+
+/// `--check 'jq empty f'`.
+fn checks_old_content(check: &OsStr, staged: &Staged) -> bool {
+    if staged.check_read_input() {
+        return false;
+    }
+    let check = Operands::of_script(check);
+    !check.expands_given_path() && !check.mentions_stdin_by_name() && check.name(staged.path())
+}
+
+/// `jq .typo`, `yq .typo` and `echo $UNSET`. It stops at the first word of real content.
+fn is_blank(content: Reader) -> Result<bool, String> {
+    const LONGEST_WORD: usize = "undefined".len();
+    let (mut word, mut has_null, mut has_marker) = (Vec::new(), false, false);
+    for byte in content.bytes().chain([Ok(b' ')]) {
+        let byte = byte.map_err(unreadable)?;
+        if !byte.is_ascii_whitespace() && word.len() <= LONGEST_WORD {
+            word.push(byte);
+            continue;
+        }
+        match &word[..] {
+            b"" => {}
+            b"null" | b"undefined" => has_null = true,
+            // YAML puts these around a document.
+            b"---" | b"..." => has_marker = true,
+            _ => return Ok(false),
+        }
+        word.clear();
+    }
+    Ok(has_null || !has_marker)
+}
+
+/// Whether the output of a command that left its stdin unread is like the `a.js 68ms` of
+/// `prettier --write a.js`.
+fn is_a_report(staged: &Staged, args: &Args) -> Result<bool, BoxError> {
+    let (file, operands) = (staged.path(), args.operands());
+    let is_named = args.command_names(file);
+    // Such a command prints a report whatever the file holds, so less evidence is needed.
+    let is_expected = if is_named {
+        operands.has_in_place_option() || operands.has_any(&["--check", "--diff"])
+    } else {
+        operands.edit_a_tree_with(file)
+    };
+    let is_a_filter = |program: &Path| {
+        program.file_stem().is_some_and(|it| TEXT_FILTERS.iter().any(|name| it == *name))
+    };
+    if !is_expected && (!is_named || operands.has_program(is_a_filter)) {
+        return Ok(false);
+    }
+    let (old, new) = (staged.old_content()?, staged.new_content()?);
+    if new.size() > LONGEST_REPORT || old.size() > LARGEST_SOURCE {
+        return Ok(is_expected && new.size() <= LONGEST_REPORT);
+    }
+    let is_much_smaller = new.size() * 4 <= old.size();
+    if !is_much_smaller && !is_expected {
+        return Ok(false);
+    }
+    let (old, new, name) = (text(old)?, text(new)?, file.to_string_lossy());
+    let lines: Vec<&str> = new.lines().map(str::trim).filter(|line| !line.is_empty()).collect();
+    // A number or a piece of JSON was computed from the content, as by awk or jq.
+    let is_prose = |line: &str| {
+        line.contains(char::is_alphabetic)
+            && !(line.starts_with(['{', '[', '"']) && line.ends_with(['}', ']', '"']))
+    };
+    let known: HashSet<&str> = words(&old).collect();
+    let is_news = |line: &&str| {
+        *line == name
+            || (is_prose(line) && !old.contains(line) && words(line).any(|it| !known.contains(it)))
+    };
+    let may_be_one = if is_much_smaller {
+        lines.len() <= 2 || is_expected
+    } else {
+        // After the same mistake twice the old content is a report too, and must not replace the good copy.
+        (is_named || new.contains(&*name)) && !old.contains(&*name)
+    };
+    Ok(may_be_one && !lines.is_empty() && lines.iter().take(2).all(is_news))
+}
+
+fn words(text: &str) -> impl Iterator<Item = &str> {
+    text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty())
+}
+
+fn text(mut content: Reader) -> Result<String, String> {
+    let mut bytes = Vec::new();
+    content.read_to_end(&mut bytes).map_err(unreadable)?;
+    Ok(String::from_utf8_lossy(&bytes).into_owned())
+}
+
+fn unreadable(error: io::Error) -> String {
+    cannot("read it", &error)
+}

@@ -1,0 +1,64 @@
+//! `--envsubst` in the place of a command, with the limits that a command has.
+
+use std::io::{self, Read, Write};
+use std::time::Instant;
+
+use rewrite_core::{BoxError, Draft};
+
+use crate::args::Args;
+use crate::source::envsubst::Substitution;
+use crate::source::input::Input;
+use crate::task::Task;
+use crate::ui::error::{Refusal, Stop};
+
+/// Notes how a template ended, and ends a stalled one at `--timeout`.
+struct Watched<R> {
+    template: R,
+    deadline: Option<Instant>,
+    is_late: bool,
+    is_empty: bool,
+}
+
+impl<R: Read> Read for Watched<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.deadline.is_some_and(|deadline| deadline <= Instant::now()) {
+            self.is_late = true;
+            return Err(io::ErrorKind::TimedOut.into());
+        }
+        self.template.read(buffer).inspect(|count| self.is_empty &= *count == 0)
+    }
+}
+
+pub fn fill(
+    draft: &mut Draft,
+    substitution: &Substitution,
+    input: &Input,
+    task: &Task,
+    args: &Args,
+) -> Result<(), BoxError> {
+    let deadline = args.timeout.and_then(|limit| Instant::now().checked_add(limit));
+    let template = input.reader(task, draft)?;
+    let mut template = Watched { template, deadline, is_late: false, is_empty: true };
+    let is_stream = matches!(input, Input::Stream(_));
+    let name = match &args.from {
+        _ if args.takes_stdin() => "stdin".as_ref(),
+        Some(from) if is_stream => from.as_ref(),
+        _ => input.template(task).unwrap_or(&task.path),
+    };
+    match substitution.render(name, &mut template, draft) {
+        Err(_) if template.is_late => Err(Stop::TimedOut.into()),
+        // A draft that could not be written says why when it is staged.
+        Err(_) if draft.flush().is_err() => Ok(()),
+        // A template may render to nothing, but no template at all is what a failed command prints.
+        Ok(()) if is_stream && template.is_empty && would_lose_content(draft, args)? => {
+            let hint = "the command before the pipe may have failed; \
+                        only if the file should lose all of its content, pass --allow-empty";
+            Err(Refusal { text: "the template is an empty stream".into(), hint }.into())
+        }
+        rendered => rendered,
+    }
+}
+
+fn would_lose_content(draft: &Draft, args: &Args) -> rewrite_core::Result<bool> {
+    Ok(!args.allow_empty && !args.append && draft.old_content()?.size() > 0)
+}

@@ -1,0 +1,320 @@
+//! The stored form of one run.
+//!
+//! An entry starts with the line `rewrite undo 1`. Records follow, and are only ever appended.
+//! Each is a checksum, a space, one of the lines below, and a NUL. The checksum and the hashes are
+//! XXH64 with the seed 0. A STAMP is a number that grows with each change in the history.
+//!
+//! ```text
+//! file STAMP FLAGS OLD NEW PATH   a change; OLD is - if the run created the file
+//! large STAMP PATH                a change whose old content did not fit
+//! failed STAMP PATH               a change whose old content could not be copied
+//! directory PATH                  the run created it
+//! end                             the run has recorded all of its changes
+//! undone STAMP                    that change has been taken back
+//! ```
+//!
+//! OLD and NEW are `LENGTH:HASH:MODE:USER:GROUP`. The mode is octal, the ids and the length are
+//! decimal, and all other numbers are hexadecimal.
+
+use std::collections::HashSet;
+use std::hash::Hasher;
+use std::io::{self, BufRead, Write};
+use std::path::PathBuf;
+
+use twox_hash::XxHash64;
+
+use crate::sys::{self, files::Access};
+
+pub const HEADER: &[u8] = b"rewrite undo 1\n";
+const HEADER_OF_ANY_VERSION: &[u8] = b"rewrite undo ";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Digest {
+    pub len: u64,
+    hash: u64,
+}
+
+/// A file at one moment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct State {
+    pub content: Digest,
+    pub access: Access,
+}
+
+/// How the run wrote the file, which is how its old content must be written too.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Manner {
+    pub in_place: bool,
+    pub forced: bool,
+    pub keeps_mtime: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Reversal {
+    pub manner: Manner,
+    /// `None` if there was no file.
+    pub old: Option<State>,
+    pub new: State,
+}
+
+/// Why a change cannot be taken back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unsaved {
+    TooLarge,
+    Failed,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct FileChange {
+    pub stamp: u64,
+    /// It is absolute, and has no symlink in it.
+    pub path: PathBuf,
+    pub reversal: Result<Reversal, Unsaved>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Record {
+    Change(FileChange),
+    Directory(PathBuf),
+    End,
+    Undone(u64),
+}
+
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct Entry {
+    /// Those that have not been taken back.
+    pub changes: Vec<FileChange>,
+    pub directories: Vec<PathBuf>,
+    pub is_complete: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unreadable {
+    Damaged,
+    UnknownVersion,
+}
+
+pub fn checksum(bytes: &[u8]) -> u64 {
+    XxHash64::oneshot(0, bytes)
+}
+
+impl Digest {
+    /// Copies `source` to `sink`, and describes what passed.
+    pub fn of_copy(mut source: impl BufRead, sink: &mut impl Write) -> io::Result<Self> {
+        let (mut hasher, mut len) = (XxHash64::with_seed(0), 0);
+        while !sys::is_cancelled() {
+            let chunk = source.fill_buf()?;
+            let count = chunk.len();
+            if count == 0 {
+                return Ok(Self { len, hash: hasher.finish() });
+            }
+            hasher.write(chunk);
+            sink.write_all(chunk)?;
+            source.consume(count);
+            len += count as u64;
+        }
+        Err(io::Error::other("interrupted"))
+    }
+
+    pub fn of(source: impl BufRead) -> io::Result<Self> {
+        Self::of_copy(source, &mut io::sink())
+    }
+}
+
+impl State {
+    fn text(self) -> String {
+        let Self { content: Digest { len, hash }, access: Access { mode, user, group } } = self;
+        format!("{len}:{hash:x}:{mode:o}:{user}:{group}")
+    }
+
+    fn parse(text: &str) -> Option<Self> {
+        let [len, hash, mode, user, group] = text.split(':').collect::<Vec<_>>()[..] else {
+            return None;
+        };
+        let mode = u32::from_str_radix(mode, 8).ok()?;
+        Some(Self {
+            content: Digest { len: len.parse().ok()?, hash: hexadecimal(hash)? },
+            access: Access { mode, user: user.parse().ok()?, group: group.parse().ok()? },
+        })
+    }
+}
+
+impl Manner {
+    fn text(self) -> String {
+        let flags = [(self.in_place, 'i'), (self.forced, 'f'), (self.keeps_mtime, 'm')];
+        flags.map(|(is_set, letter)| if is_set { letter } else { '-' }).iter().collect()
+    }
+
+    fn parse(text: &str) -> Option<Self> {
+        let [in_place, forced, keeps_mtime] = ['i', 'f', 'm'].map(|letter| text.contains(letter));
+        Some(Self { in_place, forced, keeps_mtime }).filter(|manner| manner.text() == text)
+    }
+}
+
+impl Record {
+    pub fn bytes(&self) -> Vec<u8> {
+        let (words, path) = match self {
+            Self::Change(FileChange { stamp, path, reversal }) => {
+                let words = match reversal {
+                    Ok(Reversal { manner, old, new }) => {
+                        let old = old.map_or("-".into(), State::text);
+                        format!("file {stamp:x} {} {old} {} ", manner.text(), new.text())
+                    }
+                    Err(Unsaved::TooLarge) => format!("large {stamp:x} "),
+                    Err(Unsaved::Failed) => format!("failed {stamp:x} "),
+                };
+                (words, path.as_os_str())
+            }
+            Self::Directory(path) => ("directory ".into(), path.as_os_str()),
+            Self::End => ("end".into(), Default::default()),
+            Self::Undone(stamp) => (format!("undone {stamp:x}"), Default::default()),
+        };
+        let line = [words.as_bytes(), path.as_encoded_bytes()].concat();
+        [format!("{:016x} ", checksum(&line)).as_bytes(), &line, b"\0"].concat()
+    }
+
+    fn parse(bytes: &[u8]) -> Option<Self> {
+        let mut fields = Fields(bytes.strip_suffix(b"\0")?);
+        if hexadecimal(fields.word()?)? != checksum(fields.0) {
+            return None;
+        }
+        let kind = match fields.word()? {
+            "end" => return Some(Self::End),
+            "directory" => return fields.path().map(Self::Directory),
+            kind => kind,
+        };
+        let stamp = hexadecimal(fields.word()?)?;
+        let reversal = match kind {
+            "undone" => return Some(Self::Undone(stamp)),
+            "large" => Err(Unsaved::TooLarge),
+            "failed" => Err(Unsaved::Failed),
+            "file" => Ok(Reversal {
+                manner: Manner::parse(fields.word()?)?,
+                old: match fields.word()? {
+                    "-" => None,
+                    old => Some(State::parse(old)?),
+                },
+                new: State::parse(fields.word()?)?,
+            }),
+            _ => return None,
+        };
+        Some(Self::Change(FileChange { stamp, path: fields.path()?, reversal }))
+    }
+}
+
+/// What is left of a record.
+struct Fields<'a>(&'a [u8]);
+
+impl<'a> Fields<'a> {
+    fn word(&mut self) -> Option<&'a str> {
+        let mut halves = self.0.splitn(2, |byte| *byte == b' ');
+        let word = halves.next()?;
+        self.0 = halves.next().unwrap_or_default();
+        std::str::from_utf8(word).ok()
+    }
+
+    fn path(self) -> Option<PathBuf> {
+        sys::os_string(self.0).map(PathBuf::from).filter(|path| path.is_absolute())
+    }
+}
+
+pub fn hexadecimal(text: &str) -> Option<u64> {
+    u64::from_str_radix(text, 16).ok()
+}
+
+impl Entry {
+    pub fn parse(bytes: &[u8]) -> Result<Self, Unreadable> {
+        let mut entry = Self::default();
+        let records = match bytes.strip_prefix(HEADER) {
+            Some(records) => records,
+            // A full disk leaves the entry like this.
+            None if HEADER.starts_with(bytes) => return Ok(entry),
+            None if bytes.starts_with(HEADER_OF_ANY_VERSION) => {
+                return Err(Unreadable::UnknownVersion);
+            }
+            None => return Err(Unreadable::Damaged),
+        };
+        let mut undone = HashSet::new();
+        for record in records.split_inclusive(|byte| *byte == 0) {
+            match Record::parse(record).ok_or(Unreadable::Damaged)? {
+                Record::Change(change) => entry.changes.push(change),
+                Record::Directory(path) => entry.directories.push(path),
+                Record::End => entry.is_complete = true,
+                Record::Undone(stamp) => drop(undone.insert(stamp)),
+            }
+        }
+        entry.changes.retain(|change| !undone.contains(&change.stamp));
+        Ok(entry)
+    }
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+
+    /// As version 1 was first written. It must stay readable.
+    const SAMPLE: &[u8] = b"rewrite undo 1\n\
+        1e43a604c1e9ebd2 file 10 ifm 0:ef46db3751d8e999:4755:1000:100 \
+        1:d24ec4f1a98c6e5b:600:1000:100 /etc/a b\n\xff\x00\
+        e2ca214ed9727abc file 11 --- - 1:d24ec4f1a98c6e5b:600:1000:100 /d/new\x00\
+        4203e1961deb899d large 12 /big\x00\
+        30582c24e577dcbd failed 13 /lost\x00\
+        6b7cbe7bd3a59fc3 directory /d\x00\
+        76998cde5ee70962 end\x00\
+        c8b278a653e68b1b undone 11\x00";
+
+    fn records() -> Vec<Record> {
+        let state = |content: &[u8], mode| State {
+            content: Digest::of(content).unwrap(),
+            access: Access { mode, user: 1000, group: 100 },
+        };
+        let change = |stamp, path: &[u8], reversal| {
+            let path = sys::os_string(path).unwrap().into();
+            Record::Change(FileChange { stamp, path, reversal })
+        };
+        let (old, new) = (Some(state(b"", 0o4755)), state(b"a", 0o600));
+        let manner = Manner { in_place: true, forced: true, keeps_mtime: true };
+        vec![
+            change(0x10, b"/etc/a b\n\xff", Ok(Reversal { manner, old, new })),
+            change(0x11, b"/d/new", Ok(Reversal { manner: Manner::default(), old: None, new })),
+            change(0x12, b"/big", Err(Unsaved::TooLarge)),
+            change(0x13, b"/lost", Err(Unsaved::Failed)),
+            Record::Directory("/d".into()),
+            Record::End,
+            Record::Undone(0x11),
+        ]
+    }
+
+    #[test]
+    fn the_sample_is_written_and_read() {
+        let written: Vec<u8> = records().iter().flat_map(Record::bytes).collect();
+        assert_eq!(
+            [HEADER, &written].concat().escape_ascii().to_string(),
+            SAMPLE.escape_ascii().to_string()
+        );
+        let Entry { changes, directories, is_complete } = Entry::parse(SAMPLE).unwrap();
+        let changes: Vec<_> = changes.into_iter().map(Record::Change).collect();
+        assert_eq!(changes, [0, 2, 3].map(|index| records().remove(index)));
+        assert_eq!((directories, is_complete), (vec!["/d".into()], true));
+    }
+
+    #[test]
+    fn a_changed_byte_is_noticed_unless_it_changes_nothing() {
+        for at in 0..SAMPLE.len() {
+            for byte in 0..=u8::MAX {
+                let mut bytes = SAMPLE.to_vec();
+                bytes[at] = byte;
+                let read = Entry::parse(&bytes);
+                assert!(read.is_err() || read == Entry::parse(SAMPLE), "{byte} at {at}");
+            }
+        }
+    }
+
+    #[test]
+    fn an_entry_that_lacks_a_change_is_not_complete() {
+        let end = SAMPLE.windows(4).position(|word| word == b"end\0").unwrap() + 4;
+        for len in 0..end {
+            assert!(!Entry::parse(&SAMPLE[..len]).is_ok_and(|it| it.is_complete), "{len} bytes");
+        }
+    }
+}

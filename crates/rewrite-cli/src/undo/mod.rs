@@ -1,0 +1,10 @@
+//! `--undo`: a short, private history of the runs that a person types, and taking them back.
+
+mod entry;
+mod history;
+mod recorder;
+mod restore;
+mod selection;
+
+pub use self::recorder::{Recorder, Saved};
+pub use self::restore::take_back;

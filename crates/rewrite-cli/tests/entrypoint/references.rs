@@ -1,0 +1,130 @@
+//! `--envsubst` beside GNU envsubst and bash, on seeded random templates.
+
+use std::ffi::OsStr;
+use std::io::Write;
+use std::os::unix::ffi::OsStrExt;
+use std::process::Command;
+
+use fastrand::Rng;
+use rewrite_testkit::{Finished, Folder, Run};
+
+use crate::support::Rewrite;
+
+const SET: [(&str, &[u8]); 5] =
+    [("A", b"x"), ("AB", b"$A ${A}"), ("_a1", b"}\n\\\xff"), ("EMPTY", b""), ("b", b" * ")];
+
+/// Enough to fill the renderer's buffer several times, with a reference at nearly every byte.
+const MANY_PARTS: usize = 120_000;
+
+fn pick<'a>(random: &mut Rng, choices: &[&'a str]) -> &'a str {
+    choices[random.usize(..choices.len())]
+}
+
+fn set_name(random: &mut Rng) -> &'static str {
+    SET[random.usize(..SET.len())].0
+}
+
+fn with_variables(mut command: Command) -> Command {
+    command.envs(SET.map(|(name, value)| (name, OsStr::from_bytes(value))));
+    command.env_remove("NO").env_remove("BASH_ENV");
+    command
+}
+
+/// Feeds `template` in pieces, each once the last is read, so that reads end at random points.
+fn ours(random: &mut Rng, option: &str, template: &str) -> Finished {
+    let folder = Folder::empty();
+    let mut running = with_variables(folder.rewrite(&["--from", "-", "-", option])).start();
+    let (mut stdin, mut rest) = (running.child.stdin.take().unwrap(), template.as_bytes());
+    while !rest.is_empty() {
+        let piece = random.usize(1..=rest.len().min(3 + template.len() / 50));
+        stdin.write_all(&rest[..piece]).unwrap();
+        rest = &rest[piece..];
+        while rustix::io::ioctl_fionread(&stdin).is_ok_and(|unread| unread > 0) {
+            assert!(running.child.try_wait().unwrap().is_none(), "{:?}", running.finish());
+            std::thread::sleep(std::time::Duration::from_micros(50));
+        }
+    }
+    drop(stdin);
+    running.finish()
+}
+
+#[track_caller]
+fn assert_agree(seed: u64, template: &str, ours: &Finished, theirs: &Finished) {
+    let start = &template[..template.len().min(300)];
+    let context = format!("seed {seed}: {start:?}: {} {}", ours.stderr, theirs.stderr);
+    assert_eq!(ours.status.success(), theirs.status.success(), "{context}");
+    assert!(!ours.status.success() || ours.stdout == theirs.stdout, "{context}");
+}
+
+#[test]
+#[ignore = "needs envsubst"]
+fn plain_references_give_the_bytes_of_gnu_envsubst() {
+    for seed in 0..100 {
+        let mut random = Rng::with_seed(seed);
+        let parts = if seed < 4 { MANY_PARTS } else { random.usize(..12) };
+        let text = [" ", "\r\n", "{", "}", "'", "\"", "\\", "-", ":", "$1", "$ ", "$(", "${}", "."];
+        let template: String = (0..parts)
+            .map(|_| match random.u8(..4) {
+                0 => format!("${}", set_name(&mut random)),
+                1 => {
+                    format!("${{{}}}{}", set_name(&mut random), pick(&mut random, &["", "B", "1"]))
+                }
+                _ => pick(&mut random, &text).into(),
+            })
+            .collect();
+        let mut gnu = with_variables(Command::new("envsubst"));
+        let names = (seed % 2 == 1).then_some("$A ${_a1}");
+        let option = names.map_or("--envsubst".into(), |names| format!("--envsubst={names}"));
+        let theirs = gnu.args(names).feed(&template).succeeds();
+        assert_agree(seed, &template, &ours(&mut random, &option, &template), &theirs);
+    }
+}
+
+/// Templates that mean the same in a here-document: no quotes, backslashes or other expansions.
+struct Grammar {
+    random: Rng,
+    may_fail: bool,
+    /// `=` assigns in bash, so each use gets a name of its own.
+    assigned: usize,
+}
+
+impl Grammar {
+    fn word(&mut self, parts: usize, depth: usize) -> String {
+        (0..parts).map(|_| self.part(depth)).collect()
+    }
+
+    fn part(&mut self, depth: usize) -> String {
+        let random = &mut self.random;
+        let set = set_name(random);
+        let any = if random.u8(..3) == 0 { "NO" } else { set };
+        let colon = pick(random, &["", ":"]);
+        let (name, sign) = match random.u8(..if depth < 5 { 10 } else { 5 }) {
+            0..=2 => return pick(random, &[" ", "\n", "-", ":", "+", "?", "=", "/a", ".1"]).into(),
+            3 => return format!("${set}"),
+            4 => return format!("${{{}}}", if self.may_fail { any } else { set }),
+            5 => (if self.may_fail { any } else { "A" }.into(), "?"),
+            6 => {
+                self.assigned += 1;
+                (if random.bool() { format!("NO{}", self.assigned) } else { "A".into() }, "=")
+            }
+            _ => (any.into(), pick(random, &["-", "+"])),
+        };
+        let parts = random.usize(..4);
+        format!("${{{name}{colon}{sign}{}}}", self.word(parts, depth + 1))
+    }
+}
+
+#[test]
+fn operators_give_the_bytes_of_bash_and_fail_where_it_does() {
+    let mut failures = 0;
+    for seed in 0..150 {
+        let mut grammar = Grammar { random: Rng::with_seed(seed), may_fail: seed > 1, assigned: 0 };
+        let template = grammar.word(if grammar.may_fail { 5 } else { MANY_PARTS / 2 }, 0) + "\n";
+        let folder = Folder::with("script", format!("cat <<END\n{template}END\n"));
+        let theirs = with_variables(folder.command("bash")).args(["-u", "script"]).run();
+        assert_agree(seed, &template, &ours(&mut grammar.random, "--envsubst", &template), &theirs);
+        assert!(grammar.may_fail || theirs.status.success());
+        failures += usize::from(!theirs.status.success());
+    }
+    assert!((20..100).contains(&failures), "{failures} failures try one side too little");
+}

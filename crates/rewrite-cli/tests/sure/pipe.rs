@@ -1,0 +1,105 @@
+//! The command's output, when `rewrite` comes late to read it.
+
+use std::fs;
+
+use rewrite_testkit::{Finished, Run, wait_until};
+
+use crate::site::{Site, UNSORTED};
+
+const PAGE: usize = 4096;
+const LARGE_PIPE: usize = 1 << 20;
+const HASTY: &str = r#"'process.stdout.write("x".repeat(process.argv[1])); process.exit(0)'"#;
+
+const ENDED: &str = "Z";
+const ENDED_OR_BLOCKED: &str = "ZS";
+
+/// Filters `f` through `command`, and keeps `rewrite` stopped until that is in one of `states`.
+fn read_late(site: &Site, command: &str, states: &str) -> Finished {
+    site.write("filter", format!("kill -STOP $PPID; echo $$ >pid; exec {command}"));
+    site.write("pid", "");
+    let running = site.script("exec rewrite f -- sh filter").start();
+    wait_until("the command has started", || site.text("pid").ends_with('\n'));
+    let stat = format!("/proc/{}/stat", site.text("pid").trim());
+    wait_until("the command can go no further", || {
+        let stat = fs::read_to_string(&stat).unwrap();
+        let (name, rest) = stat.split_once(") ").unwrap();
+        states.contains(&rest[..1]) && (rest.starts_with(ENDED) || !name.ends_with("(sh"))
+    });
+    running.signal("CONT");
+    running.finish()
+}
+
+#[test]
+fn ordinary_commands_succeed_at_awkward_sizes() {
+    let edges = [PAGE, 2 * PAGE, 64 << 10, LARGE_PIPE - PAGE, LARGE_PIPE, 2 * LARGE_PIPE];
+    for size in edges.into_iter().flat_map(|edge| [edge - 1, edge, edge + 1]) {
+        let [old, new] = ["a", "b"].map(|letter| (letter.repeat(63) + "\n").repeat(size / 64 + 1));
+        let (old, new) = (&old[..size], &new[..size]);
+        for command in ["tr a b", "sed y/a/b/", "cat new", "dd if=new bs=4M status=none"] {
+            let site = Site::new("");
+            site.write("f", old);
+            site.write("new", new);
+            let finished = read_late(&site, command, ENDED_OR_BLOCKED);
+            assert!(finished.status.success(), "{command}, {size}: {}", finished.stderr);
+            // Output that ends in the last page of the pipe looks just as if it were cut off.
+            if (LARGE_PIPE - PAGE + 1..=LARGE_PIPE).contains(&size) && !finished.stderr.is_empty() {
+                assert!(site.text("f") == new && site.named_copies(&finished) == [old]);
+            } else {
+                assert_eq!(finished.stderr, "", "{command}, {size}");
+                site.assert_holds("f", new);
+            }
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs perl"]
+fn a_batch_that_prints_exactly_a_mebibyte_each_succeeds_on_one_processor() {
+    let site = Site::new("for n in {1..40}; do yes a | head -c 1M >m$n; done");
+    site.bash("taskset -c 0 rewrite -j16 m* -- perl -0777pe y/a/b/").exits(0);
+    site.bash("cat m* | uniq -c").prints("20971520 b\n");
+}
+
+/// `dd` leaves the pipe non-blocking, and gives up when it is full.
+#[test]
+fn output_that_ends_at_a_full_and_non_blocking_pipe_is_refused() {
+    let site = Site::new("");
+    let gives_up = "sh -c 'dd if=/dev/zero bs=64k count=48 oflag=nonblock 2>&- || :'";
+    read_late(&site, gives_up, ENDED).exits(125).says("--stdout=file");
+    site.assert_holds("f", UNSORTED);
+}
+
+#[test]
+fn a_non_blocking_pipe_that_never_fills_is_no_news() {
+    let site = Site::new("yes | head -c 500000 >new");
+    read_late(&site, "dd if=new bs=64k oflag=nonblock status=none", ENDED).succeeds();
+    site.assert_holds("f", &site.text("new"));
+}
+
+/// Node makes the pipe blocking again as it exits, so all that is left to see is a full pipe.
+#[test]
+#[ignore = "needs node"]
+fn output_that_was_cut_off_unseen_does_not_cost_the_old_content() {
+    let site = Site::new("");
+    let finished = read_late(&site, &format!("node -e {HASTY} 3000000"), ENDED).exits(0);
+    assert_eq!(site.named_copies(&finished), [UNSORTED], "{}", finished.stderr);
+}
+
+#[test]
+#[ignore = "needs node"]
+fn a_hasty_program_whose_output_fits_is_no_news() {
+    let site = Site::new("");
+    read_late(&site, &format!("node -e {HASTY} 900000"), ENDED).succeeds();
+    site.assert_holds("f", &"x".repeat(900_000));
+}
+
+/// Starting a child makes the pipe blocking again, with most of the output still to come.
+#[test]
+#[ignore = "needs node"]
+fn a_program_that_stalls_and_then_goes_on_succeeds() {
+    let site = Site::new("");
+    let program = r#"process.stdout.write("x".repeat(5e6));
+        child_process.execSync("true", { stdio: "inherit" })"#;
+    site.bash(&format!("rewrite f -- node -e '{program}'")).exits(0);
+    assert_eq!(site.bytes("f").len(), 5_000_000);
+}

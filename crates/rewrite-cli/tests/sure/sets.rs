@@ -1,0 +1,249 @@
+//! A set of files after a kill, and what its script sees.
+
+use std::fs;
+
+use rewrite_testkit::{Finished, Run, wait_until};
+
+use crate::site::Site;
+
+const THREE: &str = "mkdir d e; echo 0 | tee d/a d/b >e/c";
+const ALL: &str = "d/a d/b e/c";
+const INCREMENT: &str = "-- awk '{ print $1 + 1 }'";
+const WAYS: [&str; 2] = ["", "--keep-inode"];
+
+/// Runs `rewrite ARGS COMMAND`, and kills it while its `--then` script runs.
+#[track_caller]
+fn kill_during_the_script(site: &Site, args: &str, command: &str) {
+    let line = format!("exec rewrite {args} --then 'kill -9 $PPID' {command}");
+    site.bash(&line).dies_of(libc::SIGKILL);
+}
+
+/// All three files are new, and nothing has accepted that.
+#[track_caller]
+fn interrupted(way: &str) -> Site {
+    let site = Site::new(THREE);
+    kill_during_the_script(&site, &format!("{way} {ALL}"), INCREMENT);
+    assert_eq!(contents(&site), "1 1 1");
+    site
+}
+
+fn contents(site: &Site) -> String {
+    site.bash(&format!("echo -n $(cat {ALL})")).text()
+}
+
+#[track_caller]
+fn is_told(finished: Finished) -> Finished {
+    finished.exits(0).says("warning").says("interrupted")
+}
+
+#[test]
+fn the_next_run_on_any_file_by_any_name_rolls_all_back() {
+    for way in WAYS {
+        for next in [
+            "rewrite d/a -- cat",
+            "rewrite e/c -- cat",
+            "cd d; rewrite b -- cat",
+            "ln -s e/c link; rewrite link -- cat",
+            "rewrite f d/b e/c -- cat",
+            "rewrite --all-or-nothing f e/c -- cat",
+            "rewrite --no-lock d/b -- cat",
+            "echo 0 | rewrite d/b",
+            "rewrite -e d/b -- touch",
+        ] {
+            let site = interrupted(way);
+            is_told(site.bash(next));
+            site.assert_holds(ALL, "0\n");
+            site.bash(&format!("rewrite {ALL} -- cat")).succeeds();
+        }
+    }
+}
+
+#[test]
+fn the_rollback_restores_inode_mode_and_time_and_removes_what_was_created() {
+    for way in WAYS {
+        let site = Site::new(&format!("{THREE}; chmod 640 d/a; touch -d 2001-01-01 d/a"));
+        let look = || site.bash("stat -c '%i %a %h %Y' d/a; find d e -type f | sort").text();
+        let before = look();
+        let args = format!("{way} --mode 600 -p --create d/a d/new e/sub/new");
+        kill_during_the_script(&site, &args, "-- echo 1");
+        is_told(site.bash("rewrite d/a -- cat"));
+        assert_eq!(look(), before, "{way}");
+        site.assert_holds(ALL, "0\n");
+    }
+}
+
+#[test]
+fn a_run_that_is_repeated_after_a_kill_is_applied_once() {
+    for way in WAYS {
+        let site = interrupted(way);
+        is_told(site.bash(&format!("rewrite {way} {ALL} --then true {INCREMENT}")));
+        site.assert_holds(ALL, "1\n");
+    }
+}
+
+#[test]
+fn a_check_that_was_killed_runs_again() {
+    for way in WAYS {
+        for files in ["d/a", ALL] {
+            let site = Site::new(THREE);
+            kill_during_the_script(&site, &format!("{way} {files}"), "-- echo bad");
+            let again = format!("rewrite {way} {files} --then 'exit 7' -- echo bad");
+            site.bash(&again).exits(125).says("status 7");
+            site.assert_holds(ALL, "0\n");
+        }
+    }
+}
+
+#[test]
+fn a_dry_run_only_warns() {
+    let site = interrupted("");
+    let before = site.leftovers();
+    is_told(site.bash("rewrite -n e/c -- cat"));
+    assert_eq!((contents(&site), site.leftovers()), ("1 1 1".into(), before));
+}
+
+#[test]
+fn another_file_or_set_in_the_directory_does_not_spoil_the_recovery() {
+    let site = interrupted("");
+    site.bash("echo new | rewrite d/other; rewrite --create d/x e/y --then true -- echo new")
+        .exits(0);
+    site.bash("rewrite d/a -- cat").exits(0);
+    site.assert_holds(ALL, "0\n");
+    site.assert_holds("d/other d/x e/y", "new\n");
+}
+
+#[test]
+fn a_set_that_someone_has_built_on_stays_and_its_old_files_are_named() {
+    for way in WAYS {
+        for (change, left) in [
+            ("echo mine >>d/b", "1 1 mine 1"),
+            ("echo 7 >e/c", "1 1 7"),
+            ("touch -r e/c time; echo 7 >e/c; touch -r time e/c", "1 1 7"),
+            ("sed -i s/1/7/ d/b", "1 7 1"),
+            ("rm e/c", "1 1"),
+        ] {
+            let site = interrupted(way);
+            site.bash(change).succeeds();
+            let finished = is_told(site.bash("rewrite d/a -- cat")).says(".rewrite-");
+            assert_eq!(contents(&site), left, "{way} [{change}]: {}", finished.stderr);
+            let kept = site.copies().iter().filter(|copy| *copy == "0\n").count();
+            assert_eq!(kept, 3, "{way} [{change}]: {:?}", site.leftovers());
+
+            // Later sets work, and cost none of those copies.
+            site.bash(&format!("rewrite --create {ALL} --then true -- echo 2")).exits(0);
+            assert_eq!(contents(&site), "2 2 2");
+            assert_eq!(site.copies().iter().filter(|copy| *copy == "0\n").count(), 3);
+        }
+    }
+}
+
+#[test]
+fn the_script_runs_over_such_a_set_even_if_nothing_changes() {
+    let site = interrupted("");
+    site.bash("echo mine >>e/c").succeeds();
+    let finished = site.bash("rewrite d/a d/b --then 'exit 7' -- echo 1");
+    assert!(!finished.status.success(), "{}", finished.stderr);
+    finished.says("interrupted").says("status 7");
+    assert_eq!(contents(&site), "1 1 1 mine");
+}
+
+#[test]
+fn a_set_that_is_still_running_is_not_taken_for_an_interrupted_one() {
+    let site = Site::new(THREE);
+    let pause = "touch paused; until test -e resume; do sleep .01; done";
+    let set = site.script(&format!("rewrite {ALL} --then '{pause}' {INCREMENT}")).start();
+    wait_until("the script runs", || site.join("paused").exists());
+    let others = ["echo new | rewrite d/other", "rewrite --no-lock d/b -- cat"];
+    let others = others.map(|line| site.bash(line));
+    let dry_run = site.bash("rewrite -n --lock-timeout 0 e/c -- cat");
+    let meanwhile = contents(&site);
+    site.write("resume", "");
+    set.finish().succeeds();
+    assert_eq!(meanwhile, "1 1 1");
+    assert!(!dry_run.stderr.contains("interrupted"), "{}", dry_run.stderr);
+    for other in others {
+        other.succeeds();
+    }
+    site.assert_holds(ALL, "1\n");
+}
+
+#[test]
+fn runs_that_start_together_after_a_kill_recover_once_and_lose_no_update() {
+    for round in 0..6 {
+        let site = interrupted(WAYS[round % 2]);
+        let runs = ["d/a", "e/c", "d/b", "--all-or-nothing e/c d/b d/a"].map(|files| {
+            site.script(&format!("rewrite --lock-timeout 60 {files} {INCREMENT}")).start()
+        });
+        for run in runs {
+            run.finish().exits(0);
+        }
+        site.assert_holds(ALL, "2\n");
+    }
+}
+
+#[test]
+fn the_script_finds_nothing_of_ours_beside_the_files() {
+    for way in ["", "--keep-inode", "--check true"] {
+        let site = Site::new(THREE);
+        let line = format!("rewrite {way} {ALL} --then 'find d e | sort >seen' {INCREMENT}");
+        site.bash(&line).succeeds();
+        assert_eq!(site.text("seen"), "d\nd/a\nd/b\ne\ne/c\n", "{way}");
+        site.assert_holds(ALL, "1\n");
+    }
+}
+
+#[test]
+fn what_a_kill_leaves_is_private_and_tells_which_file_it_is_of() {
+    let site = Site::new("mkdir d; echo 0 | tee d/first.conf >d/second.conf");
+    kill_during_the_script(&site, "d/*", INCREMENT);
+    site.bash("stat -c %a .rewrite-*/*").prints("700\n");
+    site.bash("cat .rewrite-*/*/{first,second}.conf.old").prints("0\n0\n");
+    site.bash("stat -c %h d/*").prints("1\n1\n");
+}
+
+#[test]
+fn with_one_file_the_script_gets_it_as_its_argument() {
+    let site = Site::new(THREE);
+    site.bash(r#"rewrite d/a --then 'grep -qx 1 "$1"' -- echo 2"#).exits(125).says("status 1");
+    site.assert_holds("d/a", "0\n");
+    site.bash(r#"rewrite d/a --then 'grep -qx 1 "$1"' -- echo 1"#).succeeds();
+}
+
+#[test]
+fn a_failed_script_is_not_blamed_on_one_of_several_files() {
+    let site = Site::new(THREE);
+    let finished = site.bash(&format!("rewrite {ALL} --then 'exit 7' {INCREMENT}")).exits(125);
+    let blames: Vec<_> = finished.stderr.lines().filter(|line| line.contains("status 7")).collect();
+    assert!(matches!(blames[..], [line] if !line.contains('/')), "{}", finished.stderr);
+    site.assert_holds(ALL, "0\n");
+}
+
+#[test]
+fn a_torn_or_garbled_journal_changes_no_file() {
+    let mut random = fastrand::Rng::with_seed(20);
+    for round in 0..40 {
+        let site = interrupted(WAYS[round % 2]);
+        let journal = site.leftovers().into_iter().find(|path| path.ends_with("journal")).unwrap();
+        let mut bytes = fs::read(&journal).unwrap();
+        let place = random.usize(..bytes.len());
+        match round / 2 % 4 {
+            0 => bytes.truncate(place),
+            1 => bytes[place] ^= 1,
+            2 => bytes[place..].fill(0xff),
+            _ => random.fill(&mut bytes),
+        }
+        fs::write(journal, bytes).unwrap();
+        let finished = site.bash(&format!("rewrite {ALL} -- cat")).exits(0);
+        assert_eq!(contents(&site), "1 1 1", "round {round}: {}", finished.stderr);
+    }
+}
+
+#[test]
+fn the_journal_of_other_files_of_the_same_names_changes_none() {
+    for way in WAYS {
+        let (theirs, site) = (interrupted(way), Site::new("mkdir d e; echo 7 | tee d/a d/b >e/c"));
+        site.bash(&format!("cp -a '{}'/.rewrite-* .", theirs.path().display())).succeeds();
+        site.bash(&format!("rewrite {ALL} -- cat")).exits(0);
+        assert_eq!([contents(&site), contents(&theirs)], ["7 7 7", "1 1 1"]);
+    }
+}

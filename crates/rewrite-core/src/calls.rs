@@ -1,0 +1,159 @@
+//! The one-call functions, each with the default options.
+
+use std::path::Path;
+use std::process::Command;
+
+use crate::content::reader::Reader;
+use crate::draft::Draft;
+use crate::error::cause::BoxError;
+use crate::error::{Error, Result};
+use crate::options::Options;
+use crate::outcome::Outcome;
+use crate::transaction::Transaction;
+
+/// Gives the file this content atomically and durably, and creates it if need be.
+///
+/// It is [stricter](crate#coming-from-another-crate) than [`std::fs::write`].
+///
+/// # Errors
+///
+/// Those of [`Options::open`] and [`Staged::commit`](crate::Staged::commit).
+///
+/// ```
+/// # let directory = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&directory)?;
+/// rewrite_core::write("state.json", "{}\n")?;
+/// assert_eq!(std::fs::read_to_string("state.json")?, "{}\n");
+/// # Ok::<(), std::io::Error>(())
+/// ```
+pub fn write(path: impl AsRef<Path>, content: impl AsRef<[u8]>) -> Result<Outcome> {
+    Options::new().write(path, content)
+}
+
+/// Calls `edit` with the file's text, and commits what it leaves there if it succeeds.
+///
+/// The file is locked from before the read until after the commit, so parallel updates lose
+/// nothing. Leaving the text alone leaves the file alone. The whole file is in memory; for a
+/// large one, or one that is not text, use [`rewrite`].
+///
+/// # Errors
+///
+/// Those of [`rewrite`], and [`ErrorKind::Io`](crate::ErrorKind::Io) if the content is not UTF-8.
+///
+/// ```
+/// # let directory = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&directory)?;
+/// # std::fs::write("counter", "41\n")?;
+/// rewrite_core::update("counter", |text| {
+///     *text = format!("{}\n", text.trim().parse::<u64>()? + 1);
+///     Ok(())
+/// })?;
+/// assert_eq!(std::fs::read_to_string("counter")?, "42\n");
+/// # Ok::<(), std::io::Error>(())
+/// ```
+pub fn update(
+    path: impl AsRef<Path>,
+    edit: impl FnOnce(&mut String) -> Result<(), BoxError>,
+) -> Result<Outcome> {
+    Options::new().update(path, edit)
+}
+
+/// Calls `edit` with the old content and a draft of the new, and commits if it succeeds.
+///
+/// The file is locked from before the read until after the commit, so parallel
+/// rewrites lose no update. If `edit` fails or panics, the file stays as it was.
+///
+/// What `edit` writes is the whole new content: **if it writes nothing, the file
+/// becomes empty.** To leave the file alone, call [`Draft::keep_old`], or use [`update`].
+/// `?` takes any error. For `bail!`, an error type of your own or a value to return,
+/// use [`try_rewrite`].
+///
+/// # Errors
+///
+/// [`ErrorKind::NotFound`](crate::ErrorKind::NotFound) for a missing file, [`ErrorKind::Callback`](crate::ErrorKind::Callback) with
+/// your own error as the source, and those of [`write()`].
+///
+/// ```
+/// use std::io::Write;
+/// # let directory = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&directory)?;
+/// # std::fs::write("counter", "41\n")?;
+///
+/// rewrite_core::rewrite("counter", |old, new| {
+///     let count: u64 = std::io::read_to_string(old)?.trim().parse()?;
+///     writeln!(new, "{}", count + 1)?;
+///     Ok(())
+/// })?;
+/// assert_eq!(std::fs::read_to_string("counter")?, "42\n");
+/// # Ok::<(), std::io::Error>(())
+/// ```
+pub fn rewrite(
+    path: impl AsRef<Path>,
+    edit: impl FnOnce(&mut Reader, &mut Draft) -> Result<(), BoxError>,
+) -> Result<Outcome> {
+    Options::new().rewrite(path, edit)
+}
+
+/// As [`rewrite`], with your own error type and a value back.
+///
+/// Here too, **a closure that returns `Ok` and has written nothing empties the file.** Call
+/// [`Draft::keep_old`] before an early `return Ok(..)`. If the compiler cannot infer the error
+/// type, name it in the closure's last line, as `anyhow::Ok(value)` does.
+///
+/// # Errors
+///
+/// The error of `edit`, as it is, or one of [`rewrite`]'s, converted.
+///
+/// ```
+/// use std::io::Write;
+/// # let directory = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&directory)?;
+/// # std::fs::write("queue", "first\nsecond\n")?;
+///
+/// let (job, _outcome) = rewrite_core::try_rewrite("queue", |old, new| {
+///     let jobs = std::io::read_to_string(old)?;
+///     let Some((job, rest)) = jobs.split_once('\n') else { anyhow::bail!("the queue is empty") };
+///     new.write_all(rest.as_bytes())?;
+///     Ok(job.to_owned())
+/// })?;
+/// assert_eq!(job, "first");
+/// # anyhow::Ok(())
+/// ```
+pub fn try_rewrite<T, E: From<Error>>(
+    path: impl AsRef<Path>,
+    edit: impl FnOnce(&mut Reader, &mut Draft) -> Result<T, E>,
+) -> Result<(T, Outcome), E> {
+    Options::new().try_rewrite(path, edit)
+}
+
+/// Runs `command` with the file as its stdin, and commits its output if it succeeds.
+///
+/// This sets the command's stdin and stdout, whatever they were. Its stderr is left to you.
+///
+/// # Errors
+///
+/// [`ErrorKind::NotFound`](crate::ErrorKind::NotFound) for a missing file, [`ErrorKind::Empty`](crate::ErrorKind::Empty) if the command
+/// prints nothing, and those of [`Draft::capture`] and [`write()`].
+///
+/// ```
+/// # #[cfg(unix)] {
+/// # let directory = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&directory)?;
+/// # std::fs::write("names.txt", "bo\nal\nbo\n")?;
+/// rewrite_core::filter("names.txt", std::process::Command::new("sort").arg("-u"))?;
+/// assert_eq!(std::fs::read_to_string("names.txt")?, "al\nbo\n");
+/// # }
+/// # Ok::<(), std::io::Error>(())
+/// ```
+pub fn filter(path: impl AsRef<Path>, command: &mut Command) -> Result<Outcome> {
+    Options::new().filter(path, command)
+}
+
+/// Locks the files, for changing all of them or none. See [`Transaction`] for an example.
+///
+/// # Errors
+///
+/// Those of [`Options::transaction`].
+pub fn transaction<P: AsRef<Path>>(paths: impl IntoIterator<Item = P>) -> Result<Transaction> {
+    Options::new().transaction(paths)
+}

@@ -1,0 +1,260 @@
+//! Taking in new bytes, without writing any while they equal the old.
+
+pub(crate) mod loan;
+pub(crate) mod reader;
+
+use std::fmt;
+use std::fs::File;
+use std::io::{self, Seek, SeekFrom, Write};
+
+use crate::commit::method::{CREATING, Method};
+use crate::error::cause::{During, Step};
+use crate::event::Event;
+use crate::fs::fingerprint::digest;
+use crate::fs::staging::in_first_usable;
+use crate::fs::temp::TempFile;
+use crate::fs::transfer::{self, CHUNK, STRIDE};
+use crate::original::Original;
+use crate::settings::Settings;
+use crate::sys::{self, Privacy};
+
+const WRITING: &str = "write the new content";
+
+/// New content that has to be written to the file.
+#[derive(Debug)]
+pub(crate) struct NewContent {
+    pub temp: TempFile,
+    pub len: u64,
+    /// Up to here it is known to equal the old.
+    pub common: u64,
+}
+
+/// The content of a draft so far.
+pub(crate) struct Content {
+    state: State,
+    method: Method,
+    old_chunk: Vec<u8>,
+}
+
+#[derive(Debug)]
+enum State {
+    EqualSoFar {
+        len: u64,
+    },
+    Different(NewContent),
+    /// The caller may seek, and write past us. The file's cursor says where the next byte goes,
+    /// and it is compared with the old content only at the end.
+    Random(TempFile),
+}
+
+impl Content {
+    pub fn new(original: &Original, settings: &Settings, method: Method) -> Self {
+        let len = if settings.append { original.old_len() } else { 0 };
+        Self { state: State::EqualSoFar { len }, method, old_chunk: Vec::new() }
+    }
+
+    /// The length, as long as all has been written in order.
+    pub fn sequential_len(&self) -> Option<u64> {
+        match &self.state {
+            State::EqualSoFar { len } | State::Different(NewContent { len, .. }) => Some(*len),
+            State::Random(_) => None,
+        }
+    }
+
+    pub fn write(&mut self, bytes: &[u8], original: &Original, settings: &Settings) -> Step<()> {
+        for chunk in bytes.chunks(CHUNK) {
+            settings.check_cancel()?;
+            let before = self.sequential_len();
+            self.write_chunk(chunk, original, settings)?;
+            if let Some(written) = self
+                .sequential_len()
+                .filter(|len| Some(len / STRIDE) != before.map(|len| len / STRIDE))
+            {
+                settings.tell(Event::Progress {
+                    path: &original.path,
+                    written,
+                    old_len: original.old_len(),
+                });
+            }
+        }
+        Ok(())
+    }
+
+    fn write_chunk(&mut self, chunk: &[u8], original: &Original, settings: &Settings) -> Step<()> {
+        if let State::EqualSoFar { len } = self.state {
+            if !self.equals_old(chunk, len, original, settings)? {
+                self.state = State::Different(diverge(len, original, settings, self.method)?);
+            }
+        }
+        match &mut self.state {
+            State::EqualSoFar { len } => *len += chunk.len() as u64,
+            State::Different(content) => {
+                let (start, zeroes) = (content.len, original.zeroes());
+                let write = |file: &File| transfer::write_at_end(file, chunk, start, zeroes);
+                content.grow(chunk.len() as u64, &write, original, settings, self.method)?;
+            }
+            State::Random(temp) => temp.file.write_all(chunk).during(WRITING)?,
+        }
+        Ok(())
+    }
+
+    fn equals_old(
+        &mut self,
+        chunk: &[u8],
+        offset: u64,
+        original: &Original,
+        settings: &Settings,
+    ) -> Step<bool> {
+        if offset + chunk.len() as u64 > original.old_len() || settings.overwrite {
+            return Ok(false);
+        }
+        // Another digest proves a difference, and saves the read.
+        let whole =
+            original.fingerprint().filter(|old| old.covers_all() && old.len == chunk.len() as u64);
+        if whole.is_some_and(|old| old.digest != Some(digest(chunk))) {
+            return Ok(false);
+        }
+        if self.old_chunk.len() < chunk.len() {
+            self.old_chunk.resize(chunk.len(), 0);
+        }
+        let old = &mut self.old_chunk[..chunk.len()];
+        let count = transfer::read_up_to(&*original.file()?, old, offset).during("read it")?;
+        Ok(old[..count] == *chunk)
+    }
+
+    /// Moves all of it into the temporary file, whose cursor then says where the next byte goes.
+    pub fn allow_random_access(&mut self, original: &Original, settings: &Settings) -> Step<()> {
+        let temp = match std::mem::replace(&mut self.state, State::EqualSoFar { len: 0 }) {
+            State::Random(temp) => temp,
+            State::EqualSoFar { len } => {
+                at_its_end(diverge(len, original, settings, self.method)?)?
+            }
+            State::Different(content) => at_its_end(content)?,
+        };
+        self.state = State::Random(temp);
+        Ok(())
+    }
+
+    pub fn start_write_back(&self, settings: &Settings) -> Step<()> {
+        match &self.state {
+            State::Different(content) => content.start_write_back(0, settings, self.method),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn has_file(&self) -> bool {
+        !matches!(self.state, State::EqualSoFar { .. })
+    }
+
+    pub fn random_file(&self) -> Option<&File> {
+        match &self.state {
+            State::Random(temp) => Some(&temp.file),
+            _ => None,
+        }
+    }
+
+    /// `None` if the whole content equals the old, and the file can stay.
+    pub fn finish(mut self, original: &Original, settings: &Settings) -> Step<Option<NewContent>> {
+        let can_stay =
+            |len| original.replaced().is_some_and(|old| old.len == len) && !settings.overwrite;
+        match std::mem::replace(&mut self.state, State::EqualSoFar { len: 0 }) {
+            State::EqualSoFar { len } if can_stay(len) => Ok(None),
+            State::EqualSoFar { len } => diverge(len, original, settings, self.method).map(Some),
+            State::Different(content) => Ok(Some(content)),
+            State::Random(temp) => {
+                let len = sys::stat_file(&temp.file).during(WRITING)?.len;
+                let (mut common, mut chunk) = (0, vec![0; len.min(CHUNK as u64) as usize]);
+                while common < len {
+                    settings.check_cancel()?;
+                    let count =
+                        transfer::read_up_to(&temp.file, &mut chunk, common).during(WRITING)?;
+                    if count == 0
+                        || !self.equals_old(&chunk[..count], common, original, settings)?
+                    {
+                        break;
+                    }
+                    common += count as u64;
+                }
+                Ok((common < len || !can_stay(len)).then_some(NewContent { temp, len, common }))
+            }
+        }
+    }
+}
+
+fn at_its_end(mut content: NewContent) -> Step<TempFile> {
+    content.temp.file.seek(SeekFrom::Start(content.len)).during(WRITING)?;
+    Ok(content.temp)
+}
+
+/// Starts the temporary file with the part that was only compared so far.
+fn diverge(
+    common: u64,
+    original: &Original,
+    settings: &Settings,
+    method: Method,
+) -> Step<NewContent> {
+    let mut content = NewContent { temp: method.create_temp(original, settings)?, len: 0, common };
+    for stride in transfer::strides(0..common) {
+        settings.check_cancel()?;
+        let old = original.file()?;
+        let copy = |file: &File| transfer::copy(&old, file, stride.clone(), original.zeroes());
+        content.grow(stride.end - stride.start, &copy, original, settings, method)?;
+    }
+    // With `overwrite`, another file may have the name by the commit, and lack this common prefix.
+    Ok(if settings.overwrite { NewContent { common: 0, ..content } } else { content })
+}
+
+impl NewContent {
+    /// Lets `write` add `count` bytes at the end.
+    fn grow(
+        &mut self,
+        count: u64,
+        write: &dyn Fn(&File) -> io::Result<()>,
+        original: &Original,
+        settings: &Settings,
+        method: Method,
+    ) -> Step<()> {
+        let is_beside = self.temp.directory.known.is(&original.place.directory);
+        match write(&self.temp.file) {
+            // A full disk is just when people need to shrink a file on it.
+            Err(full) if sys::is_full(&full) && method == Method::InPlace && is_beside => {
+                let moved = in_first_usable(sys::temp_directories(), CREATING, |directory| {
+                    let moved = TempFile::create(directory, Privacy::OnlyUs).during(CREATING)?;
+                    moved.fill_from(
+                        &self.temp.file,
+                        self.len,
+                        original.zeroes(),
+                        settings,
+                        WRITING,
+                    )?;
+                    write(&moved.file).during(WRITING).map(|()| moved)
+                });
+                settings.check_cancel()?;
+                self.temp = moved.or(Err(full).during(WRITING))?;
+            }
+            written => written.during(WRITING)?,
+        }
+        let stride = self.len / STRIDE;
+        self.len += count;
+        // Each finished stride goes to the disk, which then works while the command does.
+        if stride != self.len / STRIDE {
+            self.start_write_back(stride, settings, method)?;
+        }
+        Ok(())
+    }
+
+    /// Does nothing for a file that will never be synced.
+    fn start_write_back(&self, stride: u64, settings: &Settings, method: Method) -> Step<()> {
+        if method != Method::Rename || settings.no_sync {
+            return Ok(());
+        }
+        sys::start_write_back(&self.temp.file, stride * STRIDE, STRIDE).during(WRITING)
+    }
+}
+
+/// Leaves out the file's content, which may be secret.
+impl fmt::Debug for Content {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.state.fmt(f)
+    }
+}

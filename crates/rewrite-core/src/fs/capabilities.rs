@@ -1,0 +1,39 @@
+//! What a directory's filesystem does, by name. No code outside `sys/` asks which one it is.
+//!
+//! 9p and gVisor report the type of the disk behind them, and so count as local here. The steps
+//! that they would mislead judge by what the system calls return.
+
+use crate::sys::Storage;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Capabilities {
+    /// `rename` replaces an open file in one step. FUSE and NFS first move it to a hidden name.
+    pub replaces_open_files: bool,
+    /// SMB fails the `rename` of an open file, and its `flock` bars other readers.
+    pub bars_open_files: bool,
+    /// What the kernel has cached can be out of date, and a failed call may have had an effect.
+    pub has_server: bool,
+    /// sshfs caches the size and times for each name, so one hard link hides a write to another.
+    pub caches_each_name: bool,
+    /// `flock` and `fcntl` locks reach every other rewrite. Elsewhere a lock file is needed.
+    pub locks_in_kernel: bool,
+    /// `F_SETLEASE` fails only for a writer. NFS and SMB refuse it for other reasons too.
+    pub has_leases: bool,
+    /// Some metadata counts only if it is set while a file is empty, as compression on btrfs does.
+    pub has_early_metadata: bool,
+}
+
+impl Capabilities {
+    pub fn of(storage: Storage) -> Self {
+        let is_local = matches!(storage, Storage::Local | Storage::PlainLocal);
+        Self {
+            replaces_open_files: is_local,
+            bars_open_files: storage == Storage::Smb,
+            has_server: !is_local,
+            caches_each_name: storage == Storage::Fuse,
+            locks_in_kernel: is_local,
+            has_early_metadata: storage != Storage::PlainLocal,
+            has_leases: is_local || storage == Storage::Fuse,
+        }
+    }
+}

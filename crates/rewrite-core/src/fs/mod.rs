@@ -1,0 +1,12 @@
+//! Directories and files in general, with no knowledge of a rewrite's steps.
+
+pub(crate) mod capabilities;
+pub(crate) mod copy;
+pub(crate) mod directory;
+pub(crate) mod fingerprint;
+pub(crate) mod metadata;
+pub(crate) mod names;
+pub(crate) mod parents;
+pub(crate) mod staging;
+pub(crate) mod temp;
+pub(crate) mod transfer;

@@ -1,0 +1,123 @@
+//! Winning the locks, and first dealing with whatever a crash has left of an earlier run.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::commit::recover::{Outers, Recovery};
+use crate::commit::recovery_copy;
+use crate::error::cause::{Cause, Step};
+use crate::error::{Error, Result};
+use crate::fs::directory::OpenDirectory;
+use crate::fs::parents::Parents;
+use crate::lock::set::SetLocks;
+use crate::original::resolve::resolve;
+use crate::outcome::Warnings;
+use crate::rewrite::Rewrite;
+use crate::settings::{KeepInode, Settings};
+
+/// Locks one file. With `held`, its set has done that and has looked for journals.
+pub(crate) fn open_file(
+    path: &Path,
+    settings: &Arc<Settings>,
+    parents: &Arc<Parents>,
+    held: Option<&SetLocks>,
+) -> Result<Box<Rewrite>> {
+    let mut warnings = Warnings::default();
+    let mut open = || {
+        settings.validate()?;
+        loop {
+            if let Some(rewrite) = try_open(path, settings, parents, held, &mut warnings)? {
+                return Ok(rewrite);
+            }
+        }
+    };
+    let mut rewrite = open().map_err(|cause| Error::early(path, cause).with_warnings(&warnings))?;
+    rewrite.warnings.extend(warnings);
+    Ok(rewrite)
+}
+
+/// `None` if it must be tried again.
+fn try_open(
+    path: &Path,
+    settings: &Arc<Settings>,
+    parents: &Arc<Parents>,
+    held: Option<&SetLocks>,
+    warnings: &mut Warnings,
+) -> Step<Option<Box<Rewrite>>> {
+    let begun = Rewrite::begin(path, settings, parents, held);
+    let (place, copy) = match &begun {
+        Ok(rewrite) => (
+            Some(rewrite.original.place.clone()),
+            recovery_copy::find(&rewrite.original, warnings)?,
+        ),
+        // An interrupted set may be why it is missing, or exists.
+        Err(Cause::Missing(_) | Cause::Exists) => {
+            (resolve(path, &settings.for_any_name(), parents).ok().map(|found| found.place()), None)
+        }
+        Err(_) => (None, None),
+    };
+    if let Some(place) = place.filter(|_| held.is_none()) {
+        let is_in_place = settings.keep_inode != KeepInode::Never || copy.is_some();
+        let mut recovery = Recovery { settings, parents, warnings };
+        if let Some(set) = recovery.find(&place, &Outers::of(&place.directory, is_in_place)?)? {
+            drop(begun);
+            return recovery.recover(set).map(|()| None);
+        }
+    }
+    let mut rewrite = begun?;
+    let Some(copy) = copy else { return Ok(Some(rewrite)) };
+    if settings.dry_run && !settings.no_lock {
+        // The copy may be that of a rewrite that is running, which is over once we have the lock.
+        let locking =
+            Arc::new(Settings { dry_run: false, backup: None, ..Settings::clone(settings) });
+        let locked = Rewrite::begin(path, &locking, parents, None)?;
+        if recovery_copy::find(&locked.original, warnings)?.is_none() {
+            return Ok(None);
+        }
+    }
+    recovery_copy::meet(copy, &mut rewrite)?;
+    Ok(Some(rewrite))
+}
+
+/// What is known of earlier runs, for the files at some indexes.
+pub(crate) type Notices = Vec<(usize, Warnings)>;
+
+/// Locks the files of a set, in the order of `paths`. On failure it says which one it was at.
+pub(crate) fn open_set(
+    paths: &[&Path],
+    settings: &Settings,
+    parents: &Parents,
+    descriptors: usize,
+    notices: &mut Notices,
+) -> Result<SetLocks, (usize, Cause)> {
+    let settings = &settings.for_any_name();
+    'again: loop {
+        let held = SetLocks::acquire(paths, settings, parents, descriptors)?;
+        let mut last: Option<(OpenDirectory, Outers)> = None;
+        for (index, path) in paths.iter().enumerate() {
+            // An error comes up again, and is reported, when the file is opened.
+            let Ok(found) = resolve(path, settings, parents) else { continue };
+            let (place, mut warnings) = (found.place(), Warnings::default());
+            let outers = match last.take().filter(|(open, _)| open.known.is(&place.directory)) {
+                Some((_, outers)) => outers,
+                None => Outers::of(&place.directory, true).map_err(|cause| (index, cause))?,
+            };
+            let mut recovery = Recovery { settings, parents, warnings: &mut warnings };
+            if let Some(set) = recovery.find(&place, &outers).map_err(|cause| (index, cause))? {
+                drop(held);
+                recovery.recover(set).map_err(|cause| (index, cause))?;
+                notices.push((index, warnings));
+                continue 'again;
+            }
+            notices.extend((!warnings.0.is_empty()).then_some((index, warnings)));
+            last = Some((found.directory, outers));
+        }
+        return Ok(held);
+    }
+}
+
+/// Those for the file at `index`.
+pub(crate) fn notices_for(notices: &Notices, index: usize) -> Warnings {
+    let own = notices.iter().filter(|(other, _)| *other == index);
+    Warnings(own.flat_map(|(_, warnings)| warnings.0.clone()).collect())
+}

@@ -1,0 +1,194 @@
+//! From a path to the directory and name of the file behind it.
+
+use std::ffi::{OsStr, OsString};
+use std::io;
+use std::path::{Path, is_separator};
+
+use crate::error::cause::{Cause, During, Step};
+use crate::fs::directory::{OpenDirectory, Place};
+use crate::fs::names::name_hash;
+use crate::fs::parents::{Parents, parent_of};
+use crate::settings::{BackupName, Settings};
+use crate::sys::{self, FileId, Kind, Stat, if_present};
+
+const MAX_SYMLINKS: usize = 40;
+
+/// A regular file, or the place for one.
+#[derive(Debug)]
+pub(crate) struct Found {
+    pub directory: OpenDirectory,
+    pub name: OsString,
+    /// The regular file, which for `link` is the one behind it.
+    pub stat: Option<Stat>,
+    /// The symlink that has the name, if it is itself to be replaced.
+    pub link: Option<FileId>,
+    /// Whether a symlink led to this name.
+    pub is_behind_link: bool,
+}
+
+impl Found {
+    /// A name that is taken to be free.
+    pub fn at(directory: OpenDirectory, name: OsString) -> Self {
+        Self { directory, name, stat: None, link: None, is_behind_link: false }
+    }
+
+    /// The id of whatever has the name.
+    pub fn entry(&self) -> Option<FileId> {
+        self.link.or(self.stat.map(|stat| stat.id))
+    }
+
+    /// What the lock on its name goes by.
+    pub fn key(&self) -> (FileId, u64) {
+        (self.directory.known.stat.id, name_hash(&self.name))
+    }
+
+    pub fn place(&self) -> Place {
+        self.directory.known.place(&self.name)
+    }
+
+    /// Whether the name still has what was found there.
+    pub fn is_current(&self) -> Step<bool> {
+        let now = if_present(look_up(&self.directory, &self.name)).during("look it up")?;
+        Ok(now.map(|now| now.id) == self.entry())
+    }
+
+    /// Where its backup goes, if one is wanted. `path` is the path that led here.
+    pub fn backup_place(
+        &self,
+        path: &Path,
+        settings: &Settings,
+        parents: &Parents,
+    ) -> Step<Option<Place>> {
+        Ok(match settings.backup.as_ref().filter(|_| self.stat.is_some() && !settings.dry_run) {
+            None => None,
+            Some(BackupName::Suffix(suffix)) => {
+                let mut place = self.place();
+                place.name.push(suffix);
+                Some(place)
+            }
+            Some(BackupName::From(path_for)) => {
+                let backup = path_for.0(path);
+                let not_a_file =
+                    |_| Cause::Invalid("the path of its backup is not that of a file".into());
+                let (parent, name) = split(&backup).map_err(not_a_file)?;
+                let directory =
+                    open_or_make(parent, settings, parents, "open the directory of its backup")?;
+                Some(directory.known.place(name))
+            }
+        })
+    }
+}
+
+pub(crate) fn resolve(path: &Path, settings: &Settings, parents: &Parents) -> Step<Found> {
+    let mut current = path.to_owned();
+    for links_followed in 0..=MAX_SYMLINKS {
+        let (parent, name) = split(&current)?;
+        let directory = match settings.may_create() {
+            true => open_or_make(parent, settings, parents, "open its directory")?,
+            false => require_present(parents.open(parent), "open its directory")?,
+        };
+        let mut stat = match settings.may_create() {
+            true => if_present(look_up(&directory, name)).during("look it up")?,
+            false => Some(require_present(look_up(&directory, name), "look it up")?),
+        };
+        if stat.is_some() && settings.create_new {
+            return Err(Cause::Exists);
+        }
+        let link = stat.filter(|stat| stat.kind == Kind::Symlink);
+        if let Some(link) = &link {
+            if settings.no_follow && !settings.replace_symlink {
+                return Err(Cause::Symlink);
+            }
+            if !sys::may_follow(link, &directory.known.stat) {
+                return Err(Cause::PlantedSymlink);
+            }
+            // The kernel may refuse the link, or see a pipe behind it, as with /dev/stdin.
+            let behind = sys::stat_path(&current);
+            if !settings.replace_symlink {
+                if_present(behind)
+                    .during("follow it")?
+                    .as_ref()
+                    .map(require_regular)
+                    .transpose()?;
+                current = directory.known.path.join(directory.read_link(name).during("follow it")?);
+                continue;
+            }
+            stat = match behind {
+                Err(error) if !settings.may_create() => require_present(Err(error), "follow it")?,
+                // A link that leads to no file has nothing to pass on, and can still be replaced.
+                behind => behind.ok().filter(|behind| behind.kind == Kind::File),
+            };
+        }
+        stat.as_ref().map(require_regular).transpose()?;
+        let (name, link) = (name.to_owned(), link.map(|link| link.id));
+        return Ok(Found { directory, name, stat, link, is_behind_link: links_followed > 0 });
+    }
+    Err(Cause::io("follow it", io::Error::other("too many levels of symbolic links")))
+}
+
+/// FUSE and SMB can answer "no such file" to a look-up that another rewrite's rename overtakes,
+/// and a client remembers that answer, on SMB for a second. So it is made to ask again.
+fn look_up(directory: &OpenDirectory, name: &OsStr) -> io::Result<Stat> {
+    let retries = if directory.known.capabilities.has_server { 3 } else { 0 };
+    for _ in 0..retries {
+        if let Some(stat) = if_present(directory.stat(name))? {
+            return Ok(stat);
+        }
+        // This must fail, because a directory cannot have a hard link. But an attempt to create
+        // the name makes the kernel forget that it was missing.
+        let _ = directory.link(".".as_ref(), directory, name);
+    }
+    directory.stat(name)
+}
+
+fn require_present<T>(result: io::Result<T>, action: &'static str) -> Step<T> {
+    match result {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Err(Cause::Missing(error)),
+        other => other.during(action),
+    }
+}
+
+fn open_or_make(
+    path: &Path,
+    settings: &Settings,
+    parents: &Parents,
+    action: &'static str,
+) -> Step<OpenDirectory> {
+    let make = settings.make_parents.filter(|_| !settings.dry_run);
+    let is_first_use = make.is_some() && !parents.knows(path);
+    let opened = parents.open(path);
+    let is_missing = opened.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::NotFound);
+    let Some(make) = make.filter(|_| is_missing || (is_first_use && opened.is_ok())) else {
+        return opened.during(action);
+    };
+    make(parents, path, settings.wants_sync()).during("make the missing directories")?;
+    parents.open(path).during(action)
+}
+
+pub(crate) fn require_regular(stat: &Stat) -> Step<()> {
+    match stat.kind {
+        Kind::File => Ok(()),
+        Kind::Directory => Err(Cause::NotAFile("a directory")),
+        Kind::Symlink => Err(Cause::NotAFile("a symlink")),
+        Kind::Special(what) => Err(Cause::NotAFile(what)),
+    }
+}
+
+fn split(path: &Path) -> Step<(&Path, &OsStr)> {
+    let bytes = path.as_os_str().as_encoded_bytes();
+    if bytes.is_empty() || bytes.contains(&0) {
+        return Err(Cause::Invalid("a file name cannot be empty or hold a NUL".into()));
+    }
+    // `file_name` overlooks a trailing "/" or "/.", which say that this is a directory.
+    let ends_as_directory = bytes
+        .strip_suffix(b".")
+        .unwrap_or(bytes)
+        .last()
+        .is_some_and(|last| is_separator(char::from(*last)));
+    let (Some(parent), Some(name), false) = (parent_of(path), path.file_name(), ends_as_directory)
+    else {
+        return Err(Cause::NotAFile("the name of a directory"));
+    };
+    sys::check_name(name).map_err(Cause::NotAFile)?;
+    Ok((parent, name))
+}
