@@ -63,6 +63,7 @@ use crate::sys;
 pub struct Transaction {
     // The fields go in this order: the temporary files, their directory, the locks, and the parents.
     files: Vec<Named>,
+    /// By their absolute paths, so that `./f` is `f`, until the working directory changes.
     indexes: HashMap<PathBuf, usize>,
     /// The files that were added and are not prepared yet. They share their waits for the disk.
     waiting: Vec<usize>,
@@ -122,10 +123,10 @@ impl Transaction {
         Ok(Self {
             files: files.collect(),
             indexes: paths
-                .into_iter()
+                .iter()
                 .enumerate()
                 .rev()
-                .map(|(index, path)| (path, index))
+                .map(|(at, path)| (absolute(path), at))
                 .collect(),
             waiting: Vec::new(),
             largest_group: (sys::spare_descriptors() / 32).clamp(1, 64),
@@ -216,15 +217,8 @@ impl Transaction {
     }
 
     fn index_of(&self, path: &Path) -> Result<usize> {
-        let unnamed = || {
-            Error::early(
-                path,
-                Cause::Invalid(
-                    "it is not among the paths of the transaction, as they were spelled".into(),
-                ),
-            )
-        };
-        self.indexes.get(path).copied().ok_or_else(unnamed)
+        let unnamed = || Cause::Invalid("it is not among the paths of the transaction".into());
+        self.indexes.get(&absolute(path)).copied().ok_or_else(|| Error::early(path, unnamed()))
     }
 
     fn open_file(&self, path: &Path, mut settings: Settings) -> Result<Box<Rewrite>> {
@@ -277,6 +271,11 @@ impl Transaction {
             .zip(group)
             .for_each(|(index, file)| self.files[index].pending = Some(file));
     }
+}
+
+/// A path that has no absolute form stays as it is, and fails when it is opened.
+fn absolute(path: &Path) -> PathBuf {
+    std::path::absolute(path).unwrap_or_else(|_| path.to_owned())
 }
 
 impl fmt::Debug for Transaction {

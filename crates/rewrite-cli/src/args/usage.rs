@@ -131,12 +131,15 @@ fn check_envsubst(args: &Args) -> Result<(), CliError> {
         (!args.ok_exit.is_empty(), "--ok-exit"),
         (args.stdout.is_some(), "--stdout"),
     ];
-    match about_a_command.into_iter().find(|(given, _)| *given && args.envsubst.is_some()) {
-        Some((_, what)) => Err(CliError::new(format!(
-            "--envsubst takes the place of a command, so it cannot go with {what}"
-        ))),
-        None => Ok(()),
-    }
+    let clash = about_a_command.into_iter().find(|(given, _)| *given && args.envsubst.is_some());
+    let Some((_, what)) = clash else { return Ok(()) };
+    let error = CliError::new(format!(
+        "--envsubst takes the place of a command, so it cannot go with {what}"
+    ));
+    Err(match args.has_program() && !args.edit {
+        true => error.hint("to check the results once they are in place, use --then 'COMMAND'"),
+        false => error,
+    })
 }
 
 fn check_templates(args: &Args) -> Result<(), CliError> {

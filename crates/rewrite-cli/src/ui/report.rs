@@ -260,8 +260,14 @@ impl Reporter {
 
     pub fn close(&self, results: &[rewrite_core::Result<Outcome>]) {
         let mut stderr = self.screen.take();
-        let count =
-            |ending| results.iter().filter(|result| Ending::of(result.as_ref()) == ending).count();
+        let ending_of = |result: &rewrite_core::Result<Outcome>| match result {
+            // The script has failed for the whole run, and not for the file that carries its error.
+            Err(error) if error.kind() == ErrorKind::ThenFailed && !error.file_changed() => {
+                Ending::GivenUp
+            }
+            _ => Ending::of(result.as_ref()),
+        };
+        let count = |ending| results.iter().filter(|result| ending_of(result) == ending).count();
         if is_pipe_closed() && (self.args.dry_run || count(Ending::Changed) == 0) {
             return;
         }

@@ -9,7 +9,7 @@ use std::process::Command;
 
 use rewrite_testkit::{Folder, Run, Running, wait_until};
 
-use crate::static_binary::static_binary;
+use crate::support::static_binary;
 
 const TEMPLATE: &str = "listen ${PORT} on $host\n";
 const RENDERED: &str = "listen 8080 on $host\n";

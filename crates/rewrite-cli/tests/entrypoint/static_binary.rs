@@ -4,21 +4,10 @@
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
-use std::process::Command;
-use std::sync::LazyLock;
 
 use rewrite_testkit::{Folder, Run};
 
-/// Builds it, and returns its path.
-pub fn static_binary() -> &'static Path {
-    static BUILT: LazyLock<PathBuf> = LazyLock::new(|| {
-        let target = Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap();
-        Command::new(env!("CARGO")).arg("static").env("CARGO_TARGET_DIR", target).run().exits(0);
-        target.join("static/rewrite")
-    });
-    &BUILT
-}
+use crate::support::static_binary;
 
 #[test]
 #[ignore = "needs root, and makes a release build"]

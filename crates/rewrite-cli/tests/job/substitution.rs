@@ -39,6 +39,7 @@ fn it_works_wherever_a_command_does() {
 fn what_has_no_meaning_or_no_template_changes_nothing() {
     for (line, reason) in [
         ("rewrite --envsubst f -- cat", "cannot go with a command"),
+        ("rewrite --envsubst f -- nginx -t", "use --then"),
         ("rewrite --envsubst f -c cat", "cannot go with -c"),
         ("rewrite --envsubst -e f", "cannot go with --edit"),
         ("rewrite --envsubst --ok-exit 1 f", "cannot go with --ok-exit"),

@@ -65,6 +65,12 @@ fn a_failure_takes_everything_back() {
 }
 
 #[test]
+fn its_failure_is_not_counted_against_a_file() {
+    let finished = arranged("cp f g").bash("rewrite f g --then false -- sort").exits(125);
+    finished.says("every file is as it was").says("2 files: 0 changed, 2 left as before");
+}
+
+#[test]
 fn it_does_not_run_when_a_file_fails() {
     let scene = arranged("echo z >g");
     scene.bash("rewrite f g --then 'touch ran' -- grep a").exits(1);

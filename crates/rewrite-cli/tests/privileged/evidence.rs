@@ -98,12 +98,15 @@ fn a_line_that_is_appended_while_the_file_grows_in_place_is_not_overwritten() {
 #[test]
 #[ignore = "needs root"]
 fn no_umask_stands_in_the_way_of_private_files() {
-    for umask in ["177", "277", "377"] {
+    for umask in ["177", "277", "377", "577", "777"] {
         for args in [
             format!("d/f --check 'grep -q OLD \"$1\"' {UPPER}"),
             "-e d/f -- sh -c 'echo OLD >\"$0\"'".into(),
             format!("d/f --stdout=file {UPPER}"),
+            "d/f --stdout=file -- sh -c 'echo OLD >/dev/stdout'".into(),
+            "d/f -c 'tr a-z A-Z; true'".into(),
             format!("d/f --then true {UPPER}"),
+            format!("d/f --keep-inode {UPPER}"),
             format!("d/f --keep-inode --then true {UPPER}"),
         ] {
             let lab = Lab::new("mkdir d; cp f d; chown -R 4321:4321 .");

@@ -3,12 +3,23 @@
 #![allow(dead_code, reason = "each test program uses its own part")]
 
 use std::env;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::LazyLock;
 
-use rewrite_testkit::Folder;
+use rewrite_testkit::{Folder, Run};
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_rewrite");
+
+/// Builds the optimised, static binary, and returns its path.
+pub fn static_binary() -> &'static Path {
+    static BUILT: LazyLock<PathBuf> = LazyLock::new(|| {
+        let target = Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap();
+        Command::new(env!("CARGO")).arg("static").env("CARGO_TARGET_DIR", target).run().exits(0);
+        target.join("static/rewrite")
+    });
+    &BUILT
+}
 
 pub trait Rewrite {
     /// `rewrite ARGS`.

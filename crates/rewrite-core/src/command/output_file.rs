@@ -11,7 +11,7 @@ use crate::content::reader::{ReadFailure, Reader};
 use crate::error::cause::{During, Step};
 use crate::fs::directory::OpenDirectory;
 use crate::fs::staging::{beside_or_temp, in_first_usable};
-use crate::fs::temp::{TempFile, TempName};
+use crate::fs::temp::{self, TempFile, TempName};
 use crate::fs::transfer::BLOCK;
 use crate::original::Original;
 use crate::sys::{self, Access, FileLocking, Privacy};
@@ -36,6 +36,8 @@ impl OutputFile {
             in_first_usable(beside_or_temp(&original.place.directory), STORING, |directory| {
                 let (theirs, name) =
                     TempName::create(directory, Privacy::OnlyUs).during(STORING)?;
+                // Whatever the umask is, we open it again, as a command may through /dev/stdout.
+                temp::make_usable(&theirs).during(STORING)?;
                 check_room(directory, 0).during(STORING)?;
                 // NFS tests a lock only through a writable file. Elsewhere we must not be a writer.
                 let is_local = !directory.known.capabilities.has_server;

@@ -17,6 +17,7 @@ use crate::error::{Error, Result};
 use crate::fs::directory::OpenDirectory;
 use crate::fs::names::Unique;
 use crate::fs::staging::{beside_or_temp, in_first_usable};
+use crate::fs::temp;
 use crate::fs::transfer;
 use crate::original::Original;
 use crate::rewrite::Rewrite;
@@ -163,7 +164,7 @@ impl WorkingCopy {
         // It is opened first, because its mode may keep even us out.
         let reader = self.open().or_else(|_| {
             // So may the mode that the umask has left it.
-            sys::set_mode(&written, 0o600).during(COPYING).and_then(|()| self.open())
+            temp::make_usable(&written).during(COPYING).and_then(|()| self.open())
         })?;
         if let Some(mode) = mode.filter(|_| sys::HAS_MODES) {
             sys::if_allowed(sys::set_mode(&written, mode)).during(COPYING)?;

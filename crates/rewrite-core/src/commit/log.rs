@@ -207,7 +207,8 @@ impl Log {
             self.parents.keep();
             return Err(io::Error::other("the rollback is not finished"));
         }
-        store::remove_all(&stores, &self.marked, locks, spares_old, !self.settings.no_sync)
+        let marked: Vec<_> = self.marked.iter().map(|it| it.real_path().to_owned()).collect();
+        store::remove_all(&stores, &marked, locks, spares_old, !self.settings.no_sync)
     }
 }
 

@@ -54,7 +54,7 @@ impl Outers {
     pub fn of(served: &Directory, is_in_place: bool) -> Step<Self> {
         let mut found = Vec::new();
         for site in [Site::Near, Site::Temporary].into_iter().take(1 + usize::from(is_in_place)) {
-            for path in outer_paths(served, site) {
+            for path in outer_paths(served.real_path(), site) {
                 if served.capabilities.has_server {
                     // NFS forgets that a name was missing only when it sees its directory change.
                     let _ = path.parent().map(sys::stat_path);
@@ -228,20 +228,20 @@ impl Recovery<'_> {
             .chain([store.clone()])
             .map(Arc::new)
             .collect();
-        let marked = marked_directories(leader, &journal, self.settings);
-        self.remove(&stores, &marked, lock);
+        if !self.settings.dry_run {
+            self.remove(&stores, &marked_directories(leader, &journal), lock);
+        }
         Ok(true)
     }
 
-    fn remove(&mut self, stores: &[Arc<Store>], marked: &[Arc<Directory>], locks: Vec<Lock>) {
+    fn remove(&mut self, stores: &[Arc<Store>], marked: &[PathBuf], locks: Vec<Lock>) {
         // On a share each has a lock file, and taking that over removes it. Or the next run does.
         for store in stores.iter().filter(|it| !it.outer.is(&stores[0].outer)) {
             let take = |outer| lock::lock_hash(&outer, store.id, Patience::None, self.settings);
             let _ = store.outer.open().map(take);
         }
-        let removed =
-            (!self.settings.dry_run).then(|| store::remove_all(stores, marked, locks, false, true));
-        if let (Some(Err(error)), Some(leader)) = (removed, stores.first()) {
+        let removed = store::remove_all(stores, marked, locks, false, true);
+        if let (Err(error), Some(leader)) = (removed, stores.first()) {
             let text =
                 format!("cannot remove {}: {}", printable(&leader.directory.path), plain(&error));
             self.warnings.add(WarningKind::Leftover, &text);
@@ -311,11 +311,7 @@ impl Recovery<'_> {
                     self.warn_not_rolled_back("a file has changed since", &stores)
                 }
                 Ok((stores, entries)) => match self.roll_back(&stores, &entries, &settings) {
-                    Ok(true) => self.remove(
-                        &stores,
-                        &marked_directories(&leader, &journal, &settings),
-                        lock,
-                    ),
+                    Ok(true) => self.remove(&stores, &marked_directories(&leader, &journal), lock),
                     Ok(false) => {}
                     Err(cause) if cause.is(sys::is_denied) => {
                         self.warn_not_rolled_back("we lack the rights", &stores)
@@ -499,25 +495,10 @@ fn load(leader: &Store, journal: &Journal) -> io::Result<(Vec<Arc<Store>>, Vec<E
 }
 
 /// The directories that may have a marker. One that is missed is removed by the next run there.
-fn marked_directories(
-    leader: &Store,
-    journal: &Journal,
-    settings: &Settings,
-) -> Vec<Arc<Directory>> {
-    let mut ways: Vec<_> = journal
-        .files
-        .iter()
-        .filter_map(|file| Some((file.directory, file.path.parent()?)))
-        .collect();
+fn marked_directories(leader: &Store, journal: &Journal) -> Vec<PathBuf> {
+    let ways = journal.files.iter().filter_map(|file| Some((file.directory, file.path.parent()?)));
+    let mut ways: Vec<_> = ways.filter(|(_, way)| *way != Path::new("")).collect();
     ways.dedup();
-    let open = |(index, way): (usize, &Path)| {
-        let path = leader.top.real_path().join(&journal.directories[index].1).join(way);
-        let open = (way != Path::new("")).then(|| OpenDirectory::open(&path))?;
-        if open.is_err() && !settings.dry_run {
-            // No run will come to a directory that is gone. If this fails, an empty marker stays.
-            let _ = store::unmark_gone(&path, leader.id);
-        }
-        open.ok().map(|open| open.known)
-    };
-    ways.into_iter().filter_map(open).collect()
+    let top = |index: usize| leader.top.real_path().join(&journal.directories[index].1);
+    ways.into_iter().map(|(index, way)| top(index).join(way)).collect()
 }

@@ -25,6 +25,7 @@ use crate::error::cause::{Cause, Conflict, During, Step};
 use crate::fs::directory::{Directory, OpenDirectory, Place, SyncedDirectories, is_lost};
 use crate::fs::names::{Known, hash_of, name_hash, stable_hash};
 use crate::fs::parents::parent_of;
+use crate::fs::temp;
 use crate::lock::{self, Lock, Patience};
 use crate::settings::Settings;
 use crate::sys::{self, Access, Kind, Privacy, Stat, if_present};
@@ -63,10 +64,10 @@ pub(super) struct Store {
     pub outer: Arc<Directory>,
 }
 
-/// Where the sets of `served` may be, best first. Neither name near it depends on the path by
-/// which a volume is mounted.
-pub(super) fn outer_paths(served: &Directory, site: Site) -> Vec<PathBuf> {
-    let (path, name) = (served.real_path(), |hash| Known::Sets.name(hash));
+/// Where the sets of the directory with this real path may be, best first. Neither name near it
+/// depends on the path by which a volume is mounted.
+pub(super) fn outer_paths(path: &Path, site: Site) -> Vec<PathBuf> {
+    let name = |hash| Known::Sets.name(hash);
     if site == Site::Temporary {
         let name = name(hash_of(b".", Some(path)));
         return sys::past_temp_directories().iter().map(|temp| temp.join(&name)).collect();
@@ -77,9 +78,9 @@ pub(super) fn outer_paths(served: &Directory, site: Site) -> Vec<PathBuf> {
 }
 
 /// The same, and last a name that no other user can have taken. Only a journal leads to that.
-fn all_outer_paths(served: &Directory, site: Site, id: u64) -> Vec<PathBuf> {
+fn all_outer_paths(served: &Path, site: Site, id: u64) -> Vec<PathBuf> {
     let mut paths = outer_paths(served, site);
-    paths.extend((site == Site::Near).then(|| served.real_path().join(Known::Sets.name(id))));
+    paths.extend((site == Site::Near).then(|| served.join(Known::Sets.name(id))));
     paths
 }
 
@@ -165,7 +166,7 @@ fn in_first_outer<T>(
         Err(io::ErrorKind::NotFound.into()).during(MAKING)
     };
     let mut failure = None;
-    for path in all_outer_paths(served, site, id) {
+    for path in all_outer_paths(served.real_path(), site, id) {
         // A full disk is no reason to do without a later recovery.
         let is_full = failure.as_ref().is_some_and(|it: &Cause| it.is(sys::is_full));
         if is_full && !can_be_found(&path, id) {
@@ -197,21 +198,21 @@ pub(super) fn mark(directory: &Arc<Directory>, id: u64) -> Step<Arc<Directory>> 
     })
 }
 
-pub(super) fn unmark(directory: &Arc<Directory>, id: u64) -> io::Result<()> {
-    let Some(Store { outer, .. }) = Store::find(directory, Site::Near, id)? else { return Ok(()) };
-    match if_present(outer.open()?.remove_directory(&id_name(id))) {
-        // Then it is no marker, but a private directory in its own right.
-        Err(error) if is_in_use(&error) => Ok(()),
-        removed => removed.and_then(|_| tidy_outer(&outer.path, false)),
+/// It goes by the path, because a marker beside a directory outlives that directory.
+fn unmark(directory: &Path, id: u64) -> io::Result<()> {
+    for path in all_outer_paths(directory, Site::Near, id) {
+        let outer = match open_outer(&path) {
+            Err(error) if is_lost(&error) || sys::is_denied(&error) => continue,
+            outer => outer?,
+        };
+        match outer.remove_directory(&id_name(id)) {
+            Err(error) if is_lost(&error) => {}
+            // Then it is no marker, but a private directory in its own right.
+            Err(error) if is_in_use(&error) => break,
+            removed => return removed.and_then(|()| tidy_outer(&path, false)),
+        }
     }
-}
-
-/// Removes the marker beside a directory that no longer exists.
-pub(super) fn unmark_gone(directory: &Path, id: u64) -> io::Result<()> {
-    let name = directory.file_name().ok_or(io::ErrorKind::NotFound)?;
-    let outer = directory.with_file_name(Known::Sets.name(name_hash(name)));
-    if_present(open_outer(&outer)?.remove_directory(&id_name(id)))?;
-    tidy_outer(&outer, false)
+    Ok(())
 }
 
 /// Makes the name of what is in `outer` durable, and its own.
@@ -253,7 +254,7 @@ impl Store {
     }
 
     pub fn find(top: &Arc<Directory>, site: Site, id: u64) -> io::Result<Option<Self>> {
-        for path in all_outer_paths(top, site, id) {
+        for path in all_outer_paths(top.real_path(), site, id) {
             match open_outer(&path).and_then(|outer| Self::open(&outer, top, site, id)) {
                 Err(error) if is_lost(&error) || sys::is_denied(&error) => {}
                 other => return other.map(Some),
@@ -299,7 +300,7 @@ impl Store {
     pub fn create_file(&self, name: &str) -> io::Result<File> {
         let file = self.directory.open()?.create(name.as_ref(), Privacy::OnlyUs)?;
         // Whatever the umask is, the next run must be able to read it.
-        sys::HAS_MODES.then(|| sys::if_allowed(sys::set_mode(&file, 0o600))).transpose()?;
+        temp::make_usable(&file)?;
         Ok(file)
     }
 
@@ -388,7 +389,7 @@ impl Part {
 /// any other private directory that outlived it could not tell what became of the set.
 pub(super) fn remove_all(
     stores: &[Arc<Store>],
-    marked: &[Arc<Directory>],
+    marked: &[PathBuf],
     locks: Vec<Lock>,
     spares_old: bool,
     sync: bool,

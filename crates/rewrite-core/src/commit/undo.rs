@@ -330,6 +330,7 @@ pub(super) fn copy_parts(file: &mut Pending, entry: &mut Entry) -> Step<()> {
             let copy =
                 TempFile::copy_of(&content.temp.file, len, zeroes, &directory, settings, KEEPING)?;
             let (unsynced, name) = copy.into_named(len, zeroes, Some(at)).during(KEEPING)?;
+            temp::make_usable(&unsynced).during(KEEPING)?;
             file.unsynced.push(unsynced);
             file.new = New::Named { name, len, common };
         }

@@ -212,3 +212,8 @@ pub(crate) fn sync_and_close(
     sync(&file, settings, warnings)?;
     sys::close(file)
 }
+
+/// Gives the owner of a private file what the umask has taken away.
+pub(crate) fn make_usable(file: &File) -> io::Result<()> {
+    sys::HAS_MODES.then(|| sys::if_allowed(sys::set_mode(file, 0o600))).transpose().map(drop)
+}

@@ -1,13 +1,12 @@
 //! Writing and removing several files as one.
 
-use std::fs;
 use std::io::Write;
-use std::thread;
+use std::{env, fs, thread};
 
 use rewrite_core::{Change, ErrorKind, KeepInode, Options, Outcome, Transaction, transaction};
 use rewrite_testkit::Folder;
 
-use crate::support::{contents, counters, draft, fails, impatient};
+use crate::support::{alone, contents, counters, draft, fails, impatient};
 
 fn changes(change: Transaction) -> Vec<Change> {
     change.commit().unwrap().iter().map(Outcome::change).collect()
@@ -81,6 +80,23 @@ fn only_its_own_files_and_drafts_are_taken() {
     fails(change.add(foreign), ErrorKind::InvalidInput);
     assert_eq!(changes(change), [Change::Unchanged]);
     assert_eq!(contents(&folder), ["0", "0"]);
+}
+
+#[test]
+fn a_relative_path_means_what_it_means_in_the_working_directory() {
+    alone("transactions::a_relative_path_means_what_it_means_in_the_working_directory", || {
+        let (home, (first, _), (second, _)) =
+            (env::current_dir().unwrap(), counters(3), counters(3));
+        env::set_current_dir(first.path()).unwrap();
+        let mut change = transaction(["000", "./001", "002"]).unwrap();
+        change.write("./000", "1").unwrap();
+        change.write(env::current_dir().unwrap().join("001"), "1").unwrap();
+        env::set_current_dir(second.path()).unwrap();
+        fails(change.write("002", "1"), ErrorKind::InvalidInput);
+        env::set_current_dir(home).unwrap();
+        assert_eq!(changes(change), [Change::Replaced, Change::Replaced, Change::Unchanged]);
+        assert_eq!([contents(&first), contents(&second)], [["1", "1", "0"], ["0", "0", "0"]]);
+    });
 }
 
 #[test]

@@ -9,7 +9,7 @@ use std::process::Command;
 
 use rewrite_testkit::{Folder, Run, SCENARIO_FILTER};
 
-use crate::support::BINARY;
+use crate::support::{BINARY, static_binary};
 
 const INSIDE: &str = "REWRITE_TEST_IS_IN_GUEST";
 const SCRIPTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/privileged/filesystems/guest");
@@ -21,7 +21,7 @@ const PACK: &str = r#"
     install -D /bin/busybox root/early/busybox
     install "$SCRIPTS/init" root/init
     install -Ds "$TESTS" root/tests
-    install -Ds "$BINARY" "root$BINARY"
+    install -D "$OPTIMISED" "root$BINARY"
     mkdir root/etc shared
     cp -a /etc/alternatives /etc/netconfig /etc/protocols /etc/rpc /etc/services root/etc
     number=10
@@ -45,6 +45,8 @@ pub fn run(body: impl FnOnce()) {
     let (machine, kernel) = (Folder::with("root/job", job), kernel());
     let mut pack = machine.command("sh");
     pack.args(["-ec", PACK]).env("SCRIPTS", SCRIPTS).env("KERNEL", &kernel).env("BINARY", BINARY);
+    // The emulator translates all the code that a process runs, so less code saves minutes.
+    pack.env("OPTIMISED", static_binary());
     pack.env("TESTS", std::env::current_exe().unwrap()).run().succeeds();
 
     let share = |tag: &str, path: &Path| {
@@ -54,7 +56,8 @@ pub fn run(body: impl FnOnce()) {
     qemu.args(["--foreground", PATIENCE, "qemu-system-x86_64", "-nodefaults", "-no-reboot"]);
     qemu.args(["-nic", "none", "-display", "none", "-serial", "file:console"]);
     qemu.args(["-accel", "tcg", "-smp", "2", "-m", "1024", "-initrd", "initramfs"]);
-    qemu.args(["-append", "console=ttyS0 loglevel=2 panic=-1 mitigations=off"]);
+    // With `norandmaps`, a program has the same addresses each time, so it is translated only once.
+    qemu.args(["-append", "console=ttyS0 loglevel=2 panic=-1 mitigations=off norandmaps"]);
     qemu.arg("-kernel").arg(kernel.join("vmlinuz"));
     qemu.args(["-drive", "if=virtio,format=raw,cache=unsafe,file=export.img"]);
     qemu.args(["-virtfs", &share("usr", Path::new("/usr")), "-virtfs", &share("kernel", &kernel)]);
