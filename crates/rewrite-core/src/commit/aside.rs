@@ -114,12 +114,15 @@ impl Aside {
     }
 
     /// Whether anyone has the file open for writing. `id` is what its own name showed.
-    pub fn has_writer(&self, id: FileId, writers: &Writers) -> bool {
+    ///
+    /// On FUSE and 9p the kernel takes our name for another file, so a lease shows nothing. 9p
+    /// passes for a local disk, so where a writer `is_likely`, `/proc` gets the last word.
+    pub fn has_writer(&self, id: FileId, writers: &Writers, is_likely: bool) -> bool {
         let capabilities = self.name.place.directory.capabilities;
-        // On FUSE the kernel takes our name for another file, so a lease would show nothing.
         let is_same_node = self.is_link() && !capabilities.has_server;
         let handle = is_same_node.then(|| self.name.place.open(Access::Read).ok()).flatten();
         writers.has_any(id, handle.as_ref(), capabilities)
+            || (is_likely && writers.of(id).next().is_some())
     }
 
     pub fn discard(mut self, warnings: &mut Warnings) {

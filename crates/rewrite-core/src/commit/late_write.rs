@@ -32,6 +32,8 @@ const KEEPING: &str = "keep the old file";
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Logger {
     None,
+    /// It had a writer just before the rename.
+    Suspected,
     Found,
     /// A lease has shown one that `/proc` does not, and cannot be tried again.
     Unseen,
@@ -84,7 +86,7 @@ fn writes_to_old_file(file: &Pending, writers: &Writers) -> bool {
     let original = &file.rewrite.original;
     original.watched().is_some_and(|old| match (original.held_file(), &file.old) {
         _ if file.logger == Logger::Unseen => true,
-        (None, Some(aside)) => aside.has_writer(old.id, writers),
+        (None, Some(aside)) => aside.has_writer(old.id, writers, file.logger == Logger::Suspected),
         (handle, _) => writers.has_any(old.id, handle, original.capabilities()),
     })
 }

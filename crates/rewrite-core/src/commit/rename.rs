@@ -100,12 +100,11 @@ fn reach_old_file(file: &mut Pending, writers: &Writers) -> Step<()> {
         let linked = Aside::link(&original.place, None);
         file.old = linked.during("keep the old file until it is replaced")?;
     }
-    if capabilities.has_leases && capabilities.has_server && !is_alone {
+    if capabilities.has_leases && !is_alone && original.has_writer(writers) {
         // A set holds no descriptor through which a lease could be tried again later.
-        let is_unseen =
-            |old: &Stat| original.has_writer(writers) && writers.of(old.id).count() == 0;
-        file.logger =
-            if original.watched().is_some_and(is_unseen) { Logger::Unseen } else { Logger::None };
+        let is_unseen = |old: &Stat| capabilities.has_server && writers.of(old.id).count() == 0;
+        let is_unseen = original.watched().is_some_and(is_unseen);
+        file.logger = if is_unseen { Logger::Unseen } else { Logger::Suspected };
     }
     // FUSE and shares would move an open file aside first, and Windows may refuse to replace it.
     if !capabilities.replaces_open_files || !sys::HAS_FILE_LOCKS {

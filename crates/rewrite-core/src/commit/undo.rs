@@ -218,7 +218,8 @@ impl Entry {
         };
         let is_written = displaced.is_written(after).unwrap_or(false)
             || !after.is_all_at(&undone).unwrap_or(true);
-        if !displaced.has_writer(ours.id, writers) && !is_written {
+        // A follow-up may well have started a program that opened it.
+        if !displaced.has_writer(ours.id, writers, true) && !is_written {
             // If it stays, it goes with the private directory.
             let _ = displaced.name.remove();
             return Ok(());

@@ -163,14 +163,24 @@ pub fn no_append_is_lost_in_silence(trial: &Trial) {
 }
 
 pub fn a_logger_is_told_of(trial: &Trial) {
+    tells_of_a_logger(trial, "");
+}
+
+/// A set holds no descriptor, and so looks at the old file through another name.
+pub fn a_logger_is_told_of_in_a_set(trial: &Trial) {
+    tells_of_a_logger(trial, "--then true");
+}
+
+fn tells_of_a_logger(trial: &Trial, options: &str) {
     let mut logger = open_to_append(trial).unwrap();
     if trial.place.is_smb() {
-        trial.upper(Root, "").exits(125).says("has it open").says("--keep-inode");
+        trial.upper(Root, options).exits(125).says("has it open").says("--keep-inode");
         logger.write_all(b"later\n").unwrap();
         drop(logger);
         return trial.assert_holds("old\nlater\n");
     }
-    let finished = trial.upper(Root, "").exits(0).says("open for writing").says("--keep-inode");
+    let finished =
+        trial.upper(Root, options).exits(0).says("open for writing").says("--keep-inode");
     logger.write_all(b"later\n").unwrap();
     drop(logger);
     assert_eq!(trial.text("f"), NEW);

@@ -34,7 +34,6 @@ struct Scenario {
 struct Skip(fn(&Place) -> bool, &'static str);
 
 const SMB: Skip = Skip(|place| place.is_smb(), "SMB does not replace an open file");
-const NINE_P: Skip = Skip(|place| place.name == "9p", "a known limit: that logger goes unseen");
 const LOCAL: Skip = Skip(|place| !place.has_server(), "the old file gets no second name");
 
 macro_rules! table {
@@ -77,8 +76,9 @@ const TABLE: &[Scenario] = &table![
     other_programs::a_write_just_before_the_way_back_is_kept after "echo OLD >new",
     other_programs::no_append_is_lost_in_silence after "echo 0 >f",
     other_programs::a_logger_is_told_of after ":",
+    other_programs::a_logger_is_told_of_in_a_set after ":",
     other_programs::a_logger_that_comes_just_before_the_rename_is_told_of after ":" => unless SMB,
-    other_programs::a_logger_of_the_new_file_keeps_it_after_the_way_back after "echo OLD >new" => unless SMB | NINE_P,
+    other_programs::a_logger_of_the_new_file_keeps_it_after_the_way_back after "echo OLD >new" => unless SMB,
     other_programs::a_logger_keeps_its_file_under_auto after ":",
     interrupted::a_set_that_is_killed_during_its_script_is_rolled_back after THREE_FILES,
     interrupted::a_set_that_is_killed_in_place_is_rolled_back after THREE_FILES,
