@@ -205,8 +205,11 @@ fn unmark(directory: &Path, id: u64) -> io::Result<()> {
             Err(error) if is_lost(&error) || sys::is_denied(&error) => continue,
             outer => outer?,
         };
-        match outer.remove_directory(&id_name(id)) {
-            Err(error) if is_lost(&error) => {}
+        let removed = outer.remove_directory(&id_name(id));
+        drop(outer);
+        match removed {
+            // An earlier run may have got this far. If this fails, it is another user's or stays empty.
+            Err(error) if is_lost(&error) => drop(tidy_outer(&path, false)),
             // Then it is no marker, but a private directory in its own right.
             Err(error) if is_in_use(&error) => break,
             removed => return removed.and_then(|()| tidy_outer(&path, false)),

@@ -13,7 +13,7 @@ use super::scenario::{Backup, Program, Scenario, Subject};
 use super::state::State;
 use super::tally::{Verdict, ensure};
 use super::tracer;
-use crate::support::BINARY;
+use crate::support::static_binary;
 
 /// How often a run is repeated, if it does without the call that is to be struck.
 const ATTEMPTS: usize = 5;
@@ -175,7 +175,7 @@ impl<'a> Case<'a> {
     pub fn run(&self, answer: Answer) -> Finished {
         let Scenario { options, command, subjects, .. } = self.scenario;
         let mut rewrite = self.command(match self.scenario.program {
-            Program::CommandLine => Path::new(BINARY),
+            Program::CommandLine => static_binary(),
             Program::Library => &DRIVER,
         });
         rewrite.args(options).args(match self.scenario.backup {
@@ -202,11 +202,12 @@ impl<'a> Case<'a> {
     }
 
     fn visitor(&self, subject: &Subject) -> Command {
-        let mut rewrite = self.command(Path::new(BINARY));
+        let mut rewrite = self.command(static_binary());
         rewrite.arg(self.path(subject)).args(["--", "cat"]);
         rewrite
     }
 
+    /// The binary is the static one: with no loader and no debug checks, it has far fewer calls to stop at.
     fn command(&self, program: &Path) -> Command {
         let mut command = self.outside.command(program.canonicalize().unwrap());
         // Each place that is searched in vain costs a stop.
