@@ -4,6 +4,7 @@ use std::fs::{self, File};
 use std::io;
 use std::ops::Deref;
 use std::os::fd::AsRawFd;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::process::Command;
 
@@ -123,7 +124,10 @@ impl Deref for Disk {
 fn shut_down(root: &Path) {
     const SHUTDOWN: u32 = 0x8004_587D;
     const WITHOUT_FLUSHING_THE_LOG: u32 = 2;
+    let outside = fs::metadata(root.parent().unwrap()).unwrap().dev();
     let root = File::open(root).unwrap();
+    // A thread that does not see our mount would stop the machine's own disk.
+    assert_ne!(root.metadata().unwrap().dev(), outside, "the test's disk is not mounted here");
     // SAFETY: the descriptor is open, and the call reads one `u32`.
     let result = unsafe { libc::ioctl(root.as_raw_fd(), SHUTDOWN as _, &WITHOUT_FLUSHING_THE_LOG) };
     assert_eq!(result, 0, "cannot shut the filesystem down: {}", io::Error::last_os_error());
