@@ -414,8 +414,8 @@ impl Draft {
         self.empty_buffer()?;
         let Some(content) = self.content.take() else { return Ok((None, Change::Unchanged)) };
         if let Some((loan, file)) = self.loan.take().zip(content.random_file()) {
-            let chosen = &mut Arc::make_mut(&mut self.rewrite.settings).overrides;
-            chosen.mode = chosen.mode.or(loan.end(file)?);
+            let overrides = &mut Arc::make_mut(&mut self.rewrite.settings).overrides;
+            overrides.mode = overrides.mode.or(loan.end(file)?);
         }
         let Rewrite { original, settings, .. } = &*self.rewrite;
         let len = match content.random_file() {

@@ -1,7 +1,7 @@
 //! What the words of a command or a script say about it: which files it names, and its options.
 //!
 //! Only the shell knows what a script means, so this is a guess that errs towards finding nothing.
-//! It serves for hints and for spotting slips, and never decides what is run.
+//! It serves for hints and for spotting likely mistakes, and never decides what is run.
 
 use std::collections::HashSet;
 use std::ffi::{OsStr, OsString};

@@ -120,8 +120,8 @@ fn reach_old_file(file: &mut Pending, writers: &Writers) -> Step<()> {
     Ok(())
 }
 
-/// Gives `new` the name `place`. `old` is a second name for what has that now, and no longer
-/// goes with a drop once it is the only one. `may_go_ahead` is the last call before each attempt.
+/// Gives `new` the name `place`. `old` is a hard link to what has that now, and is no longer
+/// removed by a drop once it is the only name. `may_go_ahead` is the last call before each attempt.
 pub(super) fn replace(
     place: &Place,
     new: &mut TempName,
@@ -149,8 +149,8 @@ pub(super) fn replace(
         };
         let Err(error) = renamed else { break renamed };
         // A failed rename may still have done all or half of its work.
-        let second_name = old.as_ref().map(|old| &old.name.place);
-        let holder = holder_after_failure(place, second_name, may_replace, before.as_ref());
+        let hard_link = old.as_ref().map(|old| &old.name.place);
+        let holder = holder_after_failure(place, hard_link, may_replace, before.as_ref());
         let is_worth_a_retry = match holder {
             // An NFS server can do the rename, lose the reply, and refuse the repeat.
             Ok(Some(id)) if id == new_id => break Ok(false),
@@ -188,28 +188,28 @@ fn require_closed(place: &Place) -> io::Result<Option<Stat>> {
 /// Linking it back mends that. The attempt also makes the kernel forget what it has cached.
 fn holder_after_failure(
     place: &Place,
-    second_name: Option<&Place>,
+    hard_link: Option<&Place>,
     may_replace: bool,
     before: Option<&Stat>,
 ) -> io::Result<Option<FileId>> {
     if may_replace && place.directory.capabilities.has_server {
         // Usually it fails with EEXIST, and the look below tells in any case.
-        let _ = second_name.unwrap_or(place).link(place);
+        let _ = hard_link.unwrap_or(place).link(place);
     }
     // SMB shows a removed name until the last close, but no longer counts it as a link.
     let is_going = |now: &Stat| before.is_some_and(|was| now.id == was.id && now.links < was.links);
     Ok(place.stat()?.filter(|now| !is_going(now)).map(|now| now.id))
 }
 
-/// Gives `place` back to `old`, or frees it if nothing had it before. `displaced` gets a second
-/// name for our own file, at `at` or else beside it, where that can have one.
+/// Gives `place` back to `old`, or frees it if nothing had it before. `displaced` gets a hard
+/// link to our own file, at `at` or else beside it, where that can have one.
 pub(super) fn restore(
     place: &Place,
     old: Option<&mut TempName>,
     at: Option<&Place>,
     displaced: &mut Option<Aside>,
 ) -> Result<(), RenameFailure> {
-    // The rollback matters more than the second name, for which a full disk may have no room.
+    // The rollback matters more than that link, for which a full disk may have no room.
     *displaced = Aside::link(place, at).ok().flatten();
     let Some(old) = old else { return place.remove().map_err(RenameFailure::Refused) };
     let is_free = matches!(place.stat(), Ok(None));

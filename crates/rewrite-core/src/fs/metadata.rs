@@ -12,7 +12,7 @@ pub(crate) fn read(file: &File, stat: &Stat) -> Step<Metadata> {
     Metadata::read(file, stat).during("read its permissions and attributes")
 }
 
-/// Makes `copy` look like `original`, except for what was `overrides`, and returns what it could not.
+/// Makes `copy` look like `original`, except for `overrides`, and returns what it could not copy.
 pub(crate) fn copy(
     original: &File,
     stat: &Stat,
@@ -36,7 +36,7 @@ pub(crate) fn inherit(original: &Original, settings: &Settings, file: &File) -> 
     Ok(losses)
 }
 
-/// Applies what was `overrides`, and leaves the rest as it is.
+/// Applies `overrides`, and leaves the rest as it is.
 pub(crate) fn set(file: &File, overrides: Overrides) -> Step<Vec<Loss>> {
     const SETTING: &str = "set its mode or owner";
     if overrides == Overrides::default() {
@@ -69,7 +69,7 @@ pub(crate) fn refuse_unless_forced(
     lost_access_control(losses).filter(|_| !settings.force).map(cause).map_or(Ok(()), Err)
 }
 
-/// Refuses, unless forced, what a write through the inode is known to lose.
+/// Refuses, unless forced, what a write in place is known to lose.
 pub(crate) fn refuse_losses_in_place(settings: &Settings, old: &Stat) -> Step<()> {
     let losses = sys::losses_in_place(old, settings.keep_mtime).during("look up our groups")?;
     refuse_unless_forced(settings, &losses, Cause::MetadataLossInPlace)

@@ -142,8 +142,8 @@ impl DirHandle {
         Ok(())
     }
 
-    #[inline(never)]
     /// Gives us full access to it again, if it is ours.
+    #[inline(never)]
     pub fn make_usable(&self) {
         widen(self.handle.as_fd(), ".".as_ref(), 0o700);
     }

@@ -67,7 +67,7 @@ pub(crate) fn unlock_file(file: &File) -> io::Result<()> {
 pub(crate) fn may_hold_locks() -> bool {
     let has_lock = |descriptor: std::fs::DirEntry| {
         std::fs::read(descriptor.path())
-            .is_ok_and(|facts| facts.windows(5).any(|word| word == b"lock:"))
+            .is_ok_and(|fdinfo| fdinfo.windows(5).any(|word| word == b"lock:"))
     };
     std::fs::read_dir("/proc/self/fdinfo").map_or(true, |all| all.flatten().any(has_lock))
 }

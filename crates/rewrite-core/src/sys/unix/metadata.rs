@@ -119,8 +119,8 @@ impl Metadata {
     }
 }
 
-fn whose(overrides: Option<u32>) -> &'static str {
-    if overrides.is_some() { "the" } else { "its" }
+fn whose(wanted_id: Option<u32>) -> &'static str {
+    if wanted_id.is_some() { "the" } else { "its" }
 }
 
 fn lost_mode(mode: u32, overrides: Overrides) -> Loss {

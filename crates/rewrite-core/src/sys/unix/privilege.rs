@@ -38,7 +38,7 @@ pub(crate) fn may_set_mode(stat: &Stat) -> bool {
     is_ours(stat) || has(Capability::ActAsOwner)
 }
 
-/// What a write through the inode is known to lose, since only the owner can set it again.
+/// What a write in place is known to lose, since only the owner can set it again.
 pub(crate) fn losses_in_place(stat: &Stat, keep_times: bool) -> io::Result<Vec<Loss>> {
     let mut losses = Vec::new();
     let is_cleared = stat.mode & SET_ID != 0 && !has(Capability::KeepSetId);

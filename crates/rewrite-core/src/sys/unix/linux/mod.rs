@@ -185,8 +185,8 @@ pub(super) fn has_no_server(file: &File) -> bool {
     matches!(filesystem_type(file), Some(EXT | XFS | BTRFS | TMPFS | OVERLAY))
 }
 
-pub(super) fn has(power: Capability) -> bool {
-    let needed = match power {
+pub(super) fn has(capability: Capability) -> bool {
+    let needed = match capability {
         Capability::GiveAway => CapabilitySet::CHOWN,
         Capability::ActAsOwner => CapabilitySet::FOWNER,
         Capability::KeepSetId => CapabilitySet::FSETID,
