@@ -168,7 +168,7 @@ impl Job {
             std::mem::take(&mut *task.pending());
         let has_changed = result.map_or_else(Error::file_changed, Outcome::changed);
         let can_be_undone = (self.recorder.as_ref().zip(saved))
-            .is_some_and(|(recorder, saved)| recorder.conclude(*saved, &task.path, has_changed));
+            .is_some_and(|(recorder, saved)| recorder.conclude(*saved, has_changed));
         match result {
             Ok(outcome) => self.reporter.success(outcome, mistake, can_be_undone),
             Err(error) => {

@@ -39,7 +39,7 @@ failed, so half of an output would be saved. To be safe from that, run the comma
 A command can succeed and still not be the one that you meant. The signs of such a likely mistake are: new content that \
 is only white space or 'null'; a tool's report in place of the content; a --check that saw the old content; a pattern \
 after --from; and a pipe or redirection that nothing uses. The run then succeeds with a warning that says how to get the \
-old content back. Most mistakes show no sign, so 'rewrite --undo' takes back any run that was typed at a terminal.";
+old content back. Most mistakes show no sign, so 'rewrite --undo' takes back a run that was typed at a terminal.";
 
 const SOURCE: &str = "New content";
 const REVIEW: &str = "Review";

@@ -10,13 +10,14 @@
 //! failed STAMP PATH               a change whose old content could not be copied
 //! directory PATH                  the run created it
 //! end                             the run has recorded all of its changes
-//! undone STAMP                    that change has been taken back
+//! undone STAMP                    that change was not made, or has been taken back
 //! ```
 //!
 //! OLD and NEW are `LENGTH:HASH:MODE:USER:GROUP`. The mode is octal, the ids and the length are
-//! decimal, and all other numbers are hexadecimal.
+//! decimal, and all other numbers are hexadecimal. A change is recorded before it is made, and a
+//! later record with the same STAMP corrects it.
 
-use std::collections::HashSet;
+use std::collections::BTreeMap;
 use std::hash::Hasher;
 use std::io::{self, BufRead, Write};
 use std::path::PathBuf;
@@ -227,23 +228,23 @@ impl Entry {
         let mut entry = Self::default();
         let records = match bytes.strip_prefix(HEADER) {
             Some(records) => records,
-            // A full disk leaves the entry like this.
+            // A run that has recorded nothing yet, or has met a full disk.
             None if HEADER.starts_with(bytes) => return Ok(entry),
             None if bytes.starts_with(HEADER_OF_ANY_VERSION) => {
                 return Err(Unreadable::UnknownVersion);
             }
             None => return Err(Unreadable::Damaged),
         };
-        let mut undone = HashSet::new();
+        let mut changes = BTreeMap::new();
         for record in records.split_inclusive(|byte| *byte == 0) {
             match Record::parse(record).ok_or(Unreadable::Damaged)? {
-                Record::Change(change) => entry.changes.push(change),
+                Record::Change(change) => drop(changes.insert(change.stamp, change)),
                 Record::Directory(path) => entry.directories.push(path),
                 Record::End => entry.is_complete = true,
-                Record::Undone(stamp) => drop(undone.insert(stamp)),
+                Record::Undone(stamp) => drop(changes.remove(&stamp)),
             }
         }
-        entry.changes.retain(|change| !undone.contains(&change.stamp));
+        entry.changes = changes.into_values().collect();
         Ok(entry)
     }
 }

@@ -6,7 +6,7 @@
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io::{self, Read, Seek, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, SystemTime};
@@ -14,7 +14,7 @@ use std::time::{Duration, SystemTime};
 use fs2::FileExt;
 
 use crate::sys::private;
-use crate::undo::entry::{checksum, hexadecimal};
+use crate::undo::entry::{HEADER, checksum, hexadecimal};
 
 pub const LIMIT_IN_MIB: u64 = 64;
 /// The last mebibyte is for the ledger and the directory itself.
@@ -170,6 +170,13 @@ impl History {
         });
         Ok(runs)
     }
+}
+
+/// Adds all of `records` to an entry, or none: half of one would make the whole entry unreadable.
+pub fn append(entry: &mut File, records: &[u8]) -> io::Result<()> {
+    let end = entry.seek(SeekFrom::End(0))?;
+    let header = if end == 0 { HEADER } else { b"" };
+    entry.write_all(&[header, records].concat()).or_else(|error| entry.set_len(end).and(Err(error)))
 }
 
 /// Removes a file of the history. One that stays is tried again when its run expires.

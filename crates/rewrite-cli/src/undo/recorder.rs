@@ -1,10 +1,11 @@
 //! Recording a run. No failure here fails the run.
 //!
-//! The old content is copied while the file is locked, and the change is entered once it is made.
+//! A change is entered before it is made, while the file is locked. So a run knows in time whether
+//! it can rely on the history, and a kill leaves no change that `--undo FILE` would pass over.
 
 use std::collections::BTreeSet;
 use std::fs::File;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock, PoisonError};
@@ -14,11 +15,11 @@ use rewrite_core::{BoxError, Change, Staged};
 use crate::args::Args;
 use crate::sys::files::{self, Identity};
 use crate::sys::private;
-use crate::undo::entry::{Digest, FileChange, HEADER, Manner, Record, Reversal, State, Unsaved};
-use crate::undo::history::{BLOCK, CAPACITY, History, discard};
+use crate::undo::entry::{Digest, FileChange, Manner, Record, Reversal, State, Unsaved};
+use crate::undo::history::{BLOCK, CAPACITY, History, append, discard};
 
-/// A record takes no more than this, besides the path as it was given.
-const RECORD: u64 = 512;
+/// The records of one change take no more than this, besides its path.
+const RECORDS: u64 = 512;
 
 #[derive(Debug)]
 pub struct Recorder {
@@ -41,24 +42,18 @@ struct Run {
     has_unsaved: AtomicBool,
 }
 
-/// A staged change, between its copy and its result.
+/// A staged change, between its entry in the history and its result.
 #[derive(Debug)]
 pub struct Saved {
     /// `None` if the history had no room even to name the file.
-    stamp: Option<u64>,
-    before: Result<Before, Unsaved>,
-}
-
-#[derive(Debug)]
-struct Before {
-    old: Option<State>,
+    entered: Option<FileChange>,
+    /// The old inode, if the file may be written in place.
     identity: Option<Identity>,
-    new_content: Digest,
 }
 
 impl Saved {
     pub fn can_be_undone(&self) -> bool {
-        self.before.is_ok()
+        self.entered.as_ref().is_some_and(|change| change.reversal.is_ok())
     }
 }
 
@@ -91,35 +86,36 @@ impl Recorder {
 
     /// `None` if there is nothing to take back.
     pub fn save(&self, staged: &Staged) -> Option<Saved> {
-        (staged.change() != Change::Unchanged).then(|| match self.run.get_or_init(Run::begin) {
-            Ok(run) => run.save(staged),
-            Err(_) => Saved { stamp: None, before: Err(Unsaved::Failed) },
+        (staged.change() != Change::Unchanged).then(|| {
+            let run = self.run.get_or_init(Run::begin).as_ref().ok();
+            Saved {
+                entered: run.and_then(|run| run.enter(staged, self.manner)),
+                identity: self.manner.in_place.then(|| Identity::of(staged.path())).flatten(),
+            }
         })
     }
 
     /// Returns whether `--undo FILE` can now take a change back.
-    pub fn conclude(&self, saved: Saved, file: &Path, has_changed: bool) -> bool {
+    pub fn conclude(&self, saved: Saved, has_changed: bool) -> bool {
         self.has_changes.fetch_or(has_changed, Relaxed);
         let Some(Ok(run)) = self.run.get() else { return false };
-        if !has_changed {
-            saved.stamp.into_iter().for_each(|stamp| discard(&run.history.copy(run.id, stamp)));
+        let can_be_undone = has_changed && saved.can_be_undone();
+        run.has_unsaved.fetch_or(has_changed && !can_be_undone, Relaxed);
+        let Some(entered) = saved.entered else {
+            run.has_gap.fetch_or(has_changed, Relaxed);
             return false;
+        };
+        let correction = if has_changed {
+            as_made(&entered, saved.identity).filter(|made| *made != entered).map(Record::Change)
+        } else {
+            discard(&run.history.copy(run.id, entered.stamp));
+            Some(Record::Undone(entered.stamp))
+        };
+        // Without it `--undo` still compares the file first, and names the copy if they differ.
+        if let Some(record) = correction {
+            run.append(&record);
         }
-        let can_be_undone = saved.can_be_undone();
-        run.has_unsaved.fetch_or(!can_be_undone, Relaxed);
-        let change = self.describe(saved, file);
-        run.has_gap.fetch_or(change.is_none(), Relaxed);
-        change.is_some_and(|change| run.append(&Record::Change(change))) && can_be_undone
-    }
-
-    fn describe(&self, saved: Saved, file: &Path) -> Option<FileChange> {
-        let (path, now) = (file.canonicalize().ok()?, file.metadata().ok()?);
-        let reversal = saved.before.map(|Before { old, identity, new_content }| {
-            let in_place = self.manner.in_place && identity == files::identity(&now);
-            let new = State { content: new_content, access: files::access(&now) };
-            Reversal { manner: Manner { in_place, ..self.manner }, old, new }
-        });
-        Some(FileChange { stamp: saved.stamp?, path, reversal })
+        can_be_undone
     }
 
     /// Returns whether `--undo` can now take this run back.
@@ -146,21 +142,29 @@ impl Recorder {
     }
 }
 
+/// The same change, with what only the commit could tell. `identity` is that of the old inode.
+fn as_made(entered: &FileChange, identity: Option<Identity>) -> Option<FileChange> {
+    // A symlink that dangled leads to the new file now.
+    let path = entered.path.canonicalize().ok()?;
+    let (now, mut reversal) = (path.metadata().ok()?, entered.reversal.ok()?);
+    reversal.manner.in_place &= identity == files::identity(&now);
+    reversal.new.access = files::access(&now);
+    Some(FileChange { stamp: entered.stamp, path, reversal: Ok(reversal) })
+}
+
 impl Run {
     fn begin() -> io::Result<Self> {
         let history = History::open_or_create()?;
-        let (id, mut entry) =
+        let (id, entry) =
             history.allot(BLOCK, None, |id| Ok((id, private::create_file(&history.entry(id))?)))?;
-        let has_gap = entry.write_all(HEADER).is_err().into();
-        let (entry, bytes, has_unsaved) = (entry.into(), BLOCK.into(), false.into());
-        Ok(Self { history, id, entry, bytes, has_gap, has_unsaved })
+        let (has_gap, has_unsaved) = Default::default();
+        Ok(Self { history, id, entry: entry.into(), bytes: BLOCK.into(), has_gap, has_unsaved })
     }
 
+    /// Returns whether it was written.
     fn append(&self, record: &Record) -> bool {
         let mut entry = self.entry.lock().unwrap_or_else(PoisonError::into_inner);
-        let has_failed = entry.write_all(&record.bytes()).is_err();
-        self.has_gap.fetch_or(has_failed, Relaxed);
-        !has_failed
+        append(&mut entry, &record.bytes()).is_ok()
     }
 
     /// Whether this run can hold `bytes` more. If not, no other run is given up for them.
@@ -169,44 +173,52 @@ impl Run {
         self.bytes.fetch_update(Relaxed, Relaxed, fitting).is_ok()
     }
 
-    fn save(&self, staged: &Staged) -> Saved {
-        let record = RECORD + staged.path().as_os_str().len() as u64;
-        let unsaved = match staged.old_content().map(|old| old.size()) {
+    /// Copies the old content and records the change. `None` if not even the record fits.
+    fn enter(&self, staged: &Staged, manner: Manner) -> Option<FileChange> {
+        let path = files::real_place(staged.path())?;
+        let records = RECORDS + 2 * path.as_os_str().len() as u64;
+        let copied = match staged.old_content().map(|old| old.size().next_multiple_of(BLOCK)) {
             // One block stays free, for the record that says that the run was too large.
-            Ok(len) if !self.claim(record + len.next_multiple_of(BLOCK), CAPACITY - 2 * BLOCK) => {
-                Unsaved::TooLarge
-            }
-            Ok(len) => match self.copy(staged, len, record) {
-                Ok(saved) => return saved,
-                Err(_) => Unsaved::Failed,
-            },
-            Err(_) => Unsaved::Failed,
+            Ok(copy) if !self.claim(records + copy, CAPACITY - 2 * BLOCK) => Err(Unsaved::TooLarge),
+            Ok(copy) => self.copy(staged, manner, records + copy).map_err(|_| Unsaved::Failed),
+            Err(_) => Err(Unsaved::Failed),
         };
-        let allot = || self.history.allot(record, Some(self.id), Ok).ok();
-        Saved { stamp: self.claim(record, CAPACITY).then(allot).flatten(), before: Err(unsaved) }
+        let allot = || self.history.allot(records, Some(self.id), Ok).ok();
+        let stamp = match copied {
+            Ok((stamp, _)) => stamp,
+            Err(_) => self.claim(records, CAPACITY).then(allot)??,
+        };
+        let change = FileChange { stamp, path, reversal: copied.map(|(_, reversal)| reversal) };
+        if !self.append(&Record::Change(change.clone())) {
+            discard(&self.history.copy(self.id, stamp));
+            return None;
+        }
+        Some(change)
     }
 
-    fn copy(&self, staged: &Staged, len: u64, record: u64) -> Result<Saved, BoxError> {
-        let new_content = Digest::of(staged.new_content()?)?;
+    /// Takes `bytes` of the history, and returns the stamp of the copy.
+    fn copy(
+        &self,
+        staged: &Staged,
+        manner: Manner,
+        bytes: u64,
+    ) -> Result<(u64, Reversal), BoxError> {
+        let (old_content, new_content) =
+            (staged.old_content()?, Digest::of(staged.new_content()?)?);
         let metadata = (staged.change() != Change::Created).then(|| staged.path().metadata());
-        let metadata = metadata.transpose()?;
-        let bytes = record + len.next_multiple_of(BLOCK);
+        let access = metadata.transpose()?.as_ref().map(files::access);
         let (stamp, copy) = self.history.allot(bytes, Some(self.id), |stamp| {
             let create = |_| {
                 let copy = private::create_file(&self.history.copy(self.id, stamp))?;
+                let len = old_content.size();
                 if len > BLOCK { copy.set_len(len).map(|()| copy) } else { Ok(copy) }
             };
-            Ok((stamp, metadata.as_ref().map(create).transpose()?))
+            Ok((stamp, access.map(create).transpose()?))
         })?;
-        let old = match (copy, &metadata) {
-            (Some(mut copy), Some(metadata)) => {
-                let content = Digest::of_copy(staged.old_content()?, &mut copy)
-                    .inspect_err(|_| discard(&self.history.copy(self.id, stamp)))?;
-                Some(State { content, access: files::access(metadata) })
-            }
-            _ => None,
-        };
-        let identity = metadata.as_ref().and_then(files::identity);
-        Ok(Saved { stamp: Some(stamp), before: Ok(Before { old, identity, new_content }) })
+        let copied = copy.map(|mut copy| Digest::of_copy(old_content, &mut copy)).transpose();
+        let copied = copied.inspect_err(|_| discard(&self.history.copy(self.id, stamp)))?;
+        let old = copied.zip(access).map(|(content, access)| State { content, access });
+        let new = State { content: new_content, access: access.unwrap_or_default() };
+        Ok((stamp, Reversal { manner, old, new }))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fs::{self, File};
-use std::io::{self, Read, Write};
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use rewrite_core::printable;
@@ -10,10 +10,11 @@ use rewrite_core::printable;
 use crate::sys::{files, private};
 use crate::ui::error::{CliError, cannot, quoted};
 use crate::undo::entry::{Entry, FileChange, Record, Reversal, Unreadable, Unsaved};
-use crate::undo::history::{History, LIMIT_IN_MIB, discard};
+use crate::undo::history::{History, LIMIT_IN_MIB, append, discard};
 
-const WHAT_IS_RECORDED: &str = "a run is recorded for a day, if its stderr is a terminal or \
-    REWRITE_UNDO is 1; each user has a history of their own, and so has root under sudo";
+const WHAT_IS_RECORDED: &str = "a run is recorded for a day and as far as there is room, if its \
+    stderr is a terminal or REWRITE_UNDO is 1; each user has a history of their own, and so has \
+    root under sudo";
 const ONE_BY_ONE: &str =
     "rewrite --undo FILE takes back the last change of FILE, if that is recorded";
 
@@ -69,12 +70,12 @@ impl Selection {
             undone.entry(step.run).or_default().extend(Record::Undone(step.stamp).bytes());
             discard(&step.copy);
         }
+        let stamps: HashSet<u64> = self.steps.iter().map(|step| step.stamp).collect();
         for (run, records) in undone {
             let path = self.history.entry(run);
             let Ok(entry) = read(&self.history, run) else { continue };
-            let stamps: HashSet<u64> = self.steps.iter().map(|step| step.stamp).collect();
             if !entry.is_complete || entry.changes.iter().any(|it| !stamps.contains(&it.stamp)) {
-                File::options().append(true).open(path)?.write_all(&records)?;
+                append(&mut File::options().write(true).open(path)?, &records)?;
                 continue;
             }
             fs::remove_file(path)?;

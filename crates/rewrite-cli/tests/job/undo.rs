@@ -130,6 +130,19 @@ fn it_follows_no_link_that_has_taken_a_names_place() {
 }
 
 #[test]
+fn it_takes_back_the_file_that_was_changed_wherever_the_script_points_a_link() {
+    let scene = recorded(
+        "mkdir one; mv f one; ln -s one live
+        rewrite live/f --then 'cp -R one two; ln -sfn two live' -- sort",
+    );
+    scene.bash("rewrite -q --undo").succeeds();
+    assert_eq!(["one/f", "two/f"].map(|name| scene.text(name)), [UNSORTED, SORTED]);
+
+    let scene = recorded("mkdir d; mv f d; rewrite d/f --then 'mv d e' -- echo null");
+    scene.bash("rewrite --undo").exits(125).says("its old content is in");
+}
+
+#[test]
 fn a_file_that_is_already_back_is_no_obstacle() {
     let scene = recorded("cp f g; rewrite --create f g h -- echo x; rm h; printf 'b\\na\\n' >g");
     scene.bash("rewrite --undo").exits(0).says("g: it is already").says("f: restored");

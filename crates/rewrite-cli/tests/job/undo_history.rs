@@ -90,6 +90,14 @@ fn a_killed_run_is_not_passed_over() {
 }
 
 #[test]
+fn the_undo_of_a_killed_set_stops_at_what_that_set_found() {
+    let scene =
+        recorded("rewrite f -- sort; rewrite f --then 'kill -9 $PPID' -- echo unchecked || :");
+    scene.bash("rewrite --undo f").exits(0).says("rolled back").says("already as it was");
+    scene.assert_only("f", SORTED);
+}
+
+#[test]
 fn a_run_that_is_too_large_says_so_and_hides_no_earlier_one() {
     let scene = recorded("cp f g; rewrite g -- sort");
     scene.write("f", vec![b'x'; 65 << 20]);
@@ -193,5 +201,20 @@ mod as_root {
         let finished = scene.bash("unshare -m bash -e lines").exits(0).prints("125\n125\n");
         finished.says("could not copy it").says("found no room");
         assert_eq!(["f", "big"].map(|name| scene.text(name)), [SORTED, "2\n"]);
+    }
+
+    #[test]
+    #[ignore = "needs root"]
+    fn on_a_full_disk_each_likely_mistake_is_recorded_or_has_a_hidden_copy() {
+        let scene = arranged("for n in $(seq 100); do echo $n >g$n; done");
+        let lines = r#"mount -t tmpfs -o size=256k,mode=700 none "$SIDE"; export REWRITE_UNDO=1
+            rewrite f -- sort; rewrite g* -- echo null 2>said
+            sed -n 's/.*to undo this run: rewrite --undo //p' said >recorded
+            rewrite -q --undo f $(cat recorded)
+            cat $(cat recorded) .rewrite-*.old | sort -n | cmp - <(seq 100)"#;
+        scene.write("lines", lines);
+        scene.bash("unshare -m bash -e lines").exits(0);
+        assert_eq!(scene.text("f"), UNSORTED);
+        assert!((1..100).contains(&scene.text("recorded").lines().count()));
     }
 }
