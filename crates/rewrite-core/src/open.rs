@@ -82,21 +82,24 @@ fn try_open(
 /// What is known of earlier runs, for the files at some indexes.
 pub(crate) type Notices = Vec<(usize, Warnings)>;
 
-/// Locks the files of a set, in the order of `paths`. On failure it says which one it was at.
+/// Locks those of `paths` whose indexes are in `order`. On failure it says which one it was at.
 pub(crate) fn open_set(
     paths: &[&Path],
+    order: &[usize],
     settings: &Settings,
     parents: &Parents,
     descriptors: usize,
     notices: &mut Notices,
 ) -> Result<SetLocks, (usize, Cause)> {
     let settings = &settings.for_any_name();
+    let in_order: Vec<&Path> = order.iter().map(|index| paths[*index]).collect();
     'again: loop {
-        let held = SetLocks::acquire(paths, settings, parents, descriptors)?;
+        let held = SetLocks::acquire(&in_order, settings, parents, descriptors);
+        let held = held.map_err(|(position, cause)| (order[position], cause))?;
         let mut last: Option<(OpenDirectory, Outers)> = None;
-        for (index, path) in paths.iter().enumerate() {
+        for index in order.iter().copied() {
             // An error comes up again, and is reported, when the file is opened.
-            let Ok(found) = resolve(path, settings, parents) else { continue };
+            let Ok(found) = resolve(paths[index], settings, parents) else { continue };
             let (place, mut warnings) = (found.place(), Warnings::default());
             let outers = match last.take().filter(|(open, _)| open.known.is(&place.directory)) {
                 Some((_, outers)) => outers,

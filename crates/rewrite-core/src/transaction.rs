@@ -92,21 +92,20 @@ impl Transaction {
     pub(crate) fn begin(paths: Vec<PathBuf>, Options(settings): &Options) -> Result<Self> {
         let (parents, mut notices) = (Arc::new(Parents::default()), Notices::new());
         let any_name = settings.for_any_name();
-        let plan =
-            Plan::new(&paths.iter().map(PathBuf::as_path).collect::<Vec<_>>(), &any_name, &parents);
+        let borrowed: Vec<&Path> = paths.iter().map(PathBuf::as_path).collect();
+        let plan = Plan::new(&borrowed, &any_name, &parents);
         if let Some((index, cause)) =
             plan.roles.iter().enumerate().find_map(|(index, role)| Some((index, role.clash()?)))
         {
             return Err(Error::early(&paths[index], cause));
         }
-        let in_order: Vec<&Path> = plan.lock_order.iter().map(|index| &*paths[*index]).collect();
+        let descriptors = sys::spare_descriptors() / 4;
         let held =
-            open_set(&in_order, settings, &parents, sys::spare_descriptors() / 4, &mut notices);
-        let held = held.map_err(|(position, cause)| {
-            Error::early(in_order[position], cause)
+            open_set(&borrowed, &plan.lock_order, settings, &parents, descriptors, &mut notices);
+        let held = held.map_err(|(index, cause)| {
+            Error::early(&paths[index], cause)
                 .with_warnings(&Warnings(notices.iter().flat_map(|(_, it)| it.0.clone()).collect()))
         })?;
-        notices.iter_mut().for_each(|(position, _)| *position = plan.lock_order[*position]);
 
         let files = paths.iter().zip(plan.roles).enumerate().map(|(index, (path, role))| Named {
             path: path.clone(),

@@ -346,7 +346,7 @@ pub struct Args {
     /// Print no warnings or progress
     ///
     /// No hidden copy is then kept after a likely mistake, or for a program that has FILE open for
-    /// writing. Output that may have been cut off is still reported.
+    /// writing. Output that may have been cut off is still reported, and so is an interrupted run.
     #[arg(short, long, hide_short_help = true, help_heading = OTHER)]
     pub quiet: bool,
 

@@ -218,9 +218,10 @@ impl Reporter {
         }
     }
 
-    /// `--quiet` hides all but the one that says that the new content may be incomplete.
+    /// `--quiet` hides all but those which say that a file may not hold what the user expects.
     fn shows(&self, warning: &Warning) -> bool {
-        !self.args.quiet || warning.kind() == WarningKind::OutputMayBeCutOff
+        !self.args.quiet
+            || matches!(warning.kind(), WarningKind::OutputMayBeCutOff | WarningKind::Interrupted)
     }
 
     /// `recorded` says whether `--undo` can take the run back, or why it is not in the history.

@@ -221,3 +221,17 @@ fn a_file_that_another_user_planted_in_a_sticky_directory_gets_no_secret() {
     lab.root("chown 5555 .; rewrite --mode 600 --from secret f").succeeds();
     lab.assert_holds("secret\n");
 }
+
+#[test]
+#[ignore = "needs root"]
+fn parents_are_made_and_removed_under_a_directory_that_we_may_not_search() {
+    let lab = Lab::new("mkdir -p closed/open; chown 4321:4321 closed/open; chmod 700 closed");
+    let run = |args: &str| {
+        let user = "setpriv --reuid=4321 --regid=4321 --clear-groups";
+        lab.root(&format!("cd closed/open; echo new | {user} rewrite -p {args}"))
+    };
+    run("--then false a/b/f").exits(125).says("status 1");
+    lab.root("ls -A closed/open").prints("");
+    run("a/b/f").succeeds();
+    assert_eq!(lab.text("closed/open/a/b/f"), "new\n");
+}

@@ -31,7 +31,7 @@ fn a_batch_keeps_others_from_a_file_that_it_may_take_back() {
 
 #[test]
 #[ignore = "needs root"]
-fn an_append_during_a_write_through_the_inode_wins() {
+fn an_append_during_a_write_in_place_wins() {
     for (call, new) in [(RESERVING, "X"), (RESERVING, "longer"), ("pwrite64:when=2", "X")] {
         let lab = Lab::new("");
         let append = || drop(lab.root("echo theirs >>f").succeeds());
@@ -66,7 +66,7 @@ fn a_dry_run_does_not_take_a_running_rewrite_for_a_crash() {
 
 #[test]
 #[ignore = "needs root"]
-fn a_read_only_mode_does_not_bar_the_way_back() {
+fn a_read_only_mode_does_not_bar_the_rollback() {
     let lab = Lab::new("cp f g; chown 4321:4321 . f g");
     for (injection, args) in [
         ("ftruncate:error=EIO:when=1", "--mode 400 f"),
@@ -131,4 +131,15 @@ fn our_own_links_are_not_taken_for_a_conflict() {
 fn a_backup_that_is_not_ours_to_replace_is_refused_in_advance() {
     let lab = Lab::new("chmod 1777 .; chown 4321:4321 f; cp f f.bak; chmod 666 f.bak");
     lab.refuses(User, "--backup f").says("f.bak").says("sticky");
+}
+
+#[test]
+#[ignore = "needs root"]
+fn an_earlier_backup_that_cannot_be_put_back_is_named() {
+    let lab = Lab::new("echo earlier >f.bak");
+    let command = lab.rewrite(Root, &format!("--backup f {UPPER}"));
+    let finished = Strace::new().inject("renameat:error=EIO:when=2+").run(&command);
+    let finished = finished.exits(125).says("the earlier backup");
+    let hidden = lab.names().into_iter().find(|name| finished.stderr.contains(&format!("/{name}")));
+    assert_eq!([lab.text("f"), lab.text(&hidden.unwrap())], [OLD, "earlier\n"]);
 }

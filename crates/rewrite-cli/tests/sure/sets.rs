@@ -95,6 +95,83 @@ fn a_check_that_was_killed_runs_again() {
 }
 
 #[test]
+fn a_file_that_the_set_left_as_it_was_leads_to_it_too() {
+    for added in ["t/new", "t/sub/new"] {
+        let site = Site::new("mkdir -p t/sub; echo 0 >t/a; rewrite --from t out");
+        site.write(added, "bad\n");
+        kill_during_the_script(&site, "--from t out", "");
+        is_told(site.bash(&format!("rm {added}; rewrite --from t out")));
+        site.bash("find out -type f").prints("out/a\n");
+        site.assert_holds("out/a", "0\n");
+    }
+}
+
+#[test]
+fn a_file_outside_the_set_does_not() {
+    let site = interrupted("");
+    site.bash("echo new | rewrite d/other").succeeds();
+    assert_eq!(contents(&site), "1 1 1");
+}
+
+/// The old and the new have the same length, time and first 64 KiB.
+const LARGE: &str = "mkdir d; seq 100000 | tee old >d/a";
+const NEAR_THE_END: &str = "--keep-mtime -- sed s/^99999/XXXXX/";
+
+#[test]
+fn a_file_is_not_taken_for_the_old_one_by_its_start_and_its_time() {
+    let site = Site::new(&format!("{LARGE}; chmod 644 d/a"));
+    kill_during_the_script(&site, "--mode 600 d/a", NEAR_THE_END);
+    is_told(site.bash("chmod 644 d/a; rewrite d/a -- cat")).says("not rolled back");
+    site.bash("cmp old .rewrite-*/*/a.old").succeeds();
+
+    for way in WAYS {
+        let site = Site::new(LARGE);
+        kill_during_the_script(&site, &format!("{way} d/a"), NEAR_THE_END);
+        is_told(site.bash("rewrite d/a -- cat; cmp old d/a"));
+    }
+}
+
+#[test]
+fn a_rollback_whose_private_directory_is_gone_does_not_call_the_file_unchanged() {
+    for way in WAYS {
+        for change in [NEAR_THE_END, "--mode 644 -- cat"] {
+            for set_up in [LARGE, "mkdir d; echo 99999 >d/a"] {
+                let site = Site::new(&format!("{set_up}; chmod 600 d/a"));
+                let line = format!("rewrite {way} d/a --then 'rm -r .rewrite-*; false' {change}");
+                site.bash(&line).exits(123).says("could not be taken back");
+            }
+        }
+    }
+}
+
+#[test]
+fn an_old_file_that_has_been_edited_does_not_pass_for_the_old_one() {
+    const EDIT: &str = "echo 7 | tee .rewrite-*/*/a.old >/dev/null";
+    for way in WAYS {
+        let site = interrupted(way);
+        is_told(site.bash(&format!("{EDIT}; rewrite d/b -- cat"))).says("a.old has changed");
+        assert_eq!(contents(&site), "1 1 1");
+
+        let site = Site::new(THREE);
+        let line = format!("rewrite {way} d/a --then '{EDIT}; false' {INCREMENT}");
+        site.bash(&line).exits(125).says("something else changed the file");
+    }
+}
+
+#[test]
+fn quiet_does_not_hide_that_a_set_stays_mixed() {
+    let site = interrupted("");
+    is_told(site.bash("echo mine >e/c; rewrite -q d/a -- cat")).says("not rolled back");
+}
+
+#[test]
+fn a_set_that_stays_makes_no_later_run_wait_for_its_other_files() {
+    let site = interrupted("");
+    is_told(site.bash("echo mine >e/c; rewrite d/a -- cat"));
+    is_told(site.bash("flock d/b rewrite --lock-timeout 0 d/a --then true -- cat"));
+}
+
+#[test]
 fn a_dry_run_only_warns() {
     let site = interrupted("");
     let before = site.leftovers();

@@ -122,26 +122,24 @@ impl BatchRun<'_> {
         let given_up = || settings.check_cancel().err().unwrap_or(Cause::Abandoned);
 
         let (mut notices, order) = (Notices::new(), { plan }.lock_order);
-        let in_order: Vec<&Path> = order.iter().map(|index| paths[*index]).collect();
         let held = match is_refused {
             true => Err(None),
             false => {
-                open_set(&in_order, &settings, parents, width.locks, &mut notices).map_err(Some)
+                open_set(paths, &order, &settings, parents, width.locks, &mut notices).map_err(Some)
             }
         };
-        notices.iter_mut().for_each(|(position, _)| *position = order[*position]);
         let held = match held {
             Ok(held) => Arc::new(held),
             Err(mut stopper) => {
                 return work.iter().for_each(|index| {
-                    let own = stopper.take_if(|(position, _)| order[*position] == *index);
+                    let own = stopper.take_if(|(at, _)| at == index);
                     let error =
                         Error::early(paths[*index], own.map_or_else(given_up, |(_, cause)| cause));
                     conclude(*index, Err(error.with_warnings(&notices_for(&notices, *index))));
                 });
             }
         };
-        drop((in_order, order));
+        drop(order);
         // The locks are held until the caller's closures have returned.
         let pin = || {
             let held = Arc::clone(&held);

@@ -20,7 +20,7 @@ use crate::fs::metadata;
 use crate::fs::names::{Known, hash_of};
 use crate::fs::staging::{beside_or_temp, in_first_usable};
 use crate::fs::temp::TempName;
-use crate::outcome::Change;
+use crate::outcome::{Change, WarningKind};
 use crate::rewrite::Rewrite;
 use crate::sys::{self, Access, Stat};
 
@@ -171,11 +171,13 @@ pub(super) fn settle(file: &mut Pending) {
     backup.has_removed = backup.entry.is_none() && (backup.earlier.is_some() || !is_wanted);
     if is_installed && !is_wanted && backup.entry.is_none() {
         let (mut earlier, mut ours) = (backup.earlier.take(), None);
-        // An error is on its way to the caller. If this fails, both backups survive.
-        if rename::restore(&backup.place, earlier.as_mut().map(|it| &mut it.name), None, &mut ours)
-            .is_ok()
-        {
+        let name = earlier.as_mut().map(|earlier| &mut earlier.name);
+        if rename::restore(&backup.place, name, None, &mut ours).is_ok() {
             backup.earlier = ours;
+        } else if let Some(path) = earlier.and_then(Aside::leave) {
+            let text =
+                format!("the earlier backup could not be put back, and is {}", printable(path));
+            file.rewrite.warnings.add(WarningKind::Leftover, &text);
         }
     } else if is_installed && is_wanted && file.keeps_replaced && file.replaced_copy.is_none() {
         file.replaced_copy = Some(backup.place.path().into());

@@ -11,8 +11,9 @@
 //! A `directory` has a private directory of this set, `near` it or in the `temporary` one. Its
 //! path starts from the directory that this journal serves. A `file` lies under the directory of
 //! that number, and has its fingerprints from before and after the change, or `-` where it is
-//! absent: length, seconds, nanoseconds, digest, mode, owner and group. Numbers are hexadecimal.
-//! In a path, `%XX` stands for a byte. The checksum is FNV-1a of all that comes before its line.
+//! absent: length, seconds, nanoseconds, digest, mode, owner and group. A file with neither
+//! belongs to the set and does not change. Numbers are hexadecimal. In a path, `%XX` stands for a
+//! byte. The checksum is FNV-1a of all that comes before its line.
 
 use std::fs::File;
 use std::io::{self, Write};

@@ -7,6 +7,7 @@ use std::path::{Component, PathBuf};
 use std::sync::Arc;
 
 use crate::commit::journal::{FileLine, JournalWriter, Site};
+use crate::commit::pending::Pending;
 use crate::commit::store::{
     self, JOURNAL, LEADER, MAKING, Store, UNCOMMITTED, are_connected, is_unusable,
 };
@@ -149,14 +150,18 @@ impl Log {
     }
 
     /// Makes all that a rollback needs durable, and then the record that calls for one.
-    pub fn write_journal(&mut self, entries: &mut dyn Iterator<Item = &Entry>) -> Step<()> {
+    pub fn write_journal(&mut self, files: &[Pending]) -> Step<()> {
         let Some(mut journal) = self.journal.take() else { return Ok(()) };
-        for entry in entries {
-            let directory = self.store_of[&(entry.place.directory.stat.id, entry.store.site)].0;
-            let (path, before, after) =
-                (entry.store.path_of(&entry.place), entry.before, entry.after);
-            journal.file(&FileLine { directory, path, before, after }).during(JOURNALING)?;
-        }
+        let changes = files.iter().flat_map(Pending::entries).filter_map(|entry| {
+            let line = self.line_for(&entry.place, entry.store.site)?;
+            Some(FileLine { before: entry.before, after: entry.after, ..line })
+        });
+        // The next run may name only a file that stays as it is, and must still find the set.
+        let others = files.iter().filter(|file| file.entry.is_none()).filter_map(|file| {
+            let line = |site| self.line_for(&file.rewrite.original.place, site);
+            line(Site::Near).or_else(|| line(Site::Temporary))
+        });
+        changes.chain(others).try_for_each(|line| journal.file(&line)).during(JOURNALING)?;
         let journal = journal.finish().during(JOURNALING)?;
         temp::sync_and_close(journal, &self.settings, &mut Warnings::default())
             .during(JOURNALING)?;
@@ -174,6 +179,13 @@ impl Log {
                 .during(JOURNALING)?;
         }
         self.set_record(true).during(JOURNALING)
+    }
+
+    /// A line without fingerprints. `None` if the set changes no file in that directory or under it.
+    fn line_for(&self, file: &Place, site: Site) -> Option<FileLine> {
+        let (index, directory) = self.store_of.get(&(file.directory.stat.id, site))?;
+        let path = self.stores[*index].path_of(&directory.place(&file.name));
+        Some(FileLine { directory: *index, path, before: None, after: None })
     }
 
     /// Creates or removes the record, durably.

@@ -120,6 +120,11 @@ impl Pending {
             || ![self.change, earlier.change].contains(&Change::Removed)
     }
 
+    /// Its entries in the undo log of a set, in the order in which they change.
+    pub(super) fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.backup.iter().flat_map(|backup| &backup.entry).chain(self.entry.as_deref())
+    }
+
     /// Takes the step unless an earlier one has failed.
     pub(super) fn attempt(&mut self, step: FileStep<'_>) {
         if self.failure.is_none() {

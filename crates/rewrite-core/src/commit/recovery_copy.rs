@@ -13,9 +13,9 @@ use crate::error::cause::{Cause, Conflict, During, Failure, Step};
 use crate::error::printable::printable;
 use crate::error::{EndState, Result};
 use crate::fs::copy::Source;
-use crate::fs::directory::{OpenDirectory, Place};
+use crate::fs::directory::Place;
 use crate::fs::names::{Known, hash_of};
-use crate::fs::parents::parent_of;
+use crate::fs::parents::parent_and_name;
 use crate::fs::staging::{beside_or_temp, in_first_usable};
 use crate::fs::temp::{self, TempFile, TempName};
 use crate::fs::transfer::{self, Zeroes};
@@ -73,8 +73,7 @@ fn find_at(
 }
 
 fn open(path: &Path) -> io::Result<(File, Place)> {
-    let (parent, name) = parent_of(path).zip(path.file_name()).ok_or(io::ErrorKind::NotFound)?;
-    let place = OpenDirectory::open(parent)?.known.place(name);
+    let place = parent_and_name(path).map(|(parent, name)| parent.known.place(name))?;
     Ok((place.open(Access::Read)?, place))
 }
 

@@ -3,7 +3,7 @@
 use crate::commit::aside::Aside;
 use crate::commit::log::Log;
 use crate::commit::pending::Pending;
-use crate::commit::set::{Stop, entries};
+use crate::commit::set::Stop;
 use crate::commit::store::Part;
 use crate::commit::undo::{self, State};
 use crate::error::EndState;
@@ -33,7 +33,7 @@ pub(super) fn roll_back(log: &mut Log, files: &mut [Pending], stop: Stop) {
             let left: Vec<_> =
                 file.old.take().into_iter().chain(earlier).filter_map(Aside::leave).collect();
             with_old_files.extend(
-                entries(file).filter(|_| !left.is_empty()).map(|entry| entry.store.clone()),
+                file.entries().filter(|_| !left.is_empty()).map(|entry| entry.store.clone()),
             );
             is_finished &= matches!(failure.cause, Cause::Conflict(_)) || failure.cause.is(is_lost);
         } else {
@@ -43,7 +43,7 @@ pub(super) fn roll_back(log: &mut Log, files: &mut [Pending], stop: Stop) {
     }
     let mut synced = SyncedDirectories::default();
     let must_sync = log.is_uncommitted && !log.settings.no_sync;
-    for entry in files.iter().flat_map(entries).filter(|_| must_sync) {
+    for entry in files.iter().flat_map(Pending::entries).filter(|_| must_sync) {
         is_finished &= if_present(synced.sync(&entry.place.directory)).is_ok();
     }
     // Without the record, the next run would take an old file that stays for a leftover.
@@ -63,8 +63,7 @@ fn roll_back_backup(file: &mut Pending, writers: &Writers) -> bool {
     let Some(Err(failure)) = restored else { return true };
     let is_back = !failure.has_changed_the_file();
     backup.earlier.take_if(|_| !is_back).map(Aside::leave);
-    let state = failure.end_state.map(|state| format!("; {state}")).unwrap_or_default();
-    let text = format!("{}: {}{state}", printable(backup.place.path()), failure.cause);
+    let text = format!("{}: {failure}", printable(backup.place.path()));
     file.rewrite.warnings.add(WarningKind::Leftover, &text);
     is_back
 }
@@ -79,7 +78,7 @@ fn roll_back_file(file: &mut Pending, failure: Failure, writers: &Writers) -> Fa
     let not_put_back = |cause: Cause| {
         cause.leaving(EndState::NotPutBack(entry.part(Part::Old).path_unless_gone()))
     };
-    // While it was set aside, the old file could be written through another link or descriptor.
+    // The old file may have been written to meanwhile, through another hard link or descriptor.
     let was_written = file
         .old
         .as_ref()
@@ -94,13 +93,17 @@ fn roll_back_file(file: &mut Pending, failure: Failure, writers: &Writers) -> Fa
         Ok(State::Foreign) => Err(not_put_back(Cause::Conflict(Conflict::Changed))),
         Err(cause) => Err(not_put_back(cause)),
     };
+    // Or a script that walks the whole tree has edited our copy. If this look fails, the first stands.
+    let differs = || entry.before.is_some_and(|it| !it.is_all_at(&entry.place).unwrap_or(true));
     let lacks = file.old.as_ref().filter(|_| file.method.changes_names()).and_then(Aside::lacks);
     match (rolled_back, lacks) {
         (Err(failure), _) => failure,
         (Ok(()), Some(lost)) => {
             undo::in_part("no hard link to it was allowed").leaving(EndState::PutBackAsCopy(lost))
         }
-        (Ok(()), None) if was_written => failure.cause.leaving(EndState::ChangedByOthers),
+        (Ok(()), None) if was_written || differs() => {
+            failure.cause.leaving(EndState::ChangedByOthers)
+        }
         (Ok(()), None) => failure.cause.into(),
     }
 }

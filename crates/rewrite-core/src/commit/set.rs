@@ -13,7 +13,7 @@ use crate::commit::log::Log;
 use crate::commit::method::Method;
 use crate::commit::pending::{New, Pending};
 use crate::commit::store::{Part, is_unusable};
-use crate::commit::undo::{self, Entry};
+use crate::commit::undo::{self, KEEPING};
 use crate::commit::{FileStep, Policy, rollback};
 use crate::error::EndState;
 use crate::error::cause::{Cause, During, Step};
@@ -27,8 +27,6 @@ use crate::original::writers::Writers;
 use crate::outcome::{Change, WarningKind};
 use crate::settings::Settings;
 use crate::sys::{self, Access};
-
-const KEEPING: &str = "keep the old file for a rollback";
 
 /// Runs after the change, with the first file that has changed.
 pub(crate) type FollowUp<'a> = &'a (dyn Fn(&Path) -> Step<()> + Sync);
@@ -86,9 +84,9 @@ impl<'a> Set<'a> {
         self.note_failures(files);
         if let Some(Err(cause)) = self.stop.is_none().then(|| step(self, files)) {
             self.stop(Stop::after(matches!(cause, Cause::Cancelled)));
-            first_that_changes(files).into_iter().zip([cause]).for_each(|(index, cause)| {
-                files[index].failure = Some(Box::new(cause.into()));
-            });
+            if let Some(first) = first_that_changes(files) {
+                files[first].failure = Some(Box::new(cause.into()));
+            }
         }
     }
 
@@ -178,7 +176,7 @@ impl Policy for Set<'_> {
     fn begin(&mut self, files: &mut [Pending]) {
         self.each(files, &mut |file| Ok(file.rewrite.original.verify()?));
         self.each(files, &mut |file| Ok(keep_old_files(file)?));
-        self.once(files, |set, files| set.log.write_journal(&mut files.iter().flat_map(entries)));
+        self.once(files, |set, files| set.log.write_journal(files));
     }
 
     fn change(&mut self, files: &mut [Pending]) {
@@ -213,10 +211,10 @@ impl Policy for Set<'_> {
         let is_as_before =
             |file: &Pending| file.failure.as_ref().is_some_and(|it| it.end_state.is_none());
         if is_rejected && files.len() > 1 && files.iter().all(is_as_before) {
-            let failure = first_that_changes(files).and_then(|first| files[first].failure.as_mut());
-            failure
-                .into_iter()
-                .for_each(|failure| failure.end_state = Some(EndState::SetUnchanged));
+            let first = first_that_changes(files).and_then(|first| files[first].failure.as_mut());
+            if let Some(failure) = first {
+                failure.end_state = Some(EndState::SetUnchanged);
+            }
         }
     }
 
@@ -237,11 +235,6 @@ fn first_that_changes(files: &[Pending]) -> Option<usize> {
     first.or((!files.is_empty()).then_some(0))
 }
 
-/// In the order in which they change.
-pub(super) fn entries(file: &Pending) -> impl Iterator<Item = &Entry> {
-    file.backup.iter().flat_map(|backup| &backup.entry).chain(file.entry.as_deref())
-}
-
 fn fingerprint_of(file: &std::fs::File) -> Step<Fingerprint> {
     Fingerprint::of_all(file).during("read the new content")
 }
@@ -257,18 +250,18 @@ fn keep_old_files(file: &mut Pending) -> Step<()> {
         original.expect_links();
     }
     let Some(entry) = entry else { return Ok(()) };
-    entry.before = match original.watched() {
-        Some(_) => original.fingerprint(),
-        None if original.has_entry() || original.last_writer_wins => {
-            Fingerprint::at(&entry.place).during(KEEPING)?
+    entry.before = match original.watched().and(original.fingerprint()) {
+        Some(known) if known.covers_all() => Some(known),
+        _ if original.has_entry() || original.last_writer_wins => {
+            Fingerprint::of_all_at(&entry.place).during(KEEPING)?
         }
-        None => None,
+        _ => None,
     };
     if method.changes_names() && entry.before.is_some() {
         *old = Aside::link_or_copy(&entry.place, Some(&entry.part(Part::Old)), rewrite, KEEPING)?;
     }
     if let Some(Backup { entry: Some(entry), earlier, .. }) = backup.as_deref_mut() {
-        entry.before = Fingerprint::at(&entry.place).during(KEEPING)?;
+        entry.before = Fingerprint::of_all_at(&entry.place).during(KEEPING)?;
         *earlier =
             Aside::link_or_copy(&entry.place, Some(&entry.part(Part::Old)), rewrite, KEEPING)?;
     }

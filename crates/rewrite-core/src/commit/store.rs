@@ -24,7 +24,7 @@ use crate::commit::journal::{Journal, Site};
 use crate::error::cause::{Cause, Conflict, During, Step};
 use crate::fs::directory::{Directory, OpenDirectory, Place, SyncedDirectories, is_lost};
 use crate::fs::names::{Known, hash_of, name_hash, stable_hash};
-use crate::fs::parents::parent_of;
+use crate::fs::parents::parent_and_name;
 use crate::fs::temp;
 use crate::lock::{self, Lock, Patience};
 use crate::settings::Settings;
@@ -91,12 +91,6 @@ fn can_be_found(outer: &Path, id: u64) -> bool {
 #[inline(never)]
 fn id_name(id: u64) -> OsString {
     format!("{id:016x}").into()
-}
-
-/// The directory that holds `path`, and its name there.
-fn parent_and_name(path: &Path) -> io::Result<(OpenDirectory, &std::ffi::OsStr)> {
-    let (parent, name) = parent_of(path).zip(path.file_name()).ok_or(io::ErrorKind::NotFound)?;
-    Ok((OpenDirectory::open(parent)?, name))
 }
 
 pub(super) fn open_outer(path: &Path) -> io::Result<OpenDirectory> {

@@ -29,16 +29,16 @@ use crate::rewrite::Rewrite;
 use crate::settings::Settings;
 use crate::sys::{self, Access, Kind, Overrides, Stat, if_present};
 
-const KEEPING: &str = "keep the old file for a rollback";
+pub(super) const KEEPING: &str = "keep the old file for a rollback";
 const RESTORING: &str = "put the old file back";
 
 #[derive(Debug)]
 pub(crate) struct Entry {
     pub(super) place: Place,
     pub(super) store: Arc<Store>,
-    /// `None` where no file has the name.
+    /// `None` where no file has the name. The digests of both cover all the content.
     pub(super) before: Option<Fingerprint>,
-    /// Its digest covers all the content. Of a file that is changed in place, only the permissions count.
+    /// Of a file that is changed in place, only the permissions count.
     pub(super) after: Option<Fingerprint>,
 }
 
@@ -80,9 +80,9 @@ impl Entry {
         Ok(None)
     }
 
-    /// With `is_strict`, new permissions count as a change by something else too.
+    /// With `is_strict`, a later change of the new file's permissions makes it foreign too.
     pub(super) fn state(&self, is_strict: bool) -> io::Result<State> {
-        let now = Fingerprint::at(&self.place)?;
+        let now = Fingerprint::of_all_at(&self.place)?;
         let is_strict = is_strict && sys::HAS_MODES;
         if let (Some(now), Some(before), Some(after)) = (now, self.before, self.after) {
             if let Some(part) = self.in_place_part()? {
@@ -94,23 +94,26 @@ impl Entry {
                 };
             }
         }
-        let is = |print: Option<Fingerprint>, has_content: bool| match (print, now) {
+        let is = |print: Option<Fingerprint>, with_permissions: bool| match (print, now) {
             (Some(print), Some(now)) => {
-                has_content && (!is_strict || print.has_permissions_of(&now))
+                print.has_all_of(&now) && (!with_permissions || print.has_permissions_of(&now))
             }
             (print, now) => print.is_none() && now.is_none(),
         };
         let has = |part| self.part(part).stat().map(|stat| stat.is_some());
-        let has_new_content = self.after.map_or(Ok(false), |after| after.is_all_at(&self.place))?;
-        let has_old_content =
-            self.before.zip(now).is_some_and(|(old, now)| old.has_content_of(&now));
-        let is_new = is(self.after, has_new_content) && (self.before.is_none() || !has(Part::New)?);
-        Ok(match is(self.before, has_old_content) {
+        let is_new = is(self.after, is_strict) && (self.before.is_none() || !has(Part::New)?);
+        Ok(match is(self.before, sys::HAS_MODES) {
             // The old and the new may be alike, and then only the names tell.
             true if !(is_new && has(Part::Old)?) => State::Old,
             _ if is_new => State::New,
             _ => State::Foreign,
         })
+    }
+
+    /// Whether the old file that a rollback would bring back is gone, or is no longer as it was.
+    pub(super) fn has_lost_old_file(&self) -> io::Result<bool> {
+        let Some(before) = self.before else { return Ok(false) };
+        Ok(self.in_place_part()? != Some(Part::Mode) && !before.is_all_at(&self.part(Part::Old))?)
     }
 
     fn state_in_place(
@@ -123,14 +126,11 @@ impl Entry {
         let if_content_is_old =
             if before.has_permissions_of(now) { State::Old } else { State::New };
         if part == Part::Mode {
-            return Ok(if is_strict && !before.has_content_of(now) {
-                State::Foreign
-            } else {
-                if_content_is_old
-            });
+            let is_foreign = is_strict && !before.has_all_of(now);
+            return Ok(if is_foreign { State::Foreign } else { if_content_is_old });
         }
         let Some(old) = if_present(self.part(Part::Old).open(Access::Read))? else {
-            return Ok(if before.has_content_of(now) { State::Old } else { State::Foreign });
+            return Ok(if before.has_all_of(now) { if_content_is_old } else { State::Foreign });
         };
         if self.place.stat()?.is_none_or(|stat| stat.kind != Kind::File) {
             return Ok(State::Foreign);

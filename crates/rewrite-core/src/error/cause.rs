@@ -1,10 +1,10 @@
 //! Every reason for which a rewrite can fail, in words.
 
 use std::borrow::Cow;
-use std::io;
 use std::path::PathBuf;
 use std::process::ExitStatus;
 use std::time::Duration;
+use std::{fmt, io};
 
 use crate::error::printable::{plain, printable};
 use crate::error::{EndState, FileState, Result};
@@ -124,6 +124,13 @@ pub(crate) struct Failure {
 impl Failure {
     pub fn has_changed_the_file(&self) -> bool {
         self.end_state.as_ref().is_some_and(|state| state.file_state() != FileState::Old)
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.cause.fmt(f)?;
+        self.end_state.as_ref().map_or(Ok(()), |state| write!(f, "; {state}"))
     }
 }
 

@@ -41,7 +41,7 @@ impl Fingerprint {
         Ok(Some(Self::new(&stat, head.transpose()?.map(|head| digest(&head)))))
     }
 
-    /// With a digest of all its content. Only `is_all_at` can compare that of a large file.
+    /// With a digest of all its content. Only `has_all_of` can compare that of a large file.
     #[inline(never)]
     pub fn of_all(file: &File) -> io::Result<Self> {
         let stat = sys::stat_file(file)?;
@@ -54,15 +54,24 @@ impl Fingerprint {
         Ok(Self::new(&stat, all))
     }
 
-    /// Whether `place` has the content that `of_all` saw. If it cannot be read, its time tells.
+    /// As `at`, with a digest of all its content.
+    #[inline(never)]
+    pub fn of_all_at(place: &Place) -> io::Result<Option<Self>> {
+        let Some(stat) = place.stat()? else { return Ok(None) };
+        let all = open_if_readable(place, &stat)?.map(|file| Self::of_all(&file)).transpose()?;
+        Ok(Some(Self::new(&stat, all.and_then(|all| all.digest))))
+    }
+
+    /// For two whose digests are of all the content. If either could not be read, the time tells.
+    pub fn has_all_of(&self, other: &Self) -> bool {
+        let digests = self.digest.zip(other.digest);
+        self.len == other.len
+            && digests.map_or(self.modified == other.modified, |(one, other)| one == other)
+    }
+
+    /// Whether `place` has the content that `of_all` saw.
     pub fn is_all_at(&self, place: &Place) -> io::Result<bool> {
-        let Some(stat) = place.stat()?.filter(|stat| stat.len == self.len) else {
-            return Ok(false);
-        };
-        Ok(match open_if_readable(place, &stat)? {
-            Some(file) => Self::of_all(&file)?.digest == self.digest,
-            None => stat.kind == Kind::File && stat.modified == self.modified,
-        })
+        Ok(Self::of_all_at(place)?.is_some_and(|now| self.has_all_of(&now)))
     }
 
     /// Whether the digest alone decides.

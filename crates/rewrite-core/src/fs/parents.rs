@@ -1,6 +1,7 @@
 //! The directories that one call or one batch works in, and those that it had to make.
 
 use std::collections::HashSet;
+use std::ffi::OsStr;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -45,6 +46,12 @@ pub(crate) fn parent_of(path: &Path) -> Option<&Path> {
     path.parent().map(|parent| if parent.as_os_str().is_empty() { Path::new(".") } else { parent })
 }
 
+/// That directory, and the name of `path` in it.
+pub(crate) fn parent_and_name(path: &Path) -> io::Result<(OpenDirectory, &OsStr)> {
+    let (parent, name) = parent_of(path).zip(path.file_name()).ok_or(io::ErrorKind::NotFound)?;
+    Ok((OpenDirectory::open(parent)?, name))
+}
+
 impl Parents {
     fn lists(&self) -> MutexGuard<'_, Lists> {
         self.lists.lock().unwrap_or_else(PoisonError::into_inner)
@@ -83,7 +90,10 @@ impl Parents {
     /// run has just made become ours too, so that the last run to fail removes them.
     pub fn make(&self, path: &Path, sync: bool) -> io::Result<()> {
         let made = &mut self.lists().made;
-        let absolute = |path: &Path| std::path::absolute(path).unwrap_or(path.into());
+        // It outlasts a `chdir`, but is of no use under a directory that we may not search.
+        let absolute = |path: &Path| {
+            std::path::absolute(path).ok().filter(|it| it.exists()).unwrap_or(path.into())
+        };
         let is_new = |path: &&Path| {
             !path.as_os_str().is_empty()
                 && (!path.exists()
@@ -114,8 +124,8 @@ fn position(known: &[Arc<Directory>], path: &Path) -> Result<usize, usize> {
 
 /// The directory and the hash under which `path` is marked. No file's name has a slash.
 fn mark_of(path: &Path) -> Option<(OpenDirectory, u64)> {
-    let hash = extend_hash(name_hash(path.file_name()?), b"/");
-    Some((OpenDirectory::open(parent_of(path)?).ok()?, hash))
+    let (parent, name) = parent_and_name(path).ok()?;
+    Some((parent, extend_hash(name_hash(name), b"/")))
 }
 
 fn is_marked(path: &Path) -> bool {
