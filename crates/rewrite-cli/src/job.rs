@@ -176,6 +176,12 @@ impl Job {
                 let is_then = error.kind() == ErrorKind::ThenFailed;
                 let failure = if is_then { self.then_note.take() } else { script_failure };
                 self.reporter.failure(error, kept.as_deref(), failure);
+                // One start of a container should name all the variables that are missing.
+                let is_given_up = error.kind() == ErrorKind::Abandoned;
+                if let Some(Some(fault)) = is_given_up.then(|| self.source.fault_of_template(task))
+                {
+                    self.reporter.screen.take().say(&fault.text, None);
+                }
             }
         }
         self.review.end_turn(index);

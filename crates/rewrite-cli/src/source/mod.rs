@@ -10,6 +10,8 @@ mod render;
 pub mod skip;
 mod templates;
 
+use std::fs::File;
+use std::io;
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 use std::sync::Arc;
@@ -25,7 +27,7 @@ use crate::advice::Evidence;
 use crate::args::Args;
 use crate::script::failure::Note;
 use crate::task::Task;
-use crate::ui::error::CliError;
+use crate::ui::error::{CliError, Refusal};
 
 /// Fails unless staged content may be saved.
 pub type Vet<'a> = &'a dyn Fn(&Staged, Evidence) -> Result<(), BoxError>;
@@ -143,6 +145,14 @@ impl Source {
         let staged = draft.stage()?;
         vet(&staged, evidence)?;
         Ok((staged, evidence))
+    }
+
+    /// What is wrong with the template of a file that a failed set has given up, if anything.
+    pub fn fault_of_template(&self, task: &Task) -> Option<Refusal> {
+        let Producer::Substitute(substitution) = &self.producer else { return None };
+        let template = task.template.as_deref()?;
+        let rendered = substitution.render(template, File::open(template).ok()?, &mut io::sink());
+        rendered.err()?.downcast().ok().map(|refusal| *refusal)
     }
 
     /// After a failure: removes the working copy, or returns the path at which it stays.

@@ -36,7 +36,8 @@ pub fn leave_out(
         let reason = reason(task, source).filter(holds);
         reason.inspect(|reason| reporter.skipped(&task.path, reason)).is_none()
     });
-    if tasks.is_empty() && matches!(source.producer, Producer::Copy) {
+    // A command may have stopped early in a stream that never ends, but these would have read it all.
+    if tasks.is_empty() && matches!(source.producer, Producer::Copy | Producer::Substitute(_)) {
         source.input.drain();
     }
 }

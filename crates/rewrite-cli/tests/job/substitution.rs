@@ -57,6 +57,24 @@ fn what_has_no_meaning_or_no_template_changes_nothing() {
 }
 
 #[test]
+fn a_set_names_what_is_missing_in_each_of_its_templates_once() {
+    let scene =
+        arranged("mkdir t; for n in 1 2 3; do echo \"\\${UNSET$n}\" >t/$n; done; echo >t/4");
+    let finished = scene.bash("rewrite -j1 --from t out --envsubst --then true").exits(125);
+    for n in 1..=3 {
+        let complaint = format!("t/{n}:1: UNSET{n} is not set");
+        assert_eq!(finished.stderr.matches(&complaint).count(), 1, "{}", finished.stderr);
+    }
+    assert_eq!(scene.names(), ["f", "t"]);
+}
+
+#[test]
+fn a_template_that_no_file_wants_is_still_read_from_its_pipe() {
+    let line = "set -o pipefail; seq 1000000 | rewrite --no-clobber --from - f --envsubst";
+    arranged("").bash(line).succeeds();
+}
+
+#[test]
 fn a_template_that_never_ends_runs_out_of_time() {
     let scene = arranged("");
     let mut running = scene.rewrite(&["--from=-", "--envsubst", "--timeout=50ms", "f"]).start();
