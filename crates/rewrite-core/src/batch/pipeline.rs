@@ -3,13 +3,13 @@
 //! The committer never waits for a file's lock, and a worker that does holds no
 //! other. So every staged file is released in time, and runs cannot deadlock.
 
+use std::fs::File;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{Receiver, sync_channel};
-use std::sync::{Mutex, PoisonError};
-use std::thread;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use crate::commit::pending::Pending;
 use crate::error::Result;
 use crate::staged::Staged;
 use crate::sys;
@@ -95,7 +95,7 @@ pub(super) fn run<T>(
 }
 
 /// An `Executor` that works on several files at a time, so that one flush of the disk serves them.
-pub(crate) fn on_threads(files: &mut [Pending], step: &(dyn Fn(&mut Pending) + Sync)) {
+pub(crate) fn on_threads<T: Send>(files: &mut [T], step: &(dyn Fn(&mut T) + Sync)) {
     /// These threads sleep in the kernel, so their number is not about CPUs. More gained nothing.
     const THREADS: usize = 8;
     const STACK: usize = 256 << 10;
@@ -110,6 +110,32 @@ pub(crate) fn on_threads(files: &mut [Pending], step: &(dyn Fn(&mut Pending) + S
         }
         work();
     });
+}
+
+/// The last `close` of a replaced file frees its blocks, and can wait for the disk to discard them.
+pub(super) fn close_on_threads<T: Send>(files: Vec<T>) {
+    on_threads(&mut files.into_iter().map(Some).collect::<Vec<_>>(), &|file| *file = None);
+}
+
+/// Closes the old files of one group while the next is committed. A drop waits for that.
+#[derive(Debug, Default)]
+pub(super) struct Closer(Option<JoinHandle<()>>);
+
+impl Closer {
+    pub fn close(&mut self, files: Vec<Arc<File>>) {
+        *self = Self::default();
+        if files.len() > 1 {
+            // If the system has no thread for us, dropping the closure closes them here.
+            self.0 = thread::Builder::new().spawn(|| close_on_threads(files)).ok();
+        }
+    }
+}
+
+impl Drop for Closer {
+    fn drop(&mut self) {
+        // Closing a file cannot panic.
+        let _ = self.0.take().map(JoinHandle::join);
+    }
 }
 
 fn gather<T>(receiver: &Receiver<T>, size: usize) -> Option<Vec<T>> {

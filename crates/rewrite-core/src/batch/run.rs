@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use crate::batch::pipeline::{self, Width, on_threads};
+use crate::batch::pipeline::{self, Closer, Width, close_on_threads, on_threads};
 use crate::batch::plan::{Plan, Role};
 use crate::batch::{Batch, Report};
 use crate::commit::pending::Pending;
@@ -16,6 +16,7 @@ use crate::error::cause::Cause;
 use crate::error::{EndState, Error, ErrorKind, Result};
 use crate::fs::parents::Parents;
 use crate::lock::pinned::Pinned;
+use crate::lock::set::SetLocks;
 use crate::open::{Notices, notices_for, open_set};
 use crate::options::Options;
 use crate::outcome::{Change, Outcome, Warnings};
@@ -77,11 +78,17 @@ impl BatchRun<'_> {
             let (options, paths, stage, batch) = (self.options, self.paths, self.stage, self.batch);
             let stage =
                 |index: usize| stage(index, Draft::open(paths[index], &options.0, &parents, None)?);
-            let commit = |group: Vec<Staged>| {
-                commit_each(group.into_iter().map(Pending::new).collect(), on_threads)
+            let mut closer = Closer::default();
+            let mut commit = |group: Vec<Staged>| {
+                let replaced = group.iter().filter(|file| file.change == Change::Replaced);
+                let old = replaced.filter_map(|file| file.rewrite.original.share_file()).collect();
+                let results =
+                    commit_each(group.into_iter().map(Pending::new).collect(), on_threads);
+                closer.close(old);
+                results
             };
             for stretch in work.chunk_by(|_, next| plan.roles[*next] != Role::RewriteAfterOthers) {
-                pipeline::run(stretch, width, stage, commit, |index, result| {
+                pipeline::run(stretch, width, stage, &mut commit, |index, result| {
                     batch.announce(index, result.as_ref());
                     results.fill(index, result);
                 });
@@ -193,7 +200,7 @@ impl BatchRun<'_> {
         let indexes = prepared.filled_indexes();
         let committed = commit::commit(prepared.into_filled(), &mut set, on_threads);
         drop(set);
-        drop(held);
+        close_on_threads(Arc::into_inner(held).map_or(Vec::new(), SetLocks::into_own_locks));
         if let Some(payload) = panic.into_inner().unwrap_or_else(PoisonError::into_inner) {
             resume_unwind(payload);
         }

@@ -87,7 +87,7 @@ pub(crate) fn prepare(files: &mut [Pending], policy: &mut impl Policy, run: Exec
         file.attempt(&mut |file| Ok(policy.write(file)?));
     }
     if files.len() > 1 {
-        policy.each(files, &mut |file| Ok(file.start_write_back()?));
+        run(files, &|file| file.attempt(&mut |file| Ok(file.start_write_back()?)));
     }
     run(files, &|file| file.attempt(&mut |file| Ok(file.sync()?)));
     policy.set_down(files);

@@ -106,8 +106,7 @@ fn reach_old_file(file: &mut Pending, writers: &Writers) -> Step<()> {
         let is_unseen = original.watched().is_some_and(is_unseen);
         file.logger = if is_unseen { Logger::Unseen } else { Logger::Suspected };
     }
-    // FUSE and shares would move an open file aside first, and Windows may refuse to replace it.
-    if !capabilities.replaces_open_files || !sys::HAS_FILE_LOCKS {
+    if !original.may_stay_open() {
         // An `O_PATH` handle does not count as open, and can still show a writer. If the file
         // is gone, the comparison says so.
         let wants_node = is_alone && capabilities.has_leases && capabilities.has_server;

@@ -151,6 +151,11 @@ impl SetLocks {
         self.others.len()
     }
 
+    /// Releases the names. Each lock that is left keeps its old file open.
+    pub fn into_own_locks(self) -> Vec<Lock> {
+        self.others
+    }
+
     /// `Some` if we hold its lock, with whether the filesystem lacks real locks.
     pub fn cover(&self, found: &Found) -> Option<bool> {
         self.covered.get(&found.key()).copied()

@@ -219,6 +219,16 @@ impl Original {
         self.file.as_deref()
     }
 
+    /// The same, if it may stay open during the rename.
+    pub fn share_file(&self) -> Option<Arc<File>> {
+        self.file.clone().filter(|_| self.may_stay_open())
+    }
+
+    /// FUSE and shares would move an open file aside first, and Windows may refuse to replace it.
+    pub fn may_stay_open(&self) -> bool {
+        self.capabilities().replaces_open_files && sys::HAS_FILE_LOCKS
+    }
+
     pub fn hold_file(&mut self, file: Option<File>) {
         self.file = file.map(Arc::new);
     }
