@@ -141,5 +141,5 @@ fn an_earlier_backup_that_cannot_be_put_back_is_named() {
     let finished = Strace::new().inject("renameat:error=EIO:when=2+").run(&command);
     let finished = finished.exits(125).says("the earlier backup");
     let hidden = lab.names().into_iter().find(|name| finished.stderr.contains(&format!("/{name}")));
-    assert_eq!([lab.text("f"), lab.text(&hidden.unwrap())], [OLD, "earlier\n"]);
+    assert_eq!([lab.text("f"), lab.text(hidden.unwrap())], [OLD, "earlier\n"]);
 }
