@@ -1,6 +1,6 @@
-//! All that the command printed is saved, or nothing is.
+//! All that the command printed is saved, or the user is told.
 
-use crate::scene::{SORTED, UNSORTED, arranged};
+use crate::scene::{SORTED, UNSORTED, after, arranged};
 
 /// It prints as many bytes as its argument says, and exits without waiting for them to be written.
 const HASTY: &str = r#"echo 'process.stdout.write("x".repeat(process.argv[2])); process.exit(0)' >"$SIDE/hasty.js""#;
@@ -19,7 +19,7 @@ fn a_mebibyte_from_a_hasty_program_is_whole() {
 
 #[test]
 #[ignore = "needs node"]
-fn more_is_whole_or_refused_and_then_the_hint_saves_it() {
+fn more_is_whole_refused_or_warned_of_and_then_the_hint_saves_it() {
     let scene = arranged(HASTY);
     let run =
         |option| scene.bash(&format!(r#"rewrite {option} f -- node "$SIDE/hasty.js" 6000000"#));
@@ -29,6 +29,13 @@ fn more_is_whole_or_refused_and_then_the_hint_saves_it() {
         if !finished.status.success() {
             finished.exits(125).says("hint: pass --stdout=file");
             scene.assert_only("f", UNSORTED);
+            run("--stdout=file").succeeds();
+        } else if scene.bytes("f").len() < 6_000_000 {
+            // Node had already exited at our first read.
+            let finished = finished.says("cannot be told").says("--stdout=file");
+            let copy = after(&finished, "the old file is kept as ");
+            assert_eq!(scene.text(copy), UNSORTED);
+            std::fs::remove_file(scene.join(copy)).unwrap();
             run("--stdout=file").succeeds();
         }
         assert_eq!(scene.bytes("f").len(), 6_000_000);

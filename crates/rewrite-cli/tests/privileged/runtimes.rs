@@ -31,7 +31,8 @@ const RUNS: &str = r#"
         for way in '' --keep-inode; do
             try 125 "$way --then false $place/a $place/b -- echo 4"; holds 3 a b
             { rewrite $way --then 'kill -9 $PPID' a b -- echo 5; } 2>/dev/null; holds 5 a b
-            try 0 "-q $place/b -- cat"; holds 3 a b
+            said=$(rewrite $place/b -- cat 2>&1) || echo "the recovery failed"; holds 3 a b
+            case $said in *'had changed are rolled back') ;; *) echo "the recovery said: $said";; esac
         done
         # gVisor goes on counting the link through which a file was rolled back.
         rm a; echo 0 >a

@@ -34,7 +34,7 @@ struct Scenario {
 struct Skip(fn(&Place) -> bool, &'static str);
 
 const SMB: Skip = Skip(|place| place.is_smb(), "SMB does not replace an open file");
-const LOCAL: Skip = Skip(|place| !place.has_server(), "the old file gets no second name");
+const LOCAL: Skip = Skip(|place| !place.has_server(), "the old file gets no hard link");
 
 macro_rules! table {
     ($($module:ident::$scenario:ident after $set_up:expr $(=> unless $($skip:ident)|+)?,)*) => {

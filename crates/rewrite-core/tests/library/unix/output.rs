@@ -1,4 +1,4 @@
-//! A command's output is whole, or refused.
+//! A command's output is whole, or the caller is told.
 #![cfg(all(target_os = "linux", not(rewrite_posix)))]
 
 use std::io::Write;
@@ -6,7 +6,7 @@ use std::process::Command;
 use std::sync::mpsc::channel;
 use std::thread;
 
-use rewrite_core::{ErrorKind, Event, Options, filter};
+use rewrite_core::{ErrorKind, Event, Options, WarningKind, filter};
 use rewrite_testkit::Folder;
 
 use crate::support::{PATIENCE, fails, shell};
@@ -26,13 +26,17 @@ fn a_hasty_writer_is_whole_below_the_size_of_the_pipe() {
 }
 
 #[test]
-fn beyond_it_a_hasty_writer_is_whole_or_refused_and_a_file_takes_all() {
+fn beyond_it_a_hasty_writer_is_whole_refused_or_warned_of_and_a_file_takes_all() {
     const BYTES: usize = 20 << 20;
     let options = Options::new().sync(false);
     for _ in 0..10 {
         let folder = Folder::with("f", "old");
         match options.filter(folder.join("f"), &mut hasty_writer(BYTES)) {
-            Ok(_) => assert_eq!(folder.bytes("f").len(), BYTES),
+            Ok(_) if folder.bytes("f").len() == BYTES => {}
+            Ok(outcome) => {
+                assert_eq!(outcome.warnings()[0].kind(), WarningKind::OutputMayBeCutOff);
+                assert_eq!(folder.text(outcome.replaced_copy().unwrap()), "old");
+            }
             refused => {
                 fails(refused, ErrorKind::OutputCutOff);
                 folder.assert_only("f", "old");
