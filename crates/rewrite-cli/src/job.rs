@@ -99,8 +99,11 @@ impl Job {
         let printed = options.spool(|draft| {
             let staged = self.stage(0, &tasks, draft)?;
             drop(self.reporter.screen.take());
-            Ok(stdout::stream(staged.new_content()?)
-                .map_err(|error| cannot("write to stdout", &error))?)
+            stdout::stream(staged.new_content()?)
+                .map_err(|error| cannot("write to stdout", &error))?;
+            // This commit puts the content nowhere, but it yields the warnings about it.
+            self.reporter.warn(&staged.commit()?, None, false);
+            Ok(())
         });
         let Err(error) = printed else { return status::DONE };
         self.conclude(0, &tasks[0], Err(&error));

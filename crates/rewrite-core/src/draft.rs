@@ -384,12 +384,13 @@ impl Draft {
     /// If an earlier read, write or command failed, or the file would become
     /// empty against [`Options::allow_empty`](crate::Options::allow_empty).
     pub fn stage(mut self) -> Result<Staged> {
+        // Neither the length nor the content settles the doubt. A cut always falls at the pipe's
+        // capacity, so after one cut the next result has the old length, and often the old bytes.
+        let is_output_wanted = self.content.is_some();
         let (content, change) =
             self.finish().map_err(|cause| self.rewrite.error_after_others(cause))?;
         let mut staged = Staged::new(content, self.method, change, self.rewrite);
-        // A cut does not happen to fall at just the old length.
-        let old_len = staged.rewrite.original.old_len();
-        if self.may_be_cut_off && staged.content.as_ref().is_some_and(|new| new.len != old_len) {
+        if self.may_be_cut_off && is_output_wanted {
             let command = self.producer.unwrap_or_default();
             let text = format!(
                 "it cannot be told whether {command} dropped some of its output at a full pipe"

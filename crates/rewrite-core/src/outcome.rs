@@ -135,8 +135,8 @@ pub enum WarningKind {
     /// The file was written in place, under a program that has it open and does not append. That
     /// program goes on at its old offset, which leaves a gap of NULs or overwrites new content.
     NotAppending,
-    /// It cannot be told whether the command dropped the end of its output at a full pipe. The
-    /// old file is [kept](Outcome::replaced_copy).
+    /// It cannot be told whether the command dropped the end of its output at a full pipe. If
+    /// the file was replaced, the old one is [kept](Outcome::replaced_copy).
     OutputMayBeCutOff,
     /// An earlier run was killed, or lost power. The text says whether its files were rolled back,
     /// and if not, where their old content is.

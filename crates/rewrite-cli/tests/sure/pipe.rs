@@ -15,9 +15,14 @@ const ENDED_OR_BLOCKED: &str = "ZS";
 
 /// Filters `f` through `command`, and keeps `rewrite` stopped until that is in one of `states`.
 fn read_late(site: &Site, command: &str, states: &str) -> Finished {
+    read_late_in("rewrite f -- sh filter", site, command, states)
+}
+
+/// The same for any `line` that has `rewrite` run the script `filter`.
+fn read_late_in(line: &str, site: &Site, command: &str, states: &str) -> Finished {
     site.write("filter", format!("kill -STOP $PPID; echo $$ >pid; exec {command}"));
     site.write("pid", "");
-    let running = site.script("exec rewrite f -- sh filter").start();
+    let running = site.script(&format!("exec {line}")).start();
     wait_until("the command has started", || site.text("pid").ends_with('\n'));
     let stat = format!("/proc/{}/stat", site.text("pid").trim());
     wait_until("the command can go no further", || {
@@ -83,6 +88,49 @@ fn output_that_was_cut_off_unseen_does_not_cost_the_old_content() {
     let site = Site::new("");
     let finished = read_late(&site, &format!("node -e {HASTY} 3000000"), ENDED).exits(0);
     assert_eq!(site.named_copies(&finished), [UNSORTED], "{}", finished.stderr);
+}
+
+/// One cut leaves a file of the pipe's size, which the next cut matches in length or in every byte.
+#[test]
+#[ignore = "needs node"]
+fn a_cut_is_told_of_whatever_the_file_held() {
+    let (site, old) = (Site::new(""), "y".repeat(LARGE_PIPE));
+    site.write("f", &old);
+    let cut = || read_late(&site, &format!("node -e {HASTY} 3000000"), ENDED).exits(0);
+
+    let same_length = cut().says("cannot be told").says("--stdout=file");
+    assert!(site.named_copies(&same_length) == [old]);
+    assert_eq!(site.bytes("f").len(), LARGE_PIPE);
+
+    let same_bytes = cut().says("cannot be told").says("--stdout=file");
+    assert!(site.named_copies(&same_bytes).is_empty(), "{}", same_bytes.stderr);
+}
+
+/// `dd` prints just what fills the pipe, which is all that a late reader sees of a cut.
+#[test]
+fn a_possible_cut_is_told_of_in_every_kind_of_run() {
+    let fills_the_pipe = "dd if=/dev/zero bs=1M count=1 status=none";
+    for old_byte in [b'y', 0] {
+        for arguments in
+            ["f", "-q f", "-n f", "-a f", "--keep-inode f", "--mode 600 f", "--then true f", "- >g"]
+        {
+            let site = Site::new("");
+            site.write("f", vec![old_byte; LARGE_PIPE]);
+            let line = format!("rewrite {arguments} -- sh filter");
+            let finished = read_late_in(&line, &site, fills_the_pipe, ENDED).exits(0);
+            assert!(finished.stderr.contains("--stdout=file"), "{arguments}: {}", finished.stderr);
+        }
+    }
+}
+
+#[test]
+fn an_unchanged_file_that_does_not_end_at_a_full_pipe_is_no_news() {
+    for size in [LARGE_PIPE - PAGE, LARGE_PIPE + 1, 2 * LARGE_PIPE] {
+        let (site, old) = (Site::new(""), "y".repeat(size));
+        site.write("f", &old);
+        read_late(&site, "dd bs=4M status=none", ENDED_OR_BLOCKED).succeeds();
+        site.assert_holds("f", &old);
+    }
 }
 
 #[test]
