@@ -123,6 +123,31 @@ fn a_possible_cut_is_told_of_in_every_kind_of_run() {
     }
 }
 
+/// Prints `header`, waits until that has been read, and goes on with the script `filter`.
+fn after_a_header(header: &str) -> String {
+    let until_read = "while read -t 0 </proc/$$/fd/1; do :; done";
+    format!("rewrite f -- bash -c '{header}; {until_read}; exec sh filter'")
+}
+
+#[test]
+#[ignore = "needs node"]
+fn a_cut_is_told_of_after_a_header_that_was_read_in_time() {
+    let (site, hasty) = (Site::new(""), format!("node -e {HASTY} 3000000"));
+    let finished = read_late_in(&after_a_header("echo header"), &site, &hasty, ENDED).exits(0);
+    assert_eq!(site.named_copies(&finished), [UNSORTED], "{}", finished.stderr);
+}
+
+#[test]
+fn whole_output_after_a_header_is_no_news() {
+    let whole_blocks = ("head -c 8192 /dev/zero", 8192, LARGE_PIPE);
+    let [less, more] = [LARGE_PIPE - PAGE, LARGE_PIPE + 1].map(|size| ("echo header", 7, size));
+    for (header, header_size, size) in [whole_blocks, less, more] {
+        let (site, command) = (Site::new(""), format!("head -c {size} /dev/zero"));
+        read_late_in(&after_a_header(header), &site, &command, ENDED_OR_BLOCKED).succeeds();
+        assert_eq!(site.bytes("f").len(), header_size + size);
+    }
+}
+
 #[test]
 fn an_unchanged_file_that_does_not_end_at_a_full_pipe_is_no_news() {
     for size in [LARGE_PIPE - PAGE, LARGE_PIPE + 1, 2 * LARGE_PIPE] {

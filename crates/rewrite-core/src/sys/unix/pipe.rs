@@ -8,7 +8,7 @@
 //! |---|---|---|
 //! | The pipe non-blocking and full | Cut off | Whole |
 //! | That, and then its writer made it blocking again, as Node does when it exits | Cut off | Cannot tell |
-//! | The pipe full at our first read, which may have come after that exit | Cannot tell | Whole |
+//! | The pipe full at our first read of a writer, which may have come after that exit | Cannot tell | Whole |
 //! | The pipe non-blocking, and with no more room than our last read has made | Cannot tell | Whole |
 
 use std::io;
@@ -27,6 +27,8 @@ use crate::sys::Completeness;
 const TIME_TO_GIVE_UP: Duration = Duration::from_millis(250);
 /// A full pipe holds less than its capacity, because its first and last pages are partly used.
 const PARTLY_USED: u64 = 8 << 10;
+/// The output buffers of ordinary programs are multiples of this.
+const BLOCK: u64 = 4 << 10;
 /// How many pipes at once get each size. The rest have the system's own. A user's pipes may hold
 /// 64 MiB in all, and past that every program of theirs gets tiny ones.
 const TIERS: [(usize, usize); 2] = [(8, 1 << 20), (64, 256 << 10)];
@@ -113,13 +115,24 @@ impl PipeWatch {
             }
         } else if self.stalled.take().is_some() {
             self.if_it_goes_on = Completeness::CannotTell;
-        } else if self.received == 0 && self.if_it_ends.0 == 0 && is_full(write_end)? {
+        } else if self.may_have_missed_a_writer() && is_full(write_end)? {
             self.if_it_ends = (end()?, Completeness::CannotTell);
         }
         if has_exited {
             self.write_end = None;
         }
         Ok(true)
+    }
+
+    /// Whether a writer may have come, filled the pipe and gone since our last look.
+    ///
+    /// That is plausible at the start, and after another command's output, as in `echo title; node`.
+    /// A program that streams fills the pipe as a matter of course and must not be suspected. It
+    /// shows by writing whole blocks, or by having filled the pipe before.
+    fn may_have_missed_a_writer(&self) -> bool {
+        let has_been_full = self.if_it_ends.0 > 0;
+        let is_between_blocks = self.received > 0 && self.received % BLOCK == 0;
+        !has_been_full && !is_between_blocks
     }
 
     pub fn note_read(&mut self, count: usize) {
