@@ -6,7 +6,7 @@
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
-use crate::sys::files::real_place;
+use crate::sys::files::{has_no_follow_flag, real_place};
 
 /// A process, as its directory in /proc.
 struct Process(PathBuf);
@@ -103,9 +103,24 @@ impl Process {
                     .is_some_and(|it| it.to_string_lossy().starts_with(".rewrite-"));
             file.parent() == if is_lock_file { locked.parent() } else { Some(locked) }
         };
+        let is_its_file = self.runs_us_for(&file) || self.has_in_its_set(&file);
         self.descriptors().any(|(number, target)| {
-            (target == file || (may_be_for_it(&target) && self.runs_us_for(&file)))
+            (target == file || (may_be_for_it(&target) && is_its_file))
                 && self.text(&format!("fdinfo/{number}")).is_some_and(|it| it.contains("\nlock:"))
         })
+    }
+
+    /// During `--then`, a rewrite has unlocked its files and holds only their names. But it still
+    /// has them open, and unlike an input of `--from` they were opened without following links.
+    fn has_in_its_set(&self, file: &Path) -> bool {
+        let flags_of = |number: &str| {
+            let details = self.text(&format!("fdinfo/{number}"))?;
+            let octal = details.lines().find_map(|line| line.strip_prefix("flags:"))?;
+            u32::from_str_radix(octal.trim(), 8).ok()
+        };
+        self.is_our_program()
+            && self.descriptors().any(|(number, target)| {
+                target == file && flags_of(&number).is_some_and(has_no_follow_flag)
+            })
     }
 }

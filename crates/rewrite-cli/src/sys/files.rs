@@ -67,6 +67,10 @@ mod unix {
         Some(metadata.mode())
     }
 
+    pub fn has_no_follow_flag(open_flags: u32) -> bool {
+        OFlags::from_bits_retain(open_flags).contains(OFlags::NOFOLLOW)
+    }
+
     #[allow(clippy::unnecessary_cast, reason = "the types differ between systems")]
     fn identity_in(stat: &Stat) -> Identity {
         Identity(stat.st_dev as u64, stat.st_ino as u64)
@@ -121,6 +125,10 @@ mod elsewhere {
 
     pub fn mode(_: &Metadata) -> Option<u32> {
         None
+    }
+
+    pub fn has_no_follow_flag(_: u32) -> bool {
+        false
     }
 
     pub fn emptied_stdout() -> Option<Identity> {

@@ -21,6 +21,8 @@ fn a_run_that_its_locks_holder_waits_for_is_refused() {
         "--stdout=file f -- rewrite f -- sort",
         "f --check 'rewrite f -- sort' -- sort",
         "f --then 'rewrite f -- sort -r' -- sort",
+        "f g --then 'rewrite g -- sort -r' -- sort",
+        "f g --then 'rewrite g -- sort' -c 'test $1 = g || echo more; cat'",
         "-e f -c 'rewrite f -- sort'",
         "g -- flock f rewrite f -- sort",
     ];
@@ -68,7 +70,7 @@ fn a_run_that_the_holder_does_not_wait_for_takes_its_turn() {
 
 #[test]
 fn an_outer_run_that_holds_no_lock_on_the_file_is_no_reason_to_refuse() {
-    for outer in ["-n f", "--create new", "g"] {
+    for outer in ["-n f", "--create new", "--from f new", "--from f new --then true", "g"] {
         let scene = arranged("cp f g");
         let holder = scene.start_paused("f");
         let script = format!("rewrite {outer} -c 'rewrite -a f -- echo c; echo x'");

@@ -106,6 +106,75 @@ fn the_locks_are_held_while_it_runs() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn the_script_may_lock_the_files_while_other_runs_still_wait() {
+    let setup = "echo a >same; cp f linked; ln linked other; ln -s f symlink; mkdir d; cp f d/f";
+    for (options, files) in [
+        ("", "f"),
+        ("", "f same d/f"),
+        ("", "symlink"),
+        ("-q", "linked other"),
+        ("--create", "f new"),
+        ("--backup", "f same"),
+        ("--keep-inode", "f same d/f"),
+        ("--mode 600", "same"),
+    ] {
+        let scene = arranged(setup);
+        let script = format!(
+            r#"for file in {files}; do
+                flock --nonblock $file true
+                rewrite --lock-timeout 0 $file -- echo early 2>>"$SIDE/said" || test $? = 125
+            done"#
+        );
+        let line = format!("rewrite {options} --allow-empty {files} --then '{script}' -- sort");
+        scene.bash(&line).succeeds();
+        let refusals = scene.side.text("said").matches("hint: try again later").count();
+        assert_eq!(refusals, files.split(' ').count(), "{line}");
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn cargo_can_check_its_own_lock_file() {
+    let scene = arranged("mkdir src; touch src/lib.rs");
+    scene.write("Cargo.toml", "[package]\nname = 'old'\nedition = '2021'\n[workspace]\n");
+    let cargo = format!("\"{}\" --quiet --offline", env!("CARGO"));
+    scene.bash(&format!("{cargo} generate-lockfile")).succeeds();
+    // The limit turns a hang into a failure of this test.
+    let rename = "rewrite --timeout 100 Cargo.toml Cargo.lock";
+    scene.bash(&format!("{rename} --then '{cargo} fetch --locked' -- sed s/old/new/")).succeeds();
+    assert!(scene.text("Cargo.lock").contains(r#"name = "new""#));
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_lock_that_the_script_leaves_behind_holds_up_neither_the_commit_nor_the_rollback() {
+    for option in ["--all-or-nothing", "--keep-inode"] {
+        for (end, status, content) in [("true", 0, SORTED), ("false", 125, UNSORTED)] {
+            let scene = arranged("");
+            let then = format!("exec 9<f; flock --nonblock 9; {PAUSE} &>/dev/null & {end}");
+            scene.rewrite(&[option, "f", "--then", &then, "--", "sort"]).run().exits(status);
+            scene.assert_only("f", content);
+        }
+    }
+}
+
+/// No lock on a name reaches a run that comes by another name.
+#[test]
+fn a_change_in_place_stays_locked_for_the_files_other_links() {
+    let scene = arranged("mkdir d; ln f d/link");
+    let then = format!("{PAUSE}; false");
+    let first = scene.rewrite(&["--keep-inode", "f", "--then", &then, "--", "sort"]).start();
+    scene.wait_until_paused(1);
+    let mut second = scene.rewrite(&["--keep-inode", "-a", "d/link", "--", "echo", "c"]).start();
+    second.wait_until_it_says("waiting for another process");
+    scene.resume();
+    first.finish().exits(125);
+    second.finish().exits(0);
+    assert_eq!(scene.text("f"), "b\na\nc\n");
+}
+
+#[test]
 fn a_server_that_it_starts_is_left_running_and_holds_no_lock() {
     let scene = arranged("");
     let then = format!("{PAUSE} >/dev/null 2>&1 &");

@@ -35,6 +35,18 @@ fn a_mounted_file_from_the_containers_side() {
     assert_eq!(lab.text("host"), "longer\n");
 }
 
+/// The host, and other containers, know the file by a name that we have not locked.
+#[test]
+#[ignore = "needs root"]
+fn a_mounted_file_stays_locked_during_the_script() {
+    let lab = Lab::new("");
+    let _mount = mount_file(&lab);
+    let early = "rewrite --lock-timeout 0 --keep-inode host -- echo early";
+    let finished = lab.upper(Root, &format!("--keep-inode --then '{early}'")).exits(125);
+    finished.says("--lock-timeout");
+    assert_eq!(lab.text("host"), OLD);
+}
+
 #[test]
 #[ignore = "needs root"]
 fn a_mounted_file_from_the_hosts_side_needs_always() {

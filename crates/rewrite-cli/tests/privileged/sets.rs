@@ -284,3 +284,14 @@ fn git_adds_no_old_file_during_a_set_or_after_a_kill() {
         lab.root("cd repo; git add -A; git ls-files | xargs").prints("d/a d/b e/c f\n");
     }
 }
+
+/// No name can be locked there, so the file's own lock is all that keeps other runs out.
+#[test]
+#[ignore = "needs root"]
+fn a_file_in_a_directory_that_cannot_be_listed_stays_locked_during_the_script() {
+    let lab = Lab::new("mkdir d; cp f d; chown -R 4321:4321 .; chmod 300 d");
+    let early = "rewrite --lock-timeout 0 d/f -- echo early";
+    let finished = lab.user(&format!("rewrite d/f --then '{early}' {UPPER}")).exits(125);
+    finished.says("--lock-timeout");
+    assert_eq!(lab.text("d/f"), OLD);
+}

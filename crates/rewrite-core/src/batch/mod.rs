@@ -93,14 +93,17 @@ impl<'a> Batch<'a> {
         self
     }
 
-    /// Calls `then` once after the commit, if any file has changed, while the locks are still
-    /// held. If it fails or panics, or the batch is cancelled meanwhile, every file is put back.
+    /// Calls `then` once after the commit, if any file has changed, while other rewrites still
+    /// wait. If it fails or panics, or the batch is cancelled meanwhile, every file is put back.
     /// It implies [`all_or_nothing`](Self::all_or_nothing). Default: none.
     ///
     /// Use it for a check that needs the files at their real paths, or to reload a server. Its
     /// error becomes that of the first changed file. A dry run does not call it. After an
     /// [interrupted](crate::WarningKind::Interrupted) run it is called even if nothing has changed.
-    /// It must not rewrite a file of the batch, whose lock is held.
+    ///
+    /// It must not rewrite a file of the batch. It may `flock` one, as cargo does, unless that
+    /// file's own lock is all that keeps other rewrites out: if it was changed in place and has a
+    /// second hard link or is a mount point, or if its directory cannot be locked.
     ///
     /// Each call of this or of [`then_run`](Self::then_run) adds a step. The steps run in that
     /// order, until one fails.

@@ -154,7 +154,7 @@ impl BatchRun<'_> {
         };
 
         let panic = Mutex::new(None);
-        let follow_up = |path: &Path| {
+        let run_steps = |path: &Path| {
             let _pinned = pin();
             let steps = || batch.then.iter().try_for_each(|step| step(path, &settings));
             catch_unwind(AssertUnwindSafe(steps)).unwrap_or_else(|payload| {
@@ -162,7 +162,8 @@ impl BatchRun<'_> {
                 Err(Cause::Abandoned)
             })
         };
-        let follow_up = Some(&follow_up as FollowUp<'_>).filter(|_| !settings.dry_run);
+        let is_wanted = settings.has_follow_up && !settings.dry_run;
+        let follow_up = is_wanted.then(|| FollowUp { run: &run_steps, held: &held });
         let mut set = Set::new(&settings, parents, &held, follow_up);
 
         let (has_failed, stop) = (AtomicBool::new(false), OnceLock::new());

@@ -3,6 +3,7 @@
 //! The undo log is on the disk before the first file changes, and the removal of one record is
 //! the commit. Until then a failure rolls every file back, and after a crash the next run does.
 
+use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -21,15 +22,22 @@ use crate::error::printable::{plain, printable};
 use crate::fs::directory::SyncedDirectories;
 use crate::fs::fingerprint::Fingerprint;
 use crate::fs::parents::Parents;
+use crate::lock::released::ReleasedLocks;
 use crate::lock::set::SetLocks;
 use crate::lock::{self, Lock};
 use crate::original::writers::Writers;
 use crate::outcome::{Change, WarningKind};
 use crate::settings::Settings;
-use crate::sys::{self, Access};
+use crate::sys::{self, Access, FileId};
 
-/// Runs after the change, with the first file that has changed.
-pub(crate) type FollowUp<'a> = &'a (dyn Fn(&Path) -> Step<()> + Sync);
+/// What runs after the change, and can still have it rolled back.
+#[derive(Clone, Copy)]
+pub(crate) struct FollowUp<'a> {
+    /// It is given the first file that has changed.
+    pub run: &'a (dyn Fn(&Path) -> Step<()> + Sync),
+    /// The locks of the set, some of which are released meanwhile.
+    pub held: &'a SetLocks,
+}
 
 pub(crate) struct Set<'a> {
     log: Log,
@@ -60,7 +68,7 @@ impl<'a> Set<'a> {
         held: &SetLocks,
         follow_up: Option<FollowUp<'a>>,
     ) -> Self {
-        let (log, most_locks) = (Log::new(settings, parents), held.own_locks());
+        let (log, most_locks) = (Log::new(settings, parents), held.own_locks().len());
         Self { log, follow_up, file_locks: Vec::new(), most_locks, stop: None }
     }
 
@@ -112,7 +120,10 @@ impl<'a> Set<'a> {
         };
         match (self.follow_up, first_that_changes(files)) {
             (Some(follow_up), Some(first)) if files.iter().any(is_due) => {
-                follow_up(&files[first].rewrite.original.path)
+                let needed = files_that_must_stay_locked(files, follow_up.held)?;
+                let locks = follow_up.held.own_locks().iter().chain(&self.file_locks);
+                let _released = ReleasedLocks::release(locks, &needed)?;
+                (follow_up.run)(&files[first].rewrite.original.path)
             }
             _ => Ok(()),
         }
@@ -233,6 +244,24 @@ impl Policy for Set<'_> {
 fn first_that_changes(files: &[Pending]) -> Option<usize> {
     let first = files.iter().position(|file| file.change != Change::Unchanged);
     first.or((!files.is_empty()).then_some(0))
+}
+
+/// The files that another rewrite could reach without meeting the lock on a name.
+///
+/// It would build on a change that may yet be rolled back, so they keep their own locks even
+/// though a follow-up then cannot take them.
+fn files_that_must_stay_locked(files: &[Pending], held: &SetLocks) -> Step<HashSet<FileId>> {
+    let mut ids = HashSet::new();
+    for file in files {
+        let original = &file.rewrite.original;
+        let has_other_names = original.old().is_some_and(|old| old.links > 1 || old.is_mount_point);
+        let shows_change_under_them = matches!(file.method, Method::InPlace | Method::Permissions);
+        if !held.locks_name(&original.place) || (has_other_names && shows_change_under_them) {
+            let now = original.place.stat().during("look it up")?;
+            ids.extend(now.map(|stat| stat.id));
+        }
+    }
+    Ok(ids)
 }
 
 fn fingerprint_of(file: &std::fs::File) -> Step<Fingerprint> {

@@ -7,10 +7,12 @@
 //! | Any name on FUSE or a share, or where a directory cannot be locked | A [`LockFile`] |
 //!
 //! The first two exclude each other: whoever has won the file's lock then looks at the name's,
-//! and a set that has won the name's then tries the file's.
+//! and a set that has won the name's then tries the file's. During its follow-up, a set
+//! [keeps only the names](released).
 
 mod lock_file;
 pub(crate) mod pinned;
+pub(crate) mod released;
 pub(crate) mod set;
 pub(crate) mod wait;
 

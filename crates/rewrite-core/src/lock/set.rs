@@ -10,6 +10,8 @@ use std::time::{Duration, Instant};
 
 use crate::error::Result;
 use crate::error::cause::{Cause, During, Step};
+use crate::fs::directory::Place;
+use crate::fs::names::name_hash;
 use crate::fs::parents::Parents;
 use crate::lock::wait::{Wait, timed_out};
 use crate::lock::{self, Attempt, LOCKING, Lock, is_by_name};
@@ -146,9 +148,16 @@ impl SetLocks {
         self.spare_descriptors > self.others.len()
     }
 
-    /// How many files have a lock of their own, which their replacements then need too.
-    pub fn own_locks(&self) -> usize {
-        self.others.len()
+    /// The locks that single files have for themselves. Their replacements then need one too.
+    pub fn own_locks(&self) -> &[Lock] {
+        &self.others
+    }
+
+    /// Whether we hold the lock on this name, and not only one on its file.
+    pub fn locks_name(&self, place: &Place) -> bool {
+        let directory = place.directory.stat.id;
+        self.names.contains_key(&directory)
+            && self.covered.contains_key(&(directory, name_hash(&place.name)))
     }
 
     /// Releases the names. Each lock that is left keeps its old file open.
