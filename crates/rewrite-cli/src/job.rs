@@ -15,6 +15,7 @@ use crate::source::program::not_an_option;
 use crate::source::{Source, skip};
 use crate::task::{Pending, Task};
 use crate::ui::error::{CliError, Refusal, cannot};
+use crate::ui::modes::ModeKeeper;
 use crate::ui::report::Reporter;
 use crate::ui::review::Review;
 use crate::ui::{status, stdout};
@@ -28,6 +29,7 @@ pub struct Job {
     recorder: Option<Recorder>,
     then: Option<Script>,
     then_note: Note,
+    then_modes: ModeKeeper,
     reporter: Arc<Reporter>,
     /// Whether a person sees each file's new content, in an editor or as a diff to confirm.
     is_interactive: bool,
@@ -48,7 +50,6 @@ impl Job {
         let screen_is_taken = is_interactive || (args.edit && !is_parallel);
         let reporter = Arc::new(Reporter::new(Arc::clone(&args), tasks.len(), screen_is_taken));
         let recorder = Recorder::new(&args, &tasks);
-        let then_note = Note::default();
         let job = Self {
             args,
             source,
@@ -56,7 +57,8 @@ impl Job {
             advisor,
             recorder,
             then,
-            then_note,
+            then_note: Note::default(),
+            then_modes: ModeKeeper::default(),
             reporter,
             is_interactive,
         };
@@ -83,7 +85,11 @@ impl Job {
         if let Some(script) = &self.then {
             batch = batch.then_run(|| self.then_command(script, only_file.as_deref()));
         }
-        let batch = batch.on_result(|index, result| self.conclude(index, &tasks[index], result));
+        let batch = batch.on_result(|index, result| {
+            // The first result is all that tells of the script's end, and its message needs the modes.
+            self.then_modes.script_ended();
+            self.conclude(index, &tasks[index], result);
+        });
         let report = batch.stage_each(&tasks, |index, draft| self.stage(index, &tasks, draft));
         let recorded = self.recorder.as_ref().map_or(Ok(false), Recorder::finish);
         self.reporter.warn_of_run(self.advisor.mistakes_of_the_run(), recorded);
@@ -202,6 +208,7 @@ impl Job {
     fn then_command(&self, script: &Script, only_file: Option<&Path>) -> Command {
         // This takes the progress line out of the script's way.
         drop(self.reporter.screen.take());
+        self.then_modes.script_starts();
         let mut command = script.command(&self.then_note, only_file);
         // Our stdout is for names and diffs, and our stdin may be a loop's list.
         command.stdin(Stdio::null()).stdout(io::stderr());

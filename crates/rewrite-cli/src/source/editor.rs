@@ -81,10 +81,14 @@ impl Editor {
         }
         self.connect(&mut command)
             .map_err(|error| cannot("give the editor the terminal", &error))?;
-        let _settings = self.terminal.as_ref().map(Terminal::save_settings);
+        let modes = self.terminal.as_ref().and_then(Terminal::modes);
         // To an editor, Ctrl-C is a key like any other. It counts for us only if the tool fails.
         let keys = self.terminal.as_ref().map(|_| sys::hold_keyboard_signals());
         let edited = copy.edit(&mut command);
+        // An editor that was killed could not put them back.
+        if let (Some(terminal), Some(modes)) = (&self.terminal, modes) {
+            terminal.set_modes(&modes);
+        }
         if let Some(keys) = keys.filter(|_| edited.is_err()) {
             keys.let_through();
         }

@@ -14,7 +14,7 @@ use std::ptr::null_mut;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::{Access, FileType};
 use rustix::io::Errno;
-use rustix::termios::{self, OptionalActions, Termios};
+use rustix::termios::{self, LocalModes, OptionalActions, Termios};
 
 use super::{Interruptible, on_signal};
 
@@ -157,9 +157,9 @@ pub fn stdin_is_null() -> bool {
 #[derive(Debug)]
 pub struct Terminal(File);
 
-/// Puts the terminal's settings back on drop, which an editor that was killed cannot.
+/// How a terminal treats what is typed and shown.
 #[derive(Debug)]
-pub struct SavedSettings<'a>(&'a File, Option<Termios>);
+pub struct Modes(Termios);
 
 impl Terminal {
     pub fn open() -> io::Result<Self> {
@@ -174,22 +174,45 @@ impl Terminal {
         self.0.try_clone()
     }
 
-    pub fn save_settings(&self) -> SavedSettings<'_> {
-        SavedSettings(&self.0, termios::tcgetattr(&self.0).ok())
+    /// `None` in the background, where they are those of another job.
+    pub fn modes(&self) -> Option<Modes> {
+        if !self.is_in_foreground() {
+            return None;
+        }
+        termios::tcgetattr(&self.0).ok().map(Modes)
+    }
+
+    /// It does nothing in the background, where the change would stop us.
+    pub fn set_modes(&self, modes: &Modes) {
+        if self.is_in_foreground() {
+            // It fails only if the terminal is gone.
+            let _ = termios::tcsetattr(&self.0, OptionalActions::Now, &modes.0);
+        }
+    }
+
+    /// All groups outside our PID namespace have the id 0, so in one of those we assume so.
+    fn is_in_foreground(&self) -> bool {
+        // SAFETY: neither call takes a pointer.
+        unsafe { libc::tcgetpgrp(self.0.as_raw_fd()) == libc::getpgrp() }
     }
 }
 
-impl Drop for SavedSettings<'_> {
-    fn drop(&mut self) {
-        // From the background, changing them would stop us. All groups outside our PID
-        // namespace have the id 0, so in one of those we assume the foreground.
-        // SAFETY: neither call takes a pointer.
-        let is_ours = unsafe { libc::tcgetpgrp(self.0.as_raw_fd()) == libc::getpgrp() };
-        if let Some(saved) = self.1.as_ref().filter(|_| is_ours) {
-            // It fails only if the terminal is gone.
-            let _ = termios::tcsetattr(self.0, OptionalActions::Now, saved);
-        }
+impl Modes {
+    /// A pager turns line editing off when it starts and on when it ends. Unlike an editor,
+    /// it leaves Ctrl-C alone.
+    pub fn differ_as_by_a_pager(&self, other: &Self) -> bool {
+        let changed = self.0.local_modes ^ other.0.local_modes;
+        changed.contains(LocalModes::ICANON) && !changed.contains(LocalModes::ISIG)
     }
+}
+
+/// Whether stdout or stderr goes into a pipe.
+pub fn has_piped_output() -> bool {
+    let is_pipe = |stream: BorrowedFd<'_>| {
+        rustix::fs::fstat(stream)
+            .is_ok_and(|stat| FileType::from_raw_mode(stat.st_mode) == FileType::Fifo)
+    };
+    is_pipe(rustix::stdio::stdout()) || is_pipe(rustix::stdio::stderr())
 }
 
 pub fn enable_colours() -> bool {

@@ -2,6 +2,7 @@
 
 mod diff;
 pub mod error;
+pub mod modes;
 pub mod prompt;
 pub mod report;
 pub mod review;

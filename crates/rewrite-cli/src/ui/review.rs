@@ -12,6 +12,7 @@ use crate::script::failure::Note;
 use crate::sys::Terminal;
 use crate::ui::diff::{self, Style};
 use crate::ui::error::{CliError, Stop, cannot};
+use crate::ui::modes::ModeKeeper;
 use crate::ui::prompt::ask;
 use crate::ui::screen::Screen;
 use crate::ui::stdout;
@@ -19,6 +20,7 @@ use crate::ui::turns::Turns;
 
 pub struct Review {
     check: Option<Script>,
+    check_modes: ModeKeeper,
     listing: Option<Listing>,
     confirm_on: Option<Terminal>,
     answers: &'static [&'static str],
@@ -65,6 +67,7 @@ impl Review {
         };
         Ok(Self {
             check,
+            check_modes: ModeKeeper::default(),
             listing,
             confirm_on: args.confirm.then(Terminal::open).transpose().map_err(no_terminal)?,
             answers: if files > 1 { &["yes", "No", "all", "quit"] } else { &["yes", "No"] },
@@ -84,7 +87,10 @@ impl Review {
             // Our stdout is for content, names and diffs.
             command.stdout(io::stderr());
         }
-        staged.check(command)
+        self.check_modes.script_starts();
+        let checked = staged.check(command);
+        self.check_modes.script_ended();
+        checked
     }
 
     /// Fails once the user has quit, so that no further command runs.

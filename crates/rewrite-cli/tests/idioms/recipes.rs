@@ -35,14 +35,40 @@ fn each_transcript_is_what_the_commands_print() {
     }
 }
 
+/// The lines of the `sh` blocks: those that open git's editor, and the rest.
+fn recipes_with_an_editor() -> (Vec<String>, Vec<String>) {
+    let blocks = blocks();
+    let scripts = blocks.iter().filter(|(language, _)| language == "sh");
+    let lines = scripts.flat_map(|(_, block)| block.lines().map(String::from));
+    lines.partition(|line| line.contains("git commit"))
+}
+
 #[test]
 #[ignore = "needs jq and vim"]
 fn each_editing_recipe_saves_what_is_typed() {
-    for (_, block) in blocks().iter().filter(|(language, _)| language == "sh") {
-        for recipe in block.lines() {
-            let folder = Folder::with("app.json", "[\"TODO\"]\n");
-            vim::open(&folder, recipe, "TODO").type_keys(":%s/TODO/done/\rZZ").finish().exits(0);
-            folder.assert_only("app.json", "[\"done\"]\n");
-        }
+    let (_, editing) = recipes_with_an_editor();
+    for recipe in editing {
+        let folder = Folder::with("app.json", "[\"TODO\"]\n");
+        vim::open(&folder, &recipe, "TODO").type_keys(":%s/TODO/done/\rZZ").finish().exits(0);
+        folder.assert_only("app.json", "[\"done\"]\n");
+    }
+}
+
+#[test]
+#[ignore = "needs git and vim"]
+fn the_commit_recipe_asks_for_a_message_and_rolls_back_without_one() {
+    let (committing, _) = recipes_with_an_editor();
+    let [recipe] = &committing[..] else { panic!("expected one of them: {committing:?}") };
+    let set_up = "unset GIT_EDITOR; git init -q; git config user.name x
+        git config user.email x@example.com; git add .; git commit -qm first";
+    for (keys, status, content, subject) in
+        [("isecond\x1bZZ", 0, "done\n", "second\n"), (":cq\r", 125, "TODO\n", "first\n")]
+    {
+        let folder = Folder::with("app.json", "TODO\n");
+        let mut terminal = vim::open(&folder, &format!("{set_up}; {recipe}"), "COMMIT_EDITMSG");
+        terminal.type_keys(keys).finish().exits(status);
+        assert!(terminal.is_sane());
+        assert_eq!(folder.text("app.json"), content);
+        folder.shell("git log -1 --format=%s; git status --short").run().prints(subject);
     }
 }

@@ -74,3 +74,13 @@ fn a_hang_up_leaves_unsaved_work_for_vim_to_recover() {
     let swap = folder.bytes(format!("{}/.f.swp", folder.names()[0]));
     assert!(String::from_utf8_lossy(&swap).contains("firstunsaved"));
 }
+
+/// Without a keyboard on its stdin, vim ends by setting modes that it has never read.
+#[test]
+#[ignore = "needs vim"]
+fn the_terminal_is_sane_after_a_script_has_run_it_without_a_keyboard() {
+    let folder = Folder::with("f", "first\n");
+    let line = "stty -g >before; rewrite f --then '$EDITOR -c q f' -- echo second; stty -g >after";
+    open(&folder, line, "not from a terminal").finish().exits(0);
+    assert_eq!(folder.text("after"), folder.text("before"));
+}

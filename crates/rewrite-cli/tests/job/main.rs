@@ -29,6 +29,7 @@ mod skipping;
 mod streams;
 mod substitution;
 mod targets;
+mod terminal_modes;
 mod then;
 mod undo;
 mod undo_history;

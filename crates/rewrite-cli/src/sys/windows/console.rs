@@ -1,11 +1,12 @@
 //! The console.
 
 use std::fs::File;
-use std::io;
+use std::io::{self, IsTerminal};
 use std::os::windows::io::AsRawHandle;
 
 use windows_sys::Win32::System::Console::{
-    CONSOLE_MODE, ENABLE_VIRTUAL_TERMINAL_PROCESSING, GetConsoleMode, SetConsoleMode,
+    CONSOLE_MODE, ENABLE_LINE_INPUT, ENABLE_PROCESSED_INPUT, ENABLE_VIRTUAL_TERMINAL_PROCESSING,
+    GetConsoleMode, SetConsoleMode,
 };
 
 /// The console, whatever our own streams are.
@@ -15,9 +16,12 @@ pub struct Terminal {
     screen: File,
 }
 
-/// Puts the console's modes back on drop, which an editor that was killed cannot.
+/// How a console treats what is typed and shown.
 #[derive(Debug)]
-pub struct SavedSettings<'a>([(&'a File, Option<CONSOLE_MODE>); 2]);
+pub struct Modes {
+    keyboard: CONSOLE_MODE,
+    screen: CONSOLE_MODE,
+}
 
 fn mode_of(console: &File) -> Option<CONSOLE_MODE> {
     let mut mode = 0;
@@ -44,19 +48,29 @@ impl Terminal {
         self.screen.try_clone()
     }
 
-    pub fn save_settings(&self) -> SavedSettings<'_> {
-        SavedSettings([&self.keyboard, &self.screen].map(|console| (console, mode_of(console))))
+    pub fn modes(&self) -> Option<Modes> {
+        Some(Modes { keyboard: mode_of(&self.keyboard)?, screen: mode_of(&self.screen)? })
+    }
+
+    pub fn set_modes(&self, modes: &Modes) {
+        // They fail only if the console is gone.
+        set_mode(&self.keyboard, modes.keyboard);
+        set_mode(&self.screen, modes.screen);
     }
 }
 
-impl Drop for SavedSettings<'_> {
-    fn drop(&mut self) {
-        for (console, mode) in self.0 {
-            if let Some(mode) = mode {
-                set_mode(console, mode);
-            }
-        }
+impl Modes {
+    /// A pager turns line editing off when it starts and on when it ends. Unlike an editor,
+    /// it leaves Ctrl-C alone.
+    pub fn differ_as_by_a_pager(&self, other: &Self) -> bool {
+        let changed = self.keyboard ^ other.keyboard;
+        changed & ENABLE_LINE_INPUT != 0 && changed & ENABLE_PROCESSED_INPUT == 0
     }
+}
+
+/// Whether stdout or stderr may go into a pipe.
+pub fn has_piped_output() -> bool {
+    !io::stdout().is_terminal() || !io::stderr().is_terminal()
 }
 
 pub fn enable_colours() -> bool {
