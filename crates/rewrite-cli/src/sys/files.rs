@@ -107,7 +107,21 @@ mod unix {
         };
         let parent = std::os::unix::process::parent_id();
         let parents = Identity::of(format!("/proc/{parent}/fd/{}", stream.as_raw_fd()).as_ref())?;
-        (parents != identity_in(&stat)).then_some(found)
+        if parents == identity_in(&stat) || redirects_each_command(parent) {
+            return None;
+        }
+        Some(found)
+    }
+
+    /// A Bourne shell redirects its own descriptors for a loop or a script, so a stream that it
+    /// lacks is ours alone. These shells never do, and there the difference is no evidence.
+    fn redirects_each_command(process: u32) -> bool {
+        const SHELLS: [&str; 6] = ["fish", "elvish", "nu", "tcsh", "csh", "bsd-csh"];
+        // Not the process's name, which for a script with a `#!` line is that of the script.
+        let Ok(program) = std::fs::read_link(format!("/proc/{process}/exe")) else { return false };
+        let name = program.file_name().unwrap_or_default().to_string_lossy();
+        // Linux adds this once an upgrade has replaced the program.
+        SHELLS.contains(&name.trim_end_matches(" (deleted)"))
     }
 }
 

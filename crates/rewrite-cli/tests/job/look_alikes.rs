@@ -250,6 +250,28 @@ fn a_template_may_render_to_white_space() {
 }
 
 #[test]
+#[ignore = "needs fish, elvish and tcsh"]
+fn the_streams_of_a_loop_are_no_news_in_shells_that_redirect_each_command() {
+    for (start, script) in [
+        ("fish -N script", "echo f | while read name; rewrite $name -- sort; end"),
+        ("fish -N script", "while read name; rewrite $name -- sort; end <list"),
+        ("fish -N script", "for name in f; rewrite $name -- sort; end | cat"),
+        ("fish -N script", "for name in f; rewrite $name -- sort; end >log"),
+        ("fish -N script", "function tidy; rewrite f -- sort; end; set said (echo x | tidy)"),
+        ("./script", "echo f | while read name; rewrite $name -- sort; end"),
+        ("elvish script", "echo f | each {|name| rewrite $name -- sort } | cat"),
+        ("echo x | tcsh -f script | cat", "rewrite f -- sort"),
+    ] {
+        let scene = arranged(&format!(
+            r##"echo f >list; echo "#!$(command -v fish) -N" >script; echo '{script}' >>script
+            chmod +x script"##
+        ));
+        scene.typed(&format!(r#"export HOME="$SIDE"; {start}"#)).finish().succeeds();
+        assert_eq!((scene.text("f"), scene.copies()), (SORTED.into(), vec![]), "{script}");
+    }
+}
+
+#[test]
 fn streams_that_are_not_ours_alone_are_no_news() {
     assert_silent(
         "echo data >upload",
