@@ -13,6 +13,7 @@ mod undo;
 
 use std::ffi::OsString;
 use std::io;
+use std::path::PathBuf;
 
 use clap::Parser;
 use clap::error::ErrorKind;
@@ -65,7 +66,9 @@ fn run(words: &[OsString]) -> Result<i32, CliError> {
         || sys::catch_signals().map_err(|error| CliError::new(cannot("catch signals", &error)));
     if args.undo {
         let names_files = !args.files.is_empty() || !args.files_from.is_empty();
-        let files = names_files.then(|| lists::gather(&args)).transpose()?;
+        let tasks = names_files.then(|| lists::gather(&args)).transpose()?;
+        let files: Option<Vec<PathBuf>> =
+            tasks.map(|tasks| tasks.into_iter().map(|task| task.path).collect());
         catch_signals()?;
         return undo::take_back(args, files.as_deref());
     }

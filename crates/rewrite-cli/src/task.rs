@@ -14,6 +14,8 @@ pub struct Task {
     pub path: PathBuf,
     /// With `--from DIR`, each file has a template of its own.
     pub template: Option<PathBuf>,
+    /// Whether it comes from `--files-from`, and so was not typed by a person.
+    pub is_listed: bool,
     pending: Mutex<Pending>,
 }
 
@@ -30,7 +32,11 @@ pub struct Pending {
 
 impl Task {
     pub fn new(path: PathBuf, template: Option<PathBuf>) -> Self {
-        Self { path, template, pending: Mutex::default() }
+        Self { path, template, is_listed: false, pending: Mutex::default() }
+    }
+
+    pub fn listed(path: PathBuf) -> Self {
+        Self { is_listed: true, ..Self::new(path, None) }
     }
 
     pub fn pending(&self) -> MutexGuard<'_, Pending> {

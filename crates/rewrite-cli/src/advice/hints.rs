@@ -292,9 +292,14 @@ fn for_missing_directory(error: &Error, args: &Args) -> Option<&'static str> {
     }
 }
 
-fn for_missing_file(path: &Path, args: &Args) -> Option<&'static str> {
+pub fn for_odd_line(path: &Path, args: &Args) -> Option<&'static str> {
     let is_from_lines = !args.files_from.is_empty() && !args.null;
-    if let Some(hint) = lists::explain_odd_line(path).filter(|_| is_from_lines) {
+    if is_from_lines { lists::explain_odd_line(path) } else { None }
+}
+
+fn for_missing_file(path: &Path, args: &Args) -> Option<&'static str> {
+    let is_listed = !args.files_from.is_empty() && !args.files.iter().any(|file| path == file);
+    if let Some(hint) = for_odd_line(path, args) {
         Some(hint)
     } else if usage::is_only_a_program(path)
         && args.command.iter().any(|word| Path::new(word).is_file())
@@ -302,6 +307,11 @@ fn for_missing_file(path: &Path, args: &Args) -> Option<&'static str> {
         Some("the file comes first: rewrite FILE -- COMMAND")
     } else if path.to_string_lossy().contains(['*', '?']) {
         Some("if that is a pattern, it matched nothing or was not expanded")
+    } else if is_listed && args.text_only {
+        Some("it was still there at the start; run this again to skip it")
+    } else if is_listed {
+        // `--create` would bring a deleted file back, empty.
+        Some("pass --text-only to skip a listed file that is missing, and all that is not text")
     } else if args.no_create {
         None
     } else if has_directory(path) || args.parents {

@@ -46,6 +46,8 @@ pub enum Topic<'a> {
     /// `--undo` can take back the change of this file, or else the whole run.
     Recorded(Option<&'a Path>),
     NotRecorded,
+    /// A list names this file, which does not exist and is skipped.
+    MissingFromList(&'a Path),
     Waiting(&'a Path),
     Deadlock(Holder),
     OutputHeldOpen,
@@ -59,6 +61,7 @@ pub fn hint(topic: Topic<'_>, args: &Args) -> Option<String> {
         Topic::KeptCopy { file, copy } => Some(hints::for_kept_copy(file, copy, args)),
         Topic::Recorded(file) => Some(hints::for_recorded(file)),
         Topic::NotRecorded => Some(hints::NOT_RECORDED.into()),
+        Topic::MissingFromList(file) => hints::for_odd_line(file, args).map(String::from),
         Topic::Waiting(file) => hints::for_waiting(file).map(String::from),
         Topic::Deadlock(holder) => Some(hints::for_deadlock(holder).into()),
         Topic::OutputHeldOpen => Some(hints::OUTPUT_HELD_OPEN.into()),

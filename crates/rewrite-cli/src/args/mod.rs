@@ -324,6 +324,7 @@ pub struct Args {
     ///
     /// That is a directory, a special file, a broken link, or a file with a NUL in its first 8 KiB.
     /// A template with such a NUL is copied unchanged. -v names the files that are skipped.
+    /// A missing file from a list is skipped with a warning, unless the run may create it.
     #[arg(long, hide_short_help = true, help_heading = MANY)]
     pub text_only: bool,
 

@@ -9,6 +9,7 @@ use rewrite_core::printable;
 
 use crate::args::Args;
 use crate::sys;
+use crate::task::Task;
 use crate::ui::error::{CliError, cannot};
 
 const UTF8_BOM: &[u8] = b"\xef\xbb\xbf";
@@ -18,17 +19,18 @@ const UTF16_BOMS: [&[u8]; 2] = [b"\xff\xfe", b"\xfe\xff"];
 const MOST_BYTES: u64 = 256 << 20;
 const MOST_NAMES: usize = 10_000_000;
 
-pub fn gather(args: &Args) -> Result<Vec<PathBuf>, CliError> {
-    let mut files: Vec<PathBuf> =
-        args.files.iter().flat_map(|file| sys::expand_wildcards(file)).collect();
+pub fn gather(args: &Args) -> Result<Vec<Task>, CliError> {
+    let named = args.files.iter().flat_map(|file| sys::expand_wildcards(file));
+    let mut tasks: Vec<Task> = named.map(|file| Task::new(file, None)).collect();
     for list in &args.files_from {
         let name = if list == "-" { "stdin".into() } else { printable(list) };
-        files.extend(listed(list, args).map_err(|error| CliError {
+        let files = listed(list, args).map_err(|error| CliError {
             text: format!("{name}: {}; no file was changed", error.text),
             ..error
-        })?);
+        })?;
+        tasks.extend(files.into_iter().map(Task::listed));
     }
-    Ok(files)
+    Ok(tasks)
 }
 
 fn listed(list: &OsStr, args: &Args) -> Result<Vec<PathBuf>, CliError> {

@@ -72,13 +72,13 @@ impl Source {
                 )
             }
             _ => {
-                let files = lists::gather(args)?;
-                let input = Input::from_args(args, files.len())?;
+                let tasks = lists::gather(args)?;
+                let input = Input::from_args(args, tasks.len())?;
                 // A plain copy lives on in the one FILE: that is how a backup is restored.
-                if !matches!(producer, Producer::Copy) || args.append || files.len() > 1 {
-                    refuse_backup_onto_input(args, &files)?;
+                if !matches!(producer, Producer::Copy) || args.append || tasks.len() > 1 {
+                    refuse_backup_onto_input(args, &tasks)?;
                 }
-                (input, files.into_iter().map(|file| Task::new(file, None)).collect())
+                (input, tasks)
             }
         };
         let is_template = input.is_apart_from(&tasks);
@@ -166,12 +166,12 @@ impl Source {
     }
 }
 
-fn refuse_backup_onto_input(args: &Args, files: &[PathBuf]) -> Result<(), CliError> {
+fn refuse_backup_onto_input(args: &Args, tasks: &[Task]) -> Result<(), CliError> {
     let input = match &args.from {
         _ if args.backup.is_none() => return Ok(()),
         _ if args.takes_stdin() => Path::new("/dev/stdin"),
         Some(from) => Path::new(from),
         None => return Ok(()),
     };
-    refuse_backup_onto(&real_paths(&[input]), files, args)
+    refuse_backup_onto(&real_paths(&[input]), tasks, args)
 }

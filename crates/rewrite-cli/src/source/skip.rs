@@ -28,6 +28,10 @@ pub fn leave_out(
         return;
     }
     tasks.retain(|task| {
+        if is_listed_but_gone(task, args, options) {
+            reporter.skipped_as_missing(&task.path);
+            return false;
+        }
         let holds = |_: &_| {
             !sys::is_cancelled()
                 && is_settled(&task.path, options, args.no_clobber)
@@ -50,6 +54,26 @@ pub fn reason(task: &Task, source: &Source) -> Option<&'static str> {
         why_not_text(&task.path, source.copies_unchanged(task))
     } else {
         None
+    }
+}
+
+/// A list such as that of `git ls-files` still has a file that was deleted. A missing FILE that a
+/// person has typed is more likely misspelt, and stays an error.
+fn is_listed_but_gone(task: &Task, args: &Args, options: &Options) -> bool {
+    if !task.is_listed || args.may_create() {
+        return false;
+    }
+    let is_missing = task.path.symlink_metadata().is_err_and(|error| {
+        matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
+    });
+    is_missing && !sys::is_cancelled() && !may_come_back(&task.path, options)
+}
+
+/// Whether a set that was killed may have removed the missing file. The batch rolls that back.
+fn may_come_back(file: &Path, options: &Options) -> bool {
+    match options.clone().dry_run(true).open(file) {
+        Ok(_) => file.exists(),
+        Err(error) => error.warnings().iter().any(|it| it.kind() == WarningKind::Interrupted),
     }
 }
 

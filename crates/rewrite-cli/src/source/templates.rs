@@ -128,13 +128,13 @@ impl Templates {
 /// The core keeps a backup from replacing one of the FILEs, but it knows nothing of `templates`.
 pub fn refuse_backup_onto(
     templates: &HashSet<PathBuf>,
-    files: &[PathBuf],
+    files: &[impl AsRef<Path>],
     args: &Args,
 ) -> Result<(), CliError> {
     let Some(suffix) = args.backup.as_ref().filter(|_| !templates.is_empty()) else {
         return Ok(());
     };
-    let mut backups = files.iter().filter_map(|file| {
+    let mut backups = files.iter().map(AsRef::as_ref).filter_map(|file| {
         let mut beside = file.canonicalize().ok()?.into_os_string();
         beside.push(suffix);
         Some(args.backup_in_directory(file).unwrap_or(beside.into()))

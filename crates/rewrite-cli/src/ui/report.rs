@@ -131,12 +131,25 @@ impl Reporter {
     }
 
     pub fn skipped(&self, path: &Path, reason: &str) {
-        self.staged.fetch_add(1, Ordering::Relaxed);
-        self.skipped.fetch_add(1, Ordering::Relaxed);
+        self.count_as_skipped();
         if self.args.verbose {
             let text = format!("{}: skipped, because {reason}", printable(path));
             self.screen.take().say(&text, None);
         }
+    }
+
+    /// This one gets a warning, because the whole list may be meant for another directory.
+    pub fn skipped_as_missing(&self, path: &Path) {
+        self.count_as_skipped();
+        if !self.args.quiet {
+            let text = format!("{}: warning: skipped, because it does not exist", printable(path));
+            self.screen.take().say(&text, self.hint(Topic::MissingFromList(path)).as_deref());
+        }
+    }
+
+    fn count_as_skipped(&self) {
+        self.staged.fetch_add(1, Ordering::Relaxed);
+        self.skipped.fetch_add(1, Ordering::Relaxed);
     }
 
     fn files_so_far(&self) -> String {

@@ -38,6 +38,48 @@ fn only_a_nul_in_the_first_eight_kibibytes_makes_a_file_binary() {
 }
 
 #[test]
+#[ignore = "needs git"]
+fn a_tracked_file_that_was_deleted_is_skipped_with_a_warning() {
+    let scene = arranged("git init -q; cp f g; git add .; rm g");
+    let line = "git ls-files -z | rewrite -0 --files-from - --text-only --all-or-nothing -- sort";
+    let warning = "rewrite: g: warning: skipped, because it does not exist";
+    scene.bash(line).exits(0).says_exactly(&[warning]);
+    assert_eq!((scene.text("f"), scene.join("g").exists()), (SORTED.into(), false));
+}
+
+#[test]
+fn a_listed_file_is_skipped_however_it_has_gone() {
+    for options in ["", "--all-or-nothing", "--then true", "--no-create", "-p", "--must-change"] {
+        let scene = arranged("");
+        let list = r"printf '%s\n' gone f directory/gone f/gone";
+        let line = format!("{list} | rewrite -v --files-from - --text-only {options} -- sort");
+        let finished = scene.bash(&line).exits(0).says("4 files: 1 changed, 3 skipped");
+        assert_eq!(finished.stderr.matches("warning: skipped").count(), 3, "{options}");
+        scene.assert_only("f", SORTED);
+    }
+    arranged("").bash("echo gone | rewrite -q --files-from - --text-only -- sort").succeeds();
+}
+
+#[test]
+fn a_missing_file_is_skipped_only_from_a_list_and_only_with_text_only() {
+    let scene = arranged("echo f >\"$SIDE/list\"");
+    let typed = r#"rewrite typo --files-from "$SIDE/list" --text-only --all-or-nothing -- sort"#;
+    scene.bash(typed).exits(125).says("typo:");
+    let finished = scene.bash("echo gone | rewrite --files-from - -- sort").exits(125);
+    assert!(!finished.says("pass --text-only").stderr.contains("--create"));
+    scene.assert_only("f", UNSORTED);
+}
+
+#[test]
+fn a_listed_file_that_the_run_may_create_is_not_skipped() {
+    for arguments in ["--create -- echo x", "-a -- echo x", "--from f -- sed 's/b/x/;q'"] {
+        let scene = arranged("");
+        scene.bash(&format!("echo g | rewrite --files-from - --text-only {arguments}")).succeeds();
+        assert_eq!(scene.text("g"), "x\n");
+    }
+}
+
+#[test]
 fn a_binary_template_is_copied_and_kept_up_to_date() {
     let scene = arranged("mkdir t; cp f t/text");
     for version in ["1", "2"] {

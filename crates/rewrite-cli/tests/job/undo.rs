@@ -171,6 +171,27 @@ fn an_undo_that_was_killed_can_be_run_again() {
     }
 }
 
+/// Taking back a creation removes the file, in a set.
+#[test]
+#[cfg(target_os = "linux")]
+#[ignore = "needs strace"]
+fn a_listed_file_that_a_killed_undo_has_removed_comes_back_and_is_not_skipped() {
+    let mut came_back = 0;
+    for number in 1..=4 {
+        let scene = recorded("rewrite --from f a b -- cat");
+        let kill = format!("strace -fo /dev/null -e inject=unlinkat:signal=KILL:when={number}");
+        scene.bash(&format!("{kill} rewrite --undo"));
+        if scene.join("a").exists() || !scene.join("b").exists() {
+            continue;
+        }
+        let finished = scene.bash("echo a | rewrite --files-from - --text-only -- sort");
+        finished.exits(0).says("rolled back");
+        assert_eq!([scene.text("a"), scene.text("b")], [SORTED, UNSORTED]);
+        came_back += 1;
+    }
+    assert!(came_back > 0, "no kill fell between the two removals");
+}
+
 #[test]
 fn a_dry_run_shows_what_it_would_do_and_forgets_nothing() {
     let scene = recorded("rewrite --create f new -- echo x");
