@@ -16,7 +16,8 @@ use crate::script::operands::Operands;
 use crate::source::lists;
 use crate::source::program::not_an_option;
 use crate::sys::{self, deadlock::Holder};
-use crate::ui::error::{Refusal, both, quoted};
+use crate::ui::error::{Refusal, both};
+use crate::ui::quoting::quoted;
 
 pub const NEEDS_EDIT: &str =
     "a tool that edits in place needs --edit, which gives it a path: rewrite -e FILE -- TOOL";

@@ -8,7 +8,8 @@ use rewrite_core::printable;
 use crate::advice::Mistake;
 use crate::args::Args;
 use crate::sys::files::{Identity, Stream, emptied_stdout, own_stdin, own_stdout};
-use crate::ui::error::{CliError, quoted};
+use crate::ui::error::CliError;
+use crate::ui::quoting::quoted;
 
 const UNUSED_FILE: Mistake = Mistake {
     reason: "stdin is redirected from a file, but the command reads FILE and not that",

@@ -9,7 +9,8 @@ use rewrite_core::printable;
 
 use crate::args::Args;
 use crate::sys::find_program;
-use crate::ui::error::{CliError, both, quoted};
+use crate::ui::error::{CliError, both};
+use crate::ui::quoting::quoted;
 
 const THE_FORM: &str = "rewrite FILE -- COMMAND [ARG]...";
 

@@ -1,9 +1,6 @@
 //! Failures that are the command line's own, and not the core's.
 
-use std::ffi::OsStr;
 use std::{fmt, io};
-
-use rewrite_core::printable;
 
 /// A reason not to start, and what the user can do about it.
 #[derive(Debug)]
@@ -76,30 +73,4 @@ pub fn cannot(action: &str, error: &io::Error) -> String {
     let words = error.to_string();
     let words = words.split(" (os error ").next().unwrap_or(&words);
     format!("cannot {action}: {}", words.trim_end_matches('.'))
-}
-
-/// A word as it must be typed in a shell, for hints that can be pasted.
-pub fn quoted(word: impl AsRef<OsStr>) -> String {
-    let word = word.as_ref();
-    let shown = printable(word);
-    if !shown.is_empty() && shown.chars().all(|c| c.is_alphanumeric() || "-_./:=+,@%".contains(c)) {
-        shown
-    } else if *word == *shown {
-        format!("'{}'", shown.replace('\'', r"'\''"))
-    } else {
-        format!("$'{}'", word.as_encoded_bytes().escape_ascii())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::quoted;
-
-    #[test]
-    fn quoting() {
-        assert_eq!(
-            ["a/b.c", "a b", "it's", "", "a\n'"].map(quoted),
-            ["a/b.c", "'a b'", r"'it'\''s'", "''", r"$'a\n\''"]
-        );
-    }
 }

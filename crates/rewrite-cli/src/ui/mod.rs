@@ -4,6 +4,7 @@ mod diff;
 pub mod error;
 pub mod modes;
 pub mod prompt;
+pub mod quoting;
 pub mod report;
 pub mod review;
 pub mod screen;

@@ -9,7 +9,8 @@ use rewrite_core::{BoxError, Change, Error, KeepInode, Options, Outcome, Transac
 
 use crate::args::Args;
 use crate::sys::{self, files};
-use crate::ui::error::{CliError, Stop, cannot, quoted};
+use crate::ui::error::{CliError, Stop, cannot};
+use crate::ui::quoting::quoted;
 use crate::ui::report::Reporter;
 use crate::ui::review::Review;
 use crate::ui::{screen, status};
