@@ -8,16 +8,15 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use rewrite_core::{Error, ErrorKind, FileState, Warning, WarningKind, printable};
+use rewrite_core::{Error, ErrorKind, FileState, Warning, WarningKind};
 
 use crate::args::{Args, When, usage};
 use crate::script::failure::ScriptFailure;
 use crate::script::operands::Operands;
 use crate::source::lists;
-use crate::source::program::not_an_option;
 use crate::sys::{self, deadlock::Holder};
 use crate::ui::error::{Refusal, both};
-use crate::ui::quoting::quoted;
+use crate::ui::quoting::quoted_path;
 
 pub const NEEDS_EDIT: &str =
     "a tool that edits in place needs --edit, which gives it a path: rewrite -e FILE -- TOOL";
@@ -107,13 +106,12 @@ pub fn for_error(error: &Error, args: &Args, failure: Option<&ScriptFailure>) ->
 }
 
 fn for_recovery(error: &Error, copy: &Path) -> String {
+    let (copy, file) = (quoted_path(copy), quoted_path(error.path()));
     let (restore, remove) = if env::consts::OS == "windows" {
         // PowerShell would decode the bytes on their way through `>`.
-        let (copy, file) = (printable(copy), printable(error.path()));
-        let remove = format!(r#"del "{copy}""#);
-        (format!(r#"cmd /c copy /b "{copy}" "{file}", and then: {remove}"#), remove)
+        let remove = format!("del {copy}");
+        (format!("cmd /c copy /b {copy} {file}, and then: {remove}"), remove)
     } else {
-        let (copy, file) = (quoted(copy), quoted(error.path()));
         // With `<`, the shell does not empty the file unless it could open the copy.
         (format!("cat < {copy} > {file} && rm {copy}"), format!("rm {copy}"))
     };
@@ -121,9 +119,7 @@ fn for_recovery(error: &Error, copy: &Path) -> String {
         FileState::Unknown => format!("look at the file first; if it is missing: {restore}"),
         FileState::New if error.kind() == ErrorKind::Conflict => format!(
             "the file and the copy may each hold something that the other lacks, so merge them \
-             before you delete the copy; to see the difference: diff {} {}",
-            quoted(copy),
-            quoted(error.path())
+             before you delete the copy; to see the difference: diff {copy} {file}"
         ),
         FileState::Mixed if error.file_changed() => format!("restore it with: {restore}"),
         _ => both(
@@ -142,10 +138,10 @@ pub fn for_kept_copy(file: &Path, copy: &Path, args: &Args) -> String {
     let command = if is_the_old_file && env::consts::OS != "windows" {
         // A rename onto a symlink would replace the link.
         let real = file.canonicalize().ok().filter(|_| file.is_symlink());
-        format!("mv {} {}", quoted(copy), quoted(real.as_deref().unwrap_or(file)))
+        format!("mv {} {}", quoted_path(copy), quoted_path(real.as_deref().unwrap_or(file)))
     } else {
         let in_place = if args.keep_inode.is_some() { " --keep-inode" } else { "" };
-        format!("rewrite{in_place} --from {} {}", quoted(copy), quoted(file))
+        format!("rewrite{in_place} --from {} {}", quoted_path(copy), quoted_path(file))
     };
     format!("to undo this run: {command}")
 }
@@ -154,7 +150,7 @@ pub fn for_recorded(file: Option<&Path>) -> String {
     // Without sudo, the command would look into the user's own history.
     let is_under_sudo = env::var_os("SUDO_USER").is_some() && sys::private::is_root();
     let sudo = if is_under_sudo { "sudo " } else { "" };
-    let file = file.map(|file| format!(" {}", quoted(not_an_option(file)))).unwrap_or_default();
+    let file = file.map(|file| format!(" {}", quoted_path(file))).unwrap_or_default();
     format!("to undo this run: {sudo}rewrite --undo{file}")
 }
 
@@ -334,14 +330,14 @@ fn for_command_that_cannot_start(command: &Path, kind: ErrorKind) -> Option<Stri
             "it exists, but its interpreter does not; check its #! line, which must not end in CRLF"
         }
         ErrorKind::CommandNotFound => {
-            let here = quoted(Path::new(".").join(command));
+            let here = quoted_path(Path::new(".").join(command));
             return Some(format!("for the one in this directory, write {here}"));
         }
         _ if !is_path || !command.is_file() => return None,
         _ if sys::is_program(command) => {
             "if it is a script, start it with a line such as #!/bin/sh"
         }
-        _ => return Some(format!("make it executable with: chmod +x {}", quoted(command))),
+        _ => return Some(format!("make it executable with: chmod +x {}", quoted_path(command))),
     };
     Some(hint.into())
 }

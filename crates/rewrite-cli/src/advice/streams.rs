@@ -9,7 +9,7 @@ use crate::advice::Mistake;
 use crate::args::Args;
 use crate::sys::files::{Identity, Stream, emptied_stdout, own_stdin, own_stdout};
 use crate::ui::error::CliError;
-use crate::ui::quoting::quoted;
+use crate::ui::quoting::quoted_path;
 
 const UNUSED_FILE: Mistake = Mistake {
     reason: "stdin is redirected from a file, but the command reads FILE and not that",
@@ -36,7 +36,7 @@ pub fn refuse_output_onto_a_file(files: &[impl AsRef<Path>]) -> Result<(), CliEr
          nothing was written",
         printable(file)
     );
-    let hint = format!("restore it from a backup, and then leave out '> {}'", quoted(file));
+    let hint = format!("restore it from a backup, and then leave out '> {}'", quoted_path(file));
     Err(CliError::new(text).hint(hint))
 }
 

@@ -10,7 +10,7 @@ use rewrite_core::printable;
 use crate::args::Args;
 use crate::sys::find_program;
 use crate::ui::error::{CliError, both};
-use crate::ui::quoting::quoted;
+use crate::ui::quoting::{quoted, quoted_path};
 
 const THE_FORM: &str = "rewrite FILE -- COMMAND [ARG]...";
 
@@ -224,7 +224,11 @@ fn check_command_among_files(
         let (command, last) = args.files.split_at(args.files.len() - 1);
         let hint = if is_only_a_program(first.as_ref()) && Path::new(&last[0]).exists() {
             let command: Vec<String> = command.iter().map(quoted).collect();
-            format!("the file comes first: rewrite {} -- {}", quoted(&last[0]), command.join(" "))
+            format!(
+                "the file comes first: rewrite {} -- {}",
+                quoted_path(&last[0]),
+                command.join(" ")
+            )
         } else {
             let program = args.files[1..].iter().find(|file| is_only_a_program(file.as_ref()));
             with_dashes_before(program.unwrap_or(second))
@@ -234,7 +238,8 @@ fn check_command_among_files(
     let program = args.files[1..].iter().find(|file| is_only_a_program(file.as_ref()));
     let Some(program) = program.filter(|_| !args.create) else { return Ok(()) };
     let name = quoted(program);
-    let hint = format!("{}; a new file of that name is ./{name}", with_dashes_before(program));
+    let as_a_file = quoted_path(Path::new(".").join(program));
+    let hint = format!("{}; a new file of that name is {as_a_file}", with_dashes_before(program));
     Err(CliError::new(format!("{name} names a command and not a file")).hint(hint))
 }
 
@@ -317,7 +322,7 @@ pub fn explain(error: &clap::Error, typed: &[OsString]) -> CliError {
         }
         (Some(similar), _) => format!("did you mean {similar}?"),
         (None, ErrorKind::UnknownArgument) if Path::new(&unknown).exists() => {
-            format!("write a file whose name starts with a dash as ./{}", quoted(&unknown))
+            format!("write a file whose name starts with a dash as {}", quoted_path(&unknown))
         }
         (None, ErrorKind::UnknownArgument) => {
             "'rewrite --help' lists the options; those of the command go after '--'".into()

@@ -10,7 +10,7 @@ use rewrite_core::{BoxError, Change, Error, KeepInode, Options, Outcome, Transac
 use crate::args::Args;
 use crate::sys::{self, files};
 use crate::ui::error::{CliError, Stop, cannot};
-use crate::ui::quoting::quoted;
+use crate::ui::quoting::quoted_path;
 use crate::ui::report::Reporter;
 use crate::ui::review::Review;
 use crate::ui::{screen, status};
@@ -181,7 +181,7 @@ fn is_due(step: &Step) -> Result<bool, CliError> {
     Err(match old {
         Some(_) => {
             let text = format!("{fault}, and its old content is in {}", printable(&step.copy));
-            let (copy, file) = (quoted(&step.copy), quoted(&step.path));
+            let (copy, file) = (quoted_path(&step.copy), quoted_path(&step.path));
             refusal(&step.path, &text).hint(format!("{others}; to compare: diff {copy} {file}"))
         }
         None => refusal(&step.path, &format!("the run created it, but {fault}")).hint(others),

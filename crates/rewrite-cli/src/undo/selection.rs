@@ -9,7 +9,7 @@ use rewrite_core::printable;
 
 use crate::sys::{files, private};
 use crate::ui::error::{CliError, cannot};
-use crate::ui::quoting::quoted;
+use crate::ui::quoting::quoted_path;
 use crate::undo::entry::{Entry, FileChange, Record, Reversal, Unreadable, Unsaved};
 use crate::undo::history::{History, LIMIT_IN_MIB, append, discard};
 
@@ -116,7 +116,7 @@ fn read(history: &History, run: u64) -> Result<Entry, CliError> {
             }
         },
     };
-    Err(refusal(&path, &fault).hint(format!("to give that run up: rm {}", quoted(&path))))
+    Err(refusal(&path, &fault).hint(format!("to give that run up: rm {}", quoted_path(&path))))
 }
 
 fn last_run(history: &History, runs: &[u64]) -> Result<Vec<(u64, FileChange)>, CliError> {
@@ -126,7 +126,7 @@ fn last_run(history: &History, runs: &[u64]) -> Result<Vec<(u64, FileChange)>, C
         if !is_complete && changes.iter().all(|change| change.reversal.is_ok()) {
             let text = "the record of the last run is incomplete: that run has not ended, was \
                         killed, or found no room; no file was changed";
-            let entry = quoted(history.entry(*run));
+            let entry = quoted_path(history.entry(*run));
             let hint = format!("{ONE_BY_ONE}; to give that run up: rm {entry}");
             return Err(CliError::new(text).hint(hint));
         }

@@ -22,6 +22,7 @@ mod nested;
 mod on_a_terminal;
 mod options;
 mod output;
+mod pasting;
 mod placement;
 mod scene;
 mod signals;
