@@ -26,6 +26,12 @@ mod windows;
 #[cfg(windows)]
 pub use windows::*;
 
+// Only Windows uses it, but its tests run everywhere.
+#[cfg(any(windows, test))]
+mod wildcards;
+#[cfg(windows)]
+pub use wildcards::expand_wildcards;
+
 static CANCEL: LazyLock<Cancel> = LazyLock::new(Cancel::new);
 static HOLDS: AtomicUsize = AtomicUsize::new(0);
 static HELD_SIGNAL: AtomicI32 = AtomicI32::new(0);

@@ -111,6 +111,8 @@ fn wildcards_expand() {
     folder.rewrite_with(&["*.txt", r"[x]\?.txt"], "upper").run().succeeds();
     assert_eq!(names.map(|name| folder.text(name)), ["OLD", "OLD", "old", "OLD", "old"]);
     folder.rewrite_with(&["*.none"], "upper").run().exits(125).says("*.none: is a pattern");
+    folder.rewrite_with(&[".hid*"], "upper").run().succeeds();
+    assert_eq!(folder.text(".hidden.txt"), "OLD");
 }
 
 /// Installs the tool as npm does: as NAME.cmd, beside a NAME that only a Unix shell can run.

@@ -63,25 +63,3 @@ pub fn is_wsl_launcher(path: &Path) -> bool {
 pub fn os_string(bytes: &[u8]) -> Option<OsString> {
     std::str::from_utf8(bytes).ok().map(OsString::from)
 }
-
-/// No shell does it here. A pattern that matches nothing stays, and is reported as missing.
-pub fn expand_wildcards(file: &OsStr) -> Vec<PathBuf> {
-    let pattern =
-        file.to_str().filter(|file| file.trim_start_matches(r"\\?\").contains(['*', '?']));
-    // Brackets are ordinary in names, and a leading dot hides our own temporary files.
-    let options = glob::MatchOptions {
-        case_sensitive: false,
-        require_literal_separator: true,
-        require_literal_leading_dot: true,
-    };
-    let matches =
-        pattern.and_then(|pattern| glob::glob_with(&pattern.replace('[', "[[]"), options).ok());
-    // A directory that cannot be read is passed on, to be reported.
-    let paths = matches
-        .into_iter()
-        .flatten()
-        .map(|found| found.unwrap_or_else(|error| error.path().to_owned()));
-    Some(paths.collect::<Vec<_>>())
-        .filter(|paths| !paths.is_empty())
-        .unwrap_or_else(|| vec![file.into()])
-}
