@@ -2,7 +2,7 @@
 
 use std::path::Path;
 use std::process::Command;
-use std::sync::LazyLock;
+use std::sync::{LazyLock, Mutex};
 
 use rewrite_testkit::{Disk, Filesystem, Folder, Mount, Run, Strace};
 
@@ -10,24 +10,36 @@ use crate::lab::Who::Root;
 use crate::lab::{Lab, NEW, OLD, UPPER, bindfs};
 use crate::pause::before_the_rename;
 
+mod stored;
+
 const THIS: &str = "rewrite";
 static VERSION_0_1_0: LazyLock<String> = LazyLock::new(|| build("770b97c"));
 static VERSION_0_1_1: LazyLock<String> = LazyLock::new(|| build("a2380e6"));
+static VERSION_0_1_2: LazyLock<String> = LazyLock::new(|| build("8451f9f"));
 
-/// Returns the path of the binary.
+/// Returns the path of the binary. The releases share a target directory, and so their dependencies.
 fn build(commit: &str) -> String {
+    static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
+    let _turn = ONE_AT_A_TIME.lock().unwrap();
     let source = Path::new(env!("CARGO_TARGET_TMPDIR")).join(commit);
     let script = r#"
-        mkdir -p "$1"; git archive "$2" | tar -xC "$1"; cd "$1"
-        "$0" build --locked --package rewrite-cli --target-dir target"#;
+        test ! -e "$1/rewrite" || exit 0
+        mkdir -p "$1"; git archive "$2" | tar -xmC "$1"; cd "$1"
+        "$0" build --locked --package rewrite-cli --target-dir ../releases
+        cp ../releases/debug/rewrite built; mv built rewrite"#;
     let mut build = Command::new("sh");
     build.current_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("../.."));
     build.args(["-ec", script, env!("CARGO")]).arg(&source).arg(commit).run().exits(0);
-    source.join("target/debug/rewrite").to_str().unwrap().to_owned()
+    source.join("rewrite").to_str().unwrap().to_owned()
 }
 
-fn releases() -> [&'static str; 2] {
-    [&VERSION_0_1_0, &VERSION_0_1_1]
+fn releases() -> [&'static str; 3] {
+    [&VERSION_0_1_0, &VERSION_0_1_1, &VERSION_0_1_2]
+}
+
+/// Those with lock files, locks on names, `--then` and kept copies, which 0.1.0 lacks.
+fn releases_since_0_1_1() -> [&'static str; 2] {
+    [&VERSION_0_1_1, &VERSION_0_1_2]
 }
 
 fn both_orders(released: &str) -> [(&str, &str); 2] {
@@ -87,7 +99,7 @@ fn all_take_turns_on_a_local_disk() {
     for released in releases() {
         assert_each_lock_excludes(new_lab, released);
     }
-    assert_no_update_is_lost(&new_lab(), &[THIS, &VERSION_0_1_0, &VERSION_0_1_1]);
+    assert_no_update_is_lost(&new_lab(), &[THIS, &VERSION_0_1_0, &VERSION_0_1_1, &VERSION_0_1_2]);
 }
 
 /// Version 0.1.0 has no lock files.
@@ -97,8 +109,10 @@ fn they_take_turns_through_a_lock_file() {
     let (server, point) = (Disk::new(Filesystem::Ext4), Folder::empty());
     let _mount = bindfs(&[], server.path(), point.path());
     let new_lab = || Lab::inside(point.path(), "cp f g");
-    assert_each_lock_excludes(new_lab, &VERSION_0_1_1);
-    assert_no_update_is_lost(&new_lab(), &[THIS, &VERSION_0_1_1]);
+    for released in releases_since_0_1_1() {
+        assert_each_lock_excludes(new_lab, released);
+    }
+    assert_no_update_is_lost(&new_lab(), &[THIS, &VERSION_0_1_1, &VERSION_0_1_2]);
 }
 
 #[test]
@@ -106,7 +120,7 @@ fn they_take_turns_through_a_lock_file() {
 fn they_take_turns_where_a_set_locks_all_names_of_a_directory() {
     let point = Folder::empty();
     let _mount = Mount::tmpfs("128m", point.path());
-    for (holder, waiter) in both_orders(&VERSION_0_1_1) {
+    for (holder, waiter) in releases_since_0_1_1().into_iter().flat_map(both_orders) {
         let lab = Lab::inside(
             point.path(),
             "mkdir t d; cd t; touch $(seq 4200); echo OLD >1; cp * ../d; cp ../f ../d/1",
@@ -122,6 +136,20 @@ fn they_take_turns_where_a_set_locks_all_names_of_a_directory() {
         );
         assert!(said.contains("lock"), "{said}");
         assert_eq!(lab.text("d/1"), NEW);
+    }
+}
+
+#[test]
+#[ignore = "needs root and the git history, and builds the released versions"]
+fn they_wait_for_each_others_script() {
+    for (holder, waiter) in releases_since_0_1_1().into_iter().flat_map(both_orders) {
+        for option in ["", "--keep-inode"] {
+            let lab = Lab::new("");
+            let early = format!("{waiter} --lock-timeout 0 f -- echo early");
+            let finished = lab.root(&format!("{holder} {option} f --then '{early}' {UPPER}"));
+            finished.exits(125).says("--lock-timeout");
+            lab.assert_holds(OLD);
+        }
     }
 }
 
@@ -159,29 +187,33 @@ fn hidden_contents(lab: &Lab) -> Vec<String> {
     contents
 }
 
-/// That release kept the old file under one name, whether for a doubt or for a logger.
+/// Version 0.1.1 kept the old file under one name, whether for a doubt or for a logger.
 #[test]
 #[ignore = "needs root and the git history, and builds the released versions"]
-fn an_old_file_that_the_release_kept_is_never_replaced() {
-    let (lab, released) = (Lab::new(""), &*VERSION_0_1_1);
-    let doubts = "for n in 1 2 3; do echo $n >f; rewrite f -- echo null 3>&-; done";
-    lab.root(&format!("exec 3>>f; {released} f {UPPER} 3>&-; {doubts}; echo later >&3")).exits(0);
-    assert!(hidden_contents(&lab).contains(&"old\nlater\n".into()), "{:?}", lab.names());
+fn an_old_file_that_a_release_kept_is_never_replaced() {
+    for released in releases_since_0_1_1() {
+        let lab = Lab::new("");
+        let doubts = "for n in 1 2 3; do echo $n >f; rewrite f -- echo null 3>&-; done";
+        let script = format!("exec 3>>f; {released} f {UPPER} 3>&-; {doubts}; echo later >&3");
+        lab.root(&script).exits(0);
+        assert!(hidden_contents(&lab).contains(&"old\nlater\n".into()), "{:?}", lab.names());
+    }
 }
 
 #[test]
 #[ignore = "needs root and the git history, and builds the released versions"]
-fn the_release_does_not_replace_a_loggers_old_file() {
-    let (lab, released) = (Lab::new(""), &*VERSION_0_1_1);
-    let doubt = format!("{released} f -- echo null 3>&-");
-    lab.root(&format!("exec 3>>f; rewrite f {UPPER} 3>&-; {doubt}; echo later >&3")).exits(0);
-    assert_eq!(hidden_contents(&lab), [NEW, "old\nlater\n"]);
+fn a_release_does_not_replace_a_loggers_old_file() {
+    for released in releases_since_0_1_1() {
+        let (lab, doubt) = (Lab::new(""), format!("{released} f -- echo null 3>&-"));
+        lab.root(&format!("exec 3>>f; rewrite f {UPPER} 3>&-; {doubt}; echo later >&3")).exits(0);
+        assert_eq!(hidden_contents(&lab), [NEW, "old\nlater\n"]);
+    }
 }
 
 #[test]
 #[ignore = "needs root and the git history, and builds the released versions"]
 fn each_keeps_a_late_write_under_the_same_kind_of_name_and_leaves_the_others_alone() {
-    for (first, second) in both_orders(&VERSION_0_1_1) {
+    for (first, second) in releases_since_0_1_1().into_iter().flat_map(both_orders) {
         let lab = Lab::new("");
         for (program, late) in [(first, "1"), (second, "2")] {
             let command = lab.script(Root, &format!("echo old >f; exec {program} f {UPPER}"));
@@ -193,11 +225,11 @@ fn each_keeps_a_late_write_under_the_same_kind_of_name_and_leaves_the_others_alo
     }
 }
 
-/// A release knows of no journal, so it is one more program that builds on what it finds.
+/// These know of no journal, so each is one more program that builds on what it finds.
 #[test]
 #[ignore = "needs root and the git history, and builds the released versions"]
-fn what_a_release_writes_over_an_interrupted_set_is_not_rolled_back() {
-    for released in releases() {
+fn what_an_early_release_writes_over_an_interrupted_set_is_not_rolled_back() {
+    for released in [&*VERSION_0_1_0, &*VERSION_0_1_1] {
         let lab = Lab::new("mkdir d; cp f d/a; cp f d/b");
         lab.rewrite(Root, &format!("d/a d/b --then 'kill -9 $PPID' {UPPER}")).run().dies_of(9);
         lab.root(&format!("{released} -a d/b -- echo more")).succeeds();
