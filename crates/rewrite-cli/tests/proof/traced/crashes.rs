@@ -58,23 +58,21 @@ fn a_crash_at_every_change_on_btrfs() {
 }
 
 #[test]
-#[ignore = "needs root, mkfs.ext4, mkfs.xfs and mkfs.btrfs"]
-fn success_survives_a_power_cut() {
-    let mut tally = Tally::default();
-    for filesystem in Filesystem::ALL {
-        let disk = Disk::new(filesystem);
-        for scenario in scenario::all() {
-            for cut in CUTS {
-                let case = succeed_and_cut(&scenario, &disk, cut);
-                let mut verdict = case.is_done();
-                if scenario.is_all_or_nothing() {
-                    verdict = verdict.and_then(|()| sets::is_settled(&case));
-                }
-                tally.add(format_args!("{}, {filesystem:?}, {cut:?}", scenario.name), verdict);
-            }
-        }
-    }
-    tally.conclude("power cuts right after an undisturbed run");
+#[ignore = "needs root and mkfs.ext4"]
+fn success_survives_a_power_cut_on_ext4() {
+    cut_after_each_success(Filesystem::Ext4);
+}
+
+#[test]
+#[ignore = "needs root and mkfs.xfs"]
+fn success_survives_a_power_cut_on_xfs() {
+    cut_after_each_success(Filesystem::Xfs);
+}
+
+#[test]
+#[ignore = "needs root and mkfs.btrfs"]
+fn success_survives_a_power_cut_on_btrfs() {
+    cut_after_each_success(Filesystem::Btrfs);
 }
 
 /// A check that an unsynced writer passes shows nothing.
@@ -120,6 +118,21 @@ fn crash_at_every_change(filesystem: Filesystem) {
         }
     }
     tally.conclude(&format!("kills, each with a power cut, on {filesystem:?}"));
+}
+
+fn cut_after_each_success(filesystem: Filesystem) {
+    let (disk, mut tally) = (Disk::new(filesystem), Tally::default());
+    for scenario in scenario::all() {
+        for cut in CUTS {
+            let case = succeed_and_cut(&scenario, &disk, cut);
+            let mut verdict = case.is_done();
+            if scenario.is_all_or_nothing() {
+                verdict = verdict.and_then(|()| sets::is_settled(&case));
+            }
+            tally.add(format_args!("{}, {cut:?}", scenario.name), verdict);
+        }
+    }
+    tally.conclude(&format!("power cuts right after an undisturbed run, on {filesystem:?}"));
 }
 
 fn succeed_and_cut<'a>(scenario: &'a Scenario, disk: &'a Disk, cut: Cut) -> Case<'a> {
