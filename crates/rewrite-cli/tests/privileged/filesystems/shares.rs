@@ -13,7 +13,7 @@ use crate::lab::{Lab, NEW, OLD};
 
 /// They share one test, because the guest is slow to start.
 #[test]
-#[ignore = "needs root, QEMU, Samba and the NFS server; see .ci/packages"]
+#[ignore = "needs root, QEMU, Samba and the NFS server; see .ci/release-packages"]
 fn shares_in_a_guest() {
     guest::run(|| {
         let mut failures = Vec::new();
