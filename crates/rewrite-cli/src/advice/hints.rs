@@ -304,12 +304,10 @@ fn for_missing_file(path: &Path, args: &Args) -> Option<&'static str> {
         Some("the file comes first: rewrite FILE -- COMMAND")
     } else if path.to_string_lossy().contains(['*', '?']) {
         Some("if that is a pattern, it matched nothing or was not expanded")
-    } else if is_listed && args.text_only {
-        Some("it was still there at the start; run this again to skip it")
-    } else if is_listed {
+    } else if is_listed && !args.text_only {
         // `--create` would bring a deleted file back, empty.
         Some("pass --text-only to skip a listed file that is missing, and all that is not text")
-    } else if args.no_create {
+    } else if is_listed || args.no_create {
         None
     } else if has_directory(path) || args.parents {
         Some("pass --create if it should be created")
