@@ -19,10 +19,19 @@ pub fn expand_wildcards(file: &OsStr) -> Vec<PathBuf> {
     if components.iter().any(|component| pattern_in(component).is_some()) {
         expand(Path::new(""), &components, &mut found);
     }
+    if asks_for_directories(file, &components) {
+        found.retain(|path| path.is_dir());
+    }
     if found.is_empty() {
         found.push(file.into());
     }
     found
+}
+
+/// A pattern that ends in `**`, `/` or `/.` matches no file. The components lack the last two.
+fn asks_for_directories(file: &OsStr, components: &[Component<'_>]) -> bool {
+    let Some(last) = components.last().map(|component| component.as_os_str()) else { return false };
+    last == "**" || !file.as_encoded_bytes().ends_with(last.as_encoded_bytes())
 }
 
 /// The `?` of a prefix such as `\\?\C:` is no wildcard.
@@ -120,6 +129,9 @@ mod tests {
             (".git/*", ".git/g.txt"),
             ("**/*.txt", "B.TXT a.txt d/c.txt d/e/f.txt"),
             ("**/.e*", ".env .env.local d/.env"),
+            ("*/", "d"),
+            ("*/.", "d"),
+            ("d/**", "d d/e"),
             ("*.none", "*.none"),
             ("a.txt/*", "a.txt/*"),
             ("missing", "missing"),
