@@ -6,7 +6,7 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::Path;
 
-use rewrite_core::{ErrorKind, Options, Outcome, WarningKind};
+use rewrite_core::{ErrorKind, Options, Outcome, Warning, WarningKind};
 
 use crate::args::Args;
 use crate::source::{Producer, Source};
@@ -73,7 +73,7 @@ fn is_listed_but_gone(task: &Task, args: &Args, options: &Options) -> bool {
 fn may_come_back(file: &Path, options: &Options) -> bool {
     match options.clone().dry_run(true).open(file) {
         Ok(_) => file.exists(),
-        Err(error) => error.warnings().iter().any(|it| it.kind() == WarningKind::Interrupted),
+        Err(error) => tell_of_an_interrupted_run(error.warnings()),
     }
 }
 
@@ -86,12 +86,16 @@ fn is_settled(file: &Path, options: &Options, waits: bool) -> bool {
         draft.commit()
     };
     let is_unsettled = |visited: rewrite_core::Result<Outcome>| match visited {
-        Ok(outcome) => outcome.warnings().iter().any(|it| it.kind() == WarningKind::Interrupted),
+        Ok(outcome) => tell_of_an_interrupted_run(outcome.warnings()),
         // The batch meets these again, and reports them. What keeps us from writing is no matter.
         Err(error) => matches!(error.kind(), ErrorKind::LockTimeout | ErrorKind::Cancelled),
     };
     let was_interrupted = || is_unsettled(visit(&options.clone().dry_run(true)));
     !(file.is_file() && (was_interrupted() || (waits && is_unsettled(visit(options)))))
+}
+
+fn tell_of_an_interrupted_run(warnings: &[Warning]) -> bool {
+    warnings.iter().any(|warning| warning.kind() == WarningKind::Interrupted)
 }
 
 /// The earlier result of a binary template is binary too, and must still be updated.
