@@ -164,6 +164,8 @@ mod original;
 #[cfg(any(unix, windows))]
 mod outcome;
 #[cfg(any(unix, windows))]
+mod printable;
+#[cfg(any(unix, windows))]
 mod rewrite;
 #[cfg(any(unix, windows))]
 mod settings;
@@ -185,11 +187,11 @@ pub use crate::{
     content::reader::Reader,
     draft::Draft,
     error::cause::BoxError,
-    error::printable::printable,
     error::{Error, ErrorKind, FileState, Result},
     event::Event,
     options::Options,
     outcome::{Change, Outcome, Warning, WarningKind},
+    printable::printable,
     settings::KeepInode,
     staged::Staged,
     transaction::Transaction,

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use crate::error::printable::printable;
+use crate::printable::printable;
 
 /// What a successful rewrite did.
 ///

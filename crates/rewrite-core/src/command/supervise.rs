@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use crate::error::cause::{Cause, During, Step};
-use crate::error::printable::printable;
 use crate::event::Event;
 use crate::fs::transfer::CHUNK;
+use crate::printable::printable;
 use crate::settings::Settings;
 use crate::sys::{Activity, Completeness, Process, Stdout};
 

@@ -13,7 +13,6 @@ use crate::commit::pending::Pending;
 use crate::commit::rename::{self, Expect, RenameFailure};
 use crate::commit::undo::Entry;
 use crate::error::cause::{Cause, During, Step};
-use crate::error::printable::{plain, printable};
 use crate::fs::copy::Source;
 use crate::fs::directory::{Directory, Place, SyncedDirectories};
 use crate::fs::metadata;
@@ -21,6 +20,7 @@ use crate::fs::names::{Known, hash_of};
 use crate::fs::staging::{beside_or_temp, in_first_usable};
 use crate::fs::temp::TempName;
 use crate::outcome::{Change, WarningKind};
+use crate::printable::{plain, printable};
 use crate::rewrite::Rewrite;
 use crate::sys::{self, Access, Stat};
 

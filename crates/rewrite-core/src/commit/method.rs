@@ -1,13 +1,13 @@
 //! How the new content will get into the file, decided before any is produced.
 
 use crate::error::cause::{Cause, During, Step};
-use crate::error::printable::printable;
 use crate::fs::directory::{OpenDirectory, Place};
 use crate::fs::metadata;
 use crate::fs::staging::{beside_or_temp, in_first_usable};
 use crate::fs::temp::TempFile;
 use crate::original::Original;
 use crate::outcome::Change;
+use crate::printable::printable;
 use crate::settings::{KeepInode, Settings};
 use crate::sys::{self, Kind, Loss, Obstacle, Privacy, Protection, Stat};
 

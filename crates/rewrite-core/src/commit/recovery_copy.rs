@@ -10,7 +10,6 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::error::cause::{Cause, Conflict, During, Failure, Step};
-use crate::error::printable::printable;
 use crate::error::{EndState, Result};
 use crate::fs::copy::Source;
 use crate::fs::directory::Place;
@@ -21,6 +20,7 @@ use crate::fs::temp::{self, TempFile, TempName};
 use crate::fs::transfer::{self, Zeroes};
 use crate::original::Original;
 use crate::outcome::{WarningKind, Warnings};
+use crate::printable::printable;
 use crate::rewrite::Rewrite;
 use crate::settings::Settings;
 use crate::sys::{self, Access, DeferredSignals, Stat, if_present};

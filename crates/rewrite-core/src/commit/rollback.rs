@@ -8,10 +8,10 @@ use crate::commit::store::Part;
 use crate::commit::undo::{self, State};
 use crate::error::EndState;
 use crate::error::cause::{Cause, Conflict, During, Failure};
-use crate::error::printable::printable;
 use crate::fs::directory::{SyncedDirectories, is_lost};
 use crate::original::writers::Writers;
 use crate::outcome::WarningKind;
+use crate::printable::printable;
 use crate::rewrite::Rewrite;
 use crate::sys::if_present;
 

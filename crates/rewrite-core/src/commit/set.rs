@@ -18,7 +18,6 @@ use crate::commit::undo::{self, KEEPING};
 use crate::commit::{FileStep, Policy, rollback};
 use crate::error::EndState;
 use crate::error::cause::{Cause, During, Step};
-use crate::error::printable::{plain, printable};
 use crate::fs::directory::SyncedDirectories;
 use crate::fs::fingerprint::Fingerprint;
 use crate::fs::parents::Parents;
@@ -27,6 +26,7 @@ use crate::lock::set::SetLocks;
 use crate::lock::{self, Lock};
 use crate::original::writers::Writers;
 use crate::outcome::{Change, WarningKind};
+use crate::printable::{plain, printable};
 use crate::settings::Settings;
 use crate::sys::{self, Access, FileId};
 

@@ -6,8 +6,8 @@ use std::process::ExitStatus;
 use std::time::Duration;
 use std::{fmt, io};
 
-use crate::error::printable::{plain, printable};
 use crate::error::{EndState, FileState, Result};
+use crate::printable::{plain, printable};
 use crate::sys::{self, Obstacle};
 
 /// The error that your closure may return: `?` turns any error into it.

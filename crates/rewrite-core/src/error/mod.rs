@@ -2,7 +2,6 @@
 
 pub(crate) mod cause;
 mod kind;
-pub(crate) mod printable;
 mod state;
 
 use std::path::{Path, PathBuf};
@@ -13,8 +12,8 @@ pub use self::kind::ErrorKind;
 pub(crate) use self::state::EndState;
 pub use self::state::FileState;
 use crate::error::cause::{BoxError, Cause};
-use crate::error::printable::printable;
 use crate::outcome::{Warning, WarningKind, Warnings};
+use crate::printable::printable;
 
 /// The result of a rewrite.
 pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -4,8 +4,8 @@ use std::io;
 use std::path::PathBuf;
 
 use crate::error::cause::{Cause, During, Step};
-use crate::error::printable::printable;
 use crate::fs::directory::{Directory, OpenDirectory};
+use crate::printable::printable;
 use crate::sys;
 
 /// `own`, then the temporary directories.

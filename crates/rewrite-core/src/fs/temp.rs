@@ -5,11 +5,11 @@ use std::io;
 use std::sync::Arc;
 
 use crate::error::cause::{During, Step};
-use crate::error::printable::{plain, printable};
 use crate::fs::directory::{OpenDirectory, Place};
 use crate::fs::names::Unique;
 use crate::fs::transfer::{self, Zeroes};
 use crate::outcome::{WarningKind, Warnings};
+use crate::printable::{plain, printable};
 use crate::settings::Settings;
 use crate::sys::{self, Overrides, Owner, Privacy};
 

@@ -7,9 +7,9 @@ use std::cell::OnceCell;
 use std::fs::File;
 use std::time::{Duration, Instant};
 
-use crate::error::printable::printable;
 use crate::fs::capabilities::Capabilities;
 use crate::original::Original;
+use crate::printable::printable;
 use crate::sys::{self, FileId, Opener};
 
 /// A program that closes the file within this time was making one write, and is no logger.

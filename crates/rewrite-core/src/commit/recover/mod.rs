@@ -15,12 +15,12 @@ pub(crate) use self::search::Outers;
 use crate::commit::journal::{FileLine, Journal, Site};
 use crate::commit::store::{self, Store};
 use crate::error::cause::{During, Step};
-use crate::error::printable::{plain, printable};
 use crate::fs::directory::{Directory, OpenDirectory};
 use crate::fs::names::name_hash;
 use crate::fs::parents::Parents;
 use crate::lock::{self, Lock, Patience};
 use crate::outcome::{WarningKind, Warnings};
+use crate::printable::{plain, printable};
 use crate::settings::Settings;
 use crate::sys;
 

@@ -9,13 +9,13 @@ use crate::commit::journal::{FileLine, Journal};
 use crate::commit::store::{KEPT, Part, Store, UNCOMMITTED};
 use crate::commit::undo::{Entry, State};
 use crate::error::cause::{Cause, During, Step};
-use crate::error::printable::printable;
 use crate::fs::directory::{OpenDirectory, SyncedDirectories};
 use crate::fs::parents::Parents;
 use crate::lock::Patience;
 use crate::lock::set::SetLocks;
 use crate::original::writers::Writers;
 use crate::outcome::WarningKind;
+use crate::printable::printable;
 use crate::settings::Settings;
 use crate::sys;
 
