@@ -9,12 +9,12 @@ use rewrite_core::{BoxError, Change, Draft, Error, ErrorKind, Options, Outcome, 
 
 use crate::advice::{Advisor, Evidence};
 use crate::args::Args;
+use crate::error::{CliError, Refusal, cannot};
 use crate::script::Script;
 use crate::script::failure::Note;
 use crate::source::program::not_an_option;
 use crate::source::{Source, skip};
 use crate::task::{Pending, Task};
-use crate::ui::error::{CliError, Refusal, cannot};
 use crate::ui::modes::ModeKeeper;
 use crate::ui::report::Reporter;
 use crate::ui::review::Review;

@@ -3,6 +3,7 @@
 
 mod advice;
 mod args;
+mod error;
 mod job;
 mod script;
 mod source;
@@ -19,9 +20,9 @@ use clap::Parser;
 use clap::error::ErrorKind;
 
 use crate::args::{Args, manual, plain, usage};
+use crate::error::{CliError, cannot};
 use crate::job::Job;
 use crate::source::lists;
-use crate::ui::error::{CliError, cannot};
 use crate::ui::status;
 use crate::ui::{screen, stdout};
 

@@ -11,11 +11,11 @@ use std::path::Path;
 use rewrite_core::{Error, ErrorKind, FileState, Warning, WarningKind};
 
 use crate::args::{Args, When, usage};
+use crate::error::{Refusal, both};
 use crate::script::failure::ScriptFailure;
 use crate::script::operands::Operands;
 use crate::source::lists;
 use crate::sys::{self, deadlock::Holder};
-use crate::ui::error::{Refusal, both};
 use crate::ui::quoting::quoted_path;
 
 pub const NEEDS_EDIT: &str =

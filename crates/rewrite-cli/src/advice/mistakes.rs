@@ -14,8 +14,8 @@ use rewrite_core::{BoxError, Change, Reader, Staged, printable};
 
 use crate::advice::{Evidence, Mistake, hints, streams};
 use crate::args::Args;
+use crate::error::{CliError, Refusal, cannot};
 use crate::script::operands::Operands;
-use crate::ui::error::{CliError, Refusal, cannot};
 
 const OVERWRITTEN_TEMPLATE: Mistake = Mistake {
     reason: "it looks like a template, but --from takes one path, and the rest are overwritten",

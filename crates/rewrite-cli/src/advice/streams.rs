@@ -7,8 +7,8 @@ use rewrite_core::printable;
 
 use crate::advice::Mistake;
 use crate::args::Args;
+use crate::error::CliError;
 use crate::sys::files::{Identity, Stream, emptied_stdout, own_stdin, own_stdout};
-use crate::ui::error::CliError;
 use crate::ui::quoting::quoted_path;
 
 const UNUSED_FILE: Mistake = Mistake {

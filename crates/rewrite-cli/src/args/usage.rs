@@ -8,8 +8,8 @@ use clap::error::{ContextKind, ErrorKind};
 use rewrite_core::printable;
 
 use crate::args::Args;
+use crate::error::{CliError, both};
 use crate::sys::find_program;
-use crate::ui::error::{CliError, both};
 use crate::ui::quoting::{quoted, quoted_path};
 
 const THE_FORM: &str = "rewrite FILE -- COMMAND [ARG]...";

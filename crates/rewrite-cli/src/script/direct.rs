@@ -15,8 +15,8 @@ use rewrite_core::printable;
 use super::failure::{self, NOTE};
 use super::ok_exit::{OkExit, accepts};
 use super::syntax::{self, End, Piece, Syntax, Word};
+use crate::error::cannot;
 use crate::sys;
-use crate::ui::error::cannot;
 use crate::ui::screen;
 
 /// A process that finds this variable stands in for a shell, and runs what it holds.

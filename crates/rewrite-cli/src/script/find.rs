@@ -10,8 +10,8 @@ use std::process::{Command, Stdio};
 use rewrite_core::printable;
 
 use super::environment::Environment;
+use crate::error::CliError;
 use crate::sys;
-use crate::ui::error::CliError;
 
 /// The variable that carries `$1` past a launcher. `Staged::check` sets it too.
 pub const ARGUMENT: &str = "REWRITE_ARGUMENT";

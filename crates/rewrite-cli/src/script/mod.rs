@@ -26,7 +26,7 @@ use self::find::{Kind, Shell};
 use self::ok_exit::OkExit;
 use self::prelude::Code;
 use self::syntax::{End, Syntax};
-use crate::ui::error::CliError;
+use crate::error::CliError;
 
 /// A script, and a way to run it.
 #[derive(Debug)]

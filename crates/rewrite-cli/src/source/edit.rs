@@ -5,11 +5,11 @@ use std::time::{Duration, Instant};
 use rewrite_core::{BoxError, Draft, Error, ErrorKind, Staged, WorkingCopy};
 
 use crate::advice::Evidence;
+use crate::error::Stop;
 use crate::script::failure::Note;
 use crate::source::Vet;
 use crate::source::editor::Editor;
 use crate::sys;
-use crate::ui::error::Stop;
 use crate::ui::prompt::ask;
 use crate::ui::status;
 

@@ -8,10 +8,10 @@ use std::process::{Command, Stdio};
 use rewrite_core::{BoxError, WorkingCopy, printable};
 
 use crate::args::Args;
+use crate::error::{CliError, cannot};
 use crate::script::failure::Note;
 use crate::source::program::{PathGoes, Program};
 use crate::sys::{self, Terminal};
-use crate::ui::error::{CliError, cannot};
 
 /// A COMMAND of one of these names has a person at it, unless it is given a script.
 const TERMINAL_EDITORS: &str = "editor emacs helix hx jed joe kak mcedit mg micro nano ne nvi nvim \

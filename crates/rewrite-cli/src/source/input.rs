@@ -8,10 +8,10 @@ use std::process::Command;
 use rewrite_core::{BoxError, Draft, printable};
 
 use crate::args::Args;
+use crate::error::{CliError, cannot};
 use crate::source::templates::Links;
 use crate::sys::{self, files::Identity};
 use crate::task::Task;
-use crate::ui::error::{CliError, cannot};
 
 #[derive(Debug)]
 pub enum Input {

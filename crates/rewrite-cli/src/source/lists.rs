@@ -8,9 +8,9 @@ use std::path::{Path, PathBuf};
 use rewrite_core::printable;
 
 use crate::args::Args;
+use crate::error::{CliError, cannot};
 use crate::sys;
 use crate::task::Task;
-use crate::ui::error::{CliError, cannot};
 
 const UTF8_BOM: &[u8] = b"\xef\xbb\xbf";
 const UTF16_BOMS: [&[u8]; 2] = [b"\xff\xfe", b"\xfe\xff"];

@@ -25,9 +25,9 @@ use self::program::Program;
 use self::templates::{Templates, real_paths, refuse_backup_onto};
 use crate::advice::Evidence;
 use crate::args::Args;
+use crate::error::{CliError, Refusal};
 use crate::script::failure::Note;
 use crate::task::Task;
-use crate::ui::error::{CliError, Refusal};
 
 /// Fails unless staged content may be saved.
 pub type Vet<'a> = &'a dyn Fn(&Staged, Evidence) -> Result<(), BoxError>;

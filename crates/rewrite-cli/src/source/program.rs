@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::args::Args;
+use crate::error::CliError;
 use crate::script::Script;
 use crate::script::failure::Note;
 use crate::sys;
-use crate::ui::error::CliError;
 
 #[derive(Debug)]
 pub enum Program {

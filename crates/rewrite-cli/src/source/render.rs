@@ -6,10 +6,10 @@ use std::time::Instant;
 use rewrite_core::{BoxError, Draft};
 
 use crate::args::Args;
+use crate::error::{Refusal, Stop};
 use crate::source::envsubst::Substitution;
 use crate::source::input::Input;
 use crate::task::Task;
-use crate::ui::error::{Refusal, Stop};
 
 /// Notes how a template ended, and ends a stalled one at `--timeout`.
 struct Watched<R> {

@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 use rewrite_core::printable;
 
 use crate::args::Args;
+use crate::error::{CliError, Refusal, cannot};
 use crate::sys;
-use crate::ui::error::{CliError, Refusal, cannot};
 use crate::ui::screen;
 
 /// The system walks a whole path for each call, so without a limit the time would grow

@@ -1,7 +1,6 @@
 //! What a person sees and is asked: messages, diffs, questions and the exit status.
 
 mod diff;
-pub mod error;
 pub mod modes;
 pub mod prompt;
 pub mod quoting;

@@ -10,12 +10,12 @@ use rewrite_core::{Change, Error, ErrorKind, Event, Outcome, Warning, WarningKin
 
 use crate::advice::{self, Mistake, Topic};
 use crate::args::Args;
+use crate::error::{Stop, both, cannot};
 use crate::script::failure::ScriptFailure;
 use crate::sys::{
     self,
     deadlock::{self, Holder},
 };
-use crate::ui::error::{Stop, both, cannot};
 use crate::ui::screen::{self, Screen};
 use crate::ui::status;
 

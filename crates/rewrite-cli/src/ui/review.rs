@@ -7,11 +7,11 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 use rewrite_core::{BoxError, Change, Staged, printable};
 
 use crate::args::Args;
+use crate::error::{CliError, Stop, cannot};
 use crate::script::Script;
 use crate::script::failure::Note;
 use crate::sys::Terminal;
 use crate::ui::diff::{self, Style};
-use crate::ui::error::{CliError, Stop, cannot};
 use crate::ui::modes::ModeKeeper;
 use crate::ui::prompt::ask;
 use crate::ui::screen::Screen;

@@ -3,8 +3,8 @@
 use rewrite_core::{Error, ErrorKind, Outcome};
 
 use crate::args::Args;
+use crate::error::Stop;
 use crate::sys;
-use crate::ui::error::Stop;
 
 pub const DONE: i32 = 0;
 const CHANGED: i32 = 1;

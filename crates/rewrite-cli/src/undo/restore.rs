@@ -8,8 +8,8 @@ use std::sync::Arc;
 use rewrite_core::{BoxError, Change, Error, KeepInode, Options, Outcome, Transaction, printable};
 
 use crate::args::Args;
+use crate::error::{CliError, Stop, cannot};
 use crate::sys::{self, files};
-use crate::ui::error::{CliError, Stop, cannot};
 use crate::ui::quoting::quoted_path;
 use crate::ui::report::Reporter;
 use crate::ui::review::Review;

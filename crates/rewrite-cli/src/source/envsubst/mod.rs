@@ -13,8 +13,8 @@ use rewrite_core::{BoxError, printable};
 
 use self::missing::{Missing, shown};
 use self::syntax::{Form, Operator, Reference};
+use crate::error::{Refusal, cannot};
 use crate::sys;
-use crate::ui::error::{Refusal, cannot};
 
 /// A reference is parsed only with this much of the template at hand, or all that is left of it.
 /// So the result cannot depend on where a read happened to end.

@@ -10,8 +10,8 @@ use rewrite_core::{BoxError, Change, Reader, Staged, printable};
 
 use self::hunks::Hunk;
 use self::window::Window;
+use crate::error::cannot;
 use crate::sys;
-use crate::ui::error::cannot;
 
 /// Unchanged lines shown on each side of a change.
 const CONTEXT: usize = 3;
