@@ -151,7 +151,8 @@ impl Source {
     pub fn fault_of_template(&self, task: &Task) -> Option<Refusal> {
         let Producer::Substitute(substitution) = &self.producer else { return None };
         let template = task.template.as_deref()?;
-        let rendered = substitution.render(template, File::open(template).ok()?, &mut io::sink());
+        let rendered =
+            render::render(substitution, template, File::open(template).ok()?, &mut io::sink());
         rendered.err()?.downcast().ok().map(|refusal| *refusal)
     }
 

@@ -1,14 +1,16 @@
 //! `--envsubst` in the place of a command, with the limits that a command has.
 
 use std::io::{self, Read, Write};
+use std::path::Path;
 use std::time::Instant;
 
-use rewrite_core::{BoxError, Draft};
+use rewrite_core::{BoxError, Draft, printable};
 
 use crate::args::Args;
-use crate::error::{Refusal, Stop};
-use crate::source::envsubst::Substitution;
+use crate::error::{Refusal, Stop, cannot};
+use crate::source::envsubst::{RenderError, Substitution};
 use crate::source::input::Input;
+use crate::sys;
 use crate::task::Task;
 
 /// Notes how a template ended, and ends a stalled one at `--timeout`.
@@ -45,7 +47,7 @@ pub fn fill(
         Some(from) if is_stream => from.as_ref(),
         _ => input.template(task).unwrap_or(&task.path),
     };
-    match substitution.render(name, &mut template, draft) {
+    match render(substitution, name, &mut template, draft) {
         Err(_) if template.is_late => Err(Stop::TimedOut.into()),
         // A draft that could not be written says why when it is staged.
         Err(_) if draft.flush().is_err() => Ok(()),
@@ -61,4 +63,30 @@ pub fn fill(
 
 fn would_lose_content(draft: &Draft, args: &Args) -> rewrite_core::Result<bool> {
     Ok(!args.allow_empty && !args.append && draft.old_content()?.size() > 0)
+}
+
+/// Renders `template`, which is called `name` in messages, until it ends or the run is cancelled.
+pub fn render(
+    substitution: &Substitution,
+    name: &Path,
+    template: impl Read,
+    output: &mut impl Write,
+) -> Result<(), BoxError> {
+    match substitution.render(name, Cancellable(template), output) {
+        Ok(()) => Ok(()),
+        Err(RenderError::Read(error)) => {
+            Err(cannot(&format!("read {}", printable(name)), &error).into())
+        }
+        Err(RenderError::Write(error)) => Err(error.into()),
+        Err(RenderError::Template { text, hint }) => Err(Refusal { text, hint }.into()),
+    }
+}
+
+/// `read_to_end` tries again after `Interrupted`, so a signal alone would not end its wait.
+struct Cancellable<R>(R);
+
+impl<R: Read> Read for Cancellable<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if sys::is_cancelled() { Err(io::Error::other("cancelled")) } else { self.0.read(buffer) }
+    }
 }

@@ -9,12 +9,10 @@ use std::io::{self, Read, Write};
 use std::path::Path;
 
 use memchr::{memchr, memchr_iter, memchr2};
-use rewrite_core::{BoxError, printable};
+use rewrite_core::printable;
 
 use self::missing::{Missing, shown};
 use self::syntax::{Form, Operator, Reference};
-use crate::error::{Refusal, cannot};
-use crate::sys;
 
 /// A reference is parsed only with this much of the template at hand, or all that is left of it.
 /// So the result cannot depend on where a read happened to end.
@@ -23,6 +21,18 @@ const BUFFER: usize = 4 * LONGEST_REFERENCE;
 const DEEPEST_NESTING: usize = 16;
 /// A NUL within this many bytes makes a template binary.
 const PROBE: usize = 8 << 10;
+
+/// Why a template was not rendered.
+#[derive(Debug)]
+pub enum RenderError {
+    Read(io::Error),
+    Write(io::Error),
+    /// The template is malformed, or needs a variable that has no value.
+    Template {
+        text: String,
+        hint: &'static str,
+    },
+}
 
 #[derive(Debug)]
 pub struct Substitution {
@@ -46,16 +56,16 @@ impl Substitution {
     pub fn render(
         &self,
         template: &Path,
-        input: impl Read,
+        mut input: impl Read,
         output: &mut impl Write,
-    ) -> Result<(), BoxError> {
-        let (mut input, mut buffer) = (Cancellable(input), Vec::new());
+    ) -> Result<(), RenderError> {
+        let mut buffer = Vec::new();
         // Returns whether the template has ended.
         let mut fill = |buffer: &mut Vec<u8>| {
             let room = BUFFER - buffer.len();
             match input.by_ref().take(room as u64).read_to_end(buffer) {
                 Ok(count) => Ok(count < room),
-                Err(error) => Err(cannot(&format!("read {}", printable(template)), &error)),
+                Err(error) => Err(RenderError::Read(error)),
             }
         };
         buffer.reserve(PROBE);
@@ -63,7 +73,7 @@ impl Substitution {
         if let [0xff, 0xfe, ..] | [0xfe, 0xff, ..] = buffer[..] {
             let text =
                 format!("{} is in UTF-16, which --envsubst cannot read", printable(template));
-            return Err(Refusal { text, hint: "save the template as UTF-8" }.into());
+            return Err(RenderError::Template { text, hint: "save the template as UTF-8" });
         }
         let is_binary = memchr(0, &buffer[..buffer.len().min(PROBE)]).is_some();
         let mut renderer =
@@ -112,7 +122,7 @@ struct Scope {
 
 impl<W: Write> Renderer<'_, W> {
     /// Renders what starts before the last `lookahead` bytes, and returns how far that went.
-    fn chunk(&mut self, text: &[u8], lookahead: usize) -> Result<usize, BoxError> {
+    fn chunk(&mut self, text: &[u8], lookahead: usize) -> Result<usize, RenderError> {
         let (mut at, end) = (0, text.len() - lookahead);
         while at < end {
             let dollar = memchr(b'$', &text[at..end]).map_or(end, |offset| at + offset);
@@ -128,7 +138,7 @@ impl<W: Write> Renderer<'_, W> {
     }
 
     /// Renders whatever the `$` at `at` starts, and returns its end.
-    fn dollar(&mut self, text: &[u8], at: usize, scope: Scope) -> Result<usize, BoxError> {
+    fn dollar(&mut self, text: &[u8], at: usize, scope: Scope) -> Result<usize, RenderError> {
         let substitution = self.substitution;
         let Some(Reference { name, form, len }) = substitution.reference(&text[at..]) else {
             self.emit_in(scope, b"$")?;
@@ -175,7 +185,7 @@ impl<W: Write> Renderer<'_, W> {
         text: &[u8],
         mut at: usize,
         scope: Scope,
-    ) -> Result<Option<usize>, BoxError> {
+    ) -> Result<Option<usize>, RenderError> {
         // Text such as `${a.b}` or `${{ a }}` closes its own braces.
         let mut open = 0;
         while let Some(offset) = memchr2(b'$', b'}', &text[at..]) {
@@ -196,41 +206,36 @@ impl<W: Write> Renderer<'_, W> {
         Ok(None)
     }
 
-    fn emit_in(&mut self, scope: Scope, bytes: &[u8]) -> io::Result<()> {
+    fn emit_in(&mut self, scope: Scope, bytes: &[u8]) -> Result<(), RenderError> {
         if scope.is_used { self.emit(bytes) } else { Ok(()) }
     }
 
     /// Once a name is missing, the rest is read only to find the others.
-    fn emit(&mut self, bytes: &[u8]) -> io::Result<()> {
-        if self.missing.is_empty() { self.output.write_all(bytes) } else { Ok(()) }
+    fn emit(&mut self, bytes: &[u8]) -> Result<(), RenderError> {
+        if self.missing.is_empty() {
+            self.output.write_all(bytes).map_err(RenderError::Write)
+        } else {
+            Ok(())
+        }
     }
 
     /// For the reference whose start is `text[at..]`.
-    fn malformed(&self, text: &[u8], at: usize, fault: &str) -> BoxError {
+    fn malformed(&self, text: &[u8], at: usize, fault: &str) -> RenderError {
         let (template, line) = (printable(self.template), line_at(text, at, self.line));
         let text = format!("{template}:{line}: '{}' {fault}", shown(&text[at..]));
-        Refusal { text, hint: "if it is meant as text, write $${ for ${" }.into()
+        RenderError::Template { text, hint: "if it is meant as text, write $${ for ${" }
     }
 
-    fn finish(self) -> Result<(), BoxError> {
+    fn finish(self) -> Result<(), RenderError> {
         if self.missing.is_empty() {
             return Ok(());
         }
         let hint = "export the variable, give it a default as in ${NAME:-word}, or write $${NAME} \
                     if it is meant as text";
-        Err(Refusal { text: self.missing.describe(self.template), hint }.into())
+        Err(RenderError::Template { text: self.missing.describe(self.template), hint })
     }
 }
 
 fn line_at(text: &[u8], at: usize, first_line: u64) -> u64 {
     first_line + memchr_iter(b'\n', &text[..at]).count() as u64
-}
-
-/// `read_to_end` tries again after `Interrupted`, so a signal alone would not end its wait.
-struct Cancellable<R>(R);
-
-impl<R: Read> Read for Cancellable<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if sys::is_cancelled() { Err(io::Error::other("cancelled")) } else { self.0.read(buffer) }
-    }
 }
