@@ -3,6 +3,7 @@
 
 mod advice;
 mod args;
+mod envsubst;
 mod error;
 mod job;
 mod script;

@@ -2,7 +2,6 @@
 
 mod edit;
 mod editor;
-mod envsubst;
 mod input;
 pub mod lists;
 pub mod program;
@@ -19,12 +18,12 @@ use std::sync::Arc;
 use rewrite_core::{BoxError, Draft, Error, Options, Staged, WorkingCopy};
 
 use self::editor::Editor;
-use self::envsubst::Substitution;
 use self::input::Input;
 use self::program::Program;
 use self::templates::{Templates, real_paths, refuse_backup_onto};
 use crate::advice::Evidence;
 use crate::args::Args;
+use crate::envsubst::Substitution;
 use crate::error::{CliError, Refusal};
 use crate::script::failure::Note;
 use crate::task::Task;

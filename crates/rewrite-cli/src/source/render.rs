@@ -7,8 +7,8 @@ use std::time::Instant;
 use rewrite_core::{BoxError, Draft, printable};
 
 use crate::args::Args;
+use crate::envsubst::{RenderError, Substitution};
 use crate::error::{Refusal, Stop, cannot};
-use crate::source::envsubst::{RenderError, Substitution};
 use crate::source::input::Input;
 use crate::sys;
 use crate::task::Task;
