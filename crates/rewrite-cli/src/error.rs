@@ -2,6 +2,8 @@
 
 use std::{fmt, io};
 
+use crate::script::ScriptError;
+
 /// A reason not to start, and what the user can do about it.
 #[derive(Debug)]
 pub struct CliError {
@@ -16,6 +18,12 @@ impl CliError {
 
     pub fn hint(self, hint: impl Into<String>) -> Self {
         Self { hint: Some(hint.into()), ..self }
+    }
+}
+
+impl From<ScriptError> for CliError {
+    fn from(error: ScriptError) -> Self {
+        Self::new(error.text).hint(error.hint)
     }
 }
 

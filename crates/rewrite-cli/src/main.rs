@@ -13,12 +13,13 @@ mod task;
 mod ui;
 mod undo;
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::io;
 use std::path::PathBuf;
 
 use clap::Parser;
 use clap::error::ErrorKind;
+use rewrite_core::printable;
 
 use crate::args::{Args, manual, plain, usage};
 use crate::error::{CliError, cannot};
@@ -30,7 +31,7 @@ use crate::ui::{screen, stdout};
 sys::start::entry_point!(exit_status);
 
 fn exit_status(words: Vec<OsString>) -> i32 {
-    if let Some(status) = script::direct::stand_in(&words) {
+    if let Some(status) = script::direct::stand_in(&words, say_cannot_start) {
         return status;
     }
     let status = run(&words).unwrap_or_else(|error| {
@@ -42,6 +43,15 @@ fn exit_status(words: Vec<OsString>) -> i32 {
     match sys::cancellation().signal() {
         Some(signal) => sys::die_of(signal),
         None => status,
+    }
+}
+
+/// Says what a shell would say, where this process runs a script in the place of one.
+fn say_cannot_start(program: &OsStr, error: &io::Error) {
+    if error.kind() == io::ErrorKind::NotFound {
+        screen::say(&format!("{}: command not found", printable(program)), None);
+    } else {
+        screen::say(&cannot(&format!("run {}", printable(program)), error), None);
     }
 }
 

@@ -5,19 +5,15 @@
 
 use std::env;
 use std::ffi::{OsStr, OsString};
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::OnceLock;
 
-use rewrite_core::printable;
-
 use super::failure::{self, NOTE};
 use super::ok_exit::{OkExit, accepts};
 use super::syntax::{self, End, Piece, Syntax, Word};
-use crate::error::cannot;
 use crate::sys;
-use crate::ui::screen;
 
 /// A process that finds this variable stands in for a shell, and runs what it holds.
 const SCRIPT: &str = "__rewrite_plain_script";
@@ -30,6 +26,9 @@ const NOT_FOUND: i32 = 127;
 
 /// `argv[0]`. Without `/proc`, nothing else tells where our program is.
 static STARTED_AS: OnceLock<PathBuf> = OnceLock::new();
+
+/// Tells the user that the program of this name could not be started.
+pub type CannotStart = fn(&OsStr, &io::Error);
 
 #[derive(Debug)]
 pub struct Direct {
@@ -89,17 +88,22 @@ fn expand(word: &Word, argument: Option<&OsString>) -> Option<OsString> {
 
 /// If this process was started to stand in for a shell, runs the script and returns its status.
 /// Call it first, with the whole command line.
-pub fn stand_in(command_line: &[OsString]) -> Option<i32> {
+pub fn stand_in(command_line: &[OsString], report: CannotStart) -> Option<i32> {
     STARTED_AS.get_or_init(|| command_line.first().cloned().unwrap_or_default().into());
     let syntax = Syntax::of(&env::var_os(SCRIPT)?);
     let ok_exit = env::var(OK_EXIT).unwrap_or_default();
     let ok_exit: Vec<_> = ok_exit.split(',').flat_map(OkExit::parse).collect();
-    Some(run_all(&syntax, &ok_exit, command_line.get(1)).unwrap_or(CANNOT_RUN))
+    Some(run_all(&syntax, &ok_exit, command_line.get(1), report).unwrap_or(CANNOT_RUN))
 }
 
-fn run_all(syntax: &Syntax, ok_exit: &[OkExit], argument: Option<&OsString>) -> Option<i32> {
+fn run_all(
+    syntax: &Syntax,
+    ok_exit: &[OkExit],
+    argument: Option<&OsString>,
+    report: CannotStart,
+) -> Option<i32> {
     for command in syntax.joined_by(End::And)? {
-        match run(command, argument)? {
+        match run(command, argument, report)? {
             0 => {}
             // As in a shell, an accepted status still ends the list.
             status if accepts(ok_exit, command).contains(&status) => break,
@@ -113,7 +117,7 @@ fn run_all(syntax: &Syntax, ok_exit: &[OkExit], argument: Option<&OsString>) -> 
 }
 
 /// Returns the status as `$?` would show it.
-fn run(command: &syntax::Command, argument: Option<&OsString>) -> Option<i32> {
+fn run(command: &syntax::Command, argument: Option<&OsString>, report: CannotStart) -> Option<i32> {
     let mut words = Vec::new();
     for word in &command.words {
         let value = expand(word, argument)?;
@@ -127,13 +131,9 @@ fn run(command: &syntax::Command, argument: Option<&OsString>) -> Option<i32> {
     }
     match program.args(arguments).status() {
         Ok(status) => sys::shell_status(status),
-        Err(error) if error.kind() == ErrorKind::NotFound => {
-            screen::say(&format!("{}: command not found", printable(name)), None);
-            Some(NOT_FOUND)
-        }
         Err(error) => {
-            screen::say(&cannot(&format!("run {}", printable(name)), &error), None);
-            Some(CANNOT_RUN)
+            report(name, &error);
+            Some(if error.kind() == ErrorKind::NotFound { NOT_FOUND } else { CANNOT_RUN })
         }
     }
 }

@@ -10,7 +10,7 @@ use std::process::{Command, Stdio};
 use rewrite_core::printable;
 
 use super::environment::Environment;
-use crate::error::CliError;
+use super::error::ScriptError;
 use crate::sys;
 
 /// The variable that carries `$1` past a launcher. `Staged::check` sets it too.
@@ -68,7 +68,7 @@ impl Shell {
         flag: &str,
         environment: Environment,
         needs_version: bool,
-    ) -> Result<Self, CliError> {
+    ) -> Result<Self, ScriptError> {
         let mut shell =
             Self { kind: Kind::Posix, environment, path: PathBuf::new(), is_direct: false };
         let mut unfit = None;
@@ -87,9 +87,9 @@ impl Shell {
             "{flag} needs bash, or an sh that has pipefail, to see a failure inside a pipeline; {found}"
         );
         let bash = if OS == "windows" { "Git for Windows" } else { "bash" };
-        Err(CliError::new(text).hint(format!(
-            "install {bash}, or run one command with no shell: rewrite FILE -- COMMAND"
-        )))
+        let hint =
+            format!("install {bash}, or run one command with no shell: rewrite FILE -- COMMAND");
+        Err(ScriptError { text, hint })
     }
 
     fn probe(&self) -> Option<Kind> {

@@ -5,6 +5,7 @@
 
 pub mod direct;
 mod environment;
+mod error;
 pub mod failure;
 mod find;
 mod lexer;
@@ -21,12 +22,12 @@ use std::process::Command;
 
 use self::direct::Direct;
 use self::environment::Environment;
+pub use self::error::ScriptError;
 use self::failure::{NOTE, Note};
 use self::find::{Kind, Shell};
 use self::ok_exit::OkExit;
 use self::prelude::Code;
 use self::syntax::{End, Syntax};
-use crate::error::CliError;
 
 /// A script, and a way to run it.
 #[derive(Debug)]
@@ -43,7 +44,7 @@ enum Runner {
 
 impl Script {
     /// `flag` is the option that gave the script.
-    pub fn new(flag: &str, script: &OsStr, ok_exit: &[OkExit]) -> Result<Self, CliError> {
+    pub fn new(flag: &str, script: &OsStr, ok_exit: &[OkExit]) -> Result<Self, ScriptError> {
         let syntax = Syntax::of(script);
         let environment = Environment::read(&syntax, flag == "-c");
         let stages = syntax
@@ -87,19 +88,20 @@ fn refuse_what_hides_a_status(
     syntax: &Syntax,
     ok_exit: &[OkExit],
     kind: Kind,
-) -> Result<(), CliError> {
+) -> Result<(), ScriptError> {
     ok_exit.iter().try_for_each(|OkExit { program, code }| match program {
         // With pipefail, it would stop the script early, or hide another stage's failure.
         None if kind == Kind::Posix => {
             let text = format!("--ok-exit {code} with {flag} needs bash, which is not on PATH");
-            Err(CliError::new(text).hint(format!("name the program: --ok-exit NAME={code}")))
+            let hint = format!("name the program: --ok-exit NAME={code}");
+Err(ScriptError { text, hint })
         }
         Some(name) if syntax.expands(&["?", "PIPESTATUS"]) => {
             let text = format!(
                 "--ok-exit {name}={code} changes the status of {name}, and the script looks at statuses"
             );
             let hint = format!("accept it in the script instead: {{ {name} ... || [ $? = {code} ]; }}");
-            Err(CliError::new(text).hint(hint))
+            Err(ScriptError { text, hint })
         }
         _ => Ok(()),
     })

@@ -59,7 +59,8 @@ impl Selection {
             let reversal = reversal.map_err(|why| unsaved(&path, why))?;
             Ok(Step { run, stamp, real_path, path, reversal, copy: history.copy(run, stamp) })
         };
-        let mut steps: Vec<Step> = changes.into_iter().map(step).collect::<Result<_, _>>()?;
+        let mut steps: Vec<Step> =
+            changes.into_iter().map(step).collect::<Result<_, CliError>>()?;
         steps.sort_unstable_by(|one, other| one.path.cmp(&other.path));
         Ok(Self { history, steps })
     }
