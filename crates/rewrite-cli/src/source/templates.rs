@@ -244,7 +244,9 @@ impl Walk<'_> {
 
 /// Kubernetes keeps a volume's versions under names that start with two dots. The rest are ours.
 fn is_internal(name: &OsStr) -> bool {
-    ["..", ".rewrite-"].iter().any(|start| name.as_encoded_bytes().starts_with(start.as_bytes()))
+    ["..", sys::OWN_FILE_PREFIX]
+        .iter()
+        .any(|start| name.as_encoded_bytes().starts_with(start.as_bytes()))
 }
 
 fn refusal(path: &Path, text: &str) -> CliError {

@@ -32,6 +32,9 @@ mod wildcards;
 #[cfg(windows)]
 pub use wildcards::expand_wildcards;
 
+/// How the name of each hidden file and directory that the core makes begins.
+pub const OWN_FILE_PREFIX: &str = ".rewrite-";
+
 static CANCEL: LazyLock<Cancel> = LazyLock::new(Cancel::new);
 static HOLDS: AtomicUsize = AtomicUsize::new(0);
 static HELD_SIGNAL: AtomicI32 = AtomicI32::new(0);
