@@ -2,7 +2,7 @@
 
 use std::{fmt, io};
 
-use crate::script::ScriptError;
+use rewrite_script::ScriptError;
 
 /// A reason not to start, and what the user can do about it.
 #[derive(Debug)]

@@ -6,12 +6,12 @@ use std::process::{Command, Stdio};
 use std::sync::Arc;
 
 use rewrite_core::{BoxError, Change, Draft, Error, ErrorKind, Options, Outcome, Staged};
+use rewrite_script::Script;
+use rewrite_script::failure::Note;
 
 use crate::advice::{Advisor, Evidence};
 use crate::args::Args;
 use crate::error::{CliError, Refusal, cannot};
-use crate::script::Script;
-use crate::script::failure::Note;
 use crate::source::program::not_an_option;
 use crate::source::{Source, skip};
 use crate::task::{Pending, Task};

@@ -6,7 +6,6 @@ mod args;
 mod envsubst;
 mod error;
 mod job;
-mod script;
 mod source;
 mod sys;
 mod task;
@@ -31,7 +30,7 @@ use crate::ui::{screen, stdout};
 sys::start::entry_point!(exit_status);
 
 fn exit_status(words: Vec<OsString>) -> i32 {
-    if let Some(status) = script::direct::stand_in(&words, say_cannot_start) {
+    if let Some(status) = rewrite_script::direct::stand_in(&words, say_cannot_start) {
         return status;
     }
     let status = run(&words).unwrap_or_else(|error| {

@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use rewrite_core::WorkingCopy;
+use rewrite_script::failure::ScriptFailure;
 
 use crate::advice::Mistake;
-use crate::script::failure::ScriptFailure;
 use crate::undo::Saved;
 
 #[derive(Debug)]

@@ -9,11 +9,11 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use rewrite_core::{Error, ErrorKind, FileState, Warning, WarningKind};
+use rewrite_script::failure::ScriptFailure;
+use rewrite_script::operands::Operands;
 
 use crate::args::{Args, When, usage};
 use crate::error::{Refusal, both};
-use crate::script::failure::ScriptFailure;
-use crate::script::operands::Operands;
 use crate::source::lists;
 use crate::sys::{self, deadlock::Holder};
 use crate::ui::quoting::quoted_path;

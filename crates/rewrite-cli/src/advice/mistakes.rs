@@ -11,11 +11,11 @@ use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
 use rewrite_core::{BoxError, Change, Reader, Staged, printable};
+use rewrite_script::operands::Operands;
 
 use crate::advice::{Evidence, Mistake, hints, streams};
 use crate::args::Args;
 use crate::error::{CliError, Refusal, cannot};
-use crate::script::operands::Operands;
 
 const OVERWRITTEN_TEMPLATE: Mistake = Mistake {
     reason: "it looks like a template, but --from takes one path, and the rest are overwritten",

@@ -9,10 +9,10 @@ mod streams;
 use std::path::Path;
 
 use rewrite_core::{Error, Warning};
+use rewrite_script::failure::ScriptFailure;
 
 pub use self::mistakes::Advisor;
 use crate::args::Args;
-use crate::script::failure::ScriptFailure;
 use crate::sys::deadlock::Holder;
 
 /// Why a run that succeeds is probably not the one that was meant.

@@ -15,9 +15,8 @@ use std::sync::OnceLock;
 use std::time::Duration;
 
 use clap::{Arg, ArgAction, Parser, ValueEnum, ValueHint};
-
-use crate::script::ok_exit;
-use crate::script::operands::Operands;
+use rewrite_script::ok_exit;
+use rewrite_script::operands::Operands;
 
 const USAGE: &str = "rewrite [OPTIONS] FILE... -- COMMAND [ARG]...
        rewrite [OPTIONS] FILE... -c SCRIPT

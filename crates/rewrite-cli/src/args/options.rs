@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use rewrite_core::{KeepInode, Options};
+use rewrite_script::ok_exit;
 
 use crate::args::{Args, Stdout, When};
-use crate::script::ok_exit;
 use crate::sys;
 
 impl Args {

@@ -3,10 +3,10 @@
 use std::time::{Duration, Instant};
 
 use rewrite_core::{BoxError, Draft, Error, ErrorKind, Staged, WorkingCopy};
+use rewrite_script::failure::Note;
 
 use crate::advice::Evidence;
 use crate::error::Stop;
-use crate::script::failure::Note;
 use crate::source::Vet;
 use crate::source::editor::Editor;
 use crate::sys;

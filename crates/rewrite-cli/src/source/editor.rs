@@ -6,10 +6,10 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 
 use rewrite_core::{BoxError, WorkingCopy, printable};
+use rewrite_script::failure::Note;
 
 use crate::args::Args;
 use crate::error::{CliError, cannot};
-use crate::script::failure::Note;
 use crate::source::program::{PathGoes, Program};
 use crate::sys::{self, Terminal};
 

@@ -16,6 +16,7 @@ use std::process::Stdio;
 use std::sync::Arc;
 
 use rewrite_core::{BoxError, Draft, Error, Options, Staged, WorkingCopy};
+use rewrite_script::failure::Note;
 
 use self::editor::Editor;
 use self::input::Input;
@@ -25,7 +26,6 @@ use crate::advice::Evidence;
 use crate::args::Args;
 use crate::envsubst::Substitution;
 use crate::error::{CliError, Refusal};
-use crate::script::failure::Note;
 use crate::task::Task;
 
 /// Fails unless staged content may be saved.

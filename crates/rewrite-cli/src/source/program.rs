@@ -4,10 +4,11 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use rewrite_script::Script;
+use rewrite_script::failure::Note;
+
 use crate::args::Args;
 use crate::error::CliError;
-use crate::script::Script;
-use crate::script::failure::Note;
 use crate::sys;
 
 #[derive(Debug)]

@@ -4,11 +4,13 @@
 #![allow(unsafe_code)]
 
 use std::fs::File;
-use std::path::PathBuf;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicI32, AtomicUsize, Ordering::SeqCst};
 
 use rewrite_core::Cancel;
+pub use rewrite_script::sys::{
+    find_program, is_program, os_string, program_to_start, shell_status,
+};
 
 pub mod accounts;
 pub mod deadlock;
@@ -86,19 +88,3 @@ impl Drop for KeyboardHold {
 /// Reads a stream, and returns `Interrupted` now and then while it waits.
 #[derive(Debug)]
 pub struct Interruptible<'a>(pub &'a File);
-
-pub fn find_program(name: &str) -> Option<PathBuf> {
-    find_programs(name).next()
-}
-
-/// Every program of this name on `PATH`, in order. An empty entry is skipped.
-pub fn find_programs(name: &str) -> impl Iterator<Item = PathBuf> {
-    let file = format!("{name}{}", std::env::consts::EXE_SUFFIX);
-    search_path().map(move |directory| directory.join(&file)).filter(|program| is_program(program))
-}
-
-fn search_path() -> impl Iterator<Item = PathBuf> {
-    let path = std::env::var_os("PATH").unwrap_or_else(|| "/usr/bin:/bin".into());
-    let directories: Vec<_> = std::env::split_paths(&path).collect();
-    directories.into_iter().filter(|directory| !directory.as_os_str().is_empty())
-}

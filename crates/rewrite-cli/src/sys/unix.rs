@@ -5,14 +5,11 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::process::ExitStatusExt;
-use std::path::{Path, PathBuf};
-use std::process::ExitStatus;
+use std::path::PathBuf;
 use std::ptr::null_mut;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::fs::{Access, FileType};
+use rustix::fs::FileType;
 use rustix::io::Errno;
 use rustix::termios::{self, LocalModes, OptionalActions, Termios};
 
@@ -85,11 +82,6 @@ pub fn die_of(signal: i32) -> ! {
     unsafe { libc::raise(signal) };
     // The first process of a container cannot die of its own signal.
     std::process::exit(128 + signal)
-}
-
-/// As `$?` shows it.
-pub fn shell_status(status: ExitStatus) -> Option<i32> {
-    status.code().or(status.signal().map(|signal| 128 + signal))
 }
 
 /// Waits for at most a tick.
@@ -219,34 +211,12 @@ pub fn enable_colours() -> bool {
     true
 }
 
-pub fn is_program(path: &Path) -> bool {
-    path.is_file() && rustix::fs::access(path, Access::EXEC_OK).is_ok()
-}
-
-/// `Command` searches `PATH` as a shell does.
-pub fn program_to_start(name: &OsStr) -> OsString {
-    name.to_owned()
-}
-
-pub fn bash_off_the_path() -> impl Iterator<Item = PathBuf> {
-    std::iter::empty()
-}
-
-pub fn is_wsl_launcher(_: &Path) -> bool {
-    false
-}
-
 /// The program and arguments that run `line` with whatever arguments follow.
 pub fn command_line(line: &OsStr) -> (OsString, Vec<OsString>) {
     // Without the trap, the shell would end before an editor that takes Ctrl-C as a key, or is saving.
     let trap = "trap : HUP INT QUIT TERM; ";
     let script = [trap.as_ref(), line, r#" "$@""#.as_ref()].into_iter().collect();
     ("/bin/sh".into(), vec!["-c".into(), script, "rewrite".into()])
-}
-
-/// `None` if the system cannot have such a name.
-pub fn os_string(bytes: &[u8]) -> Option<OsString> {
-    Some(OsStr::from_bytes(bytes).to_owned())
 }
 
 /// The shell has done that already.

@@ -7,11 +7,11 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use rewrite_core::{Change, Error, ErrorKind, Event, Outcome, Warning, WarningKind, printable};
+use rewrite_script::failure::ScriptFailure;
 
 use crate::advice::{self, Mistake, Topic};
 use crate::args::Args;
 use crate::error::{Stop, both, cannot};
-use crate::script::failure::ScriptFailure;
 use crate::sys::{
     self,
     deadlock::{self, Holder},

@@ -5,11 +5,11 @@ use std::process::Stdio;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use rewrite_core::{BoxError, Change, Staged, printable};
+use rewrite_script::Script;
+use rewrite_script::failure::Note;
 
 use crate::args::Args;
 use crate::error::{CliError, Stop, cannot};
-use crate::script::Script;
-use crate::script::failure::Note;
 use crate::sys::Terminal;
 use crate::ui::diff::{self, Style};
 use crate::ui::modes::ModeKeeper;

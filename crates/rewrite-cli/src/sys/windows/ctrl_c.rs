@@ -1,7 +1,6 @@
 //! Ctrl-C and its kin, and how a process ends.
 
 use std::io;
-use std::process::ExitStatus;
 use std::sync::Once;
 use std::time::Duration;
 
@@ -42,8 +41,4 @@ pub fn catch_signals() -> io::Result<()> {
 
 pub fn die_of(signal: i32) -> ! {
     std::process::exit(if signal == INTERRUPT { STATUS_CONTROL_C_EXIT } else { 128 + signal })
-}
-
-pub fn shell_status(status: ExitStatus) -> Option<i32> {
-    status.code()
 }

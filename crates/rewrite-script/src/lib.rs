@@ -15,6 +15,7 @@ pub mod operands;
 mod pipeline;
 mod prelude;
 mod syntax;
+pub mod sys;
 
 use std::ffi::{OsStr, OsString};
 use std::path::Path;
