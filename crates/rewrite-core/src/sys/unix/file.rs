@@ -11,6 +11,7 @@ use filetime::FileTime;
 use rustix::fs::{
     AtFlags, CWD, FileType, OFlags, RawMode, fcntl_getfl, fcntl_setfl, fstat, statat,
 };
+use rustix::process::{Resource, getrlimit};
 
 use super::os;
 use crate::sys::{FileId, Kind, Stat};
@@ -88,12 +89,16 @@ pub(crate) fn close(file: File) -> io::Result<()> {
     }
 }
 
-pub(crate) fn real_path(path: &Path) -> io::Result<std::path::PathBuf> {
-    path.canonicalize()
-}
-
 /// Does not follow a symlink.
 #[inline(never)]
 pub(crate) fn stat_link(path: &Path) -> io::Result<Stat> {
     os::stat(CWD, path, AtFlags::SYMLINK_NOFOLLOW)
+}
+
+/// How many more files this process can open.
+pub(crate) fn spare_descriptors() -> usize {
+    let limit = getrlimit(Resource::Nofile).current.and_then(|limit| usize::try_from(limit).ok());
+    // Where they cannot be listed, guess.
+    let open = std::fs::read_dir("/dev/fd").map_or(16, Iterator::count);
+    limit.unwrap_or(usize::MAX).saturating_sub(open)
 }

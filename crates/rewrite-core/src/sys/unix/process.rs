@@ -12,7 +12,6 @@ use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -59,21 +58,6 @@ enum State {
     Exited(ExitStatus),
     /// The system or other code in this process has collected it, and its status with it.
     Vanished,
-}
-
-/// How many `fork` calls lie between this process and the one that first asked. Unlike
-/// `getpid`, it costs no system call, and it is right in a new PID namespace too.
-pub(crate) fn forks() -> u32 {
-    static FORKS: AtomicU32 = AtomicU32::new(0);
-    static IS_COUNTING: AtomicBool = AtomicBool::new(false);
-    extern "C" fn count() {
-        FORKS.fetch_add(1, Relaxed);
-    }
-    if !IS_COUNTING.swap(true, Relaxed) {
-        // SAFETY: the handler touches only an atomic. If it cannot be added, no fork is seen.
-        unsafe { libc::pthread_atfork(None, None, Some(count)) };
-    }
-    FORKS.load(Relaxed)
 }
 
 pub(crate) fn signal_of(status: ExitStatus) -> Option<i32> {

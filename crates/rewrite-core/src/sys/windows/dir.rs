@@ -38,6 +38,10 @@ fn check_rights(path: &Path, rights: u32) -> io::Result<()> {
     }
 }
 
+pub(crate) fn make_directory(path: &Path) -> io::Result<()> {
+    std::fs::create_dir(path)
+}
+
 impl DirHandle {
     pub fn open(path: &Path) -> io::Result<Self> {
         // Some RAM disks cannot tell a real path.

@@ -18,7 +18,7 @@ use windows_sys::Win32::Storage::FileSystem::{
 };
 
 use super::{check, is_unsupported};
-use crate::sys::{FileId, Kind, Opener, Stat};
+use crate::sys::{FileId, Kind, Stat};
 
 /// Our handles never bar another program.
 pub(super) const SHARE_ALL: u32 = FILE_SHARE_READ | FILE_SHARE_WRITE | FILE_SHARE_DELETE;
@@ -172,21 +172,6 @@ pub(crate) fn close(file: File) -> io::Result<()> {
     check(unsafe { CloseHandle(file.into_raw_handle()) })
 }
 
-/// Zero means that the caller must copy the bytes, which here it always must.
-pub(crate) fn copy_in_kernel(
-    _from: &File,
-    _to: &File,
-    _offset: u64,
-    _len: usize,
-) -> io::Result<usize> {
-    Ok(0)
-}
-
-/// The cache manager writes behind by itself, and takes no hints.
-pub(crate) fn start_write_back(_: &File, _offset: u64, _len: u64) -> io::Result<()> {
-    Ok(())
-}
-
 /// Makes sure of the blocks for a range, where the filesystem can, without changing the length.
 pub(crate) fn reserve(file: &File, offset: u64, len: u64) -> io::Result<()> {
     let end = offset.saturating_add(len);
@@ -200,20 +185,4 @@ pub(crate) fn reserve(file: &File, offset: u64, len: u64) -> io::Result<()> {
         Err(error) if is_unsupported(&error) => Ok(()),
         other => other,
     }
-}
-
-/// The redirector keeps its cache coherent by itself.
-pub(crate) fn forget_cached(_: &File) {}
-
-/// A writer that bars the replacement makes the rename fail. Any other goes unseen.
-pub(crate) fn has_writer(_: &File) -> Option<bool> {
-    None
-}
-
-pub(crate) fn list_openers(_writers_only: bool) -> Vec<Opener> {
-    Vec::new()
-}
-
-pub(crate) fn describe_opener(_: Opener) -> (Vec<u8>, Option<bool>) {
-    (Vec::new(), None)
 }

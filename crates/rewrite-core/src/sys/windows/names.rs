@@ -1,6 +1,6 @@
 //! What Windows makes of a name.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::io;
 use std::os::windows::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf, Prefix, absolute};
@@ -54,4 +54,23 @@ pub(crate) fn real_path(path: &Path) -> io::Result<PathBuf> {
     let means_the_same =
         |plain: &String| absolute(plain).is_ok_and(|read| read.as_os_str() == &**plain);
     Ok(plain.filter(means_the_same).map_or(real, PathBuf::from))
+}
+
+/// Where to work when the file's own directory cannot be written.
+pub(crate) fn temp_directories() -> Vec<PathBuf> {
+    let chosen = std::env::var_os("TMPDIR").filter(|chosen| !chosen.is_empty());
+    vec![chosen.map_or_else(std::env::temp_dir, PathBuf::from)]
+}
+
+/// Every directory that `temp_directories` is likely to have named in another run.
+pub(crate) fn past_temp_directories() -> Vec<PathBuf> {
+    let mut directories = temp_directories();
+    directories.push(std::env::temp_dir());
+    directories.dedup();
+    directories
+}
+
+/// The name whose encoded bytes these are, unless it has an unpaired surrogate.
+pub(crate) fn name_from_bytes(bytes: &[u8]) -> Option<OsString> {
+    std::str::from_utf8(bytes).ok().map(OsString::from)
 }

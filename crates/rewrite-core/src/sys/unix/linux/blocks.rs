@@ -6,7 +6,7 @@ use std::io;
 use rustix::fs::{self, FallocateFlags};
 use rustix::io::{Errno, retry_on_intr};
 
-use super::{BTRFS, OVERLAY};
+use super::filesystem::{BTRFS, OVERLAY};
 use crate::sys::is_refusal;
 use crate::sys::unix::{is_any_of, is_unsupported};
 
@@ -81,4 +81,8 @@ fn is_on_btrfs(file: &File) -> io::Result<bool> {
 pub(crate) fn forget_cached(file: &File) {
     // Without it we rely on the filesystem's own check of its cache, which is usually enough.
     let _ = fs::fadvise(file, 0, None, fs::Advice::DontNeed);
+}
+
+pub(crate) fn sync_file(file: &File) -> io::Result<()> {
+    file.sync_all()
 }

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use rustix::fs::{AtFlags, CWD, OFlags, fcntl_getfl};
 
-use super::{FROM_THE_CACHE, stat_with};
+use super::stat::{FROM_THE_CACHE, stat_with};
 use crate::sys::unix::stat_link;
 use crate::sys::{FileId, Opener};
 

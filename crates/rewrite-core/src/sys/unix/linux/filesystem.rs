@@ -1,0 +1,37 @@
+//! Linux: the kinds of filesystem.
+
+use std::fs::File;
+
+use rustix::fs;
+
+use crate::sys::Storage;
+
+pub(super) const BTRFS: u32 = 0x9123_683E;
+const CIFS: u32 = 0xFF53_4D42;
+const EXT: u32 = 0xEF53;
+const FUSE: u32 = 0x6573_5546;
+const KERNEL_AFS: u32 = 0x6B41_4653;
+const NFS: u32 = 0x6969;
+pub(super) const OVERLAY: u32 = 0x794C_7630;
+const SMB2: u32 = 0xFE53_4D42;
+const TMPFS: u32 = 0x0102_1994;
+const XFS: u32 = 0x5846_5342;
+
+fn filesystem_type(file: &File) -> Option<u32> {
+    fs::fstatfs(file).ok().map(|filesystem| filesystem.f_type as u32)
+}
+
+pub(in crate::sys::unix) fn storage(file: &File) -> Storage {
+    match filesystem_type(file) {
+        Some(FUSE) => Storage::Fuse,
+        Some(NFS | KERNEL_AFS) => Storage::Network,
+        Some(CIFS | SMB2) => Storage::Smb,
+        Some(EXT | XFS | TMPFS) => Storage::PlainLocal,
+        _ => Storage::Local,
+    }
+}
+
+/// Whether the kernel alone decides about ownership there.
+pub(in crate::sys::unix) fn has_no_server(file: &File) -> bool {
+    matches!(filesystem_type(file), Some(EXT | XFS | BTRFS | TMPFS | OVERLAY))
+}

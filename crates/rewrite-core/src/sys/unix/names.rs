@@ -1,0 +1,48 @@
+//! Names and paths.
+
+use std::ffi::{OsStr, OsString};
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+const STANDARD_TEMP_DIRECTORIES: [&str; 2] = ["/var/tmp", "/tmp"];
+
+/// Where to work when the file's own directory cannot be written, best first.
+/// `/var/tmp` comes before `/tmp` because it outlives a reboot.
+pub(crate) fn temp_directories() -> Vec<PathBuf> {
+    match std::env::var_os("TMPDIR").filter(|chosen| !chosen.is_empty()) {
+        Some(chosen) => vec![chosen.into()],
+        None => STANDARD_TEMP_DIRECTORIES.map(PathBuf::from).into(),
+    }
+}
+
+/// Every directory that `temp_directories` is likely to have named in another run.
+pub(crate) fn past_temp_directories() -> Vec<PathBuf> {
+    let mut directories = temp_directories();
+    for standard in STANDARD_TEMP_DIRECTORIES.map(PathBuf::from) {
+        if !directories.contains(&standard) {
+            directories.push(standard);
+        }
+    }
+    directories
+}
+
+/// The bytes that stand for a name in a lock or a recovery copy's name.
+#[inline(never)]
+pub(crate) fn name_key(name: &OsStr) -> Vec<u8> {
+    name.as_bytes().to_vec()
+}
+
+/// The name whose encoded bytes these are, if the system can have such a name.
+pub(crate) fn name_from_bytes(bytes: &[u8]) -> Option<OsString> {
+    Some(OsStr::from_bytes(bytes).into())
+}
+
+/// Says what a name stands for, if that cannot be a file.
+pub(crate) fn check_name(_: &OsStr) -> Result<(), &'static str> {
+    Ok(())
+}
+
+pub(crate) fn real_path(path: &Path) -> io::Result<std::path::PathBuf> {
+    path.canonicalize()
+}
