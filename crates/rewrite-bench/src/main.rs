@@ -1,27 +1,25 @@
 //! `cargo run --release -p rewrite-bench [CASE]...`. See docs/performance.md.
 
-mod library;
+mod cases;
 mod race;
-mod scale;
-mod shell;
-mod templates;
 mod workspace;
 
 use anyhow::{Result, bail};
 
+use crate::cases::{filters, library, scale, templates};
 use crate::workspace::Workspace;
 
 type Case = fn(&Workspace) -> Result<()>;
 
 /// These run by default, and together take a few minutes.
 const QUICK: [(&str, Case); 12] = [
-    ("small", shell::one_small_file),
-    ("large", shell::one_large_file),
-    ("many", shell::many_files),
-    ("pipeline", shell::script_with_a_pipeline),
-    ("loop", shell::script_with_a_loop),
-    ("logs", shell::open_logs),
-    ("undo", shell::recording_for_undo),
+    ("small", filters::one_small_file),
+    ("large", filters::one_large_file),
+    ("many", filters::many_files),
+    ("pipeline", filters::script_with_a_pipeline),
+    ("loop", filters::script_with_a_loop),
+    ("logs", filters::open_logs),
+    ("undo", filters::recording_for_undo),
     ("templates", templates::many_templates),
     ("template-size", templates::by_size),
     ("write", library::one_write),
@@ -30,7 +28,7 @@ const QUICK: [(&str, Case); 12] = [
 ];
 
 const OTHERS: [(&str, Case); 5] = [
-    ("equal", shell::equal_output),
+    ("equal", filters::equal_output),
     ("batch", library::batch),
     ("busy", library::batch_on_a_busy_disk),
     ("size", scale::by_size),
