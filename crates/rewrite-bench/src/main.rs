@@ -1,7 +1,15 @@
-//! `cargo run --release -p rewrite-bench [CASE]...`. See docs/performance.md.
+//! The benchmark: `cargo run --release -p rewrite-bench [CASE]...`.
+//!
+//! It builds the binary, makes files in a [`Workspace`] on a real disk, and runs the chosen
+//! [`cases`]. Most of them are a [`race`] between `rewrite` and other tools that do the same job,
+//! because a ratio says more than a time that depends on the machine. Every result is checked.
+//! docs/performance.md has the method and the figures.
 
 mod cases;
+mod files;
 mod race;
+mod shell;
+mod table;
 mod workspace;
 
 use anyhow::{Result, bail};
@@ -27,6 +35,7 @@ const QUICK: [(&str, Case); 12] = [
     ("count", scale::by_count),
 ];
 
+/// These run only if they are named, or under `all`.
 const OTHERS: [(&str, Case); 5] = [
     ("equal", filters::equal_output),
     ("batch", library::batch),
@@ -36,21 +45,31 @@ const OTHERS: [(&str, Case); 5] = [
 ];
 
 fn main() -> Result<()> {
+    let cases = chosen_cases()?;
+    let workspace = Workspace::prepare()?;
+    for (_, case) in cases {
+        case(&workspace)?;
+    }
+    Ok(())
+}
+
+/// The cases that the arguments name, in that order.
+fn chosen_cases() -> Result<Vec<(&'static str, Case)>> {
     let all = [&QUICK[..], &OTHERS].concat();
-    let mut wanted = Vec::new();
+    let mut chosen = Vec::new();
     for word in std::env::args().skip(1) {
         match all.iter().find(|(name, _)| *name == word) {
-            Some(case) => wanted.push(*case),
-            None if word == "quick" => wanted.extend(QUICK),
-            None if word == "all" => wanted.extend(&all),
+            Some(case) => chosen.push(*case),
+            None if word == "quick" => chosen.extend(QUICK),
+            None if word == "all" => chosen.extend(&all),
             None => {
                 let names: Vec<&str> = all.iter().map(|(name, _)| *name).collect();
                 bail!("there is no case '{word}'; choose quick, all, or from {}", names.join(", "));
             }
         }
     }
-    let workspace = Workspace::prepare()?;
-    if wanted.is_empty() { &QUICK[..] } else { &wanted }
-        .iter()
-        .try_for_each(|(_, case)| case(&workspace))
+    if chosen.is_empty() {
+        chosen.extend(QUICK);
+    }
+    Ok(chosen)
 }

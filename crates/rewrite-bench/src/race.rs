@@ -1,67 +1,97 @@
-//! Ways to do one job, timed side by side.
+//! Several ways to do one job, timed side by side.
+//!
+//! A disk's speed drifts, so times that were taken minutes apart cannot be compared. A race
+//! therefore has rounds, each of which runs every contender once. Two contenders are compared within
+//! each round, and the result is the median of those ratios.
 
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 
+use crate::files::Files;
+use crate::table;
 use crate::workspace::Workspace;
 
 pub struct Race<'a> {
     workspace: &'a Workspace,
-    runners: Vec<Runner<'a>>,
+    contenders: Vec<Contender<'a>>,
 }
 
-struct Runner<'a> {
-    name: &'static str,
-    run: Box<dyn FnMut() -> Result<Duration> + 'a>,
+struct Contender<'a> {
+    name: String,
+    /// Does the job once. It times itself, so that it can leave out its preparation and its checks.
+    run: Box<dyn Fn() -> Result<Duration> + 'a>,
+    /// How long it took in each round so far.
     seconds: Vec<f64>,
 }
 
 impl<'a> Race<'a> {
     pub fn new(workspace: &'a Workspace, title: &str) -> Self {
-        println!("\n{title}");
-        Self { workspace, runners: Vec::new() }
+        table::heading(title);
+        Self { workspace, contenders: Vec::new() }
     }
 
-    pub fn enter(&mut self, name: &'static str, run: impl FnMut() -> Result<Duration> + 'a) {
-        self.runners.push(Runner { name, run: Box::new(run), seconds: Vec::new() });
+    /// Adds a contender. `run` does the job once, and returns how long that took.
+    pub fn enter(&mut self, name: &str, run: impl Fn() -> Result<Duration> + 'a) {
+        let name = name.to_owned();
+        self.contenders.push(Contender { name, run: Box::new(run), seconds: Vec::new() });
     }
 
-    /// Each round runs them all, every other one backwards, so that drift favours none.
+    /// Adds a contender that flips the `files` with a shell script.
+    pub fn enter_script(&mut self, name: &str, files: &'a Files, script: &str) {
+        let shell = &self.workspace.shell;
+        let script = script.to_owned();
+        self.enter(name, move || shell.time_flip(files, &script));
+    }
+
+    /// Runs the rounds, and prints each contender's median time.
     pub fn run(&mut self, rounds: usize) -> Result<()> {
-        let count = self.runners.len();
         for round in 0..rounds {
-            for turn in 0..count {
-                let runner =
-                    &mut self.runners[if round % 2 == 0 { turn } else { count - 1 - turn }];
+            let mut order: Vec<&mut Contender<'a>> = self.contenders.iter_mut().collect();
+            // Every other round runs backwards, so that drift favours no contender.
+            if round % 2 == 1 {
+                order.reverse();
+            }
+            for contender in order {
                 self.workspace.settle()?;
-                runner.seconds.push((runner.run)()?.as_secs_f64());
+                let took = (contender.run)()?;
+                contender.seconds.push(took.as_secs_f64());
             }
         }
-        for runner in &self.runners {
-            let [_, median, _] = spread(runner.seconds.clone());
-            println!("  {:<46}{:>9.1} ms", runner.name, median * 1e3);
+        for contender in &self.contenders {
+            let milliseconds = Spread::of(&contender.seconds).median * 1e3;
+            table::row(&contender.name, format_args!("{milliseconds:>9.1} ms"));
         }
         Ok(())
     }
 
-    /// Prints the median and the range of the ratios within each round.
+    /// Prints the median and the range of the ratios of two contenders' times within each round.
     pub fn compare(&self, ours: &str, theirs: &str) -> Result<()> {
-        let seconds = |name: &str| {
-            let runner = self.runners.iter().find(|runner| runner.name == name);
-            runner.map(|runner| &runner.seconds).with_context(|| format!("{name} did not run"))
-        };
-        let ratios =
-            seconds(ours)?.iter().zip(seconds(theirs)?).map(|(ours, theirs)| ours / theirs);
-        let [least, median, most] = spread(ratios.collect());
-        let pair = format!("{ours} / {theirs}");
-        println!("  {pair:<46}{median:>9.2} x  ({least:.2} to {most:.2})");
+        let rounds = self.seconds(ours)?.iter().zip(self.seconds(theirs)?);
+        let ratios: Vec<f64> = rounds.map(|(ours, theirs)| ours / theirs).collect();
+        let Spread { least, median, most } = Spread::of(&ratios);
+        let label = format!("{ours} / {theirs}");
+        table::row(&label, format_args!("{median:>9.2} x  ({least:.2} to {most:.2})"));
         Ok(())
+    }
+
+    fn seconds(&self, name: &str) -> Result<&[f64]> {
+        let contender = self.contenders.iter().find(|contender| contender.name == name);
+        Ok(&contender.with_context(|| format!("{name} did not run"))?.seconds)
     }
 }
 
-/// The least, the median and the most.
-fn spread(mut values: Vec<f64>) -> [f64; 3] {
-    values.sort_by(f64::total_cmp);
-    [values[0], values[values.len() / 2], values[values.len() - 1]]
+struct Spread {
+    least: f64,
+    median: f64,
+    most: f64,
+}
+
+impl Spread {
+    /// There must be at least one value.
+    fn of(values: &[f64]) -> Self {
+        let mut sorted = values.to_vec();
+        sorted.sort_by(f64::total_cmp);
+        Self { least: sorted[0], median: sorted[sorted.len() / 2], most: sorted[sorted.len() - 1] }
+    }
 }

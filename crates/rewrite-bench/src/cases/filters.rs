@@ -1,189 +1,219 @@
-//! The binary beside the shell's idioms.
+//! The binary runs a filter over files, beside the shell's idioms that do the same.
+//!
+//! The filter is `tr 12 21` unless a case says otherwise. In the scripts, `$f` is the file, `0` is
+//! the name of the first or only file, and `list` holds the names of all.
 
-use std::fs::File;
-use std::io;
+use std::fs::{self, File};
+use std::time::Duration;
 
 use anyhow::{Result, ensure};
 
+use crate::files::{Files, KIB, MIB, time};
 use crate::race::Race;
-use crate::workspace::{Files, KIB, MIB, Workspace, time};
+use crate::shell::Shell;
+use crate::table;
+use crate::workspace::{Workspace, cargo};
 
-/// Each of these rewrites the file `$f`, except the first.
-const ALONE: (&str, &str) = ("tr alone", "tr 12 21 <$f >/dev/null");
-const SPONGE: (&str, &str) = ("sponge", "tr 12 21 <$f | sponge $f");
-const SPONGE_SYNC: (&str, &str) = ("sponge and sync", "tr 12 21 <$f | sponge $f; sync $f .");
-const FLOOR: (&str, &str) = ("floor", "$FLOOR $f tr 12 21");
-const MKTEMP: (&str, &str) = ("mktemp and mv", "t=$(mktemp); tr 12 21 <$f >$t; mv $t $f");
-const REWRITE: (&str, &str) = ("rewrite", "rewrite $f -- tr 12 21");
-const NO_SYNC: (&str, &str) = ("rewrite --no-sync", "rewrite --no-sync $f -- tr 12 21");
-const STATIC: (&str, &str) = ("static", "$STATIC $f -- tr 12 21");
-const STATIC_NO_SYNC: (&str, &str) = ("static --no-sync", "$STATIC --no-sync $f -- tr 12 21");
+/// The filter by itself. It saves nothing, and so shows what no tool can avoid.
+const TR_ALONE: &str = "tr 12 21 <$f >/dev/null";
 
-fn enter<'a>(
-    race: &mut Race<'a>,
-    workspace: &'a Workspace,
-    files: &'a Files,
-    name: &'static str,
-    script: String,
-) {
-    race.enter(name, move || {
-        let work = || workspace.run(files, &script);
-        if name == ALONE.0 { time(work) } else { files.time_flip(work) }
-    });
+// Each of these flips the file `$f`.
+const SPONGE: &str = "tr 12 21 <$f | sponge $f";
+const SPONGE_AND_SYNC: &str = "tr 12 21 <$f | sponge $f; sync $f .";
+const MKTEMP_AND_MV: &str = "t=$(mktemp); tr 12 21 <$f >$t; mv $t $f";
+const FLOOR: &str = "$FLOOR $f tr 12 21";
+const REWRITE: &str = "rewrite $f -- tr 12 21";
+const REWRITE_NO_SYNC: &str = "rewrite --no-sync $f -- tr 12 21";
+const STATIC: &str = "$STATIC $f -- tr 12 21";
+const STATIC_NO_SYNC: &str = "$STATIC --no-sync $f -- tr 12 21";
+
+/// A script that runs `step` on the first file.
+fn once(step: &str) -> String {
+    format!("f=0; {step}")
 }
 
+/// A script that runs `step` on the first file 101 times. An odd number leaves the file flipped.
 fn repeated(step: &str) -> String {
     format!("f=0 n=0; while [ $n -lt 101 ]; do {step}; n=$((n + 1)); done")
 }
 
+/// A script that runs `step` on every file, one after another.
+fn in_a_loop(step: &str) -> String {
+    format!("while read f; do {step}; done <list")
+}
+
+/// A script that runs `step` on every file, in one long-lived shell for each CPU. This is the
+/// fastest way to run sponge.
+fn in_parallel(step: &str) -> String {
+    format!("xargs -P $(nproc) -n 100 sh -ec 'for f; do {step}; done' sh <list")
+}
+
+/// A script that runs `step` on every file, on all CPUs, with a new shell for each file.
+fn in_a_shell_each(step: &str) -> String {
+    format!("xargs -P $(nproc) -n 1 sh -ec 'f=$1; {step}' sh <list")
+}
+
+/// Times a script that leaves the `files` as they are.
+fn time_script(shell: &Shell, files: &Files, script: &str) -> Result<Duration> {
+    time(|| shell.run(files, script))
+}
+
 pub fn one_small_file(workspace: &Workspace) -> Result<()> {
-    workspace.build(&["static"])?;
+    cargo(&["static"])?;
     let file = workspace.files(1, 4 * KIB)?;
     let mut race = Race::new(workspace, "One 4 KiB file, 101 times in a shell loop");
-    let steps =
-        [ALONE, SPONGE, SPONGE_SYNC, FLOOR, REWRITE, STATIC, MKTEMP, NO_SYNC, STATIC_NO_SYNC];
-    for (name, step) in steps {
-        enter(&mut race, workspace, &file, name, repeated(step));
-    }
+    race.enter("tr alone", || time_script(&workspace.shell, &file, &repeated(TR_ALONE)));
+    race.enter_script("sponge", &file, &repeated(SPONGE));
+    race.enter_script("sponge and sync", &file, &repeated(SPONGE_AND_SYNC));
+    race.enter_script("floor", &file, &repeated(FLOOR));
+    race.enter_script("rewrite", &file, &repeated(REWRITE));
+    race.enter_script("static", &file, &repeated(STATIC));
+    race.enter_script("mktemp and mv", &file, &repeated(MKTEMP_AND_MV));
+    race.enter_script("rewrite --no-sync", &file, &repeated(REWRITE_NO_SYNC));
+    race.enter_script("static --no-sync", &file, &repeated(STATIC_NO_SYNC));
     race.run(15)?;
-    for (synced, unsynced) in [(REWRITE, NO_SYNC), (STATIC, STATIC_NO_SYNC)] {
-        for other in [FLOOR, SPONGE_SYNC, SPONGE, MKTEMP] {
-            race.compare(synced.0, other.0)?;
+    for binary in ["rewrite", "static"] {
+        for other in ["floor", "sponge and sync", "sponge", "mktemp and mv"] {
+            race.compare(binary, other)?;
         }
-        race.compare(unsynced.0, SPONGE.0)?;
+        race.compare(&format!("{binary} --no-sync"), "sponge")?;
     }
-    race.compare(FLOOR.0, SPONGE.0)
+    race.compare("floor", "sponge")
 }
 
 pub fn one_large_file(workspace: &Workspace) -> Result<()> {
+    // This writes as many bytes as the file has, and frees as many, with no filter and no pipe.
+    const DISK_ALONE: &str =
+        "dd if=/dev/zero of=zeros bs=8M count=64 oflag=direct status=none; rm zeros";
+    let shell = &workspace.shell;
     let file = workspace.files(1, 512 * MIB)?;
     let mut race = Race::new(workspace, "One 512 MiB file");
-    for (name, step) in [ALONE, SPONGE, FLOOR, REWRITE, MKTEMP] {
-        enter(&mut race, workspace, &file, name, format!("f=0; {step}"));
-    }
-    let write_and_free =
-        "dd if=/dev/zero of=zeros bs=8M count=64 oflag=direct status=none; rm zeros";
-    race.enter("the disk alone", || time(|| workspace.run(&file, write_and_free)));
+    race.enter("tr alone", || time_script(shell, &file, &once(TR_ALONE)));
+    race.enter_script("sponge", &file, &once(SPONGE));
+    race.enter_script("floor", &file, &once(FLOOR));
+    race.enter_script("rewrite", &file, &once(REWRITE));
+    race.enter_script("mktemp and mv", &file, &once(MKTEMP_AND_MV));
+    race.enter("the disk alone", || time_script(shell, &file, DISK_ALONE));
     race.run(7)?;
-    race.compare("the disk alone", SPONGE.0)?;
-    for other in [FLOOR, SPONGE, MKTEMP, ALONE] {
-        race.compare(REWRITE.0, other.0)?;
+    race.compare("the disk alone", "sponge")?;
+    for other in ["floor", "sponge", "mktemp and mv", "tr alone"] {
+        race.compare("rewrite", other)?;
     }
-    for (name, step) in [SPONGE, REWRITE] {
-        let peak = workspace.usage(&file, &format!("f=0; {step}"))?.peak_kib as f64 / 1024.0;
-        println!("  {:<46}{peak:>9.1} MiB", format!("memory of {name}"));
+    for (label, step) in [("memory of sponge", SPONGE), ("memory of rewrite", REWRITE)] {
+        let peak = shell.usage(&file, &once(step))?.peak_mib();
+        table::row(label, format_args!("{peak:>9.1} MiB"));
     }
     Ok(())
 }
 
+/// The files hold no 3 and no 4, so this filter changes nothing, and `rewrite` should write nothing.
 pub fn equal_output(workspace: &Workspace) -> Result<()> {
+    const REWRITE_EQUAL: &str = "rewrite 0 -- tr 34 43";
+    let shell = &workspace.shell;
     let file = workspace.files(1, 512 * MIB)?;
-    let scripts = [(SPONGE.0, "tr 34 43 <0 | sponge 0"), (REWRITE.0, "rewrite 0 -- tr 34 43")];
     let mut race = Race::new(workspace, "One 512 MiB file, output equal to the input");
-    for (name, script) in scripts {
-        let file = &file;
-        race.enter(name, move || time(|| workspace.run(file, script)));
-    }
+    race.enter("sponge", || time_script(shell, &file, "tr 34 43 <0 | sponge 0"));
+    race.enter("rewrite", || time_script(shell, &file, REWRITE_EQUAL));
     race.run(5)?;
-    race.compare(REWRITE.0, SPONGE.0)?;
-    // Reading a file for the first time since its change writes its access time.
-    workspace.run(&file, "cat 0 >/dev/null")?;
-    let written = workspace.usage(&file, scripts[1].1)?.written_kib;
-    let syncs = workspace.syncs(&file, scripts[1].1)?;
-    println!("  {:<46}{written:>9} KiB", "written by rewrite");
-    println!("  {:<46}{syncs:>9}", "syncs by rewrite");
+    race.compare("rewrite", "sponge")?;
+
+    // The first read of a file after a change writes its access time, which must not count below.
+    shell.run(&file, "cat 0 >/dev/null")?;
+    let written = shell.usage(&file, REWRITE_EQUAL)?.written_kib;
+    let syncs = shell.count_syncs(&file, REWRITE_EQUAL)?;
+    table::row("written by rewrite", format_args!("{written:>9} KiB"));
+    table::row("syncs by rewrite", format_args!("{syncs:>9}"));
     Ok(())
 }
 
 pub fn many_files(workspace: &Workspace) -> Result<()> {
     let files = workspace.files(2000, 4 * KIB)?;
-    let in_a_loop = |step: &str| format!("while read f; do {step}; done <list");
-    // Long-lived shells, as many as CPUs: the fastest way to run sponge.
-    let in_parallel =
-        |step: &str| format!("xargs -P $(nproc) -n 100 sh -ec 'for f; do {step}; done' sh <list");
-    let per_file = format!("xargs -P $(nproc) -n 1 sh -ec 'f=$1; {}' sh <list", SPONGE.1);
-    // It does the work of `tr 12 21` on the lines that the files hold.
-    let sed = "sed -i y/12/21/ <list";
     let mut race = Race::new(workspace, "2,000 files of 4 KiB");
-    for (name, script) in [
-        (ALONE.0, in_parallel(ALONE.1)),
-        ("sponge loop", in_a_loop(SPONGE.1)),
-        ("rewrite", "rewrite --files-from list -- tr 12 21".into()),
-        ("sponge, xargs -P -n 100", in_parallel(SPONGE.1)),
-        ("sponge, xargs -P -n 1", per_file),
-        ("xargs sed -i", format!("xargs {sed}")),
-        ("rewrite -- sed", "rewrite --files-from list -- sed y/12/21/".into()),
-        ("all or nothing", "rewrite --all-or-nothing --files-from list -- tr 12 21".into()),
-    ] {
-        enter(&mut race, workspace, &files, name, script);
-    }
+    race.enter("tr alone", || time_script(&workspace.shell, &files, &in_parallel(TR_ALONE)));
+    race.enter_script("sponge loop", &files, &in_a_loop(SPONGE));
+    race.enter_script("rewrite", &files, "rewrite --files-from list -- tr 12 21");
+    race.enter_script("sponge, xargs -P -n 100", &files, &in_parallel(SPONGE));
+    race.enter_script("sponge, xargs -P -n 1", &files, &in_a_shell_each(SPONGE));
+    // The sed script `y/12/21/` does the work of `tr 12 21`.
+    race.enter_script("xargs sed -i", &files, "xargs sed -i y/12/21/ <list");
+    race.enter_script("rewrite -- sed", &files, "rewrite --files-from list -- sed y/12/21/");
+    let as_a_set = "rewrite --all-or-nothing --files-from list -- tr 12 21";
+    race.enter_script("all or nothing", &files, as_a_set);
     race.run(5)?;
     race.compare("rewrite", "sponge loop")?;
     race.compare("rewrite", "sponge, xargs -P -n 1")?;
     race.compare("rewrite", "sponge, xargs -P -n 100")?;
     race.compare("rewrite -- sed", "xargs sed -i")?;
-    race.compare("rewrite", ALONE.0)?;
-    race.compare(ALONE.0, "sponge loop")?;
+    race.compare("rewrite", "tr alone")?;
+    race.compare("tr alone", "sponge loop")?;
     race.compare("all or nothing", "rewrite")
 }
 
+/// Shows what `-c` costs for each file, beside a shell that the user starts as a plain command.
 pub fn script_with_a_pipeline(workspace: &Workspace) -> Result<()> {
     let files = workspace.files(2000, 4 * KIB)?;
     let mut race = Race::new(workspace, "2,000 files of 4 KiB through `tr 12 21 | cat`");
-    for shell in ["-- bash -o pipefail -c", "-c"] {
-        let script = format!("rewrite --files-from list {shell} 'tr 12 21 | cat'");
-        enter(&mut race, workspace, &files, shell, script);
+    for options in ["-- bash -o pipefail -c", "-c"] {
+        let script = format!("rewrite --files-from list {options} 'tr 12 21 | cat'");
+        race.enter_script(options, &files, &script);
     }
     race.run(5)?;
     race.compare("-c", "-- bash -o pipefail -c")
 }
 
-/// Each log is held open by a writer, which a run waits for and then warns of.
-pub fn open_logs(workspace: &Workspace) -> Result<()> {
-    let mut race = Race::new(workspace, "Logs of 4 KiB that a program has open");
-    for (name, count) in [("one log", 1), ("forty logs", 40)] {
-        race.enter(name, move || {
-            let logs = workspace.files(count, 4 * KIB)?;
-            let writers = logs.paths.iter().map(|path| File::options().append(true).open(path));
-            let _writers = writers.collect::<io::Result<Vec<_>>>()?;
-            workspace.settle()?;
-            let script = "rewrite --files-from list -- tr 12 21 2>said";
-            let took = logs.time_flip(|| workspace.run(&logs, script))?;
-            let said = std::fs::read_to_string(logs.join("said"))?;
-            ensure!(said.matches("warning").count() >= count, "a writer went unnoticed: {said}");
-            Ok(took)
-        });
-    }
-    race.run(3)?;
-    race.compare("forty logs", "one log")
-}
-
-/// Both run at a terminal, which `script` provides. The history lies in memory, as at a login.
-pub fn recording_for_undo(workspace: &Workspace) -> Result<()> {
-    let (file, runtime) = (workspace.files(1, 4 * KIB)?, tempfile::tempdir_in("/dev/shm")?);
-    let at_a_terminal = |setting: &str, script: &str| {
-        let runtime = runtime.path().display();
-        format!("{setting}; XDG_RUNTIME_DIR={runtime} script -qec 'set -e; {script}' /dev/null")
-    };
-    let mut race = Race::new(workspace, "One 4 KiB file, 101 times at a terminal");
-    for (name, setting) in [("not recorded", "REWRITE_UNDO=0"), ("recorded", "unset REWRITE_UNDO")]
-    {
-        enter(&mut race, workspace, &file, name, at_a_terminal(setting, &repeated(REWRITE.1)));
-    }
-    race.run(15)?;
-    // The last run was a recorded one, so there must be something to take back.
-    file.time_flip(|| workspace.run(&file, &at_a_terminal(":", "rewrite --undo")))?;
-    race.compare("recorded", "not recorded")
-}
-
-/// Shows what our checks cost a script that runs many small commands.
+/// Shows what the checks of `-c` cost a script that runs many small commands.
 pub fn script_with_a_loop(workspace: &Workspace) -> Result<()> {
     const SCRIPT: &str = r#"while IFS=" ," read -r a _ b rest; do echo "$b and $a, $rest"; done"#;
     let file = workspace.files(1, MIB)?;
     let mut race = Race::new(workspace, "A `while read` loop over 65,536 lines");
-    let strict = format!("bash -euo pipefail -c '{SCRIPT}' <0 >new; mv new 0");
-    enter(&mut race, workspace, &file, "bash -euo pipefail", strict);
-    enter(&mut race, workspace, &file, "rewrite -c", format!("rewrite 0 -c '{SCRIPT}'"));
+    let plain_bash = format!("bash -euo pipefail -c '{SCRIPT}' <0 >new; mv new 0");
+    race.enter_script("bash -euo pipefail", &file, &plain_bash);
+    race.enter_script("rewrite -c", &file, &format!("rewrite 0 -c '{SCRIPT}'"));
     race.run(7)?;
     race.compare("rewrite -c", "bash -euo pipefail")
+}
+
+/// A run waits for a program that has its file open for writing, and then warns of it. This shows
+/// whether those waits add up over many files.
+pub fn open_logs(workspace: &Workspace) -> Result<()> {
+    let mut race = Race::new(workspace, "Logs of 4 KiB that a program has open");
+    race.enter("one log", || time_open_logs(workspace, &workspace.shell, 1));
+    race.enter("forty logs", || time_open_logs(workspace, &workspace.shell, 40));
+    race.run(3)?;
+    race.compare("forty logs", "one log")
+}
+
+fn time_open_logs(workspace: &Workspace, shell: &Shell, count: usize) -> Result<Duration> {
+    let logs = workspace.files(count, 4 * KIB)?;
+    let mut writers = Vec::new();
+    for path in &logs.paths {
+        writers.push(File::options().append(true).open(path)?);
+    }
+    workspace.settle()?;
+    let took = shell.time_flip(&logs, "rewrite --files-from list -- tr 12 21 2>messages")?;
+    drop(writers);
+
+    let messages = fs::read_to_string(logs.directory().join("messages"))?;
+    ensure!(messages.matches("warning").count() >= count, "a writer went unnoticed: {messages}");
+    Ok(took)
+}
+
+/// Shows what it costs to record a run for `--undo`. Both contenders run at a terminal, which the
+/// program `script` provides. The history lies in memory, as it does after a login.
+pub fn recording_for_undo(workspace: &Workspace) -> Result<()> {
+    let file = workspace.files(1, 4 * KIB)?;
+    let runtime_directory = tempfile::tempdir_in("/dev/shm")?;
+    let at_a_terminal = |script: &str| {
+        let runtime = runtime_directory.path().display();
+        format!("XDG_RUNTIME_DIR={runtime} script -qec 'set -e; {script}' /dev/null")
+    };
+    let rewrites = at_a_terminal(&repeated(REWRITE));
+    let mut race = Race::new(workspace, "One 4 KiB file, 101 times at a terminal");
+    race.enter_script("not recorded", &file, &format!("REWRITE_UNDO=0; {rewrites}"));
+    race.enter_script("recorded", &file, &format!("unset REWRITE_UNDO; {rewrites}"));
+    race.run(15)?;
+    // An odd number of rounds ends with the last contender. So if that did record its runs, there is
+    // something to take back.
+    workspace.shell.time_flip(&file, &at_a_terminal("rewrite --undo"))?;
+    race.compare("recorded", "not recorded")
 }

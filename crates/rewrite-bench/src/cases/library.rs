@@ -1,6 +1,9 @@
 //! The library beside the atomic-write-file crate, which also syncs the file and its directory.
+//!
+//! These cases run in this process, so they measure the `rewrite-core` that the benchmark was
+//! linked with.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{Seek, Write};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -10,10 +13,13 @@ use anyhow::{Result, anyhow};
 use atomic_write_file::AtomicWriteFile;
 use rewrite_core::Options;
 
+use crate::files::{Files, KIB, MIB};
 use crate::race::Race;
-use crate::workspace::{Files, KIB, LINES, MIB, Workspace};
+use crate::table;
+use crate::workspace::{Workspace, cargo, target_directory};
 
 const PEER: &str = "atomic-write-file";
+const FILE_SIZE: u64 = 4 * KIB;
 
 fn peer_write(path: &Path, content: &[u8]) -> Result<()> {
     let mut file = AtomicWriteFile::open(path)?;
@@ -21,25 +27,30 @@ fn peer_write(path: &Path, content: &[u8]) -> Result<()> {
     Ok(file.commit()?)
 }
 
-/// Times `write`, which gets the content that the files lack and then the one that they have.
-fn flip(files: &Files, write: impl FnOnce([&[u8]; 2]) -> Result<()>) -> Result<Duration> {
-    let now = files.line()?;
-    let [next, current] = [1 - now, now].map(|line| LINES[line].repeat(256));
-    files.time_flip(|| write([&next, &current]))
+fn our_write(path: &Path, content: &[u8]) -> Result<()> {
+    rewrite_core::write(path, content)?;
+    Ok(())
 }
 
 pub fn one_write(workspace: &Workspace) -> Result<()> {
-    let file = workspace.files(1, 4 * KIB)?;
-    let repeat = |write: fn(&Path, &[u8]) -> Result<()>| {
-        flip(&file, |contents| (0..201).try_for_each(|n| write(&file.paths[0], contents[n % 2])))
-    };
+    let file = workspace.files(1, FILE_SIZE)?;
     let mut race = Race::new(workspace, "Library: one 4 KiB file, 201 times");
-    race.enter(PEER, || repeat(peer_write));
-    race.enter("write", || {
-        repeat(|path, content| Ok(rewrite_core::write(path, content).map(drop)?))
-    });
+    race.enter(PEER, || time_repeated_writes(&file, peer_write));
+    race.enter("write", || time_repeated_writes(&file, our_write));
     race.run(21)?;
     race.compare("write", PEER)
+}
+
+/// Flips the file 201 times. An odd number leaves it flipped.
+fn time_repeated_writes(file: &Files, write: fn(&Path, &[u8]) -> Result<()>) -> Result<Duration> {
+    let line = file.line()?;
+    let contents = [line.other().content(FILE_SIZE), line.content(FILE_SIZE)];
+    file.time_flip(|| {
+        for content in contents.iter().cycle().take(201) {
+            write(&file.paths[0], content)?;
+        }
+        Ok(())
+    })
 }
 
 pub fn batch(workspace: &Workspace) -> Result<()> {
@@ -48,49 +59,64 @@ pub fn batch(workspace: &Workspace) -> Result<()> {
 
 /// Shows whether a batch waits for other programs' data.
 pub fn batch_on_a_busy_disk(workspace: &Workspace) -> Result<()> {
-    let (neighbour, over) = (workspace.files(1, MIB)?, AtomicBool::new(false));
-    let keep_busy = || {
-        let (mut file, block) = (File::create(&neighbour.paths[0])?, vec![1; MIB as usize]);
-        while !over.load(Ordering::Relaxed) {
-            file.rewind()?;
-            (0..1024).try_for_each(|_| file.write_all(&block))?;
-        }
-        Ok(())
-    };
+    let title = "Library: 500 files of 4 KiB, while another thread writes without a pause";
+    let neighbour = workspace.files(1, MIB)?;
+    let race_is_over = AtomicBool::new(false);
     std::thread::scope(|scope| {
-        let writer = scope.spawn(keep_busy);
-        let title = "Library: 500 files of 4 KiB, while another thread writes without a pause";
+        let writer = scope.spawn(|| keep_disk_busy(&neighbour.paths[0], &race_is_over));
+        // The writer must be stopped even if the race fails.
         let raced = race_batch(workspace, title, 500);
-        over.store(true, Ordering::Relaxed);
-        raced.and(writer.join().map_err(|_| anyhow!("the busy writer panicked"))?)
+        race_is_over.store(true, Ordering::Relaxed);
+        let written = writer.join().map_err(|_| anyhow!("the busy writer panicked"))?;
+        raced.and(written)
     })
 }
 
+/// Writes 1 GiB to `path`, over and over and without a sync, until `stop` is set.
+fn keep_disk_busy(path: &Path, stop: &AtomicBool) -> Result<()> {
+    let mut file = File::create(path)?;
+    let block = vec![1; MIB as usize];
+    while !stop.load(Ordering::Relaxed) {
+        file.rewind()?;
+        for _ in 0..1024 {
+            file.write_all(&block)?;
+        }
+    }
+    Ok(())
+}
+
 fn race_batch(workspace: &Workspace, title: &str, count: usize) -> Result<()> {
-    let files = workspace.files(count, 4 * KIB)?;
+    let files = workspace.files(count, FILE_SIZE)?;
     let mut race = Race::new(workspace, title);
     race.enter(PEER, || {
-        flip(&files, |[next, _]| files.paths.iter().try_for_each(|path| peer_write(path, next)))
+        let content = files.line()?.other().content(FILE_SIZE);
+        files.time_flip(|| files.paths.iter().try_for_each(|path| peer_write(path, &content)))
     });
     race.enter("batch", || {
-        flip(&files, |[next, _]| {
-            let report = Options::new().batch().write(files.paths.iter().map(|path| (path, next)));
-            Ok(report.into_result().map(drop)?)
+        let content = files.line()?.other().content(FILE_SIZE);
+        files.time_flip(|| {
+            let writes = files.paths.iter().map(|path| (path, content.as_slice()));
+            Options::new().batch().write(writes).into_result()?;
+            Ok(())
         })
     });
     race.run(7)?;
     race.compare("batch", PEER)
 }
 
-/// The programs are in `examples`, and the release profile strips them and links them with LTO.
-pub fn bytes_added(workspace: &Workspace) -> Result<()> {
-    let target =
-        workspace.build(&["build", "--release", "--package", "rewrite-bench", "--examples"])?;
-    let size = |name| target.join("release/examples").join(name).metadata().map(|file| file.len());
-    println!("\nLibrary: bytes added to a stripped program that used `fs::write`");
-    for (name, example) in [(PEER, "with_peer"), ("write", "with_rewrite")] {
-        let added = size(example)?.saturating_sub(size("with_std")?);
-        println!("  {name:<46}{:>9.0} kB", added as f64 / 1e3);
+/// Compares the sizes of the programs in `examples`. The release profile strips them, and links
+/// them with LTO.
+pub fn bytes_added(_: &Workspace) -> Result<()> {
+    cargo(&["build", "--release", "--package", "rewrite-bench", "--examples"])?;
+    table::heading("Library: bytes added to a stripped program that used `fs::write`");
+    let plain_size = example_size("with_std")?;
+    for (label, example) in [(PEER, "with_peer"), ("write", "with_rewrite")] {
+        let added = example_size(example)?.saturating_sub(plain_size);
+        table::row(label, format_args!("{:>9.0} kB", added as f64 / 1e3));
     }
     Ok(())
+}
+
+fn example_size(name: &str) -> Result<u64> {
+    Ok(fs::metadata(target_directory().join("release/examples").join(name))?.len())
 }

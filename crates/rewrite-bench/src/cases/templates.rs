@@ -1,50 +1,81 @@
 //! `--envsubst` beside GNU envsubst.
+//!
+//! Every template repeats one line with two references. Their values decide which [`Line`] results,
+//! so the same templates flip the files in either direction.
 
 use std::fs::{self, File};
 use std::io::Write;
 
 use anyhow::{Result, ensure};
 
+use crate::files::{KIB, LINE_LEN, Line, MIB};
 use crate::race::Race;
-use crate::workspace::{KIB, MIB, Workspace};
+use crate::shell::{Shell, Usage};
+use crate::table;
+use crate::workspace::Workspace;
 
-/// Under `VALUES`, it becomes one of the workspace's two lines, which have 16 bytes.
-const LINE: &[u8] = b"$A and ${B}, a line\n";
-const VALUES: [&str; 2] = ["export A=1 B=2", "export A=2 B=1"];
+/// A template whose result has `result_size` bytes.
+fn template(result_size: u64) -> Vec<u8> {
+    b"$A and ${B}, a line\n".repeat((result_size / LINE_LEN) as usize)
+}
+
+/// The shell command that sets the variables so that a [`template`] gives `line`.
+fn exports_for(line: Line) -> &'static str {
+    match line {
+        Line::Initial => "export A=1 B=2",
+        Line::Flipped => "export A=2 B=1",
+    }
+}
 
 pub fn many_templates(workspace: &Workspace) -> Result<()> {
-    let (files, templates) = (workspace.files(2000, 4 * KIB)?, workspace.files(0, 0)?);
-    let from = templates.join("templates");
-    fs::create_dir(&from)?;
-    (0..2000).try_for_each(|n| fs::write(from.join(n.to_string()), LINE.repeat(256)))?;
-    let mut race = Race::new(workspace, "2,000 templates of 4 KiB, with 512 references each");
-    for (name, script) in [
-        ("envsubst loop", r#"while read f; do envsubst <"$T/$f" >$f; done <list"#),
-        ("-- envsubst", r#"rewrite --from "$T" . -- envsubst"#),
-        ("--envsubst", r#"rewrite --from "$T" . --envsubst"#),
-    ] {
-        let (files, from) = (&files, from.display());
-        race.enter(name, move || {
-            let script = format!("T='{from}'; {}; {script}", VALUES[1 - files.line()?]);
-            files.time_flip(|| workspace.run(files, &script))
-        });
+    const COUNT: usize = 2000;
+    const SIZE: u64 = 4 * KIB;
+    let files = workspace.files(COUNT, SIZE)?;
+    let parent = workspace.empty_directory()?;
+    let templates = parent.path().join("templates");
+    fs::create_dir(&templates)?;
+    for number in 0..COUNT {
+        fs::write(templates.join(number.to_string()), template(SIZE))?;
     }
+    // In `script`, `$T` is the directory of the templates.
+    let time_script = |shell: &Shell, script: &str| {
+        let exports = exports_for(files.line()?.other());
+        shell.time_flip(&files, &format!("T='{}'; {exports}; {script}", templates.display()))
+    };
+
+    let shell = &workspace.shell;
+    let mut race = Race::new(workspace, "2,000 templates of 4 KiB, with 512 references each");
+    race.enter("envsubst loop", || {
+        time_script(shell, r#"while read f; do envsubst <"$T/$f" >$f; done <list"#)
+    });
+    race.enter("-- envsubst", || time_script(shell, r#"rewrite --from "$T" . -- envsubst"#));
+    race.enter("--envsubst", || time_script(shell, r#"rewrite --from "$T" . --envsubst"#));
     race.run(5)?;
     race.compare("--envsubst", "envsubst loop")?;
     race.compare("-- envsubst", "envsubst loop")
 }
 
+/// Shows that memory does not grow with the template.
 pub fn by_size(workspace: &Workspace) -> Result<()> {
-    println!("\nOne template, by the size of its result");
+    table::heading("One template, by the size of its result");
     for mebibytes in [1, 16, 256] {
-        let file = workspace.files(1, mebibytes * MIB)?;
-        let mut template = File::create(file.join("template"))?;
-        let block = LINE.repeat(MIB as usize / 16);
-        (0..mebibytes).try_for_each(|_| template.write_all(&block))?;
-        workspace.settle()?;
-        let script = format!("{}; rewrite --from template 0 --envsubst", VALUES[1]);
-        workspace.usage(&file, &script)?.print(&format!("{mebibytes} MiB"));
-        ensure!(file.line()? == 1, "the file did not change");
+        let label = format!("{mebibytes} MiB");
+        workspace.measure_once(&label, |shell| render_new_template(workspace, shell, mebibytes))?;
     }
     Ok(())
+}
+
+/// Makes a template whose result has that many `mebibytes`, and measures one run that renders it.
+fn render_new_template(workspace: &Workspace, shell: &Shell, mebibytes: u64) -> Result<Usage> {
+    let file = workspace.files(1, mebibytes * MIB)?;
+    let mut template_file = File::create(file.directory().join("template"))?;
+    let block = template(MIB);
+    for _ in 0..mebibytes {
+        template_file.write_all(&block)?;
+    }
+    workspace.settle()?;
+    let script = format!("{}; rewrite --from template 0 --envsubst", exports_for(Line::Flipped));
+    let usage = shell.usage(&file, &script)?;
+    ensure!(file.line()? == Line::Flipped, "the file did not change");
+    Ok(usage)
 }
