@@ -10,6 +10,7 @@
 //! | `rewrite` | The release build of this source tree |
 //! | `$STATIC` | The static build, once a case has built it |
 //! | `$FLOOR` | floor.c, the least that a durable tool can do for one file |
+//! | `$FLOOR_BATCH` | floor_batch.c, the same for many files |
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -42,6 +43,7 @@ impl Workspace {
         let paths = [
             ("STATIC", target.join("static/rewrite")),
             ("FLOOR", target.join("floor")),
+            ("FLOOR_BATCH", target.join("floor_batch")),
             ("TMPDIR", directory.path().to_owned()),
         ];
 
@@ -51,6 +53,7 @@ impl Workspace {
         let workspace = Self { directory, shell };
         workspace.check_tools()?;
         workspace.compile("$FLOOR", include_str!("floor.c"))?;
+        workspace.compile("$FLOOR_BATCH", include_str!("floor_batch.c"))?;
         workspace.check_and_print_machine()?;
         Ok(workspace)
     }
@@ -92,7 +95,7 @@ impl Workspace {
     /// Compiles the C `source` into `program`, which is a word for the shell.
     fn compile(&self, program: &str, source: &str) -> Result<()> {
         fs::write(self.directory.path().join("source.c"), source)?;
-        self.output(&format!("cc -O2 -o {program} source.c"))?;
+        self.output(&format!("cc -O2 -pthread -o {program} source.c"))?;
         Ok(())
     }
 

@@ -131,6 +131,7 @@ pub fn many_files(workspace: &Workspace) -> Result<()> {
     let mut race = Race::new(workspace, "2,000 files of 4 KiB");
     race.enter("tr alone", || time_script(&workspace.shell, &files, &in_parallel(TR_ALONE)));
     race.enter_script("sponge loop", &files, &in_a_loop(SPONGE));
+    race.enter_script("floor", &files, "$FLOOR_BATCH tr 12 21 -- $(cat list)");
     race.enter_script("rewrite", &files, "rewrite --files-from list -- tr 12 21");
     race.enter_script("sponge, xargs -P -n 100", &files, &in_parallel(SPONGE));
     race.enter_script("sponge, xargs -P -n 1", &files, &in_a_shell_each(SPONGE));
@@ -140,6 +141,7 @@ pub fn many_files(workspace: &Workspace) -> Result<()> {
     let as_a_set = "rewrite --all-or-nothing --files-from list -- tr 12 21";
     race.enter_script("all or nothing", &files, as_a_set);
     race.run(5)?;
+    race.compare("rewrite", "floor")?;
     race.compare("rewrite", "sponge loop")?;
     race.compare("rewrite", "sponge, xargs -P -n 1")?;
     race.compare("rewrite", "sponge, xargs -P -n 100")?;
