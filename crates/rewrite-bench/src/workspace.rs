@@ -3,11 +3,14 @@
 //! The directory is a temporary one under `target`, or under `$BENCH_DIR`. It must be on a real
 //! disk, because most of what a durable rewrite costs is its syncs.
 //!
+//! If `$BENCH_BASELINE` names another build of the binary, there is a second [`Shell`] in which
+//! `rewrite` is that build. The cases then run both, and print the ratio between them.
+//!
 //! Scripts name the programs like this:
 //!
 //! | In a script | What it is |
 //! |---|---|
-//! | `rewrite` | The release build of this source tree |
+//! | `rewrite` | The release build of this source tree, or the baseline |
 //! | `$STATIC` | The static build, once a case has built it |
 //! | `$FLOOR` | floor.c, the least that a durable tool can do for one file |
 //! | `$FLOOR_BATCH` | floor_batch.c, the same for many files |
@@ -21,13 +24,17 @@ use tempfile::TempDir;
 
 use crate::files::Files;
 use crate::shell::{Shell, Usage};
+use crate::table;
 
 const REPOSITORY: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../..");
 
 #[derive(Debug)]
 pub struct Workspace {
     directory: TempDir,
+    /// Here `rewrite` is the build of this source tree.
     pub shell: Shell,
+    /// Here `rewrite` is the build that `$BENCH_BASELINE` names.
+    pub baseline: Option<Shell>,
 }
 
 impl Workspace {
@@ -47,10 +54,15 @@ impl Workspace {
             ("TMPDIR", directory.path().to_owned()),
         ];
 
+        // The baseline is copied before the build, which may overwrite the very file that it names.
+        let baseline = match std::env::var_os("BENCH_BASELINE") {
+            Some(binary) => Some(Shell::new(&install(Path::new(&binary), "baseline")?, &paths)?),
+            None => None,
+        };
         cargo(&["build", "--release", "--package", "rewrite-cli"])?;
-        let shell = Shell::new(&target.join("release"), &paths)?;
+        let shell = Shell::new(&install(&target.join("release/rewrite"), "current")?, &paths)?;
 
-        let workspace = Self { directory, shell };
+        let workspace = Self { directory, shell, baseline };
         workspace.check_tools()?;
         workspace.compile("$FLOOR", include_str!("floor.c"))?;
         workspace.compile("$FLOOR_BATCH", include_str!("floor_batch.c"))?;
@@ -73,7 +85,7 @@ impl Workspace {
     }
 
     /// Measures a single `run` of the binary, for work that takes too long to be raced, and prints
-    /// the result.
+    /// the result. The baseline, if any, gets one run too.
     pub fn measure_once(
         &self,
         label: &str,
@@ -81,6 +93,12 @@ impl Workspace {
     ) -> Result<Usage> {
         let usage = run(&self.shell)?;
         usage.print(label);
+        if let Some(baseline) = &self.baseline {
+            let baseline_usage = run(baseline)?;
+            baseline_usage.print(&format!("{label} (baseline)"));
+            let ratio = usage.wall.div_duration_f64(baseline_usage.wall);
+            table::row(&format!("{label} / baseline"), format_args!("{ratio:>9.2} x  (one run)"));
+        }
         Ok(usage)
     }
 
@@ -110,6 +128,19 @@ impl Workspace {
     fn output(&self, script: &str) -> Result<String> {
         self.shell.output(self.directory.path(), script)
     }
+}
+
+/// Copies `binary` to `target/bench/NAME/rewrite`, and returns that directory.
+///
+/// Both builds run from such a copy, so that neither gains from where it lies or how it was written.
+fn install(binary: &Path, name: &str) -> Result<PathBuf> {
+    let directory = target_directory().join("bench").join(name);
+    fs::create_dir_all(&directory)?;
+    // The copy gets its name afterwards, so that `binary` is not emptied if it is that same file.
+    let copy = directory.join("rewrite.new");
+    fs::copy(binary, &copy).with_context(|| format!("cannot copy {}", binary.display()))?;
+    fs::rename(copy, directory.join("rewrite"))?;
+    Ok(directory)
 }
 
 /// Where [`cargo`] puts what it builds.

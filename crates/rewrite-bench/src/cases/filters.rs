@@ -66,10 +66,10 @@ pub fn one_small_file(workspace: &Workspace) -> Result<()> {
     race.enter_script("sponge", &file, &repeated(SPONGE));
     race.enter_script("sponge and sync", &file, &repeated(SPONGE_AND_SYNC));
     race.enter_script("floor", &file, &repeated(FLOOR));
-    race.enter_script("rewrite", &file, &repeated(REWRITE));
+    race.enter_rewrite_script("rewrite", &file, &repeated(REWRITE));
     race.enter_script("static", &file, &repeated(STATIC));
     race.enter_script("mktemp and mv", &file, &repeated(MKTEMP_AND_MV));
-    race.enter_script("rewrite --no-sync", &file, &repeated(REWRITE_NO_SYNC));
+    race.enter_rewrite_script("rewrite --no-sync", &file, &repeated(REWRITE_NO_SYNC));
     race.enter_script("static --no-sync", &file, &repeated(STATIC_NO_SYNC));
     race.run(15)?;
     for binary in ["rewrite", "static"] {
@@ -91,7 +91,7 @@ pub fn one_large_file(workspace: &Workspace) -> Result<()> {
     race.enter("tr alone", || time_script(shell, &file, &once(TR_ALONE)));
     race.enter_script("sponge", &file, &once(SPONGE));
     race.enter_script("floor", &file, &once(FLOOR));
-    race.enter_script("rewrite", &file, &once(REWRITE));
+    race.enter_rewrite_script("rewrite", &file, &once(REWRITE));
     race.enter_script("mktemp and mv", &file, &once(MKTEMP_AND_MV));
     race.enter("the disk alone", || time_script(shell, &file, DISK_ALONE));
     race.run(7)?;
@@ -113,7 +113,7 @@ pub fn equal_output(workspace: &Workspace) -> Result<()> {
     let file = workspace.files(1, 512 * MIB)?;
     let mut race = Race::new(workspace, "One 512 MiB file, output equal to the input");
     race.enter("sponge", || time_script(shell, &file, "tr 34 43 <0 | sponge 0"));
-    race.enter("rewrite", || time_script(shell, &file, REWRITE_EQUAL));
+    race.enter_rewrite("rewrite", |shell| time_script(shell, &file, REWRITE_EQUAL));
     race.run(5)?;
     race.compare("rewrite", "sponge")?;
 
@@ -132,14 +132,18 @@ pub fn many_files(workspace: &Workspace) -> Result<()> {
     race.enter("tr alone", || time_script(&workspace.shell, &files, &in_parallel(TR_ALONE)));
     race.enter_script("sponge loop", &files, &in_a_loop(SPONGE));
     race.enter_script("floor", &files, "$FLOOR_BATCH tr 12 21 -- $(cat list)");
-    race.enter_script("rewrite", &files, "rewrite --files-from list -- tr 12 21");
+    race.enter_rewrite_script("rewrite", &files, "rewrite --files-from list -- tr 12 21");
     race.enter_script("sponge, xargs -P -n 100", &files, &in_parallel(SPONGE));
     race.enter_script("sponge, xargs -P -n 1", &files, &in_a_shell_each(SPONGE));
     // The sed script `y/12/21/` does the work of `tr 12 21`.
     race.enter_script("xargs sed -i", &files, "xargs sed -i y/12/21/ <list");
-    race.enter_script("rewrite -- sed", &files, "rewrite --files-from list -- sed y/12/21/");
+    race.enter_rewrite_script(
+        "rewrite -- sed",
+        &files,
+        "rewrite --files-from list -- sed y/12/21/",
+    );
     let as_a_set = "rewrite --all-or-nothing --files-from list -- tr 12 21";
-    race.enter_script("all or nothing", &files, as_a_set);
+    race.enter_rewrite_script("all or nothing", &files, as_a_set);
     race.run(5)?;
     race.compare("rewrite", "floor")?;
     race.compare("rewrite", "sponge loop")?;
@@ -157,7 +161,7 @@ pub fn script_with_a_pipeline(workspace: &Workspace) -> Result<()> {
     let mut race = Race::new(workspace, "2,000 files of 4 KiB through `tr 12 21 | cat`");
     for options in ["-- bash -o pipefail -c", "-c"] {
         let script = format!("rewrite --files-from list {options} 'tr 12 21 | cat'");
-        race.enter_script(options, &files, &script);
+        race.enter_rewrite_script(options, &files, &script);
     }
     race.run(5)?;
     race.compare("-c", "-- bash -o pipefail -c")
@@ -170,7 +174,7 @@ pub fn script_with_a_loop(workspace: &Workspace) -> Result<()> {
     let mut race = Race::new(workspace, "A `while read` loop over 65,536 lines");
     let plain_bash = format!("bash -euo pipefail -c '{SCRIPT}' <0 >new; mv new 0");
     race.enter_script("bash -euo pipefail", &file, &plain_bash);
-    race.enter_script("rewrite -c", &file, &format!("rewrite 0 -c '{SCRIPT}'"));
+    race.enter_rewrite_script("rewrite -c", &file, &format!("rewrite 0 -c '{SCRIPT}'"));
     race.run(7)?;
     race.compare("rewrite -c", "bash -euo pipefail")
 }
@@ -179,8 +183,8 @@ pub fn script_with_a_loop(workspace: &Workspace) -> Result<()> {
 /// whether those waits add up over many files.
 pub fn open_logs(workspace: &Workspace) -> Result<()> {
     let mut race = Race::new(workspace, "Logs of 4 KiB that a program has open");
-    race.enter("one log", || time_open_logs(workspace, &workspace.shell, 1));
-    race.enter("forty logs", || time_open_logs(workspace, &workspace.shell, 40));
+    race.enter_rewrite("one log", |shell| time_open_logs(workspace, shell, 1));
+    race.enter_rewrite("forty logs", |shell| time_open_logs(workspace, shell, 40));
     race.run(3)?;
     race.compare("forty logs", "one log")
 }
@@ -211,8 +215,8 @@ pub fn recording_for_undo(workspace: &Workspace) -> Result<()> {
     };
     let rewrites = at_a_terminal(&repeated(REWRITE));
     let mut race = Race::new(workspace, "One 4 KiB file, 101 times at a terminal");
-    race.enter_script("not recorded", &file, &format!("REWRITE_UNDO=0; {rewrites}"));
-    race.enter_script("recorded", &file, &format!("unset REWRITE_UNDO; {rewrites}"));
+    race.enter_rewrite_script("not recorded", &file, &format!("REWRITE_UNDO=0; {rewrites}"));
+    race.enter_rewrite_script("recorded", &file, &format!("unset REWRITE_UNDO; {rewrites}"));
     race.run(15)?;
     // An odd number of rounds ends with the last contender. So if that did record its runs, there is
     // something to take back.

@@ -1,7 +1,7 @@
 //! The library beside the atomic-write-file crate, which also syncs the file and its directory.
 //!
 //! These cases run in this process, so they measure the `rewrite-core` that the benchmark was
-//! linked with.
+//! linked with, and have no baseline.
 
 use std::fs::{self, File};
 use std::io::{Seek, Write};

@@ -48,8 +48,12 @@ pub fn many_templates(workspace: &Workspace) -> Result<()> {
     race.enter("envsubst loop", || {
         time_script(shell, r#"while read f; do envsubst <"$T/$f" >$f; done <list"#)
     });
-    race.enter("-- envsubst", || time_script(shell, r#"rewrite --from "$T" . -- envsubst"#));
-    race.enter("--envsubst", || time_script(shell, r#"rewrite --from "$T" . --envsubst"#));
+    race.enter_rewrite("-- envsubst", |shell| {
+        time_script(shell, r#"rewrite --from "$T" . -- envsubst"#)
+    });
+    race.enter_rewrite("--envsubst", |shell| {
+        time_script(shell, r#"rewrite --from "$T" . --envsubst"#)
+    });
     race.run(5)?;
     race.compare("--envsubst", "envsubst loop")?;
     race.compare("-- envsubst", "envsubst loop")
