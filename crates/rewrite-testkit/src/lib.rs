@@ -6,6 +6,7 @@ mod filter;
 mod folder;
 #[cfg(target_os = "linux")]
 mod mount;
+mod rerun;
 mod run;
 #[cfg(target_os = "linux")]
 mod strace;
@@ -16,6 +17,7 @@ pub use filter::{SCENARIO_FILTER, is_wanted};
 pub use folder::Folder;
 #[cfg(target_os = "linux")]
 pub use mount::Mount;
+pub use rerun::current_test;
 pub use run::{Finished, Run, Running, wait_until};
 #[cfg(target_os = "linux")]
 pub use strace::Strace;

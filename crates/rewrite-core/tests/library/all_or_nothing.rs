@@ -131,7 +131,7 @@ fn one_bad_path_creates_no_other_file() {
 
 #[test]
 fn staged_files_are_found_after_the_working_directory_changes() {
-    alone("all_or_nothing::staged_files_are_found_after_the_working_directory_changes", || {
+    alone(|| {
         let (home, (first, _), (second, _)) =
             (env::current_dir().unwrap(), counters(2), counters(2));
         env::set_current_dir(first.path()).unwrap();

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::{env, fs};
 
 use rewrite_core::{ErrorKind, KeepInode, Options, Warning, WarningKind};
-use rewrite_testkit::{Folder, Run};
+use rewrite_testkit::{Folder, Run, current_test};
 
 use crate::support::{age, fails, modified, set_modified};
 
@@ -20,8 +20,8 @@ fn die_in_a_set(in_place: bool) -> ! {
     unreachable!()
 }
 
-/// Runs `test` once more in a child, which gets as far as this call and dies in a set.
-fn crashed(test: &str, in_place: bool, len: usize) -> Folder {
+/// Runs the calling test once more in a child, which gets as far as this call and dies in a set.
+fn crashed(in_place: bool, len: usize) -> Folder {
     if let Some(in_place) = env::var_os("DIES_IN_A_SET") {
         die_in_a_set(in_place == "true");
     }
@@ -32,7 +32,7 @@ fn crashed(test: &str, in_place: bool, len: usize) -> Folder {
     }
     let mut child = folder.command(env::current_exe().unwrap());
     child
-        .args(["--exact", &format!("recovery::{test}")])
+        .args(["--exact", &current_test()])
         .env("DIES_IN_A_SET", in_place.to_string())
         .run()
         .exits(9);
@@ -61,8 +61,7 @@ fn a_rewrite_of_any_file_rolls_all_back_and_leaves_nothing() {
     for (file, in_place, len) in
         [(0, false, 1), (1, true, 1), (2, false, LARGE), (1, false, 1), (2, true, LARGE)]
     {
-        let folder =
-            crashed("a_rewrite_of_any_file_rolls_all_back_and_leaves_nothing", in_place, len);
+        let folder = crashed(in_place, len);
         assert!(visit(&Options::new().create(true), folder.join("d/other")).is_empty());
         let dry = visit(&Options::new().dry_run(true), folder.join(FILES[file]));
         assert_eq!((kinds(&dry), firsts(&folder)), (vec![WarningKind::Interrupted], "111".into()));
@@ -80,7 +79,7 @@ fn a_rewrite_of_any_file_rolls_all_back_and_leaves_nothing() {
 
 #[test]
 fn a_failure_after_the_rollback_still_tells_of_it() {
-    let folder = crashed("a_failure_after_the_rollback_still_tells_of_it", false, 1);
+    let folder = crashed(false, 1);
     let error =
         fails(rewrite_core::update(folder.join("e/c"), |_| Err("no".into())), ErrorKind::Callback);
     assert_eq!(
@@ -91,9 +90,8 @@ fn a_failure_after_the_rollback_still_tells_of_it() {
 
 #[test]
 fn a_change_to_one_byte_since_keeps_the_whole_set_and_a_touch_does_not() {
-    const TEST: &str = "a_change_to_one_byte_since_keeps_the_whole_set_and_a_touch_does_not";
     for in_place in [false, true] {
-        let folder = crashed(TEST, in_place, LARGE);
+        let folder = crashed(in_place, LARGE);
         let (path, mut bytes) = (folder.join("e/c"), folder.bytes("e/c"));
         let time = modified(&path);
         bytes[LARGE - 1] = b'0';
@@ -104,7 +102,7 @@ fn a_change_to_one_byte_since_keeps_the_whole_set_and_a_touch_does_not() {
         assert_eq!(folder.bytes(find(&folder, "c.old")), vec![b'0'; LARGE]);
         assert!(visit(&Options::new(), folder.join("d/a")).is_empty());
 
-        let folder = crashed(TEST, in_place, LARGE);
+        let folder = crashed(in_place, LARGE);
         age(&folder.join("e/c"));
         visit(&Options::new(), folder.join("d/a"));
         assert_eq!(firsts(&folder), "000");
@@ -113,7 +111,7 @@ fn a_change_to_one_byte_since_keeps_the_whole_set_and_a_touch_does_not() {
 
 #[test]
 fn a_damaged_journal_changes_no_file_and_costs_no_old_one() {
-    let folder = crashed("a_damaged_journal_changes_no_file_and_costs_no_old_one", false, 1);
+    let folder = crashed(false, 1);
     // Where locks are files, a run removes those that the crash has left.
     let is_lock = |path: &PathBuf| path.extension() == Some("lock".as_ref());
     let files = || folder.tree().into_iter().filter(|path| !is_lock(path)).collect::<Vec<_>>();

@@ -10,7 +10,7 @@ use std::time::{Duration, SystemTime};
 use std::{env, panic};
 
 use rewrite_core::{BoxError, Draft, Error, ErrorKind, Event, FileState, Options, Reader, Result};
-use rewrite_testkit::{Folder, Run};
+use rewrite_testkit::{Folder, Run, current_test};
 
 /// A wait that only a hang outlasts.
 pub const PATIENCE: Duration = Duration::from_secs(120);
@@ -107,13 +107,13 @@ pub fn shell(script: &str) -> Command {
 }
 
 /// Runs `body` in a process of its own, in an empty working directory, so that it can
-/// change what a process shares. `test` is the full name of the test that calls.
-pub fn alone(test: &str, body: impl FnOnce()) {
-    alone_after("", test, body);
+/// change what a process shares.
+pub fn alone(body: impl FnOnce()) {
+    alone_after("", body);
 }
 
 /// As [`alone`], after `sh` has run `prelude`.
-pub fn alone_after(prelude: &str, test: &str, body: impl FnOnce()) {
+pub fn alone_after(prelude: &str, body: impl FnOnce()) {
     const MARK: &str = "LIBRARY_TEST_IS_ALONE";
     if env::var_os(MARK).is_some() {
         return body();
@@ -123,6 +123,6 @@ pub fn alone_after(prelude: &str, test: &str, body: impl FnOnce()) {
     if !prelude.is_empty() {
         command.arg("-ec").arg(format!(r#"{prelude}; exec "$0" "$@""#)).arg(&program);
     }
-    let printed = command.args(["--exact", test]).env(MARK, "1").run().text();
+    let printed = command.args(["--exact", &current_test()]).env(MARK, "1").run().text();
     assert!(printed.contains("test result: ok. 1 passed"), "{printed}");
 }

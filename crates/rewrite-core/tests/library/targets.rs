@@ -73,7 +73,7 @@ fn a_name_that_is_too_long_leaves_nothing() {
 
 #[test]
 fn a_bare_name_is_in_the_working_directory() {
-    alone("targets::a_bare_name_is_in_the_working_directory", || {
+    alone(|| {
         write("f", "1").unwrap();
         assert_eq!(rewrite("f", increment).unwrap().path().as_os_str(), "f");
         assert_eq!(fs::read_to_string("f").unwrap(), "2");
@@ -83,7 +83,7 @@ fn a_bare_name_is_in_the_working_directory() {
 
 #[test]
 fn a_draft_keeps_its_file_when_the_working_directory_changes() {
-    alone("targets::a_draft_keeps_its_file_when_the_working_directory_changes", || {
+    alone(|| {
         let home = env::current_dir().unwrap();
         for keep_inode in [KeepInode::Never, KeepInode::Always] {
             let (first, second) = (Folder::with("f", "first"), Folder::with("f", "second"));

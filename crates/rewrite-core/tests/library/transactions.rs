@@ -84,7 +84,7 @@ fn only_its_own_files_and_drafts_are_taken() {
 
 #[test]
 fn a_relative_path_means_what_it_means_in_the_working_directory() {
-    alone("transactions::a_relative_path_means_what_it_means_in_the_working_directory", || {
+    alone(|| {
         let (home, (first, _), (second, _)) =
             (env::current_dir().unwrap(), counters(3), counters(3));
         env::set_current_dir(first.path()).unwrap();

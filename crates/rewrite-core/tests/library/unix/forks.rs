@@ -24,7 +24,7 @@ fn dropped_in_a_child<T>(held: T) -> T {
 
 #[test]
 fn it_leaves_the_parents_locks_and_files_alone() {
-    alone("unix::forks::it_leaves_the_parents_locks_and_files_alone", || {
+    alone(|| {
         fs::create_dir("d").unwrap();
         fs::write("d/f", "old").unwrap();
         let options = Options::new().create_dirs(true);

@@ -5,7 +5,7 @@ use std::process::Command;
 use std::{env, thread};
 
 use rewrite_core::{KeepInode, Options};
-use rewrite_testkit::{Folder, Run, wait_until};
+use rewrite_testkit::{Folder, Run, current_test, wait_until};
 
 #[test]
 #[cfg(target_os = "linux")]
@@ -16,8 +16,7 @@ fn with_sigchld_ignored_an_unknown_status_is_no_success() {
 
     use crate::support::{alone_after, fails, shell};
 
-    let test = "unix::host::with_sigchld_ignored_an_unknown_status_is_no_success";
-    alone_after(r#"exec env --ignore-signal=CHLD "$0" "$@""#, test, || {
+    alone_after(r#"exec env --ignore-signal=CHLD "$0" "$@""#, || {
         fs::write("f", "old").unwrap();
         let error = fails(filter("f", &mut shell("echo half; exit 1")), ErrorKind::Io);
         assert!(error.to_string().contains("SIGCHLD"), "{error}");
@@ -28,7 +27,6 @@ fn with_sigchld_ignored_an_unknown_status_is_no_success() {
 /// A signal goes to any thread that does not block it, and its default action ends them all.
 #[test]
 fn a_signal_to_another_thread_waits_for_a_write_through_the_inode() {
-    const TEST: &str = "unix::host::a_signal_to_another_thread_waits_for_a_write_through_the_inode";
     const LEN: usize = 16 << 20;
     if env::var_os("WRITES_UNTIL_ENDED").is_some() {
         let options = Options::new().keep_inode(KeepInode::Always).sync(false);
@@ -40,7 +38,7 @@ fn a_signal_to_another_thread_waits_for_a_write_through_the_inode() {
     for _ in 0..3 {
         let folder = Folder::with("f", vec![0; LEN]);
         let mut host: Command = folder.command(env::current_exe().unwrap());
-        let host = host.args(["--exact", TEST]).env("WRITES_UNTIL_ENDED", "1").start();
+        let host = host.args(["--exact", &current_test()]).env("WRITES_UNTIL_ENDED", "1").start();
         let has_recovery_copy = || folder.names().iter().any(|name| name.ends_with(".recovery"));
         wait_until("it writes into the file", has_recovery_copy);
         let id = rustix::process::Pid::from_child(&host.child);

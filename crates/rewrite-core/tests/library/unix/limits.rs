@@ -19,8 +19,7 @@ fn assert_too_large(error: &Error) {
 
 #[test]
 fn a_failed_write_fails_the_rewrite_whatever_the_caller_does() {
-    let test = "unix::limits::a_failed_write_fails_the_rewrite_whatever_the_caller_does";
-    alone_after(SMALL_FILES, test, || {
+    alone_after(SMALL_FILES, || {
         let plain = Options::new;
         for options in [plain(), plain().append(true), plain().keep_inode(KeepInode::Always)] {
             let folder = Folder::with("f", "old");
@@ -46,23 +45,19 @@ fn a_failed_write_fails_the_rewrite_whatever_the_caller_does() {
 
 #[test]
 fn an_ignored_failure_is_still_the_cause_at_the_commit() {
-    alone_after(
-        SMALL_FILES,
-        "unix::limits::an_ignored_failure_is_still_the_cause_at_the_commit",
-        || {
-            let folder = Folder::with("f", "old");
-            let mut draft = Options::new().open(folder.join("f")).unwrap();
-            assert_too_large(&fails(draft.copy_from(TOO_MUCH), ErrorKind::Io));
-            assert_too_large(&fails(draft.copy_from(&b"fits"[..]), ErrorKind::Io));
-            assert_too_large(&fails(draft.commit(), ErrorKind::Io));
-            folder.assert_only("f", "old");
-        },
-    );
+    alone_after(SMALL_FILES, || {
+        let folder = Folder::with("f", "old");
+        let mut draft = Options::new().open(folder.join("f")).unwrap();
+        assert_too_large(&fails(draft.copy_from(TOO_MUCH), ErrorKind::Io));
+        assert_too_large(&fails(draft.copy_from(&b"fits"[..]), ErrorKind::Io));
+        assert_too_large(&fails(draft.commit(), ErrorKind::Io));
+        folder.assert_only("f", "old");
+    });
 }
 
 #[test]
 fn a_batch_is_not_limited_by_open_files() {
-    alone_after("ulimit -n 32", "unix::limits::a_batch_is_not_limited_by_open_files", || {
+    alone_after("ulimit -n 32", || {
         let (folder, paths) = counters(200);
         for all_or_nothing in [false, true] {
             let batch = Options::new().sync(false).batch().jobs(64).all_or_nothing(all_or_nothing);

@@ -24,8 +24,7 @@ fn the_mode_is_kept_unless_one_is_chosen() {
 
 #[test]
 fn a_new_file_obeys_the_umask_unless_a_mode_is_chosen() {
-    let test = "unix::modes::a_new_file_obeys_the_umask_unless_a_mode_is_chosen";
-    alone_after("umask 027", test, || {
+    alone_after("umask 027", || {
         write("plain", "new").unwrap();
         Options::new().mode(0o666).write("chosen", "new").unwrap();
         assert_eq!([mode("plain".as_ref()), mode("chosen".as_ref())], [0o640, 0o666]);
@@ -66,8 +65,7 @@ fn a_write_protected_file_takes_force_or_root_and_stays_protected() {
 
 #[test]
 fn a_mode_for_new_files_obeys_the_umask_and_leaves_others_alone() {
-    let test = "unix::modes::a_mode_for_new_files_obeys_the_umask_and_leaves_others_alone";
-    alone_after("umask 027", test, || {
+    alone_after("umask 027", || {
         let (path, options) = (std::path::Path::new("f"), Options::new().create_mode(0o775));
         options.write(path, "new").unwrap();
         assert_eq!(mode(path), 0o750);

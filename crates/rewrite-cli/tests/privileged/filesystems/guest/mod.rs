@@ -7,7 +7,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use rewrite_testkit::{Folder, Run, SCENARIO_FILTER};
+use rewrite_testkit::{Folder, Run, SCENARIO_FILTER, current_test};
 
 use crate::support::{BINARY, static_binary};
 
@@ -38,7 +38,7 @@ pub fn run(body: impl FnOnce()) {
     if std::env::var_os(INSIDE).is_some() {
         return body();
     }
-    let test = std::thread::current().name().unwrap().to_owned();
+    let test = current_test();
     let filter = std::env::var(SCENARIO_FILTER).unwrap_or_default();
     let settings = format!("{INSIDE}=1 {SCENARIO_FILTER}='{filter}'");
     let job = format!("{settings} /tests --ignored --nocapture --color=never --exact {test}");
