@@ -7,8 +7,8 @@ use std::path::Path;
 use rewrite_core::{ErrorKind, Options};
 use rewrite_testkit::{Folder, Run};
 
-use super::{chmod, mode, wait_for_a_tick};
-use crate::conflicts::{assert_wins, old_file};
+use super::content::{assert_wins, old_file};
+use crate::support::unix::{chmod, mode, wait_for_a_tick};
 use crate::support::{draft, fails, modified, set_modified};
 
 const REDIRECTED: &str = "moved or redirected";

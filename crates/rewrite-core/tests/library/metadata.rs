@@ -6,7 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use rewrite_core::{Change, ErrorKind, KeepInode, Options, write};
 use rewrite_testkit::Folder;
 
-use super::{chmod, inode, mode};
+use crate::support::unix::{chmod, inode, mode};
 use crate::support::{age, alone_after, fails, modified};
 
 #[test]

@@ -6,7 +6,7 @@ use std::os::unix::fs::symlink;
 use rewrite_core::{ErrorKind, KeepInode, Options};
 use rewrite_testkit::Folder;
 
-use super::{chmod, mode};
+use crate::support::unix::{chmod, mode};
 use crate::support::{contents, draft, fails, increment};
 
 fn linked() -> Folder {

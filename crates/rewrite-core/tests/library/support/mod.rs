@@ -1,5 +1,8 @@
 //! What several topics need.
 
+#[cfg(unix)]
+pub mod unix;
+
 use std::fmt::Debug;
 use std::fs::{self, File};
 use std::io::{self, Write};
