@@ -17,7 +17,7 @@ release_tests=(
     # Containers.
     runc:: runtimes::
     # Scripts on other shells.
-    pipeline::
+    scripts::
 )
 # The same for the emulated machine, which runs by itself.
 guest_test=shares_in_a_guest

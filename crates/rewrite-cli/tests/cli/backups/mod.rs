@@ -1,0 +1,5 @@
+//! `--backup`.
+
+#[cfg(target_os = "linux")]
+mod faults;
+mod placement;

@@ -1,0 +1,5 @@
+//! `--envsubst`: filling a template from the environment.
+
+mod against_gnu_and_bash;
+mod syntax;
+mod with_other_options;

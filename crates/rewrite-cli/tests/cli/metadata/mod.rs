@@ -1,0 +1,10 @@
+//! Only the content changes, and nobody gains access.
+
+pub mod mode_and_time;
+pub mod owner;
+#[cfg(target_os = "linux")]
+mod permissions;
+#[cfg(target_os = "linux")]
+mod preserved;
+#[cfg(target_os = "linux")]
+mod privacy;

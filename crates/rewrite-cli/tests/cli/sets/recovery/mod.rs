@@ -1,0 +1,13 @@
+//! The next run after a set was killed. It rolls the set back, or says why it does not.
+
+#[cfg(target_os = "linux")]
+mod faults;
+#[cfg(target_os = "linux")]
+mod helpers;
+#[cfg(target_os = "linux")]
+mod mounts;
+#[cfg(target_os = "linux")]
+mod next_run;
+mod skipping;
+#[cfg(target_os = "linux")]
+mod users;

@@ -1,0 +1,4 @@
+//! Content that comes from stdin, and `--append`.
+
+mod append;
+mod sponge;

@@ -1,0 +1,19 @@
+//! `--undo`, and the history of runs behind it.
+//!
+//! A history that an earlier release wrote is tested in `releases::stored`.
+
+mod history;
+mod restoring;
+#[cfg(target_os = "linux")]
+mod users_and_full_disks;
+
+use crate::scene::{Scene, arranged};
+
+const HISTORY: &str = "\"$SIDE\"/rewrite-undo";
+
+/// The scene after `lines`, whose runs are recorded.
+fn recorded(lines: &str) -> Scene {
+    let scene = arranged("");
+    scene.bash(&format!("export REWRITE_UNDO=1; {lines}")).exits(0);
+    scene
+}
