@@ -10,7 +10,6 @@ use std::sync::Arc;
 use crate::command::output_file::OutputFile;
 use crate::command::supervise::Supervisor;
 use crate::command::working_copy::WorkingCopy;
-use crate::commit::backup;
 use crate::commit::method::{Method, check_backup};
 use crate::content::loan::Loan;
 use crate::content::reader::{ReadFailure, Reader};
@@ -294,7 +293,6 @@ impl Draft {
             })?;
             if completeness == Completeness::CannotTell {
                 draft.may_be_cut_off = true;
-                backup::enable(&mut draft.rewrite);
             }
             Ok(())
         })?;

@@ -9,13 +9,11 @@ use std::time::Duration;
 
 use crate::batch::Batch;
 use crate::cancel::Cancel;
-use crate::commit::{backup, in_place};
 use crate::content::reader::Reader;
 use crate::draft::Draft;
 use crate::error::cause::{BoxError, During};
 use crate::error::{Error, Result};
 use crate::event::Event;
-use crate::fs::parents::Parents;
 use crate::outcome::Outcome;
 use crate::settings::{BackupName, Callback, KeepInode, Settings};
 use crate::transaction::Transaction;
@@ -74,7 +72,7 @@ impl Options {
     /// Makes the missing parent directories of a file that may be created, and those of its
     /// backup, durably. After a failure they are removed again. Default: no.
     pub fn create_dirs(self, create_dirs: bool) -> Self {
-        self.with(|settings| settings.make_parents = create_dirs.then_some(Parents::make))
+        self.with(|settings| settings.create_dirs = create_dirs)
     }
 
     /// The Unix mode of a file that is created, which the umask then narrows. An existing file
@@ -151,10 +149,7 @@ impl Options {
     }
 
     fn with_backup(self, name: BackupName) -> Self {
-        self.with(|settings| {
-            settings.backup = Some(name);
-            settings.write_backup = Some(backup::write);
-        })
+        self.with(|settings| settings.backup = Some(name))
     }
 
     /// If a program such as a logger has the file open for writing, keeps the old file beside it
@@ -166,10 +161,7 @@ impl Options {
 
     /// When to write in place. Default: [`KeepInode::Never`].
     pub fn keep_inode(self, when: KeepInode) -> Self {
-        self.with(|settings| {
-            settings.keep_inode = when;
-            settings.write_in_place = Some(in_place::commit);
-        })
+        self.with(|settings| settings.keep_inode = when)
     }
 
     /// Keeps the old modification and access times. Default: no.

@@ -54,9 +54,7 @@ impl Rewrite {
                 // Another client has replaced the file, or its directory, since we looked it up.
                 Err(cause) if cause.is(sys::is_stale) => wait.after_move(cause)?,
                 Err(cause)
-                    if settings.dry_run
-                        && settings.make_parents.is_some()
-                        && cause.is(is_not_found) =>
+                    if settings.dry_run && settings.create_dirs && cause.is(is_not_found) =>
                 {
                     return Self::in_missing_directory(path, settings, parents).ok_or(cause);
                 }

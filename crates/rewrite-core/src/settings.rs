@@ -7,12 +7,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::cancel::Cancel;
-use crate::commit::pending::Pending;
-use crate::error::Result;
-use crate::error::cause::{Cause, Failure, Step};
+use crate::error::cause::{Cause, Step};
 use crate::event::Event;
-use crate::fs::directory::Place;
-use crate::fs::parents::Parents;
 use crate::sys::{self, Overrides};
 
 /// When to write in place, into the existing inode, instead of renaming a new file over it.
@@ -55,11 +51,7 @@ pub enum KeepInode {
 pub(crate) struct Settings {
     pub create: Option<bool>,
     pub create_new: bool,
-    /// This and the next two are set with their options, so that a program that never asks
-    /// for the work does not link its code.
-    pub make_parents: Option<MakeParents>,
-    pub write_backup: Option<WriteBackup>,
-    pub write_in_place: Option<WriteInPlace>,
+    pub create_dirs: bool,
     pub create_mode: Option<u32>,
     pub append: bool,
     pub overwrite: bool,
@@ -89,9 +81,6 @@ pub(crate) struct Settings {
     pub observer: Option<Callback<Observer>>,
 }
 
-type MakeParents = fn(&Parents, &Path, bool) -> std::io::Result<()>;
-type WriteBackup = fn(&mut Pending, Option<Place>) -> Step<()>;
-type WriteInPlace = fn(&mut Pending) -> Result<(), Failure>;
 type Observer = dyn Fn(Event<'_>) + Send + Sync;
 type PathMapping = dyn Fn(&Path) -> PathBuf + Send + Sync;
 
@@ -144,8 +133,8 @@ impl Settings {
 
     /// For finding and locking a name whether or not a file has it.
     pub fn for_any_name(&self) -> Self {
-        let make_parents = self.make_parents.filter(|_| self.may_create());
-        Self { create: Some(true), create_new: false, make_parents, ..self.clone() }
+        let create_dirs = self.create_dirs && self.may_create();
+        Self { create: Some(true), create_new: false, create_dirs, ..self.clone() }
     }
 
     pub fn wants_lock(&self) -> bool {
@@ -156,7 +145,6 @@ impl Settings {
         !self.no_sync && !self.dry_run
     }
 
-    #[inline(never)]
     pub fn check_cancel(&self) -> Step<()> {
         let mut flags = self.cancel.iter().chain(&self.future_dropped);
         if flags.any(Cancel::is_cancelled) { Err(Cause::Cancelled) } else { Ok(()) }

@@ -10,7 +10,7 @@ use crate::command::supervise::Supervisor;
 use crate::command::working_copy::WorkingCopy;
 use crate::commit::method::Method;
 use crate::commit::pending::Pending;
-use crate::commit::{backup, commit_each, in_turn};
+use crate::commit::{commit_each, in_turn};
 use crate::content::NewContent;
 use crate::content::reader::{ReadFailure, Reader};
 use crate::draft::Draft;
@@ -99,7 +99,6 @@ impl Staged {
     /// [`Outcome::replaced_copy`](crate::Outcome::replaced_copy) tells where it is.
     pub fn keep_replaced(&mut self) {
         self.keeps_replaced = true;
-        backup::enable(&mut self.rewrite);
     }
 
     /// A reader of the file as it is.

@@ -154,7 +154,7 @@ impl Transaction {
     /// As for [`write`](Self::write).
     pub fn remove(&mut self, path: impl AsRef<Path>) -> Result<()> {
         let settings =
-            Settings { replace_symlink: true, make_parents: None, ..self.settings.for_any_name() };
+            Settings { replace_symlink: true, create_dirs: false, ..self.settings.for_any_name() };
         let staged = self.open_file(path.as_ref(), settings).map(Staged::removal);
         self.add_result(path.as_ref(), staged)
     }

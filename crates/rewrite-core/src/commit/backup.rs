@@ -37,8 +37,6 @@ pub(crate) struct Backup {
     pub(super) entry: Option<Entry>,
     is_hidden: bool,
     has_removed: bool,
-    /// So that only a program that makes backups links the code for it.
-    install: fn(&mut Self, &mut Rewrite) -> Step<()>,
 }
 
 impl Backup {
@@ -69,16 +67,6 @@ impl Backup {
         }
         Ok(())
     }
-}
-
-/// For a file that is to be kept although no backup was asked for.
-pub(crate) fn enable(rewrite: &mut Rewrite) {
-    Arc::make_mut(&mut rewrite.settings).write_backup = Some(write);
-}
-
-/// Writes whichever copy is wanted, under a temporary name beside its own.
-pub(super) fn write_any(file: &mut Pending) -> Step<()> {
-    file.rewrite.settings.write_backup.map_or(Ok(()), |write| write(file, None))
 }
 
 /// Writes it as `at` if that is given, and leaves it to be synced.
@@ -136,7 +124,6 @@ pub(super) fn copy_from(
         entry: None,
         is_hidden,
         has_removed: false,
-        install: Backup::install,
     }));
     Ok(())
 }
@@ -153,7 +140,7 @@ fn hidden_place(file: &Place, directory: &Arc<Directory>) -> io::Result<Place> {
 }
 
 pub(super) fn install(file: &mut Pending) -> Step<()> {
-    file.backup.as_mut().map_or(Ok(()), |backup| (backup.install)(backup, &mut file.rewrite))
+    file.backup.as_mut().map_or(Ok(()), |backup| backup.install(&mut file.rewrite))
 }
 
 pub(super) fn sync(file: &Pending, synced: &mut SyncedDirectories) -> Step<()> {

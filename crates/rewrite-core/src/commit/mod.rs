@@ -47,7 +47,7 @@ pub(crate) trait Policy {
     /// Names the new content, gives it its metadata, and writes the backup.
     fn write(&mut self, file: &mut Pending) -> Step<()> {
         file.name_new_content(None)?;
-        backup::write_any(file)
+        backup::write(file, None)
     }
 
     /// For files that have to wait for others before they are committed.

@@ -9,7 +9,7 @@ use crate::commit::backup::{self, Backup};
 use crate::commit::late_write::{self, Logger};
 use crate::commit::method::{Method, can_write_in_place};
 use crate::commit::undo::Entry;
-use crate::commit::{FileStep, permissions, recovery_copy, rename};
+use crate::commit::{FileStep, in_place, permissions, recovery_copy, rename};
 use crate::content::NewContent;
 use crate::error::cause::{Cause, During, Failure, Step};
 use crate::error::{EndState, Result};
@@ -203,25 +203,19 @@ impl Pending {
         let changed = match self.method {
             Method::Nothing => return Ok(self.rewrite.original.verify()?),
             Method::Permissions => permissions::change(&mut self.rewrite),
-            Method::InPlace => self.write_in_place(),
+            Method::InPlace => in_place::commit(self),
             Method::Rename | Method::Remove => match rename::commit(self, writers) {
                 Err(Failure { cause: Cause::Irreplaceable(_), .. })
                     if self.method == Method::Rename && self.may_fall_back()? =>
                 {
                     self.method = Method::InPlace;
-                    self.write_in_place()
+                    in_place::commit(self)
                 }
                 renamed => renamed,
             },
         };
         self.is_changed = changed.as_ref().err().is_none_or(Failure::has_changed_the_file);
         changed
-    }
-
-    fn write_in_place(&mut self) -> Result<(), Failure> {
-        // Nothing chooses this method unless `keep_inode` has brought the code for it.
-        let write = self.rewrite.settings.write_in_place;
-        write.ok_or(Cause::Invalid("it may not be written in place".into()))?(self)
     }
 
     pub(super) fn sync_directory(&self, synced: &mut SyncedDirectories) -> Step<()> {

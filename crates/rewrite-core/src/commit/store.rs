@@ -88,7 +88,6 @@ fn can_be_found(outer: &Path, id: u64) -> bool {
     outer.file_name() != Some(&Known::Sets.name(id))
 }
 
-#[inline(never)]
 fn id_name(id: u64) -> OsString {
     format!("{id:016x}").into()
 }
@@ -288,12 +287,10 @@ impl Store {
         self.directory.place([&name, part.suffix()].concat())
     }
 
-    #[inline(never)]
     pub fn has(&self, name: &str) -> io::Result<bool> {
         Ok(self.directory.place(name).stat()?.is_some())
     }
 
-    #[inline(never)]
     pub fn create_file(&self, name: &str) -> io::Result<File> {
         let file = self.directory.open()?.create(name.as_ref(), Privacy::OnlyUs)?;
         // Whatever the umask is, the next run must be able to read it.
@@ -302,7 +299,6 @@ impl Store {
     }
 
     /// Whether only we, root or the owner of `guarded` can have made this.
-    #[inline(never)]
     pub fn is_trusted_by(&self, guarded: &Stat) -> bool {
         let as_a_file = Stat { kind: Kind::File, links: 1, ..self.directory.stat };
         sys::is_trusted(&self.directory.path, &as_a_file, Some(guarded))

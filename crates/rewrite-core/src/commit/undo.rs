@@ -58,7 +58,6 @@ impl Entry {
         Self { place, store, before: None, after: None }
     }
 
-    #[inline(never)]
     pub(super) fn part(&self, part: Part) -> Place {
         self.store.part(&self.place, part)
     }

@@ -37,14 +37,12 @@ pub(crate) struct Place {
 }
 
 /// Whether a path has ceased to lead anywhere.
-#[inline(never)]
 pub(crate) fn is_lost(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
 }
 
 impl Directory {
     /// Finds it even if the working directory or a symlink on its path has changed.
-    #[inline(never)]
     pub fn open(self: &Arc<Self>) -> io::Result<OpenDirectory> {
         self.open_by(&self.path).or_else(|error| match self.real_path.get() {
             Some(real_path) if is_lost(&error) => self.open_by(real_path),
@@ -72,7 +70,6 @@ impl Directory {
     }
 
     /// Makes its names durable, opening it again if need be.
-    #[inline(never)]
     pub fn sync_names(self: &Arc<Self>) -> io::Result<()> {
         self.open()?.sync_names()
     }
@@ -81,7 +78,6 @@ impl Directory {
         self.stat.id == other.stat.id
     }
 
-    #[inline(never)]
     pub fn is_at(&self, path: &Path) -> bool {
         sys::stat_path(path).is_ok_and(|stat| stat.id == self.stat.id)
     }
@@ -90,7 +86,6 @@ impl Directory {
     ///
     /// It has no symlinks where that is possible. `/proc/PID/root` reads as a link to `/`,
     /// but leads into another mount namespace, so it has to stay.
-    #[inline(never)]
     pub fn real_path(&self) -> &Path {
         self.real_path.get_or_init(|| {
             let leads_here = |path: &PathBuf| self.is_at(path);
@@ -105,7 +100,6 @@ impl Directory {
         (!self.is(other)).then(|| self.real_path())
     }
 
-    #[inline(never)]
     pub fn place(self: &Arc<Self>, name: impl Into<OsString>) -> Place {
         Place { directory: Arc::clone(self), name: name.into() }
     }
@@ -122,7 +116,6 @@ impl Directory {
 }
 
 impl OpenDirectory {
-    #[inline(never)]
     pub fn open(path: &Path) -> io::Result<Self> {
         let handle = Arc::new(DirHandle::open(path)?);
         let known = Directory {
@@ -146,12 +139,10 @@ impl OpenDirectory {
     }
 
     /// As `open_child`, for each name of `way` in turn.
-    #[inline(never)]
     pub fn descend(&self, way: &Path) -> io::Result<Self> {
         way.iter().try_fold(self.clone(), |directory, name| directory.open_child(name))
     }
 
-    #[inline(never)]
     pub fn check_writable(&self) -> io::Result<()> {
         // An append-only directory would take a temporary file and never let it go.
         if self.known.stat.is_immutable {
@@ -164,7 +155,6 @@ impl OpenDirectory {
     }
 
     /// Makes its names durable, where the filesystem can.
-    #[inline(never)]
     pub fn sync_names(&self) -> io::Result<()> {
         match self.handle.sync() {
             Err(error) if sys::is_unsupported(&error) => Ok(()),
@@ -182,31 +172,26 @@ impl Deref for OpenDirectory {
 }
 
 impl Place {
-    #[inline(never)]
     pub fn path(&self) -> PathBuf {
         self.directory.real_path().join(&self.name)
     }
 
     /// What has the name now. It does not follow a symlink.
-    #[inline(never)]
     pub fn stat(&self) -> io::Result<Option<Stat>> {
         if_present(self.directory.open()?.stat(&self.name))
     }
 
-    #[inline(never)]
     pub fn open(&self, access: Access) -> io::Result<File> {
         self.directory.open()?.open_file(&self.name, access)
     }
 
     /// Gives what has this name the hard link `new`.
-    #[inline(never)]
     pub fn link(&self, new: &Self) -> io::Result<()> {
         self.directory.open()?.link(&self.name, &*new.directory.open()?, &new.name)
     }
 
     /// Renames it unless `new` is taken. Returns whether this name is gone, which it is not
     /// where `link` had to stand in for `RENAME_NOREPLACE`.
-    #[inline(never)]
     pub fn rename_new(&self, new: &Self) -> io::Result<bool> {
         self.directory.open()?.rename_new(&self.name, &*new.directory.open()?, &new.name)
     }
@@ -217,13 +202,11 @@ impl Place {
     }
 
     /// A name that is gone already is no error.
-    #[inline(never)]
     pub fn remove(&self) -> io::Result<()> {
         if_present(self.directory.open()?.remove(&self.name)).map(drop)
     }
 
     /// For a message. Another program may have deleted it, as `git clean` would.
-    #[inline(never)]
     pub fn path_unless_gone(&self) -> Option<PathBuf> {
         let is_gone = self.stat().map_or_else(|error| is_lost(&error), |stat| stat.is_none());
         (!is_gone).then(|| self.path())
@@ -235,7 +218,6 @@ impl Place {
 pub(crate) struct SyncedDirectories(Vec<(FileId, io::Result<()>)>);
 
 impl SyncedDirectories {
-    #[inline(never)]
     pub fn sync(&mut self, directory: &Arc<Directory>) -> io::Result<()> {
         let id = directory.stat.id;
         let index = self.0.binary_search_by_key(&id, |(id, _)| *id).unwrap_or_else(|index| {

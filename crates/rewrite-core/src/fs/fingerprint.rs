@@ -34,7 +34,6 @@ impl Fingerprint {
     }
 
     /// Of whatever has that name, if anything does. It does not follow a symlink.
-    #[inline(never)]
     pub fn at(place: &Place) -> io::Result<Option<Self>> {
         let Some(stat) = place.stat()? else { return Ok(None) };
         let head = open_if_readable(place, &stat)?.map(|file| read_head(&file, stat.len));
@@ -42,7 +41,6 @@ impl Fingerprint {
     }
 
     /// With a digest of all its content. Only `has_all_of` can compare that of a large file.
-    #[inline(never)]
     pub fn of_all(file: &File) -> io::Result<Self> {
         let stat = sys::stat_file(file)?;
         let mut buffer = vec![0; stat.len.min(HEAD) as usize];
@@ -55,7 +53,6 @@ impl Fingerprint {
     }
 
     /// As `at`, with a digest of all its content.
-    #[inline(never)]
     pub fn of_all_at(place: &Place) -> io::Result<Option<Self>> {
         let Some(stat) = place.stat()? else { return Ok(None) };
         let all = open_if_readable(place, &stat)?.map(|file| Self::of_all(&file)).transpose()?;
@@ -112,7 +109,6 @@ fn open_if_readable(place: &Place, stat: &Stat) -> io::Result<Option<File>> {
 
 /// The part that the digest covers, of a file that should be `len` long. One more byte is asked
 /// for, which shows a file that has grown although its size was cached.
-#[inline(never)]
 pub(crate) fn read_head(file: &File, len: u64) -> io::Result<Vec<u8>> {
     let expected = len.min(HEAD) as usize;
     let mut head = vec![0; expected + 1];
@@ -126,7 +122,6 @@ pub(crate) fn read_head(file: &File, len: u64) -> io::Result<Vec<u8>> {
 
 /// Journals store it, so it never changes. Each word goes through a 128-bit multiplication whose
 /// halves are folded together. It is made for accidents: who can forge it can write the file.
-#[inline(never)]
 pub(crate) fn digest(bytes: &[u8]) -> u64 {
     let (mut state, mut rest) = (bytes.len() as u64, bytes);
     while let Some((word, after)) = rest.split_first_chunk() {

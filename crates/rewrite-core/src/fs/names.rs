@@ -38,7 +38,6 @@ pub(crate) enum Unique {
 
 impl Known {
     /// It is short enough whatever the file's own name is.
-    #[inline(never)]
     pub fn name(self, hash: u64) -> OsString {
         let extension = match self {
             Self::FirstMistake => "old",
@@ -76,19 +75,16 @@ pub(crate) fn stable_hash(bytes: &[u8]) -> u64 {
 }
 
 /// The hash of what `hash` was made from, followed by `bytes`.
-#[inline(never)]
 pub(crate) fn extend_hash(hash: u64, bytes: &[u8]) -> u64 {
     bytes.iter().fold(hash, |hash, byte| (hash ^ u64::from(*byte)).wrapping_mul(0x0100_0000_01b3))
 }
 
-#[inline(never)]
 pub(crate) fn name_hash(name: &OsStr) -> u64 {
     stable_hash(&sys::name_key(name))
 }
 
 /// The hash for a file that belongs to `key`. If it lies outside the directory of `key`, the
 /// real path of that directory is hashed too.
-#[inline(never)]
 pub(crate) fn hash_of(key: &[u8], elsewhere_for: Option<&Path>) -> u64 {
     match elsewhere_for {
         Some(directory) => extend_hash(extend_hash(name_hash(directory.as_os_str()), b"/"), key),

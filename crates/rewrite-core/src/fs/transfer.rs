@@ -15,7 +15,6 @@ pub(crate) const BLOCK: usize = 4 << 10;
 pub(crate) const STRIDE: u64 = 8 << 20;
 
 /// Fills `buffer` unless the file ends first.
-#[inline(never)]
 pub(crate) fn read_up_to(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
     let mut filled = 0;
     while filled < buffer.len() {

@@ -193,7 +193,6 @@ impl Original {
     }
 
     /// Whether copies of it, and its new content, are to have holes.
-    #[inline(never)]
     pub fn zeroes(&self) -> Zeroes {
         // Some FUSE servers report no blocks for any file, and cannot skip any either.
         let has_holes = |old: &Stat| {
@@ -203,13 +202,11 @@ impl Original {
         if self.old().is_some_and(has_holes) { Zeroes::LeaveHoles } else { Zeroes::Write }
     }
 
-    #[inline(never)]
     pub fn open_directory(&self) -> Step<OpenDirectory> {
         self.place.directory.open().during("open its directory")
     }
 
     /// The existing file, for reading by offset.
-    #[inline(never)]
     pub fn file(&self) -> Step<Arc<File>> {
         self.file.clone().map_or_else(|| self.reopen().map(Arc::new), Ok)
     }

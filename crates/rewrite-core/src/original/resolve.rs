@@ -154,14 +154,18 @@ fn open_or_make(
     parents: &Parents,
     action: &'static str,
 ) -> Step<OpenDirectory> {
-    let make = settings.make_parents.filter(|_| !settings.dry_run);
-    let is_first_use = make.is_some() && !parents.knows(path);
+    if !settings.create_dirs || settings.dry_run {
+        return parents.open(path).during(action);
+    }
+    let is_first_use = !parents.knows(path);
     let opened = parents.open(path);
-    let is_missing = opened.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::NotFound);
-    let Some(make) = make.filter(|_| is_missing || (is_first_use && opened.is_ok())) else {
-        return opened.during(action);
-    };
-    make(parents, path, settings.wants_sync()).during("make the missing directories")?;
+    match &opened {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+        // Another run may have just made it, and then we share the duty to remove it.
+        Ok(_) if is_first_use => {}
+        _ => return opened.during(action),
+    }
+    parents.make(path, settings.wants_sync()).during("make the missing directories")?;
     parents.open(path).during(action)
 }
 

@@ -34,7 +34,7 @@ impl Recovery<'_> {
         let paths: Vec<&Path> = paths.iter().map(PathBuf::as_path).collect();
         let settings = Settings {
             replace_symlink: true,
-            make_parents: None,
+            create_dirs: false,
             no_sync: false,
             ..self.settings.for_any_name()
         };
