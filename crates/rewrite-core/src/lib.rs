@@ -168,6 +168,8 @@ mod printable;
 #[cfg(any(unix, windows))]
 mod rewrite;
 #[cfg(any(unix, windows))]
+mod set;
+#[cfg(any(unix, windows))]
 mod settings;
 #[cfg(any(unix, windows))]
 mod staged;

@@ -3,7 +3,6 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::commit::recover::{Outers, Recovery};
 use crate::commit::recovery_copy;
 use crate::error::cause::{Cause, Step};
 use crate::error::{Error, Result};
@@ -13,6 +12,7 @@ use crate::lock::set::SetLocks;
 use crate::original::resolve::resolve;
 use crate::outcome::Warnings;
 use crate::rewrite::Rewrite;
+use crate::set::recover::{Outers, Recovery};
 use crate::settings::{KeepInode, Settings};
 
 /// Locks one file. With `held`, its set has done that and has looked for journals.

@@ -9,7 +9,6 @@ use crate::batch::pipeline::{self, Closer, Width, close_on_threads, on_threads};
 use crate::batch::plan::{Plan, Role};
 use crate::batch::{Batch, Report};
 use crate::commit::pending::Pending;
-use crate::commit::set::{FollowUp, Set, Stop};
 use crate::commit::{self, commit_each};
 use crate::draft::Draft;
 use crate::error::cause::Cause;
@@ -20,6 +19,7 @@ use crate::lock::set::SetLocks;
 use crate::open::{Notices, notices_for, open_set};
 use crate::options::Options;
 use crate::outcome::{Change, Outcome, Warnings};
+use crate::set::{FollowUp, Set, Stop};
 use crate::staged::Staged;
 
 /// Results by index, filled from any thread.

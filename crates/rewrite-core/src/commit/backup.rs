@@ -11,7 +11,6 @@ use crate::commit::aside::Aside;
 use crate::commit::method::Method;
 use crate::commit::pending::Pending;
 use crate::commit::rename::{self, Expect, RenameFailure};
-use crate::commit::undo::Entry;
 use crate::error::cause::{Cause, During, Step};
 use crate::fs::copy::Source;
 use crate::fs::directory::{Directory, Place, SyncedDirectories};
@@ -22,6 +21,7 @@ use crate::fs::temp::TempName;
 use crate::outcome::{Change, WarningKind};
 use crate::printable::{plain, printable};
 use crate::rewrite::Rewrite;
+use crate::set::undo::Entry;
 use crate::sys::{self, Access, Stat};
 
 const BACKING_UP: &str = "write the backup";
@@ -29,19 +29,19 @@ const KEEPING: &str = "keep the old file";
 
 #[derive(Debug)]
 pub(crate) struct Backup {
-    pub(super) place: Place,
+    pub(crate) place: Place,
     /// The copy, until it is installed.
-    pub(super) waiting: Option<TempName>,
-    pub(super) earlier: Option<Aside>,
+    pub(crate) waiting: Option<TempName>,
+    pub(crate) earlier: Option<Aside>,
     /// In a set: what the journal says of it.
-    pub(super) entry: Option<Entry>,
+    pub(crate) entry: Option<Entry>,
     is_hidden: bool,
     has_removed: bool,
 }
 
 impl Backup {
     /// Its directory, if that has changed since it was synced.
-    pub(super) fn unsynced(&self) -> Option<&Arc<Directory>> {
+    pub(crate) fn unsynced(&self) -> Option<&Arc<Directory>> {
         self.has_removed.then_some(&self.place.directory)
     }
 
@@ -89,7 +89,7 @@ pub(crate) fn write(file: &mut Pending, at: Option<Place>) -> Step<()> {
     copy_from(file, &source, &Stat { len, ..stat }, at)
 }
 
-pub(super) fn copy_from(
+pub(crate) fn copy_from(
     file: &mut Pending,
     source: &File,
     stat: &Stat,
@@ -139,18 +139,18 @@ fn hidden_place(file: &Place, directory: &Arc<Directory>) -> io::Result<Place> {
     })
 }
 
-pub(super) fn install(file: &mut Pending) -> Step<()> {
+pub(crate) fn install(file: &mut Pending) -> Step<()> {
     file.backup.as_mut().map_or(Ok(()), |backup| backup.install(&mut file.rewrite))
 }
 
-pub(super) fn sync(file: &Pending, synced: &mut SyncedDirectories) -> Step<()> {
+pub(crate) fn sync(file: &Pending, synced: &mut SyncedDirectories) -> Step<()> {
     let backup = file.backup.as_ref().filter(|_| !file.rewrite.settings.no_sync);
     backup
         .map_or(Ok(()), |backup| synced.sync(&backup.place.directory).during("sync its directory"))
 }
 
 /// Makes it final if the file has changed, and otherwise brings the earlier one back.
-pub(super) fn settle(file: &mut Pending) {
+pub(crate) fn settle(file: &mut Pending) {
     let Some(backup) = &mut file.backup else { return };
     let is_installed = backup.waiting.take().is_none();
     // The old file that was kept for a logger has all that a hidden copy has.

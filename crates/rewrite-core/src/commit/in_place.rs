@@ -7,7 +7,7 @@ use std::io;
 use std::ops::Range;
 
 use crate::commit::pending::{New, Pending};
-use crate::commit::{recovery_copy, undo};
+use crate::commit::recovery_copy;
 use crate::error::cause::{Cause, Conflict, During, Failure, Step};
 use crate::error::{EndState, Result};
 use crate::fs::directory::Place;
@@ -16,10 +16,11 @@ use crate::fs::{metadata, temp};
 use crate::original::writers::Writers;
 use crate::outcome::WarningKind;
 use crate::rewrite::Rewrite;
+use crate::set::undo;
 use crate::sys::{self, Access, DeferredSignals, Loss, Metadata, Overrides, Stat};
 
 const WRITING: &str = "write into it";
-pub(super) const PUTTING_BACK: &str = "put the old content back";
+pub(crate) const PUTTING_BACK: &str = "put the old content back";
 
 /// A write that is under way.
 #[derive(Debug)]
@@ -118,7 +119,7 @@ fn warn_unless_appending(rewrite: &mut Rewrite, old: &Stat) {
 }
 
 /// Opens the file at `place`, which must be the one that is `readable`.
-pub(super) fn open_for_writing(
+pub(crate) fn open_for_writing(
     place: &Place,
     readable: &File,
     may_unprotect: bool,
@@ -145,7 +146,7 @@ pub(super) fn open_for_writing(
 
 /// Neither content may be seen under the other's wider mode. The owner can still write the
 /// file, which restoring it after a crash needs.
-pub(super) fn narrow_mode(file: &File, old: u32, new: Option<u32>) -> Step<Vec<Loss>> {
+pub(crate) fn narrow_mode(file: &File, old: u32, new: Option<u32>) -> Step<Vec<Loss>> {
     let mode = new.filter(|new| *new != old).map(|new| (new | 0o200) & old);
     metadata::set(file, Overrides { mode, ..Overrides::default() })
 }

@@ -30,7 +30,7 @@ const KEEPING: &str = "keep the old file";
 
 /// Whether a program keeps the old file open for writing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Logger {
+pub(crate) enum Logger {
     None,
     /// It had a writer just before the rename.
     Suspected,
@@ -54,7 +54,7 @@ fn with_lasting_writer<'a>(
 }
 
 /// With `KeepInode::Auto`, a file that has a logger is written in place.
-pub(super) fn spare_loggers(files: &mut [Pending]) {
+pub(crate) fn spare_loggers(files: &mut [Pending]) {
     let may_turn = |file: &&mut Pending| {
         file.method == Method::Rename && file.rewrite.settings.keep_inode == KeepInode::Auto
     };
@@ -68,7 +68,7 @@ pub(super) fn spare_loggers(files: &mut [Pending]) {
 }
 
 /// Warns of each program that still writes to an old file.
-pub(super) fn find_loggers(files: &mut [Pending]) {
+pub(crate) fn find_loggers(files: &mut [Pending]) {
     let is_replaced = |file: &&mut Pending| file.is_changed && file.method.changes_names();
     let writers = Writers::default();
     for file in with_lasting_writer(files.iter_mut().filter(is_replaced), writes_to_old_file) {
@@ -92,7 +92,7 @@ fn writes_to_old_file(file: &Pending, writers: &Writers) -> bool {
 }
 
 /// Fails if the old file has been written to, and keeps it then, or for a logger.
-pub(super) fn check(file: &mut Pending) -> Result<(), Failure> {
+pub(crate) fn check(file: &mut Pending) -> Result<(), Failure> {
     let Rewrite { original, settings, .. } = &*file.rewrite;
     let Some(before) = original.watched().and(original.fingerprint()) else { return Ok(()) };
     let Some(link) = file.old.take_if(|old| old.is_link()) else {

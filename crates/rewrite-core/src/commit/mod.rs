@@ -6,19 +6,12 @@
 pub(crate) mod aside;
 pub(crate) mod backup;
 pub(crate) mod in_place;
-mod journal;
-mod late_write;
-mod log;
+pub(crate) mod late_write;
 pub(crate) mod method;
 pub(crate) mod pending;
-mod permissions;
-pub(crate) mod recover;
+pub(crate) mod permissions;
 pub(crate) mod recovery_copy;
-mod rename;
-mod rollback;
-pub(crate) mod set;
-mod store;
-mod undo;
+pub(crate) mod rename;
 
 use crate::commit::pending::Pending;
 use crate::error::Result;
@@ -37,7 +30,7 @@ pub(crate) fn in_turn(files: &mut [Pending], step: &(dyn Fn(&mut Pending) + Sync
 }
 
 /// What the files of one commit have to do with each other: nothing in [`Each`], and
-/// everything in a [`Set`](set::Set).
+/// everything in a [`Set`](crate::set::Set).
 pub(crate) trait Policy {
     /// Takes the files through `step`, as far as earlier failures allow.
     fn each(&mut self, files: &mut [Pending], step: FileStep<'_>) {

@@ -8,7 +8,6 @@ use crate::commit::aside::Aside;
 use crate::commit::backup::{self, Backup};
 use crate::commit::late_write::{self, Logger};
 use crate::commit::method::{Method, can_write_in_place};
-use crate::commit::undo::Entry;
 use crate::commit::{FileStep, in_place, permissions, recovery_copy, rename};
 use crate::content::NewContent;
 use crate::error::cause::{Cause, During, Failure, Step};
@@ -20,6 +19,7 @@ use crate::fs::temp::{self, TempName};
 use crate::original::writers::Writers;
 use crate::outcome::{Change, Outcome};
 use crate::rewrite::Rewrite;
+use crate::set::undo::Entry;
 use crate::settings::KeepInode;
 use crate::staged::Staged;
 use crate::sys;
@@ -31,32 +31,32 @@ const SYNCING_DIRECTORY: &str = "sync its directory";
 /// A drop before the change removes all that was made for it.
 #[derive(Debug)]
 pub(crate) struct Pending {
-    pub(super) method: Method,
-    pub(super) change: Change,
-    pub(super) new: New,
+    pub(crate) method: Method,
+    pub(crate) change: Change,
+    pub(crate) new: New,
     /// Our files that are written and not yet synced.
-    pub(super) unsynced: Vec<File>,
-    pub(super) backup: Option<Box<Backup>>,
+    pub(crate) unsynced: Vec<File>,
+    pub(crate) backup: Option<Box<Backup>>,
     /// The old file, where we must be able to reach it without its name or a descriptor.
-    pub(super) old: Option<Aside>,
+    pub(crate) old: Option<Aside>,
     /// In a set: what the journal says of it.
-    pub(super) entry: Option<Box<Entry>>,
+    pub(crate) entry: Option<Box<Entry>>,
     /// Whether the file holds our change, or may.
-    pub(super) is_changed: bool,
+    pub(crate) is_changed: bool,
     /// Whether the caller wants the old file kept, because the change may be a mistake.
-    pub(super) keeps_replaced: bool,
-    pub(super) logger: Logger,
+    pub(crate) keeps_replaced: bool,
+    pub(crate) logger: Logger,
     /// Whether a name of ours has left its directory since that was synced.
-    pub(super) has_removed: bool,
-    pub(super) replaced_copy: Option<Box<Path>>,
-    pub(super) failure: Option<Box<Failure>>,
+    pub(crate) has_removed: bool,
+    pub(crate) replaced_copy: Option<Box<Path>>,
+    pub(crate) failure: Option<Box<Failure>>,
     // This comes last, so that the lock outlives the temporary files.
-    pub(super) rewrite: Box<Rewrite>,
+    pub(crate) rewrite: Box<Rewrite>,
 }
 
 /// Where the new content waits.
 #[derive(Debug, Default)]
-pub(super) enum New {
+pub(crate) enum New {
     /// There is none, or it is in the file.
     #[default]
     None,
@@ -71,7 +71,7 @@ pub(super) enum New {
 
 impl New {
     /// Open content at this point belongs to a file that has failed or is given up.
-    pub(super) fn closed(self) -> Self {
+    pub(crate) fn closed(self) -> Self {
         if matches!(self, Self::Open(_)) { Self::None } else { self }
     }
 }
@@ -121,26 +121,26 @@ impl Pending {
     }
 
     /// Its entries in the undo log of a set, in the order in which they change.
-    pub(super) fn entries(&self) -> impl Iterator<Item = &Entry> {
+    pub(crate) fn entries(&self) -> impl Iterator<Item = &Entry> {
         self.backup.iter().flat_map(|backup| &backup.entry).chain(self.entry.as_deref())
     }
 
     /// Takes the step unless an earlier one has failed.
-    pub(super) fn attempt(&mut self, step: FileStep<'_>) {
+    pub(crate) fn attempt(&mut self, step: FileStep<'_>) {
         if self.failure.is_none() {
             self.failure = step(self).err().map(Box::new);
         }
     }
 
     /// Whether `KeepInode::Auto` lets us give up the rename, for a reason that has shown only now.
-    pub(super) fn may_fall_back(&self) -> Step<bool> {
+    pub(crate) fn may_fall_back(&self) -> Step<bool> {
         let Rewrite { original, settings, .. } = &*self.rewrite;
         let old = original.replaced().filter(|_| settings.keep_inode == KeepInode::Auto);
         old.map_or(Ok(false), |old| can_write_in_place(original, settings, old))
     }
 
     /// `directory` is the file's own, perhaps under another mount, from which no `link` leads here.
-    pub(super) fn reach_through(&mut self, directory: &Arc<Directory>) -> Step<()> {
+    pub(crate) fn reach_through(&mut self, directory: &Arc<Directory>) -> Step<()> {
         let Rewrite { original, settings, .. } = &mut *self.rewrite;
         if original.place.directory.real_path() == directory.real_path() {
             return Ok(());
@@ -161,7 +161,7 @@ impl Pending {
     }
 
     /// Gives content that is to be renamed a name, `at` or else beside the file, and its metadata.
-    pub(super) fn name_new_content(&mut self, at: Option<Place>) -> Step<()> {
+    pub(crate) fn name_new_content(&mut self, at: Option<Place>) -> Step<()> {
         let content = match std::mem::take(&mut self.new) {
             New::Open(content) if self.method == Method::Rename => *content,
             other => {
@@ -185,12 +185,12 @@ impl Pending {
     }
 
     /// Lets the disk work on a whole group while we wait for the first sync.
-    pub(super) fn start_write_back(&self) -> Step<()> {
+    pub(crate) fn start_write_back(&self) -> Step<()> {
         let mut files = self.unsynced.iter().filter(|_| !self.rewrite.settings.no_sync);
         files.try_for_each(|file| sys::start_write_back(file, 0, 0)).during(WRITING)
     }
 
-    pub(super) fn sync(&mut self) -> Step<()> {
+    pub(crate) fn sync(&mut self) -> Step<()> {
         let Rewrite { settings, warnings, .. } = &mut *self.rewrite;
         std::mem::take(&mut self.unsynced).into_iter().try_for_each(|file| {
             temp::sync(&file, settings, warnings).during("sync the new content")?;
@@ -199,7 +199,7 @@ impl Pending {
     }
 
     /// Changes the file, if it is still as we read it.
-    pub(super) fn change(&mut self, writers: &Writers) -> Result<(), Failure> {
+    pub(crate) fn change(&mut self, writers: &Writers) -> Result<(), Failure> {
         let changed = match self.method {
             Method::Nothing => return Ok(self.rewrite.original.verify()?),
             Method::Permissions => permissions::change(&mut self.rewrite),
@@ -218,7 +218,7 @@ impl Pending {
         changed
     }
 
-    pub(super) fn sync_directory(&self, synced: &mut SyncedDirectories) -> Step<()> {
+    pub(crate) fn sync_directory(&self, synced: &mut SyncedDirectories) -> Step<()> {
         if !self.method.changes_names() || self.rewrite.settings.no_sync {
             return Ok(());
         }
@@ -226,7 +226,7 @@ impl Pending {
     }
 
     /// Lets go of all that was kept for a rollback, once the file is in its final state.
-    pub(super) fn release(&mut self) {
+    pub(crate) fn release(&mut self) {
         if self.is_changed && self.method.changes_names() {
             // A sync may have failed too, but another program's write that would be lost matters more.
             self.failure = late_write::check(self).err().map(Box::new).or(self.failure.take());
@@ -241,7 +241,7 @@ impl Pending {
     }
 
     /// Otherwise a power cut could bring them back as litter.
-    pub(super) fn sync_removals(&mut self, synced: &mut SyncedDirectories) {
+    pub(crate) fn sync_removals(&mut self, synced: &mut SyncedDirectories) {
         self.attempt(&mut |file| {
             let own = file.has_removed.then_some(&file.rewrite.original.place.directory);
             let all = own.into_iter().chain(file.backup.as_ref().and_then(|it| it.unsynced()));

@@ -11,7 +11,7 @@ use crate::rewrite::Rewrite;
 use crate::settings::Settings;
 use crate::sys::{self, Metadata, Overrides, Stat};
 
-pub(super) fn change(
+pub(crate) fn change(
     Rewrite { original, settings, warnings, .. }: &mut Rewrite,
 ) -> Result<(), Failure> {
     let file = original.file()?;
@@ -35,7 +35,7 @@ pub(super) fn change(
 }
 
 /// Gives the file `metadata`, except for `overrides`.
-pub(super) fn set_durably(
+pub(crate) fn set_durably(
     file: &File,
     metadata: &Metadata,
     overrides: Overrides,

@@ -103,7 +103,7 @@ pub(crate) fn meet(path: PathBuf, rewrite: &mut Rewrite) -> Step<()> {
 }
 
 /// Removes the copy of an earlier crash, once the file is whole again.
-pub(super) fn discard_damaged(rewrite: &mut Rewrite) -> Result<(), Failure> {
+pub(crate) fn discard_damaged(rewrite: &mut Rewrite) -> Result<(), Failure> {
     let Rewrite { original, settings, warnings, damaged, .. } = rewrite;
     let Some(place) = damaged.take().filter(|_| !settings.dry_run) else { return Ok(()) };
     // We may not have written the file, and then its bytes may be only in the page cache.
@@ -116,7 +116,7 @@ pub(super) fn discard_damaged(rewrite: &mut Rewrite) -> Result<(), Failure> {
 
 /// Makes a whole, synced copy of the file's old content, before it is written in place.
 /// `spare` is a name for it until it is whole, if it belongs beside the file.
-pub(super) fn save(
+pub(crate) fn save(
     rewrite: &mut Rewrite,
     spare: Option<Place>,
 ) -> Step<(DeferredSignals, TempName)> {
@@ -131,7 +131,7 @@ pub(super) fn save(
 
 /// A set's rollback in place needs no copy. But only that warns a run which reaches the file by
 /// another hard link, or an earlier release. A full disk is no reason to give the rollback up.
-pub(super) fn save_for_rollback(
+pub(crate) fn save_for_rollback(
     file: &Place,
     old: &File,
     spare: Option<Place>,
@@ -160,7 +160,7 @@ pub(super) fn save_for_rollback(
 }
 
 /// For after that rollback. `old` is the content that the copy must have.
-pub(super) fn discard_after_rollback(
+pub(crate) fn discard_after_rollback(
     file: &Place,
     old: &File,
     settings: &Settings,
@@ -215,7 +215,7 @@ fn save_as(
 }
 
 /// The removal is synced, or the copy would return after a power cut and stop the next run.
-pub(super) fn discard(copy: &Place, settings: &Settings) -> Step<()> {
+pub(crate) fn discard(copy: &Place, settings: &Settings) -> Step<()> {
     copy.remove().and_then(|()| sync_name(copy, settings)).during("remove the recovery copy")
 }
 

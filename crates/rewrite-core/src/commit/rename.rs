@@ -22,7 +22,7 @@ const RETRY_PAUSES_MS: [u16; 8] = [1, 5, 20, 50, 125, 300, 500, 1000];
 
 /// What a rename expects to find at its destination.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Expect {
+pub(crate) enum Expect {
     /// The rename fails if the name is taken.
     Nothing,
     Something,
@@ -31,7 +31,7 @@ pub(super) enum Expect {
 }
 
 #[derive(Debug)]
-pub(super) enum RenameFailure {
+pub(crate) enum RenameFailure {
     /// The rename was not tried.
     Before(Cause),
     /// The name still has what it had.
@@ -47,7 +47,7 @@ impl From<Cause> for RenameFailure {
 }
 
 /// Renames the new content over the file or removes that, if it is still as we read it.
-pub(super) fn commit(file: &mut Pending, writers: &Writers) -> Result<(), Failure> {
+pub(crate) fn commit(file: &mut Pending, writers: &Writers) -> Result<(), Failure> {
     reach_old_file(file, writers)?;
     let Rewrite { original, settings, warnings, .. } = &mut *file.rewrite;
     let is_still_as_read = || original.verify().and_then(|()| settings.check_cancel());
@@ -121,7 +121,7 @@ fn reach_old_file(file: &mut Pending, writers: &Writers) -> Step<()> {
 
 /// Gives `new` the name `place`. `old` is a hard link to what has that now, and is no longer
 /// removed by a drop once it is the only name. `may_go_ahead` is the last call before each attempt.
-pub(super) fn replace(
+pub(crate) fn replace(
     place: &Place,
     new: &mut TempName,
     old: Option<&mut Aside>,
@@ -202,7 +202,7 @@ fn holder_after_failure(
 
 /// Gives `place` back to `old`, or frees it if nothing had it before. `displaced` gets a hard
 /// link to our own file, at `at` or else beside it, where that can have one.
-pub(super) fn restore(
+pub(crate) fn restore(
     place: &Place,
     old: Option<&mut TempName>,
     at: Option<&Place>,

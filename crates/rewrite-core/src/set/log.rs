@@ -6,18 +6,18 @@ use std::io;
 use std::path::{Component, PathBuf};
 use std::sync::Arc;
 
-use crate::commit::journal::{FileLine, JournalWriter, Site};
 use crate::commit::pending::Pending;
-use crate::commit::store::{
-    self, JOURNAL, LEADER, MAKING, Store, UNCOMMITTED, are_connected, is_unusable,
-};
-use crate::commit::undo::Entry;
 use crate::error::cause::{During, Step};
 use crate::fs::directory::{Directory, OpenDirectory, Place, SyncedDirectories, is_lost};
 use crate::fs::parents::Parents;
 use crate::fs::temp;
 use crate::lock::Lock;
 use crate::outcome::{WarningKind, Warnings};
+use crate::set::journal::{FileLine, JournalWriter, Site};
+use crate::set::store::{
+    self, JOURNAL, LEADER, MAKING, Store, UNCOMMITTED, are_connected, is_unusable,
+};
+use crate::set::undo::Entry;
 use crate::settings::Settings;
 use crate::sys::{self, FileId, Owner, if_present};
 

@@ -3,19 +3,22 @@
 //! The undo log is on the disk before the first file changes, and the removal of one record is
 //! the commit. Until then a failure rolls every file back, and after a crash the next run does.
 
+mod journal;
+mod log;
+pub(crate) mod recover;
+mod rollback;
+mod store;
+pub(crate) mod undo;
+
 use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
 
 use crate::commit::aside::Aside;
 use crate::commit::backup::{self, Backup};
-use crate::commit::journal::Site;
-use crate::commit::log::Log;
 use crate::commit::method::Method;
 use crate::commit::pending::{New, Pending};
-use crate::commit::store::{Part, is_unusable};
-use crate::commit::undo::{self, KEEPING};
-use crate::commit::{FileStep, Policy, rollback};
+use crate::commit::{FileStep, Policy};
 use crate::error::EndState;
 use crate::error::cause::{Cause, During, Step};
 use crate::fs::directory::SyncedDirectories;
@@ -27,6 +30,10 @@ use crate::lock::{self, Lock};
 use crate::original::writers::Writers;
 use crate::outcome::{Change, WarningKind};
 use crate::printable::{plain, printable};
+use crate::set::journal::Site;
+use crate::set::log::Log;
+use crate::set::store::{Part, is_unusable};
+use crate::set::undo::KEEPING;
 use crate::settings::Settings;
 use crate::sys::{self, Access, FileId};
 

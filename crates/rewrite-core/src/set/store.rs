@@ -20,25 +20,25 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::commit::journal::{Journal, Site};
 use crate::error::cause::{Cause, Conflict, During, Step};
 use crate::fs::directory::{Directory, OpenDirectory, Place, SyncedDirectories, is_lost};
 use crate::fs::names::{Known, hash_of, name_hash, stable_hash};
 use crate::fs::parents::parent_and_name;
 use crate::fs::temp;
 use crate::lock::{self, Lock, Patience};
+use crate::set::journal::{Journal, Site};
 use crate::settings::Settings;
 use crate::sys::{self, Access, Kind, Privacy, Stat, if_present};
 
-pub(super) const JOURNAL: &str = "journal";
-pub(super) const UNCOMMITTED: &str = "uncommitted";
-pub(super) const LEADER: &str = "leader";
-pub(super) const KEPT: &str = "kept";
-pub(super) const IGNORE: &str = ".gitignore";
-pub(super) const MAKING: &str = "make the directory for its journal";
+pub(crate) const JOURNAL: &str = "journal";
+pub(crate) const UNCOMMITTED: &str = "uncommitted";
+pub(crate) const LEADER: &str = "leader";
+pub(crate) const KEPT: &str = "kept";
+pub(crate) const IGNORE: &str = ".gitignore";
+pub(crate) const MAKING: &str = "make the directory for its journal";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Part {
+pub(crate) enum Part {
     /// The old file.
     Old,
     /// The new file, until it is renamed into place.
@@ -54,7 +54,7 @@ pub(super) enum Part {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Store {
+pub(crate) struct Store {
     pub id: u64,
     pub site: Site,
     pub directory: Arc<Directory>,
@@ -66,7 +66,7 @@ pub(super) struct Store {
 
 /// Where the sets of the directory with this real path may be, best first. Neither name near it
 /// depends on the path by which a volume is mounted.
-pub(super) fn outer_paths(path: &Path, site: Site) -> Vec<PathBuf> {
+pub(crate) fn outer_paths(path: &Path, site: Site) -> Vec<PathBuf> {
     let name = |hash| Known::Sets.name(hash);
     if site == Site::Temporary {
         let name = name(hash_of(b".", Some(path)));
@@ -92,12 +92,12 @@ fn id_name(id: u64) -> OsString {
     format!("{id:016x}").into()
 }
 
-pub(super) fn open_outer(path: &Path) -> io::Result<OpenDirectory> {
+pub(crate) fn open_outer(path: &Path) -> io::Result<OpenDirectory> {
     parent_and_name(path).and_then(|(parent, name)| parent.open_child(name))
 }
 
 /// Removes it unless another set is using it. With `sync`, what has left it is gone for good.
-pub(super) fn tidy_outer(path: &Path, sync: bool) -> io::Result<()> {
+pub(crate) fn tidy_outer(path: &Path, sync: bool) -> io::Result<()> {
     let (parent, name) = parent_and_name(path)?;
     let left = match if_present(parent.remove_directory(name)) {
         Ok(_) => Some(parent),
@@ -113,7 +113,7 @@ fn is_in_use(error: &io::Error) -> bool {
 }
 
 /// Whether `rename` and `link` work between the two.
-pub(super) fn are_connected(one: &OpenDirectory, other: &OpenDirectory) -> io::Result<bool> {
+pub(crate) fn are_connected(one: &OpenDirectory, other: &OpenDirectory) -> io::Result<bool> {
     let is_same_device = one.known.stat.id.device == other.known.stat.id.device;
     Ok(one.known.is(&other.known) || (is_same_device && one.reaches(other)?))
 }
@@ -176,13 +176,13 @@ fn in_first_outer<T>(
 }
 
 /// Whether another place is worth a try. A failing disk is no reason to move on.
-pub(super) fn is_unusable(cause: &Cause) -> bool {
+pub(crate) fn is_unusable(cause: &Cause) -> bool {
     cause.is(|error| sys::is_denied(error) || sys::is_full(error) || is_lost(error))
 }
 
 /// Tells the runs in `directory` that a directory above it has their journal. It returns the
 /// outer directory, which is yet to be synced.
-pub(super) fn mark(directory: &Arc<Directory>, id: u64) -> Step<Arc<Directory>> {
+pub(crate) fn mark(directory: &Arc<Directory>, id: u64) -> Step<Arc<Directory>> {
     in_first_outer(directory, Site::Near, id, &mut |outer| {
         outer
             .create_public_directory(&id_name(id))
@@ -212,7 +212,7 @@ fn unmark(directory: &Path, id: u64) -> io::Result<()> {
 }
 
 /// Makes the name of what is in `outer` durable, and its own.
-pub(super) fn sync_outer(outer: &Arc<Directory>, synced: &mut SyncedDirectories) -> io::Result<()> {
+pub(crate) fn sync_outer(outer: &Arc<Directory>, synced: &mut SyncedDirectories) -> io::Result<()> {
     synced.sync(outer)?;
     synced.sync(&parent_and_name(&outer.path)?.0.known)
 }
@@ -305,7 +305,7 @@ impl Store {
     }
 
     /// Reads `journal` or `leader`. One that is not the directory owner's counts as damaged.
-    pub fn read(&self, name: &str) -> io::Result<Option<Journal>> {
+    pub(super) fn read(&self, name: &str) -> io::Result<Option<Journal>> {
         let place = self.directory.place(name);
         let Some(stat) = place.stat()? else { return Ok(None) };
         let mut bytes = Vec::new();
@@ -380,7 +380,7 @@ impl Part {
 
 /// Removes all of a set that is committed or rolled back. The leader goes last and for good, since
 /// any other private directory that outlived it could not tell what became of the set.
-pub(super) fn remove_all(
+pub(crate) fn remove_all(
     stores: &[Arc<Store>],
     marked: &[PathBuf],
     locks: Vec<Lock>,

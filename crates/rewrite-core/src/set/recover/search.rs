@@ -4,14 +4,14 @@ use std::path::PathBuf;
 use std::sync::{Arc, PoisonError};
 
 use super::{LOOKING, Recovery, Uncommitted, marked_directories, open_store, unless_gone};
-use crate::commit::journal::{self, Condition, FileLine, Journal, Site};
-use crate::commit::store::{
-    IGNORE, JOURNAL, KEPT, LEADER, Part, Store, UNCOMMITTED, open_outer, outer_paths, tidy_outer,
-};
 use crate::error::cause::{During, Step};
 use crate::fs::directory::{Directory, OpenDirectory, Place};
 use crate::fs::names::name_hash;
 use crate::lock::{self, Patience};
+use crate::set::journal::{self, Condition, FileLine, Journal, Site};
+use crate::set::store::{
+    IGNORE, JOURNAL, KEPT, LEADER, Part, Store, UNCOMMITTED, open_outer, outer_paths, tidy_outer,
+};
 use crate::sys::{self, Kind, if_present};
 
 /// The outer directories that exist for one directory. Nearly always there are none.

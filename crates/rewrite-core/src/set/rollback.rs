@@ -1,11 +1,7 @@
 //! The rollback of a set by its own run, which tells each file's caller what that file holds.
 
 use crate::commit::aside::Aside;
-use crate::commit::log::Log;
 use crate::commit::pending::Pending;
-use crate::commit::set::Stop;
-use crate::commit::store::Part;
-use crate::commit::undo::{self, State};
 use crate::error::EndState;
 use crate::error::cause::{Cause, Conflict, During, Failure};
 use crate::fs::directory::{SyncedDirectories, is_lost};
@@ -13,6 +9,10 @@ use crate::original::writers::Writers;
 use crate::outcome::WarningKind;
 use crate::printable::printable;
 use crate::rewrite::Rewrite;
+use crate::set::Stop;
+use crate::set::log::Log;
+use crate::set::store::Part;
+use crate::set::undo::{self, State};
 use crate::sys::if_present;
 
 /// Replays the undo log in reverse. What an error leaves undone is left to the next run.

@@ -9,13 +9,11 @@ use std::sync::Arc;
 
 use crate::commit::aside::Aside;
 use crate::commit::in_place::{PUTTING_BACK, narrow_mode, open_for_writing};
-use crate::commit::journal::Site;
 use crate::commit::method::Method;
 use crate::commit::pending::{New, Pending};
 use crate::commit::permissions::set_durably;
 use crate::commit::recovery_copy;
 use crate::commit::rename::{self, RenameFailure};
-use crate::commit::store::{Part, Store};
 use crate::error::cause::{Cause, Conflict, During, Failure, Step};
 use crate::error::{EndState, Result};
 use crate::fs::directory::Place;
@@ -26,25 +24,27 @@ use crate::fs::{metadata, transfer};
 use crate::original::writers::Writers;
 use crate::outcome::Warnings;
 use crate::rewrite::Rewrite;
+use crate::set::journal::Site;
+use crate::set::store::{Part, Store};
 use crate::settings::Settings;
 use crate::sys::{self, Access, Kind, Overrides, Stat, if_present};
 
-pub(super) const KEEPING: &str = "keep the old file for a rollback";
+pub(crate) const KEEPING: &str = "keep the old file for a rollback";
 const RESTORING: &str = "put the old file back";
 
 #[derive(Debug)]
 pub(crate) struct Entry {
-    pub(super) place: Place,
-    pub(super) store: Arc<Store>,
+    pub(crate) place: Place,
+    pub(crate) store: Arc<Store>,
     /// `None` where no file has the name. The digests of both cover all the content.
-    pub(super) before: Option<Fingerprint>,
+    pub(crate) before: Option<Fingerprint>,
     /// Of a file that is changed in place, only the permissions count.
-    pub(super) after: Option<Fingerprint>,
+    pub(crate) after: Option<Fingerprint>,
 }
 
 /// What the file holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum State {
+pub(crate) enum State {
     Old,
     New,
     /// A mixture, from a write in place that was cut short.
@@ -54,11 +54,11 @@ pub(super) enum State {
 }
 
 impl Entry {
-    pub(super) fn new(place: Place, store: Arc<Store>) -> Self {
+    pub(crate) fn new(place: Place, store: Arc<Store>) -> Self {
         Self { place, store, before: None, after: None }
     }
 
-    pub(super) fn part(&self, part: Part) -> Place {
+    pub(crate) fn part(&self, part: Part) -> Place {
         self.store.part(&self.place, part)
     }
 
@@ -70,7 +70,7 @@ impl Entry {
     }
 
     /// Which of the parts for a change in place it has, if any.
-    pub(super) fn in_place_part(&self) -> io::Result<Option<Part>> {
+    pub(crate) fn in_place_part(&self) -> io::Result<Option<Part>> {
         for part in [Part::Writing, Part::Copy, Part::Mode] {
             if self.part(part).stat()?.is_some() {
                 return Ok(Some(part));
@@ -80,7 +80,7 @@ impl Entry {
     }
 
     /// With `is_strict`, a later change of the new file's permissions makes it foreign too.
-    pub(super) fn state(&self, is_strict: bool) -> io::Result<State> {
+    pub(crate) fn state(&self, is_strict: bool) -> io::Result<State> {
         let now = Fingerprint::of_all_at(&self.place)?;
         let is_strict = is_strict && sys::HAS_MODES;
         if let (Some(now), Some(before), Some(after)) = (now, self.before, self.after) {
@@ -110,7 +110,7 @@ impl Entry {
     }
 
     /// Whether the old file that a rollback would bring back is gone, or is no longer as it was.
-    pub(super) fn has_lost_old_file(&self) -> io::Result<bool> {
+    pub(crate) fn has_lost_old_file(&self) -> io::Result<bool> {
         let Some(before) = self.before else { return Ok(false) };
         Ok(self.in_place_part()? != Some(Part::Mode) && !before.is_all_at(&self.part(Part::Old))?)
     }
@@ -147,7 +147,7 @@ impl Entry {
     }
 
     /// For a file that is `New` or `Torn`. Its directory is yet to be synced.
-    pub(super) fn roll_back(
+    pub(crate) fn roll_back(
         &self,
         settings: &Settings,
         writers: &Writers,
@@ -291,7 +291,7 @@ impl Entry {
 }
 
 /// These are failures in their own right, because callers pass over abandoned files.
-pub(super) fn in_part(reason: &'static str) -> Cause {
+pub(crate) fn in_part(reason: &'static str) -> Cause {
     Cause::io("take the change back in full", io::Error::other(reason))
 }
 
@@ -309,7 +309,7 @@ fn is_between(now: &Fingerprint, before: &Fingerprint, after: &Fingerprint) -> b
 }
 
 /// Gives a file that is changed in place its parts: copies, since the inode will not stay old.
-pub(super) fn copy_parts(file: &mut Pending, entry: &mut Entry) -> Step<()> {
+pub(crate) fn copy_parts(file: &mut Pending, entry: &mut Entry) -> Step<()> {
     let is_mode = file.method == Method::Permissions;
     if file.old.as_ref().is_none_or(Aside::is_link) {
         let (part, most) = if is_mode { (Part::Mode, 0) } else { (Part::Old, u64::MAX) };
@@ -347,7 +347,7 @@ pub(super) fn copy_parts(file: &mut Pending, entry: &mut Entry) -> Step<()> {
 }
 
 /// Calls `write` while the private directory shows that the file may be a mixture.
-pub(super) fn write_in_place(
+pub(crate) fn write_in_place(
     file: &mut Pending,
     write: fn(&mut Pending, Option<Place>) -> Result<(), Failure>,
 ) -> Result<(), Failure> {

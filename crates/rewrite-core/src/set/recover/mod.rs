@@ -12,8 +12,6 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, PoisonError};
 
 pub(crate) use self::search::Outers;
-use crate::commit::journal::{FileLine, Journal, Site};
-use crate::commit::store::{self, Store};
 use crate::error::cause::{During, Step};
 use crate::fs::directory::{Directory, OpenDirectory};
 use crate::fs::names::name_hash;
@@ -21,6 +19,8 @@ use crate::fs::parents::Parents;
 use crate::lock::{self, Lock, Patience};
 use crate::outcome::{WarningKind, Warnings};
 use crate::printable::{plain, printable};
+use crate::set::journal::{FileLine, Journal, Site};
+use crate::set::store::{self, Store};
 use crate::settings::Settings;
 use crate::sys;
 

@@ -5,9 +5,6 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::{LOOKING, Recovery, Uncommitted, marked_directories, open_store, unless_gone};
-use crate::commit::journal::{FileLine, Journal};
-use crate::commit::store::{KEPT, Part, Store, UNCOMMITTED};
-use crate::commit::undo::{Entry, State};
 use crate::error::cause::{Cause, During, Step};
 use crate::fs::directory::{OpenDirectory, SyncedDirectories};
 use crate::fs::parents::Parents;
@@ -16,6 +13,9 @@ use crate::lock::set::SetLocks;
 use crate::original::writers::Writers;
 use crate::outcome::WarningKind;
 use crate::printable::printable;
+use crate::set::journal::{FileLine, Journal};
+use crate::set::store::{KEPT, Part, Store, UNCOMMITTED};
+use crate::set::undo::{Entry, State};
 use crate::settings::Settings;
 use crate::sys;
 

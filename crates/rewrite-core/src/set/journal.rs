@@ -47,7 +47,7 @@ pub(super) enum Condition {
 
 /// Where a private directory lies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Site {
+pub(crate) enum Site {
     Near,
     Temporary,
 }
