@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI32, Ordering};
 
+use crate::error::cause::{Cause, Step};
+
 const RUNNING: i32 = 0;
 const WITHOUT_SIGNAL: i32 = -1;
 
@@ -55,5 +57,34 @@ impl Cancel {
     /// The signal that it was tripped with.
     pub fn signal(&self) -> Option<i32> {
         Some(self.0.load(Ordering::SeqCst)).filter(|state| *state > 0)
+    }
+}
+
+/// Everything that can stop one rewrite. Each wait and each long loop checks it now and then.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Cancellation {
+    /// The one from [`Options::cancel`](crate::Options::cancel).
+    pub by_caller: Option<Cancel>,
+    /// It is tripped when the future that waits for this rewrite is dropped.
+    pub by_dropped_future: Option<Cancel>,
+}
+
+impl Cancellation {
+    /// For work that must finish in any case, such as rescuing content that exists nowhere else.
+    pub const NEVER: Self = Self { by_caller: None, by_dropped_future: None };
+
+    /// Fails once the rewrite has been cancelled.
+    pub fn check(&self) -> Step<()> {
+        for cancel in [&self.by_caller, &self.by_dropped_future].into_iter().flatten() {
+            if cancel.is_cancelled() {
+                return Err(Cause::Cancelled);
+            }
+        }
+        Ok(())
+    }
+
+    /// The signal to pass on to a running command, if the caller has named one.
+    pub fn signal(&self) -> Option<i32> {
+        self.by_caller.as_ref()?.signal()
     }
 }

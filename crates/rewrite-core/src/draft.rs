@@ -10,7 +10,7 @@ use std::sync::Arc;
 use crate::command::output_file::OutputFile;
 use crate::command::supervise::Supervisor;
 use crate::command::working_copy::WorkingCopy;
-use crate::commit::method::{Method, check_backup};
+use crate::commit::method::Method;
 use crate::content::loan::Loan;
 use crate::content::reader::{ReadFailure, Reader};
 use crate::content::{Content, NewContent};
@@ -82,12 +82,9 @@ impl Draft {
 
     /// Fails for all that can be known in advance, so that no command runs in vain.
     pub(crate) fn begin(rewrite: Box<Rewrite>) -> Result<Self> {
-        let Rewrite { original, settings, backup, warnings, .. } = &*rewrite;
-        let chosen = Method::choose(original, settings).and_then(|method| {
-            backup.iter().try_for_each(|place| check_backup(original, place)).map(|()| method)
-        });
-        let method =
-            chosen.map_err(|cause| Error::early(&original.path, cause).with_warnings(warnings))?;
+        let method = Method::choose(&rewrite).map_err(|cause| {
+            Error::early(&rewrite.original.path, cause).with_warnings(&rewrite.warnings)
+        })?;
         Ok(Self::new(rewrite, method))
     }
 
@@ -104,7 +101,7 @@ impl Draft {
 
     pub(crate) fn new(rewrite: Box<Rewrite>, method: Method) -> Self {
         Self {
-            content: Some(Content::new(&rewrite.original, &rewrite.settings, method)),
+            content: Some(Content::new(&rewrite, method.purpose())),
             method,
             buffer: Vec::new(),
             loan: None,
@@ -167,7 +164,7 @@ impl Draft {
             let late = Cause::Invalid("set_create_mode was called after the first write".into());
             self.poisoned.get_or_insert(late);
         }
-        Arc::make_mut(&mut self.rewrite.settings).create_mode = Some(mode & 0o7777);
+        self.rewrite.metadata.create_mode = Some(mode & 0o7777);
     }
 
     /// The temporary file itself, for code that needs a [`File`]: a mapping, `set_len` or
@@ -203,10 +200,7 @@ impl Draft {
 
     fn allow_random_access(&mut self) -> Step<()> {
         self.empty_buffer()?;
-        let Rewrite { original, settings, .. } = &*self.rewrite;
-        self.content
-            .iter_mut()
-            .try_for_each(|content| content.allow_random_access(original, settings))
+        self.content.iter_mut().try_for_each(|content| content.allow_random_access(&self.rewrite))
     }
 
     fn random_file(&self) -> Step<&File> {
@@ -281,7 +275,7 @@ impl Draft {
         let (path, settings) = (self.path().to_owned(), Arc::clone(&self.rewrite.settings));
         let supervisor = Supervisor::of_producer(command, &path, &settings);
         self.produce(|draft| {
-            if settings.stdout_to_file {
+            if settings.command.stdout_to_file {
                 let output = OutputFile::fill(command, &supervisor, &draft.rewrite.original)?;
                 return draft.take_all(output.content()?);
             }
@@ -321,7 +315,7 @@ impl Draft {
 
     fn take_all(&mut self, source: impl Read) -> Step<()> {
         let settings = Arc::clone(&self.rewrite.settings);
-        transfer::pump(source, Some(&settings), |bytes| self.take(bytes))
+        transfer::pump(source, &settings.cancellation, |bytes| self.take(bytes))
     }
 
     /// Runs `source`, and poisons the draft if it fails.
@@ -357,8 +351,7 @@ impl Draft {
     /// Sends what has been written so far to the disk, without waiting for it.
     fn start_write_back(&mut self) -> Step<()> {
         self.empty_buffer()?;
-        let settings = &self.rewrite.settings;
-        self.content.iter().try_for_each(|content| content.start_write_back(settings))
+        self.content.iter().try_for_each(|content| content.start_write_back(&self.rewrite))
     }
 
     /// Runs a step of `Write` or `Seek`, and keeps its failure for `stage`.
@@ -394,7 +387,7 @@ impl Draft {
                 "it cannot be told whether {command} dropped some of its output at a full pipe"
             );
             staged.rewrite.warnings.add(WarningKind::OutputMayBeCutOff, &text);
-            staged.keeps_replaced = !staged.rewrite.settings.append;
+            staged.keeps_replaced = !staged.rewrite.settings.content.append;
         }
         Ok(staged)
     }
@@ -413,7 +406,7 @@ impl Draft {
         self.empty_buffer()?;
         let Some(content) = self.content.take() else { return Ok((None, Change::Unchanged)) };
         if let Some((loan, file)) = self.loan.take().zip(content.random_file()) {
-            let overrides = &mut Arc::make_mut(&mut self.rewrite.settings).overrides;
+            let overrides = &mut self.rewrite.metadata.overrides;
             overrides.mode = overrides.mode.or(loan.end(file)?);
         }
         let Rewrite { original, settings, .. } = &*self.rewrite;
@@ -421,16 +414,18 @@ impl Draft {
             Some(file) => Some(sys::stat_file(file).during("write the new content")?.len),
             None => content.sequential_len(),
         };
-        let may_empty = settings.allow_empty.unwrap_or(self.producer.is_none());
+        let may_empty = settings.content.allow_empty.unwrap_or(self.producer.is_none());
         if len == Some(0) && original.old_len() > 0 && !may_empty {
             // A tool that edits in place prints nothing. Its change is the news.
             original.verify()?;
             return Err(Cause::Empty(self.producer.take()));
         }
-        let content = content.finish(original, settings)?;
+        let content = content.finish(&self.rewrite)?;
         let change = match (original.old(), &content) {
             (None, _) if original.link.is_none() => Change::Created,
-            (Some(old), None) if settings.overrides.differs_from(old) => Change::ModeOnly,
+            (Some(old), None) if self.rewrite.metadata.overrides.differs_from(old) => {
+                Change::ModeOnly
+            }
             (Some(_), None) => Change::Unchanged,
             _ => Change::Replaced,
         };
@@ -475,9 +470,7 @@ impl Draft {
 }
 
 fn write(content: &mut Option<Content>, bytes: &[u8], rewrite: &Rewrite) -> Step<()> {
-    content
-        .iter_mut()
-        .try_for_each(|content| content.write(bytes, &rewrite.original, &rewrite.settings))
+    content.iter_mut().try_for_each(|content| content.write(bytes, rewrite))
 }
 
 /// What poisoned a draft, for each later call that fails because of it.

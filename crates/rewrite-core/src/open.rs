@@ -9,6 +9,8 @@ use crate::error::{Error, Result};
 use crate::fs::directory::OpenDirectory;
 use crate::fs::parents::Parents;
 use crate::lock::set::SetLocks;
+use crate::lock::wait::Wait;
+use crate::lock::{self, Turn};
 use crate::original::resolve::resolve;
 use crate::outcome::Warnings;
 use crate::rewrite::Rewrite;
@@ -51,14 +53,17 @@ fn try_open(
             recovery_copy::find(&rewrite.original, warnings)?,
         ),
         // An interrupted set may be why it is missing, or exists.
-        Err(Cause::Missing(_) | Cause::Exists) => {
-            (resolve(path, &settings.for_any_name(), parents).ok().map(|found| found.place()), None)
-        }
+        Err(Cause::Missing(_) | Cause::Exists) => (
+            resolve(path, settings.lookup().for_any_name(), parents)
+                .ok()
+                .map(|found| found.place()),
+            None,
+        ),
         Err(_) => (None, None),
     };
     if let Some(place) = place.filter(|_| held.is_none()) {
-        let is_in_place = settings.keep_inode != KeepInode::Never || copy.is_some();
-        let mut recovery = Recovery { settings, parents, warnings };
+        let is_in_place = settings.commit.keep_inode != KeepInode::Never || copy.is_some();
+        let mut recovery = Recovery { settings, has_follow_up: false, parents, warnings };
         if let Some(set) = recovery.find(&place, &Outers::of(&place.directory, is_in_place)?)? {
             drop(begun);
             return recovery.recover(set).map(|()| None);
@@ -66,12 +71,10 @@ fn try_open(
     }
     let mut rewrite = begun?;
     let Some(copy) = copy else { return Ok(Some(rewrite)) };
-    if settings.dry_run && !settings.no_lock {
+    if settings.dry_run && !settings.lock.is_disabled {
         // The copy may be that of a rewrite that is running, which is over once we have the lock.
-        let locking =
-            Arc::new(Settings { dry_run: false, backup: None, ..Settings::clone(settings) });
-        let locked = Rewrite::begin(path, &locking, parents, None)?;
-        if recovery_copy::find(&locked.original, warnings)?.is_none() {
+        let _lock = lock::acquire(path, Turn::Wait, settings, parents, &mut Wait::start())?;
+        if recovery_copy::find(&rewrite.original, warnings)?.is_none() {
             return Ok(None);
         }
     }
@@ -87,25 +90,27 @@ pub(crate) fn open_set(
     paths: &[&Path],
     order: &[usize],
     settings: &Settings,
+    has_follow_up: bool,
     parents: &Parents,
     descriptors: usize,
     notices: &mut Notices,
 ) -> Result<SetLocks, (usize, Cause)> {
-    let settings = &settings.for_any_name();
+    let lookup = settings.lookup().for_any_name();
     let in_order: Vec<&Path> = order.iter().map(|index| paths[*index]).collect();
     'again: loop {
-        let held = SetLocks::acquire(&in_order, settings, parents, descriptors);
+        let held = SetLocks::acquire(&in_order, lookup, settings, parents, descriptors);
         let held = held.map_err(|(position, cause)| (order[position], cause))?;
         let mut last: Option<(OpenDirectory, Outers)> = None;
         for index in order.iter().copied() {
             // An error comes up again, and is reported, when the file is opened.
-            let Ok(found) = resolve(paths[index], settings, parents) else { continue };
+            let Ok(found) = resolve(paths[index], lookup, parents) else { continue };
             let (place, mut warnings) = (found.place(), Warnings::default());
             let outers = match last.take().filter(|(open, _)| open.known.is(&place.directory)) {
                 Some((_, outers)) => outers,
                 None => Outers::of(&place.directory, true).map_err(|cause| (index, cause))?,
             };
-            let mut recovery = Recovery { settings, parents, warnings: &mut warnings };
+            let mut recovery =
+                Recovery { settings, has_follow_up, parents, warnings: &mut warnings };
             if let Some(set) = recovery.find(&place, &outers).map_err(|cause| (index, cause))? {
                 drop(held);
                 recovery.recover(set).map_err(|cause| (index, cause))?;

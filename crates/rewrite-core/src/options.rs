@@ -14,8 +14,9 @@ use crate::draft::Draft;
 use crate::error::cause::{BoxError, During};
 use crate::error::{Error, Result};
 use crate::event::Event;
+use crate::fs::durability::Durability;
 use crate::outcome::Outcome;
-use crate::settings::{BackupName, Callback, KeepInode, Settings};
+use crate::settings::{BackupName, Callback, KeepInode, Observer, Settings};
 use crate::transaction::Transaction;
 
 /// How to rewrite a file. The defaults keep every promise.
@@ -59,20 +60,20 @@ impl Options {
     /// input and a typo must not create one. With [`append`](Self::append), `rewrite` and
     /// `filter` do create it.
     pub fn create(self, create: bool) -> Self {
-        self.with(|settings| settings.create = Some(create))
+        self.with(|settings| settings.path.create = Some(create))
     }
 
     /// Creates the file, and fails with [`ErrorKind::AlreadyExists`](crate::ErrorKind::AlreadyExists)
     /// if anything has that name, even a dangling symlink. Of several that try at once, exactly
     /// one succeeds. It overrides [`create`](Self::create). Default: no.
     pub fn create_new(self, create_new: bool) -> Self {
-        self.with(|settings| settings.create_new = create_new)
+        self.with(|settings| settings.path.create_new = create_new)
     }
 
     /// Makes the missing parent directories of a file that may be created, and those of its
     /// backup, durably. After a failure they are removed again. Default: no.
     pub fn create_dirs(self, create_dirs: bool) -> Self {
-        self.with(|settings| settings.create_dirs = create_dirs)
+        self.with(|settings| settings.path.create_dirs = create_dirs)
     }
 
     /// The Unix mode of a file that is created, which the umask then narrows. An existing file
@@ -80,7 +81,7 @@ impl Options {
     ///
     /// On Windows, a mode that gives the group and others nothing makes the file private.
     pub fn create_mode(self, mode: u32) -> Self {
-        self.with(|settings| settings.create_mode = Some(without_file_type(mode)))
+        self.with(|settings| settings.initial_metadata.create_mode = Some(without_file_type(mode)))
     }
 
     /// Lets the last writer win, as [`std::fs::write`] does, which suits a cache. Default: no.
@@ -89,19 +90,19 @@ impl Options {
     /// again. Another program's change is replaced without a conflict or a warning. A backup,
     /// an append and a closure still need to read it.
     pub fn overwrite(self, overwrite: bool) -> Self {
-        self.with(|settings| settings.overwrite = overwrite)
+        self.with(|settings| settings.content.overwrite = overwrite)
     }
 
     /// Adds what is written after the old content, all of it or none. Default: no.
     pub fn append(self, append: bool) -> Self {
-        self.with(|settings| settings.append = append)
+        self.with(|settings| settings.content.append = append)
     }
 
     /// Whether a file that has content may become empty.
     ///
     /// Default: no for a command's output, and yes for what you write yourself.
     pub fn allow_empty(self, allow: bool) -> Self {
-        self.with(|settings| settings.allow_empty = Some(allow))
+        self.with(|settings| settings.content.allow_empty = Some(allow))
     }
 
     /// Rewrites a write-protected file, and accepts with a warning the loss of
@@ -110,7 +111,7 @@ impl Options {
     /// After a loss, setuid and setgid are dropped and the mode is narrowed so
     /// that no other user gains access. It never overrides a conflict.
     pub fn force(self, force: bool) -> Self {
-        self.with(|settings| settings.force = force)
+        self.with(|settings| settings.initial_metadata.force = force)
     }
 
     /// Goes on over a file that a crash has damaged, instead of failing with
@@ -120,7 +121,7 @@ impl Options {
     /// Set it only if the new content owes nothing to the old, as when it is rendered from a
     /// template. It has no effect on an append, or on `update`, `rewrite` and `filter`.
     pub fn replace_damaged(self, replace: bool) -> Self {
-        self.with(|settings| settings.replace_damaged = replace)
+        self.with(|settings| settings.content.replace_damaged = replace)
     }
 
     /// When the content changes, keeps a copy of the old file and its metadata
@@ -149,31 +150,33 @@ impl Options {
     }
 
     fn with_backup(self, name: BackupName) -> Self {
-        self.with(|settings| settings.backup = Some(name))
+        self.with(|settings| settings.commit.backup = Some(name))
     }
 
     /// If a program such as a logger has the file open for writing, keeps the old file beside it
     /// as `.rewrite-XXXXXXXX.old`, so that what the program writes later is not lost. You get a
     /// warning either way. Default: no.
     pub fn keep_replaced_if_open(self, keep: bool) -> Self {
-        self.with(|settings| settings.keep_replaced_if_open = keep)
+        self.with(|settings| settings.commit.keep_replaced_if_open = keep)
     }
 
     /// When to write in place. Default: [`KeepInode::Never`].
     pub fn keep_inode(self, when: KeepInode) -> Self {
-        self.with(|settings| settings.keep_inode = when)
+        self.with(|settings| settings.commit.keep_inode = when)
     }
 
     /// Keeps the old modification and access times. Default: no.
     pub fn keep_mtime(self, keep: bool) -> Self {
-        self.with(|settings| settings.keep_mtime = keep)
+        self.with(|settings| settings.initial_metadata.keep_mtime = keep)
     }
 
     /// Sets the Unix mode, such as `0o600`, even if the content is equal. The new
     /// content and the backup never have a wider one. It also takes what `Permissions::mode`
     /// returns. An error on Windows. Default: the old mode.
     pub fn mode(self, mode: u32) -> Self {
-        self.with(|settings| settings.overrides.mode = Some(without_file_type(mode)))
+        self.with(|settings| {
+            settings.initial_metadata.overrides.mode = Some(without_file_type(mode))
+        })
     }
 
     /// Sets the owner and the group by their ids, even if the content is equal. `None` keeps
@@ -181,37 +184,39 @@ impl Options {
     /// them. An error on Windows. Default: the old ones.
     pub fn owner(self, user: impl Into<Option<u32>>, group: impl Into<Option<u32>>) -> Self {
         self.with(|settings| {
-            (settings.overrides.user, settings.overrides.group) = (user.into(), group.into())
+            (settings.initial_metadata.overrides.user, settings.initial_metadata.overrides.group) =
+                (user.into(), group.into())
         })
     }
 
     /// Whether a symlink is followed, or refused. Default: followed.
     pub fn follow_symlinks(self, follow: bool) -> Self {
-        self.with(|settings| settings.no_follow = !follow)
+        self.with(|settings| settings.path.no_follow = !follow)
     }
 
     /// Puts the new file in the place of a symlink, and leaves the file behind it alone. That
     /// file still supplies the old content and the permissions. It overrides
     /// [`follow_symlinks`](Self::follow_symlinks). Default: no.
     pub fn replace_symlink(self, replace: bool) -> Self {
-        self.with(|settings| settings.replace_symlink = replace)
+        self.with(|settings| settings.path.replace_symlink = replace)
     }
 
     /// Whether to wait for the disk. Without it, a power cut can undo a success
     /// and leave the file empty. Default: yes.
     pub fn sync(self, sync: bool) -> Self {
-        self.with(|settings| settings.no_sync = !sync)
+        let durability = if sync { Durability::Sync } else { Durability::NoSync };
+        self.with(|settings| settings.durability = durability)
     }
 
     /// Whether to take turns with other rewrites of the file. Without it, they
     /// are detected as any other program is. Default: yes.
     pub fn lock(self, lock: bool) -> Self {
-        self.with(|settings| settings.no_lock = !lock)
+        self.with(|settings| settings.lock.is_disabled = !lock)
     }
 
     /// How long to wait for the file's lock. Default: for ever.
     pub fn lock_timeout(self, limit: Duration) -> Self {
-        self.with(|settings| settings.lock_timeout = Some(limit))
+        self.with(|settings| settings.lock.timeout = Some(limit))
     }
 
     /// Changes nothing, and reports what would have happened. It takes no lock
@@ -227,39 +232,41 @@ impl Options {
     /// fit into a pipe. The output is copied from that file, so the disk needs room for it twice.
     /// If the command ignores a failed write, it is noticed only if the disk is still full.
     pub fn stdout_to_file(self, to_file: bool) -> Self {
-        self.with(|settings| settings.stdout_to_file = to_file)
+        self.with(|settings| settings.command.stdout_to_file = to_file)
     }
 
     /// Exit statuses besides 0 that count as a command's success. Default: none.
     pub fn ok_exit(self, codes: impl IntoIterator<Item = i32>) -> Self {
-        self.with(|settings| settings.ok_exit = codes.into_iter().collect())
+        self.with(|settings| settings.command.ok_exit = codes.into_iter().collect())
     }
 
     /// How long each command may run. Then it and its children get `SIGTERM`,
     /// and two seconds later `SIGKILL`. Default: for ever.
     pub fn timeout(self, limit: Duration) -> Self {
-        self.with(|settings| settings.timeout = Some(limit))
+        self.with(|settings| settings.command.timeout = Some(limit))
     }
 
     /// What errors call the command, for when its program is only a shell.
     /// Default: the program, in quotes.
     pub fn command_name(self, name: impl Into<String>) -> Self {
-        self.with(|settings| settings.command_name = Some(name.into()))
+        self.with(|settings| settings.command.name = Some(name.into()))
     }
 
     /// Lets `cancel` stop the rewrite. Default: nothing can.
     pub fn cancel(self, cancel: Cancel) -> Self {
-        self.with(|settings| settings.cancel = Some(cancel))
+        self.with(|settings| settings.cancellation.by_caller = Some(cancel))
     }
 
     /// Calls `observer` with each [`Event`], on the thread that does the work. Default: none.
     pub fn observe(self, observer: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
-        self.with(|settings| settings.observer = Some(Callback(Arc::new(observer))))
+        self.with(|settings| settings.observer = Observer(Some(Callback(Arc::new(observer)))))
     }
 
     /// These options for an operation whose input is the file.
     pub(crate) fn for_reading(&self) -> Self {
-        self.clone().create(self.0.create.unwrap_or(self.0.append)).replace_damaged(false)
+        self.clone()
+            .create(self.0.path.create.unwrap_or(self.0.content.append))
+            .replace_damaged(false)
     }
 
     /// [`write`](crate::write()) with these options, and with its errors.

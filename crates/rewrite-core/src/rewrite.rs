@@ -12,11 +12,11 @@ use crate::fs::parents::{Parents, parent_of};
 use crate::lock::pinned::Pinned;
 use crate::lock::set::SetLocks;
 use crate::lock::wait::Wait;
-use crate::lock::{self, Attempt, Lock, Opened, is_by_name};
-use crate::original::resolve::{Found, resolve};
+use crate::lock::{self, Acquired, Attempt, Lock, Turn};
+use crate::original::resolve::Found;
 use crate::original::{Origin, Original};
 use crate::outcome::{WarningKind, Warnings};
-use crate::settings::Settings;
+use crate::settings::{MetadataOptions, Settings};
 use crate::sys;
 
 /// Each state of a rewrite owns this, and lends the steps the parts that they need.
@@ -25,6 +25,8 @@ use crate::sys;
 pub(crate) struct Rewrite {
     pub original: Original,
     pub settings: Arc<Settings>,
+    /// It starts as in the settings, and the draft can change it for this file alone.
+    pub metadata: MetadataOptions,
     pub warnings: Warnings,
     /// Where the backup goes, if one is wanted.
     pub backup: Option<Box<Place>>,
@@ -45,62 +47,45 @@ impl Rewrite {
         parents: &Arc<Parents>,
         held: Option<&SetLocks>,
     ) -> Step<Box<Self>> {
+        let turn = match held {
+            _ if !settings.wants_lock() => Turn::Skip,
+            Some(held) => Turn::InSet(held),
+            None => Turn::Wait,
+        };
         let mut wait = Wait::start();
         loop {
-            settings.check_cancel()?;
-            match Self::try_begin(path, settings, parents, held, &mut wait) {
-                Ok(Some(rewrite)) => return Ok(rewrite),
-                Ok(None) => {}
-                // Another client has replaced the file, or its directory, since we looked it up.
+            let begun = lock::acquire(path, turn, settings, parents, &mut wait)
+                .and_then(|acquired| Self::note(path, acquired, settings, parents));
+            match begun {
+                // Another client has replaced the file since we opened it.
                 Err(cause) if cause.is(sys::is_stale) => wait.after_move(cause)?,
                 Err(cause)
-                    if settings.dry_run && settings.create_dirs && cause.is(is_not_found) =>
+                    if settings.dry_run && settings.path.create_dirs && cause.is(is_not_found) =>
                 {
                     return Self::in_missing_directory(path, settings, parents).ok_or(cause);
                 }
-                Err(cause) => return Err(cause),
+                other => return other,
             }
         }
     }
 
-    /// `None` if it must be tried again.
-    fn try_begin(
+    fn note(
         path: &Path,
+        Acquired { found, opened, locks_itself }: Acquired,
         settings: &Arc<Settings>,
         parents: &Arc<Parents>,
-        held: Option<&SetLocks>,
-        wait: &mut Wait,
-    ) -> Step<Option<Box<Self>>> {
-        let mut found = resolve(path, settings, parents)?;
-        let cover = held.and_then(|held| held.cover(&found));
-        let locks_itself = settings.wants_lock() && cover.is_none();
-        let Opened { file, lock, is_unguarded } = loop {
-            match lock::attempt(&mut found, settings, locks_itself)? {
-                Attempt::Won(opened) => break opened,
-                Attempt::Moved => {
-                    return wait
-                        .after_move(Cause::Conflict(Conflict::KeptReplacing))
-                        .map(|()| None);
-                }
-                Attempt::Busy if held.is_some() => return Err(Cause::Conflict(Conflict::Locked)),
-                Attempt::Busy => wait.after_busy(path, &found, settings)?,
-            }
-            // A waiter does not look the name up again. That can bar the holder's rename on
-            // Windows and SMB, and make NFS move the file aside first.
-            if !is_by_name(&found) || found.stat.is_none() {
-                return Ok(None);
-            }
-        };
-        let backup = found.backup_place(path, settings, parents)?.map(Box::new);
-        let original =
-            Original::note(path, found, file, settings.overwrite && !settings.create_new)?;
-        let mut this = Self::new(original, settings, Some(parents));
-        (this.backup, this.lock, this.locks_itself) = (backup, lock, locks_itself);
-        if is_unguarded || cover == Some(true) {
+    ) -> Step<Box<Self>> {
+        let backup = found.backup_place(path, settings, parents)?;
+        let original = Original::note(path, found, opened.file, settings.last_writer_wins())?;
+        let mut rewrite = Self::new(original, settings, Some(parents));
+        rewrite.backup = backup.map(Box::new);
+        rewrite.lock = opened.lock;
+        rewrite.locks_itself = locks_itself;
+        if opened.is_unguarded {
             let text = "it cannot be locked here, so other writers are detected but may not wait";
-            this.warnings.add(WarningKind::NotLocked, text);
+            rewrite.warnings.add(WarningKind::NotLocked, text);
         }
-        Ok(Some(this))
+        Ok(rewrite)
     }
 
     pub fn new(
@@ -111,6 +96,7 @@ impl Rewrite {
         Box::new(Self {
             original,
             settings: Arc::clone(settings),
+            metadata: settings.initial_metadata,
             warnings: Warnings::default(),
             backup: None,
             damaged: None,
@@ -190,7 +176,7 @@ impl Rewrite {
     /// Finds the cause behind a symptom.
     fn explain(&self, cause: Cause) -> Cause {
         match cause {
-            Cause::Conflict(Conflict::Created) if self.settings.create_new => Cause::Exists,
+            Cause::Conflict(Conflict::Created) if self.settings.path.create_new => Cause::Exists,
             // A copy of the old content ends early if something else has cut the file short.
             _ if cause.is(|error| error.kind() == io::ErrorKind::UnexpectedEof) => {
                 match self.original.verify() {

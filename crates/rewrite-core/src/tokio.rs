@@ -92,7 +92,8 @@ where
     E: From<Error> + Send + 'static,
 {
     let mut guard = CancelOnDrop(Some(Cancel::new()));
-    let options = options.with(|settings| settings.future_dropped = guard.0.clone());
+    let options =
+        options.with(|settings| settings.cancellation.by_dropped_future = guard.0.clone());
     let joined = tokio::task::spawn_blocking(move || work(&options)).await;
     // `work` may have returned a draft, which must still be able to commit.
     guard.0 = None;

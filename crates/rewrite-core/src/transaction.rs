@@ -22,7 +22,7 @@ use crate::original::resolve::resolve;
 use crate::outcome::{Change, Outcome, Warnings};
 use crate::rewrite::Rewrite;
 use crate::set::Set;
-use crate::settings::Settings;
+use crate::settings::{PathOptions, Settings};
 use crate::staged::Staged;
 use crate::sys;
 
@@ -91,17 +91,24 @@ struct Named {
 impl Transaction {
     pub(crate) fn begin(paths: Vec<PathBuf>, Options(settings): &Options) -> Result<Self> {
         let (parents, mut notices) = (Arc::new(Parents::default()), Notices::new());
-        let any_name = settings.for_any_name();
+        let any_name = settings.lookup().for_any_name();
         let borrowed: Vec<&Path> = paths.iter().map(PathBuf::as_path).collect();
-        let plan = Plan::new(&borrowed, &any_name, &parents);
+        let plan = Plan::new(&borrowed, settings, &parents);
         if let Some((index, cause)) =
             plan.roles.iter().enumerate().find_map(|(index, role)| Some((index, role.clash()?)))
         {
             return Err(Error::early(&paths[index], cause));
         }
         let descriptors = sys::spare_descriptors() / 4;
-        let held =
-            open_set(&borrowed, &plan.lock_order, settings, &parents, descriptors, &mut notices);
+        let held = open_set(
+            &borrowed,
+            &plan.lock_order,
+            settings,
+            false,
+            &parents,
+            descriptors,
+            &mut notices,
+        );
         let held = held.map_err(|(index, cause)| {
             Error::early(&paths[index], cause)
                 .with_warnings(&Warnings(notices.iter().flat_map(|(_, it)| it.0.clone()).collect()))
@@ -111,7 +118,7 @@ impl Transaction {
             path: path.clone(),
             first: if let Role::Repeat(first) = role { first } else { index },
             // An error comes up again when the file is opened.
-            as_locked: resolve(path, &any_name, &parents)
+            as_locked: resolve(path, any_name, &parents)
                 .ok()
                 .and_then(|found| Fingerprint::at(&found.place()).ok()),
             notices: notices_for(&notices, index),
@@ -153,8 +160,8 @@ impl Transaction {
     ///
     /// As for [`write`](Self::write).
     pub fn remove(&mut self, path: impl AsRef<Path>) -> Result<()> {
-        let settings =
-            Settings { replace_symlink: true, create_dirs: false, ..self.settings.for_any_name() };
+        let mut settings = Settings::clone(&self.settings);
+        settings.path = PathOptions { replace_symlink: true, ..PathOptions::default() };
         let staged = self.open_file(path.as_ref(), settings).map(Staged::removal);
         self.add_result(path.as_ref(), staged)
     }
@@ -222,8 +229,11 @@ impl Transaction {
 
     fn open_file(&self, path: &Path, mut settings: Settings) -> Result<Box<Rewrite>> {
         let (named, ours) = (&self.files[self.index_of(path)?], &self.settings);
-        (settings.dry_run, settings.no_lock) = (ours.dry_run, ours.no_lock);
-        settings.cancel = settings.cancel.or(ours.cancel.clone());
+        settings.dry_run = ours.dry_run;
+        settings.lock.is_disabled = ours.lock.is_disabled;
+        if settings.cancellation.by_caller.is_none() {
+            settings.cancellation.by_caller = ours.cancellation.by_caller.clone();
+        }
         let mut rewrite =
             open::open_file(path, &Arc::new(settings), &self.parents, Some(&self.held))?;
         rewrite.warnings.extend(named.notices.clone());

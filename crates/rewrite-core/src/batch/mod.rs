@@ -124,7 +124,7 @@ impl<'a> Batch<'a> {
         let then = Mutex::new(then);
         self.then.push(Box::new(move |_, settings| {
             then.lock().unwrap_or_else(PoisonError::into_inner)().map_err(Cause::Callback)?;
-            settings.check_cancel()
+            settings.cancellation.check()
         }));
         self
     }
@@ -162,7 +162,7 @@ impl<'a> Batch<'a> {
         let contents: Vec<&[u8]> = contents.iter().map(C::as_ref).collect();
         // Two equal appends are two requests, and only one would be met.
         let agree = |first: usize, second: usize| {
-            contents[first] == contents[second] && !self.options.0.append
+            contents[first] == contents[second] && !self.options.0.content.append
         };
         self.run(&self.options, paths, &|index, draft| draft.stage_bytes(contents[index]), &agree)
     }

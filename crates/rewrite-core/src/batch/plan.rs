@@ -53,10 +53,10 @@ impl Plan {
             HashMap::with_capacity(paths.len());
         let mut linked_since_pause = HashSet::new();
         let mut backups: Vec<((FileId, OsString), usize)> = Vec::new();
-        let any_name = &settings.for_any_name();
+        let any_name = settings.lookup().for_any_name();
         let mut _open_for_the_next = None;
         for (index, path) in
-            paths.iter().enumerate().take_while(|_| settings.check_cancel().is_ok())
+            paths.iter().enumerate().take_while(|_| settings.cancellation.check().is_ok())
         {
             // An error comes up again, and is reported, when the file is opened.
             let Ok(found) = resolve(path, any_name, parents) else { continue };
@@ -106,7 +106,7 @@ fn inode_key(
     directory: FileId,
     settings: &Settings,
 ) -> Option<(FileId, Option<FileId>)> {
-    match settings.keep_inode {
+    match settings.commit.keep_inode {
         KeepInode::Never => (stat.links == 1).then_some((stat.id, Some(directory))),
         _ => Some((stat.id, None)),
     }

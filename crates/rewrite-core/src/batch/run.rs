@@ -121,18 +121,20 @@ impl BatchRun<'_> {
         results: &Slots<Result<Outcome>>,
     ) {
         let (paths, stage, batch) = (self.paths, self.stage, self.batch);
-        let settings = self.options.clone().with(|it| it.has_follow_up = !batch.then.is_empty()).0;
+        let settings = &self.options.0;
+        let has_follow_up = !batch.then.is_empty();
         let conclude = |index: usize, result: Result<Outcome>| {
             batch.announce(index, result.as_ref());
             results.fill(index, result);
         };
-        let given_up = || settings.check_cancel().err().unwrap_or(Cause::Abandoned);
+        let given_up = || settings.cancellation.check().err().unwrap_or(Cause::Abandoned);
 
         let (mut notices, order) = (Notices::new(), { plan }.lock_order);
         let held = match is_refused {
             true => Err(None),
             false => {
-                open_set(paths, &order, &settings, parents, width.locks, &mut notices).map_err(Some)
+                open_set(paths, &order, settings, has_follow_up, parents, width.locks, &mut notices)
+                    .map_err(Some)
             }
         };
         let held = match held {
@@ -156,22 +158,22 @@ impl BatchRun<'_> {
         let panic = Mutex::new(None);
         let run_steps = |path: &Path| {
             let _pinned = pin();
-            let steps = || batch.then.iter().try_for_each(|step| step(path, &settings));
+            let steps = || batch.then.iter().try_for_each(|step| step(path, settings));
             catch_unwind(AssertUnwindSafe(steps)).unwrap_or_else(|payload| {
                 *panic.lock().unwrap_or_else(PoisonError::into_inner) = Some(payload);
                 Err(Cause::Abandoned)
             })
         };
-        let is_wanted = settings.has_follow_up && !settings.dry_run;
+        let is_wanted = has_follow_up && !settings.dry_run;
         let follow_up = is_wanted.then(|| FollowUp { run: &run_steps, held: &held });
-        let mut set = Set::new(&settings, parents, &held, follow_up);
+        let mut set = Set::new(settings, parents, &held, follow_up);
 
         let (has_failed, stop) = (AtomicBool::new(false), OnceLock::new());
         let stage = |index: usize| {
             let notices = notices_for(&notices, index);
             let staged = match has_failed.load(Ordering::Relaxed) {
                 true => Err(Error::early(paths[index], given_up())),
-                false => Draft::open(paths[index], &settings, parents, Some(&held)).and_then(
+                false => Draft::open(paths[index], settings, parents, Some(&held)).and_then(
                     |mut draft| {
                         draft.rewrite.warnings.extend(notices.clone());
                         let _pinned = pin();

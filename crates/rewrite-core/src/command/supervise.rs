@@ -41,10 +41,11 @@ impl<'a> Supervisor<'a> {
     /// For the command that makes the new content.
     pub fn of_producer(command: &Command, path: &'a Path, settings: &'a Settings) -> Self {
         let name = settings
-            .command_name
+            .command
+            .name
             .clone()
             .unwrap_or_else(|| format!("'{}'", printable(command.get_program())));
-        Self { path, settings, name, ok_exit: &settings.ok_exit }
+        Self { path, settings, name, ok_exit: &settings.command.ok_exit }
     }
 
     /// For any other, which succeeds only with 0.
@@ -55,7 +56,7 @@ impl<'a> Supervisor<'a> {
     /// For a command whose stdout is not the new content.
     pub fn run(&self, command: &mut Command) -> Step<()> {
         let tell = &mut |bytes: &[u8]| {
-            self.settings.tell(Event::Diagnostics { path: self.path, bytes });
+            self.settings.observer.tell(Event::Diagnostics { path: self.path, bytes });
             Ok(())
         };
         self.start(command, Stdout::AsGiven)?.finish(tell, &|| false).map(drop)
@@ -71,7 +72,7 @@ impl<'a> Supervisor<'a> {
     }
 
     pub(super) fn start(&'a self, command: &mut Command, stdout: Stdout) -> Step<Running<'a>> {
-        self.settings.check_cancel()?;
+        self.settings.cancellation.check()?;
         STARTING.fetch_add(1, Relaxed);
         let process = Process::spawn(command.env("REWRITE_FILE", self.path), stdout);
         STARTING.fetch_sub(1, Relaxed);
@@ -101,14 +102,16 @@ impl Running<'_> {
         let (started, mut buffer) = (Instant::now(), vec![0; FIRST_CHUNK]);
         let (mut exited, mut is_announced) = (None, false);
         loop {
-            let left =
-                settings.timeout.map_or(TICK, |limit| limit.saturating_sub(started.elapsed()));
+            let left = settings
+                .command
+                .timeout
+                .map_or(TICK, |limit| limit.saturating_sub(started.elapsed()));
             let activity = self
                 .process
                 .next(&mut buffer, left.min(TICK))
                 .during("read the command's output")?;
             // This comes after the wait, because Ctrl-C ends the command too, but maybe not its children.
-            settings.check_cancel()?;
+            settings.cancellation.check()?;
             match activity {
                 Activity::Stdout(0) | Activity::Stderr(0) | Activity::Idle => {}
                 Activity::Stdout(count) => {
@@ -118,7 +121,7 @@ impl Running<'_> {
                     }
                 }
                 Activity::Stderr(count) => {
-                    settings.tell(Event::Diagnostics { path, bytes: &buffer[..count] })
+                    settings.observer.tell(Event::Diagnostics { path, bytes: &buffer[..count] })
                 }
                 Activity::Finished(status) if !is_file_open() => {
                     self.is_finished = true;
@@ -141,9 +144,9 @@ impl Running<'_> {
             }
             if !is_announced && exited.is_some_and(|at| at.elapsed() >= ANNOUNCE_AFTER) {
                 is_announced = true;
-                settings.tell(Event::OutputHeldOpen { path });
+                settings.observer.tell(Event::OutputHeldOpen { path });
             }
-            if let Some(limit) = settings.timeout.filter(|_| left.is_zero()) {
+            if let Some(limit) = settings.command.timeout.filter(|_| left.is_zero()) {
                 return Err(Cause::TimedOut { command: supervisor.name.clone(), limit });
             }
         }
@@ -153,8 +156,7 @@ impl Running<'_> {
 impl Drop for Running<'_> {
     fn drop(&mut self) {
         if !self.is_finished {
-            self.process
-                .end(self.supervisor.settings.cancel.as_ref().and_then(|cancel| cancel.signal()));
+            self.process.end(self.supervisor.settings.cancellation.signal());
         }
     }
 }

@@ -9,9 +9,10 @@ use std::process::Command;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use crate::cancel::Cancellation;
 use crate::command::supervise::Supervisor;
-use crate::commit::method::privacy_of_new;
 use crate::content::reader::Reader;
+use crate::content::temp_file;
 use crate::error::cause::{Cause, During, Failure, Step};
 use crate::error::{Error, Result};
 use crate::fs::directory::OpenDirectory;
@@ -115,7 +116,7 @@ impl WorkingCopy {
         let mut file = OpenDirectory::open(&directory.path)
             .and_then(|open| open.create(&name, privacy))
             .during(COPYING)?;
-        let first_digest = digest(content, &mut file, Some(settings))?;
+        let first_digest = digest(content, &mut file, &settings.cancellation)?;
         let (mut original, settings) = (original.clone(), Arc::clone(settings));
         original.close();
         Ok((
@@ -148,9 +149,9 @@ impl WorkingCopy {
         let Rewrite { original, settings, .. } = rewrite;
         in_first_usable(beside_or_temp(&original.place.directory), COPYING, |parent| {
             content.rewind().during(COPYING)?;
-            let privacy = privacy_of_new(original, settings);
+            let privacy = temp_file::initial_privacy(rewrite);
             let (copy, file) = Self::create_in(parent, original, settings, &mut content, privacy)?;
-            let mode = settings.overrides.mode.or(original.old().map(|old| old.mode));
+            let mode = rewrite.metadata.overrides.mode.or(original.old().map(|old| old.mode));
             let stdin = copy.close(file, mode.map(|mode| mode & 0o777))?;
             Ok((copy, stdin))
         })
@@ -200,7 +201,7 @@ impl WorkingCopy {
 
     /// Whether it may hold work: it differs from what it started as, or cannot be read.
     pub fn is_modified(&self) -> bool {
-        let now = self.open().and_then(|file| digest(file, &mut io::sink(), None));
+        let now = self.open().and_then(|file| digest(file, &mut io::sink(), &Cancellation::NEVER));
         self.path.is_file() && now.ok() != Some(self.first_digest)
     }
 
@@ -223,9 +224,9 @@ impl WorkingCopy {
 }
 
 /// Copies `source` to `sink`, and returns a hash of what passed.
-fn digest(source: impl Read, sink: &mut impl Write, cancellable: Option<&Settings>) -> Step<u64> {
+fn digest(source: impl Read, sink: &mut impl Write, cancellation: &Cancellation) -> Step<u64> {
     let mut hasher = DefaultHasher::new();
-    transfer::pump(source, cancellable, |bytes| {
+    transfer::pump(source, cancellation, |bytes| {
         hasher.write(bytes);
         sink.write_all(bytes).during(COPYING)
     })?;

@@ -12,7 +12,7 @@ use crate::fs::directory::{Directory, Place};
 use crate::fs::fingerprint::{Fingerprint, read_head};
 use crate::fs::metadata;
 use crate::fs::names::Unique;
-use crate::fs::temp::{self, TempName};
+use crate::fs::temp::TempName;
 use crate::original::writers::Writers;
 use crate::outcome::Warnings;
 use crate::rewrite::Rewrite;
@@ -77,9 +77,9 @@ impl Aside {
         let source =
             Source { file: &file, stat: &stat, zeroes: original.zeroes(), widest_mode: None };
         let directory = at.unwrap_or(place).directory.open().during(action)?;
-        let mut copy = source.copy_into(&directory, at.cloned(), settings, action)?;
+        let mut copy = source.copy_into(&directory, at.cloned(), &settings.cancellation, action)?;
         copy.losses.extend((stat.links > 1).then(|| Loss::of_attribute("its hard links")));
-        temp::sync_and_close(copy.file, settings, warnings).during(action)?;
+        settings.durability.sync_and_close(copy.file, warnings).during(action)?;
         Ok(Some(Self { name: copy.name, kind: Kept::Copy(copy.losses.into()) }))
     }
 

@@ -8,13 +8,14 @@ use std::io;
 use std::sync::Arc;
 
 use crate::commit::aside::Aside;
+use crate::commit::inheritance;
 use crate::commit::method::Method;
 use crate::commit::pending::Pending;
 use crate::commit::rename::{self, Expect, RenameFailure};
 use crate::error::cause::{Cause, During, Step};
 use crate::fs::copy::Source;
-use crate::fs::directory::{Directory, Place, SyncedDirectories};
-use crate::fs::metadata;
+use crate::fs::directory::{Directory, Place};
+use crate::fs::durability::SyncedDirectories;
 use crate::fs::names::{Known, hash_of};
 use crate::fs::staging::{beside_or_temp, in_first_usable};
 use crate::fs::temp::TempName;
@@ -95,25 +96,25 @@ pub(crate) fn copy_from(
     stat: &Stat,
     at: Option<Place>,
 ) -> Step<()> {
-    let Rewrite { original, settings, warnings, backup, .. } = &mut *file.rewrite;
+    let Rewrite { original, settings, warnings, backup, metadata, .. } = &mut *file.rewrite;
     let source = Source {
         file: source,
         stat,
         zeroes: original.zeroes(),
-        widest_mode: settings.overrides.mode,
+        widest_mode: metadata.overrides.mode,
     };
     let is_hidden = backup.is_none();
     let (copy, place) = match backup.take() {
         Some(place) => {
             let directory = place.directory.open().during(BACKING_UP)?;
-            (source.copy_into(&directory, at, settings, BACKING_UP)?, *place)
+            (source.copy_into(&directory, at, &settings.cancellation, BACKING_UP)?, *place)
         }
         None => in_first_usable(beside_or_temp(&original.place.directory), KEEPING, |directory| {
             let place = hidden_place(&original.place, &directory.known).during(KEEPING)?;
-            Ok((source.copy_into(directory, None, settings, KEEPING)?, place))
+            Ok((source.copy_into(directory, None, &settings.cancellation, KEEPING)?, place))
         })?,
     };
-    metadata::tell(warnings, "the backup", copy.losses);
+    inheritance::warn_of(warnings, "the backup", copy.losses);
     // A batch finds the directory again by this, even after a `chdir`.
     place.directory.real_path();
     file.unsynced.push(copy.file);
@@ -144,9 +145,12 @@ pub(crate) fn install(file: &mut Pending) -> Step<()> {
 }
 
 pub(crate) fn sync(file: &Pending, synced: &mut SyncedDirectories) -> Step<()> {
-    let backup = file.backup.as_ref().filter(|_| !file.rewrite.settings.no_sync);
-    backup
-        .map_or(Ok(()), |backup| synced.sync(&backup.place.directory).during("sync its directory"))
+    let backup = file.backup.as_ref();
+    backup.map_or(Ok(()), |backup| {
+        synced
+            .sync(&backup.place.directory, file.rewrite.settings.durability)
+            .during("sync its directory")
+    })
 }
 
 /// Makes it final if the file has changed, and otherwise brings the earlier one back.

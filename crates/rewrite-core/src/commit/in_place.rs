@@ -7,12 +7,12 @@ use std::io;
 use std::ops::Range;
 
 use crate::commit::pending::{New, Pending};
-use crate::commit::recovery_copy;
+use crate::commit::{inheritance, recovery_copy};
 use crate::error::cause::{Cause, Conflict, During, Failure, Step};
 use crate::error::{EndState, Result};
 use crate::fs::directory::Place;
+use crate::fs::metadata;
 use crate::fs::transfer::{self, CHUNK, Zeroes};
-use crate::fs::{metadata, temp};
 use crate::original::writers::Writers;
 use crate::outcome::WarningKind;
 use crate::rewrite::Rewrite;
@@ -63,7 +63,7 @@ fn write(Pending { new, rewrite, .. }: &mut Pending, spare: Option<Place>) -> Re
     // The recovery copy goes while signals are still deferred.
     let (mut writing, file, _signals) = begin(rewrite, &range, spare)?;
     let Err(cause) = writing.write(rewrite, file, &new, range) else {
-        let discarded = recovery_copy::discard(&writing.recovery, &rewrite.settings);
+        let discarded = recovery_copy::discard(&writing.recovery, rewrite.settings.durability);
         let end_state = || EndState::NewWithRecoveryCopy(writing.recovery.path());
         return discarded.map_err(|cause| cause.leaving(end_state()));
     };
@@ -71,7 +71,7 @@ fn write(Pending { new, rewrite, .. }: &mut Pending, spare: Option<Place>) -> Re
         return Err(cause.leaving(EndState::Mixed(writing.recovery.path())));
     }
     // The next run removes a copy that stays, and `cause` matters more.
-    let _ = recovery_copy::discard(&writing.recovery, &rewrite.settings);
+    let _ = recovery_copy::discard(&writing.recovery, rewrite.settings.durability);
     Err(cause.into())
 }
 
@@ -80,22 +80,22 @@ fn begin(
     range: &Range<u64>,
     spare: Option<Place>,
 ) -> Step<(Writing, File, DeferredSignals)> {
-    if rewrite.settings.overwrite {
+    if rewrite.settings.content.overwrite {
         rewrite.original.note_again()?;
     }
     let old = *rewrite.original.old().ok_or(Cause::Conflict(Conflict::Removed))?;
-    metadata::refuse_losses_in_place(&rewrite.settings, &old)?;
+    inheritance::refuse_losses_in_place(&rewrite.metadata, &old)?;
     let metadata = metadata::read(&*rewrite.original.file()?, &old)?;
     if range.end != old.len {
         warn_unless_appending(rewrite, &old);
     }
     let (signals, mut recovery) = recovery_copy::save(rewrite, spare)?;
 
-    let Rewrite { original, settings, warnings, .. } = rewrite;
+    let Rewrite { original, settings, warnings, metadata: wanted, .. } = rewrite;
     original.verify()?;
-    settings.check_cancel()?;
+    settings.cancellation.check()?;
     // With `mode`, we may have protected it ourselves.
-    let may_unprotect = settings.force || settings.overrides.mode.is_some();
+    let may_unprotect = wanted.force || wanted.overrides.mode.is_some();
     let (file, opened) = open_for_writing(&original.place, &*original.file()?, may_unprotect)?;
     // On overlayfs, opening it copies it up from the lower layer, away from its other names.
     warnings.add_parted_links(old.links.saturating_sub(opened.links.max(1)));
@@ -160,14 +160,14 @@ impl Writing {
         new: &File,
         range: Range<u64>,
     ) -> Step<()> {
-        let settings = &rewrite.settings;
-        let losses = narrow_mode(&file, self.old.mode, settings.overrides.mode)?;
-        metadata::refuse_unless_forced(settings, &losses, Cause::MetadataLossInPlace)?;
+        let wanted = &rewrite.metadata;
+        let losses = narrow_mode(&file, self.old.mode, wanted.overrides.mode)?;
+        inheritance::refuse_unless_forced(wanted, &losses, Cause::MetadataLossInPlace)?;
         self.reserve(&file, new, range.clone()).during("reserve space for the new content")?;
         if range.end > self.old.len {
             self.extend(&file, new, range.end)?;
         }
-        let Rewrite { settings, warnings, .. } = rewrite;
+        let Rewrite { settings, warnings, metadata: wanted, .. } = rewrite;
         for stride in transfer::strides(range.start..range.end.min(self.old.len)) {
             self.check_length(&file)?;
             self.damaged.end = stride.end;
@@ -178,16 +178,14 @@ impl Writing {
             self.damaged.end = self.old.len;
             file.set_len(range.end).during(WRITING)?;
         }
-        let mut losses = self
-            .metadata
-            .restore_on(&file, settings.overrides)
-            .during("restore its permissions")?;
-        if settings.keep_mtime {
+        let mut losses =
+            self.metadata.restore_on(&file, wanted.overrides).during("restore its permissions")?;
+        if wanted.keep_mtime {
             losses.extend(metadata::set_times(&file, &self.old)?);
         }
-        metadata::refuse_unless_forced(settings, &losses, Cause::MetadataLossInPlace)?;
-        metadata::tell(warnings, "the file", losses);
-        temp::sync(&file, settings, warnings).during("sync it")?;
+        inheritance::refuse_unless_forced(wanted, &losses, Cause::MetadataLossInPlace)?;
+        inheritance::warn_of(warnings, "the file", losses);
+        settings.durability.sync_file(&file, warnings).during("sync it")?;
         sys::close(file).during(WRITING)
     }
 
@@ -243,14 +241,14 @@ impl Writing {
     /// With `spares_the_end`, what lies past the old end is another program's and stays. That
     /// works only if none of ours lies there too.
     fn put_back(&self, rewrite: &mut Rewrite, spares_the_end: bool) -> Step<()> {
-        let Rewrite { original, settings, warnings, .. } = rewrite;
+        let Rewrite { original, settings, warnings, metadata: wanted, .. } = rewrite;
         // Nothing is put back before both are open, so a copy that has gone costs no content.
         let copy = self.recovery.open(Access::Read).during("read the recovery copy")?;
         let (file, now) = open_for_writing(&original.place, &*original.file()?, true)?;
         if !spares_the_end {
             // This comes first, because it frees what was reserved and written past the old end.
             file.set_len(self.old.len).during(PUTTING_BACK)?;
-            narrow_mode(&file, self.old.mode, settings.overrides.mode)?;
+            narrow_mode(&file, self.old.mode, wanted.overrides.mode)?;
         } else if self.len > self.old.len || now.len < self.len {
             return Err(Cause::Conflict(Conflict::Changed));
         }
@@ -261,7 +259,7 @@ impl Writing {
         if !spares_the_end {
             metadata::set_times(&file, &self.old)?;
         }
-        temp::sync_and_close(file, settings, warnings).during(PUTTING_BACK)
+        settings.durability.sync_and_close(file, warnings).during(PUTTING_BACK)
     }
 }
 

@@ -8,21 +8,23 @@ use std::fs::File;
 use std::io;
 use std::path::PathBuf;
 
+use crate::cancel::Cancellation;
 use crate::commit::aside::Aside;
 use crate::commit::method::Method;
 use crate::commit::pending::Pending;
 use crate::error::cause::{Cause, During, Failure, Step};
 use crate::error::{EndState, Result};
 use crate::fs::copy::Source;
+use crate::fs::durability::Durability;
 use crate::fs::fingerprint::{Fingerprint, read_head};
 use crate::fs::names::Unique;
 use crate::fs::staging::{beside_or_temp, in_first_usable};
-use crate::fs::{temp, transfer};
+use crate::fs::transfer;
 use crate::original::Original;
 use crate::original::writers::{Writers, stays_open};
 use crate::outcome::Warnings;
 use crate::rewrite::Rewrite;
-use crate::settings::{KeepInode, Settings};
+use crate::settings::KeepInode;
 use crate::sys::{self, Stat, if_present};
 
 const LOOKING: &str = "look at the old file once more";
@@ -56,7 +58,7 @@ fn with_lasting_writer<'a>(
 /// With `KeepInode::Auto`, a file that has a logger is written in place.
 pub(crate) fn spare_loggers(files: &mut [Pending]) {
     let may_turn = |file: &&mut Pending| {
-        file.method == Method::Rename && file.rewrite.settings.keep_inode == KeepInode::Auto
+        file.method == Method::Rename && file.rewrite.settings.commit.keep_inode == KeepInode::Auto
     };
     let has_writer = |file: &Pending, writers: &Writers| file.rewrite.original.has_writer(writers);
     for file in with_lasting_writer(files.iter_mut().filter(may_turn), has_writer) {
@@ -108,7 +110,7 @@ pub(crate) fn check(file: &mut Pending) -> Result<(), Failure> {
             let kept = link.keep(Unique::Conflict, directory);
             Err(Cause::LateWrite.leaving(EndState::NewOverLateWrite(Some(kept))))
         }
-        Ok(false) if file.logger == Logger::Found && settings.keep_replaced_if_open => {
+        Ok(false) if file.logger == Logger::Found && settings.commit.keep_replaced_if_open => {
             file.replaced_copy = Some(link.keep(Unique::StillWritten, directory).into());
             Ok(())
         }
@@ -156,12 +158,10 @@ fn written_through(
 }
 
 fn save(original: &Original, file: &File, stat: &Stat) -> Step<PathBuf> {
-    // These settings have no cancel, which must not stop the rescue.
-    let settings = Settings::default();
     let source = Source { file, stat, zeroes: original.zeroes(), widest_mode: None };
     in_first_usable(beside_or_temp(&original.place.directory), KEEPING, |directory| {
-        let copy = source.copy_into(directory, None, &settings, KEEPING)?;
-        temp::sync_and_close(copy.file, &settings, &mut Warnings::default()).during(KEEPING)?;
+        let copy = source.copy_into(directory, None, &Cancellation::NEVER, KEEPING)?;
+        Durability::Sync.sync_and_close(copy.file, &mut Warnings::default()).during(KEEPING)?;
         Ok(Aside::adopt(copy.name).keep(Unique::Conflict, &directory.known))
     })
 }

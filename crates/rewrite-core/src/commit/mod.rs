@@ -6,6 +6,7 @@
 pub(crate) mod aside;
 pub(crate) mod backup;
 pub(crate) mod in_place;
+mod inheritance;
 pub(crate) mod late_write;
 pub(crate) mod method;
 pub(crate) mod pending;
@@ -16,7 +17,7 @@ pub(crate) mod rename;
 use crate::commit::pending::Pending;
 use crate::error::Result;
 use crate::error::cause::{Failure, Step};
-use crate::fs::directory::SyncedDirectories;
+use crate::fs::durability::SyncedDirectories;
 use crate::original::writers::Writers;
 use crate::outcome::Outcome;
 
@@ -73,7 +74,7 @@ pub(crate) fn prepare(files: &mut [Pending], policy: &mut impl Policy, run: Exec
     // Everything is named before anything is synced, so that one commit of the filesystem's
     // own journal serves all. And btrfs is reported to skip the sync of an unnamed file.
     policy.each(files, &mut |file| {
-        file.rewrite.settings.check_cancel()?;
+        file.rewrite.settings.cancellation.check()?;
         Ok(())
     });
     for file in files.iter_mut() {

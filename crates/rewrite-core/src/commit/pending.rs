@@ -7,20 +7,20 @@ use std::sync::Arc;
 use crate::commit::aside::Aside;
 use crate::commit::backup::{self, Backup};
 use crate::commit::late_write::{self, Logger};
-use crate::commit::method::{Method, can_write_in_place};
-use crate::commit::{FileStep, in_place, permissions, recovery_copy, rename};
+use crate::commit::method::{self, Method};
+use crate::commit::{FileStep, in_place, inheritance, permissions, recovery_copy, rename};
 use crate::content::NewContent;
+use crate::content::temp_file::{self, Purpose};
 use crate::error::cause::{Cause, During, Failure, Step};
 use crate::error::{EndState, Result};
-use crate::fs::directory::{Directory, Place, SyncedDirectories};
-use crate::fs::metadata;
+use crate::fs::directory::{Directory, Place};
+use crate::fs::durability::{Durability, SyncedDirectories};
 use crate::fs::names::name_hash;
-use crate::fs::temp::{self, TempName};
+use crate::fs::temp::TempName;
 use crate::original::writers::Writers;
 use crate::outcome::{Change, Outcome};
 use crate::rewrite::Rewrite;
 use crate::set::undo::Entry;
-use crate::settings::KeepInode;
 use crate::staged::Staged;
 use crate::sys;
 
@@ -132,27 +132,25 @@ impl Pending {
         }
     }
 
-    /// Whether `KeepInode::Auto` lets us give up the rename, for a reason that has shown only now.
     pub(crate) fn may_fall_back(&self) -> Step<bool> {
-        let Rewrite { original, settings, .. } = &*self.rewrite;
-        let old = original.replaced().filter(|_| settings.keep_inode == KeepInode::Auto);
-        old.map_or(Ok(false), |old| can_write_in_place(original, settings, old))
+        method::may_fall_back(&self.rewrite)
     }
 
     /// `directory` is the file's own, perhaps under another mount, from which no `link` leads here.
     pub(crate) fn reach_through(&mut self, directory: &Arc<Directory>) -> Step<()> {
-        let Rewrite { original, settings, .. } = &mut *self.rewrite;
+        let original = &mut self.rewrite.original;
         if original.place.directory.real_path() == directory.real_path() {
             return Ok(());
         }
         original.place.directory = Arc::clone(directory);
         if let (New::Open(content), Method::Rename) = (&mut self.new, self.method) {
-            let moved = self.method.create_temp(original, settings)?;
+            let Rewrite { original, settings, .. } = &*self.rewrite;
+            let moved = temp_file::create(&self.rewrite, Purpose::Rename)?;
             moved.fill_from(
                 &content.temp.file,
                 content.len,
                 original.zeroes(),
-                settings,
+                &settings.cancellation,
                 WRITING,
             )?;
             content.temp = moved;
@@ -173,12 +171,16 @@ impl Pending {
         let (file, name) =
             temp.into_named(len, self.rewrite.original.zeroes(), at).during(NAMING)?;
         self.new = New::Named { name, len, common };
-        let losses = metadata::inherit(&self.rewrite.original, &self.rewrite.settings, &file)?;
-        if metadata::lost_access_control(&losses).is_some() && self.may_fall_back()? {
+        let losses = inheritance::inherit(&self.rewrite, &file)?;
+        if inheritance::affects_access(&losses) && self.may_fall_back()? {
             self.method = Method::InPlace;
         } else {
-            metadata::refuse_unless_forced(&self.rewrite.settings, &losses, Cause::MetadataLoss)?;
-            metadata::tell(&mut self.rewrite.warnings, "the file", losses);
+            inheritance::refuse_unless_forced(
+                &self.rewrite.metadata,
+                &losses,
+                Cause::MetadataLoss,
+            )?;
+            inheritance::warn_of(&mut self.rewrite.warnings, "the file", losses);
         }
         self.unsynced.push(file);
         Ok(())
@@ -186,14 +188,15 @@ impl Pending {
 
     /// Lets the disk work on a whole group while we wait for the first sync.
     pub(crate) fn start_write_back(&self) -> Step<()> {
-        let mut files = self.unsynced.iter().filter(|_| !self.rewrite.settings.no_sync);
+        let mut files =
+            self.unsynced.iter().filter(|_| self.rewrite.settings.durability == Durability::Sync);
         files.try_for_each(|file| sys::start_write_back(file, 0, 0)).during(WRITING)
     }
 
     pub(crate) fn sync(&mut self) -> Step<()> {
         let Rewrite { settings, warnings, .. } = &mut *self.rewrite;
         std::mem::take(&mut self.unsynced).into_iter().try_for_each(|file| {
-            temp::sync(&file, settings, warnings).during("sync the new content")?;
+            settings.durability.sync_file(&file, warnings).during("sync the new content")?;
             sys::close(file).during(WRITING)
         })
     }
@@ -219,10 +222,12 @@ impl Pending {
     }
 
     pub(crate) fn sync_directory(&self, synced: &mut SyncedDirectories) -> Step<()> {
-        if !self.method.changes_names() || self.rewrite.settings.no_sync {
+        if !self.method.changes_names() {
             return Ok(());
         }
-        synced.sync(&self.rewrite.original.place.directory).during(SYNCING_DIRECTORY)
+        synced
+            .sync(&self.rewrite.original.place.directory, self.rewrite.settings.durability)
+            .during(SYNCING_DIRECTORY)
     }
 
     /// Lets go of all that was kept for a rollback, once the file is in its final state.
@@ -245,8 +250,10 @@ impl Pending {
         self.attempt(&mut |file| {
             let own = file.has_removed.then_some(&file.rewrite.original.place.directory);
             let all = own.into_iter().chain(file.backup.as_ref().and_then(|it| it.unsynced()));
-            let mut all = all.filter(|_| !file.rewrite.settings.no_sync).map(Arc::clone);
-            Ok(all.try_for_each(|directory| synced.sync(&directory)).during(SYNCING_DIRECTORY)?)
+            let mut all = all.map(Arc::clone);
+            Ok(all
+                .try_for_each(|directory| synced.sync(&directory, file.rewrite.settings.durability))
+                .during(SYNCING_DIRECTORY)?)
         });
     }
 

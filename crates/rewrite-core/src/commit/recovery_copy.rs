@@ -9,20 +9,21 @@ use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use crate::cancel::Cancellation;
 use crate::error::cause::{Cause, Conflict, During, Failure, Step};
 use crate::error::{EndState, Result};
 use crate::fs::copy::Source;
 use crate::fs::directory::Place;
+use crate::fs::durability::Durability;
 use crate::fs::names::{Known, hash_of};
 use crate::fs::parents::parent_and_name;
 use crate::fs::staging::{beside_or_temp, in_first_usable};
-use crate::fs::temp::{self, TempFile, TempName};
+use crate::fs::temp::{TempFile, TempName};
 use crate::fs::transfer::{self, Zeroes};
-use crate::original::Original;
+use crate::original::{Origin, Original};
 use crate::outcome::{WarningKind, Warnings};
 use crate::printable::printable;
 use crate::rewrite::Rewrite;
-use crate::settings::Settings;
 use crate::sys::{self, Access, DeferredSignals, Stat, if_present};
 
 const SAVING: &str = "save a recovery copy";
@@ -37,6 +38,9 @@ fn keys(file: &Place, stat: Option<&Stat>) -> Vec<Vec<u8>> {
 
 /// A recovery copy that an earlier run has left of this file.
 pub(crate) fn find(original: &Original, warnings: &mut Warnings) -> Step<Option<PathBuf>> {
+    if matches!(original.origin, Origin::Nowhere) {
+        return Ok(None);
+    }
     find_at(&original.place, original.replaced(), original.old(), warnings)
 }
 
@@ -81,13 +85,13 @@ fn open(path: &Path) -> io::Result<(File, Place)> {
 pub(crate) fn meet(path: PathBuf, rewrite: &mut Rewrite) -> Step<()> {
     let Rewrite { original, settings, .. } = &*rewrite;
     // Without the lock, the copy may be that of a rewrite that is running.
-    let Some((copy, place)) = open(&path).ok().filter(|_| !settings.no_lock) else {
+    let Some((copy, place)) = open(&path).ok().filter(|_| !settings.lock.is_disabled) else {
         return Err(Cause::Unrecovered(path));
     };
     let file = original.old().map(|_| original.file()).transpose()?;
     let is_equal = |file| transfer::is_equal(file, &copy);
     let is_whole = file.as_deref().map_or(Ok(false), is_equal).during(LOOKING)?;
-    if !is_whole && (!settings.replace_damaged || settings.append) {
+    if !is_whole && (!settings.content.replace_damaged || settings.content.append) {
         return Err(Cause::Unrecovered(path));
     }
     drop(copy);
@@ -108,9 +112,10 @@ pub(crate) fn discard_damaged(rewrite: &mut Rewrite) -> Result<(), Failure> {
     let Some(place) = damaged.take().filter(|_| !settings.dry_run) else { return Ok(()) };
     // We may not have written the file, and then its bytes may be only in the page cache.
     let synced = if_present(original.place.open(Access::Read)).and_then(|file| {
-        file.filter(|_| sys::HAS_MODES).map_or(Ok(()), |file| temp::sync(&file, settings, warnings))
+        file.filter(|_| sys::HAS_MODES)
+            .map_or(Ok(()), |file| settings.durability.sync_file(&file, warnings))
     });
-    let removed = synced.during("sync it").and_then(|()| discard(&place, settings));
+    let removed = synced.during("sync it").and_then(|()| discard(&place, settings.durability));
     removed.map_err(|cause| cause.leaving(EndState::NewWithRecoveryCopy(place.path())))
 }
 
@@ -126,7 +131,15 @@ pub(crate) fn save(
     let source = Source { file: &file, stat, zeroes: original.zeroes(), widest_mode: None };
     // The copy of an earlier crash is the one to find, and ours is then only for an error.
     let key = damaged.is_none().then(|| keys(&original.place, original.replaced()).swap_remove(0));
-    save_as(source, &original.place, key.as_deref(), spare, settings, warnings)
+    save_as(
+        source,
+        &original.place,
+        key.as_deref(),
+        spare,
+        settings.durability,
+        &settings.cancellation,
+        warnings,
+    )
 }
 
 /// A set's rollback in place needs no copy. But only that warns a run which reaches the file by
@@ -135,10 +148,9 @@ pub(crate) fn save_for_rollback(
     file: &Place,
     old: &File,
     spare: Option<Place>,
-    settings: &Settings,
+    durability: Durability,
 ) -> DeferredSignals {
-    let (mut unheard, settings) =
-        (Warnings::default(), Settings { no_sync: settings.no_sync, ..Settings::default() });
+    let mut unheard = Warnings::default();
     let mut save = || {
         let (stat, now) = (sys::stat_file(old).ok()?, file.stat().ok()??);
         find_at(file, Some(&now), Some(&now), &mut unheard).ok()?.is_none().then_some(())?;
@@ -149,7 +161,8 @@ pub(crate) fn save_for_rollback(
             file,
             Some(&keys(file, Some(&now))[0]),
             spare.clone(),
-            &settings,
+            durability,
+            &Cancellation::NEVER,
             &mut unheard,
         )
         .ok()
@@ -163,7 +176,7 @@ pub(crate) fn save_for_rollback(
 pub(crate) fn discard_after_rollback(
     file: &Place,
     old: &File,
-    settings: &Settings,
+    durability: Durability,
     warnings: &mut Warnings,
 ) {
     let mut found = None;
@@ -174,7 +187,7 @@ pub(crate) fn discard_after_rollback(
         let (copy, place) = open(path).during(LOOKING)?;
         let is_ours = transfer::is_equal(&copy, old).during(LOOKING)?;
         drop(copy);
-        if is_ours { discard(&place, settings) } else { Ok(()) }
+        if is_ours { discard(&place, durability) } else { Ok(()) }
     };
     if let Err(cause) = find_and_discard() {
         let usual = Known::Recovery.name(hash_of(&sys::name_key(&file.name), None));
@@ -191,7 +204,8 @@ fn save_as(
     file: &Place,
     key: Option<&[u8]>,
     spare: Option<Place>,
-    settings: &Settings,
+    durability: Durability,
+    cancellation: &Cancellation,
     warnings: &mut Warnings,
 ) -> Step<(DeferredSignals, TempName)> {
     in_first_usable(beside_or_temp(&file.directory), SAVING, |directory| {
@@ -203,22 +217,20 @@ fn save_as(
             return Err(io::Error::new(io::ErrorKind::AlreadyExists, taken)).during(SAVING);
         }
         let (len, zeroes) = (source.stat.len, source.zeroes);
-        let copy = TempFile::copy_of(source.file, len, zeroes, directory, settings, SAVING)?;
+        let copy = TempFile::copy_of(source.file, len, zeroes, directory, cancellation, SAVING)?;
         let signals = sys::defer_signals();
         let at = spare.clone().filter(|_| elsewhere_for.is_none());
         let (file, mut name) = copy.into_named(len, zeroes, at).during(SAVING)?;
-        temp::sync_and_close(file, settings, warnings).during(SAVING)?;
+        durability.sync_and_close(file, warnings).during(SAVING)?;
         place.map(|place| name.move_to(place)).transpose().during(SAVING)?;
-        sync_name(&name.place, settings).during(SAVING)?;
+        durability.sync_directory(&name.place.directory).during(SAVING)?;
         Ok((signals, name))
     })
 }
 
 /// The removal is synced, or the copy would return after a power cut and stop the next run.
-pub(crate) fn discard(copy: &Place, settings: &Settings) -> Step<()> {
-    copy.remove().and_then(|()| sync_name(copy, settings)).during("remove the recovery copy")
-}
-
-fn sync_name(copy: &Place, settings: &Settings) -> io::Result<()> {
-    if settings.no_sync { Ok(()) } else { copy.directory.sync_names() }
+pub(crate) fn discard(copy: &Place, durability: Durability) -> Step<()> {
+    copy.remove()
+        .and_then(|()| durability.sync_directory(&copy.directory))
+        .during("remove the recovery copy")
 }

@@ -50,7 +50,7 @@ impl From<Cause> for RenameFailure {
 pub(crate) fn commit(file: &mut Pending, writers: &Writers) -> Result<(), Failure> {
     reach_old_file(file, writers)?;
     let Rewrite { original, settings, warnings, .. } = &mut *file.rewrite;
-    let is_still_as_read = || original.verify().and_then(|()| settings.check_cancel());
+    let is_still_as_read = || original.verify().and_then(|()| settings.cancellation.check());
     if file.method == Method::Remove {
         is_still_as_read()?;
         original.place.remove().during("remove it")?;
@@ -92,7 +92,7 @@ fn reach_old_file(file: &mut Pending, writers: &Writers) -> Step<()> {
     let is_alone = file.entry.is_none();
     let needs_link = || {
         !capabilities.replaces_open_files
-            || (settings.keep_replaced_if_open && original.has_writer(writers))
+            || (settings.commit.keep_replaced_if_open && original.has_writer(writers))
     };
     if is_alone && original.has_entry() && needs_link() {
         original.verify()?;

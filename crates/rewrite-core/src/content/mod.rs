@@ -2,20 +2,21 @@
 
 pub(crate) mod loan;
 pub(crate) mod reader;
+pub(crate) mod temp_file;
 
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
 
-use crate::commit::method::{CREATING, Method};
+use crate::content::temp_file::{CREATING, Purpose};
 use crate::error::cause::{During, Step};
 use crate::event::Event;
+use crate::fs::durability::Durability;
 use crate::fs::fingerprint::digest;
 use crate::fs::staging::in_first_usable;
 use crate::fs::temp::TempFile;
 use crate::fs::transfer::{self, CHUNK, STRIDE};
-use crate::original::Original;
-use crate::settings::Settings;
+use crate::rewrite::Rewrite;
 use crate::sys::{self, Privacy};
 
 const WRITING: &str = "write the new content";
@@ -32,7 +33,7 @@ pub(crate) struct NewContent {
 /// The content of a draft so far.
 pub(crate) struct Content {
     state: State,
-    method: Method,
+    purpose: Purpose,
     old_chunk: Vec<u8>,
 }
 
@@ -48,9 +49,9 @@ enum State {
 }
 
 impl Content {
-    pub fn new(original: &Original, settings: &Settings, method: Method) -> Self {
-        let len = if settings.append { original.old_len() } else { 0 };
-        Self { state: State::EqualSoFar { len }, method, old_chunk: Vec::new() }
+    pub fn new(rewrite: &Rewrite, purpose: Purpose) -> Self {
+        let len = if rewrite.settings.content.append { rewrite.original.old_len() } else { 0 };
+        Self { state: State::EqualSoFar { len }, purpose, old_chunk: Vec::new() }
     }
 
     /// The length, as long as all has been written in order.
@@ -61,56 +62,54 @@ impl Content {
         }
     }
 
-    pub fn write(&mut self, bytes: &[u8], original: &Original, settings: &Settings) -> Step<()> {
+    pub fn write(&mut self, bytes: &[u8], rewrite: &Rewrite) -> Step<()> {
         for chunk in bytes.chunks(CHUNK) {
-            settings.check_cancel()?;
+            rewrite.settings.cancellation.check()?;
             let before = self.sequential_len();
-            self.write_chunk(chunk, original, settings)?;
+            self.write_chunk(chunk, rewrite)?;
             if let Some(written) = self
                 .sequential_len()
                 .filter(|len| Some(len / STRIDE) != before.map(|len| len / STRIDE))
             {
-                settings.tell(Event::Progress {
-                    path: &original.path,
+                rewrite.settings.observer.tell(Event::Progress {
+                    path: &rewrite.original.path,
                     written,
-                    old_len: original.old_len(),
+                    old_len: rewrite.original.old_len(),
                 });
             }
         }
         Ok(())
     }
 
-    fn write_chunk(&mut self, chunk: &[u8], original: &Original, settings: &Settings) -> Step<()> {
+    fn write_chunk(&mut self, chunk: &[u8], rewrite: &Rewrite) -> Step<()> {
         if let State::EqualSoFar { len } = self.state {
-            if !self.equals_old(chunk, len, original, settings)? {
-                self.state = State::Different(diverge(len, original, settings, self.method)?);
+            if !self.equals_old(chunk, len, rewrite)? {
+                self.state = State::Different(diverge(len, rewrite, self.purpose)?);
             }
         }
         match &mut self.state {
             State::EqualSoFar { len } => *len += chunk.len() as u64,
             State::Different(content) => {
-                let (start, zeroes) = (content.len, original.zeroes());
+                let (start, zeroes) = (content.len, rewrite.original.zeroes());
                 let write = |file: &File| transfer::write_at_end(file, chunk, start, zeroes);
-                content.grow(chunk.len() as u64, &write, original, settings, self.method)?;
+                content.grow(chunk.len() as u64, &write, rewrite, self.purpose)?;
             }
             State::Random(temp) => temp.file.write_all(chunk).during(WRITING)?,
         }
         Ok(())
     }
 
-    fn equals_old(
-        &mut self,
-        chunk: &[u8],
-        offset: u64,
-        original: &Original,
-        settings: &Settings,
-    ) -> Step<bool> {
-        if offset + chunk.len() as u64 > original.old_len() || settings.overwrite {
+    fn equals_old(&mut self, chunk: &[u8], offset: u64, rewrite: &Rewrite) -> Step<bool> {
+        if offset + chunk.len() as u64 > rewrite.original.old_len()
+            || rewrite.settings.content.overwrite
+        {
             return Ok(false);
         }
         // Another digest proves a difference, and saves the read.
-        let whole =
-            original.fingerprint().filter(|old| old.covers_all() && old.len == chunk.len() as u64);
+        let whole = rewrite
+            .original
+            .fingerprint()
+            .filter(|old| old.covers_all() && old.len == chunk.len() as u64);
         if whole.is_some_and(|old| old.digest != Some(digest(chunk))) {
             return Ok(false);
         }
@@ -118,26 +117,25 @@ impl Content {
             self.old_chunk.resize(chunk.len(), 0);
         }
         let old = &mut self.old_chunk[..chunk.len()];
-        let count = transfer::read_up_to(&*original.file()?, old, offset).during("read it")?;
+        let count =
+            transfer::read_up_to(&*rewrite.original.file()?, old, offset).during("read it")?;
         Ok(old[..count] == *chunk)
     }
 
     /// Moves all of it into the temporary file, whose cursor then says where the next byte goes.
-    pub fn allow_random_access(&mut self, original: &Original, settings: &Settings) -> Step<()> {
+    pub fn allow_random_access(&mut self, rewrite: &Rewrite) -> Step<()> {
         let temp = match std::mem::replace(&mut self.state, State::EqualSoFar { len: 0 }) {
             State::Random(temp) => temp,
-            State::EqualSoFar { len } => {
-                at_its_end(diverge(len, original, settings, self.method)?)?
-            }
+            State::EqualSoFar { len } => at_its_end(diverge(len, rewrite, self.purpose)?)?,
             State::Different(content) => at_its_end(content)?,
         };
         self.state = State::Random(temp);
         Ok(())
     }
 
-    pub fn start_write_back(&self, settings: &Settings) -> Step<()> {
+    pub fn start_write_back(&self, rewrite: &Rewrite) -> Step<()> {
         match &self.state {
-            State::Different(content) => content.start_write_back(0, settings, self.method),
+            State::Different(content) => content.start_write_back(0, rewrite, self.purpose),
             _ => Ok(()),
         }
     }
@@ -154,23 +152,23 @@ impl Content {
     }
 
     /// `None` if the whole content equals the old, and the file can stay.
-    pub fn finish(mut self, original: &Original, settings: &Settings) -> Step<Option<NewContent>> {
-        let can_stay =
-            |len| original.replaced().is_some_and(|old| old.len == len) && !settings.overwrite;
+    pub fn finish(mut self, rewrite: &Rewrite) -> Step<Option<NewContent>> {
+        let can_stay = |len| {
+            rewrite.original.replaced().is_some_and(|old| old.len == len)
+                && !rewrite.settings.content.overwrite
+        };
         match std::mem::replace(&mut self.state, State::EqualSoFar { len: 0 }) {
             State::EqualSoFar { len } if can_stay(len) => Ok(None),
-            State::EqualSoFar { len } => diverge(len, original, settings, self.method).map(Some),
+            State::EqualSoFar { len } => diverge(len, rewrite, self.purpose).map(Some),
             State::Different(content) => Ok(Some(content)),
             State::Random(temp) => {
                 let len = sys::stat_file(&temp.file).during(WRITING)?.len;
                 let (mut common, mut chunk) = (0, vec![0; len.min(CHUNK as u64) as usize]);
                 while common < len {
-                    settings.check_cancel()?;
+                    rewrite.settings.cancellation.check()?;
                     let count =
                         transfer::read_up_to(&temp.file, &mut chunk, common).during(WRITING)?;
-                    if count == 0
-                        || !self.equals_old(&chunk[..count], common, original, settings)?
-                    {
+                    if count == 0 || !self.equals_old(&chunk[..count], common, rewrite)? {
                         break;
                     }
                     common += count as u64;
@@ -187,21 +185,21 @@ fn at_its_end(mut content: NewContent) -> Step<TempFile> {
 }
 
 /// Starts the temporary file with the part that was only compared so far.
-fn diverge(
-    common: u64,
-    original: &Original,
-    settings: &Settings,
-    method: Method,
-) -> Step<NewContent> {
-    let mut content = NewContent { temp: method.create_temp(original, settings)?, len: 0, common };
+fn diverge(common: u64, rewrite: &Rewrite, purpose: Purpose) -> Step<NewContent> {
+    let mut content = NewContent { temp: temp_file::create(rewrite, purpose)?, len: 0, common };
     for stride in transfer::strides(0..common) {
-        settings.check_cancel()?;
-        let old = original.file()?;
-        let copy = |file: &File| transfer::copy(&old, file, stride.clone(), original.zeroes());
-        content.grow(stride.end - stride.start, &copy, original, settings, method)?;
+        rewrite.settings.cancellation.check()?;
+        let old = rewrite.original.file()?;
+        let copy =
+            |file: &File| transfer::copy(&old, file, stride.clone(), rewrite.original.zeroes());
+        content.grow(stride.end - stride.start, &copy, rewrite, purpose)?;
     }
     // With `overwrite`, another file may have the name by the commit, and lack this common prefix.
-    Ok(if settings.overwrite { NewContent { common: 0, ..content } } else { content })
+    Ok(if rewrite.settings.content.overwrite {
+        NewContent { common: 0, ..content }
+    } else {
+        content
+    })
 }
 
 impl NewContent {
@@ -210,26 +208,25 @@ impl NewContent {
         &mut self,
         count: u64,
         write: &dyn Fn(&File) -> io::Result<()>,
-        original: &Original,
-        settings: &Settings,
-        method: Method,
+        rewrite: &Rewrite,
+        purpose: Purpose,
     ) -> Step<()> {
-        let is_beside = self.temp.directory.known.is(&original.place.directory);
+        let is_beside = self.temp.directory.known.is(&rewrite.original.place.directory);
         match write(&self.temp.file) {
             // A full disk is just when people need to shrink a file on it.
-            Err(full) if sys::is_full(&full) && method == Method::InPlace && is_beside => {
+            Err(full) if sys::is_full(&full) && purpose == Purpose::CopyInPlace && is_beside => {
                 let moved = in_first_usable(sys::temp_directories(), CREATING, |directory| {
                     let moved = TempFile::create(directory, Privacy::OnlyUs).during(CREATING)?;
                     moved.fill_from(
                         &self.temp.file,
                         self.len,
-                        original.zeroes(),
-                        settings,
+                        rewrite.original.zeroes(),
+                        &rewrite.settings.cancellation,
                         WRITING,
                     )?;
                     write(&moved.file).during(WRITING).map(|()| moved)
                 });
-                settings.check_cancel()?;
+                rewrite.settings.cancellation.check()?;
                 self.temp = moved.or(Err(full).during(WRITING))?;
             }
             written => written.during(WRITING)?,
@@ -238,14 +235,14 @@ impl NewContent {
         self.len += count;
         // Each finished stride goes to the disk, which then works while the command does.
         if stride != self.len / STRIDE {
-            self.start_write_back(stride, settings, method)?;
+            self.start_write_back(stride, rewrite, purpose)?;
         }
         Ok(())
     }
 
     /// Does nothing for a file that will never be synced.
-    fn start_write_back(&self, stride: u64, settings: &Settings, method: Method) -> Step<()> {
-        if method != Method::Rename || settings.no_sync {
+    fn start_write_back(&self, stride: u64, rewrite: &Rewrite, purpose: Purpose) -> Step<()> {
+        if purpose != Purpose::Rename || rewrite.settings.durability == Durability::NoSync {
             return Ok(());
         }
         sys::start_write_back(&self.temp.file, stride * STRIDE, STRIDE).during(WRITING)

@@ -2,12 +2,12 @@
 
 use std::fs::File;
 
+use crate::cancel::Cancellation;
 use crate::error::cause::{During, Step};
 use crate::fs::directory::{OpenDirectory, Place};
 use crate::fs::metadata;
 use crate::fs::temp::{TempFile, TempName};
 use crate::fs::transfer::Zeroes;
-use crate::settings::Settings;
 use crate::sys::{Loss, Overrides, Stat};
 
 /// It has a temporary name, and is not synced yet.
@@ -35,11 +35,17 @@ impl Source<'_> {
         self,
         directory: &OpenDirectory,
         at: Option<Place>,
-        settings: &Settings,
+        cancellation: &Cancellation,
         action: &'static str,
     ) -> Step<Duplicate> {
-        let copy =
-            TempFile::copy_of(self.file, self.stat.len, self.zeroes, directory, settings, action)?;
+        let copy = TempFile::copy_of(
+            self.file,
+            self.stat.len,
+            self.zeroes,
+            directory,
+            cancellation,
+            action,
+        )?;
         let (file, name) = copy.into_named(self.stat.len, self.zeroes, at).during(action)?;
         let mode = self.widest_mode.map(|widest| self.stat.mode & (widest | 0o7711));
         let mut losses = metadata::copy(

@@ -7,9 +7,8 @@ use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, Weak};
 
-use crate::error::cause::copy_of;
 use crate::fs::capabilities::Capabilities;
-use crate::sys::{self, Access, DirHandle, FileId, Kind, Stat, if_present};
+use crate::sys::{self, Access, DirHandle, Kind, Stat, if_present};
 
 /// A directory that we have met. It holds no descriptor, so a batch can remember any number.
 #[derive(Debug)]
@@ -210,20 +209,5 @@ impl Place {
     pub fn path_unless_gone(&self) -> Option<PathBuf> {
         let is_gone = self.stat().map_or_else(|error| is_lost(&error), |stat| stat.is_none());
         (!is_gone).then(|| self.path())
-    }
-}
-
-/// Syncs each directory once, and gives every file in it the same answer.
-#[derive(Debug, Default)]
-pub(crate) struct SyncedDirectories(Vec<(FileId, io::Result<()>)>);
-
-impl SyncedDirectories {
-    pub fn sync(&mut self, directory: &Arc<Directory>) -> io::Result<()> {
-        let id = directory.stat.id;
-        let index = self.0.binary_search_by_key(&id, |(id, _)| *id).unwrap_or_else(|index| {
-            self.0.insert(index, (id, directory.sync_names()));
-            index
-        });
-        self.0[index].1.as_ref().copied().map_err(copy_of)
     }
 }

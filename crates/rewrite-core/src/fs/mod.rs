@@ -3,6 +3,7 @@
 pub(crate) mod capabilities;
 pub(crate) mod copy;
 pub(crate) mod directory;
+pub(crate) mod durability;
 pub(crate) mod fingerprint;
 pub(crate) mod metadata;
 pub(crate) mod names;

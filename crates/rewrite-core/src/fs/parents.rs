@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crate::error::Result;
 use crate::fs::directory::{Directory, OpenDirectory};
+use crate::fs::durability::Durability;
 use crate::fs::names::{extend_hash, name_hash};
 use crate::sys::{self, NameLock, Owner};
 
@@ -88,7 +89,8 @@ impl Parents {
 
     /// Makes `path` and the directories above it, as far as they are missing. Those that another
     /// run has just made become ours too, so that the last run to fail removes them.
-    pub fn make(&self, path: &Path, sync: bool) -> io::Result<()> {
+    pub fn make(&self, path: &Path, durability: Durability) -> io::Result<()> {
+        let sync = durability == Durability::Sync;
         let made = &mut self.lists().made;
         // It outlasts a `chdir`, but is of no use under a directory that we may not search.
         let absolute = |path: &Path| {

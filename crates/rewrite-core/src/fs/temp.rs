@@ -4,13 +4,13 @@ use std::fs::File;
 use std::io;
 use std::sync::Arc;
 
+use crate::cancel::Cancellation;
 use crate::error::cause::{During, Step};
 use crate::fs::directory::{OpenDirectory, Place};
 use crate::fs::names::Unique;
 use crate::fs::transfer::{self, Zeroes};
 use crate::outcome::{WarningKind, Warnings};
 use crate::printable::{plain, printable};
-use crate::settings::Settings;
 use crate::sys::{self, Overrides, Owner, Privacy};
 
 /// An open temporary file. It has no name unless the filesystem demands one.
@@ -47,12 +47,12 @@ impl TempFile {
         len: u64,
         zeroes: Zeroes,
         directory: &OpenDirectory,
-        settings: &Settings,
+        cancellation: &Cancellation,
         action: &'static str,
     ) -> Step<Self> {
         let copy = Self::create(directory, Privacy::OnlyUs).during(action)?;
         sys::prepare_empty(&copy.file, Some(source), Overrides::default()).during(action)?;
-        copy.fill_from(source, len, zeroes, settings, action)?;
+        copy.fill_from(source, len, zeroes, cancellation, action)?;
         Ok(copy)
     }
 
@@ -62,11 +62,11 @@ impl TempFile {
         source: &File,
         len: u64,
         zeroes: Zeroes,
-        settings: &Settings,
+        cancellation: &Cancellation,
         action: &'static str,
     ) -> Step<()> {
         for stride in transfer::strides(0..len) {
-            settings.check_cancel()?;
+            cancellation.check()?;
             transfer::copy(source, &self.file, stride, zeroes).during(action)?;
         }
         Ok(())
@@ -185,32 +185,6 @@ impl Drop for TempName {
             let _ = self.remove();
         }
     }
-}
-
-/// Syncs unless told not to. A failed sync is never retried: the kernel may
-/// already have dropped the data, and would then report success.
-pub(crate) fn sync(file: &File, settings: &Settings, warnings: &mut Warnings) -> io::Result<()> {
-    if settings.no_sync {
-        return Ok(());
-    }
-    match sys::sync_file(file) {
-        Err(error) if sys::is_unsupported(&error) => {
-            let text = "this filesystem cannot sync files, so a power cut can damage it";
-            warnings.add(WarningKind::NotSynced, text);
-            Ok(())
-        }
-        other => other,
-    }
-}
-
-/// NFS and FUSE report a failed write only when the file is closed.
-pub(crate) fn sync_and_close(
-    file: File,
-    settings: &Settings,
-    warnings: &mut Warnings,
-) -> io::Result<()> {
-    sync(&file, settings, warnings)?;
-    sys::close(file)
 }
 
 /// Gives the owner of a private file what the umask has taken away.

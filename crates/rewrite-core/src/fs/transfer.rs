@@ -4,8 +4,8 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::ops::Range;
 
+use crate::cancel::Cancellation;
 use crate::error::cause::{During, Step};
-use crate::settings::Settings;
 use crate::sys;
 
 pub(crate) const CHUNK: usize = 128 << 10;
@@ -197,14 +197,14 @@ fn read_range(
 /// Hands all of `source` to `sink`. A source that waits can return `Interrupted` to let a cancel through.
 pub(crate) fn pump(
     mut source: impl Read,
-    cancellable: Option<&Settings>,
+    cancellation: &Cancellation,
     mut sink: impl FnMut(&[u8]) -> Step<()>,
 ) -> Step<()> {
     let mut chunk = vec![0; CHUNK];
     loop {
         let count = source.read(&mut chunk);
         // After the read, because Ctrl-C ends the producer too, which looks like the end of its output.
-        cancellable.map(Settings::check_cancel).transpose()?;
+        cancellation.check()?;
         match count {
             Ok(0) => return Ok(()),
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}

@@ -11,11 +11,11 @@ use std::{io, thread};
 
 use filetime::FileTime;
 
+use crate::cancel::Cancellation;
 use crate::error::cause::{During, Step};
 use crate::fs::directory::OpenDirectory;
 use crate::fs::names::Known;
 use crate::lock::LOCKING;
-use crate::settings::Settings;
 use crate::sys::{self, Access, FileLocking, Owner, Privacy, Stat, if_present};
 
 /// A living holder is without its `flock` just after the creation and just before the removal.
@@ -40,7 +40,7 @@ impl LockFile {
     pub fn try_acquire(
         directory: &OpenDirectory,
         hash: u64,
-        settings: &Settings,
+        cancellation: &Cancellation,
     ) -> Step<Option<Self>> {
         let name = Known::Lock.name(hash);
         let held = |flocked| Self {
@@ -77,7 +77,7 @@ impl LockFile {
                     file.as_ref().map(|file| file.set_len(0)).transpose().during(LOCKING)?;
                     return Ok(Some(held(file)));
                 }
-                settings.check_cancel()?;
+                cancellation.check()?;
                 thread::sleep(RECHECK);
             }
         }

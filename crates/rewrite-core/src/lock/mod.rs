@@ -10,6 +10,7 @@
 //! and a set that has won the name's then tries the file's. During its follow-up, a set
 //! [keeps only the names](released).
 
+mod acquire;
 mod lock_file;
 pub(crate) mod pinned;
 pub(crate) mod released;
@@ -20,6 +21,7 @@ use std::fs::File;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+pub(crate) use self::acquire::{Acquired, Turn, acquire};
 use crate::error::cause::{During, Step};
 use crate::fs::directory::{OpenDirectory, Place};
 use crate::fs::names::name_hash;
@@ -190,7 +192,7 @@ pub(crate) fn lock_hash(
         if patience == Patience::None || (patience == Patience::UntilSure && is_sure) {
             return Ok(None);
         }
-        settings.check_cancel()?;
+        settings.cancellation.check()?;
         std::thread::sleep(
             Duration::from_micros(500) + (started.elapsed() / 8).min(Wait::LONGEST_PAUSE),
         );
@@ -199,7 +201,7 @@ pub(crate) fn lock_hash(
 
 fn open(found: &Found, settings: &Settings) -> Step<Option<(Arc<File>, Access)>> {
     let open = |access| Ok((Arc::new(found.directory.open_file(&found.name, access)?), access));
-    let needs_content = !settings.overwrite || settings.append || settings.backup.is_some();
+    let needs_content = settings.needs_old_content();
     let access = match found.link {
         Some(_) => Access::ReadThroughLink,
         None if found.directory.known.capabilities.has_server => Access::Read,
@@ -231,7 +233,7 @@ fn lock_by_hash(
     let mut locking =
         if capabilities.locks_in_kernel { lock_in_memory()? } else { NameLocking::Unsupported };
     if matches!(locking, NameLocking::Unsupported) && sys::HAS_FILE_LOCKS {
-        match LockFile::try_acquire(directory, hash, settings) {
+        match LockFile::try_acquire(directory, hash, &settings.cancellation) {
             Ok(None) => return Ok(false),
             Ok(Some(lock)) => {
                 opened.is_unguarded |= !lock.is_flocked();

@@ -16,7 +16,7 @@ use crate::fs::parents::Parents;
 use crate::lock::wait::{Wait, timed_out};
 use crate::lock::{self, Attempt, LOCKING, Lock, is_by_name};
 use crate::original::resolve::{Found, resolve};
-use crate::settings::Settings;
+use crate::settings::{Lookup, Settings};
 use crate::sys::{self, Access, FileId, FileLocking, NameLock, NameLocking};
 
 /// The kernel searches a directory's locks one by one. With more names than this in one
@@ -45,6 +45,7 @@ impl SetLocks {
     /// starts again, with twice the patience. That is why it cannot deadlock.
     pub fn acquire(
         paths: &[&Path],
+        lookup: Lookup,
         settings: &Settings,
         parents: &Parents,
         descriptors: usize,
@@ -55,7 +56,7 @@ impl SetLocks {
         let mut _open_for_the_next = None;
         while let Some(path) = paths.get(index).filter(|_| settings.wants_lock()) {
             // An error comes up again, and is reported, when the file is opened and locks itself.
-            let Ok(mut found) = resolve(path, settings, parents) else {
+            let Ok(mut found) = resolve(path, lookup, parents) else {
                 index += 1;
                 continue;
             };
@@ -175,7 +176,7 @@ impl SetLocks {
 fn try_own_lock(found: &Found, settings: &Settings, keep: bool) -> Step<Option<Lock>> {
     let mut lock = Lock::None;
     if !is_by_name(found) {
-        settings.check_cancel()?;
+        settings.cancellation.check()?;
         let file = found.directory.open_file(&found.name, Access::Read).during(LOCKING)?;
         match sys::try_lock_file(&file).during(LOCKING)? {
             FileLocking::Won => lock = Lock::of_file(file.into()),

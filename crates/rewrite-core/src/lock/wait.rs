@@ -36,22 +36,22 @@ impl Wait {
     }
 
     pub fn after_busy(&mut self, path: &Path, found: &Found, settings: &Settings) -> Step<()> {
-        if settings.lock_timeout.is_none() && Pinned::covers(found) {
+        if settings.lock.timeout.is_none() && Pinned::covers(found) {
             return Err(Cause::Deadlock);
         }
         self.moves_in_a_row = 0;
         let waited = self.started.elapsed();
-        if let Some(limit) = settings.lock_timeout.filter(|limit| waited >= *limit) {
+        if let Some(limit) = settings.lock.timeout.filter(|limit| waited >= *limit) {
             return Err(timed_out(limit));
         }
         if waited >= Self::ANNOUNCE_AFTER && !std::mem::replace(&mut self.announced, true) {
-            settings.tell(Event::Waiting { path });
+            settings.observer.tell(Event::Waiting { path });
         }
         // Contenders for a name can all lose at once, and must not stay in step.
         let jitter = (RandomState::new().hash_one(0) % 64) as u32;
         std::thread::sleep(self.pause * (64 + jitter) / 128);
         self.pause = (self.pause * 2).min(Self::LONGEST_PAUSE);
-        settings.check_cancel()
+        settings.cancellation.check()
     }
 
     /// For an attempt that found the file replaced. After too many in a row it fails with `cause`.

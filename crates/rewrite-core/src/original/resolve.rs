@@ -8,7 +8,7 @@ use crate::error::cause::{Cause, During, Step};
 use crate::fs::directory::{OpenDirectory, Place};
 use crate::fs::names::name_hash;
 use crate::fs::parents::{Parents, parent_of};
-use crate::settings::{BackupName, Settings};
+use crate::settings::{BackupName, Existence, Lookup, OnMissingDirectory, OnSymlink, Settings};
 use crate::sys::{self, FileId, Kind, Stat, if_present};
 
 const MAX_SYMLINKS: usize = 40;
@@ -59,69 +59,90 @@ impl Found {
         settings: &Settings,
         parents: &Parents,
     ) -> Step<Option<Place>> {
-        Ok(match settings.backup.as_ref().filter(|_| self.stat.is_some() && !settings.dry_run) {
-            None => None,
-            Some(BackupName::Suffix(suffix)) => {
-                let mut place = self.place();
-                place.name.push(suffix);
-                Some(place)
-            }
-            Some(BackupName::From(path_for)) => {
-                let backup = path_for.0(path);
-                let not_a_file =
-                    |_| Cause::Invalid("the path of its backup is not that of a file".into());
-                let (parent, name) = split(&backup).map_err(not_a_file)?;
-                let directory =
-                    open_or_make(parent, settings, parents, "open the directory of its backup")?;
-                Some(directory.known.place(name))
-            }
-        })
+        Ok(
+            match settings
+                .commit
+                .backup
+                .as_ref()
+                .filter(|_| self.stat.is_some() && !settings.dry_run)
+            {
+                None => None,
+                Some(BackupName::Suffix(suffix)) => {
+                    let mut place = self.place();
+                    place.name.push(suffix);
+                    Some(place)
+                }
+                Some(BackupName::From(path_for)) => {
+                    let backup = path_for.0(path);
+                    let not_a_file =
+                        |_| Cause::Invalid("the path of its backup is not that of a file".into());
+                    let (parent, name) = split(&backup).map_err(not_a_file)?;
+                    let directory = open_or_make(
+                        parent,
+                        settings.on_missing_directory(),
+                        parents,
+                        "open the directory of its backup",
+                    )?;
+                    Some(directory.known.place(name))
+                }
+            },
+        )
     }
 }
 
-pub(crate) fn resolve(path: &Path, settings: &Settings, parents: &Parents) -> Step<Found> {
+/// Finds the directory and the name of the file that `path` leads to. It opens no file.
+pub(crate) fn resolve(path: &Path, lookup: Lookup, parents: &Parents) -> Step<Found> {
+    const OPENING: &str = "open its directory";
+    let must_exist = lookup.existence == Existence::Required;
     let mut current = path.to_owned();
     for links_followed in 0..=MAX_SYMLINKS {
         let (parent, name) = split(&current)?;
-        let directory = match settings.may_create() {
-            true => open_or_make(parent, settings, parents, "open its directory")?,
-            false => require_present(parents.open(parent), "open its directory")?,
+        let directory = if must_exist {
+            require_present(parents.open(parent), OPENING)?
+        } else {
+            open_or_make(parent, lookup.missing_directory, parents, OPENING)?
         };
-        let mut stat = match settings.may_create() {
-            true => if_present(look_up(&directory, name)).during("look it up")?,
-            false => Some(require_present(look_up(&directory, name), "look it up")?),
+        let entry = if must_exist {
+            Some(require_present(look_up(&directory, name), "look it up")?)
+        } else {
+            if_present(look_up(&directory, name)).during("look it up")?
         };
-        if stat.is_some() && settings.create_new {
+        let mut found = Found::at(directory, name.to_owned());
+        found.is_behind_link = links_followed > 0;
+
+        let Some(entry) = entry else { return Ok(found) };
+        if lookup.existence == Existence::Forbidden {
             return Err(Cause::Exists);
         }
-        let link = stat.filter(|stat| stat.kind == Kind::Symlink);
-        if let Some(link) = &link {
-            if settings.no_follow && !settings.replace_symlink {
-                return Err(Cause::Symlink);
-            }
-            if !sys::may_follow(link, &directory.known.stat) {
-                return Err(Cause::PlantedSymlink);
-            }
-            // The kernel may refuse the link, or see a pipe behind it, as with /dev/stdin.
-            let behind = sys::stat_path(&current);
-            if !settings.replace_symlink {
-                if_present(behind)
-                    .during("follow it")?
-                    .as_ref()
-                    .map(require_regular)
-                    .transpose()?;
-                current = directory.known.path.join(directory.read_link(name).during("follow it")?);
-                continue;
-            }
-            stat = match behind {
-                Err(error) if !settings.may_create() => require_present(Err(error), "follow it")?,
-                // A link that leads to no file has nothing to pass on, and can still be replaced.
-                behind => behind.ok().filter(|behind| behind.kind == Kind::File),
-            };
+        if entry.kind != Kind::Symlink {
+            require_regular(&entry)?;
+            found.stat = Some(entry);
+            return Ok(found);
         }
-        stat.as_ref().map(require_regular).transpose()?;
-        let (name, link) = (name.to_owned(), link.map(|link| link.id));
-        return Ok(Found { directory, name, stat, link, is_behind_link: links_followed > 0 });
+
+        if lookup.symlink == OnSymlink::Refuse {
+            return Err(Cause::Symlink);
+        }
+        if !sys::may_follow(&entry, &found.directory.known.stat) {
+            return Err(Cause::PlantedSymlink);
+        }
+        // The kernel follows it first. It may refuse to, or see a pipe, as behind /dev/stdin.
+        let behind = sys::stat_path(&current);
+        if lookup.symlink == OnSymlink::Replace {
+            found.link = Some(entry.id);
+            found.stat = match behind {
+                Ok(behind) if behind.kind == Kind::File => Some(behind),
+                Err(error) if must_exist => return require_present(Err(error), "follow it"),
+                // A link that leads to no file has nothing to pass on, and can still be replaced.
+                _ => None,
+            };
+            return Ok(found);
+        }
+        if let Some(behind) = if_present(behind).during("follow it")? {
+            require_regular(&behind)?;
+        }
+        let target = found.directory.read_link(name).during("follow it")?;
+        current = found.directory.known.path.join(target);
     }
     Err(Cause::io("follow it", io::Error::other("too many levels of symbolic links")))
 }
@@ -150,13 +171,13 @@ fn require_present<T>(result: io::Result<T>, action: &'static str) -> Step<T> {
 
 fn open_or_make(
     path: &Path,
-    settings: &Settings,
+    on_missing: OnMissingDirectory,
     parents: &Parents,
     action: &'static str,
 ) -> Step<OpenDirectory> {
-    if !settings.create_dirs || settings.dry_run {
+    let OnMissingDirectory::Create(durability) = on_missing else {
         return parents.open(path).during(action);
-    }
+    };
     let is_first_use = !parents.knows(path);
     let opened = parents.open(path);
     match &opened {
@@ -165,7 +186,7 @@ fn open_or_make(
         Ok(_) if is_first_use => {}
         _ => return opened.during(action),
     }
-    parents.make(path, settings.wants_sync()).during("make the missing directories")?;
+    parents.make(path, durability).during("make the missing directories")?;
     parents.open(path).during(action)
 }
 

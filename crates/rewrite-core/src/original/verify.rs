@@ -11,7 +11,7 @@ use crate::fs::fingerprint::{Fingerprint, HEAD, digest, read_head};
 use crate::fs::parents::Parents;
 use crate::original::resolve::resolve;
 use crate::original::{Noted, Origin, Original, attributes_digest};
-use crate::settings::Settings;
+use crate::settings::Lookup;
 use crate::sys::{self, Access, FileId, Stat, if_present};
 
 impl Original {
@@ -121,7 +121,7 @@ impl Original {
     }
 
     fn link_still_names_it(&self) -> Step<bool> {
-        match resolve(&self.path, &Settings::default(), &Parents::default()) {
+        match resolve(&self.path, Lookup::default(), &Parents::default()) {
             Ok(now) => {
                 Ok(now.directory.known.is(&self.place.directory) && now.name == self.place.name)
             }

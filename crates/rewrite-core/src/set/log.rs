@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 use crate::commit::pending::Pending;
 use crate::error::cause::{During, Step};
-use crate::fs::directory::{Directory, OpenDirectory, Place, SyncedDirectories, is_lost};
+use crate::fs::directory::{Directory, OpenDirectory, Place, is_lost};
+use crate::fs::durability::{Durability, SyncedDirectories};
 use crate::fs::parents::Parents;
-use crate::fs::temp;
 use crate::lock::Lock;
 use crate::outcome::{WarningKind, Warnings};
 use crate::set::journal::{FileLine, JournalWriter, Site};
@@ -134,18 +134,21 @@ impl Log {
             self.journal = Some(journal);
             return Ok(());
         };
-        if self.stores.len() == 1 && !self.settings.no_sync {
+        if self.stores.len() == 1 && (self.settings.durability == Durability::Sync) {
             // No power cut may keep the way to the leader and lose the leader.
             let mut synced = SyncedDirectories::default();
             synced
-                .sync(&leader.directory)
+                .sync(&leader.directory, Durability::Sync)
                 .and_then(|()| store::sync_outer(&leader.outer, &mut synced))
                 .during(JOURNALING)?;
         }
         let mut way = JournalWriter::new(store.create_file(LEADER).during(JOURNALING)?);
         way.directory(leader.site, &way_between(&store.top, &leader.top)).during(JOURNALING)?;
         let way = way.finish().during(JOURNALING)?;
-        temp::sync_and_close(way, &self.settings, &mut Warnings::default()).during(JOURNALING)?;
+        self.settings
+            .durability
+            .sync_and_close(way, &mut Warnings::default())
+            .during(JOURNALING)?;
         journal.directory(store.site, &way_between(&leader.top, &store.top)).during(JOURNALING)
     }
 
@@ -163,15 +166,17 @@ impl Log {
         });
         changes.chain(others).try_for_each(|line| journal.file(&line)).during(JOURNALING)?;
         let journal = journal.finish().during(JOURNALING)?;
-        temp::sync_and_close(journal, &self.settings, &mut Warnings::default())
+        self.settings
+            .durability
+            .sync_and_close(journal, &mut Warnings::default())
             .during(JOURNALING)?;
         let markers = self.marked.iter().map(|directory| store::mark(directory, self.id));
         let markers: Vec<_> = markers.collect::<Step<_>>()?;
-        if !self.settings.no_sync {
+        if self.settings.durability == Durability::Sync {
             let mut synced = SyncedDirectories::default();
             self.stores
                 .iter()
-                .try_for_each(|store| synced.sync(&store.directory))
+                .try_for_each(|store| synced.sync(&store.directory, Durability::Sync))
                 .during(JOURNALING)?;
             let mut outers = self.stores.iter().map(|store| &store.outer).chain(&markers);
             outers
@@ -206,8 +211,12 @@ impl Log {
         }?;
         self.is_uncommitted = exists;
         done.map(sys::close).transpose()?;
-        if_present((!self.settings.no_sync).then(|| leader.directory.sync_names()).transpose())
-            .map(drop)
+        if_present(
+            (self.settings.durability == Durability::Sync)
+                .then(|| leader.directory.sync_names())
+                .transpose(),
+        )
+        .map(drop)
     }
 
     pub fn remove_stores(&mut self, spares_old: bool) -> io::Result<()> {
@@ -220,7 +229,13 @@ impl Log {
             return Err(io::Error::other("the rollback is not finished"));
         }
         let marked: Vec<_> = self.marked.iter().map(|it| it.real_path().to_owned()).collect();
-        store::remove_all(&stores, &marked, locks, spares_old, !self.settings.no_sync)
+        store::remove_all(
+            &stores,
+            &marked,
+            locks,
+            spares_old,
+            self.settings.durability == Durability::Sync,
+        )
     }
 }
 

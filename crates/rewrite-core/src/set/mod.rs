@@ -21,7 +21,7 @@ use crate::commit::pending::{New, Pending};
 use crate::commit::{FileStep, Policy};
 use crate::error::EndState;
 use crate::error::cause::{Cause, During, Step};
-use crate::fs::directory::SyncedDirectories;
+use crate::fs::durability::SyncedDirectories;
 use crate::fs::fingerprint::Fingerprint;
 use crate::fs::parents::Parents;
 use crate::lock::released::ReleasedLocks;
@@ -120,7 +120,7 @@ impl<'a> Set<'a> {
     }
 
     fn run_follow_up(&mut self, files: &[Pending]) -> Step<()> {
-        self.log.settings.check_cancel()?;
+        self.log.settings.cancellation.check()?;
         // What an interrupted run has left may never have been checked.
         let is_due = |file: &Pending| {
             file.change != Change::Unchanged || file.rewrite.warnings.has(WarningKind::Interrupted)

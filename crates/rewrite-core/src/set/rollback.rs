@@ -4,7 +4,8 @@ use crate::commit::aside::Aside;
 use crate::commit::pending::Pending;
 use crate::error::EndState;
 use crate::error::cause::{Cause, Conflict, During, Failure};
-use crate::fs::directory::{SyncedDirectories, is_lost};
+use crate::fs::directory::is_lost;
+use crate::fs::durability::SyncedDirectories;
 use crate::original::writers::Writers;
 use crate::outcome::WarningKind;
 use crate::printable::printable;
@@ -42,9 +43,10 @@ pub(super) fn roll_back(log: &mut Log, files: &mut [Pending], stop: Stop) {
         file.failure = Some(Box::new(failure));
     }
     let mut synced = SyncedDirectories::default();
-    let must_sync = log.is_uncommitted && !log.settings.no_sync;
+    let must_sync = log.is_uncommitted;
     for entry in files.iter().flat_map(Pending::entries).filter(|_| must_sync) {
-        is_finished &= if_present(synced.sync(&entry.place.directory)).is_ok();
+        is_finished &=
+            if_present(synced.sync(&entry.place.directory, log.settings.durability)).is_ok();
     }
     // Without the record, the next run would take an old file that stays for a leftover.
     if is_finished && with_old_files.iter().all(|store| store.keep().is_ok()) {
@@ -59,7 +61,8 @@ fn roll_back_backup(file: &mut Pending, writers: &Writers) -> bool {
         return true;
     };
     let Rewrite { settings, warnings, .. } = &mut *file.rewrite;
-    let restored = backup.entry.as_ref().map(|entry| entry.roll_back(settings, writers, warnings));
+    let restored =
+        backup.entry.as_ref().map(|entry| entry.roll_back(settings.durability, writers, warnings));
     let Some(Err(failure)) = restored else { return true };
     let is_back = !failure.has_changed_the_file();
     backup.earlier.take_if(|_| !is_back).map(Aside::leave);
@@ -88,7 +91,7 @@ fn roll_back_file(file: &mut Pending, failure: Failure, writers: &Writers) -> Fa
     let rolled_back = match entry.state(false).during("look it up") {
         Ok(State::Old) => Ok(()),
         Ok(State::New | State::Torn) => {
-            entry.roll_back(&file.rewrite.settings, writers, &mut file.rewrite.warnings)
+            entry.roll_back(file.rewrite.settings.durability, writers, &mut file.rewrite.warnings)
         }
         Ok(State::Foreign) => Err(not_put_back(Cause::Conflict(Conflict::Changed))),
         Err(cause) => Err(not_put_back(cause)),

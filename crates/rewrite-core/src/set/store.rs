@@ -21,7 +21,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::error::cause::{Cause, Conflict, During, Step};
-use crate::fs::directory::{Directory, OpenDirectory, Place, SyncedDirectories, is_lost};
+use crate::fs::directory::{Directory, OpenDirectory, Place, is_lost};
+use crate::fs::durability::{Durability, SyncedDirectories};
 use crate::fs::names::{Known, hash_of, name_hash, stable_hash};
 use crate::fs::parents::parent_and_name;
 use crate::fs::temp;
@@ -213,8 +214,8 @@ fn unmark(directory: &Path, id: u64) -> io::Result<()> {
 
 /// Makes the name of what is in `outer` durable, and its own.
 pub(crate) fn sync_outer(outer: &Arc<Directory>, synced: &mut SyncedDirectories) -> io::Result<()> {
-    synced.sync(outer)?;
-    synced.sync(&parent_and_name(&outer.path)?.0.known)
+    synced.sync(outer, Durability::Sync)?;
+    synced.sync(&parent_and_name(&outer.path)?.0.known, Durability::Sync)
 }
 
 impl Store {

@@ -17,6 +17,7 @@ use crate::commit::rename::{self, RenameFailure};
 use crate::error::cause::{Cause, Conflict, During, Failure, Step};
 use crate::error::{EndState, Result};
 use crate::fs::directory::Place;
+use crate::fs::durability::Durability;
 use crate::fs::fingerprint::Fingerprint;
 use crate::fs::names::Unique;
 use crate::fs::temp::{self, TempFile, TempName};
@@ -26,7 +27,6 @@ use crate::outcome::Warnings;
 use crate::rewrite::Rewrite;
 use crate::set::journal::Site;
 use crate::set::store::{Part, Store};
-use crate::settings::Settings;
 use crate::sys::{self, Access, Kind, Overrides, Stat, if_present};
 
 pub(crate) const KEEPING: &str = "keep the old file for a rollback";
@@ -149,7 +149,7 @@ impl Entry {
     /// For a file that is `New` or `Torn`. Its directory is yet to be synced.
     pub(crate) fn roll_back(
         &self,
-        settings: &Settings,
+        durability: Durability,
         writers: &Writers,
         warnings: &mut Warnings,
     ) -> Result<(), Failure> {
@@ -158,15 +158,16 @@ impl Entry {
             |cause: Cause| cause.leaving(EndState::NotPutBack(old.path_unless_gone()));
         match (self.in_place_part().during(RESTORING).map_err(not_put_back)?, self.before) {
             (Some(Part::Mode), Some(before)) => {
-                self.restore_permissions(&before, settings).map_err(not_put_back)
+                self.restore_permissions(&before, durability).map_err(not_put_back)
             }
             (Some(part), Some(before)) => {
-                let (file, copy) = self.open_for_rollback(part, settings).map_err(not_put_back)?;
+                let (file, copy) =
+                    self.open_for_rollback(part, durability).map_err(not_put_back)?;
                 let _signals = recovery_copy::save_for_rollback(
                     &self.place,
                     &copy,
                     self.spare_name(),
-                    settings,
+                    durability,
                 );
                 // This look comes last, since the truncation would cut off a line appended meanwhile.
                 let is_ours = self
@@ -175,7 +176,7 @@ impl Entry {
                     .and_then(|new| transfer::is_mixture(&file, &copy, &new));
                 let restored = match is_ours.during(RESTORING) {
                     Ok(true) => Ok(self
-                        .write_back(&file, &copy, &before, settings)
+                        .write_back(&file, &copy, &before, durability)
                         .map_err(|cause| cause.leaving(EndState::Mixed(old.path())))?),
                     Ok(false) => Err(not_put_back(Cause::Conflict(Conflict::Changed))),
                     Err(cause) => Err(not_put_back(cause)),
@@ -183,7 +184,7 @@ impl Entry {
                 if restored.is_ok() || part != Part::Writing {
                     // The file is whole. The next run deals with a name that stays.
                     let _ = self.part(Part::Writing).move_to(&self.part(Part::Copy));
-                    recovery_copy::discard_after_rollback(&self.place, &copy, settings, warnings);
+                    recovery_copy::discard_after_rollback(&self.place, &copy, durability, warnings);
                 }
                 restored
             }
@@ -229,7 +230,7 @@ impl Entry {
     }
 
     /// Nothing is written before both are open, so a copy that has gone costs no content.
-    fn open_for_rollback(&self, part: Part, settings: &Settings) -> Step<(File, File)> {
+    fn open_for_rollback(&self, part: Part, durability: Durability) -> Step<(File, File)> {
         let copy = self.part(Part::Old).open(Access::Read).during(RESTORING)?;
         let readable = self.place.open(Access::Read).during(RESTORING)?;
         if !sys::is_ours_or_roots(&self.store.directory.stat) {
@@ -238,7 +239,7 @@ impl Entry {
         let (file, _) = open_for_writing(&self.place, &readable, true)?;
         if part != Part::Writing {
             self.part(part).move_to(&self.part(Part::Writing)).during(RESTORING)?;
-            self.sync_store(settings).during(RESTORING)?;
+            self.sync_store(durability).during(RESTORING)?;
         }
         Ok((file, copy))
     }
@@ -260,7 +261,7 @@ impl Entry {
         file: &File,
         copy: &File,
         before: &Fingerprint,
-        settings: &Settings,
+        durability: Durability,
     ) -> Step<()> {
         let old = sys::stat_file(copy).during(PUTTING_BACK)?;
         // This comes first, because it frees what lies past the old end.
@@ -272,21 +273,21 @@ impl Entry {
             .restore_on(file, permissions_of(before))
             .during(PUTTING_BACK)?;
         metadata::set_times(file, &Stat { modified: before.modified, ..old })?;
-        temp::sync(file, settings, &mut Warnings::default()).during(PUTTING_BACK)
+        durability.sync_file(file, &mut Warnings::default()).during(PUTTING_BACK)
     }
 
-    fn restore_permissions(&self, before: &Fingerprint, settings: &Settings) -> Step<()> {
+    fn restore_permissions(&self, before: &Fingerprint, durability: Durability) -> Step<()> {
         let file = &self.place.open(Access::Read).during(RESTORING)?;
         let copy = self.part(Part::Mode).open(Access::Read).during(RESTORING)?;
         if !sys::is_ours_or_roots(&self.store.directory.stat) {
             self.require_owners(file, &copy)?;
         }
         let metadata = metadata::read(&copy, &sys::stat_file(&copy).during(RESTORING)?)?;
-        set_durably(file, &metadata, permissions_of(before), settings, &mut Warnings::default())
+        set_durably(file, &metadata, permissions_of(before), durability, &mut Warnings::default())
     }
 
-    fn sync_store(&self, settings: &Settings) -> io::Result<()> {
-        if settings.no_sync { Ok(()) } else { self.store.directory.sync_names() }
+    fn sync_store(&self, durability: Durability) -> io::Result<()> {
+        durability.sync_directory(&self.store.directory)
     }
 }
 
@@ -327,8 +328,14 @@ pub(crate) fn copy_parts(file: &mut Pending, entry: &mut Entry) -> Step<()> {
         New::Open(content) => {
             let (len, common, directory) =
                 (content.len, content.common, at.directory.open().during(KEEPING)?);
-            let copy =
-                TempFile::copy_of(&content.temp.file, len, zeroes, &directory, settings, KEEPING)?;
+            let copy = TempFile::copy_of(
+                &content.temp.file,
+                len,
+                zeroes,
+                &directory,
+                &settings.cancellation,
+                KEEPING,
+            )?;
             let (unsynced, name) = copy.into_named(len, zeroes, Some(at)).during(KEEPING)?;
             temp::make_usable(&unsynced).during(KEEPING)?;
             file.unsynced.push(unsynced);
@@ -336,7 +343,7 @@ pub(crate) fn copy_parts(file: &mut Pending, entry: &mut Entry) -> Step<()> {
         }
         _ => {}
     }
-    let Overrides { mode, user, group } = settings.overrides;
+    let Overrides { mode, user, group } = file.rewrite.metadata.overrides;
     entry.after = original.fingerprint().map(|old| Fingerprint {
         mode: mode.unwrap_or(old.mode),
         owner: user.unwrap_or(old.owner),
@@ -363,7 +370,7 @@ pub(crate) fn write_in_place(
         // A rename that was refused has brought us here without them.
         copy_parts(file, &mut entry)?;
         let begun = rename_new(file, &entry, Part::Writing);
-        begun.and_then(|()| entry.sync_store(&file.rewrite.settings)).during(KEEPING)?;
+        begun.and_then(|()| entry.sync_store(file.rewrite.settings.durability)).during(KEEPING)?;
         write(file, entry.spare_name())?;
         rename_new(file, &entry, Part::Copy)
             .during(KEEPING)

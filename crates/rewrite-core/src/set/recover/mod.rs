@@ -39,6 +39,7 @@ pub(crate) struct Uncommitted {
 #[derive(Debug)]
 pub(crate) struct Recovery<'a> {
     pub settings: &'a Settings,
+    pub has_follow_up: bool,
     pub parents: &'a Parents,
     pub warnings: &'a mut Warnings,
 }

@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use super::{LOOKING, Recovery, Uncommitted, marked_directories, open_store, unless_gone};
 use crate::error::cause::{Cause, During, Step};
-use crate::fs::directory::{OpenDirectory, SyncedDirectories};
+use crate::fs::directory::OpenDirectory;
+use crate::fs::durability::{Durability, SyncedDirectories};
 use crate::fs::parents::Parents;
 use crate::lock::Patience;
 use crate::lock::set::SetLocks;
@@ -16,7 +17,7 @@ use crate::printable::printable;
 use crate::set::journal::{FileLine, Journal};
 use crate::set::store::{KEPT, Part, Store, UNCOMMITTED};
 use crate::set::undo::{Entry, State};
-use crate::settings::Settings;
+use crate::settings::{Lookup, OnSymlink, Settings};
 use crate::sys;
 
 const RECOVERING: &str = "roll back an interrupted run";
@@ -32,14 +33,14 @@ impl Recovery<'_> {
         let entries = loaded.iter().flat_map(|(_, entries)| entries).filter(|_| !is_kept);
         let paths: Vec<PathBuf> = entries.map(|entry| entry.place.path()).collect();
         let paths: Vec<&Path> = paths.iter().map(PathBuf::as_path).collect();
-        let settings = Settings {
-            replace_symlink: true,
-            create_dirs: false,
-            no_sync: false,
-            ..self.settings.for_any_name()
-        };
-        let held =
-            SetLocks::acquire(&paths, &settings, &Parents::default(), sys::spare_descriptors() / 4);
+        let lookup = Lookup { symlink: OnSymlink::Replace, ..Lookup::default() };
+        let held = SetLocks::acquire(
+            &paths,
+            lookup,
+            self.settings,
+            &Parents::default(),
+            sys::spare_descriptors() / 4,
+        );
         let _held = held.map_err(|(_, cause)| cause)?;
 
         // It may be alive without its files' locks, or another run may have been faster.
@@ -49,7 +50,7 @@ impl Recovery<'_> {
                 Ok((stores, _)) if is_kept || has(KEPT)? => {
                     self.warn_not_rolled_back("a file has changed since", &stores)
                 }
-                Ok((stores, entries)) => match self.roll_back(&stores, &entries, &settings) {
+                Ok((stores, entries)) => match self.roll_back(&stores, &entries, self.settings) {
                     Ok(true) => self.remove(&stores, &marked_directories(&leader, &journal), lock),
                     Ok(false) => {}
                     Err(cause) if cause.is(sys::is_denied) => {
@@ -89,7 +90,7 @@ impl Recovery<'_> {
             let path = printable(entry.place.path());
             // Nobody has built on a mixture, so that is mended in any case.
             let is_due = state == State::Torn || (state == State::New && reason.is_none());
-            match is_due.then(|| entry.roll_back(settings, &writers, self.warnings)) {
+            match is_due.then(|| entry.roll_back(Durability::Sync, &writers, self.warnings)) {
                 Some(Ok(())) if reason.is_some() => {
                     self.warnings.add(
                         WarningKind::Interrupted,
@@ -128,7 +129,7 @@ impl Recovery<'_> {
         }
         entries
             .iter()
-            .try_for_each(|entry| synced.sync(&entry.place.directory))
+            .try_for_each(|entry| synced.sync(&entry.place.directory, Durability::Sync))
             .during(RECOVERING)?;
         if let Some(leader) = stores.first() {
             let removed = leader.directory.place(UNCOMMITTED).remove();

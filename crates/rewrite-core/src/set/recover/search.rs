@@ -136,7 +136,7 @@ impl Recovery<'_> {
         {
             return Ok(None);
         }
-        if has(&leader, KEPT)? && !self.settings.has_follow_up {
+        if has(&leader, KEPT)? && !self.has_follow_up {
             return Ok(None);
         }
         let journal = leader.read(JOURNAL).during(LOOKING)?.unwrap_or_default();
