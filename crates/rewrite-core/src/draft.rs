@@ -16,13 +16,14 @@ use crate::content::reader::{ReadFailure, Reader};
 use crate::content::{Content, NewContent};
 use crate::error::cause::{BoxError, Cause, During, Step, copy_of};
 use crate::error::{Error, Result};
-use crate::fs::parents::Parents;
 use crate::fs::{staging, transfer};
 use crate::lock::set::SetLocks;
 use crate::open::open_file;
 use crate::original::Original;
+use crate::original::resolve::Directories;
 use crate::outcome::{Change, Outcome, WarningKind};
 use crate::rewrite::Rewrite;
+use crate::set::recover::SeenSets;
 use crate::settings::Settings;
 use crate::staged::Staged;
 use crate::sys::{self, Completeness};
@@ -74,10 +75,11 @@ impl Draft {
     pub(crate) fn open(
         path: &Path,
         settings: &Arc<Settings>,
-        parents: &Arc<Parents>,
+        directories: &Arc<Directories>,
+        seen: &SeenSets,
         held: Option<&SetLocks>,
     ) -> Result<Self> {
-        Self::begin(open_file(path, settings, parents, held)?)
+        Self::begin(open_file(path, settings, directories, seen, held)?)
     }
 
     /// Fails for all that can be known in advance, so that no command runs in vain.

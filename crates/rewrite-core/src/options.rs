@@ -16,6 +16,7 @@ use crate::error::{Error, Result};
 use crate::event::Event;
 use crate::fs::durability::Durability;
 use crate::outcome::Outcome;
+use crate::set::recover::SeenSets;
 use crate::settings::{BackupName, Callback, KeepInode, Observer, Settings};
 use crate::transaction::Transaction;
 
@@ -326,7 +327,7 @@ impl Options {
     /// Whatever can be known in advance: that the path is not a regular file, is
     /// write-protected, cannot be replaced or would lose its owner.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Draft> {
-        Draft::open(path.as_ref(), &self.0, &Arc::default(), None)
+        Draft::open(path.as_ref(), &self.0, &Arc::default(), &SeenSets::default(), None)
     }
 
     /// Calls `work` with a [`Draft`] that belongs to no file, to hold content back

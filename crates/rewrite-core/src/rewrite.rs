@@ -6,14 +6,13 @@ use std::sync::Arc;
 
 use crate::error::cause::{Cause, Conflict, Failure, Step};
 use crate::error::{EndState, Error};
-use crate::fs::directory::{OpenDirectory, Place};
+use crate::fs::directory::{OpenDirectory, Place, parent_of};
 use crate::fs::names::name_hash;
-use crate::fs::parents::{Parents, parent_of};
 use crate::lock::pinned::Pinned;
-use crate::lock::set::SetLocks;
+use crate::lock::set::{SetId, SetLocks};
 use crate::lock::wait::Wait;
 use crate::lock::{self, Acquired, Attempt, Lock, Turn};
-use crate::original::resolve::Found;
+use crate::original::resolve::{Directories, Found};
 use crate::original::{Origin, Original};
 use crate::outcome::{WarningKind, Warnings};
 use crate::settings::{MetadataOptions, Settings};
@@ -35,8 +34,10 @@ pub(crate) struct Rewrite {
     lock: Lock,
     /// Whether it is for us to take the lock, as opposed to a set or nobody.
     pub locks_itself: bool,
+    /// The set through which it was opened, if any.
+    pub set: Option<SetId>,
     // This comes last, because a directory can be removed only once the lock file is gone.
-    pub parents: Option<Arc<Parents>>,
+    _directories: Option<Arc<Directories>>,
 }
 
 impl Rewrite {
@@ -44,7 +45,7 @@ impl Rewrite {
     pub fn begin(
         path: &Path,
         settings: &Arc<Settings>,
-        parents: &Arc<Parents>,
+        directories: &Arc<Directories>,
         held: Option<&SetLocks>,
     ) -> Step<Box<Self>> {
         let turn = match held {
@@ -54,15 +55,15 @@ impl Rewrite {
         };
         let mut wait = Wait::start();
         loop {
-            let begun = lock::acquire(path, turn, settings, parents, &mut wait)
-                .and_then(|acquired| Self::note(path, acquired, settings, parents));
+            let begun = lock::acquire(path, turn, settings, directories, &mut wait)
+                .and_then(|acquired| Self::note(path, acquired, settings, directories));
             match begun {
                 // Another client has replaced the file since we opened it.
                 Err(cause) if cause.is(sys::is_stale) => wait.after_move(cause)?,
                 Err(cause)
                     if settings.dry_run && settings.path.create_dirs && cause.is(is_not_found) =>
                 {
-                    return Self::in_missing_directory(path, settings, parents).ok_or(cause);
+                    return Self::in_missing_directory(path, settings, directories).ok_or(cause);
                 }
                 other => return other,
             }
@@ -73,11 +74,11 @@ impl Rewrite {
         path: &Path,
         Acquired { found, opened, locks_itself }: Acquired,
         settings: &Arc<Settings>,
-        parents: &Arc<Parents>,
+        directories: &Arc<Directories>,
     ) -> Step<Box<Self>> {
-        let backup = found.backup_place(path, settings, parents)?;
+        let backup = found.backup_place(path, settings, directories)?;
         let original = Original::note(path, found, opened.file, settings.last_writer_wins())?;
-        let mut rewrite = Self::new(original, settings, Some(parents));
+        let mut rewrite = Self::new(original, settings, Some(directories));
         rewrite.backup = backup.map(Box::new);
         rewrite.lock = opened.lock;
         rewrite.locks_itself = locks_itself;
@@ -91,7 +92,7 @@ impl Rewrite {
     pub fn new(
         original: Original,
         settings: &Arc<Settings>,
-        parents: Option<&Arc<Parents>>,
+        directories: Option<&Arc<Directories>>,
     ) -> Box<Self> {
         Box::new(Self {
             original,
@@ -102,7 +103,8 @@ impl Rewrite {
             damaged: None,
             lock: Lock::None,
             locks_itself: false,
-            parents: parents.cloned(),
+            set: None,
+            _directories: directories.cloned(),
         })
     }
 
@@ -110,12 +112,12 @@ impl Rewrite {
     fn in_missing_directory(
         path: &Path,
         settings: &Arc<Settings>,
-        parents: &Arc<Parents>,
+        directories: &Arc<Directories>,
     ) -> Option<Box<Self>> {
         let nearest =
             path.ancestors().find_map(|path| OpenDirectory::open(parent_of(path)?).ok())?;
         let original = Original::nowhere(path, nearest.known.place(path.file_name()?));
-        Some(Self::new(original, settings, Some(parents)))
+        Some(Self::new(original, settings, Some(directories)))
     }
 
     /// Gives up every descriptor, and the lock unless a set holds it.

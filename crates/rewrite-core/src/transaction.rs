@@ -14,14 +14,14 @@ use crate::draft::Draft;
 use crate::error::cause::{Cause, Conflict};
 use crate::error::{Error, Result};
 use crate::fs::fingerprint::Fingerprint;
-use crate::fs::parents::Parents;
 use crate::lock::set::SetLocks;
 use crate::open::{self, Notices, notices_for, open_set};
 use crate::options::Options;
-use crate::original::resolve::resolve;
+use crate::original::resolve::{Directories, resolve};
 use crate::outcome::{Change, Outcome, Warnings};
 use crate::rewrite::Rewrite;
 use crate::set::Set;
+use crate::set::recover::SeenSets;
 use crate::settings::{PathOptions, Settings};
 use crate::staged::Staged;
 use crate::sys;
@@ -71,7 +71,7 @@ pub struct Transaction {
     set: Set<'static>,
     held: SetLocks,
     settings: Arc<Settings>,
-    parents: Arc<Parents>,
+    directories: Arc<Directories>,
 }
 
 struct Named {
@@ -90,10 +90,10 @@ struct Named {
 
 impl Transaction {
     pub(crate) fn begin(paths: Vec<PathBuf>, Options(settings): &Options) -> Result<Self> {
-        let (parents, mut notices) = (Arc::new(Parents::default()), Notices::new());
+        let (directories, mut notices) = (Arc::new(Directories::default()), Notices::new());
         let any_name = settings.lookup().for_any_name();
         let borrowed: Vec<&Path> = paths.iter().map(PathBuf::as_path).collect();
-        let plan = Plan::new(&borrowed, settings, &parents);
+        let plan = Plan::new(&borrowed, settings, &directories);
         if let Some((index, cause)) =
             plan.roles.iter().enumerate().find_map(|(index, role)| Some((index, role.clash()?)))
         {
@@ -105,7 +105,7 @@ impl Transaction {
             &plan.lock_order,
             settings,
             false,
-            &parents,
+            &directories,
             descriptors,
             &mut notices,
         );
@@ -118,7 +118,7 @@ impl Transaction {
             path: path.clone(),
             first: if let Role::Repeat(first) = role { first } else { index },
             // An error comes up again when the file is opened.
-            as_locked: resolve(path, any_name, &parents)
+            as_locked: resolve(path, any_name, &directories)
                 .ok()
                 .and_then(|found| Fingerprint::at(&found.place()).ok()),
             notices: notices_for(&notices, index),
@@ -136,10 +136,10 @@ impl Transaction {
                 .collect(),
             waiting: Vec::new(),
             largest_group: (sys::spare_descriptors() / 32).clamp(1, 64),
-            set: Set::new(settings, &parents, &held, None),
+            set: Set::new(settings, &directories, &held, None),
             held,
             settings: Arc::clone(settings),
-            parents,
+            directories,
         })
     }
 
@@ -188,8 +188,7 @@ impl Transaction {
     /// If it did not come from [`open`](Self::open). The commit reports a failure of the disk.
     pub fn add(&mut self, staged: Staged) -> Result<()> {
         let path = staged.path().to_owned();
-        if !staged.rewrite.parents.as_ref().is_some_and(|theirs| Arc::ptr_eq(theirs, &self.parents))
-        {
+        if staged.rewrite.set != Some(self.held.id()) {
             return Err(Error::early(
                 &path,
                 Cause::Invalid("it was not opened through this transaction".into()),
@@ -234,8 +233,13 @@ impl Transaction {
         if settings.cancellation.by_caller.is_none() {
             settings.cancellation.by_caller = ours.cancellation.by_caller.clone();
         }
-        let mut rewrite =
-            open::open_file(path, &Arc::new(settings), &self.parents, Some(&self.held))?;
+        let mut rewrite = open::open_file(
+            path,
+            &Arc::new(settings),
+            &self.directories,
+            &SeenSets::default(),
+            Some(&self.held),
+        )?;
         rewrite.warnings.extend(named.notices.clone());
         // The caller may have read the file, and built on that.
         let is_same = match (named.as_locked, rewrite.original.fingerprint()) {

@@ -5,8 +5,7 @@ use std::ffi::OsString;
 use std::path::Path;
 
 use crate::error::cause::Cause;
-use crate::fs::parents::Parents;
-use crate::original::resolve::resolve;
+use crate::original::resolve::{Directories, resolve};
 use crate::settings::{KeepInode, Settings};
 use crate::sys::{self, FileId, Stat};
 
@@ -43,7 +42,7 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
-    pub fn new(paths: &[&Path], settings: &Settings, parents: &Parents) -> Self {
+    pub fn new(paths: &[&Path], settings: &Settings, directories: &Directories) -> Self {
         let mut roles = vec![Role::Rewrite; paths.len()];
         if paths.len() < 2 {
             return Self { lock_order: (0..paths.len()).collect(), roles };
@@ -59,8 +58,8 @@ impl Plan {
             paths.iter().enumerate().take_while(|_| settings.cancellation.check().is_ok())
         {
             // An error comes up again, and is reported, when the file is opened.
-            let Ok(found) = resolve(path, any_name, parents) else { continue };
-            let backup = found.backup_place(path, settings, parents).ok().flatten();
+            let Ok(found) = resolve(path, any_name, directories) else { continue };
+            let backup = found.backup_place(path, settings, directories).ok().flatten();
             // A symlink that is to be replaced shares nothing with the file behind it.
             let (name, stat) = (found.name, found.stat.filter(|_| found.link.is_none()));
             let directory_id = found.directory.known.stat.id;

@@ -13,12 +13,13 @@ use crate::commit::{self, commit_each};
 use crate::draft::Draft;
 use crate::error::cause::Cause;
 use crate::error::{EndState, Error, ErrorKind, Result};
-use crate::fs::parents::Parents;
 use crate::lock::pinned::Pinned;
 use crate::lock::set::SetLocks;
 use crate::open::{Notices, notices_for, open_set};
 use crate::options::Options;
+use crate::original::resolve::Directories;
 use crate::outcome::{Change, Outcome, Warnings};
+use crate::set::recover::SeenSets;
 use crate::set::{FollowUp, Set, Stop};
 use crate::staged::Staged;
 
@@ -57,8 +58,8 @@ pub(super) struct BatchRun<'a> {
 
 impl BatchRun<'_> {
     pub fn complete(&self) -> Report {
-        let parents = Arc::new(Parents::default());
-        let plan = Plan::new(self.paths, &self.options.0, &parents);
+        let directories = Arc::new(Directories::default());
+        let plan = Plan::new(self.paths, &self.options.0, &directories);
         let results = Slots::new(self.paths.len());
         let (mut work, mut refused) = (Vec::new(), false);
         for (index, role) in plan.roles.iter().enumerate() {
@@ -73,11 +74,13 @@ impl BatchRun<'_> {
         }
         let width = self.batch.width(work.len());
         if self.batch.is_all_or_nothing() {
-            self.commit_as_one(&work, plan, refused, width, &parents, &results);
+            self.commit_as_one(&work, plan, refused, width, &directories, &results);
         } else {
             let (options, paths, stage, batch) = (self.options, self.paths, self.stage, self.batch);
-            let stage =
-                |index: usize| stage(index, Draft::open(paths[index], &options.0, &parents, None)?);
+            let seen = SeenSets::default();
+            let stage = |index: usize| {
+                stage(index, Draft::open(paths[index], &options.0, &directories, &seen, None)?)
+            };
             let mut closer = Closer::default();
             let mut commit = |group: Vec<Staged>| {
                 let replaced = group.iter().filter(|file| file.change == Change::Replaced);
@@ -117,7 +120,7 @@ impl BatchRun<'_> {
         plan: Plan,
         is_refused: bool,
         width: Width,
-        parents: &Arc<Parents>,
+        directories: &Arc<Directories>,
         results: &Slots<Result<Outcome>>,
     ) {
         let (paths, stage, batch) = (self.paths, self.stage, self.batch);
@@ -132,10 +135,16 @@ impl BatchRun<'_> {
         let (mut notices, order) = (Notices::new(), { plan }.lock_order);
         let held = match is_refused {
             true => Err(None),
-            false => {
-                open_set(paths, &order, settings, has_follow_up, parents, width.locks, &mut notices)
-                    .map_err(Some)
-            }
+            false => open_set(
+                paths,
+                &order,
+                settings,
+                has_follow_up,
+                directories,
+                width.locks,
+                &mut notices,
+            )
+            .map_err(Some),
         };
         let held = match held {
             Ok(held) => Arc::new(held),
@@ -166,20 +175,25 @@ impl BatchRun<'_> {
         };
         let is_wanted = has_follow_up && !settings.dry_run;
         let follow_up = is_wanted.then(|| FollowUp { run: &run_steps, held: &held });
-        let mut set = Set::new(settings, parents, &held, follow_up);
+        let mut set = Set::new(settings, directories, &held, follow_up);
 
         let (has_failed, stop) = (AtomicBool::new(false), OnceLock::new());
         let stage = |index: usize| {
             let notices = notices_for(&notices, index);
             let staged = match has_failed.load(Ordering::Relaxed) {
                 true => Err(Error::early(paths[index], given_up())),
-                false => Draft::open(paths[index], settings, parents, Some(&held)).and_then(
-                    |mut draft| {
-                        draft.rewrite.warnings.extend(notices.clone());
-                        let _pinned = pin();
-                        stage(index, draft)
-                    },
-                ),
+                false => Draft::open(
+                    paths[index],
+                    settings,
+                    directories,
+                    &SeenSets::default(),
+                    Some(&held),
+                )
+                .and_then(|mut draft| {
+                    draft.rewrite.warnings.extend(notices.clone());
+                    let _pinned = pin();
+                    stage(index, draft)
+                }),
             };
             staged.map_err(|error| error.with_warnings(&notices))
         };

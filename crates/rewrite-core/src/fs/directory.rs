@@ -211,3 +211,17 @@ impl Place {
         (!is_gone).then(|| self.path())
     }
 }
+
+/// The directory that holds `path`, which is `.` for a bare name.
+pub(crate) fn parent_of(path: &Path) -> Option<&Path> {
+    let parent = path.parent()?;
+    Some(if parent.as_os_str().is_empty() { Path::new(".") } else { parent })
+}
+
+/// Opens the directory that holds `path`, and returns it with the name of `path` in it.
+pub(crate) fn parent_and_name(path: &Path) -> io::Result<(OpenDirectory, &OsStr)> {
+    match (parent_of(path), path.file_name()) {
+        (Some(parent), Some(name)) => Ok((OpenDirectory::open(parent)?, name)),
+        _ => Err(io::ErrorKind::NotFound.into()),
+    }
+}

@@ -6,11 +6,10 @@
 use std::path::Path;
 
 use crate::error::cause::{Cause, Conflict, Step};
-use crate::fs::parents::Parents;
 use crate::lock::set::SetLocks;
 use crate::lock::wait::Wait;
 use crate::lock::{Attempt, Opened, attempt, is_by_name};
-use crate::original::resolve::{Found, resolve};
+use crate::original::resolve::{Directories, Found, resolve};
 use crate::settings::Settings;
 use crate::sys;
 
@@ -39,12 +38,12 @@ pub(crate) fn acquire(
     path: &Path,
     turn: Turn<'_>,
     settings: &Settings,
-    parents: &Parents,
+    directories: &Directories,
     wait: &mut Wait,
 ) -> Step<Acquired> {
     loop {
         settings.cancellation.check()?;
-        match try_acquire(path, turn, settings, parents, wait) {
+        match try_acquire(path, turn, settings, directories, wait) {
             Ok(Some(acquired)) => return Ok(acquired),
             Ok(None) => {}
             // Another client has replaced the file, or its directory, since we looked it up.
@@ -59,10 +58,10 @@ fn try_acquire(
     path: &Path,
     turn: Turn<'_>,
     settings: &Settings,
-    parents: &Parents,
+    directories: &Directories,
     wait: &mut Wait,
 ) -> Step<Option<Acquired>> {
-    let mut found = resolve(path, settings.lookup(), parents)?;
+    let mut found = resolve(path, settings.lookup(), directories)?;
     let (locks_itself, is_unguarded_in_set) = match turn {
         Turn::Skip => (false, false),
         Turn::Wait => (true, false),

@@ -6,16 +6,16 @@
 
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use crate::error::Result;
 use crate::error::cause::{Cause, During, Step};
 use crate::fs::directory::Place;
 use crate::fs::names::name_hash;
-use crate::fs::parents::Parents;
 use crate::lock::wait::{Wait, timed_out};
 use crate::lock::{self, Attempt, LOCKING, Lock, is_by_name};
-use crate::original::resolve::{Found, resolve};
+use crate::original::resolve::{Directories, Found, resolve};
 use crate::settings::{Lookup, Settings};
 use crate::sys::{self, Access, FileId, FileLocking, NameLock, NameLocking};
 
@@ -23,10 +23,23 @@ use crate::sys::{self, Access, FileId, FileLocking, NameLock, NameLocking};
 /// directory, all of its names are locked at once, which keeps the time linear.
 const MOST_NAMES: usize = 4096;
 
+/// Tells the sets of this process apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct SetId(usize);
+
+impl Default for SetId {
+    /// One that no other set has.
+    fn default() -> Self {
+        static NEXT: AtomicUsize = AtomicUsize::new(0);
+        Self(NEXT.fetch_add(1, Ordering::Relaxed))
+    }
+}
+
 /// A file that did not fit in here is locked while it is staged and again while it is
 /// committed. A rewrite that comes in between is a conflict.
 #[derive(Debug, Default)]
 pub(crate) struct SetLocks {
+    id: SetId,
     /// By directory and hash of the name: whether the filesystem lacks the lock.
     covered: HashMap<(FileId, u64), bool>,
     /// By directory: its lock, and how many names that holds.
@@ -47,7 +60,7 @@ impl SetLocks {
         paths: &[&Path],
         lookup: Lookup,
         settings: &Settings,
-        parents: &Parents,
+        directories: &Directories,
         descriptors: usize,
     ) -> Result<Self, (usize, Cause)> {
         let (mut wait, mut patience) = (Wait::start(), Duration::from_millis(500));
@@ -56,7 +69,7 @@ impl SetLocks {
         let mut _open_for_the_next = None;
         while let Some(path) = paths.get(index).filter(|_| settings.wants_lock()) {
             // An error comes up again, and is reported, when the file is opened and locks itself.
-            let Ok(mut found) = resolve(path, lookup, parents) else {
+            let Ok(mut found) = resolve(path, lookup, directories) else {
                 index += 1;
                 continue;
             };
@@ -147,6 +160,10 @@ impl SetLocks {
     /// Half of the descriptors are left for the directories that are still to come.
     fn has_room_for_files(&self) -> bool {
         self.spare_descriptors > self.others.len()
+    }
+
+    pub fn id(&self) -> SetId {
+        self.id
     }
 
     /// The locks that single files have for themselves. Their replacements then need one too.

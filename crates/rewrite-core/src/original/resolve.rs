@@ -5,13 +5,21 @@ use std::io;
 use std::path::{Path, is_separator};
 
 use crate::error::cause::{Cause, During, Step};
-use crate::fs::directory::{OpenDirectory, Place};
+use crate::fs::cache::DirectoryCache;
+use crate::fs::created::CreatedDirectories;
+use crate::fs::directory::{OpenDirectory, Place, parent_of};
 use crate::fs::names::name_hash;
-use crate::fs::parents::{Parents, parent_of};
 use crate::settings::{BackupName, Existence, Lookup, OnMissingDirectory, OnSymlink, Settings};
 use crate::sys::{self, FileId, Kind, Stat, if_present};
 
 const MAX_SYMLINKS: usize = 40;
+
+/// What all the look-ups of one call share, whether it has one file or a whole batch.
+#[derive(Debug, Default)]
+pub(crate) struct Directories {
+    pub cache: DirectoryCache,
+    pub created: CreatedDirectories,
+}
 
 /// A regular file, or the place for one.
 #[derive(Debug)]
@@ -57,7 +65,7 @@ impl Found {
         &self,
         path: &Path,
         settings: &Settings,
-        parents: &Parents,
+        directories: &Directories,
     ) -> Step<Option<Place>> {
         Ok(
             match settings
@@ -80,7 +88,7 @@ impl Found {
                     let directory = open_or_make(
                         parent,
                         settings.on_missing_directory(),
-                        parents,
+                        directories,
                         "open the directory of its backup",
                     )?;
                     Some(directory.known.place(name))
@@ -91,16 +99,16 @@ impl Found {
 }
 
 /// Finds the directory and the name of the file that `path` leads to. It opens no file.
-pub(crate) fn resolve(path: &Path, lookup: Lookup, parents: &Parents) -> Step<Found> {
+pub(crate) fn resolve(path: &Path, lookup: Lookup, directories: &Directories) -> Step<Found> {
     const OPENING: &str = "open its directory";
     let must_exist = lookup.existence == Existence::Required;
     let mut current = path.to_owned();
     for links_followed in 0..=MAX_SYMLINKS {
         let (parent, name) = split(&current)?;
         let directory = if must_exist {
-            require_present(parents.open(parent), OPENING)?
+            require_present(directories.cache.open(parent), OPENING)?
         } else {
-            open_or_make(parent, lookup.missing_directory, parents, OPENING)?
+            open_or_make(parent, lookup.missing_directory, directories, OPENING)?
         };
         let entry = if must_exist {
             Some(require_present(look_up(&directory, name), "look it up")?)
@@ -172,22 +180,22 @@ fn require_present<T>(result: io::Result<T>, action: &'static str) -> Step<T> {
 fn open_or_make(
     path: &Path,
     on_missing: OnMissingDirectory,
-    parents: &Parents,
+    directories: &Directories,
     action: &'static str,
 ) -> Step<OpenDirectory> {
     let OnMissingDirectory::Create(durability) = on_missing else {
-        return parents.open(path).during(action);
+        return directories.cache.open(path).during(action);
     };
-    let is_first_use = !parents.knows(path);
-    let opened = parents.open(path);
+    let is_first_use = !directories.cache.contains(path);
+    let opened = directories.cache.open(path);
     match &opened {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {}
         // Another run may have just made it, and then we share the duty to remove it.
         Ok(_) if is_first_use => {}
         _ => return opened.during(action),
     }
-    parents.make(path, durability).during("make the missing directories")?;
-    parents.open(path).during(action)
+    directories.created.create(path, durability).during("make the missing directories")?;
+    directories.cache.open(path).during(action)
 }
 
 pub(crate) fn require_regular(stat: &Stat) -> Step<()> {

@@ -8,8 +8,7 @@ use crate::error::EndState;
 use crate::error::cause::{Cause, Conflict, During, Failure, Step};
 use crate::fs::directory::is_lost;
 use crate::fs::fingerprint::{Fingerprint, HEAD, digest, read_head};
-use crate::fs::parents::Parents;
-use crate::original::resolve::resolve;
+use crate::original::resolve::{Directories, resolve};
 use crate::original::{Noted, Origin, Original, attributes_digest};
 use crate::settings::Lookup;
 use crate::sys::{self, Access, FileId, Stat, if_present};
@@ -121,7 +120,7 @@ impl Original {
     }
 
     fn link_still_names_it(&self) -> Step<bool> {
-        match resolve(&self.path, Lookup::default(), &Parents::default()) {
+        match resolve(&self.path, Lookup::default(), &Directories::default()) {
             Ok(now) => {
                 Ok(now.directory.known.is(&self.place.directory) && now.name == self.place.name)
             }

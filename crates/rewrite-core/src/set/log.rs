@@ -10,8 +10,8 @@ use crate::commit::pending::Pending;
 use crate::error::cause::{During, Step};
 use crate::fs::directory::{Directory, OpenDirectory, Place, is_lost};
 use crate::fs::durability::{Durability, SyncedDirectories};
-use crate::fs::parents::Parents;
 use crate::lock::Lock;
+use crate::original::resolve::Directories;
 use crate::outcome::{WarningKind, Warnings};
 use crate::set::journal::{FileLine, JournalWriter, Site};
 use crate::set::store::{
@@ -26,7 +26,7 @@ const JOURNALING: &str = "write the journal";
 /// A drop removes it, unless a later run has to roll the set back.
 pub(super) struct Log {
     pub settings: Arc<Settings>,
-    parents: Arc<Parents>,
+    directories: Arc<Directories>,
     id: u64,
     owner: Owner,
     /// The first is the leader.
@@ -37,7 +37,7 @@ pub(super) struct Log {
     /// The directories that share the store of one above them.
     marked: Vec<Arc<Directory>>,
     /// The directories of the set, by their real paths.
-    directories: HashMap<PathBuf, Arc<Directory>>,
+    by_real_path: HashMap<PathBuf, Arc<Directory>>,
     /// Until it is finished.
     journal: Option<JournalWriter>,
     open_leader: Option<OpenDirectory>,
@@ -48,16 +48,16 @@ pub(super) struct Log {
 }
 
 impl Log {
-    pub fn new(settings: &Arc<Settings>, parents: &Arc<Parents>) -> Self {
+    pub fn new(settings: &Arc<Settings>, directories: &Arc<Directories>) -> Self {
         Self {
             settings: Arc::clone(settings),
-            parents: Arc::clone(parents),
+            directories: Arc::clone(directories),
             id: RandomState::new().hash_one(std::process::id()),
             owner: Owner::this_process(),
             stores: Vec::new(),
             store_of: HashMap::new(),
             marked: Vec::new(),
-            directories: HashMap::new(),
+            by_real_path: HashMap::new(),
             journal: None,
             open_leader: None,
             store_locks: Vec::new(),
@@ -85,12 +85,12 @@ impl Log {
 
     /// A server may read a whole tree, so the topmost directory of the set serves those under it.
     fn choose_store(&mut self, directory: &Arc<Directory>, site: Site) -> Step<usize> {
-        if self.directories.is_empty() {
-            let known = self.parents.known().into_iter();
-            self.directories = known.map(|known| (known.real_path().to_owned(), known)).collect();
+        if self.by_real_path.is_empty() {
+            let known = self.directories.cache.all().into_iter();
+            self.by_real_path = known.map(|known| (known.real_path().to_owned(), known)).collect();
         }
         let above = directory.real_path().ancestors().skip(1).filter(|_| site == Site::Near);
-        let above: Vec<_> = above.filter_map(|path| self.directories.get(path).cloned()).collect();
+        let above: Vec<_> = above.filter_map(|path| self.by_real_path.get(path).cloned()).collect();
         for top in above.iter().rev() {
             if !can_serve(top, directory).during(MAKING)? {
                 continue;
@@ -225,7 +225,7 @@ impl Log {
             (std::mem::take(&mut self.stores), std::mem::take(&mut self.store_locks));
         if self.is_uncommitted {
             // The next run must find the directories of the files that were created.
-            self.parents.keep();
+            self.directories.created.keep();
             return Err(io::Error::other("the rollback is not finished"));
         }
         let marked: Vec<_> = self.marked.iter().map(|it| it.real_path().to_owned()).collect();

@@ -23,10 +23,10 @@ use crate::error::EndState;
 use crate::error::cause::{Cause, During, Step};
 use crate::fs::durability::SyncedDirectories;
 use crate::fs::fingerprint::Fingerprint;
-use crate::fs::parents::Parents;
 use crate::lock::released::ReleasedLocks;
 use crate::lock::set::SetLocks;
 use crate::lock::{self, Lock};
+use crate::original::resolve::Directories;
 use crate::original::writers::Writers;
 use crate::outcome::{Change, WarningKind};
 use crate::printable::{plain, printable};
@@ -71,11 +71,11 @@ impl Stop {
 impl<'a> Set<'a> {
     pub fn new(
         settings: &Arc<Settings>,
-        parents: &Arc<Parents>,
+        directories: &Arc<Directories>,
         held: &SetLocks,
         follow_up: Option<FollowUp<'a>>,
     ) -> Self {
-        let (log, most_locks) = (Log::new(settings, parents), held.own_locks().len());
+        let (log, most_locks) = (Log::new(settings, directories), held.own_locks().len());
         Self { log, follow_up, file_locks: Vec::new(), most_locks, stop: None }
     }
 

@@ -21,10 +21,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::error::cause::{Cause, Conflict, During, Step};
-use crate::fs::directory::{Directory, OpenDirectory, Place, is_lost};
+use crate::fs::directory::{Directory, OpenDirectory, Place, is_lost, parent_and_name};
 use crate::fs::durability::{Durability, SyncedDirectories};
 use crate::fs::names::{Known, hash_of, name_hash, stable_hash};
-use crate::fs::parents::parent_and_name;
 use crate::fs::temp;
 use crate::lock::{self, Lock, Patience};
 use crate::set::journal::{Journal, Site};

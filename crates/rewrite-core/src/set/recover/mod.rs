@@ -6,20 +6,20 @@
 
 mod replay;
 mod search;
+mod seen;
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, PoisonError};
+use std::sync::Arc;
 
 pub(crate) use self::search::Outers;
+pub(crate) use self::seen::SeenSets;
 use crate::error::cause::{During, Step};
 use crate::fs::directory::{Directory, OpenDirectory};
-use crate::fs::names::name_hash;
-use crate::fs::parents::Parents;
 use crate::lock::{self, Lock, Patience};
 use crate::outcome::{WarningKind, Warnings};
 use crate::printable::{plain, printable};
-use crate::set::journal::{FileLine, Journal, Site};
+use crate::set::journal::{Journal, Site};
 use crate::set::store::{self, Store};
 use crate::settings::Settings;
 use crate::sys;
@@ -40,19 +40,11 @@ pub(crate) struct Uncommitted {
 pub(crate) struct Recovery<'a> {
     pub settings: &'a Settings,
     pub has_follow_up: bool,
-    pub parents: &'a Parents,
+    pub seen: &'a SeenSets,
     pub warnings: &'a mut Warnings,
 }
 
 impl Recovery<'_> {
-    /// From now on, this call looks at the set only for files with one of these names.
-    fn remember(&self, id: u64, files: &[FileLine]) {
-        let names = files.iter().filter_map(|file| file.path.file_name()).map(name_hash).collect();
-        let mut met = self.parents.sets_met.lock().unwrap_or_else(PoisonError::into_inner);
-        met.retain(|(other, _)| *other != id);
-        met.push((id, names));
-    }
-
     fn remove(&mut self, stores: &[Arc<Store>], marked: &[PathBuf], locks: Vec<Lock>) {
         // On a share each has a lock file, and taking that over removes it. Or the next run does.
         for store in stores.iter().filter(|it| !it.outer.is(&stores[0].outer)) {
@@ -64,7 +56,7 @@ impl Recovery<'_> {
             let text =
                 format!("cannot remove {}: {}", printable(&leader.directory.path), plain(&error));
             self.warnings.add(WarningKind::Leftover, &text);
-            self.remember(leader.id, &[]);
+            self.seen.dismiss(leader.id);
         }
     }
 

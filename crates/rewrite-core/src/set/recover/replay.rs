@@ -8,9 +8,9 @@ use super::{LOOKING, Recovery, Uncommitted, marked_directories, open_store, unle
 use crate::error::cause::{Cause, During, Step};
 use crate::fs::directory::OpenDirectory;
 use crate::fs::durability::{Durability, SyncedDirectories};
-use crate::fs::parents::Parents;
 use crate::lock::Patience;
 use crate::lock::set::SetLocks;
+use crate::original::resolve::Directories;
 use crate::original::writers::Writers;
 use crate::outcome::WarningKind;
 use crate::printable::printable;
@@ -38,7 +38,7 @@ impl Recovery<'_> {
             &paths,
             lookup,
             self.settings,
-            &Parents::default(),
+            &Directories::default(),
             sys::spare_descriptors() / 4,
         );
         let _held = held.map_err(|(_, cause)| cause)?;
@@ -67,7 +67,7 @@ impl Recovery<'_> {
                 Err(error) => return Err(error).during(RECOVERING),
             }
         }
-        self.remember(id, &[]);
+        self.seen.dismiss(id);
         Ok(())
     }
 

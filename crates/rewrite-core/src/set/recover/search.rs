@@ -1,7 +1,7 @@
 //! Finding the uncommitted set that a file belongs to.
 
 use std::path::PathBuf;
-use std::sync::{Arc, PoisonError};
+use std::sync::Arc;
 
 use super::{LOOKING, Recovery, Uncommitted, marked_directories, open_store, unless_gone};
 use crate::error::cause::{During, Step};
@@ -52,8 +52,9 @@ impl Recovery<'_> {
                 let digits = name
                     .to_str()
                     .map(|it| it.trim_start_matches(".rewrite-").trim_end_matches(".lock"));
-                let Some(id) =
-                    digits.and_then(journal::number).filter(|id| self.may_concern(*id, file))
+                let Some(id) = digits
+                    .and_then(journal::number)
+                    .filter(|id| self.seen.may_concern(*id, &file.name))
                 else {
                     continue;
                 };
@@ -66,12 +67,6 @@ impl Recovery<'_> {
             let _ = (!self.settings.dry_run).then(|| tidy_outer(path, false));
         }
         Ok(None)
-    }
-
-    fn may_concern(&self, id: u64, file: &Place) -> bool {
-        let met = self.parents.sets_met.lock().unwrap_or_else(PoisonError::into_inner);
-        let names = met.iter().rfind(|(other, _)| *other == id);
-        names.is_none_or(|(_, names)| names.contains(&name_hash(&file.name)))
     }
 
     fn inspect(
@@ -141,7 +136,7 @@ impl Recovery<'_> {
         }
         let journal = leader.read(JOURNAL).during(LOOKING)?.unwrap_or_default();
         match journal.condition {
-            Condition::Whole => self.remember(leader.id, &journal.files),
+            Condition::Whole => self.seen.remember(leader.id, &journal.files),
             Condition::Torn => return self.give_up(&leader, file, Some("its journal is damaged")),
             Condition::OtherVersion => {
                 return self.give_up(&leader, file, Some("its journal is of another version"));
@@ -208,7 +203,7 @@ impl Recovery<'_> {
                 Some(reason) => self.warn_not_rolled_back(reason, &[Arc::new(store.clone())]),
                 None => self.warnings.add_planted(&store.directory.path),
             }
-            self.remember(store.id, &[]);
+            self.seen.dismiss(store.id);
         }
         Ok(None)
     }
