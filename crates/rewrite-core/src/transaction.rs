@@ -13,7 +13,7 @@ use crate::commit::pending::Pending;
 use crate::draft::Draft;
 use crate::error::cause::{Cause, Conflict};
 use crate::error::{Error, Result};
-use crate::fs::fingerprint::Fingerprint;
+use crate::fs::fingerprint::QuickFingerprint;
 use crate::lock::set::SetLocks;
 use crate::open::{self, Notices, notices_for, open_set};
 use crate::options::Options;
@@ -81,7 +81,7 @@ struct Named {
     /// In that first: the paths under which changes of the file were added.
     changed_as: Vec<usize>,
     /// What the file was like when it was locked, if that could be seen.
-    as_locked: Option<Option<Fingerprint>>,
+    as_locked: Option<Option<QuickFingerprint>>,
     notices: Warnings,
     pending: Option<Pending>,
     /// Whether its latest change could not be added.
@@ -120,7 +120,7 @@ impl Transaction {
             // An error comes up again when the file is opened.
             as_locked: resolve(path, any_name, &directories)
                 .ok()
-                .and_then(|found| Fingerprint::at(&found.place()).ok()),
+                .and_then(|found| QuickFingerprint::at(&found.place()).ok()),
             notices: notices_for(&notices, index),
             changed_as: Vec::new(),
             pending: None,

@@ -9,7 +9,7 @@ use filetime::FileTime;
 use crate::error::cause::{During, Step};
 use crate::fs::copy::Source;
 use crate::fs::directory::{Directory, Place};
-use crate::fs::fingerprint::{Fingerprint, read_head};
+use crate::fs::fingerprint::{QuickFingerprint, read_head};
 use crate::fs::metadata;
 use crate::fs::names::Unique;
 use crate::fs::temp::TempName;
@@ -101,7 +101,7 @@ impl Aside {
     }
 
     /// Whether the file, which was as `before` says when it was linked, has been written to.
-    pub fn is_written(&self, before: Fingerprint) -> io::Result<bool> {
+    pub fn is_written(&self, before: QuickFingerprint) -> io::Result<bool> {
         let Kept::Link(modified) = self.kind else { return Ok(false) };
         let own = &self.name.place;
         // A new name has nothing cached. If none can be made, ours gives the best answer there is.
@@ -110,7 +110,7 @@ impl Aside {
         let place = fresh.as_ref().map_or(own, |fresh| &fresh.place);
         let Some(now) = place.stat()? else { return Ok(false) };
         let head = || read_head(&place.open(Access::Read)?, before.len);
-        Fingerprint { modified, ..before }.is_outdated_by(&now, &head)
+        QuickFingerprint { modified, ..before }.is_outdated_by(&now, &head)
     }
 
     /// Whether anyone has the file open for writing. `id` is what its own name showed.

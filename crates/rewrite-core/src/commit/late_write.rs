@@ -16,7 +16,7 @@ use crate::error::cause::{Cause, During, Failure, Step};
 use crate::error::{EndState, Result};
 use crate::fs::copy::Source;
 use crate::fs::durability::Durability;
-use crate::fs::fingerprint::{Fingerprint, read_head};
+use crate::fs::fingerprint::{QuickFingerprint, read_head};
 use crate::fs::names::Unique;
 use crate::fs::staging::{beside_or_temp, in_first_usable};
 use crate::fs::transfer;
@@ -124,7 +124,7 @@ pub(crate) fn check(file: &mut Pending) -> Result<(), Failure> {
 fn check_descriptor(
     original: &Original,
     handle: &File,
-    before: Fingerprint,
+    before: QuickFingerprint,
 ) -> Result<(), Failure> {
     let written = written_through(original, handle, before);
     let Some(now) = written.during(LOOKING).map_err(|cause| cause.leaving(EndState::New))? else {
@@ -139,7 +139,7 @@ fn check_descriptor(
 fn written_through(
     original: &Original,
     handle: &File,
-    before: Fingerprint,
+    before: QuickFingerprint,
 ) -> io::Result<Option<Stat>> {
     // On 9p a descriptor follows the name, so `fstat` describes whatever has that now, or fails.
     let Some(mut now) = if_present(sys::stat_file(handle))? else { return Ok(None) };

@@ -110,7 +110,7 @@ impl Content {
             .original
             .fingerprint()
             .filter(|old| old.covers_all() && old.len == chunk.len() as u64);
-        if whole.is_some_and(|old| old.digest != Some(digest(chunk))) {
+        if whole.is_some_and(|old| old.head_digest != Some(digest(chunk))) {
             return Ok(false);
         }
         if self.old_chunk.len() < chunk.len() {

@@ -1,8 +1,12 @@
-//! The one way to tell whether a file has changed.
+//! Telling whether a file has changed.
 //!
 //! Content is evidence, and the modification time is only a hint: `touch` moves it, and a write
-//! through a mapping or within one tick of the clock does not. So it counts only where the
-//! digest does not cover the whole file.
+//! through a mapping or within one tick of the clock does not. So the time counts only for
+//! content that no digest covers.
+//!
+//! A [`QuickFingerprint`] reads at most the start of a file, and serves within one run. A
+//! [`FullFingerprint`] reads all of it. Journals store those, because the file may be compared
+//! weeks later. Of a file that is no longer than [`HEAD`], the two have the same digest.
 
 use std::fs::File;
 use std::io;
@@ -11,99 +15,173 @@ use filetime::FileTime;
 
 use crate::fs::directory::Place;
 use crate::fs::transfer;
-use crate::sys::{self, Access, Kind, Stat};
+use crate::sys::{self, Access, Kind, Overrides, Stat};
 
-/// How much of a file the digest covers.
+/// How much of a file a [`QuickFingerprint`] covers.
 pub(crate) const HEAD: u64 = 64 << 10;
 
+/// Who may use a file, as far as `stat` shows it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Fingerprint {
-    pub len: u64,
-    pub modified: FileTime,
-    /// `None` if the content could not be read, or was not to be.
-    pub digest: Option<u64>,
+pub(crate) struct Permissions {
     pub mode: u32,
     pub owner: u32,
     pub group: u32,
 }
 
-impl Fingerprint {
-    pub fn new(stat: &Stat, digest: Option<u64>) -> Self {
-        let Stat { len, modified, mode, owner, group, .. } = *stat;
-        Self { len, modified, digest, mode, owner, group }
+impl Permissions {
+    pub fn of(stat: &Stat) -> Self {
+        Self { mode: stat.mode, owner: stat.owner, group: stat.group }
     }
 
-    /// Of whatever has that name, if anything does. It does not follow a symlink.
+    /// What they become when `overrides` are applied.
+    pub fn with(self, overrides: Overrides) -> Self {
+        Self {
+            mode: overrides.mode.unwrap_or(self.mode),
+            owner: overrides.user.unwrap_or(self.owner),
+            group: overrides.group.unwrap_or(self.group),
+        }
+    }
+
+    /// The overrides that give any file these permissions.
+    pub fn as_overrides(self) -> Overrides {
+        Overrides { mode: Some(self.mode), user: Some(self.owner), group: Some(self.group) }
+    }
+}
+
+/// What a file was like, with a digest of its first [`HEAD`] bytes.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct QuickFingerprint {
+    pub len: u64,
+    pub modified: FileTime,
+    /// `None` if the content could not be read, or was not to be.
+    pub head_digest: Option<u64>,
+    pub permissions: Permissions,
+}
+
+impl QuickFingerprint {
+    pub fn new(stat: &Stat, head_digest: Option<u64>) -> Self {
+        let permissions = Permissions::of(stat);
+        Self { len: stat.len, modified: stat.modified, head_digest, permissions }
+    }
+
+    /// That of whatever has the name, if anything does. It does not follow a symlink.
     pub fn at(place: &Place) -> io::Result<Option<Self>> {
         let Some(stat) = place.stat()? else { return Ok(None) };
-        let head = open_if_readable(place, &stat)?.map(|file| read_head(&file, stat.len));
-        Ok(Some(Self::new(&stat, head.transpose()?.map(|head| digest(&head)))))
+        let head_digest = match open_if_readable(place, &stat)? {
+            Some(file) => Some(digest(&read_head(&file, stat.len)?)),
+            None => None,
+        };
+        Ok(Some(Self::new(&stat, head_digest)))
     }
 
-    /// With a digest of all its content. Only `has_all_of` can compare that of a large file.
-    pub fn of_all(file: &File) -> io::Result<Self> {
-        let stat = sys::stat_file(file)?;
-        let mut buffer = vec![0; stat.len.min(HEAD) as usize];
-        let mut all = None;
-        for offset in (0..stat.len.max(1)).step_by(HEAD as usize) {
-            let count = transfer::read_up_to(file, &mut buffer, offset)?;
-            all = Some(all.map_or(0, |all: u64| mix(all, 0)) ^ digest(&buffer[..count]));
-        }
-        Ok(Self::new(&stat, all))
-    }
-
-    /// As `at`, with a digest of all its content.
-    pub fn of_all_at(place: &Place) -> io::Result<Option<Self>> {
-        let Some(stat) = place.stat()? else { return Ok(None) };
-        let all = open_if_readable(place, &stat)?.map(|file| Self::of_all(&file)).transpose()?;
-        Ok(Some(Self::new(&stat, all.and_then(|all| all.digest))))
-    }
-
-    /// For two whose digests are of all the content. If either could not be read, the time tells.
-    pub fn has_all_of(&self, other: &Self) -> bool {
-        let digests = self.digest.zip(other.digest);
-        self.len == other.len
-            && digests.map_or(self.modified == other.modified, |(one, other)| one == other)
-    }
-
-    /// Whether `place` has the content that `of_all` saw.
-    pub fn is_all_at(&self, place: &Place) -> io::Result<bool> {
-        Ok(Self::of_all_at(place)?.is_some_and(|now| self.has_all_of(&now)))
-    }
-
-    /// Whether the digest alone decides.
+    /// Whether the digest covers the whole file, and so decides alone.
     pub fn covers_all(&self) -> bool {
-        self.digest.is_some() && self.len <= HEAD
+        self.head_digest.is_some() && self.len <= HEAD
+    }
+
+    /// The full fingerprint, if it can be had without reading the file again.
+    pub fn to_full(self) -> Option<FullFingerprint> {
+        if !self.covers_all() {
+            return None;
+        }
+        let Self { len, modified, head_digest, permissions } = self;
+        Some(FullFingerprint { len, modified, digest: head_digest, permissions })
     }
 
     pub fn has_content_of(&self, other: &Self) -> bool {
-        let is_same_head = self.digest.zip(other.digest).is_none_or(|(one, other)| one == other);
-        let is_same_rest =
-            (self.covers_all() && other.covers_all()) || self.modified == other.modified;
-        self.len == other.len && is_same_head && is_same_rest
+        if self.len != other.len {
+            return false;
+        }
+        match (self.head_digest, other.head_digest) {
+            (Some(ours), Some(theirs)) if ours != theirs => false,
+            (Some(_), Some(_)) if self.len <= HEAD => true,
+            _ => self.modified == other.modified,
+        }
     }
 
-    pub fn has_permissions_of(&self, other: &Self) -> bool {
-        (self.mode, self.owner, self.group) == (other.mode, other.owner, other.group)
-    }
-
-    /// Whether the file that is `now` has been written to. It calls `head` only if it must.
+    /// Whether the file, which is `now` as given, has been written to since this was taken.
     pub fn is_outdated_by(
         &self,
         now: &Stat,
-        head: &dyn Fn() -> io::Result<Vec<u8>>,
+        read_head: &dyn Fn() -> io::Result<Vec<u8>>,
     ) -> io::Result<bool> {
-        let is_undecided =
+        // The content is read only where it can show that a new time was a mere `touch`.
+        let may_be_touched =
             self.covers_all() && now.len == self.len && now.modified != self.modified;
-        let digest = is_undecided.then(head).transpose()?.map(|head| digest(&head));
-        Ok(!self.has_content_of(&Self::new(now, digest)))
+        let head_digest = if may_be_touched { Some(digest(&read_head()?)) } else { None };
+        Ok(!self.has_content_of(&Self::new(now, head_digest)))
+    }
+}
+
+/// What a file was like, with a digest of all its content.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct FullFingerprint {
+    pub len: u64,
+    pub modified: FileTime,
+    /// `None` if the content could not be read.
+    pub digest: Option<u64>,
+    pub permissions: Permissions,
+}
+
+impl FullFingerprint {
+    fn new(stat: &Stat, digest: Option<u64>) -> Self {
+        Self { len: stat.len, modified: stat.modified, digest, permissions: Permissions::of(stat) }
+    }
+
+    pub fn of(file: &File) -> io::Result<Self> {
+        let stat = sys::stat_file(file)?;
+        let mut piece = vec![0; stat.len.min(HEAD) as usize];
+        // The digests of the pieces are chained. Journals store the result, so this never changes.
+        let count = transfer::read_up_to(file, &mut piece, 0)?;
+        let mut chained = digest(&piece[..count]);
+        for offset in (HEAD..stat.len).step_by(HEAD as usize) {
+            let count = transfer::read_up_to(file, &mut piece, offset)?;
+            chained = mix(chained, 0) ^ digest(&piece[..count]);
+        }
+        Ok(Self::new(&stat, Some(chained)))
+    }
+
+    /// That of whatever has the name, if anything does. It does not follow a symlink.
+    pub fn at(place: &Place) -> io::Result<Option<Self>> {
+        let Some(stat) = place.stat()? else { return Ok(None) };
+        let digest = match open_if_readable(place, &stat)? {
+            Some(file) => Self::of(&file)?.digest,
+            None => None,
+        };
+        Ok(Some(Self::new(&stat, digest)))
+    }
+
+    /// For a cheap look. Of a large file, only the length and the time are left to compare.
+    pub fn to_quick(self) -> QuickFingerprint {
+        let Self { len, modified, digest, permissions } = self;
+        let head_digest = if len <= HEAD { digest } else { None };
+        QuickFingerprint { len, modified, head_digest, permissions }
+    }
+
+    pub fn has_content_of(&self, other: &Self) -> bool {
+        if self.len != other.len {
+            return false;
+        }
+        match (self.digest, other.digest) {
+            (Some(ours), Some(theirs)) => ours == theirs,
+            _ => self.modified == other.modified,
+        }
+    }
+
+    /// Whether the file at `place` has the content of which this was taken.
+    pub fn is_content_at(&self, place: &Place) -> io::Result<bool> {
+        Ok(Self::at(place)?.is_some_and(|now| self.has_content_of(&now)))
     }
 }
 
 fn open_if_readable(place: &Place, stat: &Stat) -> io::Result<Option<File>> {
-    match (stat.kind == Kind::File).then(|| place.open(Access::Read)).transpose() {
+    if stat.kind != Kind::File {
+        return Ok(None);
+    }
+    match place.open(Access::Read) {
+        Ok(file) => Ok(Some(file)),
         Err(error) if sys::is_denied(&error) => Ok(None),
-        other => other,
+        Err(error) => Err(error),
     }
 }
 

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use crate::error::cause::{Cause, During, Step};
 use crate::fs::capabilities::Capabilities;
 use crate::fs::directory::{Directory, OpenDirectory, Place};
-use crate::fs::fingerprint::{Fingerprint, HEAD, digest, read_head};
+use crate::fs::fingerprint::{HEAD, QuickFingerprint, digest, read_head};
 use crate::fs::transfer::{BLOCK, Zeroes};
 use crate::original::resolve::Found;
 use crate::sys::{self, FileId, Stat};
@@ -165,8 +165,8 @@ impl Original {
         self.noted().map(|noted| &noted.stat)
     }
 
-    pub fn fingerprint(&self) -> Option<Fingerprint> {
-        self.noted().map(|noted| Fingerprint::new(&noted.stat, noted.content))
+    pub fn fingerprint(&self) -> Option<QuickFingerprint> {
+        self.noted().map(|noted| QuickFingerprint::new(&noted.stat, noted.content))
     }
 
     /// The old file, if it is the one that loses its name, and not a file behind a replaced link.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use crate::error::EndState;
 use crate::error::cause::{Cause, Conflict, During, Failure, Step};
 use crate::fs::directory::is_lost;
-use crate::fs::fingerprint::{Fingerprint, HEAD, digest, read_head};
+use crate::fs::fingerprint::{HEAD, QuickFingerprint, digest, read_head};
 use crate::original::resolve::{Directories, resolve};
 use crate::original::{Noted, Origin, Original, attributes_digest};
 use crate::settings::Lookup;
@@ -52,14 +52,14 @@ impl Original {
         // Opening it afresh makes a network filesystem ask its server.
         let file =
             if self.capabilities().has_server { Arc::new(self.reopen()?) } else { self.file()? };
-        let (old, before) = (&noted.stat, Fingerprint::new(&noted.stat, noted.content));
+        let (old, before) = (&noted.stat, QuickFingerprint::new(&noted.stat, noted.content));
         let look = || -> Step<(Stat, bool)> {
             let content = digest(&read_head(&file, old.len).during("read it")?);
             // This comes last, so that the least time passes between the look and the commit.
             let now = self.entry_now()?.unwrap_or(*old);
-            let print = Fingerprint::new(&now, Some(content));
+            let print = QuickFingerprint::new(&now, Some(content));
             // Our own read fetches a placeholder, which changes its attributes and its change time.
-            let has_permissions = old.is_placeholder || before.has_permissions_of(&print);
+            let has_permissions = old.is_placeholder || before.permissions == print.permissions;
             Ok((now, before.has_content_of(&print) && has_permissions))
         };
         let (now, mut is_same) = look()?;

@@ -21,7 +21,7 @@ use std::path::{Component, Path, PathBuf};
 
 use filetime::FileTime;
 
-use crate::fs::fingerprint::Fingerprint;
+use crate::fs::fingerprint::{FullFingerprint, Permissions};
 use crate::fs::names::{extend_hash, stable_hash};
 use crate::fs::transfer::CHUNK;
 use crate::sys;
@@ -57,8 +57,8 @@ pub(super) struct FileLine {
     pub directory: usize,
     /// Plain names only, so that it cannot lead out of that directory.
     pub path: PathBuf,
-    pub before: Option<Fingerprint>,
-    pub after: Option<Fingerprint>,
+    pub before: Option<FullFingerprint>,
+    pub after: Option<FullFingerprint>,
 }
 
 impl Journal {
@@ -121,7 +121,7 @@ pub(super) fn number(text: &str) -> Option<u64> {
     u64::from_str_radix(text, 16).ok()
 }
 
-fn fingerprint(text: &str) -> Option<Option<Fingerprint>> {
+fn fingerprint(text: &str) -> Option<Option<FullFingerprint>> {
     let [len, seconds, nanoseconds, digest, mode, owner, group] =
         text.split(':').collect::<Vec<_>>()[..]
     else {
@@ -131,13 +131,11 @@ fn fingerprint(text: &str) -> Option<Option<Fingerprint>> {
     let nanoseconds = small(nanoseconds).filter(|it| *it < 1_000_000_000)?;
     // The bound keeps every system's arithmetic on times from overflowing.
     let seconds = (number(seconds)? as i64).clamp(-(1 << 38), 1 << 38);
-    Some(Some(Fingerprint {
+    Some(Some(FullFingerprint {
         len: number(len)?,
         modified: FileTime::from_unix_time(seconds, nanoseconds),
         digest: if digest == "-" { None } else { Some(number(digest)?) },
-        mode: small(mode)?,
-        owner: small(owner)?,
-        group: small(group)?,
+        permissions: Permissions { mode: small(mode)?, owner: small(owner)?, group: small(group)? },
     }))
 }
 
@@ -162,10 +160,11 @@ fn escape(path: &Path) -> String {
     })
 }
 
-fn show(print: Option<Fingerprint>) -> String {
-    let Some(Fingerprint { len, modified, digest, mode, owner, group }) = print else {
+fn show(print: Option<FullFingerprint>) -> String {
+    let Some(FullFingerprint { len, modified, digest, permissions }) = print else {
         return "-".into();
     };
+    let Permissions { mode, owner, group } = permissions;
     let (seconds, nanoseconds) = (modified.unix_seconds(), modified.nanoseconds());
     let digest = digest.map_or("-".into(), |digest| format!("{digest:x}"));
     format!("{len:x}:{seconds:x}:{nanoseconds:x}:{digest}:{mode:x}:{owner:x}:{group:x}")

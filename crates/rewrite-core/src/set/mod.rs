@@ -22,7 +22,7 @@ use crate::commit::{FileStep, Policy};
 use crate::error::EndState;
 use crate::error::cause::{Cause, During, Step};
 use crate::fs::durability::SyncedDirectories;
-use crate::fs::fingerprint::Fingerprint;
+use crate::fs::fingerprint::FullFingerprint;
 use crate::lock::released::ReleasedLocks;
 use crate::lock::set::SetLocks;
 use crate::lock::{self, Lock};
@@ -271,8 +271,8 @@ fn files_that_must_stay_locked(files: &[Pending], held: &SetLocks) -> Step<HashS
     Ok(ids)
 }
 
-fn fingerprint_of(file: &std::fs::File) -> Step<Fingerprint> {
-    Fingerprint::of_all(file).during("read the new content")
+fn fingerprint_of(file: &std::fs::File) -> Step<FullFingerprint> {
+    FullFingerprint::of(file).during("read the new content")
 }
 
 /// Gives what has the file's name, and its backup's, a name in the private directory.
@@ -286,10 +286,11 @@ fn keep_old_files(file: &mut Pending) -> Step<()> {
         original.expect_links();
     }
     let Some(entry) = entry else { return Ok(()) };
-    entry.before = match original.watched().and(original.fingerprint()) {
-        Some(known) if known.covers_all() => Some(known),
+    entry.before = match original.watched().and(original.fingerprint()).and_then(|it| it.to_full())
+    {
+        Some(known) => Some(known),
         _ if original.has_entry() || original.last_writer_wins => {
-            Fingerprint::of_all_at(&entry.place).during(KEEPING)?
+            FullFingerprint::at(&entry.place).during(KEEPING)?
         }
         _ => None,
     };
@@ -297,7 +298,7 @@ fn keep_old_files(file: &mut Pending) -> Step<()> {
         *old = Aside::link_or_copy(&entry.place, Some(&entry.part(Part::Old)), rewrite, KEEPING)?;
     }
     if let Some(Backup { entry: Some(entry), earlier, .. }) = backup.as_deref_mut() {
-        entry.before = Fingerprint::of_all_at(&entry.place).during(KEEPING)?;
+        entry.before = FullFingerprint::at(&entry.place).during(KEEPING)?;
         *earlier =
             Aside::link_or_copy(&entry.place, Some(&entry.part(Part::Old)), rewrite, KEEPING)?;
     }

@@ -86,7 +86,7 @@ fn roll_back_file(file: &mut Pending, failure: Failure, writers: &Writers) -> Fa
         .old
         .as_ref()
         .zip(entry.before)
-        .is_some_and(|(old, before)| old.is_written(before).unwrap_or(false));
+        .is_some_and(|(old, before)| old.is_written(before.to_quick()).unwrap_or(false));
     // A rollback must not erase a change that someone made after ours.
     let rolled_back = match entry.state(false).during("look it up") {
         Ok(State::Old) => Ok(()),
@@ -97,7 +97,7 @@ fn roll_back_file(file: &mut Pending, failure: Failure, writers: &Writers) -> Fa
         Err(cause) => Err(not_put_back(cause)),
     };
     // Or a script that walks the whole tree has edited our copy. If this look fails, the first stands.
-    let differs = || entry.before.is_some_and(|it| !it.is_all_at(&entry.place).unwrap_or(true));
+    let differs = || entry.before.is_some_and(|it| !it.is_content_at(&entry.place).unwrap_or(true));
     let lacks = file.old.as_ref().filter(|_| file.method.changes_names()).and_then(Aside::lacks);
     match (rolled_back, lacks) {
         (Err(failure), _) => failure,

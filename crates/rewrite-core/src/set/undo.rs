@@ -18,7 +18,7 @@ use crate::error::cause::{Cause, Conflict, During, Failure, Step};
 use crate::error::{EndState, Result};
 use crate::fs::directory::Place;
 use crate::fs::durability::Durability;
-use crate::fs::fingerprint::Fingerprint;
+use crate::fs::fingerprint::FullFingerprint;
 use crate::fs::names::Unique;
 use crate::fs::temp::{self, TempFile, TempName};
 use crate::fs::{metadata, transfer};
@@ -27,7 +27,7 @@ use crate::outcome::Warnings;
 use crate::rewrite::Rewrite;
 use crate::set::journal::Site;
 use crate::set::store::{Part, Store};
-use crate::sys::{self, Access, Kind, Overrides, Stat, if_present};
+use crate::sys::{self, Access, Kind, Stat, if_present};
 
 pub(crate) const KEEPING: &str = "keep the old file for a rollback";
 const RESTORING: &str = "put the old file back";
@@ -37,9 +37,9 @@ pub(crate) struct Entry {
     pub(crate) place: Place,
     pub(crate) store: Arc<Store>,
     /// `None` where no file has the name. The digests of both cover all the content.
-    pub(crate) before: Option<Fingerprint>,
+    pub(crate) before: Option<FullFingerprint>,
     /// Of a file that is changed in place, only the permissions count.
-    pub(crate) after: Option<Fingerprint>,
+    pub(crate) after: Option<FullFingerprint>,
 }
 
 /// What the file holds.
@@ -81,7 +81,7 @@ impl Entry {
 
     /// With `is_strict`, a later change of the new file's permissions makes it foreign too.
     pub(crate) fn state(&self, is_strict: bool) -> io::Result<State> {
-        let now = Fingerprint::of_all_at(&self.place)?;
+        let now = FullFingerprint::at(&self.place)?;
         let is_strict = is_strict && sys::HAS_MODES;
         if let (Some(now), Some(before), Some(after)) = (now, self.before, self.after) {
             if let Some(part) = self.in_place_part()? {
@@ -93,9 +93,10 @@ impl Entry {
                 };
             }
         }
-        let is = |print: Option<Fingerprint>, with_permissions: bool| match (print, now) {
+        let is = |print: Option<FullFingerprint>, with_permissions: bool| match (print, now) {
             (Some(print), Some(now)) => {
-                print.has_all_of(&now) && (!with_permissions || print.has_permissions_of(&now))
+                print.has_content_of(&now)
+                    && (!with_permissions || print.permissions == now.permissions)
             }
             (print, now) => print.is_none() && now.is_none(),
         };
@@ -112,24 +113,25 @@ impl Entry {
     /// Whether the old file that a rollback would bring back is gone, or is no longer as it was.
     pub(crate) fn has_lost_old_file(&self) -> io::Result<bool> {
         let Some(before) = self.before else { return Ok(false) };
-        Ok(self.in_place_part()? != Some(Part::Mode) && !before.is_all_at(&self.part(Part::Old))?)
+        Ok(self.in_place_part()? != Some(Part::Mode)
+            && !before.is_content_at(&self.part(Part::Old))?)
     }
 
     fn state_in_place(
         &self,
         part: Part,
-        now: &Fingerprint,
-        before: &Fingerprint,
+        now: &FullFingerprint,
+        before: &FullFingerprint,
         is_strict: bool,
     ) -> io::Result<State> {
         let if_content_is_old =
-            if before.has_permissions_of(now) { State::Old } else { State::New };
+            if before.permissions == now.permissions { State::Old } else { State::New };
         if part == Part::Mode {
-            let is_foreign = is_strict && !before.has_all_of(now);
+            let is_foreign = is_strict && !before.has_content_of(now);
             return Ok(if is_foreign { State::Foreign } else { if_content_is_old });
         }
         let Some(old) = if_present(self.part(Part::Old).open(Access::Read))? else {
-            return Ok(if before.has_all_of(now) { if_content_is_old } else { State::Foreign });
+            return Ok(if before.has_content_of(now) { if_content_is_old } else { State::Foreign });
         };
         if self.place.stat()?.is_none_or(|stat| stat.kind != Kind::File) {
             return Ok(State::Foreign);
@@ -216,8 +218,8 @@ impl Entry {
         let (Some(mut displaced), Some(ours), Some(after)) = (displaced, ours, self.after) else {
             return Ok(());
         };
-        let is_written = displaced.is_written(after).unwrap_or(false)
-            || !after.is_all_at(&undone).unwrap_or(true);
+        let is_written = displaced.is_written(after.to_quick()).unwrap_or(false)
+            || !after.is_content_at(&undone).unwrap_or(true);
         // A follow-up may well have started a program that opened it.
         if !displaced.has_writer(ours.id, writers, true) && !is_written {
             // If it stays, it goes with the private directory.
@@ -248,9 +250,10 @@ impl Entry {
     fn require_owners(&self, file: &File, copy: &File) -> Step<()> {
         let (file, copy) =
             (sys::stat_file(file).during(RESTORING)?, sys::stat_file(copy).during(RESTORING)?);
-        let is_harmless = |before: Fingerprint| {
-            [file.owner, copy.owner, before.owner] == [self.store.directory.stat.owner; 3]
-                && (before.group, before.mode & 0o2000) == (file.group, 0)
+        let is_harmless = |before: FullFingerprint| {
+            [file.owner, copy.owner, before.permissions.owner]
+                == [self.store.directory.stat.owner; 3]
+                && (before.permissions.group, before.permissions.mode & 0o2000) == (file.group, 0)
         };
         let is_allowed = self.before.is_some_and(is_harmless);
         is_allowed.then_some(()).ok_or(io::ErrorKind::PermissionDenied.into()).during(RESTORING)
@@ -260,30 +263,36 @@ impl Entry {
         &self,
         file: &File,
         copy: &File,
-        before: &Fingerprint,
+        before: &FullFingerprint,
         durability: Durability,
     ) -> Step<()> {
         let old = sys::stat_file(copy).during(PUTTING_BACK)?;
         // This comes first, because it frees what lies past the old end.
         file.set_len(old.len).during(PUTTING_BACK)?;
-        narrow_mode(file, before.mode, self.after.map(|after| after.mode))?;
+        narrow_mode(file, before.permissions.mode, self.after.map(|after| after.permissions.mode))?;
         transfer::make_equal(copy, file, old.len).during(PUTTING_BACK)?;
         // What only the owner may set is beyond us, and the content matters more.
         metadata::read(copy, &old)?
-            .restore_on(file, permissions_of(before))
+            .restore_on(file, before.permissions.as_overrides())
             .during(PUTTING_BACK)?;
         metadata::set_times(file, &Stat { modified: before.modified, ..old })?;
         durability.sync_file(file, &mut Warnings::default()).during(PUTTING_BACK)
     }
 
-    fn restore_permissions(&self, before: &Fingerprint, durability: Durability) -> Step<()> {
+    fn restore_permissions(&self, before: &FullFingerprint, durability: Durability) -> Step<()> {
         let file = &self.place.open(Access::Read).during(RESTORING)?;
         let copy = self.part(Part::Mode).open(Access::Read).during(RESTORING)?;
         if !sys::is_ours_or_roots(&self.store.directory.stat) {
             self.require_owners(file, &copy)?;
         }
         let metadata = metadata::read(&copy, &sys::stat_file(&copy).during(RESTORING)?)?;
-        set_durably(file, &metadata, permissions_of(before), durability, &mut Warnings::default())
+        set_durably(
+            file,
+            &metadata,
+            before.permissions.as_overrides(),
+            durability,
+            &mut Warnings::default(),
+        )
     }
 
     fn sync_store(&self, durability: Durability) -> io::Result<()> {
@@ -296,17 +305,17 @@ pub(crate) fn in_part(reason: &'static str) -> Cause {
     Cause::io("take the change back in full", io::Error::other(reason))
 }
 
-fn permissions_of(print: &Fingerprint) -> Overrides {
-    Overrides { mode: Some(print.mode), user: Some(print.owner), group: Some(print.group) }
-}
-
 /// Whether `now` has permissions that a file has on its way from `before` to `after`.
-fn is_between(now: &Fingerprint, before: &Fingerprint, after: &Fingerprint) -> bool {
+fn is_between(now: &FullFingerprint, before: &FullFingerprint, after: &FullFingerprint) -> bool {
     // A write clears setuid, and lifts the owner's write protection for a moment.
-    let (mode, one, other) = (now.mode & 0o577, before.mode & 0o577, after.mode & 0o577);
+    let (mode, one, other) = (
+        now.permissions.mode & 0o577,
+        before.permissions.mode & 0o577,
+        after.permissions.mode & 0o577,
+    );
     [one, other, one & other].contains(&mode)
-        && [before.owner, after.owner].contains(&now.owner)
-        && [before.group, after.group].contains(&now.group)
+        && [before.permissions.owner, after.permissions.owner].contains(&now.permissions.owner)
+        && [before.permissions.group, after.permissions.group].contains(&now.permissions.group)
 }
 
 /// Gives a file that is changed in place its parts: copies, since the inode will not stay old.
@@ -343,12 +352,11 @@ pub(crate) fn copy_parts(file: &mut Pending, entry: &mut Entry) -> Step<()> {
         }
         _ => {}
     }
-    let Overrides { mode, user, group } = file.rewrite.metadata.overrides;
-    entry.after = original.fingerprint().map(|old| Fingerprint {
-        mode: mode.unwrap_or(old.mode),
-        owner: user.unwrap_or(old.owner),
-        group: group.unwrap_or(old.group),
-        ..old
+    entry.after = original.fingerprint().map(|old| FullFingerprint {
+        len: old.len,
+        modified: old.modified,
+        digest: old.head_digest,
+        permissions: old.permissions.with(file.rewrite.metadata.overrides),
     });
     Ok(())
 }

@@ -7,7 +7,12 @@ const SAMPLE: &str = include_str!("version-1.journal");
 fn sample() -> Journal {
     let print = |len, digest| {
         let modified = FileTime::from_unix_time(1_700_000_000, 5);
-        Some(Fingerprint { len, modified, digest, mode: 0o644, owner: 1000, group: 100 })
+        Some(FullFingerprint {
+            len,
+            modified,
+            digest,
+            permissions: Permissions { mode: 0o644, owner: 1000, group: 100 },
+        })
     };
     let line = |directory, path: &str, before, after| FileLine {
         directory,
