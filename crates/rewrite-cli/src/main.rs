@@ -6,9 +6,9 @@ mod args;
 mod envsubst;
 mod error;
 mod job;
+mod quoting;
 mod source;
 mod sys;
-mod task;
 mod ui;
 mod undo;
 

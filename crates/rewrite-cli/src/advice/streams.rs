@@ -8,8 +8,8 @@ use rewrite_core::printable;
 use crate::advice::Mistake;
 use crate::args::Args;
 use crate::error::CliError;
+use crate::quoting::quoted_path;
 use crate::sys::files::{Identity, Stream, emptied_stdout, own_stdin, own_stdout};
-use crate::ui::quoting::quoted_path;
 
 const UNUSED_FILE: Mistake = Mistake {
     reason: "stdin is redirected from a file, but the command reads FILE and not that",

@@ -9,9 +9,9 @@ use rewrite_core::{BoxError, Draft, printable};
 
 use crate::args::Args;
 use crate::error::{CliError, cannot};
+use crate::source::task::Task;
 use crate::source::templates::Links;
 use crate::sys::{self, files::Identity};
-use crate::task::Task;
 
 #[derive(Debug)]
 pub enum Input {

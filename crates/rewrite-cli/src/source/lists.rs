@@ -9,8 +9,8 @@ use rewrite_core::printable;
 
 use crate::args::Args;
 use crate::error::{CliError, cannot};
+use crate::source::task::Task;
 use crate::sys;
-use crate::task::Task;
 
 const UTF8_BOM: &[u8] = b"\xef\xbb\xbf";
 const UTF16_BOMS: [&[u8]; 2] = [b"\xff\xfe", b"\xfe\xff"];

@@ -7,6 +7,7 @@ pub mod lists;
 pub mod program;
 mod render;
 pub mod skip;
+pub mod task;
 mod templates;
 
 use std::fs::File;
@@ -26,7 +27,7 @@ use crate::advice::Evidence;
 use crate::args::Args;
 use crate::envsubst::Substitution;
 use crate::error::{CliError, Refusal};
-use crate::task::Task;
+use crate::source::task::Task;
 
 /// Fails unless staged content may be saved.
 pub type Vet<'a> = &'a dyn Fn(&Staged, Evidence) -> Result<(), BoxError>;

@@ -10,8 +10,8 @@ use crate::args::Args;
 use crate::envsubst::{RenderError, Substitution};
 use crate::error::{Refusal, Stop, cannot};
 use crate::source::input::Input;
+use crate::source::task::Task;
 use crate::sys;
-use crate::task::Task;
 
 /// Notes how a template ended, and ends a stalled one at `--timeout`.
 struct Watched<R> {

@@ -9,9 +9,9 @@ use std::path::Path;
 use rewrite_core::{ErrorKind, Options, Outcome, Warning, WarningKind};
 
 use crate::args::Args;
+use crate::source::task::Task;
 use crate::source::{Producer, Source};
 use crate::sys;
-use crate::task::Task;
 use crate::ui::report::Reporter;
 
 /// A NUL within this many bytes makes a file binary.

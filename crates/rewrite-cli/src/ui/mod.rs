@@ -3,7 +3,6 @@
 mod diff;
 pub mod modes;
 pub mod prompt;
-pub mod quoting;
 pub mod report;
 pub mod review;
 pub mod screen;

@@ -9,8 +9,8 @@ use rewrite_core::{BoxError, Change, Error, KeepInode, Options, Outcome, Transac
 
 use crate::args::Args;
 use crate::error::{CliError, Stop, cannot};
+use crate::quoting::quoted_path;
 use crate::sys::{self, files};
-use crate::ui::quoting::quoted_path;
 use crate::ui::report::Reporter;
 use crate::ui::review::Review;
 use crate::ui::{screen, status};

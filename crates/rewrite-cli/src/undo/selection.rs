@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 use rewrite_core::printable;
 
 use crate::error::{CliError, cannot};
+use crate::quoting::quoted_path;
 use crate::sys::{files, private};
-use crate::ui::quoting::quoted_path;
 use crate::undo::entry::{Entry, FileChange, Record, Reversal, Unreadable, Unsaved};
 use crate::undo::history::{History, LIMIT_IN_MIB, append, discard};
 

@@ -9,8 +9,8 @@ use rewrite_core::printable;
 
 use crate::args::Args;
 use crate::error::{CliError, both};
+use crate::quoting::{quoted, quoted_path};
 use crate::sys::find_program;
-use crate::ui::quoting::{quoted, quoted_path};
 
 const THE_FORM: &str = "rewrite FILE -- COMMAND [ARG]...";
 

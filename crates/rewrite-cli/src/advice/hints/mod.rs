@@ -14,9 +14,9 @@ use rewrite_script::operands::Operands;
 
 use crate::args::{Args, When, usage};
 use crate::error::{Refusal, both};
+use crate::quoting::quoted_path;
 use crate::source::lists;
 use crate::sys::{self, deadlock::Holder};
-use crate::ui::quoting::quoted_path;
 
 pub const NEEDS_EDIT: &str =
     "a tool that edits in place needs --edit, which gives it a path: rewrite -e FILE -- TOOL";
