@@ -4,18 +4,18 @@
 //! existing scripts keep working, but the old file is kept and the user is told. A false alarm
 //! breaks someone's cron job, so each sign would rather miss a mistake than raise one.
 
-use std::collections::HashSet;
 use std::ffi::OsStr;
-use std::io::{self, Read};
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use rewrite_core::{BoxError, Change, Reader, Staged, printable};
+use rewrite_core::{BoxError, Change, Staged, printable};
 use rewrite_script::operands::Operands;
 
+use crate::advice::content::{is_a_report, is_blank};
+use crate::advice::pattern::{is_sibling, was_a_pattern};
 use crate::advice::{Evidence, Mistake, hints, streams};
 use crate::args::Args;
-use crate::error::{CliError, Refusal, cannot};
+use crate::error::{CliError, Refusal};
 
 const OVERWRITTEN_TEMPLATE: Mistake = Mistake {
     reason: "it looks like a template, but --from takes one path, and the rest are overwritten",
@@ -47,12 +47,6 @@ const BACKUP_METHOD: Mistake = Mistake {
 /// The values of `--backup` in GNU's tools.
 const BACKUP_METHODS: [&str; 8] =
     ["none", "off", "numbered", "t", "existing", "nil", "simple", "never"];
-/// Whatever these print was made from the file's content.
-const TEXT_FILTERS: [&str; 9] = ["awk", "cut", "gawk", "grep", "gsed", "jq", "mawk", "sed", "yq"];
-/// A tool's report on its work is no longer than this.
-const LONGEST_REPORT: u64 = 4 << 10;
-/// A larger file is a log or a table, and not the input of a formatter. It is not searched.
-const LARGEST_SOURCE: u64 = 4 << 20;
 
 #[derive(Debug)]
 pub struct Advisor {
@@ -161,29 +155,6 @@ impl Advisor {
     }
 }
 
-/// Whether the FILEs are the other matches of a pattern after `--from`, and one file of another kind.
-fn was_a_pattern(template: &Path, files: &[impl AsRef<Path>]) -> bool {
-    let (matches, others): (Vec<&Path>, Vec<&Path>) =
-        files.iter().map(AsRef::as_ref).partition(|file| is_sibling(template, file));
-    let ([_, ..], [other], Some(directory)) = (&matches[..], &others[..], template.parent()) else {
-        return false;
-    };
-    // A pattern would have matched all that its directory holds of the kind, but for hidden files.
-    let names = Path::new(".").join(directory).read_dir().into_iter().flatten().flatten();
-    let names =
-        names.map(|it| it.file_name()).filter(|it| !it.as_encoded_bytes().starts_with(b"."));
-    other.extension() != template.extension()
-        && names.filter(|name| is_sibling(template, &directory.join(name))).count() == matches.len()
-}
-
-/// Whether a pattern such as `t/*.in` or `t/*` would match both.
-fn is_sibling(template: &Path, file: &Path) -> bool {
-    let has_a_pattern = template.extension().is_some() || template.components().count() > 1;
-    has_a_pattern
-        && template != file
-        && (template.parent(), template.extension()) == (file.parent(), file.extension())
-}
-
 /// `--check 'jq empty f'`.
 fn checks_old_content(check: &OsStr, staged: &Staged) -> bool {
     if staged.check_read_input() {
@@ -191,86 +162,4 @@ fn checks_old_content(check: &OsStr, staged: &Staged) -> bool {
     }
     let check = Operands::of_script(check);
     !check.expands_given_path() && !check.mentions_stdin_by_name() && check.name(staged.path())
-}
-
-/// `jq .typo`, `yq .typo` and `echo $UNSET`. It stops at the first word of real content.
-fn is_blank(content: Reader) -> Result<bool, String> {
-    const LONGEST_WORD: usize = "undefined".len();
-    let (mut word, mut has_null, mut has_marker) = (Vec::new(), false, false);
-    for byte in content.bytes().chain([Ok(b' ')]) {
-        let byte = byte.map_err(unreadable)?;
-        if !byte.is_ascii_whitespace() && word.len() <= LONGEST_WORD {
-            word.push(byte);
-            continue;
-        }
-        match &word[..] {
-            b"" => {}
-            b"null" | b"undefined" => has_null = true,
-            // YAML puts these around a document.
-            b"---" | b"..." => has_marker = true,
-            _ => return Ok(false),
-        }
-        word.clear();
-    }
-    Ok(has_null || !has_marker)
-}
-
-/// Whether the output of a command that left its stdin unread is like the `a.js 68ms` of
-/// `prettier --write a.js`.
-fn is_a_report(staged: &Staged, args: &Args) -> Result<bool, BoxError> {
-    let (file, operands) = (staged.path(), args.operands());
-    let is_named = args.command_names(file);
-    // Such a command prints a report whatever the file holds, so less evidence is needed.
-    let is_expected = if is_named {
-        operands.has_in_place_option() || operands.has_any(&["--check", "--diff"])
-    } else {
-        operands.edit_a_tree_with(file)
-    };
-    let is_a_filter = |program: &Path| {
-        program.file_stem().is_some_and(|it| TEXT_FILTERS.iter().any(|name| it == *name))
-    };
-    if !is_expected && (!is_named || operands.has_program(is_a_filter)) {
-        return Ok(false);
-    }
-    let (old, new) = (staged.old_content()?, staged.new_content()?);
-    if new.size() > LONGEST_REPORT || old.size() > LARGEST_SOURCE {
-        return Ok(is_expected && new.size() <= LONGEST_REPORT);
-    }
-    let is_much_smaller = new.size() * 4 <= old.size();
-    if !is_much_smaller && !is_expected {
-        return Ok(false);
-    }
-    let (old, new, name) = (text(old)?, text(new)?, file.to_string_lossy());
-    let lines: Vec<&str> = new.lines().map(str::trim).filter(|line| !line.is_empty()).collect();
-    // A number or a piece of JSON was computed from the content, as by awk or jq.
-    let is_prose = |line: &str| {
-        line.contains(char::is_alphabetic)
-            && !(line.starts_with(['{', '[', '"']) && line.ends_with(['}', ']', '"']))
-    };
-    let known: HashSet<&str> = words(&old).collect();
-    let is_news = |line: &&str| {
-        *line == name
-            || (is_prose(line) && !old.contains(line) && words(line).any(|it| !known.contains(it)))
-    };
-    let may_be_one = if is_much_smaller {
-        lines.len() <= 2 || is_expected
-    } else {
-        // After the same mistake twice the old content is a report too, and must not replace the good copy.
-        (is_named || new.contains(&*name)) && !old.contains(&*name)
-    };
-    Ok(may_be_one && !lines.is_empty() && lines.iter().take(2).all(is_news))
-}
-
-fn words(text: &str) -> impl Iterator<Item = &str> {
-    text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty())
-}
-
-fn text(mut content: Reader) -> Result<String, String> {
-    let mut bytes = Vec::new();
-    content.read_to_end(&mut bytes).map_err(unreadable)?;
-    Ok(String::from_utf8_lossy(&bytes).into_owned())
-}
-
-fn unreadable(error: io::Error) -> String {
-    cannot("read it", &error)
 }

@@ -2,8 +2,10 @@
 //!
 //! The rest of the program asks an [`Advisor`] about a run, and [`hint`] about a message.
 
+mod content;
 mod hints;
 mod mistakes;
+mod pattern;
 mod streams;
 
 use std::path::Path;

@@ -10,18 +10,9 @@ use rewrite_script::failure::Note;
 
 use crate::args::Args;
 use crate::error::{CliError, cannot};
+use crate::source::known_editors::{is_an_editor, may_detach};
 use crate::source::program::{PathGoes, Program};
 use crate::sys::{self, Terminal};
-
-/// A COMMAND of one of these names has a person at it, unless it is given a script.
-const TERMINAL_EDITORS: &str = "editor emacs helix hx jed joe kak mcedit mg micro nano ne nvi nvim \
-    pico sensible-editor vi vim vis";
-const WINDOW_EDITORS: &str = "code codium emacsclient gedit gvim kate mate mvim notepad subl zed";
-/// These take a script from any stdin but a terminal.
-const LINE_EDITORS: &str = "ed ex";
-/// A script sets EDITOR to one of these, as in `EDITOR='sed -i s/a/b/'`.
-const STREAM_EDITORS: &str = "awk gawk gsed perl sed";
-const SCRIPT_FLAGS: [&str; 4] = ["--batch", "-batch", "--script", "--headless"];
 
 #[derive(Debug)]
 pub struct Editor {
@@ -114,30 +105,6 @@ impl Editor {
         }
         Ok(())
     }
-}
-
-fn is_among(names: &str, command: &[impl AsRef<OsStr>]) -> bool {
-    let name = command.first().and_then(|program| Path::new(program).file_stem());
-    names.split(' ').any(|editor| name == Some(editor.as_ref()))
-}
-
-fn may_detach(command: &[impl AsRef<OsStr>]) -> bool {
-    ![TERMINAL_EDITORS, LINE_EDITORS, STREAM_EDITORS].iter().any(|names| is_among(names, command))
-        && !command.iter().any(|word| word.as_ref() == "--wait" || word.as_ref() == "-w")
-}
-
-fn is_an_editor(command: &[OsString]) -> bool {
-    (is_among(TERMINAL_EDITORS, command)
-        || is_among(WINDOW_EDITORS, command)
-        || (is_among(LINE_EDITORS, command) && io::stdin().is_terminal()))
-        && !command.iter().filter_map(|word| word.to_str()).any(gives_a_script)
-}
-
-/// The `-s` of vi and ed comes in clusters too: `-es`, `-Nes`, `-sc`.
-fn gives_a_script(word: &str) -> bool {
-    let is_cluster = |letters: &str| letters.bytes().all(|byte| byte.is_ascii_alphabetic());
-    SCRIPT_FLAGS.contains(&word)
-        || word.strip_prefix('-').is_some_and(|rest| is_cluster(rest) && rest.contains('s'))
 }
 
 fn preferred(has_terminal: bool) -> Result<OsString, CliError> {

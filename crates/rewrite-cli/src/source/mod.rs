@@ -3,7 +3,10 @@
 mod edit;
 mod editor;
 mod input;
+mod known_editors;
+mod list_format;
 pub mod lists;
+mod overwrite;
 pub mod program;
 mod render;
 pub mod skip;
@@ -21,8 +24,9 @@ use rewrite_script::failure::Note;
 
 use self::editor::Editor;
 use self::input::Input;
+use self::overwrite::{real_paths, refuse_backup_onto};
 use self::program::Program;
-use self::templates::{Templates, real_paths, refuse_backup_onto};
+use self::templates::Templates;
 use crate::advice::Evidence;
 use crate::args::Args;
 use crate::envsubst::Substitution;

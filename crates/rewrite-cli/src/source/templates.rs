@@ -9,6 +9,7 @@ use rewrite_core::printable;
 
 use crate::args::Args;
 use crate::error::{CliError, Refusal, cannot};
+use crate::source::overwrite::{is_among, real_paths, refusal, refuse_backup_onto};
 use crate::sys;
 use crate::ui::screen;
 
@@ -125,35 +126,6 @@ impl Templates {
     }
 }
 
-/// The core keeps a backup from replacing one of the FILEs, but it knows nothing of `templates`.
-pub fn refuse_backup_onto(
-    templates: &HashSet<PathBuf>,
-    files: &[impl AsRef<Path>],
-    args: &Args,
-) -> Result<(), CliError> {
-    let Some(suffix) = args.backup.as_ref().filter(|_| !templates.is_empty()) else {
-        return Ok(());
-    };
-    let mut backups = files.iter().map(AsRef::as_ref).filter_map(|file| {
-        let mut beside = file.canonicalize().ok()?.into_os_string();
-        beside.push(suffix);
-        Some(args.backup_in_directory(file).unwrap_or(beside.into()))
-    });
-    match backups.find(|backup| is_among(backup, templates)) {
-        Some(backup) => Err(refusal(&backup, "is a template, and a backup would overwrite it")
-            .hint("give --backup another suffix or directory")),
-        None => Ok(()),
-    }
-}
-
-pub fn real_paths(paths: &[impl AsRef<Path>]) -> HashSet<PathBuf> {
-    paths.iter().filter_map(|path| path.as_ref().canonicalize().ok()).collect()
-}
-
-fn is_among(path: &Path, real_paths: &HashSet<PathBuf>) -> bool {
-    path.canonicalize().is_ok_and(|real| real_paths.contains(&real))
-}
-
 impl Walk<'_> {
     fn directory(&mut self, source: &Entry, destination: &Path) -> Result<(), CliError> {
         if source.depth > DEEPEST {
@@ -247,8 +219,4 @@ fn is_internal(name: &OsStr) -> bool {
     ["..", sys::OWN_FILE_PREFIX]
         .iter()
         .any(|start| name.as_encoded_bytes().starts_with(start.as_bytes()))
-}
-
-fn refusal(path: &Path, text: &str) -> CliError {
-    CliError::new(format!("{}: {text}; no file was changed", printable(path)))
 }

@@ -6,7 +6,7 @@
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, SystemTime};
@@ -14,7 +14,8 @@ use std::time::{Duration, SystemTime};
 use fs2::FileExt;
 
 use crate::sys::private;
-use crate::undo::entry::{HEADER, checksum, hexadecimal};
+use crate::undo::entry::{HEADER, hexadecimal};
+use crate::undo::ledger::{Holding, Ledger};
 
 pub const LIMIT_IN_MIB: u64 = 64;
 /// The last mebibyte is for the ledger and the directory itself.
@@ -31,23 +32,6 @@ pub struct History {
     directory: PathBuf,
     /// The mutex is for our own threads, which share the file's lock.
     ledger: Mutex<File>,
-}
-
-/// Times are in microseconds since 1970.
-#[derive(Clone, Copy, Debug)]
-struct Ledger {
-    /// No less than what the runs hold.
-    bytes: u64,
-    oldest_time: u64,
-    last_stamp: u64,
-}
-
-/// The files of one run.
-#[derive(Debug, Default)]
-struct Holding {
-    files: Vec<PathBuf>,
-    bytes: u64,
-    time: u64,
 }
 
 impl History {
@@ -182,31 +166,6 @@ pub fn append(entry: &mut File, records: &[u8]) -> io::Result<()> {
 /// Removes a file of the history. One that stays is tried again when its run expires.
 pub fn discard(file: &Path) {
     let _ = fs::remove_file(file);
-}
-
-impl Ledger {
-    fn of(runs: &BTreeMap<u64, Holding>, now: u64) -> Self {
-        Self {
-            bytes: runs.values().map(|it| it.bytes).sum(),
-            oldest_time: runs.values().map(|it| it.time).fold(now, u64::min),
-            last_stamp: runs.keys().next_back().copied().unwrap_or(0),
-        }
-    }
-
-    /// `None` if it is new or damaged. It can always be counted again.
-    fn read(file: &mut File) -> Option<Self> {
-        let mut stored = [[0; 8]; 4];
-        file.rewind().and_then(|()| file.read_exact(stored.as_flattened_mut())).ok()?;
-        let [bytes, oldest_time, last_stamp, sum] = stored.map(u64::from_le_bytes);
-        let is_whole = sum == checksum(stored[..3].as_flattened());
-        is_whole.then_some(Self { bytes, oldest_time, last_stamp })
-    }
-
-    fn write(self, file: &mut File) -> io::Result<()> {
-        let mut stored = [self.bytes, self.oldest_time, self.last_stamp, 0].map(u64::to_le_bytes);
-        stored[3] = checksum(stored[..3].as_flattened()).to_le_bytes();
-        file.rewind().and_then(|()| file.write_all(stored.as_flattened()))
-    }
 }
 
 fn run_of(file: &Path) -> Option<u64> {

@@ -2,8 +2,10 @@
 
 mod entry;
 mod history;
+mod ledger;
 mod recorder;
 mod restore;
+mod run;
 mod selection;
 
 pub use self::recorder::{Recorder, Saved};

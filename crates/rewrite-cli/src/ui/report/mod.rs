@@ -1,5 +1,7 @@
 //! Telling the user what became of each file, and of all.
 
+mod summary;
+
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -9,9 +11,10 @@ use std::time::{Duration, Instant};
 use rewrite_core::{Change, Error, ErrorKind, Event, Outcome, Warning, WarningKind, printable};
 use rewrite_script::failure::ScriptFailure;
 
+use self::summary::{Ending, is_pipe_closed};
 use crate::advice::{self, Mistake, Topic};
 use crate::args::Args;
-use crate::error::{Stop, both, cannot};
+use crate::error::{both, cannot};
 use crate::sys::{
     self,
     deadlock::{self, Holder},
@@ -28,41 +31,6 @@ pub struct Reporter {
     skipped: AtomicUsize,
     /// The file whose lock we gave up on, because its holder waits for us.
     deadlocked: OnceLock<(PathBuf, Holder)>,
-}
-
-/// How a file ended, as the closing line counts it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Ending {
-    Changed,
-    Unchanged,
-    Repeated,
-    Declined,
-    Failed,
-    /// Because of a signal, of another file, or of `q` at `--confirm`.
-    GivenUp,
-}
-
-impl Ending {
-    fn of(result: Result<&Outcome, &Error>) -> Self {
-        match result {
-            Ok(outcome) if outcome.changed() => Self::Changed,
-            Ok(outcome) if outcome.change() == Change::Repeated => Self::Repeated,
-            Ok(_) => Self::Unchanged,
-            Err(error) if error.file_changed() => Self::Failed,
-            Err(error) if sys::is_cancelled() && is_caused_by_signals(error) => Self::GivenUp,
-            Err(error) if error.kind() == ErrorKind::Abandoned => Self::GivenUp,
-            Err(error) => match Stop::of(error) {
-                Some(Stop::Declined) => Self::Declined,
-                Some(Stop::Quit) => Self::GivenUp,
-                _ => Self::Failed,
-            },
-        }
-    }
-}
-
-/// Ctrl-C reaches the command as well, and ends our own questions and writes.
-fn is_caused_by_signals(error: &Error) -> bool {
-    status::was_killed(error) || matches!(error.kind(), ErrorKind::Cancelled | ErrorKind::Callback)
 }
 
 /// A command can die of Ctrl-C before the thread that handles ours has had its turn.
@@ -326,8 +294,4 @@ impl Reporter {
 
 fn keeps_a_copy(kind: WarningKind) -> bool {
     matches!(kind, WarningKind::OpenForWriting | WarningKind::OutputMayBeCutOff)
-}
-
-fn is_pipe_closed() -> bool {
-    sys::cancellation().signal() == Some(sys::BROKEN_PIPE)
 }
