@@ -6,6 +6,7 @@ mod args;
 mod envsubst;
 mod error;
 mod job;
+mod plan;
 mod quoting;
 mod source;
 mod sys;
@@ -14,18 +15,19 @@ mod undo;
 
 use std::ffi::{OsStr, OsString};
 use std::io;
-use std::path::PathBuf;
+use std::sync::Arc;
 
-use clap::Parser;
-use clap::error::ErrorKind;
 use rewrite_core::printable;
 
-use crate::args::{Args, manual, plain, usage};
+use crate::advice::Advisor;
+use crate::args::Request;
 use crate::error::{CliError, cannot};
 use crate::job::Job;
+use crate::plan::{Destination, Plan};
 use crate::source::lists;
 use crate::ui::status;
 use crate::ui::{screen, stdout};
+use crate::undo::Scope;
 
 sys::start::entry_point!(exit_status);
 
@@ -55,38 +57,37 @@ fn say_cannot_start(program: &OsStr, error: &io::Error) {
 }
 
 fn run(words: &[OsString]) -> Result<i32, CliError> {
-    let typed = words.get(1..).unwrap_or_default();
-    let args = match plain::parse(typed).map_or_else(|| Args::try_parse_from(words), Ok) {
-        Ok(args) => args,
-        Err(error) => {
-            let wants_all =
-                typed.iter().take_while(|word| *word != "--").any(|word| word == "--help");
-            return match error.kind() {
-                ErrorKind::DisplayHelp if wants_all => print(Ok(manual::long_help().into())),
-                ErrorKind::DisplayHelp => print(Ok(manual::short_help().into())),
-                ErrorKind::DisplayVersion => print(Ok(error.to_string().into())),
-                _ => Err(usage::explain(&error, typed)),
-            };
-        }
-    };
-    if let Some(document) = args.generate {
-        return print(manual::generate(document));
+    match args::parse(words)? {
+        Request::Print(document) => print(document),
+        Request::Rewrite(plan) => rewrite(Arc::new(plan)),
+        Request::Undo(plan) => undo(Arc::new(plan)),
     }
-    usage::check(&args, typed)?;
-    let catch_signals =
-        || sys::catch_signals().map_err(|error| CliError::new(cannot("catch signals", &error)));
-    if args.undo {
-        let names_files = !args.files.is_empty() || !args.files_from.is_empty();
-        let tasks = names_files.then(|| lists::gather(&args)).transpose()?;
-        let files: Option<Vec<PathBuf>> =
-            tasks.map(|tasks| tasks.into_iter().map(|task| task.path).collect());
-        catch_signals()?;
-        return undo::take_back(args, files.as_deref());
-    }
+}
+
+fn rewrite(plan: Arc<Plan>) -> Result<i32, CliError> {
     sys::see_children_exit();
-    let (job, tasks) = Job::plan(args)?;
+    let (job, tasks) = Job::prepare(plan)?;
     catch_signals()?;
     Ok(job.run(tasks))
+}
+
+fn undo(plan: Arc<Plan>) -> Result<i32, CliError> {
+    let scope = match &plan.destination {
+        Destination::Files(names) if !names.typed.is_empty() || !names.lists.is_empty() => {
+            let tasks = lists::gather(names, plan.saving.creation)?;
+            Scope::Files(tasks.into_iter().map(|task| task.path).collect())
+        }
+        _ => Scope::LastRun,
+    };
+    catch_signals()?;
+    let advisor = Arc::new(Advisor::new(Arc::clone(&plan)));
+    undo::take_back(plan, &scope, advisor)
+}
+
+/// Call this once the lists are read and the input is open. Either can block for ever, and until
+/// then there is nothing to clean up, so a signal may simply end us.
+fn catch_signals() -> Result<(), CliError> {
+    sys::catch_signals().map_err(|error| CliError::new(cannot("catch signals", &error)))
 }
 
 fn print(document: io::Result<Vec<u8>>) -> Result<i32, CliError> {

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use rewrite_core::{BoxError, Reader, Staged};
 
-use crate::args::Args;
+use crate::advice::Advisor;
 use crate::error::cannot;
 
 /// Whatever these print was made from the file's content.
@@ -41,9 +41,9 @@ pub(super) fn is_blank(content: Reader) -> Result<bool, String> {
 
 /// Whether the output of a command that left its stdin unread is like the `a.js 68ms` of
 /// `prettier --write a.js`.
-pub(super) fn is_a_report(staged: &Staged, args: &Args) -> Result<bool, BoxError> {
-    let (file, operands) = (staged.path(), args.operands());
-    let is_named = args.command_names(file);
+pub(super) fn is_a_report(staged: &Staged, advisor: &Advisor) -> Result<bool, BoxError> {
+    let (file, operands) = (staged.path(), advisor.look_up_operands());
+    let is_named = advisor.command_names(file);
     // Such a command prints a report whatever the file holds, so less evidence is needed.
     let is_expected = if is_named {
         operands.has_in_place_option() || operands.has_any(&["--check", "--diff"])

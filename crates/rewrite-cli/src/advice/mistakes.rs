@@ -13,9 +13,10 @@ use rewrite_script::operands::Operands;
 
 use crate::advice::content::{is_a_report, is_blank};
 use crate::advice::pattern::{is_sibling, was_a_pattern};
-use crate::advice::{Evidence, Mistake, hints, streams};
-use crate::args::Args;
+use crate::advice::{Advisor, hints, streams};
 use crate::error::{CliError, Refusal};
+use crate::plan::{Backup, Producer};
+use crate::ui::hint::Mistake;
 
 const OVERWRITTEN_TEMPLATE: Mistake = Mistake {
     reason: "it looks like a template, but --from takes one path, and the rest are overwritten",
@@ -48,9 +49,20 @@ const BACKUP_METHOD: Mistake = Mistake {
 const BACKUP_METHODS: [&str; 8] =
     ["none", "off", "numbered", "t", "existing", "nil", "simple", "never"];
 
+/// What was observed while one file's content was made.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Evidence {
+    /// A command had the old content on its stdin, and did not read it.
+    pub left_input_unread: bool,
+    /// A person looked at the new content.
+    pub was_seen: bool,
+    /// An editor that may have a window of its own ended before anyone could have typed in it.
+    pub editor_returned_at_once: bool,
+}
+
 #[derive(Debug)]
-pub struct Advisor {
-    args: Arc<Args>,
+pub struct Detector {
+    advisor: Arc<Advisor>,
     /// The indexes of the first two FILEs that the command names. One of two is always "another".
     named_files: OnceLock<Vec<usize>>,
     /// Whether the input outlives the run, so that a blank result can be made again.
@@ -59,26 +71,34 @@ pub struct Advisor {
     of_the_run: Vec<&'static Mistake>,
 }
 
-impl Advisor {
+impl Detector {
     /// Fails if our stdout is one of the `files`.
     pub fn new(
-        args: Arc<Args>,
+        advisor: Arc<Advisor>,
         files: &[impl AsRef<Path>],
         has_template: bool,
     ) -> Result<Self, CliError> {
+        let plan = &*advisor.plan;
         let mut of_the_run = Vec::new();
-        if !args.is_pipe() {
+        if !plan.destination.is_stdout() {
             streams::refuse_output_onto_a_file(files)?;
         }
-        if !args.is_pipe() && !args.quiet {
-            of_the_run.extend(streams::unused(&args, files).into_iter().flatten());
+        if !plan.destination.is_stdout() && !plan.is_quiet() {
+            of_the_run.extend(streams::unused(plan, files).into_iter().flatten());
             let is_a_method = |value| BACKUP_METHODS.iter().any(|method| value == method);
-            of_the_run
-                .extend(args.backup.as_ref().is_some_and(is_a_method).then_some(&BACKUP_METHOD));
+            of_the_run.extend(
+                matches!(&plan.saving.backup, Some(Backup::Suffix(suffix)) if is_a_method(suffix))
+                    .then_some(&BACKUP_METHOD),
+            );
         }
-        let from_is_a_pattern =
-            args.from.as_ref().is_some_and(|it| was_a_pattern(it.as_ref(), files));
-        Ok(Self { args, named_files: OnceLock::new(), has_template, from_is_a_pattern, of_the_run })
+        let from_is_a_pattern = plan.input_path().is_some_and(|it| was_a_pattern(it, files));
+        Ok(Self {
+            advisor,
+            named_files: OnceLock::new(),
+            has_template,
+            from_is_a_pattern,
+            of_the_run,
+        })
     }
 
     /// Those that concern no file in particular.
@@ -104,7 +124,10 @@ impl Advisor {
         }
         let named = self.named_files.get_or_init(|| {
             let indexes = 0..files.len();
-            indexes.filter(|index| self.args.operands().spell(file(*index))).take(2).collect()
+            indexes
+                .filter(|index| self.advisor.look_up_operands().spell(file(*index)))
+                .take(2)
+                .collect()
         });
         let real = |index: usize| file(index).canonicalize().ok();
         let Some(other) = named.iter().find(|other| real(**other) != real(index)) else {
@@ -121,7 +144,8 @@ impl Advisor {
 
     /// Whether the command has a way to each FILE that does not show in the offset of its stdin.
     fn may_reach_each_file(&self) -> bool {
-        self.args.placeholder.is_some() || self.args.operands().may_bypass_stdin()
+        self.advisor.plan.producer.has_placeholder()
+            || self.advisor.look_up_operands().may_bypass_stdin()
     }
 
     /// With `--quiet` there is none, because a copy that nobody is told about would be litter.
@@ -130,19 +154,26 @@ impl Advisor {
         staged: &Staged,
         evidence: Evidence,
     ) -> Result<Option<&'static Mistake>, BoxError> {
-        let (args, file) = (&*self.args, staged.path());
-        let is_a_sibling = |from: &OsStr| is_sibling(from.as_ref(), file);
-        let may_be_blank = args.allow_empty || args.envsubst.is_some() || self.has_template;
-        Ok(if args.quiet {
+        let (plan, file) = (&*self.advisor.plan, staged.path());
+        let is_a_sibling = |from: &Path| is_sibling(from, file);
+        let may_be_blank = plan.content.allow_empty
+            || matches!(plan.producer, Producer::Substitute { .. })
+            || self.has_template;
+        Ok(if plan.is_quiet() {
             None
         } else if staged.change() != Change::Replaced {
             let is_untouched = staged.change() == Change::Unchanged;
             (is_untouched && evidence.editor_returned_at_once).then_some(&DETACHED_EDITOR)
-        } else if self.from_is_a_pattern && args.from.as_deref().is_some_and(is_a_sibling) {
+        } else if self.from_is_a_pattern && plan.input_path().is_some_and(is_a_sibling) {
             Some(&OVERWRITTEN_TEMPLATE)
-        } else if args.check.as_deref().is_some_and(|check| checks_old_content(check, staged)) {
+        } else if plan
+            .review
+            .check
+            .as_deref()
+            .is_some_and(|check| checks_old_content(check, staged))
+        {
             Some(&OLD_CONTENT_CHECKED)
-        } else if args.append || evidence.was_seen {
+        } else if plan.content.append || evidence.was_seen {
             None
         } else if !may_be_blank
             && is_blank(staged.new_content()?)?
@@ -150,7 +181,7 @@ impl Advisor {
         {
             Some(&BLANK)
         } else {
-            (evidence.left_input_unread && is_a_report(staged, args)?).then_some(&REPORT)
+            (evidence.left_input_unread && is_a_report(staged, &self.advisor)?).then_some(&REPORT)
         })
     }
 }

@@ -1,6 +1,8 @@
 //! Guesses about what the user meant: the signs of a likely mistake, and the hints.
 //!
-//! The rest of the program asks an [`Advisor`] about a run, and [`hint`] about a message.
+//! A [`Detector`] looks at a run that succeeds, and an [`Advisor`] gives the hint for a message.
+//! Both go by the words of the user's command, and both can be wrong. They are kept here, apart
+//! from the code that states facts and changes files.
 
 mod content;
 mod hints;
@@ -9,63 +11,39 @@ mod pattern;
 mod streams;
 
 use std::path::Path;
+use std::sync::{Arc, OnceLock};
 
-use rewrite_core::{Error, Warning};
-use rewrite_script::failure::ScriptFailure;
+use rewrite_script::operands::Operands;
 
-pub use self::mistakes::Advisor;
-use crate::args::Args;
-use crate::sys::deadlock::Holder;
+pub use self::mistakes::{Detector, Evidence};
+use crate::plan::{Plan, Program};
 
-/// Why a run that succeeds is probably not the one that was meant.
+/// The plan, and what the words of its command tell about it.
 #[derive(Debug)]
-pub struct Mistake {
-    pub reason: &'static str,
-    pub hint: &'static str,
+pub struct Advisor {
+    plan: Arc<Plan>,
+    operands: OnceLock<Operands>,
 }
 
-/// What was observed while one file's content was made.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Evidence {
-    /// A command had the old content on its stdin, and did not read it.
-    pub left_input_unread: bool,
-    /// A person looked at the new content.
-    pub was_seen: bool,
-    /// An editor that may have a window of its own ended before anyone could have typed in it.
-    pub editor_returned_at_once: bool,
-}
+impl Advisor {
+    pub fn new(plan: Arc<Plan>) -> Self {
+        Self { plan, operands: OnceLock::new() }
+    }
 
-/// What a message is about.
-#[derive(Clone, Copy, Debug)]
-pub enum Topic<'a> {
-    Error(&'a Error, Option<&'a ScriptFailure>),
-    Warning(&'a Warning),
-    /// The old content of `file` is kept at `copy`.
-    KeptCopy {
-        file: &'a Path,
-        copy: &'a Path,
-    },
-    /// `--undo` can take back the change of this file, or else the whole run.
-    Recorded(Option<&'a Path>),
-    NotRecorded,
-    /// A list names this file, which does not exist and is skipped.
-    MissingFromList(&'a Path),
-    Waiting(&'a Path),
-    Deadlock(Holder),
-    OutputHeldOpen,
-}
+    /// Whether the command has `file` among its arguments: by name, through `-I` or as `$1`.
+    pub fn command_names(&self, file: &Path) -> bool {
+        let producer = &self.plan.producer;
+        producer.has_placeholder()
+            || (producer.is_script() && self.look_up_operands().has_given_path())
+            || self.look_up_operands().name(file)
+    }
 
-/// What the user can do about it.
-pub fn hint(topic: Topic<'_>, args: &Args) -> Option<String> {
-    match topic {
-        Topic::Error(error, failure) => hints::for_error(error, args, failure),
-        Topic::Warning(warning) => hints::for_warning(warning, args).map(String::from),
-        Topic::KeptCopy { file, copy } => Some(hints::for_kept_copy(file, copy, args)),
-        Topic::Recorded(file) => Some(hints::for_recorded(file)),
-        Topic::NotRecorded => Some(hints::NOT_RECORDED.into()),
-        Topic::MissingFromList(file) => hints::for_odd_line(file, args).map(String::from),
-        Topic::Waiting(file) => hints::for_waiting(file).map(String::from),
-        Topic::Deadlock(holder) => Some(hints::for_deadlock(holder).into()),
-        Topic::OutputHeldOpen => Some(hints::OUTPUT_HELD_OPEN.into()),
+    /// The arguments of the command or the script. The first call resolves each of them as a path,
+    /// which most runs never need to pay for.
+    fn look_up_operands(&self) -> &Operands {
+        self.operands.get_or_init(|| match self.plan.producer.program() {
+            Some(Program::Script(script)) => Operands::of_script(script),
+            _ => Operands::of_command(&self.plan.producer.command_words()),
+        })
     }
 }

@@ -5,11 +5,11 @@ use std::path::Path;
 
 use rewrite_core::printable;
 
-use crate::advice::Mistake;
-use crate::args::Args;
 use crate::error::CliError;
+use crate::plan::{Plan, Producer};
 use crate::quoting::quoted_path;
 use crate::sys::files::{Identity, Stream, emptied_stdout, own_stdin, own_stdout};
+use crate::ui::hint::Mistake;
 
 const UNUSED_FILE: Mistake = Mistake {
     reason: "stdin is redirected from a file, but the command reads FILE and not that",
@@ -41,20 +41,23 @@ pub fn refuse_output_onto_a_file(files: &[impl AsRef<Path>]) -> Result<(), CliEr
 }
 
 /// Programs connect pipes to whatever they start, so those count only when a person is watching.
-pub fn unused(args: &Args, files: &[impl AsRef<Path>]) -> [Option<&'static Mistake>; 2] {
+pub fn unused(plan: &Plan, files: &[impl AsRef<Path>]) -> [Option<&'static Mistake>; 2] {
     // Inside another rewrite, the streams are that one's.
-    if !args.has_filter() || args.edit || std::env::var_os("REWRITE_RUN").is_some() {
+    if matches!(plan.producer, Producer::Copy | Producer::Edit(_))
+        || std::env::var_os("REWRITE_RUN").is_some()
+    {
         return [None; 2];
     }
     let is_watched = io::stderr().is_terminal();
     let is_another = |file: Identity| file.among(files).is_none();
-    let ignores_stdin = args.reads_old_content() && args.files_from.is_empty();
+    let ignores_stdin =
+        plan.input == crate::plan::Input::OldContent && plan.destination.lists().is_empty();
     let stdin = match ignores_stdin.then(own_stdin).flatten() {
         Some(Stream::File(file)) if is_another(file) => Some(&UNUSED_FILE),
         Some(Stream::Pipe) if is_watched => Some(&UNUSED_PIPE),
         _ => None,
     };
-    let prints_nothing = !args.dry_run && !args.diff;
+    let prints_nothing = !plan.review.dry_run && !plan.review.diff;
     let stdout = (is_watched && prints_nothing).then(own_stdout).flatten().map(|it| match it {
         Stream::File(_) => &REDIRECTED_OUTPUT,
         Stream::Pipe => &PIPED_OUTPUT,

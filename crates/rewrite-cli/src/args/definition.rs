@@ -2,14 +2,13 @@
 
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
-use std::path::{Path, PathBuf, is_separator};
-use std::sync::OnceLock;
+use std::path::{Path, is_separator};
 use std::time::Duration;
 
-use super::{owner, values};
+use crate::args::{owner, values};
+use crate::plan::Owner;
 use clap::{Arg, ArgAction, Parser, ValueEnum, ValueHint};
 use rewrite_script::ok_exit;
-use rewrite_script::operands::Operands;
 
 pub(super) const USAGE: &str = "rewrite [OPTIONS] FILE... -- COMMAND [ARG]...
        rewrite [OPTIONS] FILE... -c SCRIPT
@@ -281,8 +280,8 @@ pub struct Args {
     /// Set the file's owner and group, by name or number
     ///
     /// A new owner clears setuid and setgid, unless --mode sets them.
-    #[arg(long, value_name = "USER[:GROUP]", value_parser = owner::Owner::parse, hide_short_help = true, help_heading = FILE)]
-    pub owner: Option<owner::Owner>,
+    #[arg(long, value_name = "USER[:GROUP]", value_parser = owner::parse, hide_short_help = true, help_heading = FILE)]
+    pub owner: Option<Owner>,
 
     /// Refuse a FILE that is a symlink
     #[arg(long, hide_short_help = true, help_heading = FILE)]
@@ -354,9 +353,6 @@ pub struct Args {
     /// Print the version
     #[arg(short = 'V', long, action = ArgAction::Version, hide_short_help = true, help_heading = OTHER)]
     pub(super) version: Option<bool>,
-
-    #[arg(skip)]
-    pub(super) operands: OnceLock<Operands>,
 }
 
 impl Args {
@@ -373,42 +369,9 @@ impl Args {
         self.files.len() > 1 || !self.files_from.is_empty()
     }
 
-    /// `None` leaves the number to the core.
-    pub fn jobs(&self) -> Option<usize> {
-        self.jobs.map(usize::from).or(self.edit.then_some(1))
-    }
-
     /// Whether FILE is `-`, or a bare `rewrite` stands in a pipe.
     pub fn is_pipe(&self) -> bool {
         !self.undo && self.files_from.is_empty() && self.files.iter().all(|file| file == "-")
-    }
-
-    /// Whether our own stdin is what the command, the editor or FILE is given.
-    pub fn takes_stdin(&self) -> bool {
-        match &self.from {
-            Some(from) => from == "-",
-            None if self.undo => false,
-            None if self.envsubst.is_some() => self.is_pipe() || self.append,
-            None => self.is_pipe() || !(self.has_program() || self.edit),
-        }
-    }
-
-    /// Whether FILE itself is the input of the command or the editor.
-    pub fn reads_old_content(&self) -> bool {
-        self.from.is_none() && !self.append && !self.takes_stdin()
-    }
-
-    pub fn may_create(&self) -> bool {
-        self.create || self.no_clobber || !(self.no_create || self.reads_old_content())
-    }
-
-    pub fn creates_directories(&self) -> bool {
-        self.parents || (self.template_directory().is_some() && self.may_create())
-    }
-
-    /// The DIR of `--from DIR`.
-    pub fn template_directory(&self) -> Option<&Path> {
-        self.from.as_deref().filter(|from| *from != "-").map(Path::new).filter(|it| it.is_dir())
     }
 
     /// The DIR of `--backup=DIR/`.
@@ -417,26 +380,6 @@ impl Args {
             .as_deref()
             .filter(|it| it.to_string_lossy().ends_with(is_separator))
             .map(Path::new)
-    }
-
-    /// Where the backup of `file` goes, if `--backup=DIR/` is given.
-    pub fn backup_in_directory(&self, file: &Path) -> Option<PathBuf> {
-        Some(self.backup_directory()?.join(file.file_name()?))
-    }
-
-    /// The arguments of the command or the script. Only a run that needs them looks them up.
-    pub fn operands(&self) -> &Operands {
-        self.operands.get_or_init(|| match &self.shell {
-            Some(script) => Operands::of_script(script),
-            None => Operands::of_command(&self.command),
-        })
-    }
-
-    /// Whether a filter has `file` among its arguments: by name, through `-I` or as `$1`.
-    pub fn command_names(&self, file: &Path) -> bool {
-        self.placeholder.is_some()
-            || (self.shell.is_some() && self.operands().has_given_path())
-            || self.operands().name(file)
     }
 }
 

@@ -7,7 +7,8 @@ use clap_complete::Shell;
 use clap_mangen::Man;
 use clap_mangen::roff::{Roff, bold, roman};
 
-use crate::args::{Args, Document, USAGE, completions};
+use crate::args::completions;
+use crate::args::definition::{Args, Document, USAGE};
 
 type Table = &'static [(&'static str, &'static str)];
 

@@ -5,24 +5,16 @@
 
 use std::fs;
 
+use crate::plan::Owner;
 use crate::sys;
 
-/// What `--owner` sets. A part that is `None` stays as it is.
-#[derive(Clone, Copy, Debug)]
-pub struct Owner {
-    pub user: Option<u32>,
-    pub group: Option<u32>,
-}
-
-impl Owner {
-    /// Parses `USER`, `USER:GROUP` or `:GROUP`.
-    pub fn parse(text: &str) -> Result<Self, String> {
-        let (user, group) = text.split_once(':').unwrap_or((text, ""));
-        if text.is_empty() || text.ends_with(':') || group.contains(':') {
-            return Err("expected USER, USER:GROUP or :GROUP, by name or by number".into());
-        }
-        Ok(Self { user: id_of(user, "user", "passwd")?, group: id_of(group, "group", "group")? })
+/// Parses `USER`, `USER:GROUP` or `:GROUP`.
+pub fn parse(text: &str) -> Result<Owner, String> {
+    let (user, group) = text.split_once(':').unwrap_or((text, ""));
+    if text.is_empty() || text.ends_with(':') || group.contains(':') {
+        return Err("expected USER, USER:GROUP or :GROUP, by name or by number".into());
     }
+    Ok(Owner { user: id_of(user, "user", "passwd")?, group: id_of(group, "group", "group")? })
 }
 
 fn id_of(name: &str, what: &str, database: &str) -> Result<Option<u32>, String> {

@@ -9,9 +9,9 @@ use rewrite_core::{BoxError, Change, Draft, Error, ErrorKind, Options, Outcome, 
 use rewrite_script::Script;
 use rewrite_script::failure::Note;
 
-use crate::advice::{Advisor, Evidence};
-use crate::args::Args;
+use crate::advice::{Advisor, Detector, Evidence};
 use crate::error::{CliError, Refusal, cannot};
+use crate::plan::{Destination, Plan};
 use crate::source::program::not_an_option;
 use crate::source::task::{Pending, Task};
 use crate::source::{Source, skip};
@@ -22,10 +22,11 @@ use crate::ui::{status, stdout};
 use crate::undo::{Recorder, Saved};
 
 pub struct Job {
-    args: Arc<Args>,
+    plan: Arc<Plan>,
     source: Source,
     review: Review,
-    advisor: Advisor,
+    advisor: Arc<Advisor>,
+    detector: Detector,
     recorder: Option<Recorder>,
     then: Option<Script>,
     then_note: Note,
@@ -37,24 +38,32 @@ pub struct Job {
 
 impl Job {
     /// This may wait for a list or a FIFO, but it makes nothing that a signal would leave behind.
-    pub fn plan(args: Args) -> Result<(Self, Vec<Task>), CliError> {
-        let args = Arc::new(args);
-        let check = args.check.as_ref().map(|it| Script::new("--check", it, &[])).transpose()?;
-        let then = args.then.as_ref().map(|it| Script::new("--then", it, &[])).transpose()?;
-        let (source, tasks) = Source::new(&args)?;
-        let is_interactive = args.confirm || source.is_interactive();
-        let is_parallel = tasks.len() > 1 && !is_interactive && args.jobs() != Some(1);
-        let review = Review::new(&args, check, tasks.len(), is_parallel)?;
-        let advisor = Advisor::new(Arc::clone(&args), &tasks, source.is_template)?;
+    pub fn prepare(plan: Arc<Plan>) -> Result<(Self, Vec<Task>), CliError> {
+        let check =
+            plan.review.check.as_ref().map(|it| Script::new("--check", it, &[])).transpose()?;
+        let then =
+            plan.review.then.as_ref().map(|it| Script::new("--then", it, &[])).transpose()?;
+        let (source, tasks) = Source::new(&plan)?;
+        let is_interactive = plan.review.confirm || source.is_interactive();
+        let is_parallel = tasks.len() > 1 && !is_interactive && plan.commands.jobs != Some(1);
+        let review = Review::new(&plan, check, tasks.len(), is_parallel)?;
+        let advisor = Arc::new(Advisor::new(Arc::clone(&plan)));
+        let detector = Detector::new(Arc::clone(&advisor), &tasks, source.is_template)?;
         // A tool that we do not know may be an editor too, and then the screen belongs to it.
-        let screen_is_taken = is_interactive || (args.edit && !is_parallel);
-        let reporter = Arc::new(Reporter::new(Arc::clone(&args), tasks.len(), screen_is_taken));
-        let recorder = Recorder::new(&args, &tasks);
+        let screen_is_taken = is_interactive || (plan.producer.is_edit() && !is_parallel);
+        let reporter = Arc::new(Reporter::new(
+            Arc::clone(&plan),
+            advisor.clone(),
+            tasks.len(),
+            screen_is_taken,
+        ));
+        let recorder = Recorder::new(&plan, &tasks);
         let job = Self {
-            args,
+            plan,
             source,
             review,
             advisor,
+            detector,
             recorder,
             then,
             then_note: Note::default(),
@@ -68,18 +77,18 @@ impl Job {
     /// Returns the exit status.
     pub fn run(&self, mut tasks: Vec<Task>) -> i32 {
         let options = self.options(&tasks);
-        if self.args.is_pipe() {
+        if self.plan.destination.is_stdout() {
             return self.run_pipe(&options);
         }
         let only_file = self.only_file(&tasks).map(not_an_option);
-        skip::leave_out(&mut tasks, &self.args, &self.source, &options, &self.reporter);
+        skip::leave_out(&mut tasks, &self.plan, &self.source, &options, &self.reporter);
         // Otherwise the line for one file would have to wait for the next file's command.
-        let reports_each_at_once = self.args.verbose && !self.review.holds_output;
+        let reports_each_at_once = self.plan.is_verbose() && !self.review.holds_output;
         let mut batch = options
             .batch()
             .one_by_one(self.is_interactive || reports_each_at_once)
-            .all_or_nothing(self.args.all_or_nothing);
-        if let Some(jobs) = self.args.jobs() {
+            .all_or_nothing(self.plan.saving.all_or_nothing);
+        if let Some(jobs) = self.plan.commands.jobs {
             batch = batch.jobs(jobs);
         }
         if let Some(script) = &self.then {
@@ -92,11 +101,11 @@ impl Job {
         });
         let report = batch.stage_each(&tasks, |index, draft| self.stage(index, &tasks, draft));
         let recorded = self.recorder.as_ref().map_or(Ok(false), Recorder::finish);
-        self.reporter.warn_of_run(self.advisor.mistakes_of_the_run(), recorded);
+        self.reporter.warn_of_run(self.detector.mistakes_of_the_run(), recorded);
         self.reporter.close(report.results());
         match report.error() {
             Some(error) => status::of(error),
-            None => status::of_success(&self.args, report.results().iter().flatten()),
+            None => status::of_success(&self.plan, report.results().iter().flatten()),
         }
     }
 
@@ -131,7 +140,7 @@ impl Job {
             self.review.present(index, &staged, staged.change(), &self.reporter.screen)?;
         self.review.end_turn(index);
 
-        let mistake = self.advisor.likely_mistake(&staged, evidence)?;
+        let mistake = self.detector.likely_mistake(&staged, evidence)?;
         let saved = self.recorder.as_ref().and_then(|recorder| recorder.save(&staged));
         if mistake.is_some() && !saved.as_ref().is_some_and(Saved::can_be_undone) {
             staged.keep_replaced();
@@ -155,7 +164,7 @@ impl Job {
             return Ok((draft.stage()?, Evidence::default()));
         }
         let vet = |staged: &Staged, evidence| -> Result<(), BoxError> {
-            self.advisor.refuse_senseless(index, tasks, staged, evidence)?;
+            self.detector.refuse_senseless(index, tasks, staged, evidence)?;
             self.require_change(staged)?;
             Ok(self.review.check(staged, note)?)
         };
@@ -163,7 +172,8 @@ impl Job {
     }
 
     fn require_change(&self, staged: &Staged) -> Result<(), Refusal> {
-        if self.args.must_change && matches!(staged.change(), Change::Unchanged | Change::ModeOnly)
+        if self.plan.review.must_change
+            && matches!(staged.change(), Change::Unchanged | Change::ModeOnly)
         {
             let text = "the content would stay the same, against --must-change".into();
             let hint = "look for a pattern that does not match, or a change that is already made";
@@ -198,8 +208,10 @@ impl Job {
 
     /// With `--from DIR`, the one FILE is the directory of the results.
     fn only_file<'a>(&'a self, tasks: &'a [Task]) -> Option<&'a Path> {
+        if let Destination::Tree(tree) = &self.plan.destination {
+            return Some(&tree.results);
+        }
         match tasks {
-            _ if self.source.is_a_tree() => self.args.files.first().map(Path::new),
             [only] => Some(&only.path),
             _ => None,
         }
@@ -217,7 +229,13 @@ impl Job {
 
     fn options(&self, tasks: &[Task]) -> Options {
         let reporter = Arc::clone(&self.reporter);
-        let options = self.args.options().observe(move |event| reporter.event(event));
-        self.source.adjust(options, tasks)
+        let options = self.plan.core_options().observe(move |event| reporter.event(event));
+        let plan = &self.plan;
+        let owes_nothing_to_the_file = self.source.is_template
+            && !plan.content.append
+            && !plan.skipping.no_clobber
+            && (plan.producer.is_edit()
+                || !tasks.iter().any(|task| self.advisor.command_names(&task.path)));
+        self.source.adjust(options.replace_damaged(owes_nothing_to_the_file))
     }
 }

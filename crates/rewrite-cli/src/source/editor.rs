@@ -8,8 +8,8 @@ use std::process::{Command, Stdio};
 use rewrite_core::{BoxError, WorkingCopy, printable};
 use rewrite_script::failure::Note;
 
-use crate::args::Args;
 use crate::error::{CliError, cannot};
+use crate::plan::Plan;
 use crate::source::known_editors::{is_an_editor, may_detach};
 use crate::source::program::{PathGoes, Program};
 use crate::sys::{self, Terminal};
@@ -31,16 +31,18 @@ pub struct Editor {
 }
 
 impl Editor {
-    pub fn new(program: Option<Program>, args: &Args) -> Result<Self, CliError> {
+    pub fn new(program: Option<Program>, plan: &Plan) -> Result<Self, CliError> {
         let terminal = Terminal::open().ok();
-        let stdin_is_spent = args.takes_stdin()
-            || args.files_from.iter().any(|list| list == "-")
+        let stdin_is_spent = plan.input.is_stdin()
+            || plan.destination.lists().iter().any(|list| list == "-")
             || sys::stdin_is_null();
-        let stdout_is_taken = args.is_pipe() || args.dry_run || args.diff;
+        let stdout_is_taken =
+            plan.destination.is_stdout() || plan.review.dry_run || plan.review.diff;
         let (program, name, is_interactive, may_detach) = match program {
             Some(program) => {
-                let is_interactive = is_an_editor(&args.command) && terminal.is_some();
-                let may_detach = is_interactive && may_detach(&args.command);
+                let is_interactive =
+                    is_an_editor(&plan.producer.command_words()) && terminal.is_some();
+                let may_detach = is_interactive && may_detach(&plan.producer.command_words());
                 (program, None, is_interactive, may_detach)
             }
             None => {

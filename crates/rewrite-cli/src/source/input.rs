@@ -7,8 +7,8 @@ use std::process::Command;
 
 use rewrite_core::{BoxError, Draft, printable};
 
-use crate::args::Args;
 use crate::error::{CliError, cannot};
+use crate::plan;
 use crate::source::task::Task;
 use crate::source::templates::Links;
 use crate::sys::{self, files::Identity};
@@ -28,18 +28,20 @@ pub enum Input {
 }
 
 impl Input {
-    /// For every form but `--from DIR`.
-    pub fn from_args(args: &Args, files: usize) -> Result<Self, CliError> {
+    pub fn new(input: &plan::Input, files: usize) -> Result<Self, CliError> {
         let refuse = |text: String| CliError::new(format!("{text}; no file was changed"));
-        let stream = match &args.from {
-            _ if args.takes_stdin() => {
+        let stream = match input {
+            plan::Input::Stdin { .. } => {
                 sys::stdin().map_err(|error| refuse(cannot("read stdin", &error)))?
             }
-            None if args.append => return Ok(Self::Nothing),
-            None => return Ok(Self::OldContent),
-            Some(path) => {
-                let file = open(path.as_ref()).map_err(refuse)?;
-                if path == "/dev/null" || file.metadata().is_ok_and(|found| found.is_file()) {
+            plan::Input::Nothing => return Ok(Self::Nothing),
+            plan::Input::OldContent => return Ok(Self::OldContent),
+            plan::Input::Templates => return Ok(Self::Templates(Links::default())),
+            plan::Input::Path(path) => {
+                let file = open(path).map_err(refuse)?;
+                if path.as_os_str() == "/dev/null"
+                    || file.metadata().is_ok_and(|found| found.is_file())
+                {
                     return Ok(Self::Path(path.into()));
                 }
                 file

@@ -25,12 +25,12 @@ use rewrite_script::failure::Note;
 use self::editor::Editor;
 use self::input::Input;
 use self::overwrite::{real_paths, refuse_backup_onto};
-use self::program::Program;
+use self::program::{PathGoes, Program};
 use self::templates::Templates;
 use crate::advice::Evidence;
-use crate::args::Args;
 use crate::envsubst::Substitution;
 use crate::error::{CliError, Refusal};
+use crate::plan::{self, Destination, Plan};
 use crate::source::task::Task;
 
 /// Fails unless staged content may be saved.
@@ -38,7 +38,7 @@ pub type Vet<'a> = &'a dyn Fn(&Staged, Evidence) -> Result<(), BoxError>;
 
 #[derive(Debug)]
 pub struct Source {
-    args: Arc<Args>,
+    plan: Arc<Plan>,
     input: Input,
     producer: Producer,
     /// Whether the input is in files that the run leaves as they are.
@@ -56,41 +56,43 @@ enum Producer {
 
 impl Source {
     /// Also finds the files to change.
-    pub fn new(args: &Arc<Args>) -> Result<(Self, Vec<Task>), CliError> {
-        let producer = match (Program::from_args(args)?, &args.envsubst) {
-            (program, _) if args.edit => Producer::Edit(Editor::new(program, args)?),
-            (Some(program), _) => Producer::Filter(program),
-            (None, Some(names)) => Producer::Substitute(
+    pub fn new(plan: &Arc<Plan>) -> Result<(Self, Vec<Task>), CliError> {
+        let producer = match &plan.producer {
+            plan::Producer::Copy => Producer::Copy,
+            plan::Producer::Filter(program) => {
+                Producer::Filter(Program::new(program, PathGoes::Nowhere, plan)?)
+            }
+            plan::Producer::Substitute { names } => Producer::Substitute(
                 Substitution::new(names.as_deref())
                     .map_err(|reason| CliError::new(format!("--envsubst: {reason}")))?,
             ),
-            (None, None) => Producer::Copy,
+            plan::Producer::Edit(program) => Producer::Edit(Editor::new(
+                program.as_ref().map(|it| Program::new(it, PathGoes::Last, plan)).transpose()?,
+                plan,
+            )?),
         };
-        let (input, tasks): (_, Vec<_>) = match (args.template_directory(), &args.files[..]) {
-            (Some(directory), [destination]) => {
-                let found = Templates::find(directory, destination.as_ref(), args)?;
+        let (input, tasks): (_, Vec<_>) = match &plan.destination {
+            Destination::Tree(tree) => {
+                let found = Templates::find(tree, plan)?;
                 let pairs = found.files.into_iter().zip(found.templates);
                 (
                     Input::Templates(found.links),
                     pairs.map(|(file, from)| Task::new(file, Some(from))).collect(),
                 )
             }
-            _ => {
-                let tasks = lists::gather(args)?;
-                let input = Input::from_args(args, tasks.len())?;
+            Destination::Stdout => (Input::new(&plan.input, 1)?, vec![Task::new("-".into(), None)]),
+            Destination::Files(names) => {
+                let tasks = lists::gather(names, plan.saving.creation)?;
+                let input = Input::new(&plan.input, tasks.len())?;
                 // A plain copy lives on in the one FILE: that is how a backup is restored.
-                if !matches!(producer, Producer::Copy) || args.append || tasks.len() > 1 {
-                    refuse_backup_onto_input(args, &tasks)?;
+                if !matches!(producer, Producer::Copy) || plan.content.append || tasks.len() > 1 {
+                    refuse_backup_onto_input(plan, &tasks)?;
                 }
                 (input, tasks)
             }
         };
         let is_template = input.is_apart_from(&tasks);
-        Ok((Self { args: Arc::clone(args), input, producer, is_template }, tasks))
-    }
-
-    pub fn is_a_tree(&self) -> bool {
-        matches!(self.input, Input::Templates(_))
+        Ok((Self { plan: Arc::clone(plan), input, producer, is_template }, tasks))
     }
 
     /// Whether a person types the content.
@@ -99,15 +101,10 @@ impl Source {
     }
 
     /// Adds the options that depend on where the content comes from.
-    pub fn adjust(&self, options: Options, tasks: &[Task]) -> Options {
-        let args = &self.args;
-        let owes_nothing_to_the_file = self.is_template
-            && !args.append
-            && !args.no_clobber
-            && (args.edit || !tasks.iter().any(|task| args.command_names(&task.path)));
-        let options = options.replace_damaged(owes_nothing_to_the_file);
+    pub fn adjust(&self, options: Options) -> Options {
+        let plan = &self.plan;
         match &self.producer {
-            _ if args.shell.is_some() => options.command_name("the script"),
+            _ if plan.producer.is_script() => options.command_name("the script"),
             Producer::Edit(editor) => editor.name.iter().fold(options, Options::command_name),
             _ => options,
         }
@@ -134,10 +131,10 @@ impl Source {
                 }
                 self.input.filter(task, &mut command, &mut draft)?;
                 evidence.left_input_unread =
-                    self.args.reads_old_content() && !draft.input_was_read();
+                    self.plan.input == crate::plan::Input::OldContent && !draft.input_was_read();
             }
             Producer::Substitute(substitution) => {
-                render::fill(&mut draft, substitution, &self.input, task, &self.args)?;
+                render::fill(&mut draft, substitution, &self.input, task, &self.plan)?;
             }
             Producer::Edit(editor) => {
                 let copy = draft.working_copy(self.input.reader(task, &draft)?)?;
@@ -167,16 +164,16 @@ impl Source {
 
     /// Whether `--text-only` keeps this file's template from the producer.
     fn copies_unchanged(&self, task: &Task) -> bool {
-        self.args.text_only && self.input.template(task).is_some_and(skip::is_binary)
+        self.plan.skipping.text_only && self.input.template(task).is_some_and(skip::is_binary)
     }
 }
 
-fn refuse_backup_onto_input(args: &Args, tasks: &[Task]) -> Result<(), CliError> {
-    let input = match &args.from {
-        _ if args.backup.is_none() => return Ok(()),
-        _ if args.takes_stdin() => Path::new("/dev/stdin"),
+fn refuse_backup_onto_input(plan: &Plan, tasks: &[Task]) -> Result<(), CliError> {
+    let input = match plan.input_path() {
+        _ if plan.saving.backup.is_none() => return Ok(()),
+        _ if plan.input.is_stdin() => Path::new("/dev/stdin"),
         Some(from) => Path::new(from),
         None => return Ok(()),
     };
-    refuse_backup_onto(&real_paths(&[input]), tasks, args)
+    refuse_backup_onto(&real_paths(&[input]), tasks, plan)
 }

@@ -5,22 +5,27 @@ use std::path::{Path, PathBuf};
 
 use rewrite_core::printable;
 
-use crate::args::Args;
 use crate::error::CliError;
+use crate::plan::{Backup, Plan, backup_in};
 
 /// The core keeps a backup from replacing one of the FILEs, but it knows nothing of `templates`.
 pub fn refuse_backup_onto(
     templates: &HashSet<PathBuf>,
     files: &[impl AsRef<Path>],
-    args: &Args,
+    plan: &Plan,
 ) -> Result<(), CliError> {
-    let Some(suffix) = args.backup.as_ref().filter(|_| !templates.is_empty()) else {
+    let Some(backup) = plan.saving.backup.as_ref().filter(|_| !templates.is_empty()) else {
         return Ok(());
     };
     let mut backups = files.iter().map(AsRef::as_ref).filter_map(|file| {
         let mut beside = file.canonicalize().ok()?.into_os_string();
-        beside.push(suffix);
-        Some(args.backup_in_directory(file).unwrap_or(beside.into()))
+        match backup {
+            Backup::Suffix(suffix) => {
+                beside.push(suffix);
+                Some(beside.into())
+            }
+            Backup::Directory(directory) => backup_in(directory, file),
+        }
     });
     match backups.find(|backup| is_among(backup, templates)) {
         Some(backup) => Err(refusal(&backup, "is a template, and a backup would overwrite it")

@@ -7,8 +7,8 @@ use std::process::Command;
 use rewrite_script::Script;
 use rewrite_script::failure::Note;
 
-use crate::args::Args;
 use crate::error::CliError;
+use crate::plan::{self, Plan};
 use crate::sys;
 
 #[derive(Debug)]
@@ -25,21 +25,20 @@ pub enum PathGoes {
 }
 
 impl Program {
-    pub fn from_args(args: &Args) -> Result<Option<Self>, CliError> {
-        if let Some(script) = &args.shell {
-            return Ok(Some(Self::Script(Script::new("-c", script, &args.ok_exit)?)));
+    /// `default` says where the path goes in a command that has no `-I`.
+    pub fn new(program: &plan::Program, default: PathGoes, plan: &Plan) -> Result<Self, CliError> {
+        match program {
+            plan::Program::Script(script) => {
+                Ok(Self::Script(Script::new("-c", script, &plan.commands.ok_exit)?))
+            }
+            plan::Program::Command { name, arguments, placeholder } => {
+                let path = match placeholder {
+                    Some(placeholder) => PathGoes::InPlaceOf(placeholder.clone()),
+                    None => default,
+                };
+                Ok(Self::Words { name: name.clone(), arguments: arguments.clone(), path })
+            }
         }
-        let path = match &args.placeholder {
-            Some(placeholder) => PathGoes::InPlaceOf(placeholder.clone()),
-            None if args.edit => PathGoes::Last,
-            None => PathGoes::Nowhere,
-        };
-        let words = args.command.split_first();
-        Ok(words.map(|(name, arguments)| Self::Words {
-            name: name.clone(),
-            arguments: arguments.to_vec(),
-            path,
-        }))
     }
 
     /// `path` is what the program works on: the file, or a working copy of it.

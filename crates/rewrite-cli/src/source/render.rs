@@ -6,9 +6,9 @@ use std::time::Instant;
 
 use rewrite_core::{BoxError, Draft, printable};
 
-use crate::args::Args;
 use crate::envsubst::{RenderError, Substitution};
 use crate::error::{Refusal, Stop, cannot};
+use crate::plan::Plan;
 use crate::source::input::Input;
 use crate::source::task::Task;
 use crate::sys;
@@ -36,15 +36,15 @@ pub fn fill(
     substitution: &Substitution,
     input: &Input,
     task: &Task,
-    args: &Args,
+    plan: &Plan,
 ) -> Result<(), BoxError> {
-    let deadline = args.timeout.and_then(|limit| Instant::now().checked_add(limit));
+    let deadline = plan.commands.timeout.and_then(|limit| Instant::now().checked_add(limit));
     let template = input.reader(task, draft)?;
     let mut template = Watched { template, deadline, is_late: false, is_empty: true };
     let is_stream = matches!(input, Input::Stream(_));
-    let name = match &args.from {
-        _ if args.takes_stdin() => "stdin".as_ref(),
-        Some(from) if is_stream => from.as_ref(),
+    let name = match plan.input_path() {
+        _ if plan.input.is_stdin() => "stdin".as_ref(),
+        Some(from) if is_stream => from,
         _ => input.template(task).unwrap_or(&task.path),
     };
     match render(substitution, name, &mut template, draft) {
@@ -52,7 +52,7 @@ pub fn fill(
         // A draft that could not be written says why when it is staged.
         Err(_) if draft.flush().is_err() => Ok(()),
         // A template may render to nothing, but no template at all is what a failed command prints.
-        Ok(()) if is_stream && template.is_empty && would_lose_content(draft, args)? => {
+        Ok(()) if is_stream && template.is_empty && would_lose_content(draft, plan)? => {
             let hint = "the command before the pipe may have failed; \
                         only if the file should lose all of its content, pass --allow-empty";
             Err(Refusal { text: "the template is an empty stream".into(), hint }.into())
@@ -61,8 +61,8 @@ pub fn fill(
     }
 }
 
-fn would_lose_content(draft: &Draft, args: &Args) -> rewrite_core::Result<bool> {
-    Ok(!args.allow_empty && !args.append && draft.old_content()?.size() > 0)
+fn would_lose_content(draft: &Draft, plan: &Plan) -> rewrite_core::Result<bool> {
+    Ok(!plan.content.allow_empty && !plan.content.append && draft.old_content()?.size() > 0)
 }
 
 /// Renders `template`, which is called `name` in messages, until it ends or the run is cancelled.

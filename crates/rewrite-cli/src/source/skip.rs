@@ -8,7 +8,7 @@ use std::path::Path;
 
 use rewrite_core::{ErrorKind, Options, Outcome, Warning, WarningKind};
 
-use crate::args::Args;
+use crate::plan::Plan;
 use crate::source::task::Task;
 use crate::source::{Producer, Source};
 use crate::sys;
@@ -19,22 +19,22 @@ const PROBE: u64 = 8 << 10;
 
 pub fn leave_out(
     tasks: &mut Vec<Task>,
-    args: &Args,
+    plan: &Plan,
     source: &Source,
     options: &Options,
     reporter: &Reporter,
 ) {
-    if !args.no_clobber && !args.text_only {
+    if !plan.skipping.no_clobber && !plan.skipping.text_only {
         return;
     }
     tasks.retain(|task| {
-        if is_listed_but_gone(task, args, options) {
+        if is_listed_but_gone(task, plan, options) {
             reporter.skipped_as_missing(&task.path);
             return false;
         }
         let holds = |_: &_| {
             !sys::is_cancelled()
-                && is_settled(&task.path, options, args.no_clobber)
+                && is_settled(&task.path, options, plan.skipping.no_clobber)
                 && reason(task, source).is_some()
         };
         let reason = reason(task, source).filter(holds);
@@ -48,9 +48,9 @@ pub fn leave_out(
 
 /// Why the file is to be left alone, as it is now.
 pub fn reason(task: &Task, source: &Source) -> Option<&'static str> {
-    if source.args.no_clobber {
+    if source.plan.skipping.no_clobber {
         task.path.symlink_metadata().is_ok().then_some("it exists")
-    } else if source.args.text_only {
+    } else if source.plan.skipping.text_only {
         why_not_text(&task.path, source.copies_unchanged(task))
     } else {
         None
@@ -59,8 +59,8 @@ pub fn reason(task: &Task, source: &Source) -> Option<&'static str> {
 
 /// A list such as that of `git ls-files` still has a file that was deleted. A missing FILE that a
 /// person has typed is more likely misspelt, and stays an error.
-fn is_listed_but_gone(task: &Task, args: &Args, options: &Options) -> bool {
-    if !task.is_listed || args.may_create() {
+fn is_listed_but_gone(task: &Task, plan: &Plan, options: &Options) -> bool {
+    if !task.is_listed || plan.may_create() {
         return false;
     }
     let is_missing = task.path.symlink_metadata().is_err_and(|error| {

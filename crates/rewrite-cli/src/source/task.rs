@@ -6,7 +6,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use rewrite_core::WorkingCopy;
 use rewrite_script::failure::ScriptFailure;
 
-use crate::advice::Mistake;
+use crate::ui::hint::Mistake;
 use crate::undo::Saved;
 
 #[derive(Debug)]

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 
 use rewrite_core::printable;
 
-use crate::args::Args;
 use crate::error::{CliError, Refusal, cannot};
+use crate::plan::{Plan, Tree};
 use crate::source::overwrite::{is_among, real_paths, refusal, refuse_backup_onto};
 use crate::sys;
 use crate::ui::screen;
@@ -81,7 +81,8 @@ impl Entry {
 }
 
 struct Walk<'a> {
-    args: &'a Args,
+    plan: &'a Plan,
+    tree: &'a Tree,
     /// The real paths of the directories that we write to, in case they lie among the templates.
     left_out: HashSet<PathBuf>,
     real_templates: HashSet<PathBuf>,
@@ -91,14 +92,16 @@ struct Walk<'a> {
 
 impl Templates {
     /// Looks at the whole tree before anything is written, so an error here changes no file.
-    pub fn find(source: &Path, destination: &Path, args: &Args) -> Result<Self, CliError> {
+    pub fn find(tree: &Tree, plan: &Plan) -> Result<Self, CliError> {
+        let (source, destination) = (&*tree.templates, &*tree.results);
         if destination.symlink_metadata().is_ok() && !destination.is_dir() {
             return Err(refusal(destination, "is not a directory, but --from names one")
                 .hint("name a directory to render into, or give --from a single template"));
         }
-        let left_out = real_paths(&[destination, args.backup_directory().unwrap_or(destination)]);
+        let left_out =
+            real_paths(&[destination, plan.saving.backup_directory().unwrap_or(destination)]);
         let (real_templates, directories, found) = Default::default();
-        let mut walk = Walk { args, left_out, real_templates, directories, found };
+        let mut walk = Walk { plan, tree, left_out, real_templates, directories, found };
         let walked = walk.directory(&Entry::top(source), destination);
         // A listing made during an update may lack files, and the update explains any other error.
         if let Err(conflict) =
@@ -110,7 +113,7 @@ impl Templates {
         }
         walked?;
         if walk.found.files.is_empty() {
-            let ending = args.strip_suffix.as_ref().map(|it| format!(" ends in {}", printable(it)));
+            let ending = tree.strip_suffix.as_ref().map(|it| format!(" ends in {}", printable(it)));
             walk.warn(
                 source,
                 &format!("no file in it{}", ending.unwrap_or(" is a template".into())),
@@ -121,7 +124,7 @@ impl Templates {
             return Err(refusal(file, "is a template, and a result would overwrite it")
                 .hint("render into another directory, or tell them apart with --strip-suffix"));
         }
-        refuse_backup_onto(&templates, files, args)?;
+        refuse_backup_onto(&templates, files, plan)?;
         Ok(walk.found)
     }
 }
@@ -190,7 +193,7 @@ impl Walk<'_> {
 
     /// The result's name, or `None` if a file of this name is no template.
     fn stem(&self, name: &OsStr) -> Option<OsString> {
-        let Some(suffix) = &self.args.strip_suffix else { return Some(name.into()) };
+        let Some(suffix) = &self.tree.strip_suffix else { return Some(name.into()) };
         sys::os_string(name.as_encoded_bytes().strip_suffix(suffix.as_encoded_bytes())?)
     }
 
@@ -208,7 +211,7 @@ impl Walk<'_> {
     }
 
     fn warn(&self, path: &Path, text: &str) {
-        if !self.args.quiet {
+        if !self.plan.is_quiet() {
             screen::say(&format!("{}: warning: {text}", printable(path)), None);
         }
     }

@@ -8,8 +8,8 @@ use rewrite_core::{BoxError, Change, Staged, printable};
 use rewrite_script::Script;
 use rewrite_script::failure::Note;
 
-use crate::args::Args;
 use crate::error::{CliError, Stop, cannot};
+use crate::plan::{Plan, Separator};
 use crate::sys::Terminal;
 use crate::ui::diff::{self, Style};
 use crate::ui::modes::ModeKeeper;
@@ -50,7 +50,7 @@ enum Listing {
 
 impl Review {
     pub fn new(
-        args: &Args,
+        plan: &Plan,
         check: Option<Script>,
         files: usize,
         holds_output: bool,
@@ -59,20 +59,27 @@ impl Review {
             CliError::new("--confirm has no terminal to ask on")
                 .hint("--dry-run --diff shows the change")
         };
-        let listing = match (args.diff, args.dry_run) {
-            (true, _) if args.confirm && io::stdout().is_terminal() => None,
+        let listing = match (plan.review.diff, plan.review.dry_run) {
+            (true, _) if plan.review.confirm && io::stdout().is_terminal() => None,
             (true, _) => Some(Listing::Diff),
-            (false, true) => Some(Listing::Name { end: if args.null { 0 } else { b'\n' } }),
+            (false, true) => Some(Listing::Name {
+                end: if plan.destination.separator() == Separator::Nul { 0 } else { b'\n' },
+            }),
             (false, false) => None,
         };
         Ok(Self {
             check,
             check_modes: ModeKeeper::default(),
             listing,
-            confirm_on: args.confirm.then(Terminal::open).transpose().map_err(no_terminal)?,
+            confirm_on: plan
+                .review
+                .confirm
+                .then(Terminal::open)
+                .transpose()
+                .map_err(no_terminal)?,
             answers: if files > 1 { &["yes", "No", "all", "quit"] } else { &["yes", "No"] },
             the_rest: OnceLock::new(),
-            turns: args.dry_run.then(Turns::default),
+            turns: plan.review.dry_run.then(Turns::default),
             printing: Mutex::default(),
             holds_output,
         })

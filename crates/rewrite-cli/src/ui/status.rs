@@ -2,8 +2,8 @@
 
 use rewrite_core::{Error, ErrorKind, Outcome};
 
-use crate::args::Args;
 use crate::error::Stop;
+use crate::plan::Plan;
 use crate::sys;
 
 pub const DONE: i32 = 0;
@@ -33,8 +33,8 @@ pub fn of(error: &Error) -> i32 {
     }
 }
 
-pub fn of_success<'a>(args: &Args, mut outcomes: impl Iterator<Item = &'a Outcome>) -> i32 {
-    if args.exit_code && outcomes.any(Outcome::changed) { CHANGED } else { DONE }
+pub fn of_success<'a>(plan: &Plan, mut outcomes: impl Iterator<Item = &'a Outcome>) -> i32 {
+    if plan.review.exit_code && outcomes.any(Outcome::changed) { CHANGED } else { DONE }
 }
 
 /// Whether a signal ended the command, or a part of it that a shell then reported.

@@ -10,3 +10,4 @@ mod selection;
 
 pub use self::recorder::{Recorder, Saved};
 pub use self::restore::take_back;
+pub use self::selection::Scope;

@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rewrite_core::{Change, Staged};
 
-use crate::args::Args;
+use crate::plan::Plan;
 use crate::sys::files::{self, Identity};
 use crate::undo::entry::{FileChange, Manner, Record};
 use crate::undo::history::discard;
@@ -44,24 +44,24 @@ impl Saved {
 
 impl Recorder {
     /// `None` if this run is not to be recorded. Call it before any directory is created.
-    pub fn new(args: &Args, files: &[impl AsRef<Path>]) -> Option<Self> {
+    pub fn new(plan: &Plan, files: &[impl AsRef<Path>]) -> Option<Self> {
         let is_wanted = match std::env::var_os("REWRITE_UNDO") {
             Some(setting) if setting == "0" || setting == "1" => setting == "1",
             _ => io::stderr().is_terminal(),
         };
-        if !is_wanted || args.dry_run || args.is_pipe() {
+        if !is_wanted || plan.review.dry_run || plan.destination.is_stdout() {
             return None;
         }
-        let may_be_new = if args.creates_directories() { files } else { &[] };
+        let may_be_new = if plan.creates_directories() { files } else { &[] };
         let missing = may_be_new.iter().flat_map(|file| {
             file.as_ref().ancestors().skip(1).take_while(|it| it.symlink_metadata().is_err())
         });
         Some(Self {
             manner: Manner {
-                in_place: args.keep_inode.is_some(),
+                in_place: plan.saving.may_write_in_place(),
                 // The mode may protect the file against its own undoing.
-                forced: args.force || args.mode.is_some(),
-                keeps_mtime: args.keep_mtime,
+                forced: plan.saving.force || plan.saving.mode.is_some(),
+                keeps_mtime: plan.saving.keep_mtime,
             },
             missing_directories: missing.map(Path::to_owned).collect(),
             run: OnceLock::new(),

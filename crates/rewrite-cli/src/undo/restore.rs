@@ -2,60 +2,59 @@
 
 use std::fs::File;
 use std::io::{self, BufReader};
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use rewrite_core::{BoxError, Change, Error, KeepInode, Options, Outcome, Transaction, printable};
 
-use crate::args::Args;
 use crate::error::{CliError, Stop, cannot};
+use crate::plan::Plan;
 use crate::quoting::quoted_path;
 use crate::sys::{self, files};
+use crate::ui::hint::Hints;
 use crate::ui::report::Reporter;
 use crate::ui::review::Review;
 use crate::ui::{screen, status};
 use crate::undo::entry::{Digest, Reversal, State};
-use crate::undo::selection::{Selection, Step, is_real, open_own, refusal};
+use crate::undo::selection::{Scope, Selection, Step, is_real, open_own, refusal};
 
 struct Undo {
-    args: Arc<Args>,
+    plan: Arc<Plan>,
     options: Options,
     review: Review,
     reporter: Arc<Reporter>,
 }
 
-/// Returns the exit status. `files` is `None` for the last run.
-pub fn take_back(args: Args, files: Option<&[PathBuf]>) -> Result<i32, CliError> {
-    if files.is_some_and(<[_]>::is_empty) {
+/// Returns the exit status.
+pub fn take_back(plan: Arc<Plan>, scope: &Scope, hints: Arc<dyn Hints>) -> Result<i32, CliError> {
+    if matches!(scope, Scope::Files(files) if files.is_empty()) {
         return Ok(status::DONE);
     }
-    let selection = Selection::new(files)?;
-    let undo = Undo::new(args, &selection.steps)?;
+    let selection = Selection::new(scope)?;
+    let undo = Undo::new(plan, hints, &selection.steps)?;
     let outcomes = match undo.commit(&selection.steps) {
         Ok(outcomes) => outcomes,
         Err(status) => return Ok(status),
     };
     outcomes.iter().for_each(|outcome| undo.report(outcome));
-    if let Some(Err(error)) = (!undo.args.dry_run).then(|| selection.forget()) {
+    if let Some(Err(error)) = (!undo.plan.review.dry_run).then(|| selection.forget()) {
         let text = cannot("take this out of the history", &error);
         screen::say(&format!("warning: {text}"), None);
     }
-    Ok(status::of_success(&undo.args, outcomes.iter()))
+    Ok(status::of_success(&undo.plan, outcomes.iter()))
 }
 
 impl Undo {
-    fn new(args: Args, steps: &[Step]) -> Result<Self, CliError> {
-        let args = Arc::new(args);
-        let review = Review::new(&args, None, steps.len(), false)?;
-        let reporter = Arc::new(Reporter::new(Arc::clone(&args), 1, true));
+    fn new(plan: Arc<Plan>, hints: Arc<dyn Hints>, steps: &[Step]) -> Result<Self, CliError> {
+        let review = Review::new(&plan, None, steps.len(), false)?;
+        let reporter = Arc::new(Reporter::new(Arc::clone(&plan), hints, 1, true));
         let observer = Arc::clone(&reporter);
         let is_removed_by_force =
             |it: &Step| it.reversal.old.is_none() && it.reversal.manner.forced;
-        let options = (args.options().observe(move |event| observer.event(event)))
-            .force(args.force || steps.iter().any(is_removed_by_force))
+        let options = (plan.core_options().observe(move |event| observer.event(event)))
+            .force(plan.saving.force || steps.iter().any(is_removed_by_force))
             .create(false)
             .follow_symlinks(false);
-        Ok(Self { args, options, review, reporter })
+        Ok(Self { plan, options, review, reporter })
     }
 
     /// A failure is reported, and gives the exit status.
@@ -122,7 +121,7 @@ impl Undo {
     fn options_for(&self, step: &Step, old: State) -> Options {
         let Reversal { manner, new, .. } = step.reversal;
         let options = (self.options.clone().allow_empty(true))
-            .force(self.args.force || manner.forced)
+            .force(self.plan.saving.force || manner.forced)
             .keep_mtime(manner.keeps_mtime);
         let options = if manner.in_place { options.keep_inode(KeepInode::Always) } else { options };
         let if_other = |old: u32, new: u32| (old != new).then_some(old);
@@ -137,9 +136,9 @@ impl Undo {
     fn report(&self, outcome: &Outcome) {
         self.reporter.warn(outcome, None, false);
         let what = match outcome.change() {
-            _ if self.args.quiet => return,
+            _ if self.plan.is_quiet() => return,
             Change::Unchanged | Change::Repeated => "it is already as it was before the run",
-            _ if self.args.dry_run => return,
+            _ if self.plan.review.dry_run => return,
             Change::Removed => "removed",
             _ => "restored",
         };

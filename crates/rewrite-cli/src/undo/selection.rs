@@ -19,6 +19,15 @@ const WHAT_IS_RECORDED: &str = "a run is recorded for a day and as far as there 
 const ONE_BY_ONE: &str =
     "rewrite --undo FILE takes back the last change of FILE, if that is recorded";
 
+/// What the user wants to have taken back.
+#[derive(Debug)]
+pub enum Scope {
+    /// All changes of the last run that still has any.
+    LastRun,
+    /// The last change of each of these files, whichever run made it.
+    Files(Vec<PathBuf>),
+}
+
 /// A change that can be taken back.
 #[derive(Debug)]
 pub struct Step {
@@ -39,8 +48,7 @@ pub struct Selection {
 }
 
 impl Selection {
-    /// The last change of each of `files`, or else all of the last run.
-    pub fn new(files: Option<&[PathBuf]>) -> Result<Self, CliError> {
+    pub fn new(scope: &Scope) -> Result<Self, CliError> {
         let place = History::place();
         let unusable = |error: io::Error| match error.kind() {
             io::ErrorKind::NotFound => nothing_recorded(),
@@ -48,9 +56,9 @@ impl Selection {
         };
         let history = History::open(place.clone()).map_err(unusable)?;
         let runs = history.runs().map_err(unusable)?;
-        let changes = match files {
-            Some(files) => last_changes(&history, &runs, files)?,
-            None => last_run(&history, &runs)?,
+        let changes = match scope {
+            Scope::Files(files) => last_changes(&history, &runs, files)?,
+            Scope::LastRun => last_run(&history, &runs)?,
         };
         let here = Path::new(".").canonicalize().ok();
         let step = |(run, FileChange { stamp, path: real_path, reversal })| {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::args::Args;
+use crate::advice::Advisor;
 use crate::quoting::quoted_path;
 use crate::sys::{self};
 use rewrite_core::{Error, ErrorKind};
@@ -24,17 +24,22 @@ pub(super) fn is_quiet(operands: &Operands) -> bool {
 
 pub(super) fn for_failed_command(
     error: &Error,
-    args: &Args,
+    advisor: &Advisor,
     failure: Option<&ScriptFailure>,
 ) -> Option<String> {
-    if args.command.iter().any(|word| word == "|") {
+    let plan = &*advisor.plan;
+    if plan.producer.command_words().iter().any(|word| word == "|") {
         return Some(NO_SHELL.into());
     }
-    let (program, status) = match args.command.first() {
+    let (program, status) = match plan.producer.command_name() {
         Some(program) => (Path::new(program).file_name()?.to_str()?, error.exit_status()?.code()?),
         None => failure?.only_program()?,
     };
-    if !is_grep(program.as_ref()) || status != 1 || args.edit || is_quiet(args.operands()) {
+    if !is_grep(program.as_ref())
+        || status != 1
+        || plan.producer.is_edit()
+        || is_quiet(advisor.look_up_operands())
+    {
         return None;
     }
     // A misspelt pattern selects no line either. With this option alone, the file is still safe.
@@ -43,24 +48,25 @@ pub(super) fn for_failed_command(
     ))
 }
 
-pub(super) fn for_conflict(file: &Path, args: &Args) -> Option<&'static str> {
-    let operands = args.operands();
-    if args.edit {
+pub(super) fn for_conflict(file: &Path, advisor: &Advisor) -> Option<&'static str> {
+    let plan = &*advisor.plan;
+    let operands = advisor.look_up_operands();
+    if plan.producer.is_edit() {
         return (operands.name(file) || operands.write_to(file, false)).then_some(
             "the command names the file, so it changed that and not the copy; \
              leave the name out, since --edit passes the path of the copy",
         );
     }
     let check_names_it = || {
-        let check = args.check.as_deref().map(Operands::of_script);
+        let check = plan.review.check.as_deref().map(Operands::of_script);
         check.is_some_and(|it| it.name(file) || it.write_to(file, false))
     };
-    Some(if args.command_names(file) || operands.edit_a_tree_with(file) {
+    Some(if advisor.command_names(file) || operands.edit_a_tree_with(file) {
         "the command probably changed the file itself; such a tool needs --edit, \
          which gives it a path: rewrite -e FILE -- TOOL"
     } else if check_names_it() {
         "the check names the file, and may have changed it; let it work on \"$1\""
-    } else if args.reads_old_content() || args.append {
+    } else if plan.input == crate::plan::Input::OldContent || plan.content.append {
         "run it again if another program made that change; if the command did, it needs --edit"
     } else {
         "look at that change first, because another run would replace it"

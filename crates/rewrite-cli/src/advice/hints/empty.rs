@@ -6,36 +6,43 @@ use std::path::Path;
 
 use super::NEEDS_EDIT;
 use super::command::{is_grep, is_quiet};
-use crate::args::Args;
+use crate::advice::Advisor;
 use crate::sys::{self};
 use rewrite_script::operands::Operands;
 
-pub(super) fn seems_to_edit(file: &Path, args: &Args) -> bool {
-    let operands = args.operands();
-    args.command_names(file)
+pub(super) fn seems_to_edit(file: &Path, advisor: &Advisor) -> bool {
+    let operands = advisor.look_up_operands();
+    advisor.command_names(file)
         || operands.cover(file)
         || operands.has_in_place_option()
         || operands.has_any(&["fmt", "format"])
 }
 
-pub(super) fn for_empty_content(file: &Path, args: &Args) -> &'static str {
-    let operands = args.operands();
-    let input = args.from.as_deref().map_or(file, Path::new);
-    let is_only_grep = args.command.first().is_some_and(|program| is_grep(program.as_ref()));
-    let grep_selected_a_line = is_only_grep && args.ok_exit.is_empty();
+pub(super) fn for_empty_content(file: &Path, advisor: &Advisor) -> &'static str {
+    let plan = &*advisor.plan;
+    let operands = advisor.look_up_operands();
+    let input = plan.input_path().unwrap_or(file);
+    let is_only_grep =
+        plan.producer.command_name().is_some_and(|program| is_grep(program.as_ref()));
+    let grep_selected_a_line = is_only_grep && plan.commands.ok_exit.is_empty();
     let has_grep = operands.has_program(is_grep);
     let only_checks = operands.has_any(&["--check", "--diff"])
         || operands.has_subcommand(&["check", "empty", "lint", "validate"])
         || is_quiet(operands);
-    if args.edit && args.has_program() {
+    if plan.producer.is_edit() && plan.producer.program().is_some() {
         "the tool emptied its copy, as '>' onto its own input does; for a filter, leave out --edit"
-    } else if !args.edit && !args.has_program() && args.takes_stdin() && !sys::stdin_is_null() {
+    } else if !plan.producer.is_edit()
+        && !plan.producer.program().is_some()
+        && plan.input.is_stdin()
+        && !sys::stdin_is_null()
+    {
         "the command before the pipe may have failed, which a pipe does not show; \
          run it as rewrite FILE -c 'COMMAND'"
-    } else if args.from.is_some() && input.metadata().is_ok_and(|it| it.is_file() && it.len() == 0)
+    } else if plan.input_path().is_some()
+        && input.metadata().is_ok_and(|it| it.is_file() && it.len() == 0)
     {
         "the input that --from names is empty; to empty the file too, pass --allow-empty"
-    } else if !is_only_grep && args.ok_exit.iter().any(|ok| ok.program.is_none()) {
+    } else if !is_only_grep && plan.commands.ok_exit.iter().any(|ok| ok.program.is_none()) {
         "a failure may have passed for success; accept a status from one program alone, \
          as in --ok-exit grep=1"
     } else if has_grep && is_quiet(operands) {
@@ -45,7 +52,7 @@ pub(super) fn for_empty_content(file: &Path, args: &Args) -> &'static str {
     } else if operands.has_any(&["--stdin-filename", "--stdin-filepath"]) {
         "a formatter may print nothing for a file that it is told to exclude, or only to check; \
          leave that file or that option out"
-    } else if !has_grep && !args.edit && seems_to_edit(file, args) {
+    } else if !has_grep && !plan.producer.is_edit() && seems_to_edit(file, advisor) {
         NEEDS_EDIT
     } else if operands.output_elsewhere() && !(has_grep && operands.has_any(&["-o"])) {
         "the command sends its output elsewhere; it must print the new content to stdout"

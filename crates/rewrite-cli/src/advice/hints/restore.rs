@@ -5,8 +5,8 @@ use std::path::Path;
 
 use rewrite_core::{Error, ErrorKind, FileState};
 
-use crate::args::Args;
 use crate::error::both;
+use crate::plan::Plan;
 use crate::quoting::quoted_path;
 use crate::sys::{self};
 
@@ -35,17 +35,17 @@ pub(super) fn for_recovery(error: &Error, copy: &Path) -> String {
 }
 
 /// The command that undoes a rewrite whose old file is at `copy`.
-pub fn for_kept_copy(file: &Path, copy: &Path, args: &Args) -> String {
+pub fn for_kept_copy(file: &Path, copy: &Path, plan: &Plan) -> String {
     // A rename also gives the file back to a program that still writes to it.
     let is_the_old_file =
         copy.file_name().is_some_and(|it| it.to_string_lossy().starts_with(".rewrite-"))
-            && args.keep_inode.is_none();
+            && plan.saving.keep_inode == rewrite_core::KeepInode::Never;
     let command = if is_the_old_file && env::consts::OS != "windows" {
         // A rename onto a symlink would replace the link.
         let real = file.canonicalize().ok().filter(|_| file.is_symlink());
         format!("mv {} {}", quoted_path(copy), quoted_path(real.as_deref().unwrap_or(file)))
     } else {
-        let in_place = if args.keep_inode.is_some() { " --keep-inode" } else { "" };
+        let in_place = if plan.saving.may_write_in_place() { " --keep-inode" } else { "" };
         format!("rewrite{in_place} --from {} {}", quoted_path(copy), quoted_path(file))
     };
     format!("to undo this run: {command}")

@@ -13,12 +13,13 @@ pub use self::form::is_only_a_program;
 use self::form::{check_detached_values, check_form};
 use crate::args::Args;
 use crate::error::CliError;
+use crate::plan::Input;
 
 /// `typed` is the command line without the program's name.
-pub fn check(args: &Args, typed: &[OsString]) -> Result<(), CliError> {
+pub fn check(args: &Args, input: &Input, typed: &[OsString]) -> Result<(), CliError> {
     check_detached_values(args, typed)?;
     check_envsubst(args)?;
-    check_templates(args)?;
+    check_templates(args, input)?;
     if !args.undo {
         check_form(args, typed)?;
     }
@@ -49,7 +50,7 @@ pub fn check(args: &Args, typed: &[OsString]) -> Result<(), CliError> {
             "--parents has no directory to create, because --no-create allows no new file",
         ),
         (
-            args.no_clobber && args.envsubst.is_some() && args.reads_old_content(),
+            args.no_clobber && args.envsubst.is_some() && *input == Input::OldContent,
             "--envsubst takes FILE as its template, but --no-clobber leaves one that exists alone; name the template with --from, or --from - for stdin",
         ),
         (
@@ -86,7 +87,7 @@ pub fn check(args: &Args, typed: &[OsString]) -> Result<(), CliError> {
         ),
         (lists_on_stdin > 1, "stdin can hold only one list of files"),
         (
-            lists_on_stdin > 0 && args.takes_stdin(),
+            lists_on_stdin > 0 && input.is_stdin(),
             "stdin cannot be both the list of files and the input",
         ),
     ];
@@ -116,7 +117,7 @@ fn check_envsubst(args: &Args) -> Result<(), CliError> {
     })
 }
 
-fn check_templates(args: &Args) -> Result<(), CliError> {
+fn check_templates(args: &Args, input: &Input) -> Result<(), CliError> {
     const FORM: &str = "rewrite --from DIR [--strip-suffix SUFFIX] OUT_DIR -- COMMAND [ARG]...";
     let is_one_directory = matches!(&args.files[..], [only] if only != "-" && !only.is_empty())
         && args.files_from.is_empty();
@@ -124,15 +125,15 @@ fn check_templates(args: &Args) -> Result<(), CliError> {
         suffix.is_empty() || suffix.to_string_lossy().contains(std::path::is_separator)
     };
     let is_missing = |from: &&OsString| *from != "-" && !Path::new(from).exists();
-    let text = match (args.template_directory(), &args.strip_suffix) {
+    let text = match (*input == Input::Templates, &args.strip_suffix) {
         (_, Some(suffix)) if is_bad(suffix) => {
             "the SUFFIX of --strip-suffix cannot be empty or hold a path separator".into()
         }
-        (None, Some(_)) => match args.from.as_ref().filter(is_missing) {
+        (false, Some(_)) => match args.from.as_ref().filter(is_missing) {
             Some(from) => format!("{}: there is no such directory of templates", printable(from)),
             None => "--strip-suffix needs --from with a directory of templates".into(),
         },
-        (Some(_), _) if !is_one_directory => {
+        (true, _) if !is_one_directory => {
             "--from names a directory, so FILE must be the one directory to render into".to_owned()
         }
         _ => return Ok(()),

@@ -12,19 +12,19 @@ use rewrite_core::{Change, Error, ErrorKind, Event, Outcome, Warning, WarningKin
 use rewrite_script::failure::ScriptFailure;
 
 use self::summary::{Ending, is_pipe_closed};
-use crate::advice::{self, Mistake, Topic};
-use crate::args::Args;
 use crate::error::{both, cannot};
+use crate::plan::Plan;
 use crate::sys::{
     self,
     deadlock::{self, Holder},
 };
+use crate::ui::hint::{Hints, Mistake, Topic};
 use crate::ui::screen::{self, Screen};
 use crate::ui::status;
 
-#[derive(Debug)]
 pub struct Reporter {
-    args: Arc<Args>,
+    hints: Arc<dyn Hints>,
+    plan: Arc<Plan>,
     pub screen: Screen,
     total: usize,
     staged: AtomicUsize,
@@ -46,21 +46,26 @@ fn await_our_own_signal(error: &Error) {
 }
 
 impl Reporter {
-    pub fn new(args: Arc<Args>, total: usize, screen_is_taken: bool) -> Self {
-        let shows_progress = !args.quiet && !screen_is_taken && io::stderr().is_terminal();
+    pub fn new(
+        plan: Arc<Plan>,
+        hints: Arc<dyn Hints>,
+        total: usize,
+        screen_is_taken: bool,
+    ) -> Self {
+        let shows_progress = !plan.is_quiet() && !screen_is_taken && io::stderr().is_terminal();
         let screen = Screen::new(shows_progress);
         let (staged, skipped) = (AtomicUsize::new(0), AtomicUsize::new(0));
-        Self { args, screen, total, staged, skipped, deadlocked: OnceLock::new() }
+        Self { plan, hints, screen, total, staged, skipped, deadlocked: OnceLock::new() }
     }
 
     fn hint(&self, topic: Topic<'_>) -> Option<String> {
-        advice::hint(topic, &self.args)
+        self.hints.hint(topic)
     }
 
     pub fn event(&self, event: Event<'_>) {
         match event {
             Event::Waiting { path, .. } => self.waiting(path),
-            Event::OutputHeldOpen { path, .. } if !self.args.quiet => {
+            Event::OutputHeldOpen { path, .. } if !self.plan.is_quiet() => {
                 let text = format!(
                     "{}: waiting for a background process that still holds the command's output open",
                     printable(path)
@@ -91,7 +96,7 @@ impl Reporter {
         if let Some(holder) = deadlock::holder_that_waits_for_us(path) {
             self.deadlocked.get_or_init(|| (path.to_owned(), holder));
             sys::cancellation().cancel();
-        } else if !self.args.quiet {
+        } else if !self.plan.is_quiet() {
             let text =
                 format!("{}: waiting for another process to release its lock", printable(path));
             self.screen.take().say(&text, self.hint(Topic::Waiting(path)).as_deref());
@@ -100,7 +105,7 @@ impl Reporter {
 
     pub fn skipped(&self, path: &Path, reason: &str) {
         self.count_as_skipped();
-        if self.args.verbose {
+        if self.plan.is_verbose() {
             let text = format!("{}: skipped, because {reason}", printable(path));
             self.screen.take().say(&text, None);
         }
@@ -109,7 +114,7 @@ impl Reporter {
     /// This one gets a warning, because the whole list may be meant for another directory.
     pub fn skipped_as_missing(&self, path: &Path) {
         self.count_as_skipped();
-        if !self.args.quiet {
+        if !self.plan.is_quiet() {
             let text = format!("{}: warning: skipped, because it does not exist", printable(path));
             self.screen.take().say(&text, self.hint(Topic::MissingFromList(path)).as_deref());
         }
@@ -151,7 +156,7 @@ impl Reporter {
         }
         if is_given_up
             && kept.is_none()
-            && (is_pipe_closed() || (self.total > 1 && !self.args.verbose))
+            && (is_pipe_closed() || (self.total > 1 && !self.plan.is_verbose()))
         {
             return;
         }
@@ -201,7 +206,7 @@ impl Reporter {
 
     /// `--quiet` hides all but those which say that a file may not hold what the user expects.
     fn shows(&self, warning: &Warning) -> bool {
-        !self.args.quiet
+        !self.plan.is_quiet()
             || matches!(warning.kind(), WarningKind::OutputMayBeCutOff | WarningKind::Interrupted)
     }
 
@@ -216,7 +221,7 @@ impl Reporter {
             let hint = undoing.flatten().into_iter().fold(hint.to_string(), both);
             self.screen.take().say(&format!("warning: {reason}"), Some(&hint));
         }
-        if let (Err(error), false) = (recorded, self.args.quiet) {
+        if let (Err(error), false) = (recorded, self.plan.is_quiet()) {
             let text = cannot("record this run for --undo", error);
             let hint = self.hint(Topic::NotRecorded);
             self.screen.take().say(&format!("warning: {text}"), hint.as_deref());
@@ -225,17 +230,19 @@ impl Reporter {
 
     pub fn success(&self, outcome: &Outcome, mistake: Option<&Mistake>, can_be_undone: bool) {
         self.warn(outcome, mistake, can_be_undone);
-        let what = match (outcome.change(), self.args.dry_run) {
+        let what = match (outcome.change(), self.plan.review.dry_run) {
             (Change::Unchanged, _) => "unchanged",
             (Change::Repeated, _) => "skipped, because it was named before",
             (Change::Created, false) => "created",
             (Change::Created, true) => "would be created",
-            (Change::ModeOnly, false) if self.args.owner.is_some() => "owner or mode changed",
+            (Change::ModeOnly, false) if self.plan.saving.owner.is_some() => {
+                "owner or mode changed"
+            }
             (Change::ModeOnly, false) => "mode changed",
             (_, false) => "replaced",
             (_, true) => "would change",
         };
-        if self.args.verbose {
+        if self.plan.is_verbose() {
             self.screen.take().say(&format!("{}: {what}", printable(outcome.path())), None);
         }
     }
@@ -250,18 +257,21 @@ impl Reporter {
             _ => Ending::of(result.as_ref()),
         };
         let count = |ending| results.iter().filter(|result| ending_of(result) == ending).count();
-        if is_pipe_closed() && (self.args.dry_run || count(Ending::Changed) == 0) {
+        if is_pipe_closed() && (self.plan.review.dry_run || count(Ending::Changed) == 0) {
             return;
         }
         match results {
-            [Ok(outcome)] if sys::is_cancelled() && outcome.changed() && !self.args.dry_run => {
+            [Ok(outcome)]
+                if sys::is_cancelled() && outcome.changed() && !self.plan.review.dry_run =>
+            {
                 let name = printable(outcome.path());
                 let text = format!("{name}: interrupted too late; the file holds the new content");
                 stderr.say(&text, None);
             }
             _ => {}
         }
-        let is_wanted = self.args.verbose || (!self.args.quiet && io::stderr().is_terminal());
+        let is_wanted =
+            self.plan.is_verbose() || (!self.plan.is_quiet() && io::stderr().is_terminal());
         if self.total < 2
             || !(is_wanted || sys::is_cancelled() || results.iter().any(Result::is_err))
         {
@@ -270,7 +280,7 @@ impl Reporter {
         let mut counts = vec![format!(
             "{} {}",
             count(Ending::Changed),
-            if self.args.dry_run { "would change" } else { "changed" }
+            if self.plan.review.dry_run { "would change" } else { "changed" }
         )];
         for (ending, word) in [
             (Ending::Unchanged, "unchanged"),
