@@ -1,6 +1,6 @@
 //! Counts visits from many tasks at once, and loses none.
 //!
-//! Usage: `cargo run --features tokio --example async_counter FILE`
+//!     cargo run --features tokio --example async_counter -- visits.txt
 
 use std::path::Path;
 
@@ -13,9 +13,10 @@ async fn main() -> anyhow::Result<()> {
     count_visits(path.as_ref(), 20).await
 }
 
-pub async fn count_visits(path: &Path, count: u32) -> anyhow::Result<()> {
+/// Adds one to the number in the file, from each of `tasks` tasks.
+pub async fn count_visits(path: &Path, tasks: u32) -> anyhow::Result<()> {
     let mut visits = JoinSet::new();
-    for _ in 0..count {
+    for _ in 0..tasks {
         let path = path.to_owned();
         // The whole update runs on the blocking pool, so no task holds the lock across an await.
         visits.spawn(rewrite_core::tokio::run(Options::new().create(true), move |options| {
@@ -27,6 +28,7 @@ pub async fn count_visits(path: &Path, count: u32) -> anyhow::Result<()> {
         }));
     }
     while let Some(visit) = visits.join_next().await {
+        // The outer error is a task that panicked, and the inner one a failed update.
         visit??;
     }
     Ok(())

@@ -8,7 +8,7 @@
 use std::io::{BufRead, Write};
 use std::path::Path;
 
-/// Returns how many lines went.
+/// Returns how many lines were removed.
 pub fn remove_lines(path: &Path, word: &str) -> rewrite_core::Result<u64> {
     let mut removed = 0;
     rewrite_core::rewrite(path, |old, new| {

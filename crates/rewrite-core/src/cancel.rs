@@ -1,11 +1,15 @@
 //! Stopping a rewrite from outside.
+//!
+//! A [`Cancel`] is one shared atomic number, because a signal handler may neither lock nor
+//! allocate. Tripping it wakes nobody: a rewrite looks at it between its steps, and while it waits.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI32, Ordering};
 
 use crate::error::cause::{Cause, Step};
 
-const RUNNING: i32 = 0;
+// A `Cancel` holds one of these two, or the number of the signal that it was tripped with.
+const NOT_CANCELLED: i32 = 0;
 const WITHOUT_SIGNAL: i32 = -1;
 
 /// Stops rewrites from another thread or from a signal handler.
@@ -46,17 +50,20 @@ impl Cancel {
     pub fn cancel_with_signal(&self, signal: i32) {
         let state = if signal > 0 { signal } else { WITHOUT_SIGNAL };
         // It fails only if an earlier call came first.
-        let _ = self.0.compare_exchange(RUNNING, state, Ordering::SeqCst, Ordering::SeqCst);
+        let _ = self.0.compare_exchange(NOT_CANCELLED, state, Ordering::SeqCst, Ordering::SeqCst);
     }
 
     /// Whether it has been tripped.
     pub fn is_cancelled(&self) -> bool {
-        self.0.load(Ordering::SeqCst) != RUNNING
+        self.0.load(Ordering::SeqCst) != NOT_CANCELLED
     }
 
     /// The signal that it was tripped with.
     pub fn signal(&self) -> Option<i32> {
-        Some(self.0.load(Ordering::SeqCst)).filter(|state| *state > 0)
+        match self.0.load(Ordering::SeqCst) {
+            NOT_CANCELLED | WITHOUT_SIGNAL => None,
+            signal => Some(signal),
+        }
     }
 }
 

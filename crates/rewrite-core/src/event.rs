@@ -1,4 +1,7 @@
 //! What a rewrite tells its observer while it runs.
+//!
+//! The library prints nothing. A program that wants to show progress, explain a long wait or pass
+//! on a command's messages gets an [`Event`] for each.
 
 use std::path::Path;
 

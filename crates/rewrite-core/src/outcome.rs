@@ -1,4 +1,7 @@
-//! What a successful rewrite reports.
+//! What a successful rewrite reports: an [`Outcome`], with its [`Change`] and its warnings.
+//!
+//! The library prints nothing. So each step that loses something or leaves something behind adds a
+//! [`Warning`] to the rewrite's [`Warnings`], and the caller gets them with the result.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -31,7 +34,7 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    /// For a path for which no rewrite was made.
+    /// The outcome for a path that was never committed, such as a repeated one in a batch.
     pub(crate) fn untouched(path: &Path, change: Change, warnings: Warnings) -> Self {
         Self { path: path.to_owned(), change, warnings: warnings.0, replaced_copy: None }
     }
@@ -56,8 +59,9 @@ impl Outcome {
         &self.warnings
     }
 
-    /// Where the old file is, if it was kept for [`Staged::keep_replaced`](crate::Staged::keep_replaced)
-    /// or [`Options::keep_replaced_if_open`](crate::Options::keep_replaced_if_open), or because the
+    /// Where the old file is, if it was kept for
+    /// [`Staged::keep_replaced`](crate::Staged::keep_replaced) or
+    /// [`Options::keep_replaced_if_open`](crate::Options::keep_replaced_if_open), or because the
     /// output [may be cut off](WarningKind::OutputMayBeCutOff).
     pub fn replaced_copy(&self) -> Option<&Path> {
         self.replaced_copy.as_deref()
@@ -127,7 +131,8 @@ pub enum WarningKind {
     NotSynced,
     /// A temporary file could not be removed.
     Leftover,
-    /// Something has the name of a recovery copy or a journal, but another user could have planted it.
+    /// Something has the name of a recovery copy or a journal, but another user could have planted
+    /// it.
     UntrustedRecoveryCopy,
     /// A program such as a logger still has the old file open for writing, so what it writes
     /// from now on does not reach the new one. See [`KeepInode`](crate::KeepInode).
@@ -148,21 +153,21 @@ pub enum WarningKind {
 pub(crate) struct Warnings(pub Vec<Warning>);
 
 impl Warnings {
-    #[inline(never)]
     pub fn add(&mut self, kind: WarningKind, text: &str) {
         self.push(Warning { kind, text: text.to_owned(), writer_appends: None });
     }
 
+    /// Warns that `path`, which has the name of a recovery copy or a journal, is not trusted.
     pub fn add_planted(&mut self, path: &Path) {
         let text = format!("ignoring {}, which another user could have put there", printable(path));
         self.add(WarningKind::UntrustedRecoveryCopy, &text);
     }
 
+    /// Warns that a program still has the old file open for writing.
     pub fn add_writer(&mut self, text: String, writer_appends: Option<bool>) {
         self.push(Warning { kind: WarningKind::OpenForWriting, text, writer_appends });
     }
 
-    #[inline(never)]
     fn push(&mut self, warning: Warning) {
         if !self.0.contains(&warning) {
             self.0.push(warning);
@@ -170,14 +175,16 @@ impl Warnings {
     }
 
     pub fn extend(&mut self, others: Self) {
-        others.0.into_iter().for_each(|warning| self.push(warning));
+        for warning in others.0 {
+            self.push(warning);
+        }
     }
 
     pub fn has(&self, kind: WarningKind) -> bool {
         self.0.iter().any(|warning| warning.kind == kind)
     }
 
-    /// Says that this many other names of the file no longer share its content, if any.
+    /// Warns that the file's `others` other hard links keep the old content, unless there are none.
     pub fn add_parted_links(&mut self, others: u64) {
         let names = match others {
             0 => return,

@@ -1,4 +1,11 @@
-//! Every reason for which a rewrite can fail, in words.
+//! Every reason for which a rewrite can fail, with its message.
+//!
+//! The code that fails knows why, but seldom which path the caller gave or what the file holds by
+//! then. So it returns a [`Cause`], or a [`Failure`] if it may have changed the file, and its
+//! caller makes the public [`Error`](crate::Error) of that.
+//!
+//! A message follows the file's name, as in "f.txt: is write-protected", so "it" means the file.
+//! A new cause also needs its kind, in `Error::kind`.
 
 use std::borrow::Cow;
 use std::path::PathBuf;
@@ -16,14 +23,15 @@ pub type BoxError = Box<dyn std::error::Error + Send + Sync + 'static>;
 /// The result of one step, before it is known what the file holds.
 pub(crate) type Step<T> = Result<T, Cause>;
 
+/// Why a step failed.
 #[derive(Debug, thiserror::Error)]
-// A plain tag makes each `?` shorter than a niche does.
-#[repr(u8)]
 pub(crate) enum Cause {
+    /// A system call failed. [`During::during`] makes this.
     #[error("cannot {action}: {}", plain(source))]
     Io { action: &'static str, source: io::Error },
     #[error("no such file")]
     Missing(#[source] io::Error),
+    /// It holds what the path is instead, as in "a directory".
     #[error("is {0}, not a regular file")]
     NotAFile(&'static str),
     #[error("is a symlink, and symlinks are not to be followed")]
@@ -42,10 +50,13 @@ pub(crate) enum Cause {
         "is write-protected and another user's, so it cannot be written in place even by force"
     )]
     NotOursToUnprotect,
+    /// Not even force can change the file. It holds the whole message.
     #[error("{0}")]
     ReadOnly(&'static str),
+    /// We know in advance that the rename cannot work.
     #[error("cannot be replaced, because {0}")]
     Obstacle(Obstacle),
+    /// The rename was tried, and its error says that it can never work.
     #[error("cannot be replaced: {}", plain(.0))]
     Irreplaceable(#[source] io::Error),
     #[error("nowhere to stage the new content: cannot write in {tried}: {}", plain(source))]
@@ -54,47 +65,55 @@ pub(crate) enum Cause {
     MetadataLoss(String),
     #[error("writing in place cannot keep {0}")]
     MetadataLossInPlace(String),
-    #[error("{}", .0.as_ref().map_or("the new content is empty".into(), |command| format!("{command} printed nothing")))]
+    /// It holds the name of the command, if one made the content.
+    #[error("{}", describe_empty(.0.as_deref()))]
     Empty(Option<String>),
     #[error("something else {0} it meanwhile")]
     Conflict(Conflict),
+    /// Another program wrote to the old file after our last comparison.
     #[error("something else wrote to it just as it was replaced")]
     LateWrite,
     #[error("another process still holds its lock after {0:?}")]
     LockTimeout(Duration),
+    /// As `LockTimeout`, where this process may be the holder.
     #[error(
         "its lock is still held after {0:?}, by another process or by a draft or lock in this one"
     )]
     LockTimeoutMaybeOurs(Duration),
     #[error("this thread is itself rewriting it, and would wait for its own lock for ever")]
     Deadlock,
+    /// It holds the path of the recovery copy.
     #[error("an earlier rewrite was cut short while writing into it, so it may be damaged; the content from before is whole in {}", printable(.0))]
     Unrecovered(PathBuf),
-    #[error("{}", cannot_start(command, source))]
+    #[error("{}", describe_spawn_error(command, source))]
     Spawn { command: String, source: io::Error },
-    #[error("{command} {}", ending(*status))]
+    #[error("{command} {}", describe_exit(*status))]
     CommandFailed { command: String, status: ExitStatus },
     #[error("{command} did not finish within {limit:?}")]
     TimedOut { command: String, limit: Duration },
-    #[error("the check {}", ending(*.0))]
+    #[error("the check {}", describe_exit(*.0))]
     CheckFailed(ExitStatus),
-    #[error("the follow-up command {}", ending(*.0))]
+    #[error("the follow-up command {}", describe_exit(*.0))]
     ThenFailed(ExitStatus),
+    /// It holds the name of the command.
     #[error("{0} may have dropped the end of its output, because it did not wait for a full pipe")]
     CutOff(String),
     #[error("interrupted")]
     Cancelled,
     #[error("another file of the batch failed")]
     Abandoned,
+    /// The caller went on after an error, and what is saved must never be partial.
     #[error("the new content is incomplete after an earlier error")]
     Poisoned,
+    /// The caller's closure returned this error.
     #[error("{0}")]
     Callback(#[source] BoxError),
+    /// The options, the path or the order of calls make no sense. It holds the whole message.
     #[error("{0}")]
     Invalid(Cow<'static, str>),
 }
 
-/// What another program has done to the file.
+/// What another program has done to the file. Each completes "something else … it meanwhile".
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum Conflict {
     #[error("changed")]
@@ -113,7 +132,7 @@ pub(crate) enum Conflict {
     Locked,
 }
 
-/// A step of the commit that failed. The driver makes the [`Error`](crate::Error) of it.
+/// Why a step failed, and what it has left in the file.
 #[derive(Debug)]
 pub(crate) struct Failure {
     pub cause: Cause,
@@ -130,7 +149,10 @@ impl Failure {
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.cause.fmt(f)?;
-        self.end_state.as_ref().map_or(Ok(()), |state| write!(f, "; {state}"))
+        if let Some(state) = &self.end_state {
+            write!(f, "; {state}")?;
+        }
+        Ok(())
     }
 }
 
@@ -140,7 +162,15 @@ impl From<Cause> for Failure {
     }
 }
 
-fn cannot_start(command: &str, error: &io::Error) -> String {
+fn describe_empty(command: Option<&str>) -> String {
+    match command {
+        Some(command) => format!("{command} printed nothing"),
+        None => "the new content is empty".into(),
+    }
+}
+
+/// `command` is either a program's name in quotes, or a phrase such as "the check".
+fn describe_spawn_error(command: &str, error: &io::Error) -> String {
     match error.kind() {
         io::ErrorKind::NotFound if command.starts_with('\'') => {
             format!("command {command} not found")
@@ -150,28 +180,33 @@ fn cannot_start(command: &str, error: &io::Error) -> String {
     }
 }
 
-fn ending(status: ExitStatus) -> String {
-    match (status.code(), sys::signal_of(status)) {
-        (Some(code), _) => format!("exited with status {code}"),
-        (None, Some(signal)) => format!("was killed by signal {signal}"),
-        (None, None) => format!("failed ({status})"),
+fn describe_exit(status: ExitStatus) -> String {
+    if let Some(code) = status.code() {
+        return format!("exited with status {code}");
+    }
+    match sys::signal_of(status) {
+        Some(signal) => format!("was killed by signal {signal}"),
+        None => format!("failed ({status})"),
     }
 }
 
 impl Cause {
+    /// `action` completes "cannot …".
     pub fn io(action: &'static str, source: io::Error) -> Self {
         Self::Io { action, source }
     }
 
+    /// Adds what the failed step has left in the file.
     pub fn leaving(self, end_state: EndState) -> Failure {
         Failure { cause: self, end_state: Some(end_state) }
     }
 
-    /// Whether the system's error passes `test`.
+    /// Whether this is [`Cause::Io`] with an error that passes `test`, such as [`sys::is_denied`].
     pub fn is(&self, test: fn(&io::Error) -> bool) -> bool {
         matches!(self, Self::Io { source, .. } if test(source))
     }
 
+    /// The I/O error behind this cause, which may also be one that the caller's closure returned.
     pub fn os_error(&self) -> Option<&io::Error> {
         std::error::Error::source(self)?.downcast_ref()
     }
@@ -189,10 +224,11 @@ impl<T> During<T> for io::Result<T> {
     }
 }
 
-/// For an error that must be reported in more than one place.
+/// Stands in for `clone`, which `io::Error` lacks. It keeps the code, or else the kind and the
+/// text.
 pub(crate) fn copy_of(error: &io::Error) -> io::Error {
-    error.raw_os_error().map_or_else(
-        || io::Error::new(error.kind(), error.to_string()),
-        io::Error::from_raw_os_error,
-    )
+    match error.raw_os_error() {
+        Some(code) => io::Error::from_raw_os_error(code),
+        None => io::Error::new(error.kind(), error.to_string()),
+    }
 }

@@ -1,4 +1,7 @@
 //! The kinds of error that a caller can tell apart.
+//!
+//! They are coarser than the private causes, so that a message can be split or reworded without
+//! a change to the API. `Error::kind` maps each cause to its kind.
 
 /// The kinds of [`Error`](crate::Error).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

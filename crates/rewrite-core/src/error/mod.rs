@@ -1,4 +1,8 @@
-//! The public error: a cause, a path, and what the file holds now.
+//! The public [`Error`]: a path, why its rewrite failed, and what the file holds now.
+//!
+//! The reason is a [`Cause`] and the state is an [`EndState`]. Both are private and detailed, and
+//! together they make the message: "PATH: CAUSE; STATE". A caller matches on their coarser public
+//! forms, [`ErrorKind`] and [`FileState`].
 
 pub(crate) mod cause;
 mod kind;
@@ -39,6 +43,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// ```
 pub struct Error(Box<Inner>);
 
+/// It is boxed so that a `Result` stays small.
 struct Inner {
     path: PathBuf,
     cause: Cause,
@@ -51,7 +56,8 @@ impl Error {
         Self(Box::new(Inner { path: path.to_owned(), cause, end_state, warnings: Vec::new() }))
     }
 
-    /// Takes over those of `warnings` that still hold after a failure.
+    /// Adds the warnings that still hold after a failure: those about an interrupted run and about
+    /// leftovers. The others describe a change that was not made.
     pub(crate) fn with_warnings(mut self, warnings: &Warnings) -> Self {
         for warning in &warnings.0 {
             let holds = matches!(warning.kind(), WarningKind::Interrupted | WarningKind::Leftover);
@@ -62,23 +68,30 @@ impl Error {
         self
     }
 
-    /// For a failure before the file was opened.
+    /// Makes the error for a failure that came before the file was opened, and so changed nothing.
+    /// The message calls the file unchanged only if there is one, and it is not known to be
+    /// damaged.
     pub(crate) fn early(path: &Path, cause: Cause) -> Self {
-        let end_state = match cause {
-            Cause::Missing(_) | Cause::NotAFile(_) | Cause::Unrecovered(_) => EndState::Untouched,
-            _ if path.exists() => EndState::Unchanged,
-            _ => EndState::Untouched,
-        };
-        Self::new(path, cause, end_state)
+        let is_missing_or_damaged =
+            matches!(cause, Cause::Missing(_) | Cause::NotAFile(_) | Cause::Unrecovered(_));
+        if is_missing_or_damaged || !path.exists() {
+            return Self::new(path, cause, EndState::Untouched);
+        }
+        Self::new(path, cause, EndState::Unchanged)
     }
 
-    /// For the error of a closure that has used up the draft.
+    /// Makes the error for a closure that failed after it took the draft, which is no longer there
+    /// to say what the file holds.
     pub(crate) fn from_callback(path: &Path, error: BoxError) -> Self {
-        Self::unwrap_own(path, error)
-            .unwrap_or_else(|theirs| Self::early(path, Cause::Callback(theirs)))
+        match Self::unwrap_own(path, error) {
+            Ok(ours) => ours,
+            Err(theirs) => Self::early(path, Cause::Callback(theirs)),
+        }
     }
 
-    /// Our own error for this file passes through a closure as it is, also inside an `io::Error`.
+    /// Recognises our own error for `path` in what a closure returned, even inside an `io::Error`.
+    /// That error already says what the file holds, so it must not be wrapped again.
+    /// Any other error is handed back.
     pub(crate) fn unwrap_own(path: &Path, error: BoxError) -> Result<Self, BoxError> {
         let ours = match error.downcast::<io::Error>() {
             Ok(wrapper) => wrapper.downcast::<Self>()?,
@@ -157,7 +170,8 @@ impl Error {
     }
 
     /// What was found of an earlier, [interrupted](crate::WarningKind::Interrupted) run before
-    /// this one failed, and what this one has [left behind](crate::WarningKind::Leftover). Show these to your user.
+    /// this one failed, and what this one has [left behind](crate::WarningKind::Leftover). Show
+    /// these to your user.
     pub fn warnings(&self) -> &[Warning] {
         &self.0.warnings
     }
@@ -182,19 +196,24 @@ impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Inner { path, cause, end_state, .. } = &*self.0;
         let name = if path.as_os_str().is_empty() { "''".into() } else { printable(path) };
-        match (cause, end_state) {
-            (Cause::Conflict(_), state)
-                if !self.file_changed() && !matches!(state, EndState::PutBackAsCopy(_)) =>
-            {
-                write!(f, "{name}: {cause}; that change was kept, and this one was not made")
-            }
-            (_, EndState::SetUnchanged) => write!(f, "{cause}; {end_state}"),
-            _ => write!(f, "{name}: {cause}; {end_state}"),
+
+        // After a conflict, "the file is unchanged" would be false. But a rollback that lost
+        // metadata must still say so.
+        let other_change_won = matches!(cause, Cause::Conflict(_))
+            && !self.file_changed()
+            && !matches!(end_state, EndState::PutBackAsCopy(_));
+        if other_change_won {
+            write!(f, "{name}: {cause}; that change was kept, and this one was not made")
+        } else if matches!(end_state, EndState::SetUnchanged) {
+            // The failure belongs to the whole set, so no file is named.
+            write!(f, "{cause}; {end_state}")
+        } else {
+            write!(f, "{name}: {cause}; {end_state}")
         }
     }
 }
 
-/// For people too, because `unwrap` and a `main` that fails print it.
+/// This form includes the message, because `unwrap` and a `main` that fails show it to people.
 impl fmt::Debug for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct("Error");
@@ -214,23 +233,29 @@ impl std::error::Error for Error {
 
 impl From<Error> for io::Error {
     fn from(error: Error) -> Self {
-        use io::ErrorKind as Io;
-        let kind = match (error.0.cause.os_error(), error.kind()) {
-            // Callers retry on `Interrupted`, which must not repeat a rewrite.
-            (Some(source), _) if source.kind() != Io::Interrupted => source.kind(),
-            (_, ErrorKind::NotAFile | ErrorKind::InvalidInput) => Io::InvalidInput,
-            (_, ErrorKind::Symlink | ErrorKind::WriteProtected | ErrorKind::ReadOnly) => {
-                Io::PermissionDenied
-            }
-            (_, ErrorKind::CannotReplace | ErrorKind::MetadataLoss | ErrorKind::UntrustedFile) => {
-                Io::PermissionDenied
-            }
-            (_, ErrorKind::AlreadyExists) => Io::AlreadyExists,
-            (_, ErrorKind::Deadlock) => Io::Deadlock,
-            (_, ErrorKind::Empty | ErrorKind::CheckFailed) => Io::InvalidData,
-            (_, ErrorKind::LockTimeout | ErrorKind::TimedOut) => Io::TimedOut,
-            _ => Io::Other,
-        };
-        Self::new(kind, error)
+        Self::new(nearest_io_kind(&error), error)
+    }
+}
+
+fn nearest_io_kind(error: &Error) -> io::ErrorKind {
+    if let Some(source) = error.0.cause.os_error() {
+        // `Interrupted` is never passed on: callers retry on it, which would repeat the rewrite.
+        if source.kind() != io::ErrorKind::Interrupted {
+            return source.kind();
+        }
+    }
+    match error.kind() {
+        ErrorKind::NotAFile | ErrorKind::InvalidInput => io::ErrorKind::InvalidInput,
+        ErrorKind::Symlink
+        | ErrorKind::WriteProtected
+        | ErrorKind::ReadOnly
+        | ErrorKind::CannotReplace
+        | ErrorKind::MetadataLoss
+        | ErrorKind::UntrustedFile => io::ErrorKind::PermissionDenied,
+        ErrorKind::AlreadyExists => io::ErrorKind::AlreadyExists,
+        ErrorKind::Deadlock => io::ErrorKind::Deadlock,
+        ErrorKind::Empty | ErrorKind::CheckFailed => io::ErrorKind::InvalidData,
+        ErrorKind::LockTimeout | ErrorKind::TimedOut => io::ErrorKind::TimedOut,
+        _ => io::ErrorKind::Other,
     }
 }

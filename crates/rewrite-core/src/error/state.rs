@@ -1,4 +1,7 @@
 //! What the file holds after an error.
+//!
+//! Every error must say this truly, so none can be made without an [`EndState`]. That gives the end
+//! of the message, the path of any copy of the old content, and the coarser public [`FileState`].
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -13,42 +16,48 @@ pub enum FileState {
     Old,
     /// All of the new content, which a power cut may still undo.
     New,
-    /// Possibly some of each. The old content is in the [recovery copy](crate::Error::recovery_copy).
-    /// Only [`KeepInode`](crate::KeepInode) can end this way, in this rewrite or, with
-    /// [`ErrorKind::Unrecovered`](crate::ErrorKind::Unrecovered), in an earlier one.
+    /// Possibly some of each. The old content is in the [recovery
+    /// copy](crate::Error::recovery_copy). Only [`KeepInode`](crate::KeepInode) can end this way,
+    /// in this rewrite or, with [`ErrorKind::Unrecovered`](crate::ErrorKind::Unrecovered), in an
+    /// earlier one.
     Mixed,
     /// A rename failed, and afterwards the name was missing or could not be looked up, as can
     /// happen on FUSE or a share. Nothing was deleted, and the message names the copies.
     Unknown,
 }
 
-/// The same in full detail. Every error is made with one, and its message ends with it.
+/// What the file holds after an error, in full detail.
 #[derive(Debug)]
 pub(crate) enum EndState {
+    /// The file exists, and is as it was.
     Unchanged,
+    /// The file was missing, and we did not create it.
     NotCreated,
-    /// The failure belongs to no one file, and all are rolled back.
+    /// A set failed for a reason that belongs to no one file, and all its files are rolled back.
     SetUnchanged,
-    /// We did not change it, but it is not as it was either.
+    /// We did not change the file, but another program did.
     ChangedByOthers,
-    /// We changed nothing, and there is no file to speak of.
+    /// We changed nothing, and make no claim that the path is a file.
     Untouched,
-    /// The old file returned as a copy, which lacks what is named.
+    /// A rollback restored the old content from a copy, which lacks the metadata that is named.
     PutBackAsCopy(String),
-    /// The old file is back. The new one had to stay, at this path.
+    /// A rollback restored the old file. The new one had to be kept, and is at this path.
     PutBackBeside(PathBuf),
+    /// The file has all of the new content.
     New,
+    /// The file has all of the new content, but a sync failed.
     NewButNotDurable,
+    /// The file has all of the new content, and a copy of the old may be left at this path.
     NewWithRecoveryCopy(PathBuf),
-    /// The old file with another program's late change is at this path, unless it could not be saved.
+    /// The file has the new content, but another program wrote to the old file as it was replaced.
+    /// That old file is at this path, unless it could not be saved.
     NewOverLateWrite(Option<PathBuf>),
-    /// A batch could not take the change back. The old content may be in the file named.
+    /// The rollback failed. The old content is at this path, if there is a copy.
     NotPutBack(Option<PathBuf>),
+    /// A write in place stopped halfway. The old content is at this path.
     Mixed(PathBuf),
-    Unknown {
-        old: Option<PathBuf>,
-        new: Option<PathBuf>,
-    },
+    /// A rename failed, and the name may be missing. These paths hold the two contents.
+    Unknown { old: Option<PathBuf>, new: Option<PathBuf> },
 }
 
 impl EndState {
@@ -116,11 +125,15 @@ impl fmt::Display for EndState {
                 f,
                 "the file may hold a mixture of old and new; the old content is whole in {old}"
             ),
-            Self::Unknown { old: copy, new } => {
+            Self::Unknown { old: old_copy, new: new_copy } => {
                 f.write_str("the file may be missing")?;
-                new.iter()
-                    .try_for_each(|new| write!(f, "; the new content is in {}", printable(new)))?;
-                copy.as_ref().map_or(Ok(()), |_| write!(f, ", and the old content is in {old}"))
+                if let Some(new_copy) = new_copy {
+                    write!(f, "; the new content is in {}", printable(new_copy))?;
+                }
+                if old_copy.is_some() {
+                    write!(f, ", and the old content is in {old}")?;
+                }
+                Ok(())
             }
         }
     }
