@@ -1,22 +1,27 @@
-//! The plain answers, for each system that lacks the call with which Linux does better.
+//! The plain answers, for the systems that lack a call with which Linux does better.
+//!
+//! `macos/` and `posix/` both include this file. Each answer sends the caller down a path that
+//! works everywhere, and the function of the same name in `linux/` says what it is for.
 
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
-use std::os::fd::OwnedFd;
 
 use rustix::fs::{AtFlags, OFlags};
 
 use crate::sys::unix::DirHandle;
 pub(in crate::sys::unix) use crate::sys::unix::file::plain_stat as stat;
+use crate::sys::unix::pipe::Pipe;
 use crate::sys::unix::privilege::Capability;
 use crate::sys::{Loss, Opener, Privacy};
 
-/// A file that can be neither read nor written cannot be opened at all.
+/// There is no `O_PATH`, so a file that we may not read is opened for writing. One that can be
+/// neither read nor written cannot be opened at all.
 pub const METADATA_ONLY: OFlags = OFlags::WRONLY;
 pub const AS_EFFECTIVE_USER: AtFlags = AtFlags::EACCESS;
 
 impl DirHandle {
+    /// There is no `O_TMPFILE`, so a temporary file has a name from the start.
     pub fn create_unnamed(&self, _: Privacy) -> io::Result<Option<File>> {
         Ok(None)
     }
@@ -39,11 +44,12 @@ pub fn start_write_back(_: &File, _offset: u64, _len: u64) -> io::Result<()> {
 /// Opening the file has made the filesystem check its cache, and no more can be asked.
 pub fn forget_cached(_: &File) {}
 
-/// There are no leases, which would tell.
+/// Only a lease would tell, and there are none.
 pub fn has_writer(_: &File) -> Option<bool> {
     None
 }
 
+/// Other processes' descriptors are not listed.
 pub fn list_openers(_writers_only: bool) -> Vec<Opener> {
     Vec::new()
 }
@@ -62,10 +68,11 @@ pub fn is_same_domain(_: &File, _: &File) -> bool {
     true
 }
 
-/// The read end and the write end. The size of a pipe can be neither set nor asked.
-pub fn pipe(_size: Option<usize>) -> io::Result<(OwnedFd, OwnedFd, Option<u64>)> {
+/// The size of a pipe can be neither set nor asked.
+pub(in crate::sys::unix) fn pipe(_size: Option<usize>) -> io::Result<Pipe> {
     #[cfg(not(any(target_vendor = "apple", target_os = "aix", target_os = "haiku")))]
     let (read_end, write_end) = rustix::pipe::pipe_with(rustix::pipe::PipeFlags::CLOEXEC)?;
+    // These systems have no `pipe2`, so the flag is set afterwards.
     #[cfg(any(target_vendor = "apple", target_os = "aix", target_os = "haiku"))]
     let (read_end, write_end) = {
         let ends = rustix::pipe::pipe()?;
@@ -74,13 +81,15 @@ pub fn pipe(_size: Option<usize>) -> io::Result<(OwnedFd, OwnedFd, Option<u64>)>
         }
         ends
     };
-    Ok((read_end, write_end, None))
+    Ok(Pipe { read_end, write_end, capacity: None })
 }
 
-pub(in crate::sys::unix) fn has(_: Capability) -> bool {
+/// Root has every capability, and nobody else has any.
+pub(in crate::sys::unix) fn has_capability(_: Capability) -> bool {
     rustix::process::geteuid().is_root()
 }
 
+/// There is no such protection, which is what level 0 means.
 pub fn protected_regular() -> u8 {
     0
 }

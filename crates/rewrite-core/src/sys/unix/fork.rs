@@ -1,10 +1,13 @@
-//! Noticing a `fork`.
+//! Telling a forked child from its parent.
+//!
+//! A handler that `pthread_atfork` runs in each child counts the forks, so the child sees another
+//! count than the one that its parent noted. Unlike `getpid`, this costs no system call, and it is
+//! right in a new PID namespace too.
 
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
-/// How many `fork` calls lie between this process and the one that first asked. Unlike
-/// `getpid`, it costs no system call, and it is right in a new PID namespace too.
-pub(crate) fn forks() -> u32 {
+/// How many `fork` calls lie between this process and the one that first asked.
+pub(crate) fn fork_count() -> u32 {
     static FORKS: AtomicU32 = AtomicU32::new(0);
     static IS_COUNTING: AtomicBool = AtomicBool::new(false);
     extern "C" fn count() {

@@ -1,11 +1,30 @@
-//! What every Unix shares. `os` holds what they do not.
+//! The back end for every Unix.
+//!
+//! The files here use only calls that all of them have. What differs comes from the module `os`,
+//! which is `linux/`, `macos/` or `posix/`. Each of those must provide:
+//!
+//! | For | Items |
+//! |---|---|
+//! | Opening | `SEARCH_ONLY`, `METADATA_ONLY`, `AS_EFFECTIVE_USER` |
+//! | Directories | `rename_exclusive`, `is_same_domain`, and `DirHandle`'s `sync`, `create_unnamed` and `name_unnamed` |
+//! | Look-ups | `stat`, `is_immutable`, `storage`, `has_no_server` |
+//! | Content | `sync_file`, `reserve`, `copy_in_kernel`, `start_write_back`, `forget_cached` |
+//! | Metadata | `Attributes`, `copy_project`, `has_capability`, `protected_regular` |
+//! | Locks and writers | `RANGE_LOCKS`, `has_writer`, `list_openers`, `describe_opener` |
+//! | Commands | `pipe`, `exit_notice`, `list_processes` |
+//!
+//! Three files here are not modules of this one. An `os` that needs them includes them by
+//! `#[path]`: `xattr.rs` for extended attributes, and `fallback.rs` and `no_processes.rs` for what
+//! it lacks.
 
 mod dir;
 mod errors;
+mod family;
 mod file;
 mod file_lock;
 mod fork;
 mod metadata;
+mod mode;
 mod name_lock;
 mod names;
 mod pipe;
@@ -37,7 +56,7 @@ pub(crate) use self::file::{
     append, close, read_at, spare_descriptors, stat_file, stat_link, stat_path, write_all_at,
 };
 pub(crate) use self::file_lock::{may_hold_locks, try_lock_file, unlock_file};
-pub(crate) use self::fork::forks;
+pub(crate) use self::fork::fork_count;
 pub(crate) use self::metadata::{Metadata, attribute_bytes, prepare_empty, set_mode, set_writable};
 pub(crate) use self::name_lock::NameLock;
 pub(crate) use self::names::{
@@ -52,7 +71,9 @@ pub(crate) use self::process::{Process, signal_of};
 pub(crate) use self::signals::{DeferredSignals, defer_signals};
 pub(crate) use self::trust::{is_ours_or_roots, is_trusted, may_be_planted, may_follow};
 
+/// Whether files have a Unix mode, owner and group.
 pub(crate) const HAS_MODES: bool = true;
+/// Whether a file itself can be locked without barring its readers.
 pub(crate) const HAS_FILE_LOCKS: bool = true;
 /// Whether anyone may set the sticky bit on a regular file.
 pub(crate) const HAS_STICKY_FILES: bool = cfg!(target_os = "linux");

@@ -1,4 +1,19 @@
-//! Advisory locks on names in a directory.
+//! The lock on a name in a directory, which works whether or not a file has that name.
+//!
+//! It is an `fcntl` lock on one byte of the directory itself, chosen by the hash of the name. It
+//! leaves nothing on the disk and ends with the process, and one descriptor holds any number of
+//! them. It is an "open file description" lock (`F_OFD_SETLK`): it keeps our own threads apart too,
+//! and closing another descriptor of the directory does not release it.
+//!
+//! A directory cannot be opened for writing, so it can take only read locks, and those do not
+//! exclude each other. A contender therefore takes two steps:
+//!
+//! 1. It sets a read lock on the byte.
+//! 2. It asks `F_OFD_GETLK` whether anyone else has one there. If so, it releases its own and has lost.
+//!
+//! Of two contenders at once, at least one sees the other. Both may, and then both try again.
+//!
+//! Wherever a function takes an optional hash, `None` stands for all the names in the directory.
 
 use std::ffi::{c_int, c_short};
 use std::fs::File;
@@ -11,12 +26,26 @@ use super::file_lock::has_no_locks;
 use super::{DirHandle, os};
 use crate::sys::{FileId, NameLocking, Owner};
 
-/// Locks on bytes of a directory, each byte chosen by the hash of a name. They leave
-/// nothing on the disk and end with the process, and one descriptor holds any number.
-#[derive(Debug)]
-pub(crate) struct NameLock(File, Owner);
+/// The bits of a hash that choose its byte. The rest are dropped, since an offset is signed.
+/// Every release must choose the same byte, or two of them would not take turns.
+const OFFSET_MASK: u64 = u64::MAX >> 2;
 
-/// With a 32-bit `off_t`, `fcntl` cannot reach the byte that a 64-bit build locks.
+/// The `fcntl` commands for locks that belong to an open file, and not to a process.
+#[derive(Clone, Copy)]
+pub(super) struct RangeLockCommands {
+    pub set: c_int,
+    pub test: c_int,
+}
+
+/// The names that we hold in one directory. A drop releases them all.
+#[derive(Debug)]
+pub(crate) struct NameLock {
+    /// A descriptor of its own, since the locks belong to it.
+    directory: File,
+    owner: Owner,
+}
+
+/// With a 32-bit `off_t`, `fcntl` cannot reach the byte that a 64-bit build locks. `fcntl64` can.
 #[cfg(all(
     any(target_os = "android", all(target_os = "linux", target_env = "gnu")),
     any(target_arch = "x86", target_arch = "arm", target_arch = "powerpc", target_arch = "mips")
@@ -24,6 +53,9 @@ pub(crate) struct NameLock(File, Owner);
 mod range {
     pub use libc::flock64 as Range;
 
+    /// # Safety
+    ///
+    /// `command` must take a `flock64`, and `range` must point to one.
     pub unsafe fn call(descriptor: i32, command: i32, range: *mut Range) -> i32 {
         // SAFETY: the caller's promise is that of `fcntl`.
         unsafe { libc::syscall(libc::SYS_fcntl64, descriptor, command, range) }
@@ -38,18 +70,19 @@ mod range {
     pub use libc::{fcntl as call, flock as Range};
 }
 
-/// Returns the lock type that the kernel answered with. Without a hash, it is about every name.
+/// Makes one `fcntl` call about the byte for `hash`. Returns the lock type that the kernel answered
+/// with.
 fn request(
     directory: &File,
     command: c_int,
-    kind: c_short,
+    lock_type: c_short,
     hash: Option<u64>,
 ) -> io::Result<c_short> {
     // SAFETY: `flock` is plain data, for which all zeroes is valid and means the whole file.
     let mut range: range::Range = unsafe { std::mem::zeroed() };
-    range.l_type = kind;
+    range.l_type = lock_type;
     if let Some(hash) = hash {
-        range.l_start = (hash & (u64::MAX >> 2)) as _;
+        range.l_start = (hash & OFFSET_MASK) as _;
         range.l_len = 1;
     }
     // SAFETY: the descriptor is open, and both commands take a `flock`.
@@ -59,48 +92,66 @@ fn request(
     }
 }
 
-/// The commands that set and test a lock which belongs to an open file, and not to a process.
-fn commands() -> io::Result<(c_int, c_int)> {
+fn commands() -> io::Result<RangeLockCommands> {
     os::RANGE_LOCKS.ok_or(io::ErrorKind::Unsupported.into())
 }
 
+/// Asks whether a write lock could be had. Any other descriptor's read lock would bar that.
 #[allow(clippy::unnecessary_cast, reason = "the constants' types differ between systems")]
 fn is_locked_by_another(directory: &File, hash: Option<u64>) -> io::Result<bool> {
-    let (_, test) = commands()?;
-    Ok(request(directory, test, libc::F_WRLCK as _, hash)? != libc::F_UNLCK as c_short)
+    let in_the_way = request(directory, commands()?.test, libc::F_WRLCK as _, hash)?;
+    Ok(in_the_way != libc::F_UNLCK as c_short)
 }
 
 impl NameLock {
-    /// Adds one more name, or all names. If that is busy, it gives it up and returns `false`.
+    /// Opens the directory once more. The result holds no name yet.
+    fn empty(directory: &DirHandle) -> io::Result<Self> {
+        let directory = directory.open_at(".".as_ref(), OFlags::RDONLY, Mode::empty())?;
+        Ok(Self { directory, owner: Owner::this_process() })
+    }
+
+    /// Tries to lock one more name, and returns whether it was won.
     ///
-    /// A directory can only be read-locked. So each contender takes a read lock and then
-    /// looks for another's: of two at once, at least one sees the other.
+    /// A lost attempt releases what it asked for. After a lost attempt at all names, therefore,
+    /// the names that were held before are gone too.
     pub fn extend(&self, hash: Option<u64>) -> io::Result<bool> {
-        request(&self.0, commands()?.0, libc::F_RDLCK as _, hash)?;
-        let is_busy = is_locked_by_another(&self.0, hash)?;
-        if is_busy {
-            request(&self.0, commands()?.0, libc::F_UNLCK as _, hash)?;
+        self.set_read_lock(hash)?;
+        if is_locked_by_another(&self.directory, hash)? {
+            self.release(hash)?;
+            return Ok(false);
         }
-        Ok(!is_busy)
+        Ok(true)
+    }
+
+    fn set_read_lock(&self, hash: Option<u64>) -> io::Result<()> {
+        request(&self.directory, commands()?.set, libc::F_RDLCK as _, hash)?;
+        Ok(())
+    }
+
+    fn release(&self, hash: Option<u64>) -> io::Result<()> {
+        request(&self.directory, commands()?.set, libc::F_UNLCK as _, hash)?;
+        Ok(())
     }
 }
 
 impl Drop for NameLock {
     fn drop(&mut self) {
-        // Closing unlocks too, but not while a forked child has the descriptor.
-        if self.1.is_this_process() {
-            let _ = commands().and_then(|(set, _)| request(&self.0, set, libc::F_UNLCK as _, None));
+        // Closing releases the locks too, but not while a forked child has the descriptor.
+        if self.owner.is_this_process() {
+            // If this fails, the close is all that is left to try.
+            let _ = self.release(None);
         }
     }
 }
 
 impl DirHandle {
-    /// Only Windows has a use for the id of the file that has the name.
+    /// Tries to lock the name with this hash. Only Windows needs the id of the file that has the
+    /// name.
     pub fn try_lock_name(&self, hash: u64, _file: Option<FileId>) -> io::Result<NameLocking> {
         if !self.readable {
             return Ok(NameLocking::Unsupported);
         }
-        let lock = self.lock_nothing()?;
+        let lock = NameLock::empty(self)?;
         match lock.extend(Some(hash)) {
             Ok(true) => Ok(NameLocking::Won(lock)),
             Ok(false) => Ok(NameLocking::Busy),
@@ -109,22 +160,23 @@ impl DirHandle {
         }
     }
 
-    fn lock_nothing(&self) -> io::Result<NameLock> {
-        let directory = self.open_at(".".as_ref(), OFlags::RDONLY, Mode::empty())?;
-        Ok(NameLock(directory, Owner::this_process()))
-    }
-
-    /// Locks a name together with whoever else has. `None` if names cannot be locked.
+    /// Locks a name whether or not others hold it too. Returns `None` if it cannot be locked.
     pub fn share_name(&self, hash: u64) -> Option<NameLock> {
-        let lock = self.lock_nothing().ok()?;
-        request(&lock.0, commands().ok()?.0, libc::F_RDLCK as _, Some(hash)).ok().map(|_| lock)
+        let lock = NameLock::empty(self).ok()?;
+        lock.set_read_lock(Some(hash)).ok()?;
+        Some(lock)
     }
 
-    /// Whether that name, or without a hash any name, is locked. `None` if names cannot be.
+    /// Whether anyone holds that name, or without a hash any name. Our own locks count too.
+    /// Returns `None` if names cannot be locked here.
     pub fn is_name_locked(&self, hash: Option<u64>) -> io::Result<Option<bool>> {
-        match self.readable.then(|| is_locked_by_another(&self.handle, hash)).transpose() {
+        if !self.readable {
+            return Ok(None);
+        }
+        match is_locked_by_another(&self.handle, hash) {
+            Ok(is_locked) => Ok(Some(is_locked)),
             Err(error) if has_no_locks(&error) => Ok(None),
-            other => other,
+            Err(error) => Err(error),
         }
     }
 }

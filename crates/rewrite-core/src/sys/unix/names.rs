@@ -1,18 +1,21 @@
-//! Names and paths.
+//! Names, paths and the temporary directories.
+//!
+//! On Unix a name is any bytes but `/` and NUL, so there is little to do here. The functions exist
+//! because Windows folds case, forbids many names, and has one temporary directory.
 
 use std::ffi::{OsStr, OsString};
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
+/// `/var/tmp` comes before `/tmp` because it outlives a reboot.
 const STANDARD_TEMP_DIRECTORIES: [&str; 2] = ["/var/tmp", "/tmp"];
 
 /// Where to work when the file's own directory cannot be written, best first.
-/// `/var/tmp` comes before `/tmp` because it outlives a reboot.
 pub(crate) fn temp_directories() -> Vec<PathBuf> {
-    match std::env::var_os("TMPDIR").filter(|chosen| !chosen.is_empty()) {
-        Some(chosen) => vec![chosen.into()],
-        None => STANDARD_TEMP_DIRECTORIES.map(PathBuf::from).into(),
+    match std::env::var_os("TMPDIR") {
+        Some(chosen) if !chosen.is_empty() => vec![chosen.into()],
+        _ => STANDARD_TEMP_DIRECTORIES.map(PathBuf::from).into(),
     }
 }
 
@@ -28,7 +31,6 @@ pub(crate) fn past_temp_directories() -> Vec<PathBuf> {
 }
 
 /// The bytes that stand for a name in a lock or a recovery copy's name.
-#[inline(never)]
 pub(crate) fn name_key(name: &OsStr) -> Vec<u8> {
     name.as_bytes().to_vec()
 }
@@ -38,11 +40,12 @@ pub(crate) fn name_from_bytes(bytes: &[u8]) -> Option<OsString> {
     Some(OsStr::from_bytes(bytes).into())
 }
 
-/// Says what a name stands for, if that cannot be a file.
+/// Fails if no regular file can have this name, and says what the name is instead.
 pub(crate) fn check_name(_: &OsStr) -> Result<(), &'static str> {
     Ok(())
 }
 
-pub(crate) fn real_path(path: &Path) -> io::Result<std::path::PathBuf> {
+/// The absolute path, with every symlink resolved.
+pub(crate) fn real_path(path: &Path) -> io::Result<PathBuf> {
     path.canonicalize()
 }

@@ -12,14 +12,17 @@ use rustix::process::{Signal, getpid, kill_process};
 
 const TERMINATING: [c_int; 4] = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGQUIT];
 
-/// One bit for each signal that came.
-static NOTED: AtomicU32 = AtomicU32::new(0);
-static STATE: Mutex<State> = Mutex::new(State { guards: 0, displaced: [None; 4] });
+/// One bit for each signal that came. It is outside the mutex, which a handler may not lock.
+static PENDING: AtomicU32 = AtomicU32::new(0);
+static STATE: Mutex<State> = Mutex::new(State { guards: 0, saved_actions: [None; 4] });
+/// Notified when the last guard has been dropped, and the pending signals are sent.
 static DELIVERED: Condvar = Condvar::new();
 
 struct State {
+    /// How many [`DeferredSignals`] exist.
     guards: usize,
-    displaced: [Option<Action>; 4],
+    /// The program's own action for each of `TERMINATING`, or `None` if it ignores that signal.
+    saved_actions: [Option<Action>; 4],
 }
 
 #[derive(Clone, Copy)]
@@ -28,41 +31,22 @@ struct Action(libc::sigaction);
 // SAFETY: its only pointers are the addresses of functions.
 unsafe impl Send for Action {}
 
-/// The signals wait until the last of these is dropped. A thread may hold only one.
+/// A guard: the signals wait until the last one is dropped.
+///
+/// A thread may hold only one, because asking for a second can wait for the first to be dropped.
 pub(crate) struct DeferredSignals(());
 
-extern "C" fn note(signal: c_int) {
-    NOTED.fetch_or(1 << signal, SeqCst);
-}
-
-/// Returns the action that the signal had.
-fn exchange(signal: c_int, new: Option<&Action>) -> Action {
-    // SAFETY: all zeroes is a valid action, and `new` is null or one that the system or we
-    // filled in. The call cannot fail for these signals.
-    unsafe {
-        let mut old = std::mem::zeroed();
-        libc::sigaction(signal, new.map_or(std::ptr::null(), |new| &new.0), &mut old);
-        Action(old)
-    }
-}
-
-fn note_address() -> libc::sighandler_t {
-    note as extern "C" fn(c_int) as libc::sighandler_t
-}
-
+/// Holds back `SIGINT`, `SIGTERM`, `SIGHUP` and `SIGQUIT` for the whole process.
 pub(crate) fn defer_signals() -> DeferredSignals {
     let state = STATE.lock().unwrap_or_else(PoisonError::into_inner);
-    // Otherwise writes that keep overlapping would put a signal off for ever.
-    let is_overdue = |state: &mut State| state.guards > 0 && NOTED.load(SeqCst) != 0;
+    // No new guard is given out while a signal is pending. Otherwise writes that keep
+    // overlapping would put it off for ever.
+    let is_overdue = |state: &mut State| state.guards > 0 && PENDING.load(SeqCst) != 0;
     let mut state = DELIVERED.wait_while(state, is_overdue).unwrap_or_else(PoisonError::into_inner);
     if state.guards == 0 {
-        state.displaced = TERMINATING.map(|signal| {
-            let mut action = exchange(signal, None);
-            (action.0.sa_sigaction != libc::SIG_IGN).then(|| {
-                (action.0.sa_sigaction, action.0.sa_flags) = (note_address(), libc::SA_RESTART);
-                exchange(signal, Some(&action))
-            })
-        });
+        for (signal, saved) in TERMINATING.into_iter().zip(&mut state.saved_actions) {
+            *saved = install_handler(signal);
+        }
     }
     state.guards += 1;
     DeferredSignals(())
@@ -75,18 +59,56 @@ impl Drop for DeferredSignals {
         if state.guards > 0 {
             return;
         }
-        for (signal, displaced) in TERMINATING.into_iter().zip(&state.displaced) {
+        for (signal, saved) in TERMINATING.into_iter().zip(&state.saved_actions) {
             // A handler that the program has installed meanwhile stays.
-            if exchange(signal, None).0.sa_sigaction == note_address() {
-                exchange(signal, displaced.as_ref());
+            if sigaction(signal, None).0.sa_sigaction == handler_address() {
+                sigaction(signal, saved.as_ref());
             }
         }
-        let noted = NOTED.swap(0, SeqCst);
-        let came = TERMINATING.into_iter().filter(|signal| noted & (1 << signal) != 0);
-        for signal in came.filter_map(Signal::from_named_raw) {
-            // A process may always signal itself.
-            let _ = kill_process(getpid(), signal);
-        }
+        send_pending();
         DELIVERED.notify_all();
+    }
+}
+
+extern "C" fn note_signal(signal: c_int) {
+    PENDING.fetch_or(1 << signal, SeqCst);
+}
+
+fn handler_address() -> libc::sighandler_t {
+    note_signal as extern "C" fn(c_int) as libc::sighandler_t
+}
+
+/// Installs our handler, and returns the action that it replaced. An ignored signal stays ignored.
+fn install_handler(signal: c_int) -> Option<Action> {
+    let mut action = sigaction(signal, None);
+    if action.0.sa_sigaction == libc::SIG_IGN {
+        return None;
+    }
+    action.0.sa_sigaction = handler_address();
+    action.0.sa_flags = libc::SA_RESTART;
+    Some(sigaction(signal, Some(&action)))
+}
+
+fn send_pending() {
+    let pending = PENDING.swap(0, SeqCst);
+    let numbers = TERMINATING.into_iter().filter(|signal| pending & (1 << signal) != 0);
+    for signal in numbers.filter_map(Signal::from_named_raw) {
+        // This cannot fail: a process may always signal itself.
+        let _ = kill_process(getpid(), signal);
+    }
+}
+
+/// Sets the signal's action if there is a `new` one, and returns the action that it had.
+fn sigaction(signal: c_int, new: Option<&Action>) -> Action {
+    let new: *const libc::sigaction = match new {
+        Some(action) => &action.0,
+        None => std::ptr::null(),
+    };
+    // SAFETY: all zeroes is a valid action, and `new` is null or one that the system or we
+    // filled in. The call cannot fail for these signals.
+    unsafe {
+        let mut old = std::mem::zeroed();
+        libc::sigaction(signal, new, &mut old);
+        Action(old)
     }
 }

@@ -1,4 +1,7 @@
-//! The plain answers, for what Windows lacks.
+//! The plain answers, for what Windows lacks or does by itself.
+//!
+//! Each sends the caller down a path that works everywhere. The function of the same name in
+//! `unix/` or `unix/linux/` says what it is for.
 
 use std::fs::File;
 use std::io;
@@ -6,7 +9,7 @@ use std::io;
 use super::DirHandle;
 use crate::sys::{Loss, Opener, Stat};
 
-/// Following a symlink is for the system to allow: making one takes a privilege.
+/// Whether to follow a symlink is left to the system, since making one takes a privilege.
 pub(crate) fn may_follow(_link: &Stat, _directory: &Stat) -> bool {
     true
 }
@@ -16,7 +19,7 @@ pub(crate) fn may_be_planted(_file: &Stat, _directory: &Stat, _is_strict: bool) 
     false
 }
 
-/// A `Stat` has no owner here. `is_trusted` asks for it.
+/// A `Stat` has no owner here. `is_trusted` asks the file's security descriptor instead.
 pub(crate) fn is_ours_or_roots(_: &Stat) -> bool {
     true
 }
@@ -32,11 +35,11 @@ pub(crate) fn copy_project(_old: &File, _new: &File, _: &DirHandle) -> io::Resul
 }
 
 /// There is no `fork`.
-pub(crate) fn forks() -> u32 {
+pub(crate) fn fork_count() -> u32 {
     0
 }
 
-/// A process may have 2^24 handles.
+/// A process may have 2^24 handles, so this many are taken to be free without counting.
 pub(crate) fn spare_descriptors() -> usize {
     1 << 20
 }
@@ -63,14 +66,16 @@ pub(crate) fn start_write_back(_: &File, _offset: u64, _len: u64) -> io::Result<
     Ok(())
 }
 
-/// The redirector keeps its cache coherent by itself.
+/// The client of a share keeps its cache coherent by itself.
 pub(crate) fn forget_cached(_: &File) {}
 
-/// A writer that bars the replacement makes the rename fail. Any other goes unseen.
+/// We cannot tell. A writer that bars the replacement makes the rename fail, and any other goes
+/// unseen.
 pub(crate) fn has_writer(_: &File) -> Option<bool> {
     None
 }
 
+/// Other processes' handles are not listed.
 pub(crate) fn list_openers(_writers_only: bool) -> Vec<Opener> {
     Vec::new()
 }

@@ -1,85 +1,153 @@
-//! Linux: fitting an ACL to a mode, and comparing two.
+//! Linux: the binary forms of POSIX, NFSv4 and SMB ACLs.
 //!
-//! Setting an ACL sets the mode too. If the file is to have a narrower mode than the old one,
-//! the old ACL would therefore open it up for a moment.
+//! Setting an ACL sets the mode too. If the file is to have a narrower mode than the old one, the
+//! old ACL would therefore open it up for a moment, so it is first fitted to the new mode. An SMB
+//! server rewrites the ACL that it is given, so there two are compared by what they grant.
+//!
+//! The bytes may come from a server, so no length or offset in them is trusted.
 
-/// A POSIX ACL as `chmod` would leave it.
+// How far the three bits of each class are shifted in a mode.
+const OWNER_SHIFT: u32 = 6;
+const GROUP_SHIFT: u32 = 3;
+const OTHERS_SHIFT: u32 = 0;
+
+/// A POSIX ACL as `chmod` to `mode` would leave it.
 pub(super) fn posix_with_mode(acl: &[u8], mode: u32) -> Vec<u8> {
-    // After a version of four bytes, each entry is a tag (2), permissions (2) and an id (4), little-endian.
+    // After a version, each entry is a tag (2 bytes), permissions (2) and an id (4). They are
+    // little-endian, so the first byte of the tag and of the permissions holds all of their bits.
+    const VERSION_LEN: usize = 4;
+    const ENTRY_LEN: usize = 8;
+    const TAG_AT: usize = 0;
+    const PERMISSIONS_AT: usize = 2;
+    // The tags.
     const OWNER: u8 = 0x01;
     const GROUP: u8 = 0x04;
     const MASK: u8 = 0x10;
     const OTHERS: u8 = 0x20;
+
     let mut acl = acl.to_vec();
-    let entries = acl.get_mut(4..).unwrap_or_default();
-    let group_class =
-        if entries.chunks_exact(8).any(|entry| entry[0] == MASK) { MASK } else { GROUP };
-    for entry in entries.chunks_exact_mut(8) {
-        let shift = match entry[0] {
-            OWNER => 6,
-            OTHERS => 0,
-            tag if tag == group_class => 3,
+    let entries = acl.get_mut(VERSION_LEN..).unwrap_or_default();
+    // If there is a mask, the mode's group bits stand for that, and not for the file's group.
+    let has_mask = entries.chunks_exact(ENTRY_LEN).any(|entry| entry[TAG_AT] == MASK);
+    for entry in entries.chunks_exact_mut(ENTRY_LEN) {
+        let shift = match entry[TAG_AT] {
+            OWNER => OWNER_SHIFT,
+            MASK => GROUP_SHIFT,
+            GROUP if !has_mask => GROUP_SHIFT,
+            OTHERS => OTHERS_SHIFT,
             _ => continue,
         };
-        entry[2] = ((mode >> shift) & 0o7) as u8;
+        entry[PERMISSIONS_AT] = ((mode >> shift) & 0o7) as u8;
     }
     acl
 }
 
-/// An NFSv4 ACL in which no entry allows more than `mode` does.
+/// An NFSv4 ACL in which no entry allows more than `mode` does. Entries that deny are left alone.
 pub(super) fn nfs4_within_mode(acl: &[u8], mode: u32) -> Vec<u8> {
-    // After a count, each entry is a type, flags, permissions and the length of the name
-    // that follows. All take four bytes, big-endian, and the name is padded to four.
-    const ALLOW: [u8; 4] = [0; 4];
-    const READ_WRITE_EXECUTE: [(u32, u8); 3] = [(4, 0x01), (2, 0x06), (1, 0x20)];
-    let (mut acl, mut at) = (acl.to_vec(), 4);
-    while let Some(&[a, b, c, d]) = acl.get(at + 12..at + 16) {
-        let len = u32::from_be_bytes([a, b, c, d]) as usize;
-        let shift = match acl[at + 16..].get(..len) {
-            Some(b"OWNER@") => 6,
-            Some(b"EVERYONE@") => 0,
-            Some(_) => 3,
+    // After a count, each entry is a type, flags, permissions and the length of the name that
+    // follows. Each of these is a big-endian word, and the name is padded to whole words.
+    const WORD: usize = 4;
+    const LOW_PERMISSIONS_AT: usize = 11;
+    const NAME_LEN_AT: usize = 12;
+    const NAME_AT: usize = 16;
+    const TYPE_ALLOW: [u8; WORD] = [0; WORD];
+    /// For each of a mode's read, write and execute bits, the permissions that it stands for.
+    /// Writing includes appending.
+    const PERMISSIONS_OF_BIT: [(u32, u8); 3] = [(0o4, 0x01), (0o2, 0x06), (0o1, 0x20)];
+
+    let mut acl = acl.to_vec();
+    let mut start = WORD;
+    while let Some(entry) = acl.get_mut(start..) {
+        let Some(&[a, b, c, d]) = entry.get(NAME_LEN_AT..NAME_AT) else { break };
+        let name_len = u32::from_be_bytes([a, b, c, d]) as usize;
+        let shift = match entry[NAME_AT..].get(..name_len) {
+            Some(b"OWNER@") => OWNER_SHIFT,
+            Some(b"EVERYONE@") => OTHERS_SHIFT,
+            Some(_) => GROUP_SHIFT,
             None => break,
         };
-        for (bit, permissions) in READ_WRITE_EXECUTE {
-            if acl[at..at + 4] == ALLOW && (mode >> shift) & bit == 0 {
-                acl[at + 11] &= !permissions;
+        if entry.starts_with(&TYPE_ALLOW) {
+            for (bit, permissions) in PERMISSIONS_OF_BIT {
+                if (mode >> shift) & bit == 0 {
+                    entry[LOW_PERMISSIONS_AT] &= !permissions;
+                }
             }
         }
-        at += 16 + len.next_multiple_of(4);
+        start += NAME_AT + name_len.next_multiple_of(WORD);
     }
     acl
 }
 
 /// Whether two SMB security descriptors differ only in entries that repeat an earlier one.
-/// Samba adds such entries to each ACL that it is given.
+/// Samba adds such entries to each ACL that it is given. A damaged descriptor equals nothing.
 pub(super) fn smb_grant_the_same(one: &[u8], other: &[u8]) -> bool {
-    smb_parts(one).is_some_and(|parts| Some(parts) == smb_parts(other))
+    let Some(one) = SmbDescriptor::parse(one) else { return false };
+    SmbDescriptor::parse(other) == Some(one)
 }
 
-/// The flags, the owner, the group, and the first of each kind of entry.
-fn smb_parts(descriptor: &[u8]) -> Option<Vec<&[u8]>> {
-    // All numbers are little-endian. The header has the offsets of the owner at 4, of the group
-    // at 8 and of the ACL at 16, and zero for one that is absent.
-    let number = |at: usize, len: usize| {
-        let bytes = descriptor.get(at..)?.get(..len)?;
-        Some(bytes.iter().rfold(0, |number, byte| number << 8 | usize::from(*byte)))
-    };
-    let mut parts = vec![descriptor.get(..4)?];
-    for id in [number(4, 4)?, number(8, 4)?] {
-        let len = if id == 0 { 0 } else { 8 + 4 * number(id.checked_add(1)?, 1)? };
-        parts.push(descriptor.get(id..)?.get(..len)?);
+/// The parts of a security descriptor that decide about access.
+#[derive(PartialEq)]
+struct SmbDescriptor<'a> {
+    revision_and_flags: &'a [u8],
+    owner: &'a [u8],
+    group: &'a [u8],
+    /// The entries of the ACL in their order, each only where it first appears.
+    entries: Vec<&'a [u8]>,
+}
+
+impl<'a> SmbDescriptor<'a> {
+    /// Returns `None` if the bytes are damaged or hold no ACL.
+    fn parse(bytes: &'a [u8]) -> Option<Self> {
+        // Where the header has the offset of each part. An offset is zero if the part is absent.
+        const OWNER_AT: usize = 4;
+        const GROUP_AT: usize = 8;
+        const ACL_AT: usize = 16;
+        Some(Self {
+            revision_and_flags: bytes.get(..OWNER_AT)?,
+            owner: smb_id(bytes, little_endian(bytes, OWNER_AT, 4)?)?,
+            group: smb_id(bytes, little_endian(bytes, GROUP_AT, 4)?)?,
+            entries: smb_entries(bytes, little_endian(bytes, ACL_AT, 4)?)?,
+        })
     }
-    let acl = number(16, 4).filter(|at| (1..descriptor.len()).contains(at))?;
-    let mut at = acl + 8;
-    for _ in 0..number(acl + 4, 2)? {
-        let entry = descriptor.get(at..at + number(at + 2, 2)?)?;
-        if !parts[3..].contains(&entry) {
-            parts.push(entry);
+}
+
+/// The security identifier at `start`, which is empty if it is absent.
+fn smb_id(bytes: &[u8], start: usize) -> Option<&[u8]> {
+    // The second byte of its header counts the words that follow.
+    const HEADER_LEN: usize = 8;
+    if start == 0 {
+        return Some(&[]);
+    }
+    let id = bytes.get(start..)?;
+    let words = usize::from(*id.get(1)?);
+    id.get(..HEADER_LEN + 4 * words)
+}
+
+/// The distinct entries of the ACL at `start`.
+fn smb_entries(bytes: &[u8], start: usize) -> Option<Vec<&[u8]>> {
+    const COUNT_AT: usize = 4;
+    const HEADER_LEN: usize = 8;
+    const ENTRY_LEN_AT: usize = 2;
+    if start == 0 || start >= bytes.len() {
+        return None;
+    }
+    let mut entries = Vec::new();
+    let mut at = start + HEADER_LEN;
+    for _ in 0..little_endian(bytes, start + COUNT_AT, 2)? {
+        let len = little_endian(bytes, at + ENTRY_LEN_AT, 2)?;
+        let entry = bytes.get(at..at + len)?;
+        if !entries.contains(&entry) {
+            entries.push(entry);
         }
-        at += entry.len();
+        at += len;
     }
-    Some(parts)
+    Some(entries)
+}
+
+/// The number in the `len` bytes at `start`.
+fn little_endian(bytes: &[u8], start: usize, len: usize) -> Option<usize> {
+    let digits = bytes.get(start..)?.get(..len)?;
+    Some(digits.iter().rfold(0, |number, byte| (number << 8) | usize::from(*byte)))
 }
 
 #[cfg(test)]

@@ -1,14 +1,22 @@
-//! Linux: `chattr` flags and extended attributes, which also hold the ACL and the security label.
+//! Linux: a file's extended attributes and flags.
+//!
+//! The ACL, the security label and file capabilities are all extended attributes here. Most are
+//! copied as they are. An ACL needs care, because it is tied to the mode:
+//!
+//! - Setting a POSIX ACL sets the mode too. It is fitted to the mode, and set before it.
+//! - An NFSv4 or SMB server changes its ACL to suit a new mode, and may store another than it was
+//!   given. That ACL is set after the mode, and read back.
+//!
+//! `unix/metadata.rs` calls the methods of [`Attributes`] in the right order.
 
 use std::fs::File;
 use std::io;
 
-use rustix::fs::{IFlags, ioctl_getflags, ioctl_setflags};
-use rustix::io::Errno;
+use rustix::fs::{IFlags, fremovexattr, major};
 
-use super::{acl, storage, xattr};
-use crate::sys::unix::is_any_of;
-use crate::sys::{Loss, Stat, Storage, if_allowed, is_refusal};
+use super::{acl, flags, storage, xattr};
+use crate::sys::unix::set_mode;
+use crate::sys::{Loss, Stat, Storage, if_allowed};
 
 const POSIX_ACL: &[u8] = b"system.posix_acl_access";
 const NFS4_ACL: &[u8] = b"system.nfs4_acl";
@@ -16,80 +24,84 @@ const NFS4_ACL: &[u8] = b"system.nfs4_acl";
 const SMB_DESCRIPTOR: &[u8] = b"system.cifs_ntsd";
 /// The ACL alone, for kernels before 5.6.
 const SMB_ACL: &[u8] = b"system.cifs_acl";
-const ACLS: [&[u8]; 5] = [POSIX_ACL, NFS4_ACL, SMB_DESCRIPTOR, SMB_ACL, b"security.NTACL"];
+/// Where Samba keeps a Windows ACL on the server's own disk.
+const SAMBA_ACL: &[u8] = b"security.NTACL";
 const LABELS: [&[u8]; 2] = [b"security.selinux", b"security.SMACK64"];
-/// Hashes and signatures of the old content, which would condemn the new.
-const OF_THE_OLD_BYTES: [&[u8]; 2] = [b"security.ima", b"security.evm"];
-/// XFS shows root the POSIX ACL a second time, in its raw form.
-const XFS_ACL_ALIAS: &[u8] = b"trusted.SGI_ACL_FILE";
-const CLEARED_BY_WRITING: &[u8] = b"security.capability";
+/// The kernel removes it when the file is written to.
+const FILE_CAPABILITIES: &[u8] = b"security.capability";
 
-/// `chattr`'s c, m and C say how data is stored, and so must be set while the file is empty.
-const EARLY_FLAGS: IFlags =
-    IFlags::COMPRESSED.union(IFlags::from_bits_retain(0x400)).union(IFlags::NOCOW);
-/// Those, and s, u, S, d, A, j, t and x. The others are the filesystem's own, or forbid a rewrite.
-const KEPT_FLAGS: IFlags = EARLY_FLAGS.union(IFlags::from_bits_retain(0x0200_c0cb));
+const NOT_KEPT: [&[u8]; 3] = [
+    // Hashes and signatures of the old content, which would condemn the new.
+    b"security.ima",
+    b"security.evm",
+    // XFS shows root the POSIX ACL a second time, in its raw form.
+    b"trusted.SGI_ACL_FILE",
+];
 
-/// fs-verity seals the old bytes, and cannot be given to a file that is still to be renamed.
-const VERITY: IFlags = IFlags::from_bits_retain(0x0010_0000);
-
+/// One extended attribute.
 #[derive(Debug)]
 struct Attribute {
     name: Vec<u8>,
-    /// `None` if we may not read it.
+    /// `None` if we may not read it. It then cannot be set, and is reported as lost.
     value: Option<Vec<u8>>,
 }
 
-#[derive(Debug)]
-pub(crate) struct Attributes {
-    extended: Vec<Attribute>,
-    /// `None` where the filesystem has none.
-    flags: Option<IFlags>,
-}
-
 impl Attribute {
-    fn is_acl(&self) -> bool {
-        ACLS.contains(&&self.name[..])
-    }
-
-    /// A server changes its ACL to suit a new mode, and may store another than it was given.
-    fn is_a_servers_acl(&self) -> bool {
-        [NFS4_ACL, SMB_DESCRIPTOR, SMB_ACL].contains(&&self.name[..])
-    }
-
-    fn of_smb(file: &File) -> io::Result<Option<Self>> {
+    /// The ACL of a file on SMB, in the fullest form that the kernel offers.
+    fn smb_acl_of(file: &File) -> io::Result<Option<Self>> {
         for name in [SMB_DESCRIPTOR, SMB_ACL] {
-            if let value @ Some(_) = xattr::get(file, name)? {
+            let value = xattr::get(file, name)?;
+            if value.is_some() {
                 return Ok(Some(Self { name: name.to_vec(), value }));
             }
         }
         Ok(None)
     }
 
-    fn set_on(&self, file: &File, mode: u32) -> io::Result<bool> {
+    fn is_acl(&self) -> bool {
+        self.is_local_acl() || self.is_server_acl()
+    }
+
+    fn is_local_acl(&self) -> bool {
+        matches!(self.name.as_slice(), POSIX_ACL | SAMBA_ACL)
+    }
+
+    fn is_server_acl(&self) -> bool {
+        matches!(self.name.as_slice(), NFS4_ACL | SMB_DESCRIPTOR | SMB_ACL)
+    }
+
+    /// Sets it as it is, and returns whether the file now has it.
+    fn set_on(&self, file: &File) -> io::Result<bool> {
         match &self.value {
-            None => Ok(false),
-            Some(value) if self.name == POSIX_ACL => {
-                xattr::set(file, POSIX_ACL, &acl::posix_with_mode(value, mode))
-            }
             Some(value) => xattr::set(file, &self.name, value),
+            None => Ok(false),
         }
     }
 
-    /// Returns what the server has stored. An ACL that is right already is not set again,
-    /// since even that can change its form.
-    fn give_to_server(&self, file: &File) -> io::Result<Option<Vec<u8>>> {
+    /// As `set_on`, but a POSIX ACL is first fitted to the `mode` that the file is to have.
+    fn set_within_mode(&self, file: &File, mode: u32) -> io::Result<bool> {
+        match &self.value {
+            Some(value) if self.name == POSIX_ACL => {
+                xattr::set(file, POSIX_ACL, &acl::posix_with_mode(value, mode))
+            }
+            _ => self.set_on(file),
+        }
+    }
+
+    /// Sets a server's ACL, and returns what the server has stored.
+    fn set_on_server(&self, file: &File) -> io::Result<Option<Vec<u8>>> {
         let stored = xattr::get(file, &self.name)?;
-        if stored == self.value || !self.set_on(file, 0)? {
+        // An ACL that is right already is not set again, since even that can change its form.
+        if stored == self.value {
             return Ok(stored);
         }
-        xattr::get(file, &self.name)
+        if self.set_on(file)? { xattr::get(file, &self.name) } else { Ok(stored) }
     }
 
     fn loss(&self) -> Loss {
         if self.is_acl() {
             Loss::of_access("its ACL")
-        } else if LABELS.contains(&&self.name[..]) {
+        } else if LABELS.contains(&self.name.as_slice()) {
             Loss::of_access("its security label")
         } else {
             xattr::loss(&self.name)
@@ -97,22 +109,32 @@ impl Attribute {
     }
 }
 
+/// All of a file's metadata beyond its owner, group, mode and times.
+#[derive(Debug)]
+pub(crate) struct Attributes {
+    extended: Vec<Attribute>,
+    /// `None` where the filesystem has none.
+    flags: Option<IFlags>,
+}
+
 impl Attributes {
     pub fn read(file: &File, stat: &Stat) -> io::Result<Self> {
         let mut extended = Vec::new();
         for name in xattr::names(file)? {
-            if !OF_THE_OLD_BYTES.contains(&&name[..]) && name != XFS_ACL_ALIAS {
-                extended.push(Attribute { value: xattr::get(file, &name)?, name });
+            if !NOT_KEPT.contains(&name.as_slice()) {
+                let value = xattr::get(file, &name)?;
+                extended.push(Attribute { name, value });
             }
         }
-        // Only a filesystem without a device has the major number 0.
-        if rustix::fs::major(stat.id.device) == 0 && storage(file) == Storage::Smb {
-            extended.extend(Attribute::of_smb(file)?);
+        // A share has no device, and so the major number 0. Looking at that first spares
+        // every file on a disk a system call.
+        if major(stat.id.device) == 0 && storage(file) == Storage::Smb {
+            extended.extend(Attribute::smb_acl_of(file)?);
         }
-        Ok(Self { extended, flags: flags_of(file)? })
+        Ok(Self { extended, flags: flags::of(file)? })
     }
 
-    /// The names and values, for telling later whether any has changed.
+    /// The values and names of the file's attributes, for telling later whether any has changed.
     pub fn as_bytes(file: &File) -> io::Result<Option<Vec<u8>>> {
         let mut bytes = Vec::new();
         for name in xattr::names(file)? {
@@ -122,51 +144,61 @@ impl Attributes {
         Ok(Some(bytes))
     }
 
+    /// Gives the empty `file` what it must have of `old` before its first byte.
+    /// Whether that worked is checked when it gets the rest.
     pub fn prepare_empty(file: &File, old: &File) -> io::Result<()> {
-        match flags_of(old)? {
-            Some(flags) => give_flags(file, flags, EARLY_FLAGS).map(drop),
+        if let Some(old_flags) = flags::of(old)? {
+            flags::give(file, old_flags, flags::EARLY)?;
+        } else if storage(old) == Storage::Smb {
             // An SMB server ignores the private mode that the file was created with.
-            None if storage(old) == Storage::Smb => {
-                Attribute::of_smb(old)?.map(|acl| acl.give_to_server(file)).transpose().map(drop)
+            if let Some(acl) = Attribute::smb_acl_of(old)? {
+                acl.set_on_server(file)?;
             }
-            None => Ok(()),
         }
+        Ok(())
     }
 
     pub fn has_acl(&self) -> bool {
         self.extended.iter().any(Attribute::is_acl)
     }
 
+    /// Gives `file` all that must come before its `mode`, and adds to `losses` what it cannot get.
     /// Returns whether the file now has the right ACL, and no other.
     pub fn give_to(&self, file: &File, mode: u32, losses: &mut Vec<Loss>) -> io::Result<bool> {
-        let mut acl_is_right = true;
-        let inherited = !self.has_acl() && xattr::get(file, POSIX_ACL)?.is_some();
-        if inherited
-            && !if_allowed(rustix::fs::fremovexattr(file, POSIX_ACL).map_err(io::Error::from))?
-        {
+        let mut has_right_acl = true;
+        if !self.has_acl() && !remove_inherited_acl(file)? {
             losses.push(Loss::of_access("it free of the directory's default ACL"));
-            acl_is_right = false;
+            has_right_acl = false;
         }
-        if !self.flags.map_or(Ok(true), |flags| give_flags(file, flags, KEPT_FLAGS))? {
-            losses.push(Loss::of_attribute("its chattr flags"));
-        }
-        if self.flags.is_some_and(|flags| flags.contains(VERITY)) {
-            losses.push(Loss::of_attribute("its fs-verity protection"));
-        }
-        // The ACL goes last: it lets others in, and may take away our own write permission.
-        for is_acl in [false, true] {
-            for attribute in &self.extended {
-                let is_due = attribute.is_acl() == is_acl && !attribute.is_a_servers_acl();
-                if is_due && !attribute.set_on(file, mode)? {
-                    losses.push(attribute.loss());
-                    acl_is_right &= !is_acl;
-                }
+        self.give_flags(file, losses)?;
+        for attribute in self.extended.iter().filter(|attribute| !attribute.is_acl()) {
+            if !attribute.set_on(file)? {
+                losses.push(attribute.loss());
             }
         }
-        Ok(acl_is_right)
+        // The ACL goes last: it lets others in, and may take away our own write permission.
+        for acl in self.extended.iter().filter(|attribute| attribute.is_local_acl()) {
+            if !acl.set_within_mode(file, mode)? {
+                losses.push(acl.loss());
+                has_right_acl = false;
+            }
+        }
+        Ok(has_right_acl)
     }
 
-    /// Sets the ACL of a network filesystem. Returns whether the file now has it.
+    fn give_flags(&self, file: &File, losses: &mut Vec<Loss>) -> io::Result<()> {
+        let Some(wanted) = self.flags else { return Ok(()) };
+        if !flags::give(file, wanted, flags::KEPT)? {
+            losses.push(Loss::of_attribute("its chattr flags"));
+        }
+        if wanted.contains(flags::VERITY) {
+            losses.push(Loss::of_attribute("its fs-verity protection"));
+        }
+        Ok(())
+    }
+
+    /// Gives `file` the ACL of a network filesystem, once it has its `mode`. Returns `false` if
+    /// there is such an ACL and the file did not get it, which is for the caller to report.
     pub fn give_after_mode(
         &self,
         file: &File,
@@ -174,28 +206,32 @@ impl Attributes {
         is_old_mode: bool,
         losses: &mut Vec<Loss>,
     ) -> io::Result<bool> {
-        let Some(acl) = self.extended.iter().find(|attribute| attribute.is_a_servers_acl()) else {
+        let Some(acl) = self.extended.iter().find(|attribute| attribute.is_server_acl()) else {
             return Ok(true);
         };
         let Some(wanted) = &acl.value else { return Ok(false) };
-        if acl.name == NFS4_ACL && !is_old_mode {
+        let is_nfs = acl.name == NFS4_ACL;
+        if is_nfs && !is_old_mode {
+            // The old ACL would bring the old mode's access back. So it is narrowed, and since
+            // setting it changes the mode, that is set once more.
             let is_set = xattr::set(file, NFS4_ACL, &acl::nfs4_within_mode(wanted, mode))?;
-            return Ok(is_set && if_allowed(crate::sys::set_mode(file, mode))?);
+            return Ok(is_set && if_allowed(set_mode(file, mode))?);
         }
-        let Some(stored) = acl.give_to_server(file)? else { return Ok(false) };
+        let Some(stored) = acl.set_on_server(file)? else { return Ok(false) };
         if stored == *wanted {
             return Ok(true);
         }
-        let grants_the_same = acl.name != NFS4_ACL && acl::smb_grant_the_same(wanted, &stored);
-        if grants_the_same {
-            losses.push(Loss::of_attribute("the exact form of its ACL, which grants what it did"));
+        if is_nfs || !acl::smb_grant_the_same(wanted, &stored) {
+            return Ok(false);
         }
-        Ok(grants_the_same)
+        losses.push(Loss::of_attribute("the exact form of its ACL, which grants what it did"));
+        Ok(true)
     }
 
+    /// Puts back on the file that these were read from what a write or a `chown` has cleared.
     pub fn restore_on(&self, file: &File, losses: &mut Vec<Loss>) -> io::Result<()> {
         for attribute in &self.extended {
-            if attribute.name == CLEARED_BY_WRITING && !attribute.set_on(file, 0)? {
+            if attribute.name == FILE_CAPABILITIES && !attribute.set_on(file)? {
                 losses.push(attribute.loss());
             }
         }
@@ -203,20 +239,11 @@ impl Attributes {
     }
 }
 
-pub(super) fn flags_of(file: &File) -> io::Result<Option<IFlags>> {
-    match ioctl_getflags(file).map_err(io::Error::from) {
-        Err(error) if is_refusal(&error) || is_any_of(&error, &[Errno::BADF]) => Ok(None),
-        other => other.map(Some),
-    }
-}
-
-/// Returns whether the flags in `mask` are now as in `wanted`.
-fn give_flags(file: &File, wanted: IFlags, mask: IFlags) -> io::Result<bool> {
-    let wanted = wanted & mask;
-    let Some(now) = flags_of(file)? else { return Ok(wanted.is_empty()) };
-    if now & mask == wanted {
+/// Removes the ACL that a new file has from its directory's default ACL, if any.
+/// Returns whether the file is now without one.
+fn remove_inherited_acl(file: &File) -> io::Result<bool> {
+    if xattr::get(file, POSIX_ACL)?.is_none() {
         return Ok(true);
     }
-    if_allowed(ioctl_setflags(file, (now - mask) | wanted).map_err(io::Error::from))?;
-    Ok(flags_of(file)?.is_some_and(|now| now & mask == wanted))
+    if_allowed(fremovexattr(file, POSIX_ACL).map_err(io::Error::from))
 }

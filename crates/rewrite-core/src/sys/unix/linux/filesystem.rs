@@ -1,18 +1,23 @@
-//! Linux: the kinds of filesystem.
+//! Linux: which kind of filesystem a file is on.
+//!
+//! `fstatfs` answers with a magic number. A filesystem that is not listed here, or that does not
+//! answer, counts as an ordinary local one.
 
 use std::fs::File;
+use std::io;
 
 use rustix::fs;
 
 use crate::sys::Storage;
 
-pub(super) const BTRFS: u32 = 0x9123_683E;
+// From <linux/magic.h>.
+const BTRFS: u32 = 0x9123_683E;
 const CIFS: u32 = 0xFF53_4D42;
 const EXT: u32 = 0xEF53;
 const FUSE: u32 = 0x6573_5546;
 const KERNEL_AFS: u32 = 0x6B41_4653;
 const NFS: u32 = 0x6969;
-pub(super) const OVERLAY: u32 = 0x794C_7630;
+const OVERLAY: u32 = 0x794C_7630;
 const SMB2: u32 = 0xFE53_4D42;
 const TMPFS: u32 = 0x0102_1994;
 const XFS: u32 = 0x5846_5342;
@@ -31,7 +36,18 @@ pub(in crate::sys::unix) fn storage(file: &File) -> Storage {
     }
 }
 
-/// Whether the kernel alone decides about ownership there.
+/// Whether the filesystem is known to leave it to the kernel alone who may set a file's owner.
 pub(in crate::sys::unix) fn has_no_server(file: &File) -> bool {
     matches!(filesystem_type(file), Some(EXT | XFS | BTRFS | TMPFS | OVERLAY))
+}
+
+/// Whether the file's blocks are on btrfs, directly or under an overlay.
+pub(super) fn is_on_btrfs(file: &File) -> io::Result<bool> {
+    let filesystem = fs::fstatfs(file)?;
+    match filesystem.f_type as u32 {
+        BTRFS => Ok(true),
+        // An overlay passes on the counts of its upper filesystem, and btrfs counts no inodes.
+        OVERLAY => Ok(filesystem.f_files == 0),
+        _ => Ok(false),
+    }
 }

@@ -1,4 +1,7 @@
-//! macOS: extended attributes, flags and the ACL.
+//! macOS: a file's extended attributes, flags and ACL.
+//!
+//! The resource fork is one of the extended attributes. The ACL is independent of the mode here, so
+//! everything can be given in one step, before the mode. `unix/metadata.rs` makes the calls.
 
 use std::fs::File;
 use std::io;
@@ -6,12 +9,13 @@ use std::os::fd::AsRawFd;
 
 use super::acl::{Acl, is_undeletable};
 use super::{check, flags, xattr};
+use crate::sys::unix::stat_file;
 use crate::sys::{Loss, Stat, if_allowed};
 
-/// The other flags describe the old bytes, or forbid a rewrite.
+/// The flags that a new file takes over. The others describe the old bytes, or forbid a rewrite.
 const KEPT_FLAGS: u32 = libc::UF_NODUMP | libc::UF_HIDDEN;
 
-/// The beginnings of names that are left behind.
+/// Attributes whose names begin with one of these are not copied.
 const NOT_KEPT: [&[u8]; 4] = [
     // The old content, compressed, and its code signature.
     b"com.apple.decmpfs",
@@ -21,30 +25,47 @@ const NOT_KEPT: [&[u8]; 4] = [
     b"com.apple.macl",
 ];
 
+/// One extended attribute.
+#[derive(Debug)]
+struct Attribute {
+    name: Vec<u8>,
+    /// `None` if we may not read it. It then cannot be set, and is reported as lost.
+    value: Option<Vec<u8>>,
+}
+
+/// All of a file's metadata beyond its owner, group, mode and times.
 #[derive(Debug)]
 pub(crate) struct Attributes {
-    /// A value is `None` if we may not read it.
-    extended: Vec<(Vec<u8>, Option<Vec<u8>>)>,
+    extended: Vec<Attribute>,
     flags: u32,
     acl: Option<Acl>,
 }
 
 impl Attributes {
     pub fn read(file: &File, _: &Stat) -> io::Result<Self> {
-        let extended = xattr::names(file)?
-            .into_iter()
-            .filter(|name| !NOT_KEPT.iter().any(|start| name.starts_with(start)))
-            .map(|name| xattr::get(file, &name).map(|value| (name, value)))
-            .collect::<io::Result<_>>()?;
+        let mut extended = Vec::new();
+        for name in xattr::names(file)? {
+            if !NOT_KEPT.iter().any(|start| name.starts_with(start)) {
+                let value = xattr::get(file, &name)?;
+                extended.push(Attribute { name, value });
+            }
+        }
         Ok(Self { extended, flags: flags(file)? & KEPT_FLAGS, acl: Acl::of(file)? })
     }
 
-    /// The names and values, for telling later whether any has changed. An ACL is not compared.
+    /// The names and values of the file's attributes, for telling later whether any has changed.
+    /// Returns `None` if it has an ACL, which is not compared.
     pub fn as_bytes(file: &File) -> io::Result<Option<Vec<u8>>> {
-        let Self { extended, acl, .. } = Self::read(file, &crate::sys::stat_file(file)?)?;
-        let pairs =
-            extended.into_iter().flat_map(|(name, value)| [name, value.unwrap_or_default()]);
-        Ok(acl.is_none().then(|| pairs.flatten().collect()))
+        let attributes = Self::read(file, &stat_file(file)?)?;
+        if attributes.has_acl() {
+            return Ok(None);
+        }
+        let mut bytes = Vec::new();
+        for Attribute { name, value } in attributes.extended {
+            bytes.extend(name);
+            bytes.extend(value.unwrap_or_default());
+        }
+        Ok(Some(bytes))
     }
 
     pub fn has_acl(&self) -> bool {
@@ -53,8 +74,12 @@ impl Attributes {
 
     /// Returns whether the file now has the right ACL, and no other.
     pub fn give_to(&self, file: &File, _mode: u32, losses: &mut Vec<Loss>) -> io::Result<bool> {
-        for (name, value) in &self.extended {
-            if !value.as_ref().map_or(Ok(false), |value| xattr::set(file, name, value))? {
+        for Attribute { name, value } in &self.extended {
+            let is_set = match value {
+                Some(value) => xattr::set(file, name, value)?,
+                None => false,
+            };
+            if !is_set {
                 losses.push(xattr::loss(name));
             }
         }
@@ -62,13 +87,14 @@ impl Attributes {
             losses.push(Loss::of_attribute("its flags"));
         }
         // The ACL goes last: it lets others in, and may take away our own write permission.
-        let acl_is_right = self.give_acl(file)?;
-        if !acl_is_right {
+        let has_right_acl = self.give_acl(file)?;
+        if !has_right_acl {
             losses.push(Loss::of_access("its ACL"));
         }
-        Ok(acl_is_right)
+        Ok(has_right_acl)
     }
 
+    /// Returns whether the file now has the flags.
     fn give_flags(&self, file: &File) -> io::Result<bool> {
         if self.flags == 0 {
             return Ok(true);
@@ -79,9 +105,11 @@ impl Attributes {
         Ok(flags(file)? & self.flags == self.flags)
     }
 
+    /// Returns whether the file now has the right ACL, and no other.
     fn give_acl(&self, file: &File) -> io::Result<bool> {
         let clear = || if_allowed(Acl::empty()?.set_on(file));
         let Some(acl) = &self.acl else {
+            // The old file had none, so the new one must not keep what its directory handed down.
             return Ok(Acl::of(file)?.is_none() || clear()?);
         };
         if !if_allowed(acl.set_on(file))? {

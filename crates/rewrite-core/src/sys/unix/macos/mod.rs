@@ -1,4 +1,8 @@
-//! macOS and iOS: the full sync, flags, and the kinds of filesystem.
+//! The `os` module of macOS and iOS.
+//!
+//! Two things set them apart. A plain `fsync` does not reach the disk, so every sync is a full one.
+//! And an ACL overrules the mode, so a private file must turn down the ACL of its directory as it
+//! is created. For what they lack of Linux, `fallback.rs` answers.
 
 mod acl;
 mod attributes;
@@ -20,23 +24,27 @@ use rustix::io::{Errno, retry_on_intr};
 pub(super) use self::attributes::Attributes;
 pub(crate) use self::fallback::*;
 pub(super) use self::processes::{exit_notice, list_processes};
+use super::name_lock::RangeLockCommands;
 use super::{DirHandle, is_unsupported};
 use crate::sys::Storage;
 
 pub(super) const SEARCH_ONLY: OFlags = OFlags::from_bits_retain(libc::O_SEARCH as _);
-pub(super) const RANGE_LOCKS: Option<(c_int, c_int)> = Some((libc::F_OFD_SETLK, libc::F_OFD_GETLK));
+pub(super) const RANGE_LOCKS: Option<RangeLockCommands> =
+    Some(RangeLockCommands { set: libc::F_OFD_SETLK, test: libc::F_OFD_GETLK });
 const NO_ATTRIBUTE: Errno = Errno::NOATTR;
 
 unsafe extern "C" {
     fn fsync_volume_np(descriptor: c_int, flags: c_int) -> c_int;
 }
 
-/// For the result of a call that returns -1 on failure.
+/// Turns the -1 with which a call fails into its error.
 fn check(result: c_int) -> io::Result<c_int> {
     if result == -1 { Err(io::Error::last_os_error()) } else { Ok(result) }
 }
 
 impl DirHandle {
+    /// Makes the names durable. For a directory that we may not list, that takes a sync of the
+    /// whole volume.
     pub fn sync(&self) -> io::Result<()> {
         const FULL_SYNC: c_int = 0x1;
         const WAIT: c_int = 0x2;
@@ -44,15 +52,17 @@ impl DirHandle {
             return sync_file(&self.handle);
         }
         // SAFETY: the descriptor is open, and the call touches none of our memory.
-        match check(unsafe { fsync_volume_np(self.handle.as_raw_fd(), FULL_SYNC | WAIT) })? {
+        let result = unsafe { fsync_volume_np(self.handle.as_raw_fd(), FULL_SYNC | WAIT) };
+        // An error is taken both as -1 with `errno`, and as the result itself.
+        match check(result)? {
             0 => Ok(()),
             code => Err(io::Error::from_raw_os_error(code)),
         }
     }
 }
 
-/// A plain `fsync` leaves the data in the drive's cache, so it is only for
-/// shares that do not know the full one. A full sync that fails stays failed.
+/// Syncs with `F_FULLFSYNC`. A plain `fsync` leaves the data in the drive's cache, so it is only
+/// for shares that do not know the full one, and never a second try after that has failed.
 pub(crate) fn sync_file(file: &File) -> io::Result<()> {
     match retry_on_intr(|| fs::fcntl_fullfsync(file)).map_err(io::Error::from) {
         Err(error) if is_unsupported(&error) => Ok(retry_on_intr(|| fs::fsync(file))?),
@@ -60,16 +70,19 @@ pub(crate) fn sync_file(file: &File) -> io::Result<()> {
     }
 }
 
+/// The file's flags, as `chflags` sets them.
 fn flags(file: &File) -> io::Result<u32> {
     Ok(fs::fstat(file)?.st_flags)
 }
 
-/// Finder calls it "Locked".
+/// Whether the file is immutable or append-only. Finder calls the first "Locked".
 pub(super) fn is_immutable(stat: &fs::Stat) -> bool {
-    stat.st_flags & (libc::UF_IMMUTABLE | libc::UF_APPEND | libc::SF_IMMUTABLE | libc::SF_APPEND)
-        != 0
+    const BY_USER: u32 = libc::UF_IMMUTABLE | libc::UF_APPEND;
+    const BY_ROOT: u32 = libc::SF_IMMUTABLE | libc::SF_APPEND;
+    stat.st_flags & (BY_USER | BY_ROOT) != 0
 }
 
+/// Renames with `RENAME_EXCL`, and so fails with `EEXIST` if the name `to` is taken.
 pub(super) fn rename_exclusive(
     directory: &File,
     from: &OsStr,
@@ -81,7 +94,8 @@ pub(super) fn rename_exclusive(
 
 pub(super) fn storage(file: &File) -> Storage {
     let Ok(filesystem) = fs::fstatfs(file) else { return Storage::Local };
-    if filesystem.f_fstypename.map(|letter| letter as u8).starts_with(b"smbfs\0") {
+    let type_name = filesystem.f_fstypename.map(|letter| letter as u8);
+    if type_name.starts_with(b"smbfs\0") {
         Storage::Smb
     } else if filesystem.f_flags & libc::MNT_LOCAL as u32 == 0 {
         Storage::Network
@@ -90,12 +104,13 @@ pub(super) fn storage(file: &File) -> Storage {
     }
 }
 
-/// Whether the kernel alone decides about ownership there.
+/// Whether it is up to the kernel alone who may set a file's owner there.
 pub(super) fn has_no_server(file: &File) -> bool {
     storage(file) == Storage::Local
 }
 
-/// Makes sure of the blocks past the end, where the filesystem can, without changing the length.
+/// Reserves the part of a range that lies past the end of the file, with `F_PREALLOCATE`, where
+/// the filesystem can. The length does not change.
 pub(crate) fn reserve(file: &File, offset: u64, len: u64) -> io::Result<()> {
     let growth = offset.saturating_add(len).saturating_sub(file.metadata()?.len());
     if growth == 0 {
@@ -110,7 +125,8 @@ pub(crate) fn reserve(file: &File, offset: u64, len: u64) -> io::Result<()> {
     };
     // SAFETY: the descriptor is open, and this command takes an `fstore_t`.
     match check(unsafe { libc::fcntl(file.as_raw_fd(), libc::F_PREALLOCATE, &raw mut request) }) {
+        Ok(_) => Ok(()),
         Err(error) if is_unsupported(&error) => Ok(()),
-        other => other.map(drop),
+        Err(error) => Err(error),
     }
 }

@@ -1,4 +1,8 @@
-//! macOS: watching and finding processes.
+//! macOS: the notice of a command's exit, and the list of processes.
+//!
+//! There is no `/proc`, so the notice is a `kqueue`, and the list comes from `libproc` and
+//! `sysctl`. The environment of Apple's own programs cannot be read, which hides our mark. So an
+//! orphan also counts as marked if it can write to the command's stdout.
 
 use std::ffi::c_int;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
@@ -7,9 +11,9 @@ use std::ptr::{null, null_mut};
 use rustix::process::{Pid, getpid};
 
 use super::check;
-use crate::sys::unix::process::Listed;
+use crate::sys::unix::family::ProcessEntry;
 
-/// Becomes readable when the process exits. `None` if it already has.
+/// A descriptor that becomes readable when the process exits. `None` if it already has.
 pub fn exit_notice(pid: Pid) -> Option<OwnedFd> {
     let exit = libc::kevent {
         ident: pid.as_raw_nonzero().get() as _,
@@ -19,35 +23,42 @@ pub fn exit_notice(pid: Pid) -> Option<OwnedFd> {
         data: 0,
         udata: null_mut(),
     };
-    // SAFETY: the new descriptor is checked and then owned. One change is read, and no event written.
+    // SAFETY: the new descriptor is checked and then owned. One change is read, and no event
+    // written.
     unsafe {
-        // Children do not inherit a queue.
+        // It needs no `FD_CLOEXEC`, since children do not inherit a queue.
         let queue = OwnedFd::from_raw_fd(check(libc::kqueue()).ok()?);
         check(libc::kevent(queue.as_raw_fd(), &exit, 1, null_mut(), 0, null())).ok()?;
         Some(queue)
     }
 }
 
-/// The living processes. Those of our session that have `mark` in their
-/// environment are marked; a daemon that left the session is not ours to end.
-///
-/// The environment of Apple's own programs cannot be read. So an orphan is marked too
-/// if it can write to the pipe whose read end is `output`.
-pub fn list_processes(mark: &str, output: Option<&OwnedFd>) -> Vec<Listed> {
-    /// It adopts every orphan.
+/// The living processes. Those of our session are marked if they have `mark` in their environment,
+/// or are orphans that can write to the pipe whose read end is `output`. A daemon that has left
+/// the session is not ours to end.
+pub fn list_processes(mark: &str, output: Option<&OwnedFd>) -> Vec<ProcessEntry> {
+    /// The id of the process that adopts every orphan.
     const LAUNCHD: i32 = 1;
-    // SAFETY: it takes no pointers.
-    let session_of = |pid: i32| unsafe { libc::getsid(pid) };
     let us = getpid().as_raw_nonzero().get();
     let our_session = session_of(us);
-    let write_end = output.and_then(|output| pipe_ends(us, output.as_raw_fd())).map(|it| it.other);
-    let is_marked = |&Listed { pid, parent, .. }: &Listed| {
-        let is_orphan = parent == LAUNCHD && pid != us;
-        session_of(pid) == our_session
-            && (has_mark(pid, mark) || write_end.is_some_and(|end| is_orphan && holds(pid, end)))
-    };
-    let living = all_ids().into_iter().filter(|pid| *pid > 0).filter_map(describe);
-    living.map(|listed| Listed { marked: is_marked(&listed), ..listed }).collect()
+    let our_pipe = output.and_then(|output| pipe_ends(us, output.as_raw_fd()));
+    let holds_output = |pid| our_pipe.as_ref().is_some_and(|ends| holds_pipe_end(pid, ends.other));
+
+    let mut processes = Vec::new();
+    for pid in all_ids().into_iter().filter(|pid| *pid > 0) {
+        let Some(mut process) = describe(pid) else { continue };
+        if session_of(pid) == our_session {
+            let is_orphan = process.parent == LAUNCHD && pid != us;
+            process.marked = has_mark(pid, mark) || (is_orphan && holds_output(pid));
+        }
+        processes.push(process);
+    }
+    processes
+}
+
+fn session_of(pid: i32) -> i32 {
+    // SAFETY: the call takes no pointer.
+    unsafe { libc::getsid(pid) }
 }
 
 /// The kernel's `pipe_fdinfo`, which names the two ends of a pipe.
@@ -60,23 +71,27 @@ struct PipeEnds {
     _status: u64,
 }
 
-/// `None` if that descriptor of that process is no pipe.
+/// The ends of the pipe behind a descriptor of a process. Returns `None` if that is no pipe.
 fn pipe_ends(pid: i32, descriptor: c_int) -> Option<PipeEnds> {
     const PROC_PIDFDPIPEINFO: c_int = 6;
-    let (mut ends, size) = (PipeEnds::default(), size_of::<PipeEnds>() as c_int);
+    let mut ends = PipeEnds::default();
+    let size = size_of::<PipeEnds>() as c_int;
     let buffer = (&raw mut ends).cast();
     // SAFETY: the buffer has this size, and any bytes are valid in it.
     let filled = unsafe { libc::proc_pidfdinfo(pid, descriptor, PROC_PIDFDPIPEINFO, buffer, size) };
-    (filled == size).then_some(ends)
+    if filled == size { Some(ends) } else { None }
 }
 
 /// Whether the process has this end of a pipe open, under a number that a shell would give it.
-fn holds(pid: i32, end: u64) -> bool {
-    (1..20).any(|descriptor| pipe_ends(pid, descriptor).is_some_and(|ends| ends.this == end))
+fn holds_pipe_end(pid: i32, end: u64) -> bool {
+    const LIKELY_DESCRIPTORS: std::ops::Range<c_int> = 1..20;
+    LIKELY_DESCRIPTORS
+        .into_iter()
+        .any(|descriptor| pipe_ends(pid, descriptor).is_some_and(|ends| ends.this == end))
 }
 
 fn all_ids() -> Vec<i32> {
-    /// For processes that start between the two calls.
+    /// Room for the processes that start between the two calls.
     const SPARE: usize = 256;
     // SAFETY: without a buffer, the call only counts.
     let count = unsafe { libc::proc_listallpids(null_mut(), 0) };
@@ -88,23 +103,29 @@ fn all_ids() -> Vec<i32> {
     ids
 }
 
-/// `None` if it has exited, or is not ours to look at.
-fn describe(pid: i32) -> Option<Listed> {
+/// The entry for a process, not yet marked. Returns `None` if it has exited, or is not ours to look
+/// at.
+fn describe(pid: i32) -> Option<ProcessEntry> {
+    const MICROSECONDS_PER_SECOND: u64 = 1_000_000;
+    // SAFETY: the structure is plain data, for which all zeroes is valid.
+    let mut info: libc::proc_bsdinfo = unsafe { std::mem::zeroed() };
+    let buffer = (&raw mut info).cast();
     let size = size_of::<libc::proc_bsdinfo>() as c_int;
-    // SAFETY: the structure is plain data, for which all zeroes is valid, and has this size.
-    let (filled, found) = unsafe {
-        let mut found: libc::proc_bsdinfo = std::mem::zeroed();
-        (libc::proc_pidinfo(pid, libc::PROC_PIDTBSDINFO, 0, (&raw mut found).cast(), size), found)
-    };
-    (filled == size && found.pbi_status != libc::SZOMB).then(|| Listed {
+    // SAFETY: the buffer has this size.
+    let filled = unsafe { libc::proc_pidinfo(pid, libc::PROC_PIDTBSDINFO, 0, buffer, size) };
+    if filled != size || info.pbi_status == libc::SZOMB {
+        return None;
+    }
+    Some(ProcessEntry {
         pid,
-        parent: found.pbi_ppid as i32,
-        started: found.pbi_start_tvsec * 1_000_000 + found.pbi_start_tvusec,
+        parent: info.pbi_ppid as i32,
+        started: info.pbi_start_tvsec * MICROSECONDS_PER_SECOND + info.pbi_start_tvusec,
         marked: false,
     })
 }
 
-/// The arguments and the environment come as one list, with NULs between.
+/// Asks `KERN_PROCARGS2`, which gives the arguments and the environment as one list, with NULs
+/// between.
 fn has_mark(pid: i32, mark: &str) -> bool {
     /// `ARG_MAX`, which bounds that list.
     const LONGEST: usize = 1 << 20;
@@ -114,10 +135,11 @@ fn has_mark(pid: i32, mark: &str) -> bool {
         // SAFETY: the question has three parts, and the buffer is null or has this size.
         unsafe { libc::sysctl(question.as_mut_ptr(), 3, buffer.cast(), size, null_mut(), 0) == 0 }
     };
+    // Without a buffer, the call only tells the size.
     if !ask(null_mut(), &mut size) {
         return false;
     }
-    // The size that it asks for can fall short by the program's path.
+    // The size that it tells can fall short by the program's path.
     size = (size + libc::PATH_MAX as usize).min(LONGEST);
     let mut words = vec![0; size];
     ask(words.as_mut_ptr(), &mut size)

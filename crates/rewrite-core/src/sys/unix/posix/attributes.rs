@@ -1,4 +1,7 @@
-//! POSIX has no ACLs or extended attributes. Where we can see an ACL, its loss is reported.
+//! POSIX has no ACLs or extended attributes, so none are copied.
+//!
+//! An ACL that is lost can let someone in. So where we can at least see that a file has one, on
+//! FreeBSD and Linux, its loss is reported. Elsewhere it goes unnoticed.
 
 use std::fs::File;
 use std::io;
@@ -15,9 +18,9 @@ impl Attributes {
         Ok(Self { has_acl: has_acl(file)? })
     }
 
-    /// For telling later whether any has changed. An ACL cannot be compared.
+    /// There is nothing to compare, unless the file has an ACL, which cannot be compared.
     pub fn as_bytes(file: &File) -> io::Result<Option<Vec<u8>>> {
-        Ok((!has_acl(file)?).then(Vec::new))
+        if has_acl(file)? { Ok(None) } else { Ok(Some(Vec::new())) }
     }
 
     pub fn prepare_empty(_: &File, _old: &File) -> io::Result<()> {
@@ -28,16 +31,18 @@ impl Attributes {
         self.has_acl
     }
 
-    /// Returns whether the file now has the right ACL, which only "none" can be.
+    /// Returns whether the file has the right ACL. We can neither set nor remove one, so that
+    /// holds only if neither the old file nor the new has any.
     pub fn give_to(&self, file: &File, _mode: u32, losses: &mut Vec<Loss>) -> io::Result<bool> {
         if self.has_acl {
             losses.push(Loss::of_access("its ACL"));
-        } else if has_acl(file)? {
-            losses.push(Loss::of_access("it free of the directory's default ACL"));
-        } else {
-            return Ok(true);
+            return Ok(false);
         }
-        Ok(false)
+        if has_acl(file)? {
+            losses.push(Loss::of_access("it free of the directory's default ACL"));
+            return Ok(false);
+        }
+        Ok(true)
     }
 
     pub fn give_after_mode(
@@ -69,7 +74,7 @@ fn has_acl(file: &File) -> io::Result<bool> {
     unsafe {
         let acl = acl_get_fd(file.as_raw_fd());
         if acl.is_null() {
-            return crate::sys::if_allowed(Err(io::Error::last_os_error()));
+            return false_if_refused(io::Error::last_os_error());
         }
         // A trivial ACL says no more than the mode. If the call fails, it counts as a real one.
         let mut is_trivial = 0;
@@ -81,14 +86,21 @@ fn has_acl(file: &File) -> io::Result<bool> {
 
 #[cfg(target_os = "linux")]
 fn has_acl(file: &File) -> io::Result<bool> {
+    // `ERANGE` says that there is a value, and that it is longer than this buffer.
     match rustix::fs::fgetxattr(file, "system.posix_acl_access", &mut [0_u8; 1]) {
         Ok(_) | Err(rustix::io::Errno::RANGE) => Ok(true),
         Err(rustix::io::Errno::NODATA) => Ok(false),
-        Err(error) => crate::sys::if_allowed(Err(error.into())),
+        Err(error) => false_if_refused(error.into()),
     }
 }
 
 #[cfg(not(any(target_os = "freebsd", target_os = "linux")))]
 fn has_acl(_: &File) -> io::Result<bool> {
     Ok(false)
+}
+
+/// A filesystem that refuses the question counts as having no ACLs.
+#[cfg(any(target_os = "freebsd", target_os = "linux"))]
+fn false_if_refused(error: io::Error) -> io::Result<bool> {
+    if crate::sys::is_refusal(&error) { Ok(false) } else { Err(error) }
 }

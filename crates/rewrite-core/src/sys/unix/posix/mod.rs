@@ -1,4 +1,8 @@
-//! Every other Unix: only what POSIX offers. It keeps the mode, owner and times, syncs and locks.
+//! The `os` module of every other Unix, with only what POSIX offers.
+//!
+//! It keeps a file's mode, owner and times, and it syncs and locks. It copies no ACL or extended
+//! attribute, and does not see other processes. `--cfg rewrite_posix` selects it on Linux too,
+//! which is how it is tested, and why Linux appears in the conditions here.
 
 mod attributes;
 #[path = "../fallback.rs"]
@@ -6,7 +10,7 @@ mod fallback;
 #[path = "../no_processes.rs"]
 mod processes;
 
-use std::ffi::{OsStr, c_int};
+use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
 
@@ -16,8 +20,10 @@ pub(super) use self::attributes::Attributes;
 pub(crate) use self::fallback::*;
 pub(super) use self::processes::{exit_notice, list_processes};
 use super::DirHandle;
+use super::name_lock::RangeLockCommands;
 use crate::sys::Storage;
 
+/// Opens a directory that we may enter but not list.
 #[cfg(any(
     target_os = "freebsd",
     target_os = "netbsd",
@@ -26,10 +32,10 @@ use crate::sys::Storage;
 ))]
 pub(super) const SEARCH_ONLY: OFlags = OFlags::from_bits_retain(SEARCH_FLAG as _);
 #[cfg(any(target_os = "freebsd", target_os = "netbsd", target_os = "illumos"))]
-const SEARCH_FLAG: c_int = libc::O_SEARCH;
+const SEARCH_FLAG: std::ffi::c_int = libc::O_SEARCH;
 #[cfg(target_os = "linux")]
-const SEARCH_FLAG: c_int = libc::O_PATH;
-/// There is no such flag, so a directory that cannot be listed cannot be used.
+const SEARCH_FLAG: std::ffi::c_int = libc::O_PATH;
+/// The other systems have no such flag, so a directory that cannot be listed cannot be used.
 #[cfg(not(any(
     target_os = "freebsd",
     target_os = "netbsd",
@@ -38,10 +44,12 @@ const SEARCH_FLAG: c_int = libc::O_PATH;
 )))]
 pub(super) const SEARCH_ONLY: OFlags = OFlags::RDONLY;
 
-/// POSIX's range locks belong to the process, and any close releases them. Lock files serve instead.
-pub(super) const RANGE_LOCKS: Option<(c_int, c_int)> = None;
+/// POSIX's range locks belong to the process, and any close releases them. Lock files serve
+/// instead.
+pub(super) const RANGE_LOCKS: Option<RangeLockCommands> = None;
 
 impl DirHandle {
+    /// A directory that we may not list cannot be synced.
     pub fn sync(&self) -> io::Result<()> {
         if self.readable { self.handle.sync_all() } else { Err(io::ErrorKind::Unsupported.into()) }
     }
@@ -51,12 +59,13 @@ pub(crate) fn sync_file(file: &File) -> io::Result<()> {
     file.sync_all()
 }
 
-/// `posix_fallocate` would change the length, which readers and a crash would see.
+/// Nothing is reserved: `posix_fallocate` would change the length, which readers and a crash would
+/// see.
 pub(crate) fn reserve(_: &File, _offset: u64, _len: u64) -> io::Result<()> {
     Ok(())
 }
 
-/// The caller links and unlinks instead.
+/// POSIX has no such rename. The caller links and unlinks instead.
 pub(super) fn rename_exclusive(
     _: &File,
     _from: &OsStr,
@@ -66,7 +75,7 @@ pub(super) fn rename_exclusive(
     Err(io::ErrorKind::Unsupported.into())
 }
 
-/// The rename gives the answer, only later.
+/// POSIX does not tell. The rename gives the answer, only later.
 pub(super) fn is_immutable(_: &rustix::fs::Stat) -> bool {
     false
 }
@@ -76,7 +85,7 @@ pub(super) fn storage(_: &File) -> Storage {
     Storage::Local
 }
 
-/// There may be one, so ownership is tried on an empty file first.
+/// Any filesystem may have a server, so ownership is tried on an empty file first.
 pub(super) fn has_no_server(_: &File) -> bool {
     false
 }
