@@ -1,4 +1,7 @@
 //! Calls on the names in one directory.
+//!
+//! Each joins the name to the directory's full path. To learn whether we have a right, we open the
+//! file with that right and close it again, since there is no call like `access`.
 
 use std::ffi::OsStr;
 use std::fs::{self, File};
@@ -21,6 +24,7 @@ use crate::sys::{
     Access, FileId, Kind, Obstacle, Privacy, Protection, Stat, Storage, if_allowed, is_denied,
 };
 
+/// An open directory.
 #[derive(Debug)]
 pub(crate) struct DirHandle {
     /// Begins with `\\?\` wherever the volume allows, which lifts the limit on its length.
@@ -30,11 +34,13 @@ pub(crate) struct DirHandle {
     pub(super) id: FileId,
 }
 
-/// Windows checks the rights first, so a clash with another handle means that we have them.
+/// Fails unless we have these rights to `path`. Windows checks the rights first, so a clash with
+/// another handle means that we have them.
 fn check_rights(path: &Path, rights: u32) -> io::Result<()> {
     match file::open(path, rights) {
+        Ok(_) => Ok(()),
         Err(error) if is_in_use(&error) => Ok(()),
-        other => other.map(drop),
+        Err(error) => Err(error),
     }
 }
 
@@ -47,13 +53,15 @@ impl DirHandle {
         // Some RAM disks cannot tell a real path.
         let path = path.canonicalize().or_else(|_| absolute(path))?;
         let handle = file::open(&path, FILE_READ_ATTRIBUTES)?;
-        match file::stat_file(&handle)? {
-            Stat { kind: Kind::Directory, id, .. } => Ok(Self { path, handle, id }),
-            _ => Err(io::ErrorKind::NotADirectory.into()),
+        let stat = file::stat_file(&handle)?;
+        if stat.kind != Kind::Directory {
+            return Err(io::ErrorKind::NotADirectory.into());
         }
+        Ok(Self { path, handle, id: stat.id })
     }
 
-    /// Checks again, because a backup's suffix makes a name too.
+    /// The full path of `name`. The name is checked here too, because not every name comes
+    /// straight from the user's path: a backup's suffix makes a new one.
     fn path_of(&self, name: &OsStr) -> io::Result<PathBuf> {
         check_name(name).map_err(|what| {
             io::Error::new(io::ErrorKind::InvalidInput, format!("that is {what}"))
@@ -65,10 +73,10 @@ impl DirHandle {
         file::stat_file(&self.handle)
     }
 
-    /// Does not follow a symlink.
+    /// Looks up `name` itself, even if it is a symlink.
     pub fn stat(&self, name: &OsStr) -> io::Result<Stat> {
         let path = self.path_of(name)?;
-        replace::while_being_replaced(|| file::stat_link(&path))
+        replace::retry_while_being_replaced(|| file::stat_link(&path))
     }
 
     /// No kind of storage needs other locks or another rename here.
@@ -80,7 +88,8 @@ impl DirHandle {
         fs::read_link(self.path_of(name)?)
     }
 
-    /// Does not follow a symlink.
+    /// Opens an existing file. A symlink is looked for beforehand, because the flag that does not
+    /// follow one would also bypass whatever fills in a deduplicated or cloud file.
     pub fn open_file(&self, name: &OsStr, access: Access) -> io::Result<File> {
         let path = self.path_of(name)?;
         if access == Access::Metadata {
@@ -89,35 +98,48 @@ impl DirHandle {
         if access != Access::ReadThroughLink && path.is_symlink() {
             return Err(io::Error::other("it is a symlink"));
         }
-        replace::while_in_use(|| {
+        replace::retry_while_in_use(|| {
             File::options().read(true).write(access == Access::ReadWrite).open(&path)
         })
     }
 
+    /// Creates a file for reading and writing, or fails if anything has the name. A mode that lets
+    /// in only the owner gives a private file, and any other what the directory hands down.
     pub fn create(&self, name: &OsStr, privacy: Privacy) -> io::Result<File> {
+        const GROUP_AND_OTHERS: u32 = 0o077;
         let path = wide(self.path_of(name)?);
-        let is_private = !matches!(privacy, Privacy::UnderUmask(mode) if mode & 0o077 != 0);
-        let private = is_private.then(Descriptor::private).transpose()?;
-        let security = Descriptor::for_creation(private.as_ref());
-        let create = |more_rights| {
-            let rights = GENERIC_READ | GENERIC_WRITE | more_rights;
+        let is_private = match privacy {
+            Privacy::OnlyUs => true,
+            Privacy::UnderUmask(mode) => mode & GROUP_AND_OTHERS == 0,
+        };
+        let descriptor = if is_private { Some(Descriptor::private()?) } else { None };
+        let security = Descriptor::for_creation(descriptor.as_ref());
+        let create = |rights| {
             let flags = FILE_ATTRIBUTE_NORMAL | FILE_FLAG_OPEN_REPARSE_POINT;
-            // SAFETY: the path ends in NUL, the descriptor outlives the call, and the handle is new.
+            // SAFETY: the path ends in NUL, the descriptor outlives the call, and the handle is
+            // new.
             unsafe {
-                let (path, template) = (path.as_ptr(), null_mut());
-                file::adopt(CreateFileW(
-                    path, rights, SHARE_ALL, &security, CREATE_NEW, flags, template,
-                ))
+                let handle = CreateFileW(
+                    path.as_ptr(),
+                    rights,
+                    SHARE_ALL,
+                    &security,
+                    CREATE_NEW,
+                    flags,
+                    null_mut(),
+                );
+                file::from_new_handle(handle)
             }
         };
-        match create(WRITE_DAC | WRITE_OWNER) {
+        // The last two rights are for giving the file its ACL and owner later.
+        match create(GENERIC_READ | GENERIC_WRITE | WRITE_DAC | WRITE_OWNER) {
             // A share can allow changing files but not their permissions.
-            Err(error) if is_denied(&error) => create(0),
+            Err(error) if is_denied(&error) => create(GENERIC_READ | GENERIC_WRITE),
             other => other,
         }
     }
 
-    /// Windows has no such thing.
+    /// Windows has no unnamed files.
     pub fn create_unnamed(&self, _: Privacy) -> io::Result<Option<File>> {
         Ok(None)
     }
@@ -127,16 +149,18 @@ impl DirHandle {
     }
 
     pub fn create_private_directory(&self, name: &OsStr) -> io::Result<()> {
-        let (path, private) = (wide(self.path_of(name)?), Descriptor::private_directory()?);
+        let path = wide(self.path_of(name)?);
+        let private = Descriptor::private_directory()?;
+        let security = Descriptor::for_creation(Some(&private));
         // SAFETY: the path ends in NUL, and the descriptor outlives the call.
-        check(unsafe { CreateDirectoryW(path.as_ptr(), &Descriptor::for_creation(Some(&private))) })
+        check(unsafe { CreateDirectoryW(path.as_ptr(), &security) })
     }
 
     pub fn create_public_directory(&self, name: &OsStr) -> io::Result<()> {
         fs::create_dir(self.path_of(name)?)
     }
 
-    /// The read-only attribute does not protect a directory.
+    /// There is nothing to lift: the read-only attribute does not protect a directory.
     pub fn make_usable(&self) {}
 
     pub fn remove_directory(&self, name: &OsStr) -> io::Result<()> {
@@ -150,7 +174,8 @@ impl DirHandle {
 
     pub fn link(&self, existing: &OsStr, into: &Self, new: &OsStr) -> io::Result<()> {
         let existing = self.path_of(existing)?;
-        // A handle that bars removing the file would bar removing its new name too.
+        // Another handle that bars removing the file would bar removing its new name too.
+        // So that right is tried first, and no link is made that would have to stay.
         file::open_entry(&existing, DELETE)?;
         fs::hard_link(existing, into.path_of(new)?)
     }
@@ -159,9 +184,11 @@ impl DirHandle {
         replace::rename_over(&self.path_of(from)?, &into.path_of(to)?)
     }
 
-    /// Gives `from` the name `to` unless that is taken. Returns whether `from` is gone.
+    /// Gives `from` the name `to`, or fails if that is taken. Returns whether `from` is gone, which
+    /// here it always is.
     pub fn rename_new(&self, from: &OsStr, into: &Self, to: &OsStr) -> io::Result<bool> {
-        replace::rename_new(&self.path_of(from)?, &into.path_of(to)?).map(|()| true)
+        replace::rename_new(&self.path_of(from)?, &into.path_of(to)?)?;
+        Ok(true)
     }
 
     pub fn remove(&self, name: &OsStr) -> io::Result<()> {
@@ -170,7 +197,9 @@ impl DirHandle {
 
     pub fn sync(&self) -> io::Result<()> {
         // Only a handle that can write can flush, and shares deny it even then.
-        match file::open(&self.path, FILE_ADD_FILE).and_then(|directory| directory.sync_all()) {
+        let flushed =
+            file::open(&self.path, FILE_ADD_FILE).and_then(|directory| directory.sync_all());
+        match flushed {
             Err(error) if is_denied(&error) || is_in_use(&error) => {
                 Err(io::ErrorKind::Unsupported.into())
             }
@@ -189,20 +218,22 @@ impl DirHandle {
             return Ok(Protection::WriteProtected { ours });
         }
         match check_rights(&path, FILE_WRITE_DATA) {
+            Ok(()) => Ok(Protection::Writable),
             Err(error) if error.kind() == io::ErrorKind::ReadOnlyFilesystem => {
                 Ok(Protection::ReadOnlyFilesystem)
             }
             Err(error) if is_denied(&error) => Ok(Protection::WriteProtected { ours: false }),
-            other => other.map(|()| Protection::Writable),
+            Err(error) => Err(error),
         }
     }
 
     /// What keeps us from replacing `file`, given that we can create files in this directory.
     pub fn obstacle(&self, file: &File, _entry: &Stat, _directory: &Stat) -> Option<Obstacle> {
-        // The new file would get the same ACL, and then could be neither renamed nor removed.
-        // Any other error is the rename's to report.
-        file::reopen(file, DELETE)
-            .is_err_and(|error| is_denied(&error))
-            .then_some(Obstacle::Undeletable)
+        match file::reopen(file, DELETE) {
+            // The new file would get the same ACL, and then could be neither renamed nor removed.
+            Err(error) if is_denied(&error) => Some(Obstacle::Undeletable),
+            // Any other error is the rename's to report.
+            _ => None,
+        }
     }
 }

@@ -1,4 +1,7 @@
 //! The classes of Win32 errors.
+//!
+//! Windows has one class that Unix lacks: a call can fail only because another program has the file
+//! open, as a virus scanner or an indexer does for a moment. Such a call is worth trying again.
 
 use std::io;
 
@@ -12,7 +15,7 @@ use windows_sys::core::BOOL;
 
 use crate::sys::is_denied;
 
-/// For the result of a call that returns zero on failure.
+/// Turns the zero with which a call fails into its error.
 pub(super) fn check(succeeded: BOOL) -> io::Result<()> {
     if succeeded == 0 { Err(io::Error::last_os_error()) } else { Ok(()) }
 }
@@ -21,6 +24,7 @@ pub(super) fn is_any_of(error: &io::Error, codes: &[WIN32_ERROR]) -> bool {
     error.raw_os_error().is_some_and(|code| codes.contains(&(code as WIN32_ERROR)))
 }
 
+/// Whether the system or the filesystem lacks the call, or turns down what it was given.
 pub(crate) fn is_unsupported(error: &io::Error) -> bool {
     const CODES: [WIN32_ERROR; 7] = [
         ERROR_INVALID_FUNCTION,
@@ -35,6 +39,7 @@ pub(crate) fn is_unsupported(error: &io::Error) -> bool {
     error.kind() == io::ErrorKind::Unsupported || is_any_of(error, &CODES)
 }
 
+/// Whether the path cannot be looked up at all.
 pub(crate) fn is_bad_path(error: &io::Error) -> bool {
     error.kind() == io::ErrorKind::InvalidInput || is_any_of(error, &[ERROR_INVALID_NAME])
 }

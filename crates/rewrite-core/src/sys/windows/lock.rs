@@ -17,19 +17,21 @@ use super::security::Descriptor;
 use super::{DirHandle, is_any_of};
 use crate::sys::{FileId, FileLocking, NameLocking, is_denied};
 
+/// The only handle to a lock's object. A drop closes it, and so releases the lock.
 #[derive(Debug)]
 pub(crate) struct NameLock {
     _object: OwnedHandle,
 }
 
 impl NameLock {
-    /// Each name needs an object of its own here.
+    /// One lock cannot hold a second name here: each needs an object of its own.
     pub fn extend(&self, _hash: Option<u64>) -> io::Result<bool> {
         Err(io::ErrorKind::Unsupported.into())
     }
 }
 
-/// `None` if the object exists, or we may not create it.
+/// Takes the lock for `key` by creating its object. Returns `None` if that exists, or if we may
+/// not create it. The two cannot be told apart, since an existing one denies us too.
 fn create(key: &str) -> io::Result<Option<NameLock>> {
     let name = wide(format!(r"Global\rewrite-lock-{key}"));
     // A contender that could open the object would keep it alive after its holder.
@@ -43,17 +45,22 @@ fn create(key: &str) -> io::Result<Option<NameLock>> {
     }
     // SAFETY: the handle is open, and nobody else owns it.
     let lock = NameLock { _object: unsafe { OwnedHandle::from_raw_handle(handle) } };
-    Ok((!is_any_of(&answer, &[ERROR_ALREADY_EXISTS])).then_some(lock))
+    // The call also succeeds if it has only opened another's object. That handle is closed again.
+    if is_any_of(&answer, &[ERROR_ALREADY_EXISTS]) {
+        return Ok(None);
+    }
+    Ok(Some(lock))
 }
 
-/// In a sandbox every name is denied, which must not look like a lock that is never released.
+/// Whether we may create an object that nobody else uses. In a sandbox every name is denied, which
+/// must not look like a lock that is never released.
 fn can_lock() -> io::Result<bool> {
     let unused = format!("probe-{}-{:?}", std::process::id(), std::thread::current().id());
     Ok(create(&unused)?.is_some())
 }
 
 impl DirHandle {
-    /// Only trying to take a lock tells whether it is free.
+    /// We cannot tell: only trying to take a lock shows whether it is free.
     pub fn is_name_locked(&self, _hash: Option<u64>) -> io::Result<Option<bool>> {
         Ok(None)
     }
@@ -63,7 +70,8 @@ impl DirHandle {
         None
     }
 
-    /// The id of the `file` that has the name also covers its hard links and its short name.
+    /// Tries to lock a name. If a `file` has that name, the lock is named after the file's id
+    /// instead, so that it also covers its hard links and its short name.
     pub fn try_lock_name(&self, name_hash: u64, file: Option<FileId>) -> io::Result<NameLocking> {
         let key = match file {
             Some(file) => format!("{:x}-{:x}", file.device, file.inode),
@@ -77,6 +85,7 @@ impl DirHandle {
     }
 }
 
+/// A file is locked through its name here, by `try_lock_name`.
 pub(crate) fn try_lock_file(_: &File) -> io::Result<FileLocking> {
     Ok(FileLocking::Unsupported)
 }
@@ -85,7 +94,7 @@ pub(crate) fn unlock_file(_: &File) -> io::Result<()> {
     Ok(())
 }
 
-/// The system does not tell.
+/// The system does not tell which locks this process holds.
 pub(crate) fn may_hold_locks() -> bool {
     true
 }

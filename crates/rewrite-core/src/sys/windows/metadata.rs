@@ -1,4 +1,8 @@
-//! Attributes, and the order in which a file must get its metadata.
+//! Giving a file its streams, its security descriptor and its attributes, in that order.
+//!
+//! The streams come first, because each is opened by name, which the ACL or the read-only attribute
+//! may forbid later. What is refused is no error here. It is returned as a [`Loss`], for the caller
+//! to judge. Windows has no mode or owner that a caller could ask for, so `Overrides` are ignored.
 
 use std::fs::File;
 use std::io;
@@ -21,6 +25,7 @@ use super::security::{Descriptor, Part, is_ours};
 use super::streams::Stream;
 use crate::sys::{Loss, Overrides, Stat, if_allowed};
 
+/// The attributes that a new file takes over, with their names for a message.
 const KEPT: [(u32, &str); 5] = [
     (FILE_ATTRIBUTE_READONLY, "read-only"),
     (FILE_ATTRIBUTE_HIDDEN, "hidden"),
@@ -33,7 +38,9 @@ const KEPT: [(u32, &str); 5] = [
 #[derive(Debug)]
 pub(crate) struct Metadata {
     attributes: u32,
+    /// The creation time, in ticks since 1601.
     created: u64,
+    /// `None` on a filesystem that has no permissions.
     security: Option<Descriptor>,
     streams: Vec<Stream>,
 }
@@ -48,10 +55,10 @@ impl Metadata {
         })
     }
 
-    /// Gives all of it to a private file whose content is complete. What cannot be given is returned.
+    /// Gives this metadata to a private file whose content is complete. Returns what could not be
+    /// given.
     pub fn give_to(&self, file: &File, _: Overrides) -> io::Result<Vec<Loss>> {
         let mut losses = Vec::new();
-        // First, because a stream is opened by name, which the rest may forbid.
         for stream in &self.streams {
             losses.extend(stream.copy_to(file)?);
         }
@@ -77,21 +84,25 @@ impl Metadata {
     }
 
     fn give_attributes(&self, file: &File, losses: &mut Vec<Loss>) -> io::Result<()> {
-        let missing = || Ok::<_, io::Error>(self.attributes & !file.metadata()?.file_attributes());
-        if (self.attributes ^ file.metadata()?.file_attributes()) & FILE_ATTRIBUTE_COMPRESSED != 0 {
+        // Compression has a call of its own, and cannot be set with the other attributes.
+        let differing = self.attributes ^ file.metadata()?.file_attributes();
+        if differing & FILE_ATTRIBUTE_COMPRESSED != 0 {
             if_allowed(set_compressed(file, self.attributes & FILE_ATTRIBUTE_COMPRESSED != 0))?;
         }
-        let kept = KEPT.iter().fold(0, |kept, (attribute, _)| kept | attribute) & self.attributes;
+        let all_kept = KEPT.iter().fold(0, |all, (attribute, _)| all | attribute);
+        let kept = self.attributes & all_kept & !FILE_ATTRIBUTE_COMPRESSED;
         // "Archive" tells backup programs that the content is new.
-        let wanted = (kept & !FILE_ATTRIBUTE_COMPRESSED) | FILE_ATTRIBUTE_ARCHIVE;
-        if_allowed(set_basics(file, wanted, self.created))?;
+        if_allowed(set_basics(file, kept | FILE_ATTRIBUTE_ARCHIVE, self.created))?;
 
-        let missing = missing()?;
+        let missing = self.attributes & !file.metadata()?.file_attributes();
         if missing & FILE_ATTRIBUTE_ENCRYPTED != 0 {
             losses.push(Loss::of_access("its encryption"));
         }
-        let lost = KEPT.iter().filter(|(attribute, _)| missing & attribute != 0);
-        losses.extend(lost.map(|(_, name)| Loss::of_attribute(format!("its {name} attribute"))));
+        for (attribute, name) in KEPT {
+            if missing & attribute != 0 {
+                losses.push(Loss::of_attribute(format!("its {name} attribute")));
+            }
+        }
         Ok(())
     }
 
@@ -101,7 +112,8 @@ impl Metadata {
     }
 }
 
-/// A time of zero is left as it is.
+/// Sets the attributes and the creation time. The call leaves alone whatever is given as zero,
+/// so "no attributes" has to be spelled `FILE_ATTRIBUTE_NORMAL`.
 fn set_basics(file: &File, attributes: u32, created: u64) -> io::Result<()> {
     let basics = FILE_BASIC_INFO {
         FileAttributes: if attributes == 0 { FILE_ATTRIBUTE_NORMAL } else { attributes },
@@ -112,21 +124,33 @@ fn set_basics(file: &File, attributes: u32, created: u64) -> io::Result<()> {
     unsafe { set_information(file, FileBasicInfo, &basics) }
 }
 
+/// Sets the attributes, and leaves the times as they are.
 pub(super) fn set_attributes(file: &File, attributes: u32) -> io::Result<()> {
     set_basics(file, attributes, 0)
 }
 
 fn set_compressed(file: &File, compressed: bool) -> io::Result<()> {
     let format: u16 = if compressed { COMPRESSION_FORMAT_DEFAULT } else { COMPRESSION_FORMAT_NONE };
-    let (input, size, mut returned) = ((&raw const format).cast(), size_of_val(&format) as u32, 0);
+    let handle = file.as_raw_handle();
+    let input = (&raw const format).cast();
+    let size = size_of_val(&format) as u32;
+    let mut returned = 0;
     // SAFETY: the handle is open and synchronous, the input has this size, and there is no output.
     check(unsafe {
-        let (file, code) = (file.as_raw_handle(), FSCTL_SET_COMPRESSION);
-        DeviceIoControl(file, code, input, size, null_mut(), 0, &mut returned, null_mut())
+        DeviceIoControl(
+            handle,
+            FSCTL_SET_COMPRESSION,
+            input,
+            size,
+            null_mut(),
+            0,
+            &mut returned,
+            null_mut(),
+        )
     })
 }
 
-/// A mode is refused earlier, with the options.
+/// The question does not arise: options that ask for a mode are refused earlier.
 pub(crate) fn may_set_mode(_: &Stat) -> bool {
     true
 }
@@ -137,14 +161,15 @@ pub(crate) fn set_mode(_: &File, _mode: u32) -> io::Result<()> {
 
 /// Lifts the read-only attribute, or returns it to what `stat` says.
 pub(crate) fn set_writable(file: &File, stat: &Stat, writable: bool) -> io::Result<()> {
-    let lifted = if writable { FILE_ATTRIBUTE_READONLY } else { 0 };
-    set_attributes(&reopen(file, FILE_WRITE_ATTRIBUTES)?, stat.mode & !lifted)
+    let attributes = if writable { stat.mode & !FILE_ATTRIBUTE_READONLY } else { stat.mode };
+    set_attributes(&reopen(file, FILE_WRITE_ATTRIBUTES)?, attributes)
 }
 
-/// Whether there is no need to try its metadata on an empty file first.
+/// Whether a new file is sure to take the metadata of `file`. If not, it is tried on an empty file
+/// first.
 ///
-/// There is for another user's file, on a share that does not let us set an ACL, and
-/// for an encrypted file, whose new content could otherwise reach the disk in the clear.
+/// It is not sure for another user's file, on a share that does not let us set an ACL, or for an
+/// encrypted file, whose new content could otherwise reach the disk in the clear.
 pub(crate) fn is_new_file_like(file: &File, stat: &Stat) -> bool {
     stat.mode & FILE_ATTRIBUTE_ENCRYPTED == 0
         && is_ours(file).unwrap_or(false)

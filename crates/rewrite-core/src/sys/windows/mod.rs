@@ -1,9 +1,20 @@
-//! Windows. Calls go by path, since Win32 has none that go through a directory's handle.
+//! The back end for Windows. The comments in `unix/` define what each function means.
+//!
+//! | On Unix | Here |
+//! |---|---|
+//! | Calls go through a directory's descriptor | They go by path, since Win32 has no other kind |
+//! | A rename replaces an open file | An open handle or the read-only attribute can bar it. `replace.rs` gets past them |
+//! | `flock` locks the file | A file lock would bar the command from reading it. `lock.rs` uses a named kernel object |
+//! | A file has a mode, an owner and a group | It has attributes (`metadata.rs`), a security descriptor (`security.rs`) and streams (`streams.rs`) |
+//! | A command's children are searched for | A job object holds them (`job.rs`) |
+//!
+//! The tests run under Wine, which lacks much of this. `docs/limits.md` lists what was never run.
 
 mod dir;
 mod errors;
 mod fallback;
 mod file;
+mod job;
 mod lock;
 mod metadata;
 mod names;

@@ -1,14 +1,19 @@
-//! What Windows makes of a name.
+//! What Windows makes of names and paths.
+//!
+//! Names that differ only in case mean one file, and many names mean no file at all: a stream, a
+//! pattern or a device. A path that starts with `\\?\` is taken literally and may be of any length.
+//! We use that form ourselves, but many programs cannot read it.
 
 use std::ffi::{OsStr, OsString};
 use std::io;
 use std::os::windows::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf, Prefix, absolute};
 
-/// With room for a name, below the 260 characters at which many programs give up.
+/// Below this length, a path and a name in it stay under the 260 characters at which many programs
+/// give up.
 const SHORT_PATH: usize = 200;
 
-/// For the system's calls, with the closing NUL.
+/// The text in UTF-16 with a closing NUL, as the system's calls take it.
 pub(super) fn wide(text: impl AsRef<OsStr>) -> Vec<u16> {
     text.as_ref().encode_wide().chain([0]).collect()
 }
@@ -18,7 +23,7 @@ pub(crate) fn name_key(name: &OsStr) -> Vec<u8> {
     name.to_string_lossy().to_uppercase().to_lowercase().into_bytes()
 }
 
-/// Says what a name stands for, if that cannot be a file.
+/// Fails if no regular file can have this name, and says what the name is instead.
 pub(crate) fn check_name(name: &OsStr) -> Result<(), &'static str> {
     let bytes = name.as_encoded_bytes();
     if bytes.contains(&b':') {
@@ -38,28 +43,41 @@ pub(crate) fn check_name(name: &OsStr) -> Result<(), &'static str> {
 
 /// The system is asked, because `aux.c` is a device on some versions and a file on others.
 fn is_device(name: &OsStr) -> bool {
-    absolute(name).is_ok_and(|path| {
-        matches!(path.components().next(),
-            Some(Component::Prefix(prefix)) if matches!(prefix.kind(), Prefix::DeviceNS(_)))
-    })
+    let Ok(path) = absolute(name) else { return false };
+    match path.components().next() {
+        Some(Component::Prefix(prefix)) => matches!(prefix.kind(), Prefix::DeviceNS(_)),
+        _ => false,
+    }
 }
 
-/// Without the `\\?\` in front where it means the same, since many programs cannot read that.
+/// The absolute path, with every symlink resolved. It has the `\\?\` in front only if it needs it.
 pub(crate) fn real_path(path: &Path) -> io::Result<PathBuf> {
     let real = path.canonicalize()?;
-    let plain = real.to_str().filter(|real| real.len() < SHORT_PATH).and_then(|real| {
-        let rest = real.strip_prefix(r"\\?\")?;
-        Some(rest.strip_prefix(r"UNC\").map_or_else(|| rest.into(), |share| format!(r"\\{share}")))
-    });
-    let means_the_same =
-        |plain: &String| absolute(plain).is_ok_and(|read| read.as_os_str() == &**plain);
-    Ok(plain.filter(means_the_same).map_or(real, PathBuf::from))
+    Ok(without_verbatim_prefix(&real).unwrap_or(real))
+}
+
+/// Returns `None` if the path is too long without its `\\?\`, or would mean something else.
+fn without_verbatim_prefix(path: &Path) -> Option<PathBuf> {
+    let text = path.to_str()?;
+    if text.len() >= SHORT_PATH {
+        return None;
+    }
+    let rest = text.strip_prefix(r"\\?\")?;
+    let plain = match rest.strip_prefix(r"UNC\") {
+        Some(share) => format!(r"\\{share}"),
+        None => rest.to_owned(),
+    };
+    // `absolute` reads a path as Windows does, and so drops a last dot or space, for one.
+    let as_windows_reads_it = absolute(&plain).ok()?;
+    if as_windows_reads_it.as_os_str() == plain.as_str() { Some(plain.into()) } else { None }
 }
 
 /// Where to work when the file's own directory cannot be written.
 pub(crate) fn temp_directories() -> Vec<PathBuf> {
-    let chosen = std::env::var_os("TMPDIR").filter(|chosen| !chosen.is_empty());
-    vec![chosen.map_or_else(std::env::temp_dir, PathBuf::from)]
+    match std::env::var_os("TMPDIR") {
+        Some(chosen) if !chosen.is_empty() => vec![chosen.into()],
+        _ => vec![std::env::temp_dir()],
+    }
 }
 
 /// Every directory that `temp_directories` is likely to have named in another run.

@@ -1,88 +1,64 @@
 //! A running command: its output, its exit, and ending it with its children.
 //!
-//! A pipe cannot be read with a time limit, so a thread reads stdout. Stderr
-//! carries little, and is looked at in between.
+//! A pipe cannot be read with a time limit here. So a thread reads stdout and sends it over a
+//! channel, which can. Stderr carries little, and is peeked at between two waits on that channel.
 
 use std::io::{self, Read};
-use std::os::windows::io::{AsRawHandle, FromRawHandle, OwnedHandle};
+use std::os::windows::io::AsRawHandle;
 use std::process::{Child, ChildStderr, ChildStdout, Command, ExitStatus, Stdio};
-use std::ptr::{null, null_mut};
+use std::ptr::null_mut;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::time::{Duration, Instant};
 
-use windows_sys::Win32::System::JobObjects::{
-    AssignProcessToJobObject, CreateJobObjectW, JOB_OBJECT_LIMIT_BREAKAWAY_OK,
-    JOBOBJECT_BASIC_ACCOUNTING_INFORMATION, JOBOBJECT_EXTENDED_LIMIT_INFORMATION,
-    JobObjectBasicAccountingInformation, JobObjectExtendedLimitInformation,
-    QueryInformationJobObject, SetInformationJobObject, TerminateJobObject,
-};
 use windows_sys::Win32::System::Pipes::PeekNamedPipe;
 use windows_sys::Win32::System::Threading::WaitForSingleObject;
 
-use super::check;
+use super::job::Job;
 use crate::sys::{Activity, Completeness, Stdout};
 
+/// How long a command gets to clean up after Ctrl-C, and to go away once it is terminated.
 const GRACE: Duration = Duration::from_secs(2);
+/// The pause between two looks at something that cannot be waited for.
 const RECHECK: Duration = Duration::from_millis(5);
-const CHUNK: usize = 64 << 10;
-/// The number that stands for Ctrl-C, as it does elsewhere.
+const CHUNK_SIZE: usize = 64 << 10;
+/// How many chunks the thread may read ahead. That bounds the memory.
+const CHUNKS_AHEAD: usize = 4;
+/// The number that stands for Ctrl-C, as `SIGINT` does elsewhere.
 const INTERRUPT: i32 = 2;
 
-/// The command and all that it starts, except what asks to leave, as a daemon does.
-#[derive(Debug)]
-struct Job(OwnedHandle);
+/// The chunks of a command's stdout. The channel is disconnected when the pipe has ended.
+type Chunks = Receiver<io::Result<Vec<u8>>>;
 
-impl Job {
-    /// `None` where we may not have one. Then only the command itself can be ended.
-    fn around(child: &Child) -> Option<Self> {
-        let mut limits = JOBOBJECT_EXTENDED_LIMIT_INFORMATION::default();
-        limits.BasicLimitInformation.LimitFlags = JOB_OBJECT_LIMIT_BREAKAWAY_OK;
-        let (limits, size) = ((&raw const limits).cast(), size_of_val(&limits) as u32);
-        // SAFETY: the new handle is checked and then owned, and the limits have this size.
-        unsafe {
-            let job = CreateJobObjectW(null(), null());
-            let owned = (!job.is_null()).then(|| Self(OwnedHandle::from_raw_handle(job)))?;
-            check(SetInformationJobObject(job, JobObjectExtendedLimitInformation, limits, size))
-                .ok()?;
-            check(AssignProcessToJobObject(job, child.as_raw_handle())).ok()?;
-            Some(owned)
-        }
-    }
-
-    fn has_members(&self) -> bool {
-        let mut counts = JOBOBJECT_BASIC_ACCOUNTING_INFORMATION::default();
-        let (buffer, size) = ((&raw mut counts).cast(), size_of_val(&counts) as u32);
-        let (job, class) = (self.0.as_raw_handle(), JobObjectBasicAccountingInformation);
-        // SAFETY: the handle is open, and the buffer has this size.
-        let known = unsafe { QueryInformationJobObject(job, class, buffer, size, null_mut()) };
-        known != 0 && counts.ActiveProcesses > 0
-    }
-}
-
+/// A command that has been started. A drop does not end it.
 #[derive(Debug)]
 pub(crate) struct Process {
     child: Child,
+    /// Without one, only the command itself can be ended.
     job: Option<Job>,
-    stdout: Option<Receiver<io::Result<Vec<u8>>>>,
-    /// Received, but not yet handed on.
+    /// `None` if it is no pipe of ours, or has ended.
+    stdout: Option<Chunks>,
+    /// The rest of a chunk that did not fit into the caller's buffer.
     unread: io::Cursor<Vec<u8>>,
     stderr: Option<ChildStderr>,
 }
 
+/// There are no signals: every process ends with an exit code.
 pub(crate) fn signal_of(_: ExitStatus) -> Option<i32> {
     None
 }
 
-/// The thread ends with the pipe, or with the first chunk that nobody wants.
-fn read_in_background(mut pipe: ChildStdout) -> io::Result<Receiver<io::Result<Vec<u8>>>> {
-    let (sender, receiver) = sync_channel(4);
+/// Starts the thread that reads `pipe`. It ends with the pipe, or with the first chunk that nobody
+/// wants.
+fn read_in_background(mut pipe: ChildStdout) -> io::Result<Chunks> {
+    let (sender, receiver) = sync_channel(CHUNKS_AHEAD);
     std::thread::Builder::new().spawn(move || {
-        let mut buffer = vec![0; CHUNK];
+        let mut buffer = vec![0; CHUNK_SIZE];
         loop {
             let chunk = pipe.read(&mut buffer).map(|count| buffer[..count].to_vec());
             let is_last = match &chunk {
-                // A write of no bytes reads just as the end does.
-                Ok(bytes) => bytes.is_empty() && waiting_in(&pipe).is_none(),
+                // A write of no bytes reads just as the end does, so the pipe is asked which it
+                // was.
+                Ok(bytes) => bytes.is_empty() && bytes_waiting(&pipe).is_none(),
                 Err(_) => true,
             };
             if sender.send(chunk).is_err() || is_last {
@@ -94,16 +70,17 @@ fn read_in_background(mut pipe: ChildStdout) -> io::Result<Receiver<io::Result<V
 }
 
 /// How many bytes can be read at once. `None` if the pipe has ended.
-fn waiting_in(pipe: &impl AsRawHandle) -> Option<usize> {
+fn bytes_waiting(pipe: &impl AsRawHandle) -> Option<usize> {
     let mut count = 0;
     // SAFETY: the handle is open, and only `count` is asked for.
     let is_open = unsafe {
         PeekNamedPipe(pipe.as_raw_handle(), null_mut(), 0, null_mut(), &mut count, null_mut())
     };
-    (is_open != 0).then_some(count as usize)
+    if is_open == 0 { None } else { Some(count as usize) }
 }
 
 impl Process {
+    /// Starts `command`. If its stdin is a pipe, that is closed at once.
     pub fn spawn(command: &mut Command, stdout: Stdout) -> io::Result<Self> {
         if stdout == Stdout::Captured {
             command.stdout(Stdio::piped());
@@ -111,37 +88,55 @@ impl Process {
         let mut child = command.spawn()?;
         let job = Job::around(&child);
         drop(child.stdin.take());
-        let (stdout, stderr) = (child.stdout.take(), child.stderr.take());
+        let stderr = child.stderr.take();
         let mut process = Self { child, job, stdout: None, unread: io::Cursor::default(), stderr };
-        process.stdout =
-            stdout.map(read_in_background).transpose().inspect_err(|_| process.end(None))?;
+        if let Some(pipe) = process.child.stdout.take() {
+            match read_in_background(pipe) {
+                Ok(chunks) => process.stdout = Some(chunks),
+                Err(error) => {
+                    // The caller gets no `Process`, and so could not end the command.
+                    process.end(None);
+                    return Err(error);
+                }
+            }
+        }
         Ok(process)
     }
 
-    /// Waits at most `patience` for the command to do something.
-    pub fn next(&mut self, buffer: &mut [u8], patience: Duration) -> io::Result<Activity> {
-        if let count @ 1.. = self.unread.read(buffer)? {
+    /// Waits at most `patience` for the command to do something. Its output goes into `buffer`.
+    pub fn next(&mut self, buffer: &mut [u8], mut patience: Duration) -> io::Result<Activity> {
+        let count = self.unread.read(buffer)?;
+        if count > 0 {
             return Ok(Activity::Stdout(count));
         }
-        // Before the look at stderr, so that its last words are there.
+        // The status is taken before the look at stderr. So an exit is reported only by a call
+        // that has seen all that the command wrote there until then.
         let status = self.child.try_wait()?;
-        if let Some(pipe) = self.stderr.as_mut().filter(|pipe| waiting_in(*pipe) > Some(0)) {
-            return pipe.read(buffer).map(Activity::Stderr);
+        if let Some(pipe) = &mut self.stderr {
+            if bytes_waiting(pipe).is_some_and(|count| count > 0) {
+                return pipe.read(buffer).map(Activity::Stderr);
+            }
+            // Nothing wakes us when more arrives there, so we must look again soon.
+            patience = patience.min(RECHECK);
         }
-        let patience = if self.stderr.is_some() { patience.min(RECHECK) } else { patience };
+
         let Some(stdout) = &self.stdout else {
             // SAFETY: the handle is open. The next call sees what became of the wait.
             unsafe { WaitForSingleObject(self.child.as_raw_handle(), patience.as_millis() as u32) };
-            return Ok(status.map_or(Activity::Idle, Activity::Finished));
+            return match status {
+                Some(status) => Ok(Activity::Finished(status)),
+                None => Ok(Activity::Idle),
+            };
         };
         match stdout.recv_timeout(patience) {
             Ok(chunk) => {
                 self.unread = io::Cursor::new(chunk?);
                 self.unread.read(buffer).map(Activity::Stdout)
             }
-            Err(RecvTimeoutError::Timeout) => {
-                Ok(status.map_or(Activity::Idle, Activity::Lingering))
-            }
+            Err(RecvTimeoutError::Timeout) => match status {
+                Some(status) => Ok(Activity::Lingering(status)),
+                None => Ok(Activity::Idle),
+            },
             Err(RecvTimeoutError::Disconnected) => {
                 self.stdout = None;
                 Ok(Activity::Stdout(0))
@@ -149,7 +144,7 @@ impl Process {
         }
     }
 
-    /// A write to a pipe always waits here.
+    /// The output is always whole, because a write to a full pipe always waits here.
     pub fn completeness(&self) -> Completeness {
         Completeness::Whole
     }
@@ -157,28 +152,30 @@ impl Process {
     /// Terminates the command and its children. Ctrl-C has reached them through
     /// the console, so after it they first get a grace period.
     pub fn end(&mut self, signal: Option<i32>) {
-        // A command that is blocked on a full pipe could not clean up.
-        (self.stdout, self.stderr) = (None, None);
+        // The pipes are closed, because a command that waits on a full one could not clean up.
+        self.stdout = None;
+        self.stderr = None;
         if signal == Some(INTERRUPT) {
             self.wait_for_all();
         }
-        if let Some(Job(job)) = &self.job {
-            // SAFETY: the handle is open. If the call fails, the command itself is still ended.
-            unsafe { TerminateJobObject(job.as_raw_handle(), 1) };
+        if let Some(job) = &self.job {
+            job.terminate();
         }
-        // It has just exited, or is not ours to end.
+        // This fails only if the command has just exited, or is not ours to end.
         let _ = self.child.kill();
-        // Their handles would keep us from removing the working copy.
+        // Until they are gone, their handles would keep us from removing the working copy.
         self.wait_for_all();
     }
 
     fn wait_for_all(&mut self) {
         let started = Instant::now();
-        while started.elapsed() < GRACE
-            && (matches!(self.child.try_wait(), Ok(None))
-                || self.job.as_ref().is_some_and(Job::has_members))
-        {
+        while started.elapsed() < GRACE && self.is_anyone_left() {
             std::thread::sleep(RECHECK);
         }
+    }
+
+    fn is_anyone_left(&mut self) -> bool {
+        let is_running = matches!(self.child.try_wait(), Ok(None));
+        is_running || self.job.as_ref().is_some_and(Job::has_members)
     }
 }

@@ -1,4 +1,9 @@
 //! Renaming and removing, past open handles and the read-only attribute.
+//!
+//! The classic calls are denied for a file that is open or read-only. Since Windows 10 of 2018,
+//! NTFS also has calls with "POSIX semantics", which work as on Unix. Where those are missing, we
+//! lift the read-only attribute for the moment of the call, and an open handle can only be waited
+//! for.
 
 use std::io;
 use std::mem::offset_of;
@@ -19,19 +24,21 @@ use super::names::wide;
 use super::{check, is_in_use, is_transient, is_unsupported};
 use crate::sys::is_denied;
 
-const A_MOMENT: Duration = Duration::from_millis(100);
-/// For a virus scanner or indexer to let go.
-const A_SCAN: Duration = Duration::from_secs(2);
+/// How long we wait for another rewrite to finish its rename.
+const TIME_FOR_A_RENAME: Duration = Duration::from_millis(100);
+/// How long we wait for a virus scanner or an indexer to close the file.
+const TIME_FOR_A_SCAN: Duration = Duration::from_secs(2);
 
+/// Repeats `attempt`, with growing pauses, while its error `is_passing` and `limit` is not reached.
 fn retry<T>(
     limit: Duration,
-    passes: fn(&io::Error) -> bool,
+    is_passing: fn(&io::Error) -> bool,
     mut attempt: impl FnMut() -> io::Result<T>,
 ) -> io::Result<T> {
     let started = Instant::now();
     loop {
         match attempt() {
-            Err(error) if passes(&error) && started.elapsed() < limit => {
+            Err(error) if is_passing(&error) && started.elapsed() < limit => {
                 std::thread::sleep(Duration::from_millis(1) + started.elapsed() / 4);
             }
             other => return other,
@@ -39,26 +46,34 @@ fn retry<T>(
     }
 }
 
-pub(super) fn while_in_use<T>(attempt: impl FnMut() -> io::Result<T>) -> io::Result<T> {
-    retry(A_SCAN, is_in_use, attempt)
+/// Repeats `attempt` while another program's handle is in the way.
+pub(super) fn retry_while_in_use<T>(attempt: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+    retry(TIME_FOR_A_SCAN, is_in_use, attempt)
 }
 
-/// A file that another rewrite is just replacing denies everything for a moment.
-pub(super) fn while_being_replaced<T>(attempt: impl FnMut() -> io::Result<T>) -> io::Result<T> {
-    retry(A_MOMENT, is_transient, attempt)
+/// Repeats `attempt` briefly. A file that another rewrite is just replacing denies everything.
+pub(super) fn retry_while_being_replaced<T>(
+    attempt: impl FnMut() -> io::Result<T>,
+) -> io::Result<T> {
+    retry(TIME_FOR_A_RENAME, is_transient, attempt)
 }
 
+/// The classic rename, `MoveFileExW`.
 fn move_file(from: &Path, to: &Path, flags: u32) -> io::Result<()> {
-    let (from, to) = (wide(from), wide(to));
+    let from = wide(from);
+    let to = wide(to);
     // SAFETY: both paths end in NUL.
     check(unsafe { MoveFileExW(from.as_ptr(), to.as_ptr(), flags | MOVEFILE_WRITE_THROUGH) })
 }
 
+/// Renames, or fails if the name `to` is taken.
 pub(super) fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
     move_file(from, to, 0)
 }
 
-/// One attempt. The caller tries again, after another look at the file.
+/// Renames, and replaces whatever has the name `to`.
+///
+/// It does not wait for a handle to close. The caller tries again, after another look at the file.
 pub(super) fn rename_over(from: &Path, to: &Path) -> io::Result<()> {
     let to = as_spelled_on_disk(to);
     let denial = match move_file(from, &to, MOVEFILE_REPLACE_EXISTING) {
@@ -69,30 +84,44 @@ pub(super) fn rename_over(from: &Path, to: &Path) -> io::Result<()> {
         Err(error) if is_unsupported(&error) => {}
         other => return other,
     }
-    // The attribute belongs to the file, so its other names would stay writable.
+
+    // What is left is to lift the read-only attribute. That belongs to the file, so it is not
+    // done if the file has other names, which would stay writable.
     let old = stat_link(&to)?;
     if old.mode & FILE_ATTRIBUTE_READONLY == 0 || old.links > 1 {
         return Err(denial);
     }
     let set = |attributes| set_attributes(&open_entry(&to, FILE_WRITE_ATTRIBUTES)?, attributes);
     set(old.mode & !FILE_ATTRIBUTE_READONLY)?;
-    move_file(from, &to, MOVEFILE_REPLACE_EXISTING).or_else(|error| set(old.mode).and(Err(error)))
+    let moved = move_file(from, &to, MOVEFILE_REPLACE_EXISTING);
+    if moved.is_err() {
+        set(old.mode)?;
+    }
+    moved
 }
 
-/// Or rewriting `README~1.MD` or `readme.md` would rename the file to that.
+/// The path with the name that the file really has. A rename gives a file the very name that it
+/// is told, so rewriting `README~1.MD` or `readme.md` would otherwise rename `README.md` to that.
 fn as_spelled_on_disk(path: &Path) -> PathBuf {
-    let real = path.canonicalize().ok().filter(|_| !path.is_symlink());
-    let name =
-        real.as_deref().filter(|real| real.parent() == path.parent()).and_then(Path::file_name);
-    name.map_or_else(|| path.to_owned(), |name| path.with_file_name(name))
+    let Ok(real) = path.canonicalize() else { return path.to_owned() };
+    // A symlink that is to be replaced must not take the name of the file behind it.
+    if path.is_symlink() || real.parent() != path.parent() {
+        return path.to_owned();
+    }
+    match real.file_name() {
+        Some(name) => path.with_file_name(name),
+        None => path.to_owned(),
+    }
 }
 
-/// Replaces a file that is open or read-only. NTFS can, since Windows 10 of 2018.
+/// Replaces a file even if it is open or read-only.
 fn rename_as_posix(from: &Path, to: &Path) -> io::Result<()> {
     const REPLACE_IF_EXISTS: u32 = 0x1;
     const POSIX_SEMANTICS: u32 = 0x2;
     const IGNORE_READONLY_ATTRIBUTE: u32 = 0x40;
-    let (file, name) = (open_entry(from, DELETE)?, wide(to));
+    let file = open_entry(from, DELETE)?;
+    let name = wide(to);
+    // The structure ends in the name, whatever its length. A buffer of `u64` aligns it.
     let size = size_of::<FILE_RENAME_INFO>() + size_of_val(&name[..]);
     let mut buffer = vec![0_u64; size.div_ceil(8)];
     let request = buffer.as_mut_ptr().cast::<FILE_RENAME_INFO>();
@@ -100,6 +129,7 @@ fn rename_as_posix(from: &Path, to: &Path) -> io::Result<()> {
     unsafe {
         (*request).Anonymous.Flags =
             REPLACE_IF_EXISTS | POSIX_SEMANTICS | IGNORE_READONLY_ATTRIBUTE;
+        // The length is in bytes, and leaves out the NUL.
         (*request).FileNameLength = (name.len() as u32 - 1) * 2;
         let place = request.byte_add(offset_of!(FILE_RENAME_INFO, FileName)).cast::<u16>();
         place.copy_from_nonoverlapping(name.as_ptr(), name.len());
@@ -107,9 +137,10 @@ fn rename_as_posix(from: &Path, to: &Path) -> io::Result<()> {
     }
 }
 
+/// Removes a file, even a read-only one.
 pub(super) fn remove(path: &Path) -> io::Result<()> {
-    while_in_use(|| match remove_as_posix(path) {
-        Err(error) if is_unsupported(&error) => remove_the_old_way(path),
+    retry_while_in_use(|| match remove_as_posix(path) {
+        Err(error) if is_unsupported(&error) => remove_classically(path),
         other => other,
     })
 }
@@ -126,7 +157,8 @@ fn remove_as_posix(path: &Path) -> io::Result<()> {
     unsafe { set_information(&file, FileDispositionInfoEx, &request) }
 }
 
-fn remove_the_old_way(path: &Path) -> io::Result<()> {
+/// Removes a file where there are no POSIX semantics, by lifting its read-only attribute first.
+fn remove_classically(path: &Path) -> io::Result<()> {
     if stat_link(path)?.mode & FILE_ATTRIBUTE_READONLY == 0 {
         return std::fs::remove_file(path);
     }
@@ -134,6 +166,7 @@ fn remove_the_old_way(path: &Path) -> io::Result<()> {
     let old = stat_file(&file)?;
     set_attributes(&file, old.mode & !FILE_ATTRIBUTE_READONLY)?;
     let removed = std::fs::remove_file(path);
+    // If the file is still there, under this name or another, it gets its attribute back.
     if removed.is_err() || old.links > 1 {
         set_attributes(&file, old.mode)?;
     }

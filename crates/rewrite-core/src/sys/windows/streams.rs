@@ -1,6 +1,9 @@
 //! Alternate data streams, such as the mark on a downloaded file.
+//!
+//! On NTFS a file can hold named streams beside its content. They are listed through a handle, but
+//! each is opened by a path of its own, `FILE:NAME:$DATA`, and then copied like a file.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io;
 use std::mem::offset_of;
@@ -17,31 +20,36 @@ use windows_sys::Win32::Storage::FileSystem::{
 use super::{check, is_any_of, is_in_use, is_unsupported};
 use crate::sys::{Loss, if_allowed, is_refusal};
 
+/// The name under which the file's own content is listed.
 const CONTENT: &str = "::$DATA";
+/// The buffer for the list stops growing at this size.
 const LONGEST_LIST: usize = 16 << 20;
 
-/// A stream can be of any size, so it is read only when it is copied.
+/// One alternate stream. It can be of any size, so it is read only when it is copied.
 #[derive(Debug)]
 pub(super) struct Stream {
-    file: OsString,
-    /// As in `:Zone.Identifier:$DATA`.
+    /// The path of the file that has it.
+    file_path: OsString,
+    /// Its name as it is listed, such as `:Zone.Identifier:$DATA`.
     name: OsString,
 }
 
 fn path_of(file: &File) -> io::Result<OsString> {
-    // No path is longer.
-    let mut path = vec![0; 1 << 15];
+    const LONGEST_PATH: usize = 1 << 15;
+    let mut path = vec![0; LONGEST_PATH];
     // SAFETY: the handle is open, and the buffer has this length.
     let len = unsafe {
         GetFinalPathNameByHandleW(file.as_raw_handle(), path.as_mut_ptr(), path.len() as u32, 0)
     };
-    path.get(..len as usize)
-        .filter(|path| !path.is_empty())
-        .map(OsString::from_wide)
-        .ok_or_else(io::Error::last_os_error)
+    // The call fails with zero, or with a length that the buffer does not have.
+    match path.get(..len as usize) {
+        None | Some([]) => Err(io::Error::last_os_error()),
+        Some(path) => Ok(OsString::from_wide(path)),
+    }
 }
 
-/// A chain of `FILE_STREAM_INFO`.
+/// The list of the file's streams, as a chain of `FILE_STREAM_INFO`. It is empty where there are
+/// none.
 fn list(file: &File) -> io::Result<Vec<u8>> {
     let mut size = 1024;
     loop {
@@ -56,18 +64,17 @@ fn list(file: &File) -> io::Result<Vec<u8>> {
             Err(error) if is_unsupported(&error) || is_any_of(&error, &[ERROR_HANDLE_EOF]) => {
                 return Ok(Vec::new());
             }
-            Err(error)
-                if is_any_of(&error, &[ERROR_MORE_DATA, ERROR_INSUFFICIENT_BUFFER])
-                    && size < LONGEST_LIST =>
-            {
-                size *= 4;
-            }
+            Err(error) if is_too_small(&error) && size < LONGEST_LIST => size *= 4,
             Err(error) => return Err(error),
         }
     }
 }
 
-/// The first entry's name, and the entries after it.
+fn is_too_small(error: &io::Error) -> bool {
+    is_any_of(error, &[ERROR_MORE_DATA, ERROR_INSUFFICIENT_BUFFER])
+}
+
+/// The first entry's name, and the entries after it. Returns `None` at the end of the list.
 fn split_first(list: &[u8]) -> Option<(OsString, &[u8])> {
     let number = |at: usize| Some(u32::from_ne_bytes(*list.get(at..)?.first_chunk()?) as usize);
     let len = number(offset_of!(FILE_STREAM_INFO, StreamNameLength))?;
@@ -82,32 +89,47 @@ fn split_first(list: &[u8]) -> Option<(OsString, &[u8])> {
 }
 
 impl Stream {
+    /// The file's alternate streams, without its content.
     pub fn all_of(file: &File) -> io::Result<Vec<Self>> {
         let list = list(file)?;
-        std::iter::successors(split_first(&list), |(_, rest)| split_first(rest))
-            .filter(|(name, _)| !name.is_empty() && name != CONTENT)
-            .map(|(name, _)| Ok(Self { file: path_of(file)?, name }))
-            .collect()
+        let mut streams = Vec::new();
+        let mut entries = list.as_slice();
+        while let Some((name, rest)) = split_first(entries) {
+            if !name.is_empty() && name != CONTENT {
+                streams.push(Self { file_path: path_of(file)?, name });
+            }
+            entries = rest;
+        }
+        Ok(streams)
     }
 
+    /// Gives `file` a copy of this stream. Returns the loss if it cannot have one.
     pub fn copy_to(&self, file: &File) -> io::Result<Option<Loss>> {
-        let inside =
-            |file: &OsString| [file.as_os_str(), &self.name].into_iter().collect::<OsString>();
-        let copy = || {
-            let mut source = File::open(inside(&self.file))?;
-            let mut copy = File::create(inside(&path_of(file)?))?;
-            io::copy(&mut source, &mut copy)?;
-            // Syncing the file covers only its main stream.
-            if_allowed(copy.sync_all())
-        };
-        match copy() {
+        match self.copy_and_sync(file) {
+            Ok(()) => Ok(None),
             Err(error) if is_refusal(&error) || is_in_use(&error) => {
                 let name = self.name.to_string_lossy();
                 let name = name.trim_end_matches(":$DATA").escape_debug();
                 Ok(Some(Loss::of_attribute(format!("its stream {name}"))))
             }
-            other => other.map(|_| None),
+            Err(error) => Err(error),
         }
+    }
+
+    fn copy_and_sync(&self, file: &File) -> io::Result<()> {
+        let mut source = File::open(self.path_in(&self.file_path))?;
+        let mut copy = File::create(self.path_in(&path_of(file)?))?;
+        io::copy(&mut source, &mut copy)?;
+        // Syncing the file covers only its main stream.
+        if_allowed(copy.sync_all())?;
+        Ok(())
+    }
+
+    /// The path of the stream of this name in the file at `file_path`.
+    fn path_in(&self, file_path: &OsStr) -> OsString {
+        let mut path = file_path.to_owned();
+        path.push(&self.name);
+        path
     }
 }
 

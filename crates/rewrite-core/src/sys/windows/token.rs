@@ -1,4 +1,6 @@
 //! The access token of this process: who we are, and the privilege to give a file away.
+//!
+//! Ids are returned in their text form, `S-1-5-21-…`, which `security.rs` writes into descriptors.
 
 use std::io;
 use std::os::windows::io::{AsRawHandle, FromRawHandle, OwnedHandle};
@@ -15,9 +17,9 @@ use windows_sys::Win32::Security::{
 use windows_sys::Win32::System::Threading::{GetCurrentProcess, OpenProcessToken};
 
 use super::check;
-use super::security::{sized, take_text};
+use super::security::{fetch_whole, take_text};
 
-fn open(rights: u32) -> io::Result<OwnedHandle> {
+fn open_token(rights: u32) -> io::Result<OwnedHandle> {
     let mut token = null_mut();
     // SAFETY: the pointer outlives the call, and on success the handle is new.
     unsafe {
@@ -26,13 +28,14 @@ fn open(rights: u32) -> io::Result<OwnedHandle> {
     }
 }
 
-/// An id such as `S-1-5-21-…`. The structure of `class` must begin with a pointer to it.
+/// Reads one id from the token. The structure of `class` must begin with a pointer to it.
 fn identity(class: TOKEN_INFORMATION_CLASS) -> io::Result<String> {
-    let (token, mut text) = (open(TOKEN_QUERY)?, null_mut());
+    let token = open_token(TOKEN_QUERY)?;
+    let mut text = null_mut();
     // SAFETY: each pointer outlives its call, and each result is used only after a success.
     // The id points into `found`, which is aligned for a pointer.
     unsafe {
-        let found = sized(|buffer, size, needed| {
+        let found = fetch_whole(|buffer, size, needed| {
             GetTokenInformation(token.as_raw_handle(), class, buffer, size, needed)
         })?;
         check(ConvertSidToStringSidW(*found.as_ptr().cast::<PSID>(), &mut text))?;
@@ -44,7 +47,8 @@ pub(super) fn our_user() -> io::Result<String> {
     identity(TokenUser)
 }
 
-/// The owner of the files that we create. For an administrator it is usually the group.
+/// The owner of the files that we create. For an administrator that is usually the group of
+/// administrators.
 pub(super) fn default_owner() -> io::Result<String> {
     identity(TokenOwner)
 }
@@ -57,22 +61,27 @@ pub(super) fn with_restore_privilege(work: impl FnOnce() -> io::Result<()>) -> i
     static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
     let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
 
-    let token = open(TOKEN_QUERY | TOKEN_ADJUST_PRIVILEGES)?;
-    let exchange = |new: &TOKEN_PRIVILEGES| {
-        let (mut old, mut used) = (TOKEN_PRIVILEGES::default(), 0);
-        let (token, size) = (token.as_raw_handle(), size_of_val(&old) as u32);
-        // SAFETY: the token is open, and both structures have room for the one privilege.
-        check(unsafe { AdjustTokenPrivileges(token, FALSE, new, size, &mut old, &mut used) })
-            .map(|()| old)
-    };
+    let token = open_token(TOKEN_QUERY | TOKEN_ADJUST_PRIVILEGES)?;
     let mut enabled = TOKEN_PRIVILEGES { PrivilegeCount: 1, ..Default::default() };
     let [privilege] = &mut enabled.Privileges;
     privilege.Attributes = SE_PRIVILEGE_ENABLED;
     // SAFETY: the name ends in NUL, and the pointer outlives the call.
     check(unsafe { LookupPrivilegeValueW(null(), SE_RESTORE_NAME, &mut privilege.Luid) })?;
 
-    let before = exchange(&enabled)?;
+    let before = adjust_privilege(&token, &enabled)?;
     let result = work();
-    exchange(&before)?;
+    adjust_privilege(&token, &before)?;
     result
+}
+
+/// Sets the state of one privilege, and returns the state that it had.
+fn adjust_privilege(token: &OwnedHandle, new: &TOKEN_PRIVILEGES) -> io::Result<TOKEN_PRIVILEGES> {
+    let mut old = TOKEN_PRIVILEGES::default();
+    let size = size_of_val(&old) as u32;
+    let mut used = 0;
+    // SAFETY: the token is open, and both structures have room for the one privilege.
+    check(unsafe {
+        AdjustTokenPrivileges(token.as_raw_handle(), FALSE, new, size, &mut old, &mut used)
+    })?;
+    Ok(old)
 }
