@@ -126,7 +126,7 @@ fn run(command: &syntax::Command, argument: Option<&OsString>, report: CannotSta
     }
     let (name, arguments) = words.split_first()?;
     let mut program = Command::new(sys::program_to_start(name));
-    for variable in [SCRIPT, OK_EXIT, NOTE, super::find::ARGUMENT] {
+    for variable in [SCRIPT, OK_EXIT, NOTE, super::shell::ARGUMENT] {
         program.env_remove(variable);
     }
     match program.args(arguments).status() {

@@ -4,16 +4,14 @@
 //! a [`prelude`] of traps, or with no shell at all ([`direct`]).
 
 pub mod direct;
-mod environment;
 mod error;
 pub mod failure;
-mod find;
 mod lexer;
-mod loops;
 pub mod ok_exit;
 pub mod operands;
 mod pipeline;
 mod prelude;
+mod shell;
 mod syntax;
 pub mod sys;
 
@@ -22,12 +20,12 @@ use std::path::Path;
 use std::process::Command;
 
 use self::direct::Direct;
-use self::environment::Environment;
 pub use self::error::ScriptError;
 use self::failure::{NOTE, Note};
-use self::find::{Kind, Shell};
 use self::ok_exit::OkExit;
 use self::prelude::Code;
+use self::shell::environment::Environment;
+use self::shell::{Kind, Shell};
 use self::syntax::{End, Syntax};
 
 /// A script, and a way to run it.

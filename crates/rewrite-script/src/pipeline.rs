@@ -4,8 +4,8 @@
 use std::ffi::{OsStr, OsString};
 
 use super::failure::CUT_OFF;
-use super::find::CARRIERS;
 use super::ok_exit::{OkExit, accepts};
+use super::shell::CARRIERS;
 use super::syntax::Command;
 
 /// The code repeats each stage for the note, and Linux takes no argument of more than 128 KiB.

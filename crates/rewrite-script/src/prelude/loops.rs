@@ -3,7 +3,7 @@
 //! Even an empty DEBUG trap doubles the time of a `while read` loop. Ours is there for pipelines
 //! and substitutions, so a long loop with neither in or after it has no need of it.
 
-use super::syntax::{Command, End, Syntax};
+use crate::syntax::{Command, End, Syntax};
 
 /// Whether a process that is in or past a loop starts no further pipeline or substitution.
 /// The answer holds only for a script that [hides no code](Syntax::hides_code).

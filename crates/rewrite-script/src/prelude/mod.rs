@@ -1,11 +1,12 @@
 //! The code that runs before and around a script. Each part goes only to a script that needs it.
 
+mod loops;
+
 use std::ffi::{OsStr, OsString};
 
-use super::environment::{Environment, RESERVED_FUNCTIONS};
-use super::find::{CARRIERS, Kind, Shell};
-use super::loops;
 use super::ok_exit::{ACCEPTED, OkExit, codes_for};
+use super::shell::environment::{Environment, RESERVED_FUNCTIONS};
+use super::shell::{CARRIERS, Kind, Shell};
 use super::syntax::Syntax;
 use crate::sys;
 

@@ -1,5 +1,7 @@
 //! Choosing a shell, and handing it a script in a way that nothing can alter.
 
+pub mod environment;
+
 use std::env::consts::OS;
 use std::ffi::OsStr;
 use std::fs::File;
@@ -9,7 +11,7 @@ use std::process::{Command, Stdio};
 
 use rewrite_core::printable;
 
-use super::environment::Environment;
+use self::environment::Environment;
 use super::error::ScriptError;
 use crate::sys;
 

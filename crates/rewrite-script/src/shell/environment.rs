@@ -4,7 +4,7 @@ use std::env;
 use std::ffi::{OsStr, OsString};
 use std::process::Command;
 
-use super::syntax::{self, Syntax};
+use crate::syntax::{self, Syntax};
 
 /// Our checks are made of these builtins, so no function may take their place. The last name
 /// would let a missing command succeed.
