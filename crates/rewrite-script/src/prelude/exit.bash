@@ -3,7 +3,11 @@
 # A plain exit raises no error, as in: echo "$(a || exit 3)". In the script's own trap,
 # it could also turn a failure into a success: trap 'rm part; exit 0' EXIT.
 
-# In POSIX mode the builtin comes before any function. There this waits until the shell is about to end.
+# Puts a function in the place of `exit`. It turns a 0 into the status of an earlier failure,
+# and in a subshell it lets the ERR trap see the status first.
+#
+# In POSIX mode the builtin comes before any function, so we must leave that mode. There this is
+# called only when the shell is about to end.
 __rewrite_take_over_exit() {
     [[ ! -o posix ]] || set +o posix
     function exit {

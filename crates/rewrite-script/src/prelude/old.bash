@@ -1,4 +1,5 @@
 # Runs after strict.bash, and makes up for what bash 3.2 lacks. Every Mac has that version.
+# In these comments, "it" is that bash.
 
 # It has no BASHPID.
 __rewrite_in_subshell() { [[ $(BASH_ENV= exec "$BASH" --norc -c 'echo $PPID') != "$__rewrite_top" ]]; }
@@ -21,6 +22,10 @@ __rewrite_pipestatus=0 __rewrite_after_error= __rewrite_callers=() __rewrite_out
 __rewrite_pass() { :; }
 trap "$__rewrite_ERR"' { __rewrite_pass "$_"; } 2>&-' ERR
 
+# Runs before the DEBUG handler of strict.bash, with the same arguments. Saves PIPESTATUS, fails at
+# what it has let pass, and keeps the commands that led here, for __rewrite_is_tested:
+#   __rewrite_callers  the latest command at each depth of function calls
+#   __rewrite_outer    the commands around the substitutions that we are in
 __rewrite_before_old_command() {
     __rewrite_arguments=("$@")
     case $__rewrite_failure${FUNCNAME[1]-} in

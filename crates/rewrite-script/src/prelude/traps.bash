@@ -1,6 +1,7 @@
-# For a script that may set traps.
+# For a script that may set traps. Its own EXIT or ERR trap would replace that of strict.bash.
 
-# Runs after it has set one, and puts our actions in front of its own.
+# Runs after the script has set a trap, and puts our action in front of its own.
+# `trap -p` prints `trap -- ACTION SIGNAL`, so after the `set` the action is $3.
 __rewrite_restore_traps() {
     eval "set -- $(builtin trap -p EXIT)"
     [[ ${3-} != - ]] || set --
