@@ -1,17 +1,24 @@
 //! The values of `--ok-exit`: a status that counts as success, from any program or from one.
+//!
+//! The case in mind is grep, which exits with 1 when it selects no line. `--ok-exit 1` accepts that
+//! status from every command, and `--ok-exit grep=1` from grep alone.
+//!
+//! Where we know which command a status came from, we only compare the two. Behind a prelude we do
+//! not, so there a function of the program's name changes its status: see prelude/accept.sh.
 
-use std::env::consts::OS;
 use std::ffi::OsStr;
 use std::fmt;
 use std::path::Path;
 
-use super::syntax::Command;
+use crate::syntax::Command;
+use crate::sys;
 
-/// Under bash, a program's accepted status becomes this one. It still fails a condition, but
-/// unlike the original it cannot be mistaken for another program's.
-pub const ACCEPTED: i32 = 213;
+/// Behind the prelude for bash, a named program's accepted status becomes this one. It still fails a
+/// condition, but unlike the original it cannot be mistaken for another program's.
+pub(crate) const ACCEPTED: i32 = 213;
 
-/// The shell's own grammar, and the builtins that our checks are made of.
+/// The shell's own grammar, and the builtins that our checks are made of. No function may have one
+/// of these names.
 const SHELL_WORDS: &str = "break builtin case command continue declare do done elif else esac eval \
     exec exit export fi for function if in local return select set shift shopt then time trap \
     umask unset until while";
@@ -34,47 +41,60 @@ impl OkExit {
         if program.is_some_and(|program| !is_program_name(program)) {
             return Err("expected a program's name without its directory, as in grep=1");
         }
-        let code: u8 = code
-            .trim()
-            .parse()
-            .map_err(|_| "expected exit statuses from 0 to 255, such as 1, 1,2 or grep=1")?;
+        let Ok(code) = code.trim().parse::<u8>() else {
+            return Err("expected exit statuses from 0 to 255, such as 1, 1,2 or grep=1");
+        };
         Ok(Self { program: program.map(String::from), code: code.into() })
     }
 }
 
+/// The form that [`OkExit::parse`] reads.
 impl fmt::Display for OkExit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.program.iter().try_for_each(|program| write!(f, "{program}="))?;
-        write!(f, "{}", self.code)
+        match &self.program {
+            Some(program) => write!(f, "{program}={}", self.code),
+            None => write!(f, "{}", self.code),
+        }
     }
 }
 
-/// The statuses that count as success from one simple command of a script.
-pub(super) fn accepts(accepted: &[OkExit], command: &Command) -> Vec<i32> {
-    let applies = |ok: &&OkExit| ok.program.as_deref().is_none_or(|name| command.runs(&[name]));
-    accepted.iter().filter(applies).map(|ok| ok.code).collect()
-}
-
-/// The name becomes part of a script, so it must need no quoting and mean nothing to the shell.
-pub fn is_program_name(name: &str) -> bool {
+/// Whether `name` may be the NAME of `--ok-exit NAME=CODE`. It becomes part of a script, so it must
+/// need no quoting and mean nothing to the shell.
+pub(crate) fn is_program_name(name: &str) -> bool {
     !SHELL_WORDS.split(' ').any(|word| word == name)
         && name.starts_with(|first: char| first.is_ascii_alphanumeric() || first == '_')
         && name.chars().all(|letter| letter.is_ascii_alphanumeric() || "_-.+".contains(letter))
 }
 
-/// The statuses that count as success from `command`, which is the first word after `--`.
-/// For a script, pass `None`.
+/// The statuses that count as success from the process that `rewrite` starts. `command` is the first
+/// word after `--`, or `None` for a script.
 pub fn codes_for(accepted: &[OkExit], command: Option<&OsStr>) -> Vec<i32> {
-    let is_named = |name: &str| {
-        command.map(Path::new).is_some_and(|command| {
-            command.file_name() == Some(name.as_ref())
-                || (OS == "windows"
-                    && command.file_stem().is_some_and(|stem| stem.eq_ignore_ascii_case(name)))
-        })
-    };
-    let applying = accepted.iter().filter(|ok| ok.program.as_deref().is_none_or(is_named));
-    let has_names = command.is_none() && accepted.iter().any(|ok| ok.program.is_some());
-    applying.map(|ok| ok.code).chain(has_names.then_some(ACCEPTED)).collect()
+    match command {
+        Some(command) => {
+            codes_where(accepted, |name| sys::has_program_name(Path::new(command), name))
+        }
+        None => codes_for_whole_script(accepted),
+    }
+}
+
+/// The statuses that count as success wherever they turn up in a script, and at its end.
+pub(crate) fn codes_for_whole_script(accepted: &[OkExit]) -> Vec<i32> {
+    let mut codes = codes_where(accepted, |_| false);
+    if accepted.iter().any(|ok| ok.program.is_some()) {
+        codes.push(ACCEPTED);
+    }
+    codes
+}
+
+/// The statuses that count as success from one simple command of a script.
+pub(crate) fn codes_for_script_command(accepted: &[OkExit], command: &Command) -> Vec<i32> {
+    codes_where(accepted, |name| command.runs(&[name]))
+}
+
+/// The codes that have no name, and those whose name passes `applies`.
+fn codes_where(accepted: &[OkExit], applies: impl Fn(&str) -> bool) -> Vec<i32> {
+    let applying = accepted.iter().filter(|ok| ok.program.as_deref().is_none_or(&applies));
+    applying.map(|ok| ok.code).collect()
 }
 
 #[cfg(test)]

@@ -1,43 +1,75 @@
-//! Telling when bash's DEBUG trap can be taken off.
+//! Tells when bash's DEBUG trap can be taken off.
 //!
 //! Even an empty DEBUG trap doubles the time of a `while read` loop. Ours is there for pipelines
-//! and substitutions, so a long loop with neither in or after it has no need of it.
+//! and substitutions, so a long loop with neither in or after it has no need of it. The prelude then
+//! counts the commands, and takes the trap off once there have been so many that it must be in a loop.
 
-use crate::syntax::{Command, End, Syntax};
+use crate::syntax::{Command, End, Nested, Syntax};
 
-/// Whether a process that is in or past a loop starts no further pipeline or substitution.
-/// The answer holds only for a script that [hides no code](Syntax::hides_code).
+/// Whether the script has a loop, and a process that is in or past one starts no further pipeline or
+/// substitution. The answer holds only for a script that [hides no code](Syntax::hides_code).
 pub fn can_go_unwatched(syntax: &Syntax) -> bool {
-    let all = syntax.all();
-    let is_a_loop = |command: &Command| command.has_keyword(&["while", "until", "for"]);
-    let Some(first_loop) = all.iter().position(|(_, it)| is_a_loop(it)) else { return false };
+    let mut commands = syntax.all_commands();
+    let begins_a_loop =
+        |nested: &Nested<'_>| nested.command.has_keyword(&["while", "until", "for"]);
+    let Some(first_loop) = commands.iter().position(begins_a_loop) else {
+        return false;
+    };
     // A trap that is set later would replace ours unnoticed.
-    if all[first_loop..].iter().any(|(_, it)| it.runs(&["trap"])) {
+    if commands[first_loop..].iter().any(|nested| nested.command.runs(&["trap"])) {
         return false;
     }
-    // A function or a trap can run inside the loop, wherever it is written.
-    let defines_code = syntax.has(|it| it.has_keyword(&["function"]) || it.runs(&["trap"]));
-    let mut rest = all[if defines_code { 0 } else { first_loop }..].to_vec();
-    let ends: Vec<_> = (0..rest.len()).filter(|at| rest[*at].1.has_keyword(&["done"])).collect();
-    if let [end] = ends[..] {
-        // In `done | sort` and `done < <(ls)`, the other commands start before the loop does.
-        let (depth, mut is_piped) = (rest[end].0, true);
-        let started = rest[end..].iter().take_while(|(its_depth, command)| {
-            *its_depth > depth
-                || (*its_depth == depth
-                    && std::mem::replace(&mut is_piped, command.end == End::Pipe))
-        });
-        rest.drain(end..end + started.count());
+    // What stands before the loop has run by then, unless it defines a function or a trap. Those can
+    // run inside the loop, wherever they are written.
+    let defines_code =
+        syntax.has(|command| command.has_keyword(&["function"]) || command.runs(&["trap"]));
+    if !defines_code {
+        commands.drain(..first_loop);
     }
-    rest.iter().all(|(_, command)| command.end != End::Pipe && !command.has_substitution)
+    // In `done | sort` and `done < <(ls)`, the other commands start before the loop does. That is of
+    // no help if there is a second loop, which may run earlier.
+    if let Some(done) = end_of_only_loop(&commands) {
+        let count = pipeline_len(&commands[done..]);
+        commands.drain(done..done + count);
+    }
+    !commands.iter().any(|nested| needs_watching(nested.command))
+}
+
+fn needs_watching(command: &Command) -> bool {
+    command.end == End::Pipe || command.has_substitution
+}
+
+/// The index of the command that has `done`, if there is exactly one.
+fn end_of_only_loop(commands: &[Nested<'_>]) -> Option<usize> {
+    let ends_a_loop = |nested: &Nested<'_>| nested.command.has_keyword(&["done"]);
+    let first = commands.iter().position(ends_a_loop)?;
+    if commands[first + 1..].iter().any(ends_a_loop) { None } else { Some(first) }
+}
+
+/// How many of `commands` make up the first one, the stages that it feeds, and all that is inside those.
+fn pipeline_len(commands: &[Nested<'_>]) -> usize {
+    let Some(first) = commands.first() else {
+        return 0;
+    };
+    let mut has_next_stage = true;
+    for (index, nested) in commands.iter().enumerate() {
+        if nested.depth > first.depth {
+            continue;
+        }
+        if nested.depth < first.depth || !has_next_stage {
+            return index;
+        }
+        has_next_stage = nested.command.end == End::Pipe;
+    }
+    commands.len()
 }
 
 #[cfg(test)]
 mod tests {
-    use super::Syntax;
+    use crate::lexer;
 
     fn can_go_unwatched(script: &str) -> bool {
-        let syntax = Syntax::of(script.as_ref());
+        let syntax = lexer::read(script.as_ref());
         !syntax.hides_code() && super::can_go_unwatched(&syntax)
     }
 

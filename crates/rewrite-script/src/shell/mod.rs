@@ -1,31 +1,27 @@
-//! Choosing a shell, and handing it a script in a way that nothing can alter.
+//! Chooses the shell that runs a script.
+//!
+//! A name proves little. `sh` may lack `pipefail`, `bash` may be too old, and either may be a
+//! launcher that alters its arguments on their way to the real shell. So each candidate on `PATH`
+//! runs a short probe, which tells its [`Kind`], and the first that passes is taken.
+//!
+//! [`launch`] hands code to the shell so that nothing alters it, and [`environment`] keeps out the
+//! variables that would change what it does.
 
-pub mod environment;
+mod environment;
+mod launch;
 
-use std::env::consts::OS;
 use std::ffi::OsStr;
-use std::fs::File;
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use rewrite_core::printable;
 
-use self::environment::Environment;
-use super::error::ScriptError;
+pub use self::environment::{Environment, RESERVED_FUNCTIONS};
+use self::launch::Executable;
+pub use self::launch::{ARGUMENT_VARIABLE, CARRIER_VARIABLES, Code};
+use crate::error::ScriptError;
 use crate::sys;
-
-/// The variable that carries `$1` past a launcher. `Staged::check` sets it too.
-pub const ARGUMENT: &str = "REWRITE_ARGUMENT";
-
-/// The variables that start a script. Its own children are to see nothing of them.
-pub const CARRIERS: &str = "__rewrite_script __rewrite_start __rewrite_shell REWRITE_ARGUMENT";
-
-/// Yash empties a variable that its locale cannot decode, so neither of these may be empty.
-const START: &str = r#"
-case ${REWRITE_ARGUMENT+set} in set) shift; set -- "${REWRITE_ARGUMENT:?}" "$@" ;; esac;
-case ${BASH_VERSION+set} in set) exec -a bash "$BASH" --norc -c "$__rewrite_script" rewrite "$@" ;; esac;
-exec "$__rewrite_shell" -c "${__rewrite_script:?}" rewrite "$@""#;
 
 /// Exits with the number of a [`Kind`] if the shell got its arguments whole and can see failures.
 const PROBE: &str = r#"
@@ -37,125 +33,121 @@ case ${BASH_VERSION-} in
     ?*) exit 44 ;;
 esac
 set -o pipefail && ! (exit 1) | : && exit 42"#;
-/// Each part of this is changed by some launcher, and none does harm if it is run.
+/// The probe's `$1`. Each part of it is changed by some launcher, and none does harm if it is run.
 const PROBE_ARGUMENT: &str = r#"it's\\a "$0" `true` *"#;
-/// This one stays on the command line, to show a launcher that would run a file's name.
+/// The probe's `$2`. It stays on the command line, to show a launcher that would run a file's name.
 const PROBE_EXPANSION: &str = "$((1+1))";
 
+/// The shells that need different checks. Each number is the status with which [`PROBE`] names it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
-    /// Version 3.2.
+    /// Bash 3.2, which every Mac has.
     OldBash = 43,
-    /// From 4.1 to 5.2, or any version if it was not asked for.
+    /// Bash 4.1 to 5.2, or any bash if its version is [irrelevant](Version::Irrelevant).
     Bash = 41,
-    /// From 5.3, which has `${ cmd; }`.
+    /// Bash 5.3 or later, which has `${ cmd; }`.
     NewBash = 44,
     /// Any other shell that has `pipefail`.
     Posix = 42,
 }
 
+/// Whether the code that is to run depends on the version of bash.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Version {
+    Needed,
+    /// Bash's own executable is then taken without a probe, which saves starting a process.
+    Irrelevant,
+}
+
+/// A shell that is fit for a script.
 #[derive(Debug)]
 pub struct Shell {
     pub kind: Kind,
     pub environment: Environment,
-    path: PathBuf,
-    /// Whether it is certain to receive its arguments as we pass them.
-    is_direct: bool,
+    executable: Executable,
+}
+
+/// No shell is fit for a script.
+#[derive(Debug)]
+pub struct NoShell {
+    /// The first shell that was found and failed the probe.
+    first_unfit: Option<PathBuf>,
 }
 
 impl Shell {
     /// The first `bash` that is fit for a script, or else the first such `sh`.
-    /// Without `needs_version`, a plain bash is not started only to ask.
-    pub fn find(
-        flag: &str,
-        environment: Environment,
-        needs_version: bool,
-    ) -> Result<Self, ScriptError> {
-        let mut shell =
-            Self { kind: Kind::Posix, environment, path: PathBuf::new(), is_direct: false };
-        let mut unfit = None;
-        let candidates = sys::find_programs("bash").chain(sys::bash_off_the_path());
-        for path in candidates.chain(sys::find_programs("sh")) {
-            (shell.is_direct, shell.path) = (is_plain_bash(&path), path.clone());
-            match if shell.is_direct && !needs_version { Some(Kind::Bash) } else { shell.probe() } {
-                Some(kind) => return Ok(Self { kind, ..shell }),
-                None => unfit = unfit.or(Some(path)),
+    pub fn find(environment: Environment, version: Version) -> Result<Self, NoShell> {
+        let bashes = sys::find_programs("bash").chain(sys::bash_off_the_path());
+        let mut first_unfit = None;
+        for path in bashes.chain(sys::find_programs("sh")) {
+            let executable = Executable::new(path);
+            if executable.is_plain_bash && version == Version::Irrelevant {
+                return Ok(Self { kind: Kind::Bash, environment, executable });
             }
+            if let Some(kind) = probe(&executable, &environment) {
+                return Ok(Self { kind, environment, executable });
+            }
+            first_unfit.get_or_insert(executable.path);
         }
-        let found = unfit.map_or("neither is on PATH".into(), |path| {
-            format!("{} is neither, or it alters its arguments", printable(path))
-        });
-        let text = format!(
-            "{flag} needs bash, or an sh that has pipefail, to see a failure inside a pipeline; {found}"
-        );
-        let bash = if OS == "windows" { "Git for Windows" } else { "bash" };
-        let hint =
-            format!("install {bash}, or run one command with no shell: rewrite FILE -- COMMAND");
-        Err(ScriptError { text, hint })
+        Err(NoShell { first_unfit })
     }
 
-    fn probe(&self) -> Option<Kind> {
-        if sys::is_wsl_launcher(&self.path) {
-            return None;
-        }
-        let mut probe = self.command(PROBE.as_ref(), Some(PROBE_ARGUMENT.as_ref()));
-        // Pipes work in a root that has no /dev/null.
-        probe
-            .arg(PROBE_EXPANSION)
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped());
-        let code = probe.env_remove("SHELLOPTS").env_remove("BASHOPTS").status().ok()?.code()?;
-        let kinds = [Kind::OldBash, Kind::Bash, Kind::NewBash, Kind::Posix];
-        kinds.into_iter().find(|kind| *kind as i32 == code)
+    /// The process that runs `code`, with `argument` as `$1`.
+    pub fn command(&self, code: &Code, argument: Option<&Path>) -> Command {
+        let is_bash = self.executable.is_plain_bash || self.kind != Kind::Posix;
+        self.executable.command(&self.environment, is_bash, code, argument)
     }
 
-    /// Whether a bash with this `BASH_ENV` passes a line through, and adds nothing to it.
+    /// Whether `startup_file`, as `BASH_ENV`, neither reads stdin nor prints to stdout. To find out,
+    /// we start a bash that is to pass one line through.
     pub fn starts_quietly(&self, startup_file: &OsStr) -> bool {
-        const LINE: [u8; 6] = *b"quiet\n";
-        let mut probe = self.command(r#"read -r line; echo "$line""#.as_ref(), None);
-        probe.env("BASH_ENV", startup_file).stderr(Stdio::null());
-        let Ok(mut child) = probe.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn() else {
+        const LINE: &[u8] = b"quiet\n";
+        let mut trial = self.command(&Code::new(r#"read -r line; echo "$line""#), None);
+        trial.env("BASH_ENV", startup_file);
+        trial.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
+        let Ok(mut child) = trial.spawn() else {
             return false;
         };
-        // It may start a daemon that keeps the pipe open, so we do not wait for the end of that.
-        let mut first = LINE.map(|_| 0);
-        let is_sent = child.stdin.take().is_some_and(|mut pipe| pipe.write_all(&LINE).is_ok());
-        let is_read =
-            child.stdout.take().is_some_and(|mut pipe| pipe.read_exact(&mut first).is_ok());
-        child.wait().is_ok() && is_sent && is_read && first == LINE
-    }
-
-    /// Runs `script`, with `argument` as `$1`.
-    pub fn command(&self, script: &OsStr, argument: Option<&Path>) -> Command {
-        let mut command = Command::new(&self.path);
-        let is_bash = self.is_direct || self.kind != Kind::Posix;
-        self.environment.apply(&mut command, is_bash);
-        // Under sshd, bash would run ~/.bashrc.
-        command.args(is_bash.then_some("--norc"));
-        if self.is_direct {
-            command.arg("-c").arg(script).arg("rewrite").args(argument);
-            return command;
-        }
-        // All that matters travels in variables. The shell then starts itself again, and
-        // no launcher stands between it and that second shell.
-        command.args(["-c", "eval $__rewrite_start", "rewrite"]).env_remove(ARGUMENT);
-        command.env("__rewrite_start", START).env("__rewrite_shell", &self.path);
-        command.env("__rewrite_script", script);
-        if let Some(argument) = argument {
-            command.arg("placeholder").env(ARGUMENT, argument);
-        }
-        command
+        let is_sent = child.stdin.take().is_some_and(|mut pipe| pipe.write_all(LINE).is_ok());
+        // The file may start a daemon that keeps the pipe open, so we do not read to the end.
+        let mut answer = [0; LINE.len()];
+        let is_answered =
+            child.stdout.take().is_some_and(|mut pipe| pipe.read_exact(&mut answer).is_ok());
+        child.wait().is_ok() && is_sent && is_answered && answer == LINE
     }
 }
 
-/// Whether this is bash's own executable, and no script or link to another shell.
-fn is_plain_bash(path: &Path) -> bool {
-    // The first bytes of ELF, and of the two forms of Mach-O.
-    const EXECUTABLES: [[u8; 2]; 3] = [*b"\x7fE", *b"\xca\xfe", *b"\xcf\xfa"];
-    let mut magic = [0; 2];
-    OS != "windows"
-        && path.canonicalize().is_ok_and(|real| real.ends_with("bash"))
-        && File::open(path).and_then(|mut file| file.read_exact(&mut magic)).is_ok()
-        && EXECUTABLES.contains(&magic)
+/// Runs [`PROBE`]. `None` if the shell is not fit.
+fn probe(executable: &Executable, environment: &Environment) -> Option<Kind> {
+    if sys::is_wsl_launcher(&executable.path) {
+        return None;
+    }
+    // Until it has answered, we know a shell to be bash only if it is bash's own executable.
+    let is_bash = executable.is_plain_bash;
+    let argument = Some(Path::new(PROBE_ARGUMENT));
+    let mut probe = executable.command(environment, is_bash, &Code::new(PROBE), argument);
+    probe.arg(PROBE_EXPANSION).env_remove("SHELLOPTS").env_remove("BASHOPTS");
+    // The probe must not touch our streams. Pipes work even in a root that has no /dev/null.
+    probe.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let status = probe.status().ok()?.code()?;
+    let kinds = [Kind::OldBash, Kind::Bash, Kind::NewBash, Kind::Posix];
+    kinds.into_iter().find(|kind| *kind as i32 == status)
+}
+
+impl NoShell {
+    /// The error for a script that needs a shell. `flag` is the option that gave the script.
+    pub fn refusal(&self, flag: &str) -> ScriptError {
+        let found = match &self.first_unfit {
+            Some(path) => format!("{} is neither, or it alters its arguments", printable(path)),
+            None => "neither is on PATH".to_owned(),
+        };
+        let text = format!(
+            "{flag} needs bash, or an sh that has pipefail, to see a failure inside a pipeline; {found}"
+        );
+        let hint = format!(
+            "install {}, or run one command with no shell: rewrite FILE -- COMMAND",
+            sys::BASH_PACKAGE
+        );
+        ScriptError { text, hint }
+    }
 }
