@@ -1,53 +1,85 @@
-//! The variables that a template needs and the environment lacks.
+//! The variables that one template needs and the environment lacks.
+//!
+//! Rendering goes on after the first, so that the user can mend them all at once. Each complaint is
+//! kept only once, with the line where it first arose.
 
 use std::collections::HashMap;
 use std::path::Path;
 
 use rewrite_core::printable;
 
-/// These bound the memory, whatever the template holds.
-const MOST_ENTRIES: usize = 1000;
-const MOST_SHOWN: usize = 500;
+use super::error::excerpt;
+
+/// This bounds the memory, whatever the template holds.
+const MOST_COMPLAINTS: usize = 1000;
+
+/// Why a variable cannot be used.
+#[derive(Clone, Copy, Debug)]
+pub enum Lack {
+    NotSet,
+    /// Only `${NAME:?message}` objects to this.
+    Empty,
+}
 
 #[derive(Debug, Default)]
 pub struct Missing {
-    /// Each complaint, with its rank and the line where it first arose.
-    entries: HashMap<String, (usize, u64)>,
+    /// Each complaint, such as `PORT is not set`.
+    complaints: HashMap<String, FirstSeen>,
+    /// Whether there were more than [`MOST_COMPLAINTS`].
     has_more: bool,
 }
 
+#[derive(Debug)]
+struct FirstSeen {
+    /// How many other complaints came before.
+    order: usize,
+    line: u64,
+}
+
 impl Missing {
-    /// `message` is as the template has it: expanded, it could show a secret.
-    pub fn add(&mut self, name: &[u8], is_set: bool, message: &[u8], line: impl FnOnce() -> u64) {
+    /// Records a complaint about `name`.
+    ///
+    /// `message` is the word of `${NAME?message}`, or empty. It must be as the template has it,
+    /// because expanded it could show a secret. Counting lines takes time, so `line` is called only
+    /// for a complaint that is new.
+    pub fn add(&mut self, name: &[u8], lack: Lack, message: &[u8], line: impl FnOnce() -> u64) {
         if self.has_more {
             return;
         }
-        let mut text = format!("{} is {}", shown(name), if is_set { "empty" } else { "not set" });
+        let mut complaint = match lack {
+            Lack::NotSet => format!("{} is not set", excerpt(name)),
+            Lack::Empty => format!("{} is empty", excerpt(name)),
+        };
         if !message.is_empty() {
-            text = format!("{text} ({})", shown(message));
+            complaint += &format!(" ({})", excerpt(message));
         }
-        let rank = self.entries.len();
-        if rank < MOST_ENTRIES {
-            self.entries.entry(text).or_insert_with(|| (rank, line()));
+        if self.complaints.contains_key(&complaint) {
+            return;
+        }
+        let order = self.complaints.len();
+        if order < MOST_COMPLAINTS {
+            self.complaints.insert(complaint, FirstSeen { order, line: line() });
         } else {
-            self.has_more = !self.entries.contains_key(&text);
+            self.has_more = true;
         }
     }
 
     pub fn is_empty(&self) -> bool {
-        self.entries.is_empty()
+        self.complaints.is_empty()
     }
 
+    /// All the complaints in the order in which they arose, each with the template's name and a line.
     pub fn describe(&self, template: &Path) -> String {
-        let mut entries: Vec<_> = self.entries.iter().collect();
-        entries.sort_unstable_by_key(|(_, place)| **place);
         let template = printable(template);
-        let list = entries.iter().map(|(text, (_, line))| format!("{template}:{line}: {text}"));
-        list.chain(self.has_more.then(|| "and more".into())).collect::<Vec<_>>().join(", ")
+        let mut complaints: Vec<(&String, &FirstSeen)> = self.complaints.iter().collect();
+        complaints.sort_unstable_by_key(|(_, first_seen)| first_seen.order);
+        let mut items = Vec::new();
+        for (complaint, FirstSeen { line, .. }) in complaints {
+            items.push(format!("{template}:{line}: {complaint}"));
+        }
+        if self.has_more {
+            items.push("and more".to_owned());
+        }
+        items.join(", ")
     }
-}
-
-pub fn shown(text: &[u8]) -> String {
-    let start = String::from_utf8_lossy(&text[..text.len().min(MOST_SHOWN)]);
-    printable(&*start) + if text.len() > MOST_SHOWN { "..." } else { "" }
 }

@@ -1,16 +1,19 @@
-//! What a `$` starts, in a template and in the list of names.
+//! Tells what a `$` starts, in a template or in the list of names.
+//!
+//! A *reference* is `$NAME`, `${NAME}`, or a form with an operator such as `${NAME:-word}`. Any other
+//! `$` is text. The *word* after an operator may hold further references, and which of those count
+//! depends on the list of names. So this module reads only up to the word, and leaves that to the
+//! renderer.
 
-use std::collections::HashSet;
-use std::ffi::OsStr;
-
-use rewrite_core::printable;
+/// A reference may have this many bytes, with its word and its closing brace.
+pub const LONGEST_REFERENCE: usize = 64 << 10;
 
 /// The start of a reference: all of it, or up to its word.
 #[derive(Debug)]
 pub struct Reference<'a> {
     pub name: &'a [u8],
     pub form: Form,
-    /// In bytes, from the `$`.
+    /// The length of that start in bytes, from the `$`.
     pub len: usize,
 }
 
@@ -20,65 +23,69 @@ pub enum Form {
     Bare,
     /// `${NAME}`
     Braced,
-    /// `${NAME:-` and its kin. With the colon, an empty value counts as not set.
-    Word { operator: Operator, colon: bool },
+    /// `${NAME:-` and its kin, which a word and a `}` must follow.
+    WithWord(Operator),
 }
 
+/// What stands between the name and the word, such as `:-`.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Operator {
-    /// `-` and `=`
+pub struct Operator {
+    pub role: Role,
+    /// With the colon, an empty value counts as not set.
+    pub has_colon: bool,
+}
+
+/// What the word after an operator is for.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Role {
+    /// After `-` or `=`, it is the result if the variable is not set.
     Default,
-    /// `+`
+    /// After `+`, it is the result if the variable is set. Otherwise the result is empty.
     Alternative,
-    /// `?`
-    Require,
+    /// After `?`, it is the error message if the variable is not set.
+    Message,
 }
 
 /// The reference that `text` starts with, if it starts with one.
 pub fn reference(text: &[u8]) -> Option<Reference<'_>> {
-    let text = text.strip_prefix(b"$")?;
-    let Some(inside) = text.strip_prefix(b"{") else {
-        return name(text).map(|name| Reference { name, form: Form::Bare, len: 1 + name.len() });
+    let after_dollar = text.strip_prefix(b"$")?;
+    let Some(inside) = after_dollar.strip_prefix(b"{") else {
+        let name = leading_name(after_dollar)?;
+        return Some(Reference { name, form: Form::Bare, len: "$".len() + name.len() });
     };
-    let name = name(inside)?;
-    let colon = inside.get(name.len()) == Some(&b':');
-    let last = name.len() + usize::from(colon);
-    let form = match inside.get(last)? {
-        b'}' if !colon => Form::Braced,
-        b'-' | b'=' => Form::Word { operator: Operator::Default, colon },
-        b'+' => Form::Word { operator: Operator::Alternative, colon },
-        b'?' => Form::Word { operator: Operator::Require, colon },
-        _ => return None,
+    let name = leading_name(inside)?;
+    let (form, rest) = match &inside[name.len()..] {
+        [b'}', rest @ ..] => (Form::Braced, rest),
+        [b':', sign, rest @ ..] => {
+            (Form::WithWord(Operator { role: role(*sign)?, has_colon: true }), rest)
+        }
+        [sign, rest @ ..] => {
+            (Form::WithWord(Operator { role: role(*sign)?, has_colon: false }), rest)
+        }
+        [] => return None,
     };
-    Some(Reference { name, form, len: "${".len() + last + 1 })
+    Some(Reference { name, form, len: text.len() - rest.len() })
 }
 
-fn name(text: &[u8]) -> Option<&[u8]> {
+fn role(sign: u8) -> Option<Role> {
+    match sign {
+        b'-' | b'=' => Some(Role::Default),
+        b'+' => Some(Role::Alternative),
+        b'?' => Some(Role::Message),
+        _ => None,
+    }
+}
+
+/// Whether all of `text` is the name of a variable.
+pub fn is_name(text: &[u8]) -> bool {
+    leading_name(text) == Some(text)
+}
+
+/// The name that `text` starts with. It has letters, digits and underscores, but no digit first.
+fn leading_name(text: &[u8]) -> Option<&[u8]> {
     let len = text.iter().take_while(|byte| byte.is_ascii_alphanumeric() || **byte == b'_').count();
-    (len > 0 && !text[0].is_ascii_digit()).then(|| &text[..len])
-}
-
-/// Reads `A,B` or `$A ${B}`. Like GNU envsubst, it ignores other text around references.
-pub fn names(list: &OsStr) -> Result<HashSet<Vec<u8>>, String> {
-    let mut names = HashSet::new();
-    for item in list.as_encoded_bytes().split(|byte| *byte == b',') {
-        if item.contains(&b'$') {
-            let references =
-                memchr::memchr_iter(b'$', item).filter_map(|at| reference(&item[at..]));
-            names.extend(references.map(|it| it.name.to_vec()));
-            continue;
-        }
-        for word in item.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()) {
-            if name(word) != Some(word) {
-                let word = printable(&*String::from_utf8_lossy(word));
-                return Err(format!("'{word}' is not the name of a variable"));
-            }
-            names.insert(word.to_vec());
-        }
+    if len == 0 || text[0].is_ascii_digit() {
+        return None;
     }
-    // In double quotes, the shell may have expanded the list to nothing.
-    if names.is_empty() {
-        return Err("the list names no variable; write it as A,B or as '$A $B'".into());
-    }
-    Ok(names)
+    Some(&text[..len])
 }
