@@ -1,11 +1,11 @@
 //! Windows.
 
-mod console;
-mod ctrl_c;
 mod names;
+mod signals;
 mod streams;
+mod terminal;
 
-pub use self::console::*;
-pub use self::ctrl_c::*;
 pub use self::names::*;
+pub use self::signals::*;
 pub use self::streams::*;
+pub use self::terminal::*;

@@ -1,0 +1,11 @@
+//! Linux and macOS.
+
+mod names;
+mod signals;
+mod streams;
+mod terminal;
+
+pub use self::names::*;
+pub use self::signals::*;
+pub use self::streams::*;
+pub use self::terminal::*;
