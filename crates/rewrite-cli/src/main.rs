@@ -66,9 +66,9 @@ fn run(words: &[OsString]) -> Result<i32, CliError> {
 
 fn rewrite(plan: Arc<Plan>) -> Result<i32, CliError> {
     sys::see_children_exit();
-    let (job, tasks) = Job::prepare(plan)?;
+    let job = Job::prepare(plan)?;
     catch_signals()?;
-    Ok(job.run(tasks))
+    Ok(job.run())
 }
 
 fn undo(plan: Arc<Plan>) -> Result<i32, CliError> {

@@ -4,9 +4,10 @@ use std::collections::HashSet;
 use std::io::{self, Read};
 use std::path::Path;
 
-use rewrite_core::{BoxError, Reader, Staged};
+use rewrite_core::{Reader, Staged};
 
 use crate::advice::Advisor;
+use crate::error::FileError;
 use crate::error::cannot;
 
 /// Whatever these print was made from the file's content.
@@ -41,7 +42,7 @@ pub(super) fn is_blank(content: Reader) -> Result<bool, String> {
 
 /// Whether the output of a command that left its stdin unread is like the `a.js 68ms` of
 /// `prettier --write a.js`.
-pub(super) fn is_a_report(staged: &Staged, advisor: &Advisor) -> Result<bool, BoxError> {
+pub(super) fn is_a_report(staged: &Staged, advisor: &Advisor) -> Result<bool, FileError> {
     let (file, operands) = (staged.path(), advisor.look_up_operands());
     let is_named = advisor.command_names(file);
     // Such a command prints a report whatever the file holds, so less evidence is needed.

@@ -8,12 +8,13 @@ use std::ffi::OsStr;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use rewrite_core::{BoxError, Change, Staged, printable};
+use rewrite_core::{Change, Staged, printable};
 use rewrite_script::operands::Operands;
 
 use crate::advice::content::{is_a_report, is_blank};
 use crate::advice::pattern::{is_sibling, was_a_pattern};
 use crate::advice::{Advisor, hints, streams};
+use crate::error::FileError;
 use crate::error::{CliError, Refusal};
 use crate::plan::{Backup, Producer};
 use crate::ui::hint::Mistake;
@@ -107,16 +108,12 @@ impl Detector {
     }
 
     /// Refuses `rewrite *.txt -- sort a.txt`, which would put one file's content into all.
-    pub fn refuse_senseless(
+    pub fn refuse_content_of_another_file(
         &self,
         index: usize,
         files: &[impl AsRef<Path>],
         staged: &Staged,
-        evidence: Evidence,
-    ) -> Result<(), BoxError> {
-        if !evidence.left_input_unread {
-            return Ok(());
-        }
+    ) -> Result<(), FileError> {
         let file = |index: usize| files[index].as_ref();
         // Reading an empty file moves no offset, so there the sign says nothing.
         if files.len() < 2 || self.may_reach_each_file() || staged.old_content()?.size() == 0 {
@@ -153,7 +150,7 @@ impl Detector {
         &self,
         staged: &Staged,
         evidence: Evidence,
-    ) -> Result<Option<&'static Mistake>, BoxError> {
+    ) -> Result<Option<&'static Mistake>, FileError> {
         let (plan, file) = (&*self.advisor.plan, staged.path());
         let is_a_sibling = |from: &Path| is_sibling(from, file);
         let may_be_blank = plan.content.allow_empty

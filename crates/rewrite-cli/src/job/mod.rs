@@ -1,106 +1,110 @@
-//! A checked command line, carried out through the core: plan, stage each file, report.
+//! A [`Plan`], carried out through the core.
+//!
+//! [`Job::prepare`] finds the files and all that the run needs, and changes nothing. [`Job::run`]
+//! then gives the files to the core as one batch. For each file, the core takes the lock and calls
+//! `Job::stage` for the new content, commits that, and calls `Job::conclude` with the result.
+//! Several files go through these steps at once, on the core's threads.
 
-use std::io;
-use std::path::Path;
-use std::process::{Command, Stdio};
+mod handover;
+mod scripts;
+mod stage;
+
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use rewrite_core::{BoxError, Change, Draft, Error, ErrorKind, Options, Outcome, Staged};
-use rewrite_script::Script;
-use rewrite_script::failure::Note;
+use rewrite_core::{Batch, Error, ErrorKind, Options, Outcome};
 
-use crate::advice::{Advisor, Detector, Evidence};
-use crate::error::{CliError, Refusal, cannot};
+use self::handover::{Aftermath, Handover};
+use self::scripts::{CheckScript, ThenScript};
+use crate::advice::{Advisor, Detector};
+use crate::error::{CliError, cannot};
 use crate::plan::{Destination, Plan};
-use crate::source::program::not_an_option;
-use crate::source::task::{Pending, Task};
-use crate::source::{Source, skip};
-use crate::ui::modes::ModeKeeper;
+use crate::source::{Source, Task, not_an_option};
 use crate::ui::report::Reporter;
 use crate::ui::review::Review;
+use crate::ui::screen::CommandOutput;
 use crate::ui::{status, stdout};
-use crate::undo::{Recorder, Saved};
+use crate::undo::Recorder;
 
 pub struct Job {
     plan: Arc<Plan>,
+    tasks: Vec<Task>,
     source: Source,
+    check: Option<CheckScript>,
+    then: Option<ThenScript>,
     review: Review,
     advisor: Arc<Advisor>,
     detector: Detector,
+    /// `None` if the run is not recorded for `--undo`.
     recorder: Option<Recorder>,
-    then: Option<Script>,
-    then_note: Note,
-    then_modes: ModeKeeper,
     reporter: Arc<Reporter>,
     /// Whether a person sees each file's new content, in an editor or as a diff to confirm.
     is_interactive: bool,
+    output: CommandOutput,
 }
 
 impl Job {
     /// This may wait for a list or a FIFO, but it makes nothing that a signal would leave behind.
-    pub fn prepare(plan: Arc<Plan>) -> Result<(Self, Vec<Task>), CliError> {
-        let check =
-            plan.review.check.as_ref().map(|it| Script::new("--check", it, &[])).transpose()?;
-        let then =
-            plan.review.then.as_ref().map(|it| Script::new("--then", it, &[])).transpose()?;
-        let (source, tasks) = Source::new(&plan)?;
+    pub fn prepare(plan: Arc<Plan>) -> Result<Self, CliError> {
+        let check = plan.review.check.as_deref().map(CheckScript::new).transpose()?;
+        let then = plan.review.then.as_deref().map(ThenScript::new).transpose()?;
+        let (source, tasks) = Source::open(Arc::clone(&plan))?;
+
         let is_interactive = plan.review.confirm || source.is_interactive();
         let is_parallel = tasks.len() > 1 && !is_interactive && plan.commands.jobs != Some(1);
-        let review = Review::new(&plan, check, tasks.len(), is_parallel)?;
-        let advisor = Arc::new(Advisor::new(Arc::clone(&plan)));
-        let detector = Detector::new(Arc::clone(&advisor), &tasks, source.is_template)?;
+        let output = if is_parallel { CommandOutput::Held } else { CommandOutput::Direct };
         // A tool that we do not know may be an editor too, and then the screen belongs to it.
         let screen_is_taken = is_interactive || (plan.producer.is_edit() && !is_parallel);
-        let reporter = Arc::new(Reporter::new(
-            Arc::clone(&plan),
-            advisor.clone(),
-            tasks.len(),
-            screen_is_taken,
-        ));
+
+        let review = Review::new(&plan, tasks.len())?;
+        let advisor = Arc::new(Advisor::new(Arc::clone(&plan)));
+        let detector = Detector::new(Arc::clone(&advisor), &tasks, source.has_template())?;
+        let reporter =
+            Reporter::new(Arc::clone(&plan), advisor.clone(), tasks.len(), screen_is_taken);
         let recorder = Recorder::new(&plan, &tasks);
-        let job = Self {
+        Ok(Self {
             plan,
+            tasks,
             source,
+            check,
+            then,
             review,
             advisor,
             detector,
             recorder,
-            then,
-            then_note: Note::default(),
-            then_modes: ModeKeeper::default(),
-            reporter,
+            reporter: Arc::new(reporter),
             is_interactive,
-        };
-        Ok((job, tasks))
+            output,
+        })
     }
 
     /// Returns the exit status.
-    pub fn run(&self, mut tasks: Vec<Task>) -> i32 {
-        let options = self.options(&tasks);
+    pub fn run(mut self) -> i32 {
+        let options = self.core_options();
         if self.plan.destination.is_stdout() {
-            return self.run_pipe(&options);
+            return self.run_to_stdout(&options);
         }
-        let only_file = self.only_file(&tasks).map(not_an_option);
-        skip::leave_out(&mut tasks, &self.plan, &self.source, &options, &self.reporter);
-        // Otherwise the line for one file would have to wait for the next file's command.
-        let reports_each_at_once = self.plan.is_verbose() && !self.review.holds_output;
-        let mut batch = options
-            .batch()
-            .one_by_one(self.is_interactive || reports_each_at_once)
-            .all_or_nothing(self.plan.saving.all_or_nothing);
-        if let Some(jobs) = self.plan.commands.jobs {
-            batch = batch.jobs(jobs);
-        }
-        if let Some(script) = &self.then {
-            batch = batch.then_run(|| self.then_command(script, only_file.as_deref()));
-        }
-        let batch = batch.on_result(|index, result| {
-            // The first result is all that tells of the script's end, and its message needs the modes.
-            self.then_modes.script_ended();
-            self.conclude(index, &tasks[index], result);
+        // `$1` depends on the FILEs that were given, and not on how many of them are skipped.
+        let then_argument = self.only_file().map(not_an_option);
+        self.source.remove_skipped(&mut self.tasks, &options, &self.reporter);
+        self.run_on_files(&options, then_argument)
+    }
+
+    fn run_on_files(&self, options: &Options, then_argument: Option<PathBuf>) -> i32 {
+        let handover = Handover::default();
+        let batch = self.batch(options, then_argument).on_result(|index, result| {
+            self.conclude(index, result, handover.take(index));
         });
-        let report = batch.stage_each(&tasks, |index, draft| self.stage(index, &tasks, draft));
-        let recorded = self.recorder.as_ref().map_or(Ok(false), Recorder::finish);
+        let report = batch.stage_each(&self.tasks, |index, draft| {
+            let staging = self.stage(index, draft);
+            handover.put(index, staging.aftermath);
+            Ok(staging.result?)
+        });
+
+        let recorded = match &self.recorder {
+            Some(recorder) => recorder.finish(),
+            None => Ok(false),
+        };
         self.reporter.warn_of_run(self.detector.mistakes_of_the_run(), recorded);
         self.reporter.close(report.results());
         match report.error() {
@@ -109,133 +113,124 @@ impl Job {
         }
     }
 
-    fn run_pipe(&self, options: &Options) -> i32 {
-        let tasks = [Task::new("-".into(), None)];
+    /// The one task is staged in a temporary file, so that a failure prints nothing.
+    fn run_to_stdout(&self, options: &Options) -> i32 {
+        let mut aftermath = Aftermath::default();
         let printed = options.spool(|draft| {
-            let staged = self.stage(0, &tasks, draft)?;
-            drop(self.reporter.screen.take());
+            let staging = self.stage(0, draft);
+            aftermath = staging.aftermath;
+            let staged = staging.result?;
+            self.reporter.screen.erase_progress();
             stdout::stream(staged.new_content()?)
                 .map_err(|error| cannot("write to stdout", &error))?;
             // This commit puts the content nowhere, but it yields the warnings about it.
             self.reporter.warn(&staged.commit()?, None, false);
             Ok(())
         });
-        let Err(error) = printed else { return status::DONE };
-        self.conclude(0, &tasks[0], Err(&error));
-        status::of(&error)
-    }
-
-    /// Takes one file from its lock to the point where only the commit is left.
-    fn stage(&self, index: usize, tasks: &[Task], draft: Draft) -> Result<Staged, BoxError> {
-        self.review.go_on()?;
-        let (task, note) = (&tasks[index], Note::default());
-        if !self.review.holds_output {
-            self.reporter.screen.lend();
-        }
-        let produced = self.produce(index, tasks, draft, &note);
-        self.reporter.command_ended(&task.path, produced.is_ok());
-        let (mut staged, mut evidence) =
-            produced.inspect_err(|_| task.pending().script_failure = note.take())?;
-        evidence.was_seen |=
-            self.review.present(index, &staged, staged.change(), &self.reporter.screen)?;
-        self.review.end_turn(index);
-
-        let mistake = self.detector.likely_mistake(&staged, evidence)?;
-        let saved = self.recorder.as_ref().and_then(|recorder| recorder.save(&staged));
-        if mistake.is_some() && !saved.as_ref().is_some_and(Saved::can_be_undone) {
-            staged.keep_replaced();
-        }
-        let mut pending = task.pending();
-        (pending.mistake, pending.saved) = (mistake, saved.map(Box::new));
-        Ok(staged)
-    }
-
-    /// Makes one file's new content, and has it checked.
-    fn produce(
-        &self,
-        index: usize,
-        tasks: &[Task],
-        mut draft: Draft,
-        note: &Note,
-    ) -> Result<(Staged, Evidence), BoxError> {
-        // Another run, or a rollback, may have changed it before we got the lock.
-        if skip::reason(&tasks[index], &self.source).is_some() {
-            draft.keep_old();
-            return Ok((draft.stage()?, Evidence::default()));
-        }
-        let vet = |staged: &Staged, evidence| -> Result<(), BoxError> {
-            self.detector.refuse_senseless(index, tasks, staged, evidence)?;
-            self.require_change(staged)?;
-            Ok(self.review.check(staged, note)?)
-        };
-        self.source.stage(&tasks[index], draft, note, self.review.holds_output, &vet)
-    }
-
-    fn require_change(&self, staged: &Staged) -> Result<(), Refusal> {
-        if self.plan.review.must_change
-            && matches!(staged.change(), Change::Unchanged | Change::ModeOnly)
-        {
-            let text = "the content would stay the same, against --must-change".into();
-            let hint = "look for a pattern that does not match, or a change that is already made";
-            return Err(Refusal { text, hint });
-        }
-        Ok(())
-    }
-
-    fn conclude(&self, index: usize, task: &Task, result: Result<&Outcome, &Error>) {
-        let Pending { script_failure, working_copy, mistake, saved } =
-            std::mem::take(&mut *task.pending());
-        let has_changed = result.map_or_else(Error::file_changed, Outcome::changed);
-        let can_be_undone = (self.recorder.as_ref().zip(saved))
-            .is_some_and(|(recorder, saved)| recorder.conclude(*saved, has_changed));
-        match result {
-            Ok(outcome) => self.reporter.success(outcome, mistake, can_be_undone),
+        match printed {
+            Ok(()) => status::DONE,
             Err(error) => {
-                let kept = working_copy.and_then(|copy| self.source.keep_work(*copy, error));
-                let is_then = error.kind() == ErrorKind::ThenFailed;
-                let failure = if is_then { self.then_note.take() } else { script_failure };
-                self.reporter.failure(error, kept.as_deref(), failure);
-                // One start of a container should name all the variables that are missing.
-                let is_given_up = error.kind() == ErrorKind::Abandoned;
-                if let Some(Some(fault)) = is_given_up.then(|| self.source.fault_of_template(task))
-                {
-                    self.reporter.screen.take().say(&fault.text, None);
-                }
+                self.conclude(0, Err(&error), aftermath);
+                status::of(&error)
             }
         }
-        self.review.end_turn(index);
     }
 
-    /// With `--from DIR`, the one FILE is the directory of the results.
-    fn only_file<'a>(&'a self, tasks: &'a [Task]) -> Option<&'a Path> {
+    fn core_options(&self) -> Options {
+        let reporter = Arc::clone(&self.reporter);
+        let options = self
+            .plan
+            .core_options()
+            .observe(move |event| reporter.event(event))
+            .replace_damaged(self.owes_nothing_to_old_content());
+        match self.source.command_name() {
+            Some(name) => options.command_name(name),
+            None => options,
+        }
+    }
+
+    /// Whether the results are the same whatever the files hold now. Only then may the run go on
+    /// over a file that a crash has damaged.
+    fn owes_nothing_to_old_content(&self) -> bool {
+        let plan = &self.plan;
+        if !self.source.has_template() || plan.content.append || plan.skipping.no_clobber {
+            return false;
+        }
+        // Under `--edit`, the path that a command gets is that of the working copy.
+        plan.producer.is_edit()
+            || !self.tasks.iter().any(|task| self.advisor.command_names(&task.path))
+    }
+
+    /// The FILE of a run that has exactly one. With `--from DIR`, that is the results' directory.
+    fn only_file(&self) -> Option<&Path> {
         if let Destination::Tree(tree) = &self.plan.destination {
             return Some(&tree.results);
         }
-        match tasks {
+        match &self.tasks[..] {
             [only] => Some(&only.path),
             _ => None,
         }
     }
 
-    fn then_command(&self, script: &Script, only_file: Option<&Path>) -> Command {
-        // This takes the progress line out of the script's way.
-        drop(self.reporter.screen.take());
-        self.then_modes.script_starts();
-        let mut command = script.command(&self.then_note, only_file);
-        // Our stdout is for names and diffs, and our stdin may be a loop's list.
-        command.stdin(Stdio::null()).stdout(io::stderr());
-        command
+    fn batch(&self, options: &Options, then_argument: Option<PathBuf>) -> Batch<'_> {
+        // Files are committed in groups, so the line of `--verbose` for one file would otherwise
+        // have to wait for the next file's command.
+        let reports_each_at_once = self.plan.is_verbose() && self.output == CommandOutput::Direct;
+        let mut batch = options
+            .batch()
+            .one_by_one(self.is_interactive || reports_each_at_once)
+            .all_or_nothing(self.plan.saving.all_or_nothing);
+        if let Some(jobs) = self.plan.commands.jobs {
+            batch = batch.jobs(jobs);
+        }
+        if let Some(then) = &self.then {
+            batch = batch.then_run(move || {
+                self.reporter.screen.erase_progress();
+                then.start(then_argument.as_deref())
+            });
+        }
+        batch
     }
 
-    fn options(&self, tasks: &[Task]) -> Options {
-        let reporter = Arc::clone(&self.reporter);
-        let options = self.plan.core_options().observe(move |event| reporter.event(event));
-        let plan = &self.plan;
-        let owes_nothing_to_the_file = self.source.is_template
-            && !plan.content.append
-            && !plan.skipping.no_clobber
-            && (plan.producer.is_edit()
-                || !tasks.iter().any(|task| self.advisor.command_names(&task.path)));
-        self.source.adjust(options.replace_damaged(owes_nothing_to_the_file))
+    /// Records and reports one file's result, as soon as that is final.
+    fn conclude(&self, index: usize, result: Result<&Outcome, &Error>, mut aftermath: Aftermath) {
+        // The first result is all that tells of the script's end, and a message needs the terminal
+        // to have its modes back.
+        if let Some(then) = &self.then {
+            then.ended();
+        }
+        let has_changed = match result {
+            Ok(outcome) => outcome.changed(),
+            Err(error) => error.file_changed(),
+        };
+        let can_be_undone = match (&self.recorder, aftermath.saved.take()) {
+            (Some(recorder), Some(saved)) => recorder.conclude(saved, has_changed),
+            _ => false,
+        };
+        match result {
+            Ok(outcome) => self.reporter.success(outcome, aftermath.mistake, can_be_undone),
+            Err(error) => self.report_failure(&self.tasks[index], error, aftermath),
+        }
+        self.review.end_turn(index);
+    }
+
+    fn report_failure(&self, task: &Task, error: &Error, aftermath: Aftermath) {
+        let kept_copy = match aftermath.working_copy {
+            Some(copy) => self.source.keep_or_remove(*copy, error),
+            None => None,
+        };
+        let script_failure = match &self.then {
+            Some(then) if error.kind() == ErrorKind::ThenFailed => then.failure(),
+            _ => aftermath.script_failure,
+        };
+        self.reporter.failure(error, kept_copy.as_deref(), script_failure);
+
+        // A set gives up its other files at the first failure. Their templates are still looked
+        // at, so that one start of a container names all the variables that are missing.
+        if error.kind() == ErrorKind::Abandoned {
+            if let Some(fault) = self.source.fault_of_template(task) {
+                self.reporter.screen.say(&fault, None);
+            }
+        }
     }
 }

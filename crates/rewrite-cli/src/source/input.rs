@@ -1,17 +1,24 @@
 //! What a command, an editor or a plain copy starts from.
+//!
+//! This is the plan's input after a look at it. A regular file is opened anew for each FILE. A
+//! stream is opened once, before the run, and so can serve only one FILE.
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use rewrite_core::{BoxError, Draft, printable};
+use rewrite_core::{Draft, printable};
 
-use crate::error::{CliError, cannot};
+use crate::error::{CliError, FileError, cannot};
 use crate::plan;
-use crate::source::task::Task;
+use crate::source::Task;
 use crate::source::templates::Links;
 use crate::sys::{self, files::Identity};
+
+/// The bits of a mode for reading, writing and running, without setuid, setgid and sticky.
+const PERMISSION_BITS: u32 = 0o777;
+const OWNER_MAY_WRITE: u32 = 0o200;
 
 #[derive(Debug)]
 pub enum Input {
@@ -21,50 +28,54 @@ pub enum Input {
     Nothing,
     /// It is opened anew for each file once that is locked, because it may be that very file.
     Path(PathBuf),
-    /// With `--from DIR`, each file has a template of its own.
+    /// With `--from DIR`, each task has a template of its own.
     Templates(Links),
     /// Our stdin, a pipe or a device, which can be read only once.
     Stream(File),
 }
 
 impl Input {
-    pub fn new(input: &plan::Input, files: usize) -> Result<Self, CliError> {
+    /// Fails if the input cannot be read, or cannot serve this many files.
+    pub fn open(input: &plan::Input, files: usize) -> Result<Self, CliError> {
         let refuse = |text: String| CliError::new(format!("{text}; no file was changed"));
         let stream = match input {
+            plan::Input::OldContent => return Ok(Self::OldContent),
+            plan::Input::Nothing => return Ok(Self::Nothing),
+            plan::Input::Templates => return Ok(Self::Templates(Links::default())),
             plan::Input::Stdin { .. } => {
                 sys::stdin().map_err(|error| refuse(cannot("read stdin", &error)))?
             }
-            plan::Input::Nothing => return Ok(Self::Nothing),
-            plan::Input::OldContent => return Ok(Self::OldContent),
-            plan::Input::Templates => return Ok(Self::Templates(Links::default())),
             plan::Input::Path(path) => {
-                let file = open(path).map_err(refuse)?;
-                if path.as_os_str() == "/dev/null"
-                    || file.metadata().is_ok_and(|found| found.is_file())
-                {
-                    return Ok(Self::Path(path.into()));
+                let file = open_file(path).map_err(refuse)?;
+                let can_be_read_again = path.as_os_str() == "/dev/null"
+                    || file.metadata().is_ok_and(|found| found.is_file());
+                if can_be_read_again {
+                    return Ok(Self::Path(path.clone()));
                 }
                 file
             }
         };
         if files > 1 {
-            let error = CliError::new(
-                "the input is a stream, which cannot be read once for each of several files",
-            );
-            return Err(error.hint("save it to a file, and pass that to --from"));
+            let text = "the input is a stream, which cannot be read once for each of several files";
+            return Err(CliError::new(text).hint("save it to a file, and pass that to --from"));
         }
         Ok(Self::Stream(stream))
     }
 
     /// Whether it lies in files, none of which is a FILE under any name.
     pub fn is_apart_from(&self, tasks: &[Task]) -> bool {
-        let Self::Path(path) = self else { return matches!(self, Self::Templates(_)) };
-        match Identity::of(path) {
-            Some(input) => input.among(tasks).is_none(),
-            None => {
-                let real = path.canonicalize().ok();
-                tasks.iter().all(|task| task.path.canonicalize().ok() != real)
-            }
+        match self {
+            Self::OldContent | Self::Nothing | Self::Stream(_) => false,
+            // The walk has refused any result that would overwrite a template.
+            Self::Templates(_) => true,
+            Self::Path(path) => match Identity::of(path) {
+                Some(input) => input.among(tasks).is_none(),
+                // Where files have no identity, their real paths must do.
+                None => {
+                    let real = path.canonicalize().ok();
+                    tasks.iter().all(|task| task.path.canonicalize().ok() != real)
+                }
+            },
         }
     }
 
@@ -72,15 +83,17 @@ impl Input {
     pub fn template<'a>(&'a self, task: &'a Task) -> Option<&'a Path> {
         match self {
             Self::Path(path) => Some(path),
-            _ => task.template.as_deref(),
+            _ => task.own_template(),
         }
     }
 
-    pub fn reader(&self, task: &Task, draft: &Draft) -> Result<Box<dyn Read + '_>, BoxError> {
-        Ok(match (self, self.template(task)) {
-            (_, Some(template)) => Box::new(self.open(template)?),
-            (Self::OldContent, _) => Box::new(draft.old_content()?),
-            (Self::Stream(stream), _) => Box::new(sys::Interruptible(stream)),
+    pub fn reader(&self, task: &Task, draft: &Draft) -> Result<Box<dyn Read + '_>, FileError> {
+        if let Some(template) = self.template(task) {
+            return Ok(Box::new(self.open_template(template)?));
+        }
+        Ok(match self {
+            Self::OldContent => Box::new(draft.old_content()?),
+            Self::Stream(stream) => Box::new(sys::Interruptible(stream)),
             _ => Box::new(io::empty()),
         })
     }
@@ -91,14 +104,15 @@ impl Input {
         task: &Task,
         command: &mut Command,
         draft: &mut Draft,
-    ) -> Result<(), BoxError> {
-        let command = match (self, self.template(task)) {
-            (_, Some(template)) => command.stdin(self.open(template)?),
-            (Self::OldContent, _) => return Ok(draft.filter(command)?),
-            (Self::Stream(stream), _) => command
-                .stdin(stream.try_clone().map_err(|error| cannot("pass on the input", &error))?),
-            _ => command,
-        };
+    ) -> Result<(), FileError> {
+        if let Self::OldContent = self {
+            return Ok(draft.filter(command)?);
+        }
+        if let Some(template) = self.template(task) {
+            command.stdin(self.open_template(template)?);
+        } else if let Self::Stream(stream) = self {
+            command.stdin(stream.try_clone().map_err(|error| cannot("pass on the input", &error))?);
+        }
         Ok(draft.capture(command)?)
     }
 
@@ -116,34 +130,42 @@ impl Input {
         }
     }
 
-    fn open(&self, template: &Path) -> Result<File, BoxError> {
-        self.of_one_version(template, open(template))
-    }
-
-    /// Passes on what a look at `template` gave, unless the templates were swapped before it.
-    fn of_one_version<T>(&self, template: &Path, found: Result<T, String>) -> Result<T, BoxError> {
-        if let Self::Templates(links) = self {
-            links.verify(template)?;
-        }
-        Ok(found?)
-    }
-
-    /// A new file gets its template's permissions, so that a script stays executable and a secret
-    /// stays private. Its owner may write it, although a mounted template is read-only.
-    pub fn pass_on_mode(&self, task: &Task, draft: &mut Draft) -> Result<(), BoxError> {
-        let Some(template) = &task.template else { return Ok(()) };
-        let metadata = template.metadata().map_err(|error| unreadable(template, &error));
-        if let Some(mode) = sys::files::mode(&self.of_one_version(template, metadata)?) {
-            draft.set_create_mode(mode & 0o777 | 0o200);
+    /// Under `--from DIR`, a new file gets its template's permissions, so that a script stays
+    /// executable and a secret stays private. Its owner may write it, although a mounted template
+    /// is read-only.
+    pub fn pass_on_mode(&self, task: &Task, draft: &mut Draft) -> Result<(), FileError> {
+        let Some(template) = task.own_template() else { return Ok(()) };
+        let metadata = template.metadata();
+        self.verify_version(template)?;
+        let metadata = metadata.map_err(|error| unreadable(template, &error))?;
+        if let Some(mode) = sys::files::mode(&metadata) {
+            draft.set_create_mode((mode & PERMISSION_BITS) | OWNER_MAY_WRITE);
         }
         Ok(())
     }
+
+    fn open_template(&self, template: &Path) -> Result<File, FileError> {
+        let opened = open_file(template);
+        self.verify_version(template)?;
+        Ok(opened?)
+    }
+
+    /// Fails if the templates were swapped for others. Call it after each use of `template`, but
+    /// before you return that use's error, because a swap would explain the error.
+    fn verify_version(&self, template: &Path) -> Result<(), FileError> {
+        match self {
+            Self::Templates(links) => Ok(links.verify(template)?),
+            _ => Ok(()),
+        }
+    }
 }
 
-fn open(path: &Path) -> Result<File, String> {
-    let file =
-        if path.is_dir() { Err(io::ErrorKind::IsADirectory.into()) } else { File::open(path) };
-    file.map_err(|error| unreadable(path, &error))
+fn open_file(path: &Path) -> Result<File, String> {
+    // Unix opens a directory without complaint, and only a read would fail.
+    if path.is_dir() {
+        return Err(unreadable(path, &io::ErrorKind::IsADirectory.into()));
+    }
+    File::open(path).map_err(|error| unreadable(path, &error))
 }
 
 fn unreadable(path: &Path, error: &io::Error) -> String {

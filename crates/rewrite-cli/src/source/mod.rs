@@ -1,4 +1,8 @@
-//! Where the new content comes from: an input, and a producer that works on it.
+//! Which files a run changes, and where their new content comes from.
+//!
+//! The plan only names an input and a producer. [`Source::open`] makes them ready: it finds the
+//! shell or the editor, opens the input, and reads the lists or walks the templates to get one
+//! [`Task`] for each file. [`Source::produce`] then makes one file's content, while that is locked.
 
 mod edit;
 mod editor;
@@ -7,45 +11,39 @@ mod known_editors;
 mod list_format;
 pub mod lists;
 mod overwrite;
-pub mod program;
+mod program;
 mod render;
-pub mod skip;
-pub mod task;
+mod skip;
+mod task;
 mod templates;
 
-use std::fs::File;
-use std::io;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Stdio;
 use std::sync::Arc;
 
-use rewrite_core::{BoxError, Draft, Error, Options, Staged, WorkingCopy};
+use rewrite_core::{Draft, Error, Staged, WorkingCopy};
 use rewrite_script::failure::Note;
 
 use self::editor::Editor;
 use self::input::Input;
-use self::overwrite::{real_paths, refuse_backup_onto};
+pub use self::program::not_an_option;
 use self::program::{PathGoes, Program};
-use self::templates::Templates;
-use crate::advice::Evidence;
+use self::task::Origin;
+pub use self::task::Task;
 use crate::envsubst::Substitution;
-use crate::error::{CliError, Refusal};
+use crate::error::{CliError, FileError};
 use crate::plan::{self, Destination, Plan};
-use crate::source::task::Task;
-
-/// Fails unless staged content may be saved.
-pub type Vet<'a> = &'a dyn Fn(&Staged, Evidence) -> Result<(), BoxError>;
+use crate::ui::screen::CommandOutput;
 
 #[derive(Debug)]
 pub struct Source {
     plan: Arc<Plan>,
     input: Input,
     producer: Producer,
-    /// Whether the input is in files that the run leaves as they are.
-    pub is_template: bool,
+    has_template: bool,
 }
 
-/// What turns the input into the new content.
+/// The plan's producer, ready to run.
 #[derive(Debug)]
 enum Producer {
     Copy,
@@ -54,126 +52,206 @@ enum Producer {
     Edit(Editor),
 }
 
+/// What came of producing one file's content.
+pub struct Production {
+    pub content: Result<Content, FileError>,
+    /// The copy of `--edit`. It is returned after a failure too, since it may hold a person's work.
+    pub working_copy: Option<WorkingCopy>,
+}
+
+/// New content, and what was observed while it was made.
+pub struct Content {
+    pub staged: Staged,
+    /// A command had the old content on its stdin, and did not read it.
+    pub left_input_unread: bool,
+    /// A person had it in an editor.
+    pub was_typed: bool,
+    /// An editor that may have a window of its own ended before anyone could have typed in it.
+    pub editor_returned_at_once: bool,
+}
+
+/// Fails unless the content may be saved.
+pub type Vet<'a> = &'a dyn Fn(&Content) -> Result<(), FileError>;
+
 impl Source {
-    /// Also finds the files to change.
-    pub fn new(plan: &Arc<Plan>) -> Result<(Self, Vec<Task>), CliError> {
-        let producer = match &plan.producer {
-            plan::Producer::Copy => Producer::Copy,
-            plan::Producer::Filter(program) => {
-                Producer::Filter(Program::new(program, PathGoes::Nowhere, plan)?)
+    /// Also returns the files to change.
+    pub fn open(plan: Arc<Plan>) -> Result<(Self, Vec<Task>), CliError> {
+        let producer = Producer::new(&plan)?;
+        let (input, tasks) = match &plan.destination {
+            Destination::Stdout => {
+                let stdout = Task { path: "-".into(), origin: Origin::Typed };
+                (Input::open(&plan.input, 1)?, vec![stdout])
             }
-            plan::Producer::Substitute { names } => Producer::Substitute(
-                Substitution::new(names.as_deref())
-                    .map_err(|reason| CliError::new(format!("--envsubst: {reason}")))?,
-            ),
-            plan::Producer::Edit(program) => Producer::Edit(Editor::new(
-                program.as_ref().map(|it| Program::new(it, PathGoes::Last, plan)).transpose()?,
-                plan,
-            )?),
-        };
-        let (input, tasks): (_, Vec<_>) = match &plan.destination {
-            Destination::Tree(tree) => {
-                let found = Templates::find(tree, plan)?;
-                let pairs = found.files.into_iter().zip(found.templates);
-                (
-                    Input::Templates(found.links),
-                    pairs.map(|(file, from)| Task::new(file, Some(from))).collect(),
-                )
-            }
-            Destination::Stdout => (Input::new(&plan.input, 1)?, vec![Task::new("-".into(), None)]),
             Destination::Files(names) => {
                 let tasks = lists::gather(names, plan.saving.creation)?;
-                let input = Input::new(&plan.input, tasks.len())?;
-                // A plain copy lives on in the one FILE: that is how a backup is restored.
-                if !matches!(producer, Producer::Copy) || plan.content.append || tasks.len() > 1 {
-                    refuse_backup_onto_input(plan, &tasks)?;
-                }
+                let input = Input::open(&plan.input, tasks.len())?;
+                overwrite::refuse_backup_onto_input(&plan, &tasks)?;
                 (input, tasks)
             }
+            Destination::Tree(tree) => {
+                let found = templates::find(tree, &plan)?;
+                (Input::Templates(found.links), found.tasks)
+            }
         };
-        let is_template = input.is_apart_from(&tasks);
-        Ok((Self { plan: Arc::clone(plan), input, producer, is_template }, tasks))
+        let has_template = input.is_apart_from(&tasks);
+        Ok((Self { plan, input, producer, has_template }, tasks))
+    }
+
+    /// Whether the input lies in files that the run leaves as they are.
+    pub fn has_template(&self) -> bool {
+        self.has_template
     }
 
     /// Whether a person types the content.
     pub fn is_interactive(&self) -> bool {
-        matches!(&self.producer, Producer::Edit(editor) if editor.is_interactive)
+        matches!(&self.producer, Producer::Edit(editor) if editor.is_interactive())
     }
 
-    /// Adds the options that depend on where the content comes from.
-    pub fn adjust(&self, options: Options) -> Options {
-        let plan = &self.plan;
+    /// What messages call the command, where the program that we start may be only a shell.
+    pub fn command_name(&self) -> Option<&str> {
+        if self.plan.producer.is_script() {
+            return Some("the script");
+        }
         match &self.producer {
-            _ if plan.producer.is_script() => options.command_name("the script"),
-            Producer::Edit(editor) => editor.name.iter().fold(options, Options::command_name),
-            _ => options,
+            Producer::Edit(editor) => editor.name(),
+            _ => None,
         }
     }
 
-    /// The result has passed `vet`. With `holds_output`, what a command says arrives as events.
-    pub fn stage(
+    /// Makes the new content of `task`, and has `vet` judge it. If a script fails, `note` tells
+    /// where.
+    pub fn produce(
         &self,
         task: &Task,
         mut draft: Draft,
         note: &Note,
-        holds_output: bool,
+        output: CommandOutput,
         vet: Vet<'_>,
-    ) -> Result<(Staged, Evidence), BoxError> {
-        self.input.pass_on_mode(task, &mut draft)?;
-        let mut evidence = Evidence::default();
-        let producer = if self.copies_unchanged(task) { &Producer::Copy } else { &self.producer };
-        match producer {
-            Producer::Copy => draft.copy_from(self.input.reader(task, &draft)?)?,
-            Producer::Filter(program) => {
-                let mut command = program.command(note, &task.path);
-                if holds_output {
-                    command.stderr(Stdio::piped());
-                }
-                self.input.filter(task, &mut command, &mut draft)?;
-                evidence.left_input_unread =
-                    self.plan.input == crate::plan::Input::OldContent && !draft.input_was_read();
-            }
-            Producer::Substitute(substitution) => {
-                render::fill(&mut draft, substitution, &self.input, task, &self.plan)?;
-            }
-            Producer::Edit(editor) => {
-                let copy = draft.working_copy(self.input.reader(task, &draft)?)?;
-                let edited = edit::until_accepted(editor, &copy, draft, note, holds_output, vet);
-                task.pending().working_copy = Some(Box::new(copy));
-                return edited;
-            }
+    ) -> Production {
+        // Another run, or a rollback, may have changed the file before we got its lock.
+        if self.reason_to_skip(task).is_some() {
+            draft.keep_old();
+            return Production::without_copy(Content::of(draft));
         }
-        let staged = draft.stage()?;
-        vet(&staged, evidence)?;
-        Ok((staged, evidence))
+        if let Err(error) = self.input.pass_on_mode(task, &mut draft) {
+            return Production::without_copy(Err(error));
+        }
+        let producer = if self.copies_unchanged(task) { &Producer::Copy } else { &self.producer };
+        let content = match producer {
+            Producer::Copy => self.copy(task, draft),
+            Producer::Filter(program) => self.filter(program, task, draft, note, output),
+            Producer::Substitute(substitution) => self.substitute(substitution, task, draft),
+            Producer::Edit(editor) => return self.edit(editor, task, draft, note, output, vet),
+        };
+        Production::without_copy(content.and_then(|content| {
+            vet(&content)?;
+            Ok(content)
+        }))
     }
 
-    /// What is wrong with the template of a file that a failed set has given up, if anything.
-    pub fn fault_of_template(&self, task: &Task) -> Option<Refusal> {
-        let Producer::Substitute(substitution) = &self.producer else { return None };
-        let template = task.template.as_deref()?;
-        let rendered =
-            render::render(substitution, template, File::open(template).ok()?, &mut io::sink());
-        rendered.err()?.downcast().ok().map(|refusal| *refusal)
+    fn copy(&self, task: &Task, mut draft: Draft) -> Result<Content, FileError> {
+        draft.copy_from(self.input.reader(task, &draft)?)?;
+        Content::of(draft)
     }
 
-    /// After a failure: removes the working copy, or returns the path at which it stays.
-    pub fn keep_work(&self, copy: WorkingCopy, error: &Error) -> Option<PathBuf> {
-        edit::holds_work(&copy, error, self.is_interactive()).then(|| copy.keep())
+    fn filter(
+        &self,
+        program: &Program,
+        task: &Task,
+        mut draft: Draft,
+        note: &Note,
+        output: CommandOutput,
+    ) -> Result<Content, FileError> {
+        let mut command = program.command(note, &task.path);
+        if output == CommandOutput::Held {
+            command.stderr(Stdio::piped());
+        }
+        self.input.filter(task, &mut command, &mut draft)?;
+        let left_input_unread = matches!(self.input, Input::OldContent) && !draft.input_was_read();
+        Ok(Content { left_input_unread, ..Content::of(draft)? })
     }
 
-    /// Whether `--text-only` keeps this file's template from the producer.
-    fn copies_unchanged(&self, task: &Task) -> bool {
-        self.plan.skipping.text_only && self.input.template(task).is_some_and(skip::is_binary)
+    fn substitute(
+        &self,
+        substitution: &Substitution,
+        task: &Task,
+        mut draft: Draft,
+    ) -> Result<Content, FileError> {
+        render::fill(&mut draft, substitution, &self.input, task, &self.plan)?;
+        Content::of(draft)
+    }
+
+    fn edit(
+        &self,
+        editor: &Editor,
+        task: &Task,
+        draft: Draft,
+        note: &Note,
+        output: CommandOutput,
+        vet: Vet<'_>,
+    ) -> Production {
+        match self.working_copy(task, &draft) {
+            Ok(copy) => Production {
+                content: edit::until_accepted(editor, &copy, draft, note, output, vet),
+                working_copy: Some(copy),
+            },
+            Err(error) => Production::without_copy(Err(error)),
+        }
+    }
+
+    fn working_copy(&self, task: &Task, draft: &Draft) -> Result<WorkingCopy, FileError> {
+        Ok(draft.working_copy(self.input.reader(task, draft)?)?)
+    }
+
+    /// After `error`, removes the working copy, or returns the path at which it stays.
+    pub fn keep_or_remove(&self, copy: WorkingCopy, error: &Error) -> Option<PathBuf> {
+        if edit::holds_work(&copy, error, self.is_interactive()) { Some(copy.keep()) } else { None }
+    }
+
+    /// What `--envsubst` would find wrong with the task's own template, if anything.
+    pub fn fault_of_template(&self, task: &Task) -> Option<String> {
+        match &self.producer {
+            Producer::Substitute(substitution) => render::fault(substitution, task.own_template()?),
+            _ => None,
+        }
     }
 }
 
-fn refuse_backup_onto_input(plan: &Plan, tasks: &[Task]) -> Result<(), CliError> {
-    let input = match plan.input_path() {
-        _ if plan.saving.backup.is_none() => return Ok(()),
-        _ if plan.input.is_stdin() => Path::new("/dev/stdin"),
-        Some(from) => Path::new(from),
-        None => return Ok(()),
-    };
-    refuse_backup_onto(&real_paths(&[input]), tasks, plan)
+impl Producer {
+    fn new(plan: &Plan) -> Result<Self, CliError> {
+        let ok_exit = &plan.commands.ok_exit;
+        Ok(match &plan.producer {
+            plan::Producer::Copy => Self::Copy,
+            plan::Producer::Filter(program) => {
+                Self::Filter(Program::new(program, PathGoes::Nowhere, ok_exit)?)
+            }
+            plan::Producer::Substitute { names } => match Substitution::new(names.as_deref()) {
+                Ok(substitution) => Self::Substitute(substitution),
+                Err(reason) => return Err(CliError::new(format!("--envsubst: {reason}"))),
+            },
+            plan::Producer::Edit(Some(program)) => {
+                let program = Program::new(program, PathGoes::Last, ok_exit)?;
+                Self::Edit(Editor::given(program, plan))
+            }
+            plan::Producer::Edit(None) => Self::Edit(Editor::preferred(plan)?),
+        })
+    }
+}
+
+impl Production {
+    fn without_copy(content: Result<Content, FileError>) -> Self {
+        Self { content, working_copy: None }
+    }
+}
+
+impl Content {
+    /// Stages a finished draft, of which nothing special was observed.
+    fn of(draft: Draft) -> Result<Self, FileError> {
+        Ok(Self {
+            staged: draft.stage()?,
+            left_input_unread: false,
+            was_typed: false,
+            editor_returned_at_once: false,
+        })
+    }
 }

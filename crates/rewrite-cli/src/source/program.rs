@@ -1,4 +1,7 @@
 //! The user's command or script, made ready for one path.
+//!
+//! A path is always passed as data: as an argument of a command, or as `$1` of a script. It never
+//! becomes part of a script's text, so no name of a file can be run as code.
 
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
@@ -6,37 +9,42 @@ use std::process::Command;
 
 use rewrite_script::Script;
 use rewrite_script::failure::Note;
+use rewrite_script::ok_exit::OkExit;
 
 use crate::error::CliError;
-use crate::plan::{self, Plan};
-use crate::sys;
+use crate::{plan, sys};
 
 #[derive(Debug)]
 pub enum Program {
-    Words { name: OsString, arguments: Vec<OsString>, path: PathGoes },
+    Command { name: OsString, arguments: Vec<OsString>, path_goes: PathGoes },
     Script(Script),
 }
 
+/// Where a command gets the path among its arguments.
 #[derive(Debug)]
 pub enum PathGoes {
     Nowhere,
     Last,
+    /// In place of each occurrence of the STR of `-I`.
     InPlaceOf(String),
 }
 
 impl Program {
-    /// `default` says where the path goes in a command that has no `-I`.
-    pub fn new(program: &plan::Program, default: PathGoes, plan: &Plan) -> Result<Self, CliError> {
+    /// `default` says where the path goes in a command that has no `-I`. It fails if a script
+    /// cannot be run here.
+    pub fn new(
+        program: &plan::Program,
+        default: PathGoes,
+        ok_exit: &[OkExit],
+    ) -> Result<Self, CliError> {
         match program {
-            plan::Program::Script(script) => {
-                Ok(Self::Script(Script::new("-c", script, &plan.commands.ok_exit)?))
-            }
+            plan::Program::Script(script) => Ok(Self::Script(Script::new("-c", script, ok_exit)?)),
             plan::Program::Command { name, arguments, placeholder } => {
-                let path = match placeholder {
+                let path_goes = match placeholder {
                     Some(placeholder) => PathGoes::InPlaceOf(placeholder.clone()),
                     None => default,
                 };
-                Ok(Self::Words { name: name.clone(), arguments: arguments.clone(), path })
+                Ok(Self::Command { name: name.clone(), arguments: arguments.clone(), path_goes })
             }
         }
     }
@@ -46,16 +54,14 @@ impl Program {
         let path = not_an_option(path);
         match self {
             Self::Script(script) => script.command(note, Some(&path)),
-            Self::Words { name, arguments, path: goes } => {
+            Self::Command { name, arguments, path_goes } => {
                 let mut command = Command::new(sys::program_to_start(name));
-                match goes {
+                match path_goes {
                     PathGoes::Nowhere => command.args(arguments),
                     PathGoes::Last => command.args(arguments).arg(path),
-                    PathGoes::InPlaceOf(placeholder) => command.args(
-                        arguments
-                            .iter()
-                            .map(|argument| replace(argument, placeholder, path.as_ref())),
-                    ),
+                    PathGoes::InPlaceOf(placeholder) => {
+                        command.args(arguments.iter().map(|word| replace(word, placeholder, &path)))
+                    }
                 };
                 command
             }
@@ -73,21 +79,23 @@ pub fn not_an_option(path: &Path) -> PathBuf {
     }
 }
 
-fn replace(argument: &OsStr, placeholder: &str, path: &OsStr) -> OsString {
-    let (mut rest, mut replaced) = (argument.as_encoded_bytes(), Vec::new());
+/// Replaces each `placeholder`, which is not empty. It works on bytes, because neither the argument
+/// nor the path need be Unicode.
+fn replace(argument: &OsStr, placeholder: &str, path: &Path) -> OsString {
+    let mut rest = argument.as_encoded_bytes();
+    let mut replaced = Vec::new();
     while let Some((first, after_first)) = rest.split_first() {
-        match rest.strip_prefix(placeholder.as_bytes()) {
-            Some(after) => {
-                replaced.extend_from_slice(path.as_encoded_bytes());
-                rest = after;
-            }
-            None => {
-                replaced.push(*first);
-                rest = after_first;
-            }
+        if let Some(after_placeholder) = rest.strip_prefix(placeholder.as_bytes()) {
+            replaced.extend_from_slice(path.as_os_str().as_encoded_bytes());
+            rest = after_placeholder;
+        } else {
+            replaced.push(*first);
+            rest = after_first;
         }
     }
-    sys::os_string(&replaced).unwrap_or_else(|| {
-        argument.to_string_lossy().replace(placeholder, &path.to_string_lossy()).into()
-    })
+    match sys::os_string(&replaced) {
+        Some(replaced) => replaced,
+        // On Windows, only valid UTF-8 can be turned back into a name.
+        None => argument.to_string_lossy().replace(placeholder, &path.to_string_lossy()).into(),
+    }
 }

@@ -1,92 +1,109 @@
-//! `--envsubst` in the place of a command, with the limits that a command has.
+//! `--envsubst` in the place of a command.
+//!
+//! The substitution itself knows only a reader and a writer. Here it gets what the core gives a
+//! command: it ends at a signal and at `--timeout`, and a failed pipe does not empty the file.
 
+use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::Path;
 use std::time::Instant;
 
-use rewrite_core::{BoxError, Draft, printable};
+use rewrite_core::{Draft, printable};
 
 use crate::envsubst::{RenderError, Substitution};
-use crate::error::{Refusal, Stop, cannot};
-use crate::plan::Plan;
+use crate::error::{FileError, Refusal, Stop, cannot};
+use crate::plan::{self, Plan};
+use crate::source::Task;
 use crate::source::input::Input;
-use crate::source::task::Task;
 use crate::sys;
 
-/// Notes how a template ended, and ends a stalled one at `--timeout`.
-struct Watched<R> {
-    template: R,
-    deadline: Option<Instant>,
-    is_late: bool,
-    is_empty: bool,
-}
-
-impl<R: Read> Read for Watched<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.deadline.is_some_and(|deadline| deadline <= Instant::now()) {
-            self.is_late = true;
-            return Err(io::ErrorKind::TimedOut.into());
-        }
-        self.template.read(buffer).inspect(|count| self.is_empty &= *count == 0)
-    }
-}
-
+/// Renders the template of `task` into `draft`.
 pub fn fill(
     draft: &mut Draft,
     substitution: &Substitution,
     input: &Input,
     task: &Task,
     plan: &Plan,
-) -> Result<(), BoxError> {
+) -> Result<(), FileError> {
     let deadline = plan.commands.timeout.and_then(|limit| Instant::now().checked_add(limit));
-    let template = input.reader(task, draft)?;
-    let mut template = Watched { template, deadline, is_late: false, is_empty: true };
-    let is_stream = matches!(input, Input::Stream(_));
-    let name = match plan.input_path() {
-        _ if plan.input.is_stdin() => "stdin".as_ref(),
-        Some(from) if is_stream => from,
-        _ => input.template(task).unwrap_or(&task.path),
+    let mut template = Watched::new(input.reader(task, draft)?, deadline);
+    let name = match &plan.input {
+        plan::Input::Stdin { .. } => Path::new("stdin"),
+        plan::Input::Path(path) => path,
+        _ => task.own_template().unwrap_or(&task.path),
     };
-    match render(substitution, name, &mut template, draft) {
-        Err(_) if template.is_late => Err(Stop::TimedOut.into()),
-        // A draft that could not be written says why when it is staged.
-        Err(_) if draft.flush().is_err() => Ok(()),
-        // A template may render to nothing, but no template at all is what a failed command prints.
-        Ok(()) if is_stream && template.is_empty && would_lose_content(draft, plan)? => {
-            let hint = "the command before the pipe may have failed; \
-                        only if the file should lose all of its content, pass --allow-empty";
-            Err(Refusal { text: "the template is an empty stream".into(), hint }.into())
+
+    if let Err(error) = substitution.render(name, &mut template, draft) {
+        if template.is_late {
+            return Err(Stop::TimedOut.into());
         }
-        rendered => rendered,
+        if draft.flush().is_err() {
+            // A draft that could not be written says why when it is staged.
+            return Ok(());
+        }
+        return Err(match error {
+            RenderError::Read(error) => cannot(&format!("read {}", printable(name)), &error).into(),
+            RenderError::Write(error) => FileError::Other(error.into()),
+            RenderError::Template { text, hint } => Refusal { text, hint }.into(),
+        });
     }
+
+    // A template may render to nothing, but no template at all is what a failed command prints.
+    if matches!(input, Input::Stream(_)) && template.is_empty && would_lose_content(draft, plan)? {
+        let hint = "the command before the pipe may have failed; \
+                    only if the file should lose all of its content, pass --allow-empty";
+        return Err(Refusal { text: "the template is an empty stream".into(), hint }.into());
+    }
+    Ok(())
 }
 
 fn would_lose_content(draft: &Draft, plan: &Plan) -> rewrite_core::Result<bool> {
-    Ok(!plan.content.allow_empty && !plan.content.append && draft.old_content()?.size() > 0)
+    if plan.content.allow_empty || plan.content.append {
+        return Ok(false);
+    }
+    Ok(draft.old_content()?.size() > 0)
 }
 
-/// Renders `template`, which is called `name` in messages, until it ends or the run is cancelled.
-pub fn render(
-    substitution: &Substitution,
-    name: &Path,
-    template: impl Read,
-    output: &mut impl Write,
-) -> Result<(), BoxError> {
-    match substitution.render(name, Cancellable(template), output) {
-        Ok(()) => Ok(()),
-        Err(RenderError::Read(error)) => {
-            Err(cannot(&format!("read {}", printable(name)), &error).into())
-        }
-        Err(RenderError::Write(error)) => Err(error.into()),
-        Err(RenderError::Template { text, hint }) => Err(Refusal { text, hint }.into()),
+/// Renders `template` to nowhere, and returns what is wrong with its text. This only adds to the
+/// message of a run that has failed already, so a template that cannot be read has no fault.
+pub fn fault(substitution: &Substitution, template: &Path) -> Option<String> {
+    let reader = Watched::new(File::open(template).ok()?, None);
+    match substitution.render(template, reader, &mut io::sink()) {
+        Err(RenderError::Template { text, .. }) => Some(text),
+        _ => None,
     }
 }
 
-/// `read_to_end` tries again after `Interrupted`, so a signal alone would not end its wait.
-struct Cancellable<R>(R);
+/// Reads a template until it ends, the run is cancelled or the deadline passes.
+struct Watched<R> {
+    template: R,
+    deadline: Option<Instant>,
+    /// Whether a read was refused because of the deadline.
+    is_late: bool,
+    /// Whether no byte has been read so far.
+    is_empty: bool,
+}
 
-impl<R: Read> Read for Cancellable<R> {
+impl<R> Watched<R> {
+    fn new(template: R, deadline: Option<Instant>) -> Self {
+        Self { template, deadline, is_late: false, is_empty: true }
+    }
+}
+
+impl<R: Read> Read for Watched<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if sys::is_cancelled() { Err(io::Error::other("cancelled")) } else { self.0.read(buffer) }
+        // `read_to_end` tries again after `Interrupted`, so a signal alone would not end its wait.
+        if sys::is_cancelled() {
+            return Err(io::Error::other("cancelled"));
+        }
+        if self.deadline.is_some_and(|deadline| deadline <= Instant::now()) {
+            self.is_late = true;
+            return Err(io::ErrorKind::TimedOut.into());
+        }
+        let count = self.template.read(buffer)?;
+        if count > 0 {
+            self.is_empty = false;
+        }
+        Ok(count)
     }
 }

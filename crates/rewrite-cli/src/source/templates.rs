@@ -1,6 +1,12 @@
 //! `--from DIR`: finding the templates, and the file that each one becomes.
+//!
+//! The whole tree is walked before anything is written, so an error here changes no file.
+//!
+//! The templates may be swapped for a new version at any moment, by pointing a symlink elsewhere.
+//! That is how Kubernetes updates a volume. So the walk notes in [`Links`] where each link led, and
+//! each later use checks that it still does. A run thus reads one version, or fails with a conflict.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
 use std::ffi::{OsStr, OsString};
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -9,26 +15,62 @@ use rewrite_core::printable;
 
 use crate::error::{CliError, Refusal, cannot};
 use crate::plan::{Plan, Tree};
-use crate::source::overwrite::{is_among, real_paths, refusal, refuse_backup_onto};
+use crate::source::overwrite::{self, RealPaths};
+use crate::source::task::{Origin, Task};
 use crate::sys;
 use crate::ui::screen;
 
-/// The system walks a whole path for each call, so without a limit the time would grow
-/// with the square of the depth.
+/// The system walks a whole path for each call, so without a limit on the depth the time would grow
+/// with its square.
 const DEEPEST: usize = 100;
 /// Kubernetes presents each entry `a` of a volume as a link to `..data/a`, and updates the volume
 /// by pointing this link at a new directory.
-const VOLUME: &str = "..data";
+const VOLUME_DATA: &str = "..data";
 
-/// Two lists in step: the template at an index becomes the file at that index.
 #[derive(Debug, Default)]
-pub struct Templates {
-    pub templates: Vec<PathBuf>,
-    pub files: Vec<PathBuf>,
+pub struct Found {
+    /// One for each template, in the order of their names.
+    pub tasks: Vec<Task>,
     pub links: Links,
 }
 
-/// The real path of each template or directory that was reached through a symlink.
+pub fn find(tree: &Tree, plan: &Plan) -> Result<Found, CliError> {
+    if tree.results.symlink_metadata().is_ok() && !tree.results.is_dir() {
+        return Err(CliError::about(&tree.results, "is not a directory, but --from names one")
+            .hint("name a directory to render into, or give --from a single template"));
+    }
+    let backups = plan.saving.backup_directory().unwrap_or(&tree.results);
+    let mut walk = Walk {
+        strip_suffix: tree.strip_suffix.as_deref(),
+        is_quiet: plan.is_quiet(),
+        output_directories: overwrite::real_paths(&[&tree.results, backups]),
+        real_templates: RealPaths::new(),
+        listed_directories: Links::default(),
+        found: Found::default(),
+    };
+    let walked = walk.directory(&Entry::top(&tree.templates), &tree.results);
+    // A listing made during an update may lack files, and the update explains any other error.
+    if let Err(conflict) = walk.listed_directories.verify_all() {
+        let text = format!("{}; no file was changed", conflict.text);
+        return Err(CliError::new(text).hint("run it again"));
+    }
+    walked?;
+
+    if walk.found.tasks.is_empty() {
+        let text = match &tree.strip_suffix {
+            Some(suffix) => format!("no file in it ends in {}", printable(suffix)),
+            None => "no file in it is a template".into(),
+        };
+        walk.warn(&tree.templates, &text);
+    }
+    overwrite::refuse_result_onto(&walk.real_templates, &walk.found.tasks)?;
+    if let Some(backup) = &plan.saving.backup {
+        overwrite::refuse_backup_onto(&walk.real_templates, &walk.found.tasks, backup)?;
+    }
+    Ok(walk.found)
+}
+
+/// The real path that each template or directory had, if it was reached through a symlink.
 #[derive(Debug, Default)]
 pub struct Links(HashMap<PathBuf, Option<PathBuf>>);
 
@@ -42,24 +84,33 @@ impl Links {
     /// Call it after an attempt to use `path`, whether that succeeded or not. If it passes each
     /// time, all that was read belongs to one version of the templates.
     pub fn verify(&self, path: &Path) -> Result<(), Refusal> {
-        match self.0.get(path) {
-            Some(real) if path.canonicalize().ok() != *real => Err(Refusal {
-                text: format!(
-                    "conflict: {} was updated during the run, so its results could mix two versions",
-                    printable(path)
-                ),
-                hint: "run it again; with --all-or-nothing, such a conflict changes no file",
-            }),
-            _ => Ok(()),
+        let Some(noted) = self.0.get(path) else { return Ok(()) };
+        if path.canonicalize().ok() == *noted {
+            return Ok(());
         }
+        Err(Refusal {
+            text: format!(
+                "conflict: {} was updated during the run, so its results could mix two versions",
+                printable(path)
+            ),
+            hint: "run it again; with --all-or-nothing, such a conflict changes no file",
+        })
+    }
+
+    fn verify_all(&self) -> Result<(), Refusal> {
+        self.0.keys().try_for_each(|path| self.verify(path))
     }
 }
 
-/// An entry of the tree. Its real path is derived from its parent's, since resolving is slow.
+/// A file or a directory of the tree.
 struct Entry {
     path: PathBuf,
+    /// It is derived from the parent's where possible, since resolving is slow. `None` if the path
+    /// leads nowhere.
     real: Option<PathBuf>,
+    /// Whether any part of `path` is a symlink.
     is_behind_link: bool,
+    /// The directory of `--from` has the depth 0.
     depth: usize,
 }
 
@@ -72,154 +123,143 @@ impl Entry {
 
     fn child(&self, name: &OsStr) -> Self {
         let path = self.path.join(name);
-        let (real, is_behind_link) = match path.is_symlink() {
-            true => (path.canonicalize().ok(), true),
-            false => (self.real.as_ref().map(|real| real.join(name)), self.is_behind_link),
-        };
-        Self { path, real, is_behind_link, depth: self.depth + 1 }
+        let depth = self.depth + 1;
+        if path.is_symlink() {
+            Self { real: path.canonicalize().ok(), path, is_behind_link: true, depth }
+        } else {
+            let real = self.real.as_ref().map(|parent| parent.join(name));
+            Self { real, path, is_behind_link: self.is_behind_link, depth }
+        }
     }
 }
 
 struct Walk<'a> {
-    plan: &'a Plan,
-    tree: &'a Tree,
-    /// The real paths of the directories that we write to, in case they lie among the templates.
-    left_out: HashSet<PathBuf>,
-    real_templates: HashSet<PathBuf>,
-    directories: Links,
-    found: Templates,
-}
-
-impl Templates {
-    /// Looks at the whole tree before anything is written, so an error here changes no file.
-    pub fn find(tree: &Tree, plan: &Plan) -> Result<Self, CliError> {
-        let (source, destination) = (&*tree.templates, &*tree.results);
-        if destination.symlink_metadata().is_ok() && !destination.is_dir() {
-            return Err(refusal(destination, "is not a directory, but --from names one")
-                .hint("name a directory to render into, or give --from a single template"));
-        }
-        let left_out =
-            real_paths(&[destination, plan.saving.backup_directory().unwrap_or(destination)]);
-        let (real_templates, directories, found) = Default::default();
-        let mut walk = Walk { plan, tree, left_out, real_templates, directories, found };
-        let walked = walk.directory(&Entry::top(source), destination);
-        // A listing made during an update may lack files, and the update explains any other error.
-        if let Err(conflict) =
-            walk.directories.0.keys().try_for_each(|it| walk.directories.verify(it))
-        {
-            return Err(
-                CliError::new(format!("{conflict}; no file was changed")).hint("run it again")
-            );
-        }
-        walked?;
-        if walk.found.files.is_empty() {
-            let ending = tree.strip_suffix.as_ref().map(|it| format!(" ends in {}", printable(it)));
-            walk.warn(
-                source,
-                &format!("no file in it{}", ending.unwrap_or(" is a template".into())),
-            );
-        }
-        let (templates, files) = (walk.real_templates, &walk.found.files);
-        if let Some(file) = files.iter().find(|file| is_among(file, &templates)) {
-            return Err(refusal(file, "is a template, and a result would overwrite it")
-                .hint("render into another directory, or tell them apart with --strip-suffix"));
-        }
-        refuse_backup_onto(&templates, files, plan)?;
-        Ok(walk.found)
-    }
+    strip_suffix: Option<&'a OsStr>,
+    is_quiet: bool,
+    /// Where results and backups go. These are not entered, in case they lie among the templates.
+    output_directories: RealPaths,
+    real_templates: RealPaths,
+    listed_directories: Links,
+    found: Found,
 }
 
 impl Walk<'_> {
-    fn directory(&mut self, source: &Entry, destination: &Path) -> Result<(), CliError> {
-        if source.depth > DEEPEST {
+    /// Finds the templates under `directory`, whose results go under `results`.
+    fn directory(&mut self, directory: &Entry, results: &Path) -> Result<(), CliError> {
+        if directory.depth > DEEPEST {
             let text = format!("is more than {DEEPEST} directories deep, which is the limit");
-            return Err(refusal(&source.path, &text));
+            return Err(CliError::about(&directory.path, &text));
         }
-        for (name, entry) in self.list(source)? {
-            let (path, stem) = (&entry.path, self.stem(&name));
-            match (fs::metadata(path), stem) {
-                (Ok(found), _) if found.is_dir() => {
-                    if self.may_enter(&entry) {
-                        self.directory(&entry, &destination.join(name))?;
-                    }
-                }
-                // Only a link can fail here without hiding a whole directory from us.
-                (Err(error), stem) if stem.is_some() || !path.is_symlink() => {
-                    return Err(refusal(path, &cannot("read this template", &error)));
-                }
-                (Err(_), _) | (_, None) => {}
-                (Ok(found), _) if !found.is_file() => {
-                    self.warn(path, "it is skipped, because it is not a regular file");
-                }
-                (Ok(_), Some(stem)) if stem.is_empty() || stem == "." => {
-                    return Err(refusal(path, "has no name left without its suffix"));
-                }
-                (Ok(_), Some(stem)) => {
-                    self.found.links.note(&entry);
-                    self.real_templates.extend(entry.real);
-                    self.found.templates.push(entry.path);
-                    self.found.files.push(destination.join(stem));
-                }
+        for (name, entry) in self.list(directory)? {
+            self.entry(&name, entry, results)?;
+        }
+        Ok(())
+    }
+
+    fn entry(&mut self, name: &OsStr, entry: Entry, results: &Path) -> Result<(), CliError> {
+        let result_name = self.result_name(name);
+        let metadata = match fs::metadata(&entry.path) {
+            Ok(metadata) => metadata,
+            // A link without a template's name does not matter. Anything else that fails here may
+            // be a directory, and would hide all of its templates from us.
+            Err(_) if result_name.is_none() && entry.path.is_symlink() => return Ok(()),
+            Err(error) => {
+                return Err(CliError::about(&entry.path, &cannot("read this template", &error)));
+            }
+        };
+        if metadata.is_dir() {
+            if self.may_enter(&entry) {
+                self.directory(&entry, &results.join(name))?;
+            }
+            return Ok(());
+        }
+        let Some(result_name) = result_name else { return Ok(()) };
+        if !metadata.is_file() {
+            self.warn(&entry.path, "it is skipped, because it is not a regular file");
+            return Ok(());
+        }
+        if result_name.is_empty() || result_name == "." {
+            return Err(CliError::about(&entry.path, "has no name left without its suffix"));
+        }
+        self.found.links.note(&entry);
+        self.real_templates.extend(entry.real);
+        let task = Task { path: results.join(result_name), origin: Origin::Template(entry.path) };
+        self.found.tasks.push(task);
+        Ok(())
+    }
+
+    /// The entries that may be templates or hold some, by name.
+    ///
+    /// Kubernetes adds and removes the links of a volume only after it has switched `..data`. So
+    /// new entries are taken from there, and the links to entries that are gone are dropped.
+    fn list(&mut self, directory: &Entry) -> Result<BTreeMap<OsString, Entry>, CliError> {
+        let mut entries = BTreeMap::new();
+        let data = Entry { depth: directory.depth, ..directory.child(VOLUME_DATA.as_ref()) };
+        let is_volume = data.path.is_symlink() && data.path.is_dir();
+        if is_volume {
+            self.add_entries(&data, &mut entries)?;
+        }
+        self.add_entries(directory, &mut entries)?;
+        if is_volume {
+            entries.retain(|name, entry| !is_stale_volume_link(name, &entry.path));
+        }
+        Ok(entries)
+    }
+
+    /// An entry of `directory` takes the place of any earlier one of its name.
+    fn add_entries(
+        &mut self,
+        directory: &Entry,
+        entries: &mut BTreeMap<OsString, Entry>,
+    ) -> Result<(), CliError> {
+        self.listed_directories.note(directory);
+        let unlisted =
+            |error| CliError::about(&directory.path, &cannot("list the templates in it", &error));
+        for found in fs::read_dir(&directory.path).map_err(unlisted)? {
+            let name = found.map_err(unlisted)?.file_name();
+            if !is_internal(&name) {
+                let entry = directory.child(&name);
+                entries.insert(name, entry);
             }
         }
         Ok(())
     }
 
-    /// The entries that may be templates or hold some, by name.
-    fn list(&mut self, directory: &Entry) -> Result<BTreeMap<OsString, Entry>, CliError> {
-        let mut entries = BTreeMap::new();
-        // A volume's new entries get their links only after the update.
-        let version = Entry { depth: directory.depth, ..directory.child(VOLUME.as_ref()) };
-        let is_volume = version.path.is_symlink() && version.path.is_dir();
-        for source in is_volume.then_some(&version).into_iter().chain([directory]) {
-            self.directories.note(source);
-            let unlisted =
-                |error| refusal(&source.path, &cannot("list the templates in it", &error));
-            for found in fs::read_dir(&source.path).map_err(unlisted)? {
-                let name = found.map_err(unlisted)?.file_name();
-                if !is_internal(&name) {
-                    entries.insert(name.clone(), source.child(&name));
-                }
-            }
-        }
-        // The link to an entry that a volume has lost is removed only after the update.
-        let is_stale = |name: &OsString, entry: &Entry| {
-            !entry.path.exists()
-                && fs::read_link(&entry.path).is_ok_and(|to| to == Path::new(VOLUME).join(name))
-        };
-        entries.retain(|name, entry| !(is_volume && is_stale(name, entry)));
-        Ok(entries)
-    }
-
-    /// The result's name, or `None` if a file of this name is no template.
-    fn stem(&self, name: &OsStr) -> Option<OsString> {
-        let Some(suffix) = &self.tree.strip_suffix else { return Some(name.into()) };
+    /// `None` if a file of this name is no template.
+    fn result_name(&self, name: &OsStr) -> Option<OsString> {
+        let Some(suffix) = self.strip_suffix else { return Some(name.into()) };
         sys::os_string(name.as_encoded_bytes().strip_suffix(suffix.as_encoded_bytes())?)
     }
 
-    /// A link to a directory could lead in a circle, or anywhere. Only a volume's are followed.
+    /// A link to a directory could lead in a circle, or anywhere. So it is followed only if it
+    /// belongs to a Kubernetes volume at the top of the tree.
     fn may_enter(&self, directory: &Entry) -> bool {
-        if directory.real.as_ref().is_some_and(|real| self.left_out.contains(real)) {
+        if directory.real.as_ref().is_some_and(|real| self.output_directories.contains(real)) {
             return false;
         }
         let Ok(target) = fs::read_link(&directory.path) else { return true };
-        let is_of_kubernetes = target.starts_with(VOLUME) && directory.depth == 1;
-        if !is_of_kubernetes {
-            self.warn(&directory.path, "it is skipped, because it is a link to a directory");
+        if target.starts_with(VOLUME_DATA) && directory.depth == 1 {
+            return true;
         }
-        is_of_kubernetes
+        self.warn(&directory.path, "it is skipped, because it is a link to a directory");
+        false
     }
 
     fn warn(&self, path: &Path, text: &str) {
-        if !self.plan.is_quiet() {
+        if !self.is_quiet {
             screen::say(&format!("{}: warning: {text}", printable(path)), None);
         }
     }
 }
 
-/// Kubernetes keeps a volume's versions under names that start with two dots. The rest are ours.
+/// Whether `link` is a volume's link to an entry that the volume no longer has.
+fn is_stale_volume_link(name: &OsStr, link: &Path) -> bool {
+    !link.exists()
+        && fs::read_link(link).is_ok_and(|target| target == Path::new(VOLUME_DATA).join(name))
+}
+
+/// Whether a name is one of our own, or starts with two dots as a volume's versions do.
 fn is_internal(name: &OsStr) -> bool {
-    ["..", sys::OWN_FILE_PREFIX]
-        .iter()
-        .any(|start| name.as_encoded_bytes().starts_with(start.as_bytes()))
+    let name = name.as_encoded_bytes();
+    name.starts_with(b"..") || name.starts_with(sys::OWN_FILE_PREFIX.as_bytes())
 }

@@ -19,6 +19,15 @@ const NEVER_BLOCKS: usize = 512;
 /// After a signal we wait this many times for a stalled stderr, which takes about a second.
 const WAITS_AFTER_A_SIGNAL: u32 = 20;
 
+/// Where the stderr of the user's commands goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CommandOutput {
+    /// One command runs at a time, and writes to our stderr itself.
+    Direct,
+    /// Commands run in parallel. What each says reaches us as events, and is held until it ends.
+    Held,
+}
+
 #[derive(Debug)]
 pub struct Screen(Mutex<Stderr>);
 
@@ -77,6 +86,15 @@ impl Screen {
         let mut stderr = self.lock();
         stderr.erase_progress();
         stderr
+    }
+
+    pub fn say(&self, text: &str, hint: Option<&str>) {
+        self.take().say(text, hint);
+    }
+
+    /// Takes the progress line out of the way of other output.
+    pub fn erase_progress(&self) {
+        self.lock().erase_progress();
     }
 
     /// `text` must be short, because a line that wraps cannot be taken away.

@@ -1,4 +1,7 @@
 //! The exit status.
+//!
+//! A failed command's own status is passed on. Ours lie from 123 to 127, beside those that `env` and
+//! `timeout` use for the same causes. docs/cli.md and the manual page list them all.
 
 use rewrite_core::{Error, ErrorKind, Outcome};
 
@@ -8,21 +11,24 @@ use crate::sys;
 
 pub const DONE: i32 = 0;
 const CHANGED: i32 = 1;
-pub const FAILED: i32 = 125;
-pub const DECLINED: i32 = 1;
+const DECLINED: i32 = 1;
 const FAILED_AFTER_THE_CHANGE: i32 = 123;
 const TIMED_OUT: i32 = 124;
+pub const FAILED: i32 = 125;
 const CANNOT_RUN: i32 = 126;
 const NOT_FOUND: i32 = 127;
+/// A shell reports the death of a command by a signal as this plus the signal's number.
+pub const SIGNAL_BASE: i32 = 128;
 
 pub fn of(error: &Error) -> i32 {
+    // Every other status of a failure means that we changed nothing, so this one comes first.
+    if error.file_changed() {
+        return FAILED_AFTER_THE_CHANGE;
+    }
+    if let Some(stop) = Stop::of(error) {
+        return of_stop(stop);
+    }
     match error.kind() {
-        _ if error.file_changed() => FAILED_AFTER_THE_CHANGE,
-        ErrorKind::Callback => match Stop::of(error) {
-            Some(Stop::Declined | Stop::Quit) => DECLINED,
-            Some(Stop::TimedOut) => TIMED_OUT,
-            None => FAILED,
-        },
         ErrorKind::CommandFailed => {
             error.exit_status().and_then(sys::shell_status).unwrap_or(FAILED)
         }
@@ -33,11 +39,23 @@ pub fn of(error: &Error) -> i32 {
     }
 }
 
+pub fn of_stop(stop: &Stop) -> i32 {
+    match stop {
+        Stop::Declined | Stop::Quit => DECLINED,
+        Stop::TimedOut => TIMED_OUT,
+        Stop::Refused(_) => FAILED,
+    }
+}
+
 pub fn of_success<'a>(plan: &Plan, mut outcomes: impl Iterator<Item = &'a Outcome>) -> i32 {
     if plan.review.exit_code && outcomes.any(Outcome::changed) { CHANGED } else { DONE }
 }
 
 /// Whether a signal ended the command, or a part of it that a shell then reported.
 pub fn was_killed(error: &Error) -> bool {
-    error.exit_status().is_some_and(|status| status.code().is_none_or(|code| code > 128))
+    let Some(status) = error.exit_status() else { return false };
+    match status.code() {
+        Some(code) => code > SIGNAL_BASE,
+        None => true,
+    }
 }

@@ -4,9 +4,9 @@ use std::fs::File;
 use std::io::{self, BufReader};
 use std::sync::Arc;
 
-use rewrite_core::{BoxError, Change, Error, KeepInode, Options, Outcome, Transaction, printable};
+use rewrite_core::{Change, Error, KeepInode, Options, Outcome, Transaction, printable};
 
-use crate::error::{CliError, Stop, cannot};
+use crate::error::{CliError, FileError, cannot};
 use crate::plan::Plan;
 use crate::quoting::quoted_path;
 use crate::sys::{self, files};
@@ -45,7 +45,7 @@ pub fn take_back(plan: Arc<Plan>, scope: &Scope, hints: Arc<dyn Hints>) -> Resul
 
 impl Undo {
     fn new(plan: Arc<Plan>, hints: Arc<dyn Hints>, steps: &[Step]) -> Result<Self, CliError> {
-        let review = Review::new(&plan, None, steps.len(), false)?;
+        let review = Review::new(&plan, steps.len())?;
         let reporter = Arc::new(Reporter::new(Arc::clone(&plan), hints, 1, true));
         let observer = Arc::clone(&reporter);
         let is_removed_by_force =
@@ -83,10 +83,17 @@ impl Undo {
             return Err(status::FAILED);
         }
         for (index, step) in to_do.into_iter().enumerate() {
-            if let Err(error) = self.stage(&mut transaction, index, step) {
-                let error = error.downcast().map_or_else(Ok, |of_core| Err(report(*of_core)))?;
-                tell(&refusal(&step.path, &error.to_string()));
-                return Err(if error.is::<Stop>() { status::DECLINED } else { status::FAILED });
+            match self.stage(&mut transaction, index, step) {
+                Ok(()) => {}
+                Err(FileError::Core(error)) => return Err(report(error)),
+                Err(FileError::Stop(stop)) => {
+                    tell(&refusal(&step.path, &stop.to_string()));
+                    return Err(status::of_stop(&stop));
+                }
+                Err(FileError::Other(error)) => {
+                    tell(&refusal(&step.path, &error.to_string()));
+                    return Err(status::FAILED);
+                }
             }
             self.review.end_turn(index);
         }
@@ -98,7 +105,7 @@ impl Undo {
         transaction: &mut Transaction,
         index: usize,
         step: &Step,
-    ) -> Result<(), BoxError> {
+    ) -> Result<(), FileError> {
         let screen = &self.reporter.screen;
         let Some(old) = step.reversal.old else {
             transaction.remove(&step.path)?;
@@ -111,7 +118,7 @@ impl Undo {
         let copy = BufReader::new(open_own(&step.copy).map_err(unreadable)?);
         draft.copy_from(copy)?;
         let staged = draft.stage()?;
-        if Digest::of(staged.new_content()?)? != old.content {
+        if Digest::of(staged.new_content()?).map_err(|error| error.to_string())? != old.content {
             return Err(format!("its copy, {}, is damaged", printable(&step.copy)).into());
         }
         self.review.present(index, &staged, staged.change(), screen)?;

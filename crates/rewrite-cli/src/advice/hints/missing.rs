@@ -4,6 +4,7 @@ use std::io::{self};
 use std::path::Path;
 
 use crate::args::is_only_a_program;
+use crate::error::source_of;
 use crate::plan::{Creation, Destination, Plan, Separator};
 use crate::ui::hint::explain_odd_line;
 use rewrite_core::Error;
@@ -13,7 +14,7 @@ pub(super) fn has_directory(file: &Path) -> bool {
 }
 
 pub(super) fn for_missing_directory(error: &Error, plan: &Plan) -> Option<&'static str> {
-    let source = std::error::Error::source(error)?.downcast_ref::<io::Error>()?;
+    let source = source_of::<io::Error>(error)?;
     if source.kind() != io::ErrorKind::NotFound || plan.saving.parents {
         None
     } else if !has_directory(error.path()) {

@@ -21,7 +21,7 @@ use self::missing::{for_missing_directory, for_missing_file};
 use self::restore::for_recovery;
 pub use self::restore::{for_kept_copy, for_recorded};
 use crate::advice::Advisor;
-use crate::error::Refusal;
+use crate::error::Stop;
 use crate::plan::{Destination, Plan};
 use crate::sys::{self, deadlock::Holder};
 use crate::ui::hint::{Hints, Topic};
@@ -70,7 +70,10 @@ fn for_error(error: &Error, advisor: &Advisor, failure: Option<&ScriptFailure>) 
             "the script writes to the file itself, which rewrite cannot undo; check what \
              the file holds, and let the script only print the new content"
         }
-        ErrorKind::Callback => std::error::Error::source(error)?.downcast_ref::<Refusal>()?.hint,
+        ErrorKind::Callback => match Stop::of(error)? {
+            Stop::Refused(refusal) => refusal.hint,
+            _ => return None,
+        },
         ErrorKind::NotFound => for_missing_file(file, plan)?,
         ErrorKind::Io => for_missing_directory(error, plan)?,
         ErrorKind::NotAFile if plan.input_path().is_some() && (file.is_dir() || !file.exists()) => {

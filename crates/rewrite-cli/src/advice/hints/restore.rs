@@ -28,8 +28,8 @@ pub(super) fn for_recovery(error: &Error, copy: &Path) -> String {
         ),
         FileState::Mixed if error.file_changed() => format!("restore it with: {restore}"),
         _ => both(
-            format!("restore it with: {restore}"),
-            format!("or keep the file as it is, with: {remove}"),
+            &format!("restore it with: {restore}"),
+            &format!("or keep the file as it is, with: {remove}"),
         ),
     }
 }

@@ -54,7 +54,7 @@ pub(super) fn check_form(args: &Args, typed: &[OsString]) -> Result<(), CliError
         {
             let list = "xargs and find -exec put the names last, where they belong to the command; \
                         pipe the list into: rewrite --files-from - -- COMMAND";
-            hint = both(hint, list.into());
+            hint = both(&hint, list);
         }
         return Err(CliError::new("no FILE was given").hint(hint));
     }

@@ -196,7 +196,11 @@ impl Reporter {
                 }
                 None => None,
             };
-            *hint = hint.take().into_iter().chain(undoing).reduce(both);
+            *hint = hint
+                .take()
+                .into_iter()
+                .chain(undoing)
+                .reduce(|first, second| both(&first, &second));
         }
         for (text, hint) in warnings {
             let text = format!("{}: warning: {text}", printable(file));
@@ -218,7 +222,10 @@ impl Reporter {
     ) {
         for Mistake { reason, hint } in mistakes.filter(|_| !sys::is_cancelled()) {
             let undoing = matches!(recorded, Ok(true)).then(|| self.hint(Topic::Recorded(None)));
-            let hint = undoing.flatten().into_iter().fold(hint.to_string(), both);
+            let hint = undoing
+                .flatten()
+                .into_iter()
+                .fold(hint.to_string(), |first, second| both(&first, &second));
             self.screen.take().say(&format!("warning: {reason}"), Some(&hint));
         }
         if let (Err(error), false) = (recorded, self.plan.is_quiet()) {
