@@ -1,4 +1,18 @@
-//! `rewrite FILE -- COMMAND`. It parses, asks, reports and handles signals; the core touches the files.
+//! The `rewrite` command: `rewrite FILE -- COMMAND`.
+//!
+//! It parses, asks, reports and handles signals. All that changes the user's files is done by
+//! `rewrite-core`. `args` turns the command line into a `Plan`, and `job` or `undo` carries that out.
+//!
+//! The modules lie in layers, and each uses only those on the lines below it:
+//!
+//! ```text
+//! job                              Runs the plan, file by file
+//! undo  source  advice             The history; the files and their new content; guesses and hints
+//! ui                               Messages, diffs, questions and the exit status
+//! args                             The command line as it is typed
+//! plan                             What the run is to do
+//! envsubst  error  quoting  sys    These know nothing of a run
+//! ```
 #![cfg_attr(not(test), no_main)]
 
 mod advice;
@@ -32,15 +46,21 @@ use crate::undo::Scope;
 sys::start::entry_point!(exit_status);
 
 fn exit_status(words: Vec<OsString>) -> i32 {
+    // Where there is no shell, a run starts this program again to run its script.
     if let Some(status) = rewrite_script::direct::stand_in(&words, say_cannot_start) {
         return status;
     }
-    let status = run(&words).unwrap_or_else(|error| {
-        if !sys::is_cancelled() {
-            screen::say(&error.text, error.hint.as_deref());
+    let status = match run(&words) {
+        Ok(status) => status,
+        Err(error) => {
+            // After a signal nothing is said, because the signal may be the error's cause.
+            if !sys::is_cancelled() {
+                screen::say(&error.text, error.hint.as_deref());
+            }
+            status::FAILED
         }
-        status::FAILED
-    });
+    };
+    // All is cleaned up by now, so a signal that we caught may take its course.
     match sys::cancellation().signal() {
         Some(signal) => sys::die_of(signal),
         None => status,
@@ -91,6 +111,8 @@ fn catch_signals() -> Result<(), CliError> {
 }
 
 fn print(document: io::Result<Vec<u8>>) -> Result<i32, CliError> {
-    let printed = document.and_then(|bytes| stdout::stream(&bytes[..]));
-    printed.map(|()| status::DONE).map_err(|error| CliError::new(cannot("write to stdout", &error)))
+    match document.and_then(|bytes| stdout::stream(&bytes[..])) {
+        Ok(()) => Ok(status::DONE),
+        Err(error) => Err(CliError::new(cannot("write to stdout", &error))),
+    }
 }

@@ -23,9 +23,10 @@ pub fn quoted_path(path: impl AsRef<Path>) -> String {
 pub fn quoted(word: impl AsRef<OsStr>) -> String {
     let word = word.as_ref();
     let shown = printable(word);
+    let has_unprintable_bytes = *word != *shown;
     if env::consts::OS == "windows" {
         for_windows(&shown)
-    } else if *word != *shown {
+    } else if has_unprintable_bytes {
         spelled_out(word.as_encoded_bytes())
     } else if is_plain(&shown, "-_./:=+,@%") {
         shown
@@ -34,6 +35,7 @@ pub fn quoted(word: impl AsRef<OsStr>) -> String {
     }
 }
 
+/// Whether `word` needs no quotes, given the `punctuation` that means nothing to the shell.
 fn is_plain(word: &str, punctuation: &str) -> bool {
     // zsh expands `=name` to the path of that program, and fish expands `%self`.
     !word.is_empty()
@@ -45,20 +47,21 @@ fn in_single_quotes(word: &str) -> String {
     let mut quoted = String::from("'");
     let mut letters = word.chars().peekable();
     while let Some(letter) = letters.next() {
-        match (letter, letters.peek()) {
-            ('\'', _) => quoted.push_str(r"'\''"),
+        match letter {
+            '\'' => quoted.push_str(r"'\''"),
             // Inside quotes, fish alone would take this backslash for an escape.
-            ('\\', None | Some('\\' | '\'')) => quoted.push_str(r"'\\'"),
+            '\\' if matches!(letters.peek(), None | Some('\\' | '\'')) => quoted.push_str(r"'\\'"),
             _ => quoted.push(letter),
         }
     }
     quoted + "'"
 }
 
-/// For a word with bytes that a terminal cannot show.
+/// Writes a word in octal escapes, because it has bytes that a terminal cannot show.
 fn spelled_out(word: &[u8]) -> String {
     let mut escaped = String::new();
     for &byte in word {
+        // printf would take a first dash for an option.
         let is_inner_dash = byte == b'-' && !escaped.is_empty();
         if byte.is_ascii_alphanumeric() || b"_./ ".contains(&byte) || is_inner_dash {
             escaped.push(char::from(byte));
@@ -91,6 +94,7 @@ fn for_windows(word: &str) -> String {
     }
     let mut quoted = String::from("'");
     for letter in word.chars() {
+        // Inside single quotes, a quote is written twice.
         if SINGLE_QUOTES.contains(&letter) {
             quoted.push(letter);
         }

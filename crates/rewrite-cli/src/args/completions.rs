@@ -1,9 +1,12 @@
-//! Completions for the shells. clap describes the options, and we add what follows `--`.
+//! Completions for the shells.
+//!
+//! clap describes the options. It does not know that a whole command follows `--`, so for bash, zsh
+//! and fish we add code that hands those words to the shell's own completion.
 
 use clap::CommandFactory;
 use clap_complete::Shell;
 
-use crate::args::Args;
+use crate::args::definition::Args;
 
 /// It takes the place of clap's function, and calls that for everything before `--`.
 const BASH: &str = r#"
@@ -25,6 +28,7 @@ _rewrite_with_command() {
 complete -F _rewrite_with_command -o bashdefault -o default rewrite
 "#;
 
+/// The start of clap's function, after which [`ZSH`] is put.
 const ZSH_OPENING: &str = "\n_rewrite() {\n";
 const ZSH: &str = r"    local -i dashes=${words[(i)--]}
     if (( dashes < CURRENT )); then

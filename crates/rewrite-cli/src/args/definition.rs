@@ -1,4 +1,8 @@
-//! The options, as clap knows them.
+//! The options, as they are typed.
+//!
+//! clap builds the parser from [`Args`], and the help, the manual page and the completions too. So
+//! the doc comment of each field is text for the user: its first paragraph is the short help, and
+//! the whole is the long one. The parent module lists the steps for adding an option.
 
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
@@ -10,7 +14,7 @@ use crate::plan::Owner;
 use clap::{Arg, ArgAction, Parser, ValueEnum, ValueHint};
 use rewrite_script::ok_exit;
 
-pub(super) const USAGE: &str = "rewrite [OPTIONS] FILE... -- COMMAND [ARG]...
+pub const USAGE: &str = "rewrite [OPTIONS] FILE... -- COMMAND [ARG]...
        rewrite [OPTIONS] FILE... -c SCRIPT
        rewrite [OPTIONS] FILE... --envsubst[=NAMES]
        rewrite [OPTIONS] --edit FILE... [-- COMMAND...]
@@ -18,7 +22,7 @@ pub(super) const USAGE: &str = "rewrite [OPTIONS] FILE... -- COMMAND [ARG]...
        COMMAND | rewrite [OPTIONS] FILE
        rewrite [OPTIONS] --undo [FILE]...";
 
-pub(super) const DESCRIPTION: &str = "\
+const DESCRIPTION: &str = "\
 Runs COMMAND with FILE as its standard input and, if it succeeds, makes its output the new content of FILE. After any \
 error, signal or power cut, FILE holds all of its old content or all of its new. Its permissions, owner, ACL and \
 attributes stay, and so do symlinks. Rewrites of one file take turns, and a change by another program meanwhile is \
@@ -32,14 +36,15 @@ is only white space or 'null'; a tool's report in place of the content; a --chec
 after --from; and a pipe or redirection that nothing uses. The run then succeeds with a warning that says how to get the \
 old content back. Most mistakes show no sign, so 'rewrite --undo' takes back a run that was typed at a terminal.";
 
-pub(super) const SOURCE: &str = "New content";
-pub(super) const REVIEW: &str = "Review";
-pub(super) const FILE: &str = "The file";
-pub(super) const MANY: &str = "Many files";
-pub(super) const OTHER: &str = "Other";
+// The headings of the long help.
+const SOURCE: &str = "New content";
+const REVIEW: &str = "Review";
+const FILE: &str = "The file";
+const MANY: &str = "Many files";
+const OTHER: &str = "Other";
 
-/// The history says what is written, and how.
-pub(super) const NOT_WITH_UNDO: [&str; 26] = [
+/// These cannot go with `--undo`, because there the history says what is written, and how.
+const NOT_WITH_UNDO: [&str; 26] = [
     "command",
     "shell",
     "envsubst",
@@ -356,15 +361,17 @@ pub struct Args {
 }
 
 impl Args {
+    /// Whether there is a command or a script.
     pub fn has_program(&self) -> bool {
         !self.command.is_empty() || self.shell.is_some()
     }
 
-    /// Whether a command, a script or `--envsubst` works on the input.
-    pub fn has_filter(&self) -> bool {
-        self.has_program() || self.envsubst.is_some()
+    /// Whether the input is saved as it is, with nothing that works on it.
+    pub fn only_copies(&self) -> bool {
+        !self.has_program() && self.envsubst.is_none() && !self.edit
     }
 
+    /// Whether there may be more than one FILE.
     pub fn names_several(&self) -> bool {
         self.files.len() > 1 || !self.files_from.is_empty()
     }
@@ -376,37 +383,35 @@ impl Args {
 
     /// The DIR of `--backup=DIR/`.
     pub fn backup_directory(&self) -> Option<&Path> {
-        self.backup
-            .as_deref()
-            .filter(|it| it.to_string_lossy().ends_with(is_separator))
-            .map(Path::new)
+        let value = self.backup.as_deref()?;
+        if value.to_string_lossy().ends_with(is_separator) { Some(Path::new(value)) } else { None }
     }
 }
 
 /// A repeated option replaces the earlier one, so that a user can override an alias. A second
 /// script or input is refused instead, because the first would be dropped without a word.
-pub(super) fn last_one_wins(arg: Arg) -> Arg {
+fn last_one_wins(arg: Arg) -> Arg {
     let id = arg.get_id().clone();
     let adds_up = matches!(arg.get_action(), ArgAction::Append);
-    if adds_up || ["shell", "check", "then", "from", "placeholder"].contains(&id.as_str()) {
-        arg
-    } else {
-        arg.overrides_with(id)
-    }
+    let is_given_once = ["shell", "check", "then", "from", "placeholder"].contains(&id.as_str());
+    if adds_up || is_given_once { arg } else { arg.overrides_with(id) }
 }
 
+/// The value of `--keep-inode`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum When {
     Always,
     Auto,
 }
 
+/// The value of `--stdout`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Stdout {
     Pipe,
     File,
 }
 
+/// The value of `--generate`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Document {
     Man,

@@ -1,4 +1,7 @@
-//! The prose of the help, and the documents made from it and from the arguments.
+//! The two helps and the manual page.
+//!
+//! clap describes the options, from `definition.rs`. The tables here add the examples, the statuses
+//! and the rest, so that a text which several documents share is written once.
 
 use std::io;
 
@@ -10,9 +13,9 @@ use clap_mangen::roff::{Roff, bold, roman};
 use crate::args::completions;
 use crate::args::definition::{Args, Document, USAGE};
 
+/// Rows of a term and its meaning.
 type Table = &'static [(&'static str, &'static str)];
 
-/// The first few are in the short help too.
 const EXAMPLES: Table = &[
     ("rewrite names.txt -- sort -u", "Filter a file in place"),
     ("rewrite words.txt -c 'sort | uniq -c'", "Filter it through a pipeline"),
@@ -25,6 +28,7 @@ const EXAMPLES: Table = &[
     ("rewrite -e notes.txt -- sed -i s/a/b/", "Make an in-place tool safe"),
     ("rewrite --keep-inode /etc/hosts -- uniq", "Change a mounted file"),
 ];
+/// This many of the examples are in the short help too.
 const SHORT_EXAMPLES: usize = 4;
 
 const EXIT_STATUS: Table = &[
@@ -48,7 +52,7 @@ const ENVIRONMENT: Table = &[
     ("NO_COLOR", "If this is set, a diff has no colours"),
 ];
 
-/// The sections that only the manual page has.
+// Only the manual page has the sections from here on.
 const SCRIPTS: Table = &[
     (
         "Conditions",
@@ -117,11 +121,14 @@ const FILES: Table = &[
 
 const SEE_ALSO: &str = "bash(1), envsubst(1), patch(1), sed(1), sponge(1), fsync(2), rename(2)";
 
+/// A table as a section of the help, in two columns.
 fn section(title: &str, rows: &[(&str, &str)]) -> String {
     let width = rows.iter().map(|(term, _)| term.len()).max().unwrap_or(0);
-    rows.iter().fold(format!("{title}:"), |text, (term, meaning)| {
-        format!("{text}\n  {term:width$}  {meaning}")
-    })
+    let mut text = format!("{title}:");
+    for (term, meaning) in rows {
+        text += &format!("\n  {term:width$}  {meaning}");
+    }
+    text
 }
 
 /// The examples and the common options, on one screen of 24 lines.
@@ -160,7 +167,8 @@ pub fn generate(document: Document) -> io::Result<Vec<u8>> {
 fn manual_page(command: Command) -> io::Result<Vec<u8>> {
     // Otherwise an option that the short help leaves out would have no text here.
     let command = command.mut_args(|arg| arg.hide_short_help(false));
-    let (man, mut page) = (Man::new(command), Vec::new());
+    let man = Man::new(command);
+    let mut page = Vec::new();
     man.render_title(&mut page)?;
     man.render_name_section(&mut page)?;
     let mut synopsis = Roff::new();

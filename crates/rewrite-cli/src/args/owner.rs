@@ -17,18 +17,24 @@ pub fn parse(text: &str) -> Result<Owner, String> {
     Ok(Owner { user: id_of(user, "user", "passwd")?, group: id_of(group, "group", "group")? })
 }
 
+/// `None` for an empty name, which leaves that part as it is. `what` is the word for the message.
 fn id_of(name: &str, what: &str, database: &str) -> Result<Option<u32>, String> {
     if name.is_empty() {
         return Ok(None);
     }
-    let id = if name.bytes().all(|byte| byte.is_ascii_digit()) {
-        name.parse().ok()
-    } else {
-        let in_file = fs::read(format!("/etc/{database}")).ok().and_then(|all| find(name, &all));
-        in_file.or_else(|| find(name, &sys::accounts::look_up(database, name)?))
-    };
-    // To the system, the highest id means "leave it as it is".
-    id.filter(|id| *id != u32::MAX).map(Some).ok_or_else(|| format!("there is no such {what}"))
+    let is_a_number = name.bytes().all(|byte| byte.is_ascii_digit());
+    let id = if is_a_number { name.parse().ok() } else { look_up(name, database) };
+    match id {
+        // To the system, the highest id means "leave it as it is".
+        None | Some(u32::MAX) => Err(format!("there is no such {what}")),
+        Some(id) => Ok(Some(id)),
+    }
+}
+
+fn look_up(name: &str, database: &str) -> Option<u32> {
+    // A file that cannot be read has no names, and the system may still know this one.
+    let lines = fs::read(format!("/etc/{database}")).unwrap_or_default();
+    find(name, &lines).or_else(|| find(name, &sys::accounts::look_up(database, name)?))
 }
 
 /// Both databases have lines that start with `name:password:id`.

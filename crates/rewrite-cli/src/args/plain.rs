@@ -1,18 +1,21 @@
 //! The plain form, `rewrite FILE... -- COMMAND [ARG]...`, read without clap.
 //!
 //! Building the table of options is a noticeable part of a run on one small file, and this
-//! form has no option to look up.
+//! form has no option to look up. The test below holds this parser to the results of clap.
 
 use std::ffi::OsString;
 
-use crate::args::Args;
+use crate::args::definition::Args;
 
 /// `None` unless `typed`, the command line without the program's name, has the plain form.
 pub fn parse(typed: &[OsString]) -> Option<Args> {
-    let dashes = typed.iter().position(|word| word.as_encoded_bytes().starts_with(b"-"))?;
-    let (files, [separator, command @ ..]) = typed.split_at(dashes) else { return None };
-    let is_plain = separator == "--" && !files.is_empty() && !command.is_empty();
-    is_plain.then(|| Args { files: files.into(), command: command.into(), ..Args::default() })
+    let first_dash = typed.iter().position(|word| word.as_encoded_bytes().starts_with(b"-"))?;
+    let files = &typed[..first_dash];
+    let command = &typed[first_dash + 1..];
+    if typed[first_dash] != "--" || files.is_empty() || command.is_empty() {
+        return None;
+    }
+    Some(Args { files: files.into(), command: command.into(), ..Args::default() })
 }
 
 #[cfg(test)]

@@ -1,14 +1,21 @@
 //! The values of options, from text.
+//!
+//! clap calls these, and puts an error's text after its own "invalid value ... for ...:". So each
+//! text says only what was expected.
 
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
 type Parsed<T> = Result<T, &'static str>;
 
+/// The permission bits, with setuid, setgid and sticky.
+const HIGHEST_MODE: u32 = 0o7777;
+
+/// A number of seconds, or a number with a unit.
 pub fn duration(text: &str) -> Parsed<Duration> {
     const EXPECTED: &str = "expected a duration such as 30, 1.5s, 200ms, 2m or 1h";
-    let (number, unit) =
-        text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len()));
+    let unit = text.trim_start_matches(|letter: char| letter.is_ascii_digit() || letter == '.');
+    let number = &text[..text.len() - unit.len()];
     let seconds_each = match unit {
         "ms" => 0.001,
         "" | "s" => 1.0,
@@ -20,17 +27,21 @@ pub fn duration(text: &str) -> Parsed<Duration> {
     Duration::try_from_secs_f64(number * seconds_each).map_err(|_| "that is too long")
 }
 
-/// To `timeout(1)`, 0 means "never", and to others "at once". Neither is guessed.
+/// A duration of 0 is refused: to `timeout(1)` it means "never", and to other programs "at once".
 pub fn timeout(text: &str) -> Parsed<Duration> {
-    Some(duration(text)?)
-        .filter(|limit| !limit.is_zero())
-        .ok_or("it must be above 0; leave it out for no limit")
+    let limit = duration(text)?;
+    if limit.is_zero() {
+        return Err("it must be above 0; leave it out for no limit");
+    }
+    Ok(limit)
 }
 
 pub fn mode(text: &str) -> Parsed<u32> {
-    let mode =
-        u32::from_str_radix(text, 8).ok().filter(|mode| *mode <= 0o7777 && !text.starts_with('+'));
-    mode.ok_or("expected an octal mode such as 600 or 0644")
+    match u32::from_str_radix(text, 8) {
+        // Rust accepts a `+`, but to chmod that would mean adding these bits.
+        Ok(mode) if mode <= HIGHEST_MODE && !text.starts_with('+') => Ok(mode),
+        _ => Err("expected an octal mode such as 600 or 0644"),
+    }
 }
 
 pub fn jobs(text: &str) -> Parsed<NonZeroUsize> {
