@@ -103,8 +103,8 @@ impl Detector {
     }
 
     /// Those that concern no file in particular.
-    pub fn mistakes_of_the_run(&self) -> impl Iterator<Item = &'static Mistake> {
-        self.of_the_run.iter().copied()
+    pub fn mistakes_of_the_run(&self) -> &[&'static Mistake] {
+        &self.of_the_run
     }
 
     /// Refuses `rewrite *.txt -- sort a.txt`, which would put one file's content into all.

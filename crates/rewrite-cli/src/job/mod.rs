@@ -124,7 +124,7 @@ impl Job {
             stdout::stream(staged.new_content()?)
                 .map_err(|error| cannot("write to stdout", &error))?;
             // This commit puts the content nowhere, but it yields the warnings about it.
-            self.reporter.warn(&staged.commit()?, None, false);
+            self.reporter.warn(&staged.commit()?);
             Ok(())
         });
         match printed {

@@ -15,7 +15,8 @@ pub struct ModeKeeper(Mutex<State>);
 #[derive(Debug, Default)]
 struct State {
     running_scripts: usize,
-    /// `None` too if there is no terminal.
+    /// The modes from before the first of those scripts. `None` if none runs, or if we have no
+    /// terminal or are in the background.
     saved: Option<(Terminal, Modes)>,
 }
 
@@ -37,7 +38,7 @@ impl ModeKeeper {
         }
         let Some((terminal, saved)) = state.saved.take() else { return };
         let Some(now) = terminal.modes() else { return };
-        // In `rewrite -d ... | less`, the pager starts beside us, and its modes are not ours to undo.
+        // In `rewrite -d ... | less`, the pager starts beside us, and its modes are not ours to reset.
         let is_pagers_change = sys::has_piped_output() && saved.differ_as_by_a_pager(&now);
         if !is_pagers_change {
             terminal.set_modes(&saved);

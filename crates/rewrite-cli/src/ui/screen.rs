@@ -1,4 +1,8 @@
-//! Stderr: messages, the progress line under them, and what parallel commands say.
+//! Stderr, which our messages, the progress line and the user's commands all share.
+//!
+//! The [`Screen`] keeps them from running into one another. The progress line is erased before
+//! a message is printed. While a single command writes to stderr itself, our messages wait for its
+//! end. What parallel commands say is held back, and printed file by file.
 
 use std::collections::HashMap;
 use std::io::{self, Read, Seek, Write};
@@ -10,12 +14,13 @@ use std::time::{Duration, Instant};
 use tempfile::SpooledTempFile;
 
 use crate::sys;
+use crate::ui::NEVER_BLOCKS;
 
+/// A run that is shorter than this shows no progress.
 const FIRST_PROGRESS: Duration = Duration::from_secs(1);
 const NEXT_PROGRESS: Duration = Duration::from_millis(100);
+/// What one command says beyond this many bytes is held in a temporary file.
 const HELD_IN_MEMORY: usize = 256 << 10;
-/// A pipe that is ready takes this much without blocking.
-const NEVER_BLOCKS: usize = 512;
 /// After a signal we wait this many times for a stalled stderr, which takes about a second.
 const WAITS_AFTER_A_SIGNAL: u32 = 20;
 
@@ -31,18 +36,33 @@ pub enum CommandOutput {
 #[derive(Debug)]
 pub struct Screen(Mutex<Stderr>);
 
-/// While someone has this, nothing else is printed.
+/// While one thread has this, no other prints.
 #[derive(Debug)]
 pub struct Stderr {
-    /// `None` if there is to be no progress line.
+    /// When the progress line may next be drawn. `None` if there is to be none.
     progress_due: Option<Instant>,
+    /// How many columns the progress line covers. It is 0 while that is not shown.
     progress_width: usize,
+    /// What the command of each file has said so far.
     held: HashMap<PathBuf, SpooledTempFile>,
-    /// Messages that wait while a command has stderr to itself.
+    /// Our messages that wait. It is `Some` for as long as a command has stderr to itself.
     postponed: Option<String>,
 }
 
-/// A message that cannot be printed has nowhere else to go. The exit status still tells.
+/// Prints a message at once. Use it where there is no [`Screen`], or while you hold that.
+pub fn say(text: &str, hint: Option<&str>) {
+    emit(message(text, hint).as_bytes());
+}
+
+fn message(text: &str, hint: Option<&str>) -> String {
+    match hint {
+        Some(hint) => format!("rewrite: {text}\n  hint: {hint}\n"),
+        None => format!("rewrite: {text}\n"),
+    }
+}
+
+/// Writes to stderr, and ignores a failure: that has nowhere else to go, and the exit status still
+/// tells how the run ended.
 fn emit(mut bytes: &[u8]) {
     // A reader that has stopped reading must not keep a signal from ending us.
     static WAITS: AtomicU32 = AtomicU32::new(0);
@@ -50,27 +70,19 @@ fn emit(mut bytes: &[u8]) {
         match sys::write_stderr(&bytes[..bytes.len().min(NEVER_BLOCKS)]) {
             Ok(count @ 1..) => bytes = &bytes[count..],
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {
-                WAITS.fetch_add(sys::is_cancelled().into(), Ordering::Relaxed);
+                if sys::is_cancelled() {
+                    WAITS.fetch_add(1, Ordering::Relaxed);
+                }
             }
             Ok(0) | Err(_) => return,
         }
     }
 }
 
-fn message(text: &str, hint: Option<&str>) -> String {
-    let hint = hint.map(|hint| format!("  hint: {hint}\n")).unwrap_or_default();
-    format!("rewrite: {text}\n{hint}")
-}
-
-/// Prints at once. Use it before there is a [`Screen`], or while holding that.
-pub fn say(text: &str, hint: Option<&str>) {
-    emit(message(text, hint).as_bytes());
-}
-
 impl Screen {
     pub fn new(shows_progress: bool) -> Self {
         Self(Mutex::new(Stderr {
-            progress_due: shows_progress.then(|| Instant::now() + FIRST_PROGRESS),
+            progress_due: if shows_progress { Some(Instant::now() + FIRST_PROGRESS) } else { None },
             progress_width: 0,
             held: HashMap::new(),
             postponed: None,
@@ -81,7 +93,7 @@ impl Screen {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Takes the progress line away, to print in its place.
+    /// Erases the progress line, and keeps other threads from printing until the result is dropped.
     pub fn take(&self) -> MutexGuard<'_, Stderr> {
         let mut stderr = self.lock();
         stderr.erase_progress();
@@ -97,16 +109,19 @@ impl Screen {
         self.lock().erase_progress();
     }
 
-    /// `text` must be short, because a line that wraps cannot be taken away.
+    /// Draws the progress line, if that is due. `text` must be short, because a line that wraps
+    /// cannot be erased.
     pub fn progress(&self, text: impl FnOnce() -> String) {
         let mut stderr = self.lock();
-        if stderr.progress_due.is_some_and(|due| due <= Instant::now()) {
-            // The space sets it off from whatever a command prints behind it.
-            let line = format!("rewrite: {} ", text());
-            stderr.progress_width = stderr.progress_width.max(line.len());
-            stderr.progress_due = Some(Instant::now() + NEXT_PROGRESS);
-            emit(format!("\r{line:0$}", stderr.progress_width).as_bytes());
+        if stderr.progress_due.is_none_or(|due| Instant::now() < due) {
+            return;
         }
+        // The space sets it off from whatever a command prints behind it.
+        let line = format!("rewrite: {} ", text());
+        let width = stderr.progress_width.max(line.len());
+        stderr.progress_width = width;
+        stderr.progress_due = Some(Instant::now() + NEXT_PROGRESS);
+        emit(format!("\r{line:width$}").as_bytes());
     }
 
     /// Keeps what a file's command said until [`Stderr::release`].
@@ -128,12 +143,14 @@ impl Screen {
         self.lock().postponed.get_or_insert_default();
     }
 
-    /// If it failed, what it said is held until our own message can follow.
+    /// Prints our postponed messages, and what the command said. If it failed, what it said stays
+    /// held until our own message about the failure can follow it.
     pub fn command_ended(&self, path: &Path, succeeded: bool) {
         let mut stderr = self.lock();
-        if let Some(messages) = stderr.postponed.take().filter(|messages| !messages.is_empty()) {
+        let postponed = stderr.postponed.take().unwrap_or_default();
+        if !postponed.is_empty() {
             stderr.erase_progress();
-            emit(messages.as_bytes());
+            emit(postponed.as_bytes());
         }
         if succeeded {
             stderr.release(path);
@@ -144,7 +161,8 @@ impl Screen {
 impl Stderr {
     fn erase_progress(&mut self) {
         if self.progress_width > 0 {
-            emit(format!("\r{:1$}\r", "", std::mem::take(&mut self.progress_width)).as_bytes());
+            emit(format!("\r{}\r", " ".repeat(self.progress_width)).as_bytes());
+            self.progress_width = 0;
         }
     }
 
@@ -155,19 +173,21 @@ impl Stderr {
         }
     }
 
-    /// Prints what a file's command said, as whole lines.
+    /// Prints what a file's command said, and ends its last line if the command did not.
     pub fn release(&mut self, path: &Path) {
         let Some(mut held) = self.held.remove(path) else { return };
         self.erase_progress();
-        let (mut buffer, mut last) = ([0; 8 << 10], b'\n');
-        // What cannot be read back is lost, as in `emit`.
-        if held.rewind().is_ok() {
-            while let Ok(count @ 1..) = held.read(&mut buffer) {
-                emit(&buffer[..count]);
-                last = buffer[count - 1];
-            }
+        // What cannot be read back is lost, as what cannot be printed is.
+        if held.rewind().is_err() {
+            return;
         }
-        if last != b'\n' {
+        let mut buffer = [0; 8 << 10];
+        let mut ends_its_line = true;
+        while let Ok(count @ 1..) = held.read(&mut buffer) {
+            emit(&buffer[..count]);
+            ends_its_line = buffer[count - 1] == b'\n';
+        }
+        if !ends_its_line {
             emit(b"\n");
         }
     }

@@ -1,13 +1,14 @@
 //! Writing to stdout, so that neither a full pipe nor a closed one skips the clean-up.
+//!
+//! A write waits only a moment at a time, so a signal ends it. A closed pipe does not kill us on the
+//! spot. It cancels the run, and we die of SIGPIPE once all is cleaned up.
 
 use std::io::{self, BufRead};
 
 use crate::sys;
+use crate::ui::NEVER_BLOCKS;
 
-/// A pipe that is ready takes this much without blocking.
-const NEVER_BLOCKS: usize = 512;
-
-/// This may be called from any thread.
+/// This may be called from any thread, because none of its writes is large enough to block.
 pub fn print(bytes: &[u8]) -> io::Result<()> {
     bytes.chunks(NEVER_BLOCKS).try_for_each(write_all)
 }
@@ -28,8 +29,11 @@ pub fn stream(mut source: impl BufRead) -> io::Result<()> {
 
 fn write_all(mut bytes: &[u8]) -> io::Result<()> {
     while !bytes.is_empty() {
-        match sys::write_stdout(bytes) {
-            _ if sys::is_cancelled() => return Err(io::Error::other("interrupted")),
+        let written = sys::write_stdout(bytes);
+        if sys::is_cancelled() {
+            return Err(io::Error::other("interrupted"));
+        }
+        match written {
             Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
             Ok(count) => bytes = &bytes[count..],
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}

@@ -79,7 +79,7 @@ impl Undo {
         if !is_possible {
             // Nothing has been added, so this only collects what is known of such a set.
             let untouched = transaction.commit().map_err(report)?;
-            untouched.iter().for_each(|outcome| self.reporter.warn(outcome, None, false));
+            untouched.iter().for_each(|outcome| self.reporter.warn(outcome));
             return Err(status::FAILED);
         }
         for (index, step) in to_do.into_iter().enumerate() {
@@ -141,7 +141,7 @@ impl Undo {
     }
 
     fn report(&self, outcome: &Outcome) {
-        self.reporter.warn(outcome, None, false);
+        self.reporter.warn(outcome);
         let what = match outcome.change() {
             _ if self.plan.is_quiet() => return,
             Change::Unchanged | Change::Repeated => "it is already as it was before the run",

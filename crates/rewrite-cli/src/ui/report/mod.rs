@@ -1,6 +1,12 @@
-//! Telling the user what became of each file, and of all.
+//! Telling the user, on stderr, what became of each file.
+//!
+//! One [`Reporter`] serves all threads of a run. This file has each file's result. `events` has what
+//! is said while the work goes on, `warnings` what is said after a success, and `summary` the
+//! closing line. `--quiet` and `--verbose` are applied here, so a caller simply reports everything.
 
+mod events;
 mod summary;
+mod warnings;
 
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
@@ -8,44 +14,36 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use rewrite_core::{Change, Error, ErrorKind, Event, Outcome, Warning, WarningKind, printable};
+use rewrite_core::{Change, Error, ErrorKind, Outcome, printable};
 use rewrite_script::failure::ScriptFailure;
 
-use self::summary::{Ending, is_pipe_closed};
-use crate::error::{both, cannot};
+use self::summary::Ending;
 use crate::plan::Plan;
-use crate::sys::{
-    self,
-    deadlock::{self, Holder},
-};
+use crate::sys::{self, deadlock::Holder};
 use crate::ui::hint::{Hints, Mistake, Topic};
-use crate::ui::screen::{self, Screen};
+use crate::ui::screen::Screen;
 use crate::ui::status;
 
+/// The numbers of HUP, INT, QUIT and TERM, which are the same on every Unix.
+const ENDING_SIGNALS: [i32; 4] = [1, 2, 3, 15];
+/// How long we wait for a signal that has ended a command to reach us too.
+const SIGNAL_DELAY: Duration = Duration::from_millis(100);
+
 pub struct Reporter {
-    hints: Arc<dyn Hints>,
     plan: Arc<Plan>,
+    hints: Arc<dyn Hints>,
     pub screen: Screen,
+    /// How many files the run has, including those that are skipped.
     total: usize,
-    staged: AtomicUsize,
+    /// How many files are skipped or have had their command.
+    handled: AtomicUsize,
     skipped: AtomicUsize,
     /// The file whose lock we gave up on, because its holder waits for us.
     deadlocked: OnceLock<(PathBuf, Holder)>,
 }
 
-/// A command can die of Ctrl-C before the thread that handles ours has had its turn.
-fn await_our_own_signal(error: &Error) {
-    const HUP_INT_QUIT_TERM: [i32; 4] = [129, 130, 131, 143];
-    let started = Instant::now();
-    while HUP_INT_QUIT_TERM.contains(&status::of(error))
-        && !sys::is_cancelled()
-        && started.elapsed() < Duration::from_millis(100)
-    {
-        std::thread::sleep(Duration::from_millis(1));
-    }
-}
-
 impl Reporter {
+    /// If the screen is taken, by an editor or by questions, there is no progress line.
     pub fn new(
         plan: Arc<Plan>,
         hints: Arc<dyn Hints>,
@@ -53,262 +51,134 @@ impl Reporter {
         screen_is_taken: bool,
     ) -> Self {
         let shows_progress = !plan.is_quiet() && !screen_is_taken && io::stderr().is_terminal();
-        let screen = Screen::new(shows_progress);
-        let (staged, skipped) = (AtomicUsize::new(0), AtomicUsize::new(0));
-        Self { plan, hints, screen, total, staged, skipped, deadlocked: OnceLock::new() }
-    }
-
-    fn hint(&self, topic: Topic<'_>) -> Option<String> {
-        self.hints.hint(topic)
-    }
-
-    pub fn event(&self, event: Event<'_>) {
-        match event {
-            Event::Waiting { path, .. } => self.waiting(path),
-            Event::OutputHeldOpen { path, .. } if !self.plan.is_quiet() => {
-                let text = format!(
-                    "{}: waiting for a background process that still holds the command's output open",
-                    printable(path)
-                );
-                // The command has exited, so there is no need to hold this back until its end.
-                let _screen = self.screen.take();
-                screen::say(&text, self.hint(Topic::OutputHeldOpen).as_deref());
-            }
-            Event::Progress { written, old_len, .. } => self.screen.progress(|| {
-                let of_old = if old_len > written {
-                    format!(" of about {}", old_len >> 20)
-                } else {
-                    String::new()
-                };
-                let among = if self.total > 1 {
-                    format!("{}, ", self.files_so_far())
-                } else {
-                    String::new()
-                };
-                format!("{among}{}{of_old} MiB", written >> 20)
-            }),
-            Event::Diagnostics { path, bytes, .. } => self.screen.hold(path, bytes),
-            _ => {}
-        }
-    }
-
-    fn waiting(&self, path: &Path) {
-        if let Some(holder) = deadlock::holder_that_waits_for_us(path) {
-            self.deadlocked.get_or_init(|| (path.to_owned(), holder));
-            sys::cancellation().cancel();
-        } else if !self.plan.is_quiet() {
-            let text =
-                format!("{}: waiting for another process to release its lock", printable(path));
-            self.screen.take().say(&text, self.hint(Topic::Waiting(path)).as_deref());
+        Self {
+            plan,
+            hints,
+            screen: Screen::new(shows_progress),
+            total,
+            handled: AtomicUsize::new(0),
+            skipped: AtomicUsize::new(0),
+            deadlocked: OnceLock::new(),
         }
     }
 
     pub fn skipped(&self, path: &Path, reason: &str) {
         self.count_as_skipped();
         if self.plan.is_verbose() {
-            let text = format!("{}: skipped, because {reason}", printable(path));
-            self.screen.take().say(&text, None);
+            self.screen.say(&format!("{}: skipped, because {reason}", printable(path)), None);
         }
     }
 
-    /// This one gets a warning, because the whole list may be meant for another directory.
+    /// A listed file that is missing gets a warning, because the whole list may be meant for
+    /// another directory.
     pub fn skipped_as_missing(&self, path: &Path) {
         self.count_as_skipped();
         if !self.plan.is_quiet() {
             let text = format!("{}: warning: skipped, because it does not exist", printable(path));
-            self.screen.take().say(&text, self.hint(Topic::MissingFromList(path)).as_deref());
+            self.screen.say(&text, self.hints.hint(Topic::MissingFromList(path)).as_deref());
         }
     }
 
     fn count_as_skipped(&self) {
-        self.staged.fetch_add(1, Ordering::Relaxed);
+        self.handled.fetch_add(1, Ordering::Relaxed);
         self.skipped.fetch_add(1, Ordering::Relaxed);
     }
 
-    fn files_so_far(&self) -> String {
-        format!("{} of {} files", self.staged.load(Ordering::Relaxed), self.total)
-    }
-
-    pub fn command_ended(&self, path: &Path, succeeded: bool) {
-        self.screen.command_ended(path, succeeded);
-        self.staged.fetch_add(1, Ordering::Relaxed);
-        if self.total > 1 {
-            self.screen.progress(|| self.files_so_far());
+    /// `can_be_undone` says whether `--undo FILE` would take this change back.
+    pub fn success(&self, outcome: &Outcome, mistake: Option<&Mistake>, can_be_undone: bool) {
+        self.warn_with_mistake(outcome, mistake, can_be_undone);
+        if self.plan.is_verbose() {
+            let what = self.describe(outcome.change());
+            self.screen.say(&format!("{}: {what}", printable(outcome.path())), None);
         }
     }
 
-    /// `kept` is the working copy that stays.
-    pub fn failure(&self, error: &Error, kept: Option<&Path>, failure: Option<ScriptFailure>) {
+    fn describe(&self, change: Change) -> &'static str {
+        let is_dry_run = self.plan.review.dry_run;
+        match change {
+            Change::Unchanged => "unchanged",
+            Change::Repeated => "skipped, because it was named before",
+            Change::Created if is_dry_run => "would be created",
+            _ if is_dry_run => "would change",
+            Change::Created => "created",
+            Change::ModeOnly if self.plan.saving.owner.is_some() => "owner or mode changed",
+            Change::ModeOnly => "mode changed",
+            _ => "replaced",
+        }
+    }
+
+    /// Prints the error's warnings, what the file's command said, and then the error with its hint.
+    /// `kept_copy` is the working copy of `--edit`, if that stays.
+    pub fn failure(
+        &self,
+        error: &Error,
+        kept_copy: Option<&Path>,
+        script_failure: Option<ScriptFailure>,
+    ) {
         if self.total > 1 {
             await_our_own_signal(error);
         }
-        let (name, is_given_up) =
-            (printable(error.path()), Ending::of(Err(error)) == Ending::GivenUp);
+        let name = printable(error.path());
+        let is_given_up = Ending::of_error(error) == Ending::GivenUp;
+
         let mut stderr = self.screen.take();
-        for warning in error.warnings().iter().filter(|it| self.shows(it)) {
+        for warning in error.warnings().iter().filter(|warning| self.shows(warning)) {
             stderr.say(&format!("{name}: warning: {warning}"), None);
         }
         stderr.release(error.path());
-        if let Some((_, holder)) = self.deadlocked.get().filter(|(file, _)| file == error.path()) {
+
+        // We ended that wait by cancelling the run, so the core's error would not name the cause.
+        if let Some(holder) = self.holder_in_deadlock(error.path()) {
             let text = "the process that holds its lock is waiting for this one to end";
-            let hint = self.hint(Topic::Deadlock(*holder));
-            return stderr.say(&format!("{name}: {text}; nothing was written"), hint.as_deref());
+            let hint = self.hints.hint(Topic::Deadlock(holder));
+            stderr.say(&format!("{name}: {text}; nothing was written"), hint.as_deref());
+            return;
         }
-        if is_given_up
-            && kept.is_none()
-            && (is_pipe_closed() || (self.total > 1 && !self.plan.is_verbose()))
+        // A file that was only given up needs no message if the closing line counts it, and a closed
+        // stdout ends us in silence. A kept copy must be named in any case.
+        let is_counted = self.total > 1 && !self.plan.is_verbose();
+        if is_given_up && kept_copy.is_none() && (is_counted || is_pipe_closed()) {
+            return;
+        }
+
+        // A signal makes our own reads and questions fail, in words that would hide the cause.
+        let mut text = if error.kind() == ErrorKind::Callback && is_given_up && sys::is_cancelled()
         {
-            return;
-        }
-        let text = match error.kind() {
-            ErrorKind::Callback if is_given_up && sys::is_cancelled() => {
-                format!("{name}: interrupted; the file is unchanged")
-            }
-            _ => error.to_string(),
+            format!("{name}: interrupted; the file is unchanged")
+        } else {
+            error.to_string()
         };
-        let kept = kept
-            .map(|copy| format!("\n  your edit is kept in {}", printable(copy)))
-            .unwrap_or_default();
-        let culprits = failure.as_ref().map(ToString::to_string).unwrap_or_default();
-        let hint = self.hint(Topic::Error(error, failure.as_ref()));
-        stderr.say(&(text + &culprits + &kept), hint.as_deref());
+        if let Some(failed_commands) = &script_failure {
+            text += &failed_commands.to_string();
+        }
+        if let Some(copy) = kept_copy {
+            text += &format!("\n  your edit is kept in {}", printable(copy));
+        }
+        let hint = self.hints.hint(Topic::Error(error, script_failure.as_ref()));
+        stderr.say(&text, hint.as_deref());
     }
 
-    /// Prints the core's warnings, and the sign of a mistake if there is one.
-    pub fn warn(&self, outcome: &Outcome, mistake: Option<&Mistake>, can_be_undone: bool) {
-        let mut warnings = Vec::new();
-        // The last warning names the kept copy, so those that are a reason to keep one come last.
-        for explains_the_copy in [false, true] {
-            let is_next = |it: &&Warning| keeps_a_copy(it.kind()) == explains_the_copy;
-            let shown = outcome.warnings().iter().filter(is_next).filter(|it| self.shows(it));
-            warnings.extend(shown.map(|it| (it.to_string(), self.hint(Topic::Warning(it)))));
+    fn holder_in_deadlock(&self, path: &Path) -> Option<Holder> {
+        match self.deadlocked.get() {
+            Some((file, holder)) if file == path => Some(*holder),
+            _ => None,
         }
-        warnings.extend(mistake.map(|it| (it.reason.into(), Some(it.hint.into()))));
-        let file = outcome.path();
-        if let Some((text, hint)) = warnings.last_mut() {
-            let undoing = match outcome.replaced_copy() {
-                Some(copy) => {
-                    *text += &format!("; the old file is kept as {}", printable(copy));
-                    self.hint(Topic::KeptCopy { file, copy })
-                }
-                None if mistake.is_some() && can_be_undone => {
-                    self.hint(Topic::Recorded(Some(file)))
-                }
-                None => None,
-            };
-            *hint = hint
-                .take()
-                .into_iter()
-                .chain(undoing)
-                .reduce(|first, second| both(&first, &second));
-        }
-        for (text, hint) in warnings {
-            let text = format!("{}: warning: {text}", printable(file));
-            self.screen.take().say(&text, hint.as_deref());
-        }
-    }
-
-    /// `--quiet` hides all but those which say that a file may not hold what the user expects.
-    fn shows(&self, warning: &Warning) -> bool {
-        !self.plan.is_quiet()
-            || matches!(warning.kind(), WarningKind::OutputMayBeCutOff | WarningKind::Interrupted)
-    }
-
-    /// `recorded` says whether `--undo` can take the run back, or why it is not in the history.
-    pub fn warn_of_run<'a>(
-        &self,
-        mistakes: impl Iterator<Item = &'a Mistake>,
-        recorded: Result<bool, &io::Error>,
-    ) {
-        for Mistake { reason, hint } in mistakes.filter(|_| !sys::is_cancelled()) {
-            let undoing = matches!(recorded, Ok(true)).then(|| self.hint(Topic::Recorded(None)));
-            let hint = undoing
-                .flatten()
-                .into_iter()
-                .fold(hint.to_string(), |first, second| both(&first, &second));
-            self.screen.take().say(&format!("warning: {reason}"), Some(&hint));
-        }
-        if let (Err(error), false) = (recorded, self.plan.is_quiet()) {
-            let text = cannot("record this run for --undo", error);
-            let hint = self.hint(Topic::NotRecorded);
-            self.screen.take().say(&format!("warning: {text}"), hint.as_deref());
-        }
-    }
-
-    pub fn success(&self, outcome: &Outcome, mistake: Option<&Mistake>, can_be_undone: bool) {
-        self.warn(outcome, mistake, can_be_undone);
-        let what = match (outcome.change(), self.plan.review.dry_run) {
-            (Change::Unchanged, _) => "unchanged",
-            (Change::Repeated, _) => "skipped, because it was named before",
-            (Change::Created, false) => "created",
-            (Change::Created, true) => "would be created",
-            (Change::ModeOnly, false) if self.plan.saving.owner.is_some() => {
-                "owner or mode changed"
-            }
-            (Change::ModeOnly, false) => "mode changed",
-            (_, false) => "replaced",
-            (_, true) => "would change",
-        };
-        if self.plan.is_verbose() {
-            self.screen.take().say(&format!("{}: {what}", printable(outcome.path())), None);
-        }
-    }
-
-    pub fn close(&self, results: &[rewrite_core::Result<Outcome>]) {
-        let mut stderr = self.screen.take();
-        let ending_of = |result: &rewrite_core::Result<Outcome>| match result {
-            // The script has failed for the whole run, and not for the file that carries its error.
-            Err(error) if error.kind() == ErrorKind::ThenFailed && !error.file_changed() => {
-                Ending::GivenUp
-            }
-            _ => Ending::of(result.as_ref()),
-        };
-        let count = |ending| results.iter().filter(|result| ending_of(result) == ending).count();
-        if is_pipe_closed() && (self.plan.review.dry_run || count(Ending::Changed) == 0) {
-            return;
-        }
-        match results {
-            [Ok(outcome)]
-                if sys::is_cancelled() && outcome.changed() && !self.plan.review.dry_run =>
-            {
-                let name = printable(outcome.path());
-                let text = format!("{name}: interrupted too late; the file holds the new content");
-                stderr.say(&text, None);
-            }
-            _ => {}
-        }
-        let is_wanted =
-            self.plan.is_verbose() || (!self.plan.is_quiet() && io::stderr().is_terminal());
-        if self.total < 2
-            || !(is_wanted || sys::is_cancelled() || results.iter().any(Result::is_err))
-        {
-            return;
-        }
-        let mut counts = vec![format!(
-            "{} {}",
-            count(Ending::Changed),
-            if self.plan.review.dry_run { "would change" } else { "changed" }
-        )];
-        for (ending, word) in [
-            (Ending::Unchanged, "unchanged"),
-            (Ending::Repeated, "named twice"),
-            (Ending::Declined, "declined"),
-            (Ending::Failed, "failed"),
-            (Ending::GivenUp, "left as before"),
-        ] {
-            counts.extend(
-                Some(count(ending))
-                    .filter(|count| *count > 0)
-                    .map(|count| format!("{count} {word}")),
-            );
-        }
-        let skipped = self.skipped.load(Ordering::Relaxed);
-        counts.extend((skipped > 0).then(|| format!("{skipped} skipped")));
-        let opening = if sys::is_cancelled() { "interrupted; " } else { "" };
-        stderr.say(&format!("{opening}{} files: {}", self.total, counts.join(", ")), None);
     }
 }
 
-fn keeps_a_copy(kind: WarningKind) -> bool {
-    matches!(kind, WarningKind::OpenForWriting | WarningKind::OutputMayBeCutOff)
+/// A command can die of Ctrl-C before the thread that handles our own has had its turn. Without
+/// this wait, its file would be reported as failed and not as interrupted.
+fn await_our_own_signal(error: &Error) {
+    if !ENDING_SIGNALS.map(|signal| status::SIGNAL_BASE + signal).contains(&status::of(error)) {
+        return;
+    }
+    let started = Instant::now();
+    while !sys::is_cancelled() && started.elapsed() < SIGNAL_DELAY {
+        std::thread::sleep(Duration::from_millis(1));
+    }
+}
+
+/// Whether the run is ending because the reader of our stdout has gone.
+fn is_pipe_closed() -> bool {
+    sys::cancellation().signal() == Some(sys::BROKEN_PIPE)
 }
