@@ -2,7 +2,8 @@
 //!
 //! A run with no sensible reading is refused. One that is a likely mistake is committed, so that
 //! existing scripts keep working, but the old file is kept and the user is told. A false alarm
-//! breaks someone's cron job, so each sign would rather miss a mistake than raise one.
+//! breaks someone's cron job, so each sign would rather miss a mistake than raise one. docs/cli.md
+//! lists them all.
 
 use std::ffi::OsStr;
 use std::path::Path;
@@ -11,11 +12,8 @@ use std::sync::{Arc, OnceLock};
 use rewrite_core::{Change, Staged, printable};
 use rewrite_script::operands::Operands;
 
-use crate::advice::content::{is_a_report, is_blank};
-use crate::advice::pattern::{is_sibling, was_a_pattern};
-use crate::advice::{Advisor, hints, streams};
-use crate::error::FileError;
-use crate::error::{CliError, Refusal};
+use crate::advice::{Advisor, content, hints, pattern, streams};
+use crate::error::{CliError, FileError, Refusal};
 use crate::plan::{Backup, Producer};
 use crate::ui::hint::Mistake;
 
@@ -51,7 +49,7 @@ const BACKUP_METHODS: [&str; 8] =
     ["none", "off", "numbered", "t", "existing", "nil", "simple", "never"];
 
 /// What was observed while one file's content was made.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub struct Evidence {
     /// A command had the old content on its stdin, and did not read it.
     pub left_input_unread: bool,
@@ -64,79 +62,80 @@ pub struct Evidence {
 #[derive(Debug)]
 pub struct Detector {
     advisor: Arc<Advisor>,
-    /// The indexes of the first two FILEs that the command names. One of two is always "another".
+    /// The indexes of the first two FILEs that the command names. Two are enough to find, for any
+    /// file, one that is not that file.
     named_files: OnceLock<Vec<usize>>,
     /// Whether the input outlives the run, so that a blank result can be made again.
     has_template: bool,
-    from_is_a_pattern: bool,
-    of_the_run: Vec<&'static Mistake>,
+    /// Whether the shell seems to have expanded a pattern after `--from`.
+    from_was_a_pattern: bool,
+    mistakes_of_the_run: Vec<&'static Mistake>,
 }
 
 impl Detector {
-    /// Fails if our stdout is one of the `files`.
+    /// Looks for the signs that show before any command has run. It fails if our stdout is one of
+    /// the `files`.
     pub fn new(
         advisor: Arc<Advisor>,
         files: &[impl AsRef<Path>],
         has_template: bool,
     ) -> Result<Self, CliError> {
         let plan = &*advisor.plan;
-        let mut of_the_run = Vec::new();
+        let mut mistakes_of_the_run = Vec::new();
         if !plan.destination.is_stdout() {
             streams::refuse_output_onto_a_file(files)?;
+            if !plan.is_quiet() {
+                mistakes_of_the_run = streams::unused(plan, files);
+                if plan.saving.backup.as_ref().is_some_and(is_a_gnu_method) {
+                    mistakes_of_the_run.push(&BACKUP_METHOD);
+                }
+            }
         }
-        if !plan.destination.is_stdout() && !plan.is_quiet() {
-            of_the_run.extend(streams::unused(plan, files).into_iter().flatten());
-            let is_a_method = |value| BACKUP_METHODS.iter().any(|method| value == method);
-            of_the_run.extend(
-                matches!(&plan.saving.backup, Some(Backup::Suffix(suffix)) if is_a_method(suffix))
-                    .then_some(&BACKUP_METHOD),
-            );
-        }
-        let from_is_a_pattern = plan.input_path().is_some_and(|it| was_a_pattern(it, files));
+        let from_was_a_pattern =
+            plan.input_path().is_some_and(|from| pattern::was_expanded(from, files));
         Ok(Self {
             advisor,
             named_files: OnceLock::new(),
             has_template,
-            from_is_a_pattern,
-            of_the_run,
+            from_was_a_pattern,
+            mistakes_of_the_run,
         })
     }
 
-    /// Those that concern no file in particular.
+    /// The likely mistakes that concern no file in particular.
     pub fn mistakes_of_the_run(&self) -> &[&'static Mistake] {
-        &self.of_the_run
+        &self.mistakes_of_the_run
     }
 
-    /// Refuses `rewrite *.txt -- sort a.txt`, which would put one file's content into all.
+    /// Refuses `rewrite *.txt -- sort a.txt`, which would put one file's content into all. Call it
+    /// if the command for the file at `index` has left its stdin unread.
     pub fn refuse_content_of_another_file(
         &self,
         index: usize,
         files: &[impl AsRef<Path>],
         staged: &Staged,
     ) -> Result<(), FileError> {
-        let file = |index: usize| files[index].as_ref();
-        // Reading an empty file moves no offset, so there the sign says nothing.
-        if files.len() < 2 || self.may_reach_each_file() || staged.old_content()?.size() == 0 {
+        if files.len() < 2 || self.may_reach_each_file() {
             return Ok(());
         }
+        // Reading an empty file moves no offset, so there an unread stdin says nothing.
+        if staged.old_content()?.size() == 0 {
+            return Ok(());
+        }
+        let file = |index: usize| files[index].as_ref();
         let named = self.named_files.get_or_init(|| {
-            let indexes = 0..files.len();
-            indexes
-                .filter(|index| self.advisor.look_up_operands().spell(file(*index)))
-                .take(2)
-                .collect()
+            let operands = self.advisor.look_up_operands();
+            (0..files.len()).filter(|index| operands.spell(file(*index))).take(2).collect()
         });
         let real = |index: usize| file(index).canonicalize().ok();
         let Some(other) = named.iter().find(|other| real(**other) != real(index)) else {
             return Ok(());
         };
         let other = printable(file(*other));
-        Err(Refusal {
-            text: format!("the command names {other} and did not read this file"),
-            hint: "each FILE arrives on stdin, so leave the names out of the command; \
-                   to pass each FILE's own path, use -I {}",
-        }
-        .into())
+        let text = format!("the command names {other} and did not read this file");
+        let hint = "each FILE arrives on stdin, so leave the names out of the command; \
+                    to pass each FILE's own path, use -I {}";
+        Err(Refusal { text, hint }.into())
     }
 
     /// Whether the command has a way to each FILE that does not show in the offset of its stdin.
@@ -145,45 +144,65 @@ impl Detector {
             || self.advisor.look_up_operands().may_bypass_stdin()
     }
 
-    /// With `--quiet` there is none, because a copy that nobody is told about would be litter.
+    /// The first sign of a mistake that one file shows. With `--quiet` there is none, because a copy
+    /// that nobody is told about would be litter.
     pub fn likely_mistake(
         &self,
         staged: &Staged,
         evidence: Evidence,
     ) -> Result<Option<&'static Mistake>, FileError> {
-        let (plan, file) = (&*self.advisor.plan, staged.path());
-        let is_a_sibling = |from: &Path| is_sibling(from, file);
-        let may_be_blank = plan.content.allow_empty
+        let plan = &*self.advisor.plan;
+        if plan.is_quiet() {
+            return Ok(None);
+        }
+        if staged.change() == Change::Unchanged && evidence.editor_returned_at_once {
+            return Ok(Some(&DETACHED_EDITOR));
+        }
+        // The other signs are about old content that is lost.
+        if staged.change() != Change::Replaced {
+            return Ok(None);
+        }
+        if self.is_another_template(staged.path()) {
+            return Ok(Some(&OVERWRITTEN_TEMPLATE));
+        }
+        if plan.review.check.as_deref().is_some_and(|check| checks_old_content(check, staged)) {
+            return Ok(Some(&OLD_CONTENT_CHECKED));
+        }
+        // An append loses nothing, and a person who has seen the content is the better judge of it.
+        if plan.content.append || evidence.was_seen {
+            return Ok(None);
+        }
+        if !self.may_be_blank() && content::became_blank(staged)? {
+            return Ok(Some(&BLANK));
+        }
+        if evidence.left_input_unread && content::is_a_report(staged, &self.advisor)? {
+            return Ok(Some(&REPORT));
+        }
+        Ok(None)
+    }
+
+    /// Whether `file` is a FILE only because the pattern after `--from` matched it too.
+    fn is_another_template(&self, file: &Path) -> bool {
+        self.from_was_a_pattern
+            && self.advisor.plan.input_path().is_some_and(|from| pattern::is_sibling(from, file))
+    }
+
+    fn may_be_blank(&self) -> bool {
+        let plan = &self.advisor.plan;
+        plan.content.allow_empty
             || matches!(plan.producer, Producer::Substitute { .. })
-            || self.has_template;
-        Ok(if plan.is_quiet() {
-            None
-        } else if staged.change() != Change::Replaced {
-            let is_untouched = staged.change() == Change::Unchanged;
-            (is_untouched && evidence.editor_returned_at_once).then_some(&DETACHED_EDITOR)
-        } else if self.from_is_a_pattern && plan.input_path().is_some_and(is_a_sibling) {
-            Some(&OVERWRITTEN_TEMPLATE)
-        } else if plan
-            .review
-            .check
-            .as_deref()
-            .is_some_and(|check| checks_old_content(check, staged))
-        {
-            Some(&OLD_CONTENT_CHECKED)
-        } else if plan.content.append || evidence.was_seen {
-            None
-        } else if !may_be_blank
-            && is_blank(staged.new_content()?)?
-            && !is_blank(staged.old_content()?)?
-        {
-            Some(&BLANK)
-        } else {
-            (evidence.left_input_unread && is_a_report(staged, &self.advisor)?).then_some(&REPORT)
-        })
+            || self.has_template
     }
 }
 
-/// `--check 'jq empty f'`.
+fn is_a_gnu_method(backup: &Backup) -> bool {
+    match backup {
+        Backup::Suffix(suffix) => BACKUP_METHODS.iter().any(|method| suffix == method),
+        Backup::Directory(_) => false,
+    }
+}
+
+/// Whether the check names the file, as `jq empty f` does, and used no way to the new content.
 fn checks_old_content(check: &OsStr, staged: &Staged) -> bool {
     if staged.check_read_input() {
         return false;

@@ -1,26 +1,38 @@
 //! The signs of a pattern after `--from`.
+//!
+//! In `rewrite --from t/*.in out.conf`, the shell makes the first match the template, and every
+//! other match a FILE that is then overwritten. We never see the pattern, only what it became.
 
 use std::path::Path;
 
-/// Whether the FILEs are the other matches of a pattern after `--from`, and one file of another kind.
-pub(super) fn was_a_pattern(template: &Path, files: &[impl AsRef<Path>]) -> bool {
-    let (matches, others): (Vec<&Path>, Vec<&Path>) =
+/// Whether the FILEs are all the other matches of a pattern, and one file of another kind.
+pub fn was_expanded(template: &Path, files: &[impl AsRef<Path>]) -> bool {
+    let (siblings, others): (Vec<&Path>, Vec<&Path>) =
         files.iter().map(AsRef::as_ref).partition(|file| is_sibling(template, file));
-    let ([_, ..], [other], Some(directory)) = (&matches[..], &others[..], template.parent()) else {
-        return false;
-    };
-    // A pattern would have matched all that its directory holds of the kind, but for hidden files.
-    let names = Path::new(".").join(directory).read_dir().into_iter().flatten().flatten();
-    let names =
-        names.map(|it| it.file_name()).filter(|it| !it.as_encoded_bytes().starts_with(b"."));
-    other.extension() != template.extension()
-        && names.filter(|name| is_sibling(template, &directory.join(name))).count() == matches.len()
+    let [other] = others[..] else { return false };
+    !siblings.is_empty()
+        && count_siblings_on_disk(template) == siblings.len()
+        && other.extension() != template.extension()
 }
 
 /// Whether a pattern such as `t/*.in` or `t/*` would match both.
-pub(super) fn is_sibling(template: &Path, file: &Path) -> bool {
-    let has_a_pattern = template.extension().is_some() || template.components().count() > 1;
-    has_a_pattern
+pub fn is_sibling(template: &Path, file: &Path) -> bool {
+    let may_be_a_match = template.extension().is_some() || template.components().count() > 1;
+    may_be_a_match
         && template != file
-        && (template.parent(), template.extension()) == (file.parent(), file.extension())
+        && template.parent() == file.parent()
+        && template.extension() == file.extension()
+}
+
+/// How many other files such a pattern would have matched. It leaves out hidden ones, as a shell does.
+fn count_siblings_on_disk(template: &Path) -> usize {
+    let Some(directory) = template.parent() else { return 0 };
+    // What cannot be listed gives no sign.
+    let Ok(entries) = Path::new(".").join(directory).read_dir() else { return 0 };
+    entries
+        .flatten()
+        .map(|entry| entry.file_name())
+        .filter(|name| !name.as_encoded_bytes().starts_with(b"."))
+        .filter(|name| is_sibling(template, &directory.join(name)))
+        .count()
 }

@@ -1,4 +1,8 @@
 //! The signs that the shell gave us a stream that was meant for the command.
+//!
+//! In `rewrite f -- grep a | sort`, the pipe belongs to us and not to grep, and so does a `<` or a
+//! `>` there. Only a stream that was redirected for this very run counts, and not one that a whole
+//! script or loop shares.
 
 use std::io::{self, IsTerminal};
 use std::path::Path;
@@ -6,9 +10,9 @@ use std::path::Path;
 use rewrite_core::printable;
 
 use crate::error::CliError;
-use crate::plan::{Plan, Producer};
+use crate::plan::{Input, Plan, Producer};
 use crate::quoting::quoted_path;
-use crate::sys::files::{Identity, Stream, emptied_stdout, own_stdin, own_stdout};
+use crate::sys::files::{Stream, emptied_stdout, own_stdin, own_stdout};
 use crate::ui::hint::Mistake;
 
 const UNUSED_FILE: Mistake = Mistake {
@@ -28,7 +32,7 @@ const REDIRECTED_OUTPUT: Mistake = Mistake {
     hint: "to save it as another file: rewrite --from FILE OTHER -- COMMAND",
 };
 
-/// `rewrite f -- sort > f`. The harm is done, but it must not pass for a success.
+/// Refuses `rewrite f -- sort > f`. The harm is done, but it must not pass for a success.
 pub fn refuse_output_onto_a_file(files: &[impl AsRef<Path>]) -> Result<(), CliError> {
     let Some(file) = emptied_stdout().and_then(|out| out.among(files)) else { return Ok(()) };
     let text = format!(
@@ -40,27 +44,36 @@ pub fn refuse_output_onto_a_file(files: &[impl AsRef<Path>]) -> Result<(), CliEr
     Err(CliError::new(text).hint(hint))
 }
 
-/// Programs connect pipes to whatever they start, so those count only when a person is watching.
-pub fn unused(plan: &Plan, files: &[impl AsRef<Path>]) -> [Option<&'static Mistake>; 2] {
+/// The warnings for a stdin that nothing will read, and for a stdout that nothing will write to.
+pub fn unused(plan: &Plan, files: &[impl AsRef<Path>]) -> Vec<&'static Mistake> {
+    let has_filter = matches!(plan.producer, Producer::Filter(_) | Producer::Substitute { .. });
     // Inside another rewrite, the streams are that one's.
-    if matches!(plan.producer, Producer::Copy | Producer::Edit(_))
-        || std::env::var_os("REWRITE_RUN").is_some()
-    {
-        return [None; 2];
+    if !has_filter || std::env::var_os("REWRITE_RUN").is_some() {
+        return Vec::new();
     }
+    // Programs connect pipes to whatever they start, so most signs count only if a person is watching.
     let is_watched = io::stderr().is_terminal();
-    let is_another = |file: Identity| file.among(files).is_none();
-    let ignores_stdin =
-        plan.input == crate::plan::Input::OldContent && plan.destination.lists().is_empty();
-    let stdin = match ignores_stdin.then(own_stdin).flatten() {
-        Some(Stream::File(file)) if is_another(file) => Some(&UNUSED_FILE),
-        Some(Stream::Pipe) if is_watched => Some(&UNUSED_PIPE),
-        _ => None,
-    };
+    let mut mistakes = Vec::new();
+
+    let ignores_stdin = plan.input == Input::OldContent && plan.destination.lists().is_empty();
+    if ignores_stdin {
+        match own_stdin() {
+            // `rewrite f -- sort < f` does what it seems to.
+            Some(Stream::File(stdin)) if stdin.among(files).is_none() => {
+                mistakes.push(&UNUSED_FILE)
+            }
+            Some(Stream::Pipe) if is_watched => mistakes.push(&UNUSED_PIPE),
+            _ => {}
+        }
+    }
+
     let prints_nothing = !plan.review.dry_run && !plan.review.diff;
-    let stdout = (is_watched && prints_nothing).then(own_stdout).flatten().map(|it| match it {
-        Stream::File(_) => &REDIRECTED_OUTPUT,
-        Stream::Pipe => &PIPED_OUTPUT,
-    });
-    [stdin, stdout]
+    if is_watched && prints_nothing {
+        match own_stdout() {
+            Some(Stream::File(_)) => mistakes.push(&REDIRECTED_OUTPUT),
+            Some(Stream::Pipe) => mistakes.push(&PIPED_OUTPUT),
+            None => {}
+        }
+    }
+    mistakes
 }

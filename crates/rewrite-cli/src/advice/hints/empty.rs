@@ -32,7 +32,7 @@ pub(super) fn for_empty_content(file: &Path, advisor: &Advisor) -> &'static str 
     if plan.producer.is_edit() && plan.producer.program().is_some() {
         "the tool emptied its copy, as '>' onto its own input does; for a filter, leave out --edit"
     } else if !plan.producer.is_edit()
-        && !plan.producer.program().is_some()
+        && plan.producer.program().is_none()
         && plan.input.is_stdin()
         && !sys::stdin_is_null()
     {

@@ -1,4 +1,7 @@
-//! Commands that bring the old content back.
+//! Hints with a command that brings the old content back.
+//!
+//! The user pastes these as they are, so each path is quoted, and no command removes a copy before
+//! the content is safe.
 
 use std::env;
 use std::path::Path;
@@ -8,17 +11,20 @@ use rewrite_core::{Error, ErrorKind, FileState};
 use crate::error::both;
 use crate::plan::Plan;
 use crate::quoting::quoted_path;
-use crate::sys::{self};
+use crate::sys;
 
-pub(super) fn for_recovery(error: &Error, copy: &Path) -> String {
-    let (copy, file) = (quoted_path(copy), quoted_path(error.path()));
-    let (restore, remove) = if env::consts::OS == "windows" {
+/// For a failure that has left the old content at `copy`.
+pub fn for_recovery(error: &Error, copy: &Path) -> String {
+    let copy = quoted_path(copy);
+    let file = quoted_path(error.path());
+    let is_windows = env::consts::OS == "windows";
+    let remove = if is_windows { format!("del {copy}") } else { format!("rm {copy}") };
+    let restore = if is_windows {
         // PowerShell would decode the bytes on their way through `>`.
-        let remove = format!("del {copy}");
-        (format!("cmd /c copy /b {copy} {file}, and then: {remove}"), remove)
+        format!("cmd /c copy /b {copy} {file}, and then: {remove}")
     } else {
         // With `<`, the shell does not empty the file unless it could open the copy.
-        (format!("cat < {copy} > {file} && rm {copy}"), format!("rm {copy}"))
+        format!("cat < {copy} > {file} && {remove}")
     };
     match error.file_state() {
         FileState::Unknown => format!("look at the file first; if it is missing: {restore}"),
@@ -34,27 +40,35 @@ pub(super) fn for_recovery(error: &Error, copy: &Path) -> String {
     }
 }
 
-/// The command that undoes a rewrite whose old file is at `copy`.
+/// For a success whose old content is kept at `copy`, which is a hidden file of ours or a backup.
 pub fn for_kept_copy(file: &Path, copy: &Path, plan: &Plan) -> String {
-    // A rename also gives the file back to a program that still writes to it.
-    let is_the_old_file =
-        copy.file_name().is_some_and(|it| it.to_string_lossy().starts_with(".rewrite-"))
-            && plan.saving.keep_inode == rewrite_core::KeepInode::Never;
-    let command = if is_the_old_file && env::consts::OS != "windows" {
-        // A rename onto a symlink would replace the link.
-        let real = file.canonicalize().ok().filter(|_| file.is_symlink());
-        format!("mv {} {}", quoted_path(copy), quoted_path(real.as_deref().unwrap_or(file)))
+    let in_place = plan.saving.may_write_in_place();
+    let is_ours = copy
+        .file_name()
+        .is_some_and(|name| name.to_string_lossy().starts_with(sys::OWN_FILE_PREFIX));
+    let copy = quoted_path(copy);
+    let command = if in_place {
+        format!("rewrite --keep-inode --from {copy} {}", quoted_path(file))
+    } else if is_ours && env::consts::OS != "windows" {
+        // The copy is the old file itself, so a rename also gives it back to a program that still
+        // writes to it. But a rename onto a symlink would replace the link.
+        match file.canonicalize() {
+            Ok(real) if file.is_symlink() => format!("mv {copy} {}", quoted_path(real)),
+            _ => format!("mv {copy} {}", quoted_path(file)),
+        }
     } else {
-        let in_place = if plan.saving.may_write_in_place() { " --keep-inode" } else { "" };
-        format!("rewrite{in_place} --from {} {}", quoted_path(copy), quoted_path(file))
+        format!("rewrite --from {copy} {}", quoted_path(file))
     };
     format!("to undo this run: {command}")
 }
 
+/// For the recorded change of `file`, or else for the whole run.
 pub fn for_recorded(file: Option<&Path>) -> String {
-    // Without sudo, the command would look into the user's own history.
+    // Without sudo, the command would look into the user's own history and not into root's.
     let is_under_sudo = env::var_os("SUDO_USER").is_some() && sys::private::is_root();
     let sudo = if is_under_sudo { "sudo " } else { "" };
-    let file = file.map(|file| format!(" {}", quoted_path(file))).unwrap_or_default();
-    format!("to undo this run: {sudo}rewrite --undo{file}")
+    match file {
+        Some(file) => format!("to undo this run: {sudo}rewrite --undo {}", quoted_path(file)),
+        None => format!("to undo this run: {sudo}rewrite --undo"),
+    }
 }
