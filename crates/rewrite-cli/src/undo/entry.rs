@@ -13,6 +13,9 @@
 //! undone STAMP                    that change was not made, or has been taken back
 //! ```
 //!
+//! FLAGS is `ifm` for a write that was in place, forced and kept the mtime, with `-` for each that
+//! does not hold.
+//!
 //! OLD and NEW are `LENGTH:HASH:MODE:USER:GROUP`. The mode is octal, the ids and the length are
 //! decimal, and all other numbers are hexadecimal. A change is recorded before it is made, and a
 //! later record with the same STAMP corrects it.
@@ -20,7 +23,7 @@
 use std::collections::BTreeMap;
 use std::hash::Hasher;
 use std::io::{self, BufRead, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use twox_hash::XxHash64;
 
@@ -29,6 +32,7 @@ use crate::sys::{self, files::Access};
 pub const HEADER: &[u8] = b"rewrite undo 1\n";
 const HEADER_OF_ANY_VERSION: &[u8] = b"rewrite undo ";
 
+/// Enough to tell whether some content is still the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Digest {
     pub len: u64,
@@ -44,15 +48,16 @@ pub struct State {
 
 /// How the run wrote the file, which is how its old content must be written too.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Manner {
+pub struct Flags {
     pub in_place: bool,
     pub forced: bool,
     pub keeps_mtime: bool,
 }
 
+/// All that it takes to take a change back, besides the copy of the old content.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Reversal {
-    pub manner: Manner,
+    pub flags: Flags,
     /// `None` if there was no file.
     pub old: Option<State>,
     pub new: State,
@@ -73,6 +78,7 @@ pub struct FileChange {
     pub reversal: Result<Reversal, Unsaved>,
 }
 
+/// One line of an entry.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Record {
     Change(FileChange),
@@ -81,11 +87,14 @@ pub enum Record {
     Undone(u64),
 }
 
+/// What the records of one run add up to.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Entry {
-    /// Those that have not been taken back.
+    /// The changes that have not been taken back, in the order of their stamps.
     pub changes: Vec<FileChange>,
+    /// The directories that the run created.
     pub directories: Vec<PathBuf>,
+    /// Whether the run has ended, and has recorded all of its changes.
     pub is_complete: bool,
 }
 
@@ -102,7 +111,8 @@ pub fn checksum(bytes: &[u8]) -> u64 {
 impl Digest {
     /// Copies `source` to `sink`, and describes what passed.
     pub fn of_copy(mut source: impl BufRead, sink: &mut impl Write) -> io::Result<Self> {
-        let (mut hasher, mut len) = (XxHash64::with_seed(0), 0);
+        let mut hasher = XxHash64::with_seed(0);
+        let mut len = 0;
         while !sys::is_cancelled() {
             let chunk = source.fill_buf()?;
             let count = chunk.len();
@@ -140,40 +150,61 @@ impl State {
     }
 }
 
-impl Manner {
+impl Flags {
     fn text(self) -> String {
-        let flags = [(self.in_place, 'i'), (self.forced, 'f'), (self.keeps_mtime, 'm')];
-        flags.map(|(is_set, letter)| if is_set { letter } else { '-' }).iter().collect()
+        let letter = |is_set: bool, letter: char| if is_set { letter } else { '-' };
+        String::from_iter([
+            letter(self.in_place, 'i'),
+            letter(self.forced, 'f'),
+            letter(self.keeps_mtime, 'm'),
+        ])
     }
 
     fn parse(text: &str) -> Option<Self> {
-        let [in_place, forced, keeps_mtime] = ['i', 'f', 'm'].map(|letter| text.contains(letter));
-        Some(Self { in_place, forced, keeps_mtime }).filter(|manner| manner.text() == text)
+        let flags = Self {
+            in_place: text.contains('i'),
+            forced: text.contains('f'),
+            keeps_mtime: text.contains('m'),
+        };
+        // This refuses any other letter, and any other order.
+        if flags.text() == text { Some(flags) } else { None }
+    }
+}
+
+impl FileChange {
+    /// The words of its record that come before the path.
+    fn words(&self) -> String {
+        let stamp = self.stamp;
+        match self.reversal {
+            Ok(Reversal { flags, old, new }) => {
+                let old = match old {
+                    Some(old) => old.text(),
+                    None => "-".into(),
+                };
+                format!("file {stamp:x} {} {old} {}", flags.text(), new.text())
+            }
+            Err(Unsaved::TooLarge) => format!("large {stamp:x}"),
+            Err(Unsaved::Failed) => format!("failed {stamp:x}"),
+        }
     }
 }
 
 impl Record {
+    /// The record as it is stored, with its checksum and its NUL.
     pub fn bytes(&self) -> Vec<u8> {
-        let (words, path) = match self {
-            Self::Change(FileChange { stamp, path, reversal }) => {
-                let words = match reversal {
-                    Ok(Reversal { manner, old, new }) => {
-                        let old = old.map_or("-".into(), State::text);
-                        format!("file {stamp:x} {} {old} {} ", manner.text(), new.text())
-                    }
-                    Err(Unsaved::TooLarge) => format!("large {stamp:x} "),
-                    Err(Unsaved::Failed) => format!("failed {stamp:x} "),
-                };
-                (words, path.as_os_str())
-            }
-            Self::Directory(path) => ("directory ".into(), path.as_os_str()),
-            Self::End => ("end".into(), Default::default()),
-            Self::Undone(stamp) => (format!("undone {stamp:x}"), Default::default()),
+        let with_path = |words: &str, path: &Path| {
+            [words.as_bytes(), b" ", path.as_os_str().as_encoded_bytes()].concat()
         };
-        let line = [words.as_bytes(), path.as_encoded_bytes()].concat();
+        let line = match self {
+            Self::Change(change) => with_path(&change.words(), &change.path),
+            Self::Directory(path) => with_path("directory", path),
+            Self::End => b"end".to_vec(),
+            Self::Undone(stamp) => format!("undone {stamp:x}").into_bytes(),
+        };
         [format!("{:016x} ", checksum(&line)).as_bytes(), &line, b"\0"].concat()
     }
 
+    /// `None` if the record is damaged or cut off.
     fn parse(bytes: &[u8]) -> Option<Self> {
         let mut fields = Fields(bytes.strip_suffix(b"\0")?);
         if hexadecimal(fields.word()?)? != checksum(fields.0) {
@@ -190,7 +221,7 @@ impl Record {
             "large" => Err(Unsaved::TooLarge),
             "failed" => Err(Unsaved::Failed),
             "file" => Ok(Reversal {
-                manner: Manner::parse(fields.word()?)?,
+                flags: Flags::parse(fields.word()?)?,
                 old: match fields.word()? {
                     "-" => None,
                     old => Some(State::parse(old)?),
@@ -203,7 +234,7 @@ impl Record {
     }
 }
 
-/// What is left of a record.
+/// The part of a record that has not been parsed yet.
 struct Fields<'a>(&'a [u8]);
 
 impl<'a> Fields<'a> {
@@ -214,6 +245,7 @@ impl<'a> Fields<'a> {
         std::str::from_utf8(word).ok()
     }
 
+    /// All the rest is the path, which may hold spaces and any other byte but NUL.
     fn path(self) -> Option<PathBuf> {
         sys::os_string(self.0).map(PathBuf::from).filter(|path| path.is_absolute())
     }
@@ -228,7 +260,7 @@ impl Entry {
         let mut entry = Self::default();
         let records = match bytes.strip_prefix(HEADER) {
             Some(records) => records,
-            // A run that has recorded nothing yet, or has met a full disk.
+            // The run has recorded nothing yet, or the disk was too full for the whole header.
             None if HEADER.starts_with(bytes) => return Ok(entry),
             None if bytes.starts_with(HEADER_OF_ANY_VERSION) => {
                 return Err(Unreadable::UnknownVersion);
@@ -238,10 +270,14 @@ impl Entry {
         let mut changes = BTreeMap::new();
         for record in records.split_inclusive(|byte| *byte == 0) {
             match Record::parse(record).ok_or(Unreadable::Damaged)? {
-                Record::Change(change) => drop(changes.insert(change.stamp, change)),
+                Record::Change(change) => {
+                    changes.insert(change.stamp, change);
+                }
                 Record::Directory(path) => entry.directories.push(path),
                 Record::End => entry.is_complete = true,
-                Record::Undone(stamp) => drop(changes.remove(&stamp)),
+                Record::Undone(stamp) => {
+                    changes.remove(&stamp);
+                }
             }
         }
         entry.changes = changes.into_values().collect();
@@ -274,10 +310,10 @@ mod tests {
             Record::Change(FileChange { stamp, path, reversal })
         };
         let (old, new) = (Some(state(b"", 0o4755)), state(b"a", 0o600));
-        let manner = Manner { in_place: true, forced: true, keeps_mtime: true };
+        let flags = Flags { in_place: true, forced: true, keeps_mtime: true };
         vec![
-            change(0x10, b"/etc/a b\n\xff", Ok(Reversal { manner, old, new })),
-            change(0x11, b"/d/new", Ok(Reversal { manner: Manner::default(), old: None, new })),
+            change(0x10, b"/etc/a b\n\xff", Ok(Reversal { flags, old, new })),
+            change(0x11, b"/d/new", Ok(Reversal { flags: Flags::default(), old: None, new })),
             change(0x12, b"/big", Err(Unsaved::TooLarge)),
             change(0x13, b"/lost", Err(Unsaved::Failed)),
             Record::Directory("/d".into()),

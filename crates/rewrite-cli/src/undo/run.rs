@@ -1,98 +1,147 @@
-//! The entry of the run that is being recorded.
+//! Writing one run into the history: its entry, and a copy of each old content.
+//!
+//! Room is taken in two steps. The run first checks that the bytes fit into its own share, which
+//! is the whole history. Only then does it reserve them, which may cost older runs their place. So
+//! no run is given up for a file that would not fit anyway.
 
 use std::fs::File;
-use std::io::{self};
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::io;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
 use rewrite_core::{BoxError, Change, Staged};
 
-use crate::sys::files::{self};
-use crate::sys::private;
-use crate::undo::entry::{Digest, FileChange, Manner, Record, Reversal, State, Unsaved};
+use crate::sys::{files, private};
+use crate::undo::entry::{Digest, FileChange, Flags, Record, Reversal, State, Unsaved};
 use crate::undo::history::{BLOCK, CAPACITY, History, append, discard};
 
-/// The records of one change take no more than this, besides its path.
-pub(super) const RECORDS: u64 = 512;
+/// The two records that a change can have take no more bytes than this, besides their paths.
+const RECORDS: u64 = 512;
+/// Copies leave some room free, for the record that says that the run was too large.
+const CAPACITY_FOR_COPIES: u64 = CAPACITY - 2 * BLOCK;
 
 #[derive(Debug)]
-pub(super) struct Run {
-    pub(super) history: History,
-    pub(super) id: u64,
-    pub(super) entry: Mutex<File>,
-    pub(super) bytes: AtomicU64,
-    /// Whether a change is missing from the entry.
-    pub(super) has_gap: AtomicBool,
-    pub(super) has_unsaved: AtomicBool,
+pub struct Run {
+    history: History,
+    id: u64,
+    entry: Mutex<File>,
+    /// How much of the history this run has claimed.
+    bytes: AtomicU64,
 }
 
 impl Run {
-    pub(super) fn begin() -> io::Result<Self> {
+    /// Creates an empty entry.
+    pub fn begin() -> io::Result<Self> {
         let history = History::open_or_create()?;
-        let (id, entry) =
-            history.allot(BLOCK, None, |id| Ok((id, private::create_file(&history.entry(id))?)))?;
-        let (has_gap, has_unsaved) = Default::default();
-        Ok(Self { history, id, entry: entry.into(), bytes: BLOCK.into(), has_gap, has_unsaved })
+        let (id, entry) = history
+            .reserve(BLOCK, None, |id| Ok((id, private::create_file(&history.entry(id))?)))?;
+        Ok(Self { history, id, entry: Mutex::new(entry), bytes: AtomicU64::new(BLOCK) })
     }
 
-    /// Returns whether it was written.
-    pub(super) fn append(&self, record: &Record) -> bool {
+    pub fn append(&self, record: &Record) -> io::Result<()> {
         let mut entry = self.entry.lock().unwrap_or_else(PoisonError::into_inner);
-        append(&mut entry, &record.bytes()).is_ok()
+        append(&mut entry, &record.bytes())
     }
 
-    /// Whether this run can hold `bytes` more. If not, no other run is given up for them.
-    pub(super) fn claim(&self, bytes: u64, capacity: u64) -> bool {
-        let fitting = |held: u64| held.checked_add(bytes).filter(|sum| *sum <= capacity);
-        self.bytes.fetch_update(Relaxed, Relaxed, fitting).is_ok()
-    }
-
-    /// Copies the old content and records the change. `None` if not even the record fits.
-    pub(super) fn enter(&self, staged: &Staged, manner: Manner) -> Option<FileChange> {
+    /// Copies the old content and records the change. If there is no copy, the record says why.
+    /// `None` if not even that could be written.
+    pub fn enter(&self, staged: &Staged, flags: Flags) -> Option<FileChange> {
         let path = files::real_place(staged.path())?;
-        let records = RECORDS + 2 * path.as_os_str().len() as u64;
-        let copied = match staged.old_content().map(|old| old.size().next_multiple_of(BLOCK)) {
-            // One block stays free, for the record that says that the run was too large.
-            Ok(copy) if !self.claim(records + copy, CAPACITY - 2 * BLOCK) => Err(Unsaved::TooLarge),
-            Ok(copy) => self.copy(staged, manner, records + copy).map_err(|_| Unsaved::Failed),
-            Err(_) => Err(Unsaved::Failed),
+        let record_bytes = RECORDS + 2 * path.as_os_str().len() as u64;
+        let change = match self.save_old_content(staged, flags, record_bytes) {
+            Ok((stamp, reversal)) => FileChange { stamp, path, reversal: Ok(reversal) },
+            Err(why) => {
+                if !self.claim(record_bytes, CAPACITY) {
+                    return None;
+                }
+                let stamp = self.history.reserve(record_bytes, Some(self.id), Ok).ok()?;
+                FileChange { stamp, path, reversal: Err(why) }
+            }
         };
-        let allot = || self.history.allot(records, Some(self.id), Ok).ok();
-        let stamp = match copied {
-            Ok((stamp, _)) => stamp,
-            Err(_) => self.claim(records, CAPACITY).then(allot)??,
-        };
-        let change = FileChange { stamp, path, reversal: copied.map(|(_, reversal)| reversal) };
-        if !self.append(&Record::Change(change.clone())) {
-            discard(&self.history.copy(self.id, stamp));
+        if self.append(&Record::Change(change.clone())).is_err() {
+            self.discard_copy(change.stamp);
             return None;
         }
         Some(change)
     }
 
-    /// Takes `bytes` of the history, and returns the stamp of the copy.
-    pub(super) fn copy(
+    /// Replaces the record of the change that has the same stamp.
+    pub fn correct(&self, change: FileChange) {
+        // Without it `--undo` still compares the file first, and names the copy if they differ.
+        let _ = self.append(&Record::Change(change));
+    }
+
+    /// Takes out a change that was entered, but not made.
+    pub fn withdraw(&self, change: &FileChange) {
+        self.discard_copy(change.stamp);
+        // Without it `--undo` still compares the file first, and finds that it is as it was.
+        let _ = self.append(&Record::Undone(change.stamp));
+    }
+
+    /// Takes out a run that has changed nothing after all.
+    pub fn discard_entry(&self) {
+        discard(&self.history.entry(self.id));
+    }
+
+    fn discard_copy(&self, stamp: u64) {
+        discard(&self.history.copy(self.id, stamp));
+    }
+
+    /// Adds `bytes` to this run's share, unless that would then exceed `capacity`.
+    fn claim(&self, bytes: u64, capacity: u64) -> bool {
+        let with_bytes = |held: u64| held.checked_add(bytes).filter(|sum| *sum <= capacity);
+        self.bytes.fetch_update(Relaxed, Relaxed, with_bytes).is_ok()
+    }
+
+    /// Returns the change's stamp, and how to take it back.
+    fn save_old_content(
         &self,
         staged: &Staged,
-        manner: Manner,
-        bytes: u64,
-    ) -> Result<(u64, Reversal), BoxError> {
-        let (old_content, new_content) =
-            (staged.old_content()?, Digest::of(staged.new_content()?)?);
-        let metadata = (staged.change() != Change::Created).then(|| staged.path().metadata());
-        let access = metadata.transpose()?.as_ref().map(files::access);
-        let (stamp, copy) = self.history.allot(bytes, Some(self.id), |stamp| {
-            let create = |_| {
-                let copy = private::create_file(&self.history.copy(self.id, stamp))?;
-                let len = old_content.size();
-                if len > BLOCK { copy.set_len(len).map(|()| copy) } else { Ok(copy) }
-            };
-            Ok((stamp, access.map(create).transpose()?))
+        flags: Flags,
+        record_bytes: u64,
+    ) -> Result<(u64, Reversal), Unsaved> {
+        let old_len = staged.old_content().map_err(|_| Unsaved::Failed)?.size();
+        let bytes = record_bytes + old_len.next_multiple_of(BLOCK);
+        if !self.claim(bytes, CAPACITY_FOR_COPIES) {
+            return Err(Unsaved::TooLarge);
+        }
+        self.copy(staged, flags, bytes).map_err(|_| Unsaved::Failed)
+    }
+
+    /// Reserves `bytes` of the history, and copies the old content there if there is any.
+    fn copy(&self, staged: &Staged, flags: Flags, bytes: u64) -> Result<(u64, Reversal), BoxError> {
+        let old_content = staged.old_content()?;
+        let new_content = Digest::of(staged.new_content()?)?;
+        // The new mode and owner are known only after the commit, which corrects the record.
+        if staged.change() == Change::Created {
+            let stamp = self.history.reserve(bytes, Some(self.id), Ok)?;
+            let new = State { content: new_content, access: files::Access::default() };
+            return Ok((stamp, Reversal { flags, old: None, new }));
+        }
+
+        let access = files::access(&staged.path().metadata()?);
+        let (stamp, mut copy) = self.history.reserve(bytes, Some(self.id), |stamp| {
+            Ok((stamp, self.create_copy(stamp, old_content.size())?))
         })?;
-        let copied = copy.map(|mut copy| Digest::of_copy(old_content, &mut copy)).transpose();
-        let copied = copied.inspect_err(|_| discard(&self.history.copy(self.id, stamp)))?;
-        let old = copied.zip(access).map(|(content, access)| State { content, access });
-        let new = State { content: new_content, access: access.unwrap_or_default() };
-        Ok((stamp, Reversal { manner, old, new }))
+        let content = match Digest::of_copy(old_content, &mut copy) {
+            Ok(digest) => digest,
+            Err(error) => {
+                drop(copy);
+                self.discard_copy(stamp);
+                return Err(error.into());
+            }
+        };
+        let old = Some(State { content, access });
+        Ok((stamp, Reversal { flags, old, new: State { content: new_content, access } }))
+    }
+
+    /// A large copy gets its full length at once, so that another run that counts the history sees
+    /// the room as taken.
+    fn create_copy(&self, stamp: u64, len: u64) -> io::Result<File> {
+        let copy = private::create_file(&self.history.copy(self.id, stamp))?;
+        if len > BLOCK {
+            copy.set_len(len)?;
+        }
+        Ok(copy)
     }
 }

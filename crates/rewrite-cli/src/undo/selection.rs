@@ -1,11 +1,13 @@
 //! Which recorded changes `--undo` is to take back, and forgetting them afterwards.
+//!
+//! The entries are read, the latest first, and the changes in the [`Scope`] become [`Step`]s. An
+//! entry that is damaged or incomplete stops the search. Passing over it would take back an older
+//! change than the user meant.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
-
-use rewrite_core::printable;
 
 use crate::error::{CliError, cannot};
 use crate::quoting::quoted_path;
@@ -28,31 +30,39 @@ pub enum Scope {
     Files(Vec<PathBuf>),
 }
 
+#[derive(Debug)]
+pub struct Selection {
+    history: History,
+    /// They are sorted by path.
+    pub steps: Vec<Step>,
+}
+
 /// A change that can be taken back.
 #[derive(Debug)]
 pub struct Step {
     run: u64,
     stamp: u64,
     pub real_path: PathBuf,
-    /// The same, from the current directory if it lies below that.
+    /// The same path, but from the current directory if it lies below that.
     pub path: PathBuf,
     pub reversal: Reversal,
     /// Where the old content is, if there was any.
     pub copy: PathBuf,
 }
 
-#[derive(Debug)]
-pub struct Selection {
-    history: History,
-    pub steps: Vec<Step>,
+/// A change, and the run in whose entry it stands.
+struct Recorded {
+    run: u64,
+    change: FileChange,
 }
 
 impl Selection {
+    /// Fails unless there is something in `scope`, and all of it can be taken back.
     pub fn new(scope: &Scope) -> Result<Self, CliError> {
         let place = History::place();
         let unusable = |error: io::Error| match error.kind() {
             io::ErrorKind::NotFound => nothing_recorded(),
-            _ => refusal(&place, &cannot("use it as the history", &error)),
+            _ => CliError::about(&place, &cannot("use it as the history", &error)),
         };
         let history = History::open(place.clone()).map_err(unusable)?;
         let runs = history.runs().map_err(unusable)?;
@@ -60,38 +70,44 @@ impl Selection {
             Scope::Files(files) => last_changes(&history, &runs, files)?,
             Scope::LastRun => last_run(&history, &runs)?,
         };
+
+        // Without a current directory, all paths stay absolute.
         let here = Path::new(".").canonicalize().ok();
-        let step = |(run, FileChange { stamp, path: real_path, reversal })| {
-            let below = here.as_ref().and_then(|here| real_path.strip_prefix(here).ok());
-            let path = below.unwrap_or(&real_path).to_owned();
-            let reversal = reversal.map_err(|why| unsaved(&path, why))?;
-            Ok(Step { run, stamp, real_path, path, reversal, copy: history.copy(run, stamp) })
-        };
-        let mut steps: Vec<Step> =
-            changes.into_iter().map(step).collect::<Result<_, CliError>>()?;
+        let mut steps = Vec::new();
+        for Recorded { run, change } in changes {
+            let path = shortened(&change.path, here.as_deref()).to_owned();
+            steps.push(Step {
+                run,
+                stamp: change.stamp,
+                reversal: change.reversal.map_err(|why| unsaved(&path, why))?,
+                real_path: change.path,
+                path,
+                copy: history.copy(run, change.stamp),
+            });
+        }
         steps.sort_unstable_by(|one, other| one.path.cmp(&other.path));
         Ok(Self { history, steps })
     }
 
-    /// Takes the steps out of the history, so that the next `--undo` goes further back.
+    /// Takes the steps out of the history, so that the next `--undo` goes further back. If nothing
+    /// is left of a run, its entry goes, and so do the directories that it created.
     pub fn forget(&self) -> io::Result<()> {
-        let mut undone: BTreeMap<u64, Vec<u8>> = BTreeMap::new();
+        let mut records_by_run: BTreeMap<u64, Vec<u8>> = BTreeMap::new();
         for step in &self.steps {
-            undone.entry(step.run).or_default().extend(Record::Undone(step.stamp).bytes());
+            records_by_run.entry(step.run).or_default().extend(Record::Undone(step.stamp).bytes());
             discard(&step.copy);
         }
-        let stamps: HashSet<u64> = self.steps.iter().map(|step| step.stamp).collect();
-        for (run, records) in undone {
-            let path = self.history.entry(run);
+        let undone: HashSet<u64> = self.steps.iter().map(|step| step.stamp).collect();
+        for (run, records) in records_by_run {
+            // Another run may have removed the entry meanwhile, to make room.
             let Ok(entry) = read(&self.history, run) else { continue };
-            if !entry.is_complete || entry.changes.iter().any(|it| !stamps.contains(&it.stamp)) {
+            let path = self.history.entry(run);
+            let is_all_undone = entry.changes.iter().all(|change| undone.contains(&change.stamp));
+            if entry.is_complete && is_all_undone {
+                fs::remove_file(path)?;
+                remove_directories(&entry.directories);
+            } else {
                 append(&mut File::options().write(true).open(path)?, &records)?;
-                continue;
-            }
-            fs::remove_file(path)?;
-            for directory in entry.directories.iter().rev().filter(|it| is_real(it)) {
-                // One that has been put to other use since is not empty, and stays.
-                let _ = fs::remove_dir(directory);
             }
         }
         Ok(())
@@ -113,67 +129,91 @@ pub fn open_own(path: &Path) -> io::Result<File> {
     }
 }
 
-fn read(history: &History, run: u64) -> Result<Entry, CliError> {
-    let (path, mut bytes) = (history.entry(run), Vec::new());
-    let fault = match open_own(&path).and_then(|mut file| file.read_to_end(&mut bytes)) {
-        Err(error) => cannot("read this entry of the history", &error),
-        Ok(_) => match Entry::parse(&bytes) {
-            Ok(entry) => return Ok(entry),
-            Err(Unreadable::Damaged) => "this entry of the history is damaged".into(),
-            Err(Unreadable::UnknownVersion) => {
-                "this entry of the history is in an unknown version of the format".into()
-            }
-        },
-    };
-    Err(refusal(&path, &fault).hint(format!("to give that run up: rm {}", quoted_path(&path))))
+fn shortened<'a>(path: &'a Path, here: Option<&Path>) -> &'a Path {
+    match here {
+        Some(here) => path.strip_prefix(here).unwrap_or(path),
+        None => path,
+    }
 }
 
-fn last_run(history: &History, runs: &[u64]) -> Result<Vec<(u64, FileChange)>, CliError> {
-    for run in runs {
-        let Entry { changes, is_complete, .. } = read(history, *run)?;
-        // A change that was not saved tells better why a run cannot be taken back.
-        if !is_complete && changes.iter().all(|change| change.reversal.is_ok()) {
+/// An entry lists a directory before those inside it, so they are removed from the last.
+fn remove_directories(directories: &[PathBuf]) {
+    for directory in directories.iter().rev() {
+        if is_real(directory) {
+            // One that has been put to other use since is not empty, and stays.
+            let _ = fs::remove_dir(directory);
+        }
+    }
+}
+
+fn read(history: &History, run: u64) -> Result<Entry, CliError> {
+    let path = history.entry(run);
+    let refuse = |fault: &str| {
+        CliError::about(&path, fault)
+            .hint(format!("to give that run up: rm {}", quoted_path(&path)))
+    };
+    let mut bytes = Vec::new();
+    open_own(&path)
+        .and_then(|mut file| file.read_to_end(&mut bytes))
+        .map_err(|error| refuse(&cannot("read this entry of the history", &error)))?;
+    Entry::parse(&bytes).map_err(|why| match why {
+        Unreadable::Damaged => refuse("this entry of the history is damaged"),
+        Unreadable::UnknownVersion => {
+            refuse("this entry of the history is in an unknown version of the format")
+        }
+    })
+}
+
+/// The changes of the latest of `runs` that has any left.
+fn last_run(history: &History, runs: &[u64]) -> Result<Vec<Recorded>, CliError> {
+    for &run in runs {
+        let Entry { changes, is_complete, .. } = read(history, run)?;
+        // A change that was not saved is refused later, with a message that tells more than this.
+        let has_unsaved_change = changes.iter().any(|change| change.reversal.is_err());
+        if !is_complete && !has_unsaved_change {
             let text = "the record of the last run is incomplete: that run has not ended, was \
                         killed, or found no room; no file was changed";
-            let entry = quoted_path(history.entry(*run));
+            let entry = quoted_path(history.entry(run));
             let hint = format!("{ONE_BY_ONE}; to give that run up: rm {entry}");
             return Err(CliError::new(text).hint(hint));
         }
         if !changes.is_empty() {
-            return Ok(changes.into_iter().map(|change| (*run, change)).collect());
+            return Ok(changes.into_iter().map(|change| Recorded { run, change }).collect());
         }
     }
     Err(nothing_recorded())
 }
 
+/// The last change of each of `files`. It fails if one of them has none.
 fn last_changes(
     history: &History,
     runs: &[u64],
     files: &[PathBuf],
-) -> Result<Vec<(u64, FileChange)>, CliError> {
-    let real: Vec<_> = files.iter().map(|file| files::real_place(file)).collect();
-    let mut latest: HashMap<&Path, Option<(u64, FileChange)>> =
-        real.iter().flatten().map(|path| (path.as_path(), None)).collect();
-    for run in runs {
-        let entry = match read(history, *run) {
+) -> Result<Vec<Recorded>, CliError> {
+    let real_paths: Vec<Option<PathBuf>> =
+        files.iter().map(|file| files::real_place(file)).collect();
+    let wanted: HashSet<&PathBuf> = real_paths.iter().flatten().collect();
+    let mut latest: HashMap<PathBuf, Recorded> = HashMap::new();
+    for &run in runs {
+        let entry = match read(history, run) {
             Ok(entry) => entry,
-            // Later runs have told all that we need.
-            Err(_) if latest.values().all(Option::is_some) => continue,
+            // An unreadable entry does not matter once later runs have a change for every file.
+            Err(_) if latest.len() == wanted.len() => continue,
             Err(error) => return Err(error),
         };
         // Runs may overlap, so the run that began last need not have the last change.
-        for change in entry.changes {
-            let Some(known) = latest.get_mut(&*change.path) else { continue };
-            if known.as_ref().is_none_or(|(_, known)| known.stamp < change.stamp) {
-                *known = Some((*run, change));
+        for change in entry.changes.into_iter().filter(|change| wanted.contains(&change.path)) {
+            if latest.get(&change.path).is_none_or(|known| known.change.stamp < change.stamp) {
+                latest.insert(change.path.clone(), Recorded { run, change });
             }
         }
     }
-    let is_known = |real: &Option<PathBuf>| real.as_deref().is_some_and(|it| latest[it].is_some());
-    match files.iter().zip(&real).find(|(_, real)| !is_known(real)) {
-        Some((file, _)) => Err(refusal(file, "no change to it is recorded").hint(WHAT_IS_RECORDED)),
-        None => Ok(latest.into_values().flatten().collect()),
+    for (file, real) in files.iter().zip(&real_paths) {
+        if !real.as_ref().is_some_and(|real| latest.contains_key(real)) {
+            return Err(CliError::about(file, "no change to it is recorded").hint(WHAT_IS_RECORDED));
+        }
     }
+    Ok(latest.into_values().collect())
 }
 
 fn nothing_recorded() -> CliError {
@@ -187,9 +227,5 @@ fn unsaved(file: &Path, why: Unsaved) -> CliError {
         ),
         Unsaved::Failed => "the run that changed it could not copy it into the history".into(),
     };
-    refusal(file, &text).hint(format!("for the other files, {ONE_BY_ONE}"))
-}
-
-pub fn refusal(path: &Path, text: &str) -> CliError {
-    CliError::new(format!("{}: {text}; no file was changed", printable(path)))
+    CliError::about(file, &text).hint(format!("for the other files, {ONE_BY_ONE}"))
 }
