@@ -24,7 +24,7 @@ pub fn is_sibling(template: &Path, file: &Path) -> bool {
         && template.extension() == file.extension()
 }
 
-/// How many other files such a pattern would have matched. It leaves out hidden ones, as a shell does.
+/// How many other files such a pattern would have matched. A shell leaves out the hidden ones.
 fn count_siblings_on_disk(template: &Path) -> usize {
     let Some(directory) = template.parent() else { return 0 };
     // What cannot be listed gives no sign.

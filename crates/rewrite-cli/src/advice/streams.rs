@@ -51,7 +51,7 @@ pub fn unused(plan: &Plan, files: &[impl AsRef<Path>]) -> Vec<&'static Mistake> 
     if !has_filter || std::env::var_os("REWRITE_RUN").is_some() {
         return Vec::new();
     }
-    // Programs connect pipes to whatever they start, so most signs count only if a person is watching.
+    // Programs connect pipes to whatever they start, so most signs count only at a terminal.
     let is_watched = io::stderr().is_terminal();
     let mut mistakes = Vec::new();
 

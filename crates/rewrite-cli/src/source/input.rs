@@ -41,6 +41,7 @@ impl Input {
         let stream = match input {
             plan::Input::OldContent => return Ok(Self::OldContent),
             plan::Input::Nothing => return Ok(Self::Nothing),
+            // Only the walk of the tree learns of its links.
             plan::Input::Templates => return Ok(Self::Templates(Links::default())),
             plan::Input::Stdin { .. } => {
                 sys::stdin().map_err(|error| refuse(cannot("read stdin", &error)))?

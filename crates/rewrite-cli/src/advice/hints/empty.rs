@@ -4,11 +4,12 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use super::NEEDS_EDIT;
-use super::command::{is_grep, is_quiet};
-use crate::advice::Advisor;
-use crate::sys::{self};
 use rewrite_script::operands::Operands;
+
+use crate::advice::Advisor;
+use crate::advice::hints::NEEDS_EDIT;
+use crate::advice::hints::command::{is_grep, is_quiet};
+use crate::sys;
 
 pub(super) fn seems_to_edit(file: &Path, advisor: &Advisor) -> bool {
     let operands = advisor.look_up_operands();
