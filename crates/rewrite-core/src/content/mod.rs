@@ -1,34 +1,26 @@
 //! Taking in new bytes, without writing any while they equal the old.
 
 pub(crate) mod loan;
+mod new_content;
 pub(crate) mod reader;
 pub(crate) mod temp_file;
 
 use std::fmt;
 use std::fs::File;
-use std::io::{self, Seek, SeekFrom, Write};
+use std::io::Write;
 
-use crate::content::temp_file::{CREATING, Purpose};
+pub(crate) use self::new_content::NewContent;
+use self::new_content::{at_its_end, diverge};
+use crate::content::temp_file::Purpose;
 use crate::error::cause::{During, Step};
 use crate::event::Event;
-use crate::fs::durability::Durability;
 use crate::fs::fingerprint::digest;
-use crate::fs::staging::in_first_usable;
 use crate::fs::temp::TempFile;
 use crate::fs::transfer::{self, CHUNK, STRIDE};
 use crate::rewrite::Rewrite;
-use crate::sys::{self, Privacy};
+use crate::sys;
 
 const WRITING: &str = "write the new content";
-
-/// New content that has to be written to the file.
-#[derive(Debug)]
-pub(crate) struct NewContent {
-    pub temp: TempFile,
-    pub len: u64,
-    /// Up to here it is known to equal the old.
-    pub common: u64,
-}
 
 /// The content of a draft so far.
 pub(crate) struct Content {
@@ -176,76 +168,6 @@ impl Content {
                 Ok((common < len || !can_stay(len)).then_some(NewContent { temp, len, common }))
             }
         }
-    }
-}
-
-fn at_its_end(mut content: NewContent) -> Step<TempFile> {
-    content.temp.file.seek(SeekFrom::Start(content.len)).during(WRITING)?;
-    Ok(content.temp)
-}
-
-/// Starts the temporary file with the part that was only compared so far.
-fn diverge(common: u64, rewrite: &Rewrite, purpose: Purpose) -> Step<NewContent> {
-    let mut content = NewContent { temp: temp_file::create(rewrite, purpose)?, len: 0, common };
-    for stride in transfer::strides(0..common) {
-        rewrite.settings.cancellation.check()?;
-        let old = rewrite.original.file()?;
-        let copy =
-            |file: &File| transfer::copy(&old, file, stride.clone(), rewrite.original.zeroes());
-        content.grow(stride.end - stride.start, &copy, rewrite, purpose)?;
-    }
-    // With `overwrite`, another file may have the name by the commit, and lack this common prefix.
-    Ok(if rewrite.settings.content.overwrite {
-        NewContent { common: 0, ..content }
-    } else {
-        content
-    })
-}
-
-impl NewContent {
-    /// Lets `write` add `count` bytes at the end.
-    fn grow(
-        &mut self,
-        count: u64,
-        write: &dyn Fn(&File) -> io::Result<()>,
-        rewrite: &Rewrite,
-        purpose: Purpose,
-    ) -> Step<()> {
-        let is_beside = self.temp.directory.known.is(&rewrite.original.place.directory);
-        match write(&self.temp.file) {
-            // A full disk is just when people need to shrink a file on it.
-            Err(full) if sys::is_full(&full) && purpose == Purpose::CopyInPlace && is_beside => {
-                let moved = in_first_usable(sys::temp_directories(), CREATING, |directory| {
-                    let moved = TempFile::create(directory, Privacy::OnlyUs).during(CREATING)?;
-                    moved.fill_from(
-                        &self.temp.file,
-                        self.len,
-                        rewrite.original.zeroes(),
-                        &rewrite.settings.cancellation,
-                        WRITING,
-                    )?;
-                    write(&moved.file).during(WRITING).map(|()| moved)
-                });
-                rewrite.settings.cancellation.check()?;
-                self.temp = moved.or(Err(full).during(WRITING))?;
-            }
-            written => written.during(WRITING)?,
-        }
-        let stride = self.len / STRIDE;
-        self.len += count;
-        // Each finished stride goes to the disk, which then works while the command does.
-        if stride != self.len / STRIDE {
-            self.start_write_back(stride, rewrite, purpose)?;
-        }
-        Ok(())
-    }
-
-    /// Does nothing for a file that will never be synced.
-    fn start_write_back(&self, stride: u64, rewrite: &Rewrite, purpose: Purpose) -> Step<()> {
-        if purpose != Purpose::Rename || rewrite.settings.durability == Durability::NoSync {
-            return Ok(());
-        }
-        sys::start_write_back(&self.temp.file, stride * STRIDE, STRIDE).during(WRITING)
     }
 }
 
