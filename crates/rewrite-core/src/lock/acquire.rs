@@ -6,9 +6,10 @@
 use std::path::Path;
 
 use crate::error::cause::{Cause, Conflict, Step};
+use crate::lock::attempt::is_locked_by_name;
 use crate::lock::set::SetLocks;
 use crate::lock::wait::Wait;
-use crate::lock::{Attempt, Opened, attempt, is_by_name};
+use crate::lock::{Attempt, Opened, attempt};
 use crate::original::resolve::{Directories, Found, resolve};
 use crate::settings::Settings;
 use crate::sys;
@@ -87,7 +88,7 @@ fn try_acquire(
         }
         // Whoever waits for the name of an existing file does not resolve the path again. A
         // look-up can bar the holder's rename on Windows and SMB, and make NFS move the file aside.
-        if !is_by_name(&found) || found.stat.is_none() {
+        if !is_locked_by_name(&found) || found.stat.is_none() {
             return Ok(None);
         }
     }

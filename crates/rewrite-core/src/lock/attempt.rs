@@ -1,23 +1,37 @@
-//! One attempt to open a file and win its lock.
+//! One attempt to open a file and win its lock, without waiting for its holder.
+//!
+//! 1. If the file is [locked by name](is_locked_by_name), lock the name.
+//! 2. Open the file, if there is one.
+//! 3. If we have no lock yet, lock the open file.
+//! 4. Check that the name still has what we found. The last holder may have replaced it meanwhile.
 
 use std::fs::File;
 use std::sync::Arc;
 
+use crate::cancel::Cancellation;
 use crate::error::cause::{During, Step};
 use crate::fs::directory::Place;
-use crate::lock::flock::lock_file;
-use crate::lock::name::lock_name;
-use crate::lock::{LOCKING, Lock};
+use crate::lock::held::{Held, Lock, Locking};
+use crate::lock::{LOCKING, flock, name};
 use crate::original::resolve::{Found, require_regular};
 use crate::settings::Settings;
 use crate::sys::{self, Access, Stat, if_present};
 
-#[derive(Debug, Default)]
+/// What an attempt has won.
+#[derive(Debug)]
 pub(crate) struct Opened {
+    /// The file, if there is one, and what it was like once we had the lock.
+    // This comes first, so that the file is closed before a lock file lets the next rewrite in.
     pub file: Option<(Arc<File>, Stat)>,
     pub lock: Lock,
     /// Whether other rewrites may fail to wait, because the filesystem lacks the lock.
     pub is_unguarded: bool,
+}
+
+impl Opened {
+    fn new(file: Option<(Arc<File>, Stat)>, held: Held) -> Self {
+        Self { file, lock: held.lock, is_unguarded: held.is_unguarded }
+    }
 }
 
 #[derive(Debug)]
@@ -28,70 +42,77 @@ pub(crate) enum Attempt {
     Moved,
 }
 
-/// Whether the lock is taken before the file is opened, so that a waiter never has it open.
-pub(crate) fn is_by_name(found: &Found) -> bool {
-    let locks_in_kernel = found.directory.known.capabilities.locks_in_kernel;
-    !(sys::HAS_FILE_LOCKS && locks_in_kernel && found.stat.is_some() && found.link.is_none())
+/// Whether the name is locked in place of the file. That is done before the file is opened, so a
+/// waiter never has it open.
+pub(super) fn is_locked_by_name(found: &Found) -> bool {
+    let has_file_locks = sys::HAS_FILE_LOCKS && found.directory.known.capabilities.locks_in_kernel;
+    !has_file_locks || !found.is_regular_file()
 }
 
 /// Opens the file that was found, if there is one, and locks it if `with_lock`.
+///
+/// Under a lock file, it updates `found` to whichever regular file has the name by then.
 pub(crate) fn attempt(found: &mut Found, settings: &Settings, with_lock: bool) -> Step<Attempt> {
-    let mut opened = Opened::default();
-    let (by_name, capabilities) = (is_by_name(found), found.directory.known.capabilities);
-    if with_lock && by_name && !lock_name(found, settings, &mut opened)? {
-        return Ok(Attempt::Busy);
+    let cancellation = &settings.cancellation;
+    let mut held = Held::NOTHING;
+    if with_lock && is_locked_by_name(found) {
+        match name::try_lock(found, cancellation)? {
+            Locking::Granted(granted) => held = granted,
+            Locking::Busy => return Ok(Attempt::Busy),
+        }
     }
-    if matches!(opened.lock, Lock::Sibling { .. }) && found.stat.is_some() && found.link.is_none() {
-        // The last holder has probably replaced it, and this lock is as good for the new file.
+    if matches!(held.lock, Lock::Sibling { .. }) && found.is_regular_file() {
+        // The last holder has probably replaced the file, and this lock is as good for the new one.
         match if_present(found.directory.stat(&found.name)).during("look it up")? {
             Some(now) if require_regular(&now).is_ok() => found.stat = Some(now),
             _ => return Ok(Attempt::Moved),
         }
     }
-    if let Some(expected) = &found.stat {
-        let Some((mut file, access)) = open(found, settings)? else { return Ok(Attempt::Moved) };
-        if with_lock && matches!(opened.lock, Lock::None) {
-            let is_won = match access {
-                Access::Metadata => by_name || lock_name(found, settings, &mut opened)?,
-                _ if capabilities.bars_open_files || found.link.is_some() => true,
-                _ => lock_file(found, settings, &mut file, &mut opened)?,
-            };
-            if !is_won {
-                return Ok(Attempt::Busy);
-            }
+
+    let Some(expected) = &found.stat else { return confirm(found, Opened::new(None, held)) };
+    let Some((mut file, access)) = open(found, settings)? else { return Ok(Attempt::Moved) };
+    if with_lock && !held.has_lock() {
+        match lock_open_file(found, &mut file, access, cancellation)? {
+            Locking::Granted(granted) => held = granted,
+            Locking::Busy => return Ok(Attempt::Busy),
         }
-        let stat = sys::stat_file(&file).during("look it up")?;
-        if stat.id != expected.id {
-            return Ok(Attempt::Moved);
-        }
-        require_regular(&stat)?;
-        // Another client's write in place may show in neither the size nor the times.
-        if capabilities.has_server {
-            sys::forget_cached(&file);
-        }
-        opened.file = Some((file, stat));
     }
-    Ok(if found.is_current()? { Attempt::Won(opened) } else { Attempt::Moved })
+
+    let stat = sys::stat_file(&file).during("look it up")?;
+    if stat.id != expected.id {
+        return Ok(Attempt::Moved);
+    }
+    require_regular(&stat)?;
+    // Another client's write in place may show in neither the size nor the times, so what the
+    // kernel has cached cannot be trusted.
+    if found.directory.known.capabilities.has_server {
+        sys::forget_cached(&file);
+    }
+    confirm(found, Opened::new(Some((file, stat)), held))
 }
 
 /// As [`attempt`], for a caller that wants only the lock. A lock file then spares it the
 /// opening of the user's file, which on a share would make other clients' work wait or fail.
-pub(super) fn attempt_lock(found: &mut Found, settings: &Settings) -> Step<Attempt> {
+pub(super) fn attempt_lock_only(found: &mut Found, settings: &Settings) -> Step<Attempt> {
     if !found.directory.known.capabilities.locks_in_kernel {
-        let mut opened = Opened::default();
-        if !lock_name(found, settings, &mut opened)? {
-            return Ok(Attempt::Busy);
-        }
-        if !matches!(opened.lock, Lock::None) {
-            return Ok(Attempt::Won(opened));
+        match name::try_lock(found, &settings.cancellation)? {
+            Locking::Granted(held) if held.has_lock() => {
+                return Ok(Attempt::Won(Opened::new(None, held)));
+            }
+            // Only the file lock is left to try, and that needs the file open.
+            Locking::Granted(_) => {}
+            Locking::Busy => return Ok(Attempt::Busy),
         }
     }
     attempt(found, settings, true)
 }
 
-/// Locks our own file at `place`, which the old file's lock does not guard once it has taken
-/// that file's name. A lock file guards whatever has the name, and needs no successor.
+/// Locks our own new file at `place`, before it is renamed over the user's. The file lock of the
+/// old file stays with the old inode, and so guards nothing after that rename.
+///
+/// Returns `None` if no such lock is needed or to be had.
 pub(crate) fn lock_successor(place: &Place, settings: &Settings) -> Step<Option<Lock>> {
+    // A lock file guards whatever has the name.
     if !place.directory.capabilities.locks_in_kernel {
         return Ok(None);
     }
@@ -99,25 +120,69 @@ pub(crate) fn lock_successor(place: &Place, settings: &Settings) -> Step<Option<
     found.stat = place.stat().during("find the temporary file")?;
     match attempt(&mut found, settings, true) {
         Ok(Attempt::Won(opened)) => Ok(Some(opened.lock)),
-        // Its new mode may keep us out, and then other rewrites too.
-        Err(cause) if !cause.is(sys::is_denied) => Err(cause),
-        _ => Ok(None),
+        Ok(Attempt::Busy | Attempt::Moved) => Ok(None),
+        // Its new mode may keep us out, and then it keeps other rewrites out too.
+        Err(cause) if cause.is(sys::is_denied) => Ok(None),
+        Err(cause) => Err(cause),
     }
 }
 
+/// Opens the file for reading, and says with which access. Returns `None` if it is gone.
 fn open(found: &Found, settings: &Settings) -> Step<Option<(Arc<File>, Access)>> {
-    let open = |access| Ok((Arc::new(found.directory.open_file(&found.name, access)?), access));
-    let needs_content = settings.needs_old_content();
-    let access = match found.link {
-        Some(_) => Access::ReadThroughLink,
-        None if found.directory.known.capabilities.has_server => Access::Read,
-        None => Access::ReadLocally,
+    let mut access = if found.link.is_some() {
+        Access::ReadThroughLink
+    } else if found.directory.known.capabilities.has_server {
+        Access::Read
+    } else {
+        Access::ReadLocally
     };
-    if_present(match open(access) {
-        Err(error) if sys::is_denied(&error) && !needs_content && found.link.is_none() => {
-            open(Access::Metadata)
+    let mut opened = found.directory.open_file(&found.name, access);
+    // A file that we may not read can still be overwritten. That takes only its permissions.
+    let is_unreadable = opened.as_ref().is_err_and(sys::is_denied);
+    if is_unreadable && !settings.needs_old_content() && found.link.is_none() {
+        access = Access::Metadata;
+        opened = found.directory.open_file(&found.name, access);
+    }
+    let file = if_present(opened).during("read it")?;
+    Ok(file.map(|file| (Arc::new(file), access)))
+}
+
+/// Takes the best lock that is left for an open file. For most files that is the file lock, and
+/// this is their first try. One that is locked by name gets here only if its name had no lock.
+fn lock_open_file(
+    found: &Found,
+    file: &mut Arc<File>,
+    access: Access,
+    cancellation: &Cancellation,
+) -> Step<Locking> {
+    let has_tried_name = is_locked_by_name(found);
+    // A handle for the metadata alone cannot be locked.
+    if access == Access::Metadata {
+        if has_tried_name {
+            return Ok(Locking::Granted(Held::UNSUPPORTED));
         }
-        other => other,
+        return name::try_lock(found, cancellation);
+    }
+    // On SMB the file lock would bar the command from reading the file. And the file behind a
+    // symlink that is to be replaced is not the one that changes.
+    if found.directory.known.capabilities.bars_open_files || found.link.is_some() {
+        return Ok(Locking::Granted(Held::UNSUPPORTED));
+    }
+
+    let locking = flock::try_lock(found, file, cancellation)?;
+    let is_unsupported = matches!(&locking, Locking::Granted(held) if !held.has_lock());
+    if !is_unsupported || has_tried_name {
+        return Ok(locking);
+    }
+    // The name is better than nothing. But it is not the lock that every rewrite of such a file
+    // goes by, so we stay unguarded.
+    Ok(match name::try_lock(found, cancellation)? {
+        Locking::Granted(held) => Locking::Granted(Held { is_unguarded: true, ..held }),
+        Locking::Busy => Locking::Busy,
     })
-    .during("read it")
+}
+
+/// The attempt is won only if the name still has what was found, now that we hold the lock.
+fn confirm(found: &Found, opened: Opened) -> Step<Attempt> {
+    if found.is_current()? { Ok(Attempt::Won(opened)) } else { Ok(Attempt::Moved) }
 }

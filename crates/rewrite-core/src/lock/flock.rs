@@ -1,57 +1,68 @@
-//! The lock on the file itself.
+//! The file lock: `flock` on the user's file.
+//!
+//! Winning it is not enough, because a set or the file's creator holds the lock on the name
+//! instead. So the winner looks at that too, and gives way if it is held.
 
 use std::fs::File;
 use std::sync::Arc;
 
+use crate::cancel::Cancellation;
 use crate::error::cause::{During, Step};
 use crate::fs::names::name_hash;
-use crate::lock::name::lock_name;
-use crate::lock::{LOCKING, Lock, Opened, is_by_name};
+use crate::lock::held::{Held, Lock, Locking};
+use crate::lock::{LOCKING, name};
 use crate::original::resolve::Found;
-use crate::settings::Settings;
 use crate::sys::{self, Access, FileLocking};
 
-/// Returns `false` if it is busy.
-pub(super) fn lock_file(
+/// Tries to lock `file`, which was opened from `found`. If the filesystem locks only what is open
+/// for writing, `file` is replaced by such a descriptor.
+pub(super) fn try_lock(
     found: &Found,
-    settings: &Settings,
     file: &mut Arc<File>,
-    opened: &mut Opened,
-) -> Step<bool> {
+    cancellation: &Cancellation,
+) -> Step<Locking> {
     let mut locking = sys::try_lock_file(file).during(LOCKING)?;
     // It is opened for writing only on demand, because that wakes file watchers.
     if matches!(locking, FileLocking::NeedsWriteAccess) {
         match found.directory.open_file(&found.name, Access::ReadWrite) {
-            Err(error) if sys::is_irreplaceable(&error) => {}
-            writable => {
-                *file = Arc::new(writable.during(LOCKING)?);
+            Ok(writable) => {
+                *file = Arc::new(writable);
                 locking = sys::try_lock_file(file).during(LOCKING)?;
             }
+            // We may not write it, so this lock is not to be had.
+            Err(error) if sys::is_irreplaceable(&error) => {}
+            Err(error) => return Err(error).during(LOCKING),
         }
     }
     match locking {
         FileLocking::Won => {
-            (opened.lock, opened.is_unguarded) = (Lock::of_file(Arc::clone(file)), false);
-            is_name_free(found, settings)
+            let lock = Lock::of_file(Arc::clone(file));
+            if is_name_held(found, cancellation)? {
+                return Ok(Locking::Busy);
+            }
+            Ok(Locking::Granted(Held::guarded(lock)))
         }
-        FileLocking::Busy => Ok(false),
+        FileLocking::Busy => Ok(Locking::Busy),
         FileLocking::NeedsWriteAccess | FileLocking::Unsupported => {
-            opened.is_unguarded = true;
-            Ok(is_by_name(found) || lock_name(found, settings, opened)?)
+            Ok(Locking::Granted(Held::UNSUPPORTED))
         }
     }
 }
 
-/// Whether nobody holds the lock on the name, as a set or the file's creator may.
-///
-/// A creator that cannot rename exclusively links the file and then removes its temporary name.
-/// We must wait for that removal, or it would look like a change by another program.
-fn is_name_free(found: &Found, settings: &Settings) -> Step<bool> {
-    match found.directory.is_name_locked(Some(name_hash(&found.name))).during(LOCKING)? {
-        Some(is_locked) => Ok(!is_locked),
-        None if found.stat.is_some_and(|stat| stat.links > 1) => {
-            lock_name(found, settings, &mut Opened::default())
-        }
-        None => Ok(true),
+/// Whether someone holds the lock on the name, as a set or the file's creator may.
+fn is_name_held(found: &Found, cancellation: &Cancellation) -> Step<bool> {
+    let hash = name_hash(&found.name);
+    if let Some(is_held) = found.directory.is_name_locked(Some(hash)).during(LOCKING)? {
+        return Ok(is_held);
     }
+    // The kernel cannot lock names here, so only trying the lock file can tell. That is worth it
+    // for a file with a second link. A creator that cannot rename exclusively links the file and
+    // then removes its temporary name, and we must wait for that removal, or it would look like a
+    // change by another program.
+    let may_be_half_created = found.stat.is_some_and(|stat| stat.links > 1);
+    if !may_be_half_created {
+        return Ok(false);
+    }
+    let locking = name::try_lock(found, cancellation)?;
+    Ok(matches!(locking, Locking::Busy))
 }

@@ -1,7 +1,11 @@
-//! The locks that a thread is certain not to release before its current call returns.
+//! Noticing that a thread is about to wait for its own lock.
 //!
-//! That is so while it runs the closure of a rewrite. It is not so for a `Draft`, which its
-//! thread may have sent to another.
+//! A rewrite inside the closure of another of the same file would wait for ever. So while a thread
+//! runs such a closure, the lock is *pinned* to it, and waiting for a pinned lock is an error.
+//!
+//! Only a lock that the thread is certain not to release before its current call returns may be
+//! pinned. That of a `Draft` is not: its thread may have sent the draft to another, which will
+//! release it.
 
 use std::cell::RefCell;
 use std::marker::PhantomData;
@@ -9,31 +13,44 @@ use std::marker::PhantomData;
 use crate::original::resolve::Found;
 use crate::sys::Owner;
 
+/// Tells whether a file is among those whose locks are pinned.
 type Holds = Box<dyn Fn(&Found) -> bool>;
 
-thread_local! {
-    static PINNED: RefCell<Vec<(Owner, Holds)>> = const { RefCell::new(Vec::new()) };
+struct Entry {
+    /// A forked child inherits the list, but may well wait for its parent's locks.
+    owner: Owner,
+    holds: Holds,
 }
 
-/// It stays on its thread, and in the frame that made it.
+thread_local! {
+    /// One entry for each [`Pinned`] of this thread, with the innermost last.
+    static PINNED: RefCell<Vec<Entry>> = const { RefCell::new(Vec::new()) };
+}
+
+/// Pins locks to this thread until it is dropped.
+///
+/// A drop removes the latest entry, so this must stay in the frame that made it. The raw pointer
+/// keeps it from being sent to another thread.
 pub(crate) struct Pinned(PhantomData<*const ()>);
 
 impl Pinned {
     pub fn new(holds: Holds) -> Self {
+        let entry = Entry { owner: Owner::this_process(), holds };
         // While the thread ends the list is gone, and a wait is then just a wait.
-        let _ = PINNED.try_with(|all| all.borrow_mut().push((Owner::this_process(), holds)));
+        let _ = PINNED.try_with(|entries| entries.borrow_mut().push(entry));
         Self(PhantomData)
     }
 
+    /// Whether the lock of this file is pinned to this thread.
     pub fn covers(found: &Found) -> bool {
-        let is_ours = |(owner, holds): &(Owner, Holds)| owner.is_this_process() && holds(found);
-        PINNED.try_with(|all| all.borrow().iter().any(is_ours)).unwrap_or(false)
+        let is_ours = |entry: &Entry| entry.owner.is_this_process() && (entry.holds)(found);
+        PINNED.try_with(|entries| entries.borrow().iter().any(is_ours)).unwrap_or(false)
     }
 }
 
 impl Drop for Pinned {
     fn drop(&mut self) {
         // It fails only if the push did too.
-        let _ = PINNED.try_with(|all| all.borrow_mut().pop());
+        let _ = PINNED.try_with(|entries| entries.borrow_mut().pop());
     }
 }

@@ -13,7 +13,7 @@ use crate::sys::{self, FileId};
 
 const RELEASING: &str = "unlock it for the follow-up";
 
-/// The files stay open, and are locked again on drop.
+/// Files whose locks we have released. They stay open, and a drop tries to lock them again.
 #[derive(Debug)]
 pub(crate) struct ReleasedLocks<'a> {
     files: Vec<&'a File>,

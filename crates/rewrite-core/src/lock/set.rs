@@ -1,20 +1,30 @@
 //! The locks of many files, taken together for a set.
 //!
-//! One descriptor of a directory holds the locks of all its names, so their number is not
-//! limited by the limit on open files. The files' own locks are tried, to wait for rewrites
-//! that are under way, and kept while descriptors last, because 0.1.0 knows only those.
+//! A set locks the names of its files. One descriptor of a directory holds the locks of all its
+//! names, so their number is not limited by the limit on open files. Each file lock is tried too,
+//! to wait for a rewrite that is under way. It is kept while descriptors last, because version
+//! 0.1.0 does not look at the name of an existing file.
+//!
+//! Where names cannot be locked, as on FUSE and shares, each file takes the lock that it would
+//! take alone, which costs one or two descriptors. If they run out, the remaining files are left
+//! out. Such a file locks itself while it is staged and again while it is committed, and a
+//! rewrite that comes in between is a conflict.
 
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
+use crate::cancel::Cancellation;
 use crate::error::Result;
 use crate::error::cause::{Cause, During, Step};
 use crate::fs::directory::Place;
 use crate::fs::names::name_hash;
+use crate::lock::LOCKING;
+use crate::lock::attempt::{Attempt, attempt_lock_only, is_locked_by_name};
+use crate::lock::held::{Held, Lock, Locking};
 use crate::lock::wait::{Wait, timed_out};
-use crate::lock::{self, Attempt, LOCKING, Lock, is_by_name};
 use crate::original::resolve::{Directories, Found, resolve};
 use crate::settings::{Lookup, Settings};
 use crate::sys::{self, Access, FileId, FileLocking, NameLock, NameLocking};
@@ -22,36 +32,65 @@ use crate::sys::{self, Access, FileId, FileLocking, NameLock, NameLocking};
 /// The kernel searches a directory's locks one by one. With more names than this in one
 /// directory, all of its names are locked at once, which keeps the time linear.
 const MOST_NAMES: usize = 4096;
+/// A lock file takes one descriptor, and keeps its directory open too.
+const DESCRIPTORS_OF_LOCK_FILE: usize = 2;
+/// How long a set waits for one file before it lets its other locks go for the first time.
+const FIRST_PATIENCE: Duration = Duration::from_millis(500);
 
 /// Tells the sets of this process apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct SetId(usize);
 
 impl Default for SetId {
-    /// One that no other set has.
+    /// Returns an id that no other set has.
     fn default() -> Self {
         static NEXT: AtomicUsize = AtomicUsize::new(0);
         Self(NEXT.fetch_add(1, Ordering::Relaxed))
     }
 }
 
-/// A file that did not fit in here is locked while it is staged and again while it is
-/// committed. A rewrite that comes in between is a conflict.
+/// All the locks of one set. A drop releases them.
 #[derive(Debug, Default)]
 pub(crate) struct SetLocks {
     id: SetId,
-    /// By directory and hash of the name: whether the filesystem lacks the lock.
+    /// The files that need not lock themselves, by [`Found::key`], and whether each is unguarded.
     covered: HashMap<(FileId, u64), bool>,
-    /// By directory: its lock, and how many names that holds.
-    names: HashMap<FileId, (NameLock, usize)>,
+    /// The name locks, by the id of their directory.
+    names: HashMap<FileId, LockedNames>,
+    /// The locks that belong to one file each.
+    own_locks: Vec<Lock>,
+    /// The local files that have one of `own_locks`.
     locked_files: HashSet<FileId>,
-    others: Vec<Lock>,
     spare_descriptors: usize,
+    /// Whether a failed try for a whole directory has released the names that we had there.
     has_lost_names: bool,
 }
 
+/// The names that are locked in one directory.
+#[derive(Debug)]
+struct LockedNames {
+    lock: NameLock,
+    count: usize,
+}
+
+/// What came of adding a file to the locks.
+enum FileAdded {
+    /// It is locked, or it is left out for lack of descriptors.
+    Done,
+    Busy,
+}
+
+/// What came of adding a name to the locks.
+enum NameAdded {
+    Won,
+    Busy,
+    /// Its directory cannot be locked, or there is no descriptor left for that.
+    Unavailable,
+}
+
 impl SetLocks {
-    /// Takes the locks in the order of `paths`. On failure it says which it was waiting for.
+    /// Takes the locks in the order of `paths`, and keeps at most `descriptors` open for them. A
+    /// failure comes with the index of the path that it was waiting for.
     ///
     /// It keeps what it has won while it waits for the next, or busy files would starve it. But
     /// the holder of that next may be waiting for one of ours, so now and then it lets all go and
@@ -63,143 +102,241 @@ impl SetLocks {
         directories: &Directories,
         descriptors: usize,
     ) -> Result<Self, (usize, Cause)> {
-        let (mut wait, mut patience) = (Wait::start(), Duration::from_millis(500));
-        let none = || Self { spare_descriptors: descriptors, ..Self::default() };
-        let (mut held, mut index, mut since) = (none(), 0, None);
-        let mut _open_for_the_next = None;
-        while let Some(path) = paths.get(index).filter(|_| settings.wants_lock()) {
-            // An error comes up again, and is reported, when the file is opened and locks itself.
+        let mut progress = Progress::start(descriptors);
+        if !settings.wants_lock() {
+            return Ok(progress.held);
+        }
+        // The next file is often in the same directory, which then need not be opened again.
+        let mut _previous_directory = None;
+        while let Some(path) = paths.get(progress.next) {
+            let index = progress.next;
+            // Only a failed wait fails the set here. Any other error comes up again, and is
+            // reported, when the file is opened.
             let Ok(mut found) = resolve(path, lookup, directories) else {
-                index += 1;
+                progress.next += 1;
                 continue;
             };
-            let mut is_busy = held.add(&mut found, settings).is_ok_and(|is_won| !is_won);
-            let next = if is_busy { index } else { index + 1 };
-            (index, since) = (next, is_busy.then(|| since.unwrap_or_else(Instant::now)));
-            while is_busy {
-                match wait.after_busy(path, &found, settings) {
-                    Err(Cause::LockTimeoutMaybeOurs(limit)) => {
-                        // Those that we have won must not pass for the one that we wait for.
-                        drop(held);
-                        return Err((next, timed_out(limit)));
-                    }
-                    other => other.map_err(|cause| (next, cause))?,
+            match progress.held.add(&mut found, settings) {
+                Ok(FileAdded::Done) | Err(_) => {
+                    progress.next += 1;
+                    progress.busy_since = None;
                 }
-                // A failed try for a whole directory has cost us the names that we had there.
-                let is_overdue = since.is_some_and(|since: Instant| since.elapsed() > patience);
-                if index > 0 && (is_overdue || held.has_lost_names) {
-                    (held, index, since, patience) = (none(), 0, None, patience.saturating_mul(2));
-                    std::thread::sleep(Wait::LONGEST_PAUSE * 3);
+                Ok(FileAdded::Busy) => {
+                    progress
+                        .wait_for(path, &mut found, settings)
+                        .map_err(|cause| (index, cause))?;
                 }
-                // The path is not resolved again meanwhile, since a look-up can disturb the holder.
-                is_busy = !found.directory.known.capabilities.locks_in_kernel
-                    && matches!(lock::attempt_lock(&mut found, settings), Ok(Attempt::Busy));
             }
-            _open_for_the_next = Some(found.directory);
+            _previous_directory = Some(found.directory);
         }
-        Ok(held)
+        Ok(progress.held)
     }
 
-    /// Returns `false` if it is busy. A name that it has won stays ours even then, so that no
-    /// further rewrite of the file starts.
-    fn add(&mut self, found: &mut Found, settings: &Settings) -> Step<bool> {
+    fn empty(spare_descriptors: usize) -> Self {
+        Self { spare_descriptors, ..Self::default() }
+    }
+
+    /// Tries once to lock a file. A name that it has won stays ours even if the file lock is busy,
+    /// so that no further rewrite of the file starts.
+    fn add(&mut self, found: &mut Found, settings: &Settings) -> Step<FileAdded> {
         let key = found.key();
-        let file = found.entry().filter(|_| found.directory.known.capabilities.locks_in_kernel);
-        let is_another_link = file.is_some_and(|id| self.locked_files.contains(&id));
-        let (lock, is_unguarded) = match self.add_name(found, key)? {
-            Some(false) => return Ok(false),
-            _ if is_another_link => (None, false),
-            Some(true) => {
+        // A lock file guards one name, so only a local file is locked under all its hard links.
+        let is_local = found.directory.known.capabilities.locks_in_kernel;
+        let file = if is_local { found.entry() } else { None };
+        let is_locked_by_us = file.is_some_and(|id| self.locked_files.contains(&id));
+
+        match self.add_name(found, key)? {
+            NameAdded::Busy => return Ok(FileAdded::Busy),
+            // We have its lock through another hard link, and a second try would wait for ourselves.
+            NameAdded::Won | NameAdded::Unavailable if is_locked_by_us => {
+                self.covered.insert(key, false);
+            }
+            NameAdded::Won => {
                 // From here on the name is ours, so the file must not try to lock itself.
                 self.covered.insert(key, false);
-                let Some(lock) = try_own_lock(found, settings, self.has_room_for_files())? else {
-                    return Ok(false);
+                let Locking::Granted(held) = try_file_lock(found, &settings.cancellation)? else {
+                    return Ok(FileAdded::Busy);
                 };
-                (Some(lock).filter(|lock| !matches!(lock, Lock::None)), false)
+                if held.has_lock() && self.has_room_for_file_lock() {
+                    self.keep(held.lock, file);
+                }
             }
-            None if self.spare_descriptors < 2 => return Ok(true),
-            None => match lock::attempt_lock(found, settings)? {
-                Attempt::Won(opened) => (Some(opened.lock), opened.is_unguarded),
-                Attempt::Busy | Attempt::Moved => return Ok(false),
-            },
-        };
-        if let Some(lock) = lock {
-            // A lock file keeps its directory open too.
-            self.spare_descriptors -= if matches!(lock, Lock::Sibling { .. }) { 2 } else { 1 };
-            self.others.push(lock);
-            self.locked_files.extend(file);
+            // The file is left out, and will lock itself.
+            NameAdded::Unavailable if self.spare_descriptors < DESCRIPTORS_OF_LOCK_FILE => {}
+            NameAdded::Unavailable => {
+                let Attempt::Won(opened) = attempt_lock_only(found, settings)? else {
+                    return Ok(FileAdded::Busy);
+                };
+                self.covered.insert(key, opened.is_unguarded);
+                self.keep(opened.lock, file);
+            }
         }
-        self.covered.insert(key, is_unguarded);
-        Ok(true)
+        Ok(FileAdded::Done)
     }
 
-    /// Whether the name was won. `None` if its directory cannot be locked.
-    fn add_name(&mut self, found: &Found, (directory, hash): (FileId, u64)) -> Step<Option<bool>> {
-        if let Some((lock, count)) = self.names.get_mut(&directory) {
-            let name = (*count < MOST_NAMES).then_some(hash);
-            let is_won = lock.extend(name).during(LOCKING)?;
-            *count += usize::from(is_won && !self.covered.contains_key(&(directory, hash)));
-            self.has_lost_names = !is_won && name.is_none();
-            return Ok(Some(is_won));
+    /// Tries once to lock the name of a file. `key` is its [`Found::key`].
+    fn add_name(&mut self, found: &Found, key: (FileId, u64)) -> Step<NameAdded> {
+        let (directory, hash) = key;
+        if let Some(names) = self.names.get_mut(&directory) {
+            let wants_all_names = names.count >= MOST_NAMES;
+            let wanted = if wants_all_names { None } else { Some(hash) };
+            let is_won = names.lock.extend(wanted).during(LOCKING)?;
+            // A failed try unlocks all that it asked for, even what was ours before.
+            self.has_lost_names = wants_all_names && !is_won;
+            if !is_won {
+                return Ok(NameAdded::Busy);
+            }
+            if !self.covered.contains_key(&key) {
+                names.count += 1;
+            }
+            return Ok(NameAdded::Won);
         }
+
+        // On Windows one lock cannot hold several names.
         let can_lock = sys::HAS_FILE_LOCKS && found.directory.known.capabilities.locks_in_kernel;
         if !can_lock || self.spare_descriptors == 0 {
-            return Ok(None);
+            return Ok(NameAdded::Unavailable);
         }
-        Ok(match found.directory.try_lock_name(hash, None).during(LOCKING)? {
+        match found.directory.try_lock_name(hash, None).during(LOCKING)? {
             NameLocking::Won(lock) => {
-                self.names.insert(directory, (lock, 1));
+                self.names.insert(directory, LockedNames { lock, count: 1 });
                 self.spare_descriptors -= 1;
-                Some(true)
+                Ok(NameAdded::Won)
             }
-            NameLocking::Busy => Some(false),
-            NameLocking::Unsupported => None,
-        })
+            NameLocking::Busy => Ok(NameAdded::Busy),
+            NameLocking::Unsupported => Ok(NameAdded::Unavailable),
+        }
     }
 
-    /// Half of the descriptors are left for the directories that are still to come.
-    fn has_room_for_files(&self) -> bool {
-        self.spare_descriptors > self.others.len()
+    /// File locks may take half of the descriptors. The rest is for the directories to come.
+    fn has_room_for_file_lock(&self) -> bool {
+        self.spare_descriptors > self.own_locks.len()
+    }
+
+    /// Keeps the lock of one file. `file` is its id, if it exists and is local.
+    fn keep(&mut self, lock: Lock, file: Option<FileId>) {
+        self.spare_descriptors -= match lock {
+            Lock::Sibling { .. } => DESCRIPTORS_OF_LOCK_FILE,
+            Lock::None | Lock::File(..) | Lock::Name { .. } => 1,
+        };
+        self.own_locks.push(lock);
+        self.locked_files.extend(file);
     }
 
     pub fn id(&self) -> SetId {
         self.id
     }
 
-    /// The locks that single files have for themselves. Their replacements then need one too.
+    /// The locks that belong to one file each. A file lock among them stays with the old inode, so
+    /// the new file needs [one of its own](super::lock_successor).
     pub fn own_locks(&self) -> &[Lock] {
-        &self.others
+        &self.own_locks
     }
 
-    /// Whether we hold the lock on this name, and not only one on its file.
+    /// Releases the names, and returns the other locks. Each file lock keeps its old file open.
+    pub fn into_own_locks(self) -> Vec<Lock> {
+        self.own_locks
+    }
+
+    /// Whether we hold the name lock for `place`, and not only a lock on its file.
     pub fn locks_name(&self, place: &Place) -> bool {
         let directory = place.directory.stat.id;
         self.names.contains_key(&directory)
             && self.covered.contains_key(&(directory, name_hash(&place.name)))
     }
 
-    /// Releases the names. Each lock that is left keeps its old file open.
-    pub fn into_own_locks(self) -> Vec<Lock> {
-        self.others
-    }
-
-    /// `Some` if we hold its lock, with whether the filesystem lacks real locks.
+    /// Returns `None` if the file has to lock itself. Otherwise the set has done that, and the
+    /// value says whether the file is unguarded all the same.
     pub fn cover(&self, found: &Found) -> Option<bool> {
         self.covered.get(&found.key()).copied()
     }
 }
 
-/// For a file whose name we hold. `None` if a rewrite has it, or has just replaced it.
-fn try_own_lock(found: &Found, settings: &Settings, keep: bool) -> Step<Option<Lock>> {
+/// How far [`SetLocks::acquire`] has come.
+struct Progress {
+    held: SetLocks,
+    /// The index of the path that is to be locked next.
+    next: usize,
+    /// When we first found that path busy.
+    busy_since: Option<Instant>,
+    /// How long we wait for one path before we let the others go.
+    patience: Duration,
+    /// It spans all the paths and all new starts, and so does the caller's timeout.
+    wait: Wait,
+    descriptors: usize,
+}
+
+impl Progress {
+    fn start(descriptors: usize) -> Self {
+        Self {
+            held: SetLocks::empty(descriptors),
+            next: 0,
+            busy_since: None,
+            patience: FIRST_PATIENCE,
+            wait: Wait::start(),
+            descriptors,
+        }
+    }
+
+    /// Waits until the busy file is worth another try. It may go back to the first path meanwhile.
+    fn wait_for(&mut self, path: &Path, found: &mut Found, settings: &Settings) -> Step<()> {
+        self.busy_since.get_or_insert_with(Instant::now);
+        loop {
+            match self.wait.after_busy(path, found, settings) {
+                Ok(()) => {}
+                // The locks that we have won would make this process look like the holder of the
+                // one that we wait for. So we let them go, and ask again.
+                Err(Cause::LockTimeoutMaybeOurs(limit)) => {
+                    self.release_all();
+                    return Err(timed_out(limit));
+                }
+                Err(cause) => return Err(cause),
+            }
+            let is_overdue = self.busy_since.is_some_and(|since| since.elapsed() > self.patience);
+            if self.next > 0 && (is_overdue || self.held.has_lost_names) {
+                self.start_again();
+            }
+            if found.directory.known.capabilities.locks_in_kernel {
+                return Ok(());
+            }
+            // On FUSE and shares a look-up can disturb the holder. So we try only the lock file,
+            // and do not resolve the path again until that is free.
+            let is_busy = matches!(attempt_lock_only(found, settings), Ok(Attempt::Busy));
+            if !is_busy {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Lets all locks go, for long enough that whoever polls for one of them gets it.
+    fn start_again(&mut self) {
+        self.release_all();
+        self.next = 0;
+        self.busy_since = None;
+        self.patience = self.patience.saturating_mul(2);
+        std::thread::sleep(Wait::LONGEST_PAUSE * 3);
+    }
+
+    fn release_all(&mut self) {
+        self.held = SetLocks::empty(self.descriptors);
+    }
+}
+
+/// Tries the file lock of a file whose name we hold. It also counts as busy if a rewrite has just
+/// replaced the file. The name guards it from then on, whether or not it has a file lock.
+fn try_file_lock(found: &Found, cancellation: &Cancellation) -> Step<Locking> {
     let mut lock = Lock::None;
-    if !is_by_name(found) {
-        settings.cancellation.check()?;
+    if !is_locked_by_name(found) {
+        cancellation.check()?;
         let file = found.directory.open_file(&found.name, Access::Read).during(LOCKING)?;
         match sys::try_lock_file(&file).during(LOCKING)? {
-            FileLocking::Won => lock = Lock::of_file(file.into()),
-            FileLocking::Busy => return Ok(None),
+            FileLocking::Won => lock = Lock::of_file(Arc::new(file)),
+            FileLocking::Busy => return Ok(Locking::Busy),
             FileLocking::NeedsWriteAccess | FileLocking::Unsupported => {}
         }
     }
-    Ok(found.is_current()?.then_some(if keep { lock } else { Lock::None }))
+    if !found.is_current()? {
+        return Ok(Locking::Busy);
+    }
+    Ok(Locking::Granted(Held::guarded(lock)))
 }

@@ -1,5 +1,7 @@
-//! Waiting for a lock. It is done by polling, because a blocked `flock` can be neither
-//! timed out nor cancelled without a signal, and would keep the file open.
+//! Waiting for a lock.
+//!
+//! It is done by polling, because a blocked `flock` can be neither timed out nor cancelled without
+//! a signal, and would keep the file open. The pause doubles from one attempt to the next.
 
 use std::hash::{BuildHasher, RandomState};
 use std::path::Path;
@@ -12,59 +14,68 @@ use crate::original::resolve::Found;
 use crate::settings::Settings;
 use crate::sys;
 
+const FIRST_PAUSE: Duration = Duration::from_micros(250);
+/// The observer hears of a wait that lasts this long.
+const ANNOUNCE_AFTER: Duration = Duration::from_secs(1);
+/// We give up on a file that is replaced this often without our ever finding its lock busy.
+const MOST_MOVES: u32 = 1000;
+
 /// One wait for a lock, over all of its attempts.
 #[derive(Debug)]
 pub(crate) struct Wait {
     started: Instant,
     pause: Duration,
-    announced: bool,
+    is_announced: bool,
     moves_in_a_row: u32,
 }
 
 impl Wait {
     pub const LONGEST_PAUSE: Duration = Duration::from_millis(20);
-    const ANNOUNCE_AFTER: Duration = Duration::from_secs(1);
-    const MAX_MOVES: u32 = 1000;
 
     pub fn start() -> Self {
-        Self {
-            started: Instant::now(),
-            pause: Duration::from_micros(250),
-            announced: false,
-            moves_in_a_row: 0,
-        }
+        Self { started: Instant::now(), pause: FIRST_PAUSE, is_announced: false, moves_in_a_row: 0 }
     }
 
+    /// Pauses after an attempt that found the lock busy. It fails if the wait could never end, has
+    /// run out of time or is cancelled.
     pub fn after_busy(&mut self, path: &Path, found: &Found, settings: &Settings) -> Step<()> {
-        if settings.lock.timeout.is_none() && Pinned::covers(found) {
-            return Err(Cause::Deadlock);
+        let waited = self.started.elapsed();
+        match settings.lock.timeout {
+            Some(limit) if waited >= limit => return Err(timed_out(limit)),
+            None if Pinned::covers(found) => return Err(Cause::Deadlock),
+            Some(_) | None => {}
         }
         self.moves_in_a_row = 0;
-        let waited = self.started.elapsed();
-        if let Some(limit) = settings.lock.timeout.filter(|limit| waited >= *limit) {
-            return Err(timed_out(limit));
-        }
-        if waited >= Self::ANNOUNCE_AFTER && !std::mem::replace(&mut self.announced, true) {
+        if waited >= ANNOUNCE_AFTER && !self.is_announced {
+            self.is_announced = true;
             settings.observer.tell(Event::Waiting { path });
         }
-        // Contenders for a name can all lose at once, and must not stay in step.
-        let jitter = (RandomState::new().hash_one(0) % 64) as u32;
-        std::thread::sleep(self.pause * (64 + jitter) / 128);
+        std::thread::sleep(with_jitter(self.pause));
         self.pause = (self.pause * 2).min(Self::LONGEST_PAUSE);
         settings.cancellation.check()
     }
 
-    /// For an attempt that found the file replaced. After too many in a row it fails with `cause`.
+    /// Counts an attempt that found the file replaced. The next can follow at once, but after too
+    /// many in a row this fails with `cause`.
     pub fn after_move(&mut self, cause: Cause) -> Step<()> {
         self.moves_in_a_row += 1;
-        if self.moves_in_a_row > Self::MAX_MOVES {
+        if self.moves_in_a_row > MOST_MOVES {
             return Err(cause);
         }
         Ok(())
     }
 }
 
-/// The holder can be this process only if that holds any lock.
+/// A random time between half of `pause` and all of it. Contenders for a name can all lose at
+/// once, and must not stay in step.
+fn with_jitter(pause: Duration) -> Duration {
+    const STEPS: u32 = 64;
+    let random = RandomState::new().hash_one(0) as u32 % STEPS;
+    pause * (STEPS + random) / (2 * STEPS)
+}
+
+/// The error for a wait that has run out of time. It suggests that this very process is the
+/// holder, unless the system shows that it holds no lock at all.
 pub(super) fn timed_out(limit: Duration) -> Cause {
     if sys::may_hold_locks() {
         Cause::LockTimeoutMaybeOurs(limit)

@@ -45,7 +45,12 @@ impl Found {
         self.link.or(self.stat.map(|stat| stat.id))
     }
 
-    /// What the lock on its name goes by.
+    /// Whether a regular file has the name itself, as opposed to nothing or a symlink.
+    pub fn is_regular_file(&self) -> bool {
+        self.stat.is_some() && self.link.is_none()
+    }
+
+    /// What the lock on its name goes by: the id of the directory, and the hash of the name.
     pub fn key(&self) -> (FileId, u64) {
         (self.directory.known.stat.id, name_hash(&self.name))
     }
