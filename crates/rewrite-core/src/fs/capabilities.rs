@@ -1,4 +1,7 @@
-//! What a directory's filesystem does, by name. No code outside `sys/` asks which one it is.
+//! How a directory's filesystem behaves, with a name for each trait that matters.
+//!
+//! The rest of the library asks for a trait, and never which filesystem it is. So a step shows why
+//! it makes an exception, and a new kind of filesystem is described only here.
 //!
 //! 9p and gVisor report the type of the disk behind them, and so count as local here. The steps
 //! that they would mislead judge by what the system calls return.

@@ -1,4 +1,6 @@
 //! A copy of a file with its metadata and times: a backup, or an old file that must be kept.
+//!
+//! The copy starts as a private temporary file, and gets its permissions only when it is complete.
 
 use std::fs::File;
 
@@ -10,12 +12,15 @@ use crate::fs::temp::{TempFile, TempName};
 use crate::fs::transfer::Zeroes;
 use crate::sys::{Loss, Overrides, Stat};
 
-/// It has a temporary name, and is not synced yet.
+/// The bits of a mode that let the group and others read and write.
+const READ_WRITE_FOR_OTHERS: u32 = 0o066;
+
+/// A finished copy. It is not synced yet, and a drop removes it unless its name is kept.
 #[derive(Debug)]
 pub(crate) struct Duplicate {
     pub file: File,
     pub name: TempName,
-    /// What it lacks of the original's metadata.
+    /// What it lacks of the source's metadata.
     pub losses: Vec<Loss>,
 }
 
@@ -25,12 +30,13 @@ pub(crate) struct Source<'a> {
     pub file: &'a File,
     pub stat: &'a Stat,
     pub zeroes: Zeroes,
-    /// The group and others may read and write no more than this mode lets them.
+    /// If given, the group and others may read and write the copy no more than this mode lets them.
     pub widest_mode: Option<u32>,
 }
 
 impl Source<'_> {
-    /// The copy is made in `directory`, and gets the name `at` if that is given.
+    /// Makes the copy in `directory`, and gives it the name `at` or else a temporary one. `action`
+    /// completes "cannot …" in an error.
     pub fn copy_into(
         self,
         directory: &OpenDirectory,
@@ -38,23 +44,16 @@ impl Source<'_> {
         cancellation: &Cancellation,
         action: &'static str,
     ) -> Step<Duplicate> {
-        let copy = TempFile::copy_of(
-            self.file,
-            self.stat.len,
-            self.zeroes,
-            directory,
-            cancellation,
-            action,
-        )?;
-        let (file, name) = copy.into_named(self.stat.len, self.zeroes, at).during(action)?;
-        let mode = self.widest_mode.map(|widest| self.stat.mode & (widest | 0o7711));
-        let mut losses = metadata::copy(
-            self.file,
-            self.stat,
-            &file,
-            Overrides { mode, ..Overrides::default() },
-        )?;
-        losses.extend(metadata::set_times(&file, self.stat)?);
+        let Self { file: source, stat, zeroes, widest_mode } = self;
+        let copy = TempFile::copy_of(source, stat.len, zeroes, directory, cancellation, action)?;
+        let (file, name) = copy.into_named(stat.len, zeroes, at).during(action)?;
+        let mode = widest_mode.map(|widest| {
+            let forbidden = READ_WRITE_FOR_OTHERS & !widest;
+            stat.mode & !forbidden
+        });
+        let overrides = Overrides { mode, ..Overrides::default() };
+        let mut losses = metadata::copy(source, stat, &file, overrides)?;
+        losses.extend(metadata::set_times(&file, stat)?);
         Ok(Duplicate { file, name, losses })
     }
 }

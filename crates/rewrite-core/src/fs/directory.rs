@@ -1,4 +1,13 @@
-//! Directories, which stay open only while someone is using them.
+//! Directories, and names in them.
+//!
+//! We work on names through the descriptor of their directory, so that a path which is redirected
+//! meanwhile cannot lead us elsewhere. But a batch can have more directories than a process may
+//! keep open. So there are three types:
+//!
+//! - A [`Directory`] remembers a directory's path and identity, and holds no descriptor.
+//! - An [`OpenDirectory`] keeps it open. All those of one `Directory` share one descriptor. When
+//!   that has to be opened again, it must prove to be the same directory.
+//! - A [`Place`] is a name in a `Directory`, and opens that for each call.
 
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
@@ -10,25 +19,27 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError, Weak};
 use crate::fs::capabilities::Capabilities;
 use crate::sys::{self, Access, DirHandle, Kind, Stat, if_present};
 
-/// A directory that we have met. It holds no descriptor, so a batch can remember any number.
+/// A directory that we have opened before. It holds no descriptor, so a batch can remember any number.
 #[derive(Debug)]
 pub(crate) struct Directory {
+    /// The path by which we first opened it, which may be relative.
     pub path: PathBuf,
     /// As it was when we first opened it.
     pub stat: Stat,
     pub capabilities: Capabilities,
+    /// The descriptor, for as long as any [`OpenDirectory`] keeps it open.
     handle: Mutex<Weak<DirHandle>>,
     real_path: OnceLock<PathBuf>,
 }
 
-/// Keeps a [`Directory`] open.
+/// Keeps a [`Directory`] open. It has all the calls of a [`DirHandle`].
 #[derive(Clone, Debug)]
 pub(crate) struct OpenDirectory {
     pub known: Arc<Directory>,
     handle: Arc<DirHandle>,
 }
 
-/// A name in a directory.
+/// A name in a directory, whether or not anything has it.
 #[derive(Clone, Debug)]
 pub(crate) struct Place {
     pub directory: Arc<Directory>,
@@ -41,30 +52,31 @@ pub(crate) fn is_lost(error: &io::Error) -> bool {
 }
 
 impl Directory {
-    /// Finds it even if the working directory or a symlink on its path has changed.
+    /// Opens it by its path. If that no longer leads here, because the working directory or a
+    /// symlink has changed, it tries the [real path](Self::real_path), provided that is known already.
     pub fn open(self: &Arc<Self>) -> io::Result<OpenDirectory> {
-        self.open_by(&self.path).or_else(|error| match self.real_path.get() {
+        let error = match self.open_by(&self.path) {
+            Ok(directory) => return Ok(directory),
+            Err(error) => error,
+        };
+        match self.real_path.get() {
             Some(real_path) if is_lost(&error) => self.open_by(real_path),
             _ => Err(error),
-        })
+        }
     }
 
+    /// Shares the descriptor if it is still open, and otherwise opens `path`, which must lead here.
     pub(super) fn open_by(self: &Arc<Self>, path: &Path) -> io::Result<OpenDirectory> {
         let mut shared = self.handle.lock().unwrap_or_else(PoisonError::into_inner);
-        let handle = match shared.upgrade() {
-            Some(handle) => handle,
-            None => {
-                let handle = Arc::new(DirHandle::open(path)?);
-                if handle.stat_self()?.id != self.stat.id {
-                    return Err(io::Error::new(
-                        io::ErrorKind::NotFound,
-                        "another directory took its place",
-                    ));
-                }
-                *shared = Arc::downgrade(&handle);
-                handle
-            }
-        };
+        if let Some(handle) = shared.upgrade() {
+            return Ok(OpenDirectory { known: Arc::clone(self), handle });
+        }
+        let handle = Arc::new(DirHandle::open(path)?);
+        if handle.stat_self()?.id != self.stat.id {
+            let complaint = "another directory took its place";
+            return Err(io::Error::new(io::ErrorKind::NotFound, complaint));
+        }
+        *shared = Arc::downgrade(&handle);
         Ok(OpenDirectory { known: Arc::clone(self), handle })
     }
 
@@ -73,37 +85,44 @@ impl Directory {
         self.open()?.sync_names()
     }
 
+    /// Whether both are the same directory, by whichever paths they were opened.
     pub fn is(&self, other: &Self) -> bool {
         self.stat.id == other.stat.id
     }
 
+    /// Whether `path` leads to this directory now.
     pub fn is_at(&self, path: &Path) -> bool {
         sys::stat_path(path).is_ok_and(|stat| stat.id == self.stat.id)
     }
 
     /// A path that leads here from any working directory, and is never taken for an option.
-    ///
-    /// It has no symlinks where that is possible. `/proc/PID/root` reads as a link to `/`,
-    /// but leads into another mount namespace, so it has to stay.
     pub fn real_path(&self) -> &Path {
-        self.real_path.get_or_init(|| {
-            let leads_here = |path: &PathBuf| self.is_at(path);
-            (sys::real_path(&self.path).ok().filter(leads_here))
-                .or_else(|| std::path::absolute(&self.path).ok().filter(leads_here))
-                .unwrap_or_else(|| Path::new(".").join(&self.path))
-        })
+        self.real_path.get_or_init(|| self.find_real_path())
+    }
+
+    /// A path without symlinks is preferred, but it has to lead here. `/proc/PID/root` reads as a
+    /// link to `/` and yet leads into another mount namespace, so such a link has to stay.
+    fn find_real_path(&self) -> PathBuf {
+        match sys::real_path(&self.path) {
+            Ok(resolved) if self.is_at(&resolved) => return resolved,
+            _ => {}
+        }
+        match std::path::absolute(&self.path) {
+            Ok(absolute) if self.is_at(&absolute) => absolute,
+            _ => Path::new(".").join(&self.path),
+        }
     }
 
     /// Our real path, unless `other` is this directory.
     pub fn elsewhere_than(&self, other: &Self) -> Option<&Path> {
-        (!self.is(other)).then(|| self.real_path())
+        if self.is(other) { None } else { Some(self.real_path()) }
     }
 
     pub fn place(self: &Arc<Self>, name: impl Into<OsString>) -> Place {
         Place { directory: Arc::clone(self), name: name.into() }
     }
 
-    /// It reads one entry at most. One that cannot be read counts as not empty.
+    /// Reads one entry at most. A directory that cannot be read counts as not empty.
     pub fn is_empty(&self) -> bool {
         std::fs::read_dir(self.real_path()).is_ok_and(|mut entries| entries.next().is_none())
     }
@@ -115,6 +134,7 @@ impl Directory {
 }
 
 impl OpenDirectory {
+    /// Opens a directory as a new [`Directory`], which shares nothing with any that we know.
     pub fn open(path: &Path) -> io::Result<Self> {
         let handle = Arc::new(DirHandle::open(path)?);
         let known = Directory {
@@ -129,19 +149,30 @@ impl OpenDirectory {
 
     /// Opens the directory `name` in this one. It never follows a symlink.
     pub fn open_child(&self, name: &OsStr) -> io::Result<Self> {
-        let (entry, path) = (self.stat(name)?, self.known.real_path().join(name));
-        let child = (entry.kind == Kind::Directory).then(|| Self::open(&path)).transpose()?;
-        let child = child.filter(|child| child.known.stat.id == entry.id);
-        let child = child.ok_or(io::ErrorKind::NotADirectory)?;
-        child.known.real_path.get_or_init(|| path.to_path_buf());
+        let entry = self.stat(name)?;
+        let path = self.known.real_path().join(name);
+        if entry.kind != Kind::Directory {
+            return Err(io::ErrorKind::NotADirectory.into());
+        }
+        // Opening the path would follow a symlink that has taken the name since, so we compare ids.
+        let child = Self::open(&path)?;
+        if child.known.stat.id != entry.id {
+            return Err(io::ErrorKind::NotADirectory.into());
+        }
+        child.known.real_path.get_or_init(|| path);
         Ok(child)
     }
 
-    /// As `open_child`, for each name of `way` in turn.
-    pub fn descend(&self, way: &Path) -> io::Result<Self> {
-        way.iter().try_fold(self.clone(), |directory, name| directory.open_child(name))
+    /// As [`open_child`](Self::open_child), for each name of `relative_path` in turn.
+    pub fn descend(&self, relative_path: &Path) -> io::Result<Self> {
+        let mut directory = self.clone();
+        for name in relative_path {
+            directory = directory.open_child(name)?;
+        }
+        Ok(directory)
     }
 
+    /// Fails unless we may both create and remove names here.
     pub fn check_writable(&self) -> io::Result<()> {
         // An append-only directory would take a temporary file and never let it go.
         if self.known.stat.is_immutable {
@@ -171,6 +202,7 @@ impl Deref for OpenDirectory {
 }
 
 impl Place {
+    /// Its path, by way of the [real path](Directory::real_path) of its directory.
     pub fn path(&self) -> PathBuf {
         self.directory.real_path().join(&self.name)
     }
@@ -195,20 +227,26 @@ impl Place {
         self.directory.open()?.rename_new(&self.name, &*new.directory.open()?, &new.name)
     }
 
-    /// As `rename_new`, and this name is gone afterwards in any case.
+    /// As [`rename_new`](Self::rename_new), and this name is gone afterwards in any case.
     pub fn move_to(&self, new: &Self) -> io::Result<()> {
-        if self.rename_new(new)? { Ok(()) } else { self.remove() }
+        let is_gone = self.rename_new(new)?;
+        if is_gone { Ok(()) } else { self.remove() }
     }
 
-    /// A name that is gone already is no error.
+    /// Removes the name. One that is gone already is no error.
     pub fn remove(&self) -> io::Result<()> {
-        if_present(self.directory.open()?.remove(&self.name)).map(drop)
+        if_present(self.directory.open()?.remove(&self.name))?;
+        Ok(())
     }
 
-    /// For a message. Another program may have deleted it, as `git clean` would.
+    /// Its path, for a message that must not point to a file which is not there. Another program
+    /// may have deleted it, as `git clean` would. If we cannot tell, the path is given.
     pub fn path_unless_gone(&self) -> Option<PathBuf> {
-        let is_gone = self.stat().map_or_else(|error| is_lost(&error), |stat| stat.is_none());
-        (!is_gone).then(|| self.path())
+        match self.stat() {
+            Ok(None) => None,
+            Err(error) if is_lost(&error) => None,
+            Ok(Some(_)) | Err(_) => Some(self.path()),
+        }
     }
 }
 

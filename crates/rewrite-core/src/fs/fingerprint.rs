@@ -191,6 +191,7 @@ pub(crate) fn read_head(file: &File, len: u64) -> io::Result<Vec<u8>> {
     let expected = len.min(HEAD) as usize;
     let mut head = vec![0; expected + 1];
     let mut count = sys::read_at(file, &mut head, 0)?;
+    // A small file that gives just what was expected has ended there, which saves a second call.
     if count != expected || len > HEAD {
         count += transfer::read_up_to(file, &mut head[count..], count as u64)?;
     }
@@ -198,16 +199,20 @@ pub(crate) fn read_head(file: &File, len: u64) -> io::Result<Vec<u8>> {
     Ok(head)
 }
 
-/// Journals store it, so it never changes. Each word goes through a 128-bit multiplication whose
-/// halves are folded together. It is made for accidents: who can forge it can write the file.
+/// A hash of `bytes`. Journals store it, so it must never change.
+///
+/// It is made to catch accidents and not forgeries: whoever could forge it can write the file.
 pub(crate) fn digest(bytes: &[u8]) -> u64 {
-    let (mut state, mut rest) = (bytes.len() as u64, bytes);
+    let mut state = bytes.len() as u64;
+    let mut rest = bytes;
     while let Some((word, after)) = rest.split_first_chunk() {
-        (state, rest) = (mix(state, u64::from_le_bytes(*word)), after);
+        state = mix(state, u64::from_le_bytes(*word));
+        rest = after;
     }
     rest.iter().fold(state, |state, byte| mix(state, u64::from(*byte)))
 }
 
+/// Puts a word through a 128-bit multiplication, and folds the two halves together.
 fn mix(state: u64, word: u64) -> u64 {
     const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
     let product = u128::from(state.wrapping_add(GOLDEN_RATIO) ^ word) * u128::from(GOLDEN_RATIO);

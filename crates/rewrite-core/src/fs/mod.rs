@@ -1,4 +1,15 @@
-//! Directories and files in general, with no knowledge of a rewrite's steps.
+//! Directories and files in general, on top of the single calls of `sys`.
+//!
+//! Nothing here knows of a rewrite, its original or its settings. Each function is handed the few
+//! values that it obeys.
+//!
+//! | Concern | Modules |
+//! |---|---|
+//! | Directories, and names in them | [`directory`], [`cache`], [`created`], [`capabilities`] |
+//! | Files of our own | [`names`], [`temp`], [`staging`] |
+//! | Bytes and metadata | [`transfer`], [`metadata`], [`copy`] |
+//! | Whether a file has changed | [`fingerprint`] |
+//! | Surviving a power cut | [`durability`] |
 
 pub(crate) mod cache;
 pub(crate) mod capabilities;

@@ -1,5 +1,8 @@
-//! Every name that we give to a file of our own. Other runs and later releases must find those
-//! with a HASH, so they never change.
+//! Every name that we give to a file of our own.
+//!
+//! All start with `.rewrite-`. A name that only this run needs is random. One that other runs and
+//! later releases must find holds a HASH of what it belongs to, and so neither those names nor the
+//! hash may ever change.
 //!
 //! | `.rewrite-` and then | Holds | May be replaced |
 //! |---|---|---|
@@ -21,23 +24,31 @@ use crate::sys;
 /// The names that can be worked out from what they belong to.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Known {
+    /// The old file of the first likely mistake.
     FirstMistake,
+    /// The old file of the latest likely mistake.
     LatestMistake,
+    /// The old content, during a write in place.
     Recovery,
+    /// A lock file.
     Lock,
+    /// The directory that holds the private directories of sets.
     Sets,
 }
 
 /// The names that are chosen at random.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Unique {
+    /// A temporary file or directory.
     Temporary,
+    /// A file that another program wrote to as it lost its name.
     Conflict,
+    /// An old file that a program still writes to.
     StillWritten,
 }
 
 impl Known {
-    /// It is short enough whatever the file's own name is.
+    /// It holds a hash and not the file's own name, so it is short enough however long that is.
     pub fn name(self, hash: u64) -> OsString {
         let extension = match self {
             Self::FirstMistake => "old",
@@ -51,8 +62,18 @@ impl Known {
 }
 
 impl Unique {
-    /// Calls `create` with one name after the other, until it does not fail with `EEXIST`.
+    /// As [`claim_with`](Self::claim_with), where `create` has nothing to return.
     pub fn claim(self, create: &mut dyn FnMut(&OsStr) -> io::Result<()>) -> io::Result<OsString> {
+        let (name, ()) = self.claim_with(create)?;
+        Ok(name)
+    }
+
+    /// Calls `create` with one random name after the other, until it does not fail with `EEXIST`.
+    /// Returns that name, and what `create` has made.
+    pub fn claim_with<T>(
+        self,
+        create: &mut dyn FnMut(&OsStr) -> io::Result<T>,
+    ) -> io::Result<(OsString, T)> {
         let suffix = match self {
             Self::Temporary => "",
             Self::Conflict => ".conflict",
@@ -63,28 +84,35 @@ impl Unique {
         // Only the names are used: `create` works through the directory's descriptor.
         let made = builder.make_in("/", |path| {
             let name = path.file_name().unwrap_or_default();
-            create(name).map(|()| name.to_owned())
+            let made = create(name)?;
+            Ok((name.to_owned(), made))
         });
         Ok(made?.into_parts().0)
     }
 }
 
-/// FNV-1a, 64 bits.
+const FNV_OFFSET_BASIS: u64 = 0xcbf2_9ce4_8422_2325;
+const FNV_PRIME: u64 = 0x0100_0000_01b3;
+
+/// FNV-1a with 64 bits. Unlike the standard library's hashes, it is the same in every release.
 pub(crate) fn stable_hash(bytes: &[u8]) -> u64 {
-    extend_hash(0xcbf2_9ce4_8422_2325, bytes)
+    extend_hash(FNV_OFFSET_BASIS, bytes)
 }
 
 /// The hash of what `hash` was made from, followed by `bytes`.
 pub(crate) fn extend_hash(hash: u64, bytes: &[u8]) -> u64 {
-    bytes.iter().fold(hash, |hash, byte| (hash ^ u64::from(*byte)).wrapping_mul(0x0100_0000_01b3))
+    bytes.iter().fold(hash, |hash, byte| (hash ^ u64::from(*byte)).wrapping_mul(FNV_PRIME))
 }
 
+/// The hash of a file's name, as its lock uses it. It goes by [`sys::name_key`].
 pub(crate) fn name_hash(name: &OsStr) -> u64 {
     stable_hash(&sys::name_key(name))
 }
 
-/// The hash for a file that belongs to `key`. If it lies outside the directory of `key`, the
-/// real path of that directory is hashed too.
+/// The HASH in the name of a file of ours that belongs to the name `key`.
+///
+/// If our file lies in another directory than that name, `elsewhere_for` is the real path of the
+/// name's directory. That is hashed too, since equal names from many directories can meet there.
 pub(crate) fn hash_of(key: &[u8], elsewhere_for: Option<&Path>) -> u64 {
     match elsewhere_for {
         Some(directory) => extend_hash(extend_hash(name_hash(directory.as_os_str()), b"/"), key),

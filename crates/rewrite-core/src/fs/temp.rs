@@ -1,4 +1,9 @@
 //! Temporary files, each removed on drop.
+//!
+//! A [`TempFile`] is an open file. Where the system allows it (`O_TMPFILE`), it has no name while
+//! it is written, so that not even a kill leaves it behind. It gets one only when it must be
+//! renamed or kept. A [`TempName`] is such a name. It holds no descriptor, so a batch can have any
+//! number of finished files waiting.
 
 use std::fs::File;
 use std::io;
@@ -16,15 +21,16 @@ use crate::sys::{self, Overrides, Owner, Privacy};
 /// An open temporary file. It has no name unless the filesystem demands one.
 #[derive(Debug)]
 pub(crate) struct TempFile {
-    // This comes before the name, because some filesystems cannot remove an open file.
-    // Readers share it: closing a duplicate could swallow the report of a failed write.
+    /// Readers share this very descriptor, because closing a duplicate could swallow the report
+    /// of a failed write.
+    // It is dropped before the name, because some filesystems cannot remove an open file.
     pub file: Arc<File>,
     name: Option<TempName>,
     pub directory: OpenDirectory,
     privacy: Privacy,
 }
 
-/// A name of ours in a directory. It holds no descriptor.
+/// A name of ours in a directory, which a drop removes unless it is [kept](Self::keep).
 #[derive(Debug)]
 pub(crate) struct TempName {
     pub place: Place,
@@ -36,12 +42,16 @@ impl TempFile {
     pub fn create(directory: &OpenDirectory, privacy: Privacy) -> io::Result<Self> {
         let (file, name) = match directory.create_unnamed(privacy)? {
             Some(file) => (file, None),
-            None => TempName::create(directory, privacy).map(|(file, name)| (file, Some(name)))?,
+            None => {
+                let (file, name) = TempName::create(directory, privacy)?;
+                (file, Some(name))
+            }
         };
         Ok(Self { file: Arc::new(file), name, directory: directory.clone(), privacy })
     }
 
-    /// A private copy of the first `len` bytes of `source`, which is stored as `source` is.
+    /// Makes a private copy of the first `len` bytes of `source`. It gets those flags of `source`
+    /// that decide how bytes are stored, such as compression.
     pub fn copy_of(
         source: &File,
         len: u64,
@@ -77,8 +87,8 @@ impl TempFile {
         self.name
     }
 
-    /// Gives it the name `at`, or else one in its own directory. Where `linkat` cannot name it,
-    /// its `len` bytes move to a file that has a name.
+    /// Gives it the name `at`, or else a temporary one in its own directory. Where `linkat` cannot
+    /// name an unnamed file, its `len` bytes are copied to a new file that has a name.
     pub fn into_named(
         self,
         len: u64,
@@ -86,7 +96,10 @@ impl TempFile {
         at: Option<Place>,
     ) -> io::Result<(File, TempName)> {
         let Self { file, name, directory, privacy } = self;
-        let mut file = Arc::try_unwrap(file).or_else(|still_read| still_read.try_clone())?;
+        let mut file = match Arc::try_unwrap(file) {
+            Ok(file) => file,
+            Err(shared_with_reader) => shared_with_reader.try_clone()?,
+        };
         let mut name = match name {
             Some(name) => name,
             None => {
@@ -100,63 +113,74 @@ impl TempFile {
             }
         };
         if let Some(at) = at {
-            // Not `move_to`, whose `link` and `unlink` would cut 9p's descriptor off from the file.
-            name.place.directory.open()?.rename(
-                &name.place.name,
-                &*at.directory.open()?,
-                &at.name,
-            )?;
-            name.place = at;
+            name.rename_to(at)?;
         }
         Ok((file, name))
     }
 }
 
+/// Links an unnamed file to `at`, or else to a temporary name in `directory`. Returns `None` if
+/// the system cannot do that.
 fn name_unnamed(
     file: &File,
-    own: &OpenDirectory,
+    directory: &OpenDirectory,
     at: Option<&Place>,
 ) -> io::Result<Option<TempName>> {
-    let mut is_linked = false;
-    let place = match at {
+    let (place, is_linked) = match at {
         Some(at) => {
-            is_linked = at.directory.open()?.name_unnamed(file, &at.name)?;
-            at.clone()
+            let is_linked = at.directory.open()?.name_unnamed(file, &at.name)?;
+            (at.clone(), is_linked)
         }
-        None => own.known.place(
-            Unique::Temporary
-                .claim(&mut |name| own.name_unnamed(file, name).map(|done| is_linked = done))?,
-        ),
+        None => {
+            let (name, is_linked) =
+                Unique::Temporary.claim_with(&mut |name| directory.name_unnamed(file, name))?;
+            (directory.known.place(name), is_linked)
+        }
     };
-    Ok(is_linked.then(|| TempName::adopt(place)))
+    if is_linked { Ok(Some(TempName::adopt(place))) } else { Ok(None) }
 }
 
 impl TempName {
+    /// Creates an empty file with a temporary name.
     pub fn create(directory: &OpenDirectory, privacy: Privacy) -> io::Result<(File, Self)> {
-        let mut created = Err(io::Error::from(io::ErrorKind::NotFound));
-        let name = Unique::Temporary
-            .claim(&mut |name| directory.create(name, privacy).map(|file| created = Ok(file)))?;
-        Ok((created?, Self::adopt(directory.known.place(name))))
+        let (name, file) =
+            Unique::Temporary.claim_with(&mut |name| directory.create(name, privacy))?;
+        Ok((file, Self::adopt(directory.known.place(name))))
     }
 
-    /// A hard link to `existing`, at `at` or else beside it.
+    /// Makes a hard link to `existing`, at `at` or else under a temporary name beside it.
     pub fn link(existing: &Place, at: Option<&Place>) -> io::Result<Self> {
-        let beside = |name: &std::ffi::OsStr| existing.directory.place(name);
-        Ok(Self::adopt(match at {
-            Some(at) => existing.link(at).map(|()| at.clone())?,
-            None => beside(&Unique::Temporary.claim(&mut |name| existing.link(&beside(name)))?),
-        }))
+        if let Some(at) = at {
+            existing.link(at)?;
+            return Ok(Self::adopt(at.clone()));
+        }
+        let directory = &existing.directory;
+        let name = Unique::Temporary.claim(&mut |name| existing.link(&directory.place(name)))?;
+        Ok(Self::adopt(directory.place(name)))
     }
 
+    /// Takes on the duty to remove a name that exists.
     pub fn adopt(place: Place) -> Self {
         Self { place, remover: Some(Owner::this_process()) }
     }
 
-    /// Fails if `place` is taken.
+    /// Moves the file to `place`, and fails if that is taken.
     pub fn move_to(&mut self, place: Place) -> io::Result<()> {
-        let is_gone = self.place.rename_new(&place)?;
+        let is_former_gone = self.place.rename_new(&place)?;
+        // The new name is ours to remove from here on, even if the former cannot be removed.
         let former = std::mem::replace(&mut self.place, place);
-        if is_gone { Ok(()) } else { former.remove() }
+        if is_former_gone { Ok(()) } else { former.remove() }
+    }
+
+    /// Moves a file that is still open, with a plain `rename`, which replaces what is at `place`.
+    /// [`move_to`](Self::move_to) may use `link` and `unlink`, and on 9p that would cut the
+    /// descriptor off from the file.
+    fn rename_to(&mut self, place: Place) -> io::Result<()> {
+        let from = self.place.directory.open()?;
+        let to = place.directory.open()?;
+        from.rename(&self.place.name, &to, &place.name)?;
+        self.place = place;
+        Ok(())
     }
 
     /// From now on a drop leaves the name alone, because it is gone or must stay.
@@ -164,12 +188,13 @@ impl TempName {
         self.remover = None;
     }
 
+    /// Removes the name now. If that fails, a drop does not try again.
     pub fn remove(&mut self) -> io::Result<()> {
         self.keep();
         self.place.remove()
     }
 
-    /// For after a success, which a leftover does not undo.
+    /// Removes the name after a success. A leftover does not make that a failure, so it only warns.
     pub fn remove_or_warn(&mut self, warnings: &mut Warnings) {
         if let Err(error) = self.remove() {
             let text = format!("cannot remove {}: {}", printable(self.place.path()), plain(&error));
@@ -189,5 +214,8 @@ impl Drop for TempName {
 
 /// Gives the owner of a private file what the umask has taken away.
 pub(crate) fn make_usable(file: &File) -> io::Result<()> {
-    sys::HAS_MODES.then(|| sys::if_allowed(sys::set_mode(file, 0o600))).transpose().map(drop)
+    if sys::HAS_MODES {
+        sys::if_allowed(sys::set_mode(file, 0o600))?;
+    }
+    Ok(())
 }

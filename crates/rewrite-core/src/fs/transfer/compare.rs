@@ -1,4 +1,7 @@
-//! Comparing the content of files.
+//! Comparing the content of files, byte for byte.
+//!
+//! After a crash, this tells a file that our own write in place has left torn, which may be rolled
+//! back, from one that somebody else has changed since, which must be left alone.
 
 use std::fs::File;
 use std::io;
@@ -6,35 +9,56 @@ use std::io;
 use crate::fs::transfer::{CHUNK, read_up_to};
 
 pub(crate) fn is_equal(file: &File, other: &File) -> io::Result<bool> {
+    // The only mixture of a file with itself is that file.
     is_mixture(file, other, other)
 }
 
-/// Whether each byte of `file` is that of `one` or of `other`, as after an interrupted write of
-/// one over the other. Where only the longer has a byte, a power cut may also have left a zero.
+/// Whether `file` could be what an interrupted write of `one` over `other`, or of `other` over
+/// `one`, has left. That includes being equal to either.
+///
+/// - Its length is that of one of them, or lies between the two.
+/// - Each of its bytes is the byte that `one` or `other` has at that offset. Blocks reach the disk
+///   in any order, so no order is assumed.
+/// - Where only the longer has a byte, a zero counts too. A power cut can leave the new length
+///   without the new data.
 pub(crate) fn is_mixture(file: &File, one: &File, other: &File) -> io::Result<bool> {
-    let (mut buffers, mut offset) = (vec![0; 3 * CHUNK], 0);
+    let mut buffers = vec![0; 3 * CHUNK];
+    let (for_file, rest) = buffers.split_at_mut(CHUNK);
+    let (for_one, for_other) = rest.split_at_mut(CHUNK);
+    let mut offset = 0;
     loop {
-        let mut parts = [&[][..]; 3];
-        for ((part, buffer), file) in
-            parts.iter_mut().zip(buffers.chunks_mut(CHUNK)).zip([file, one, other])
-        {
-            let count = read_up_to(file, buffer, offset)?;
-            *part = &buffer[..count];
-        }
-        let [now, one, other] = parts;
-        let (shorter, longer) = (one.len().min(other.len()), one.len().max(other.len()));
-        let fits = |(index, byte): (usize, &u8)| {
-            [one.get(index), other.get(index)].contains(&Some(byte))
-                || (index >= shorter && *byte == 0)
-        };
-        let is_torn =
-            || (shorter..=longer).contains(&now.len()) && now.iter().enumerate().all(fits);
-        if now != one && now != other && !is_torn() {
+        let chunk = read_chunk(file, for_file, offset)?;
+        let of_one = read_chunk(one, for_one, offset)?;
+        let of_other = read_chunk(other, for_other, offset)?;
+        if !is_mixed_chunk(chunk, of_one, of_other) {
             return Ok(false);
         }
-        if now.len() < CHUNK {
+        if chunk.len() < CHUNK {
             return Ok(true);
         }
         offset += CHUNK as u64;
     }
+}
+
+/// The result is shorter than `buffer` only at the end of the file.
+fn read_chunk<'a>(file: &File, buffer: &'a mut [u8], offset: u64) -> io::Result<&'a [u8]> {
+    let count = read_up_to(file, buffer, offset)?;
+    Ok(&buffer[..count])
+}
+
+/// The rules of [`is_mixture`], for the chunks that the three files have at one offset.
+fn is_mixed_chunk(chunk: &[u8], one: &[u8], other: &[u8]) -> bool {
+    // Nearly every chunk is one or the other as a whole, which is much quicker to see.
+    if chunk == one || chunk == other {
+        return true;
+    }
+    let shorter = one.len().min(other.len());
+    let longer = one.len().max(other.len());
+    if chunk.len() < shorter || chunk.len() > longer {
+        return false;
+    }
+    chunk.iter().enumerate().all(|(index, byte)| {
+        let is_unwritten = index >= shorter && *byte == 0;
+        one.get(index) == Some(byte) || other.get(index) == Some(byte) || is_unwritten
+    })
 }

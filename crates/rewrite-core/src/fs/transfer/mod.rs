@@ -1,4 +1,7 @@
-//! Moving bytes. Files are used by offset, so that no cursor is ever shared.
+//! Reading, writing and copying the bytes of files, with a fixed amount of memory.
+//!
+//! Files are used by offset, so that no cursor is ever shared. A file with holes must not come back
+//! fully allocated, so whatever writes can [leave out blocks of zeroes](Zeroes).
 
 mod compare;
 
@@ -11,13 +14,25 @@ use crate::cancel::Cancellation;
 use crate::error::cause::{During, Step};
 use crate::sys;
 
+/// How much is held in memory at a time.
 pub(crate) const CHUNK: usize = 128 << 10;
 /// The unit of a hole on most filesystems.
 pub(crate) const BLOCK: usize = 4 << 10;
 /// How much is moved between two looks at the cancel flag, and two write-backs.
 pub(crate) const STRIDE: u64 = 8 << 20;
 
-/// Fills `buffer` unless the file ends first.
+/// Is called with some bytes, and with their offset in the file.
+type Visit<'a> = &'a mut dyn FnMut(&[u8], u64) -> io::Result<()>;
+
+/// What to do with blocks of zeroes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Zeroes {
+    Write,
+    /// They are skipped, so that they take no room on the disk.
+    LeaveHoles,
+}
+
+/// Fills `buffer` unless the file ends first, and returns how much it has read.
 pub(crate) fn read_up_to(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
     let mut filled = 0;
     while filled < buffer.len() {
@@ -29,39 +44,23 @@ pub(crate) fn read_up_to(file: &File, buffer: &mut [u8], offset: u64) -> io::Res
     Ok(filled)
 }
 
-/// Where the reads of a file end that is at least `known` long, whatever `fstat` says.
-pub(crate) fn end_by_reading(file: &File, mut known: u64) -> io::Result<u64> {
+/// Finds the length of a file by reading on from `known`, which it is certain to reach. That is
+/// for where `fstat` may be out of date.
+pub(crate) fn end_by_reading(file: &File, known: u64) -> io::Result<u64> {
     let mut buffer = [0; BLOCK];
-    while let count @ 1.. = sys::read_at(file, &mut buffer, known)? {
-        known += count as u64;
-    }
-    Ok(known)
-}
-
-/// Writes those chunks of `from` that `over`, which is as long, does not hold already.
-pub(crate) fn make_equal(from: &File, over: &File, len: u64) -> io::Result<()> {
-    let mut under = Vec::new();
-    read_range(from, 0..len, &mut |bytes, offset| {
-        under.resize(bytes.len(), 0);
-        let count = read_up_to(over, &mut under, offset)?;
-        if under[..count] == *bytes {
-            return Ok(());
+    let mut end = known;
+    loop {
+        match sys::read_at(file, &mut buffer, end)? {
+            0 => return Ok(end),
+            count => end += count as u64,
         }
-        data_runs(bytes, &under[..count], offset, &mut |data, at| sys::write_all_at(over, data, at))
-    })
+    }
 }
 
+/// Cuts `range` into pieces of at most one [`STRIDE`].
 pub(crate) fn strides(range: Range<u64>) -> impl Iterator<Item = Range<u64>> {
     let end = range.end;
     range.step_by(STRIDE as usize).map(move |start| start..end.min(start + STRIDE))
-}
-
-/// What to do with blocks of zeroes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Zeroes {
-    Write,
-    /// The old file has holes, and must not come back fully allocated.
-    LeaveHoles,
 }
 
 /// Writes to a part of `file` that nothing has been written to yet, and that ends the file.
@@ -74,96 +73,116 @@ pub(crate) fn write_at_end(
     if zeroes == Zeroes::Write {
         return sys::write_all_at(file, bytes, offset);
     }
+    // The new part starts as a hole, and only the data is written into it.
     file.set_len(offset + bytes.len() as u64)?;
     data_runs(bytes, &[], offset, &mut |data, at| sys::write_all_at(file, data, at))
 }
 
-/// Calls `visit` with each part of `bytes` and its offset. It leaves out the blocks that are
-/// zero both in `bytes` and in `under`, the content that they are to replace.
-fn data_runs(
-    bytes: &[u8],
-    under: &[u8],
-    offset: u64,
-    visit: &mut dyn FnMut(&[u8], u64) -> io::Result<()>,
-) -> io::Result<()> {
-    let is_zero = |block: &[u8]| block.iter().fold(0, |all, byte| all | byte) == 0;
-    let (mut run_start, mut at) = (0, 0);
-    while at < bytes.len() {
-        let end = bytes.len().min(at + BLOCK - ((offset + at as u64) % BLOCK as u64) as usize);
-        if is_zero(&bytes[at..end]) && is_zero(&under[at.min(under.len())..end.min(under.len())]) {
-            if run_start < at {
-                visit(&bytes[run_start..at], offset + run_start as u64)?;
-            }
-            run_start = end;
-        }
-        at = end;
-    }
-    if run_start < at { visit(&bytes[run_start..], offset + run_start as u64) } else { Ok(()) }
-}
-
-/// Copies `range` to the same place at the end of `to`, inside the kernel where it can.
+/// Copies `range` of `from` to the same offsets in `to`, which must end where the range starts.
 pub(crate) fn copy(
     from: &File,
     to: &File,
     mut range: Range<u64>,
     zeroes: Zeroes,
 ) -> io::Result<()> {
-    // The kernel's copy fills holes on most filesystems.
-    while zeroes == Zeroes::Write && !range.is_empty() {
-        match sys::copy_in_kernel(
-            from,
-            to,
-            range.start,
-            (range.end - range.start).min(STRIDE) as usize,
-        )? {
-            0 => break,
-            count => range.start += count as u64,
+    // The kernel's copy is preferred, but on most filesystems it fills holes.
+    if zeroes == Zeroes::Write {
+        while !range.is_empty() {
+            let wanted = (range.end - range.start).min(STRIDE) as usize;
+            match sys::copy_in_kernel(from, to, range.start, wanted)? {
+                0 => break, // It declines, so we copy the rest.
+                count => range.start += count as u64,
+            }
         }
     }
     read_range(from, range, &mut |bytes, offset| write_at_end(to, bytes, offset, zeroes))
 }
 
-/// Calls `visit` with each part of `range` in `from` that must be written to make `over` equal it.
+/// Makes the first `len` bytes of `over` equal those of `from`. It writes only the chunks that
+/// differ, and fills no hole with zeroes.
+pub(crate) fn make_equal(from: &File, over: &File, len: u64) -> io::Result<()> {
+    let mut buffer = Vec::new();
+    read_range(from, 0..len, &mut |bytes, offset| {
+        buffer.resize(bytes.len(), 0);
+        let count = read_up_to(over, &mut buffer, offset)?;
+        let existing = &buffer[..count];
+        if existing == bytes {
+            return Ok(());
+        }
+        data_runs(bytes, existing, offset, &mut |data, at| sys::write_all_at(over, data, at))
+    })
+}
+
+/// Calls `visit` with the parts of `range` in `from` that are to be written over `over`. That is
+/// all of it, except that [`Zeroes::LeaveHoles`] skips the blocks that are zero in both files.
 pub(crate) fn parts_to_overwrite(
     from: &File,
     over: &File,
     range: Range<u64>,
     zeroes: Zeroes,
-    visit: &mut dyn FnMut(&[u8], u64) -> io::Result<()>,
+    visit: Visit<'_>,
 ) -> io::Result<()> {
-    let mut under = Vec::new();
+    let mut buffer = Vec::new();
     read_range(from, range, &mut |bytes, offset| {
         if zeroes == Zeroes::Write {
             return visit(bytes, offset);
         }
-        under.resize(bytes.len(), 0);
-        let count = read_up_to(over, &mut under, offset)?;
-        data_runs(bytes, &under[..count], offset, visit)
+        buffer.resize(bytes.len(), 0);
+        let count = read_up_to(over, &mut buffer, offset)?;
+        data_runs(bytes, &buffer[..count], offset, visit)
     })
 }
 
-/// Calls `visit` with each chunk of `range` and its offset.
-fn read_range(
-    file: &File,
-    mut range: Range<u64>,
-    visit: &mut dyn FnMut(&[u8], u64) -> io::Result<()>,
-) -> io::Result<()> {
-    let mut buffer = vec![0; range.end.saturating_sub(range.start).min(CHUNK as u64) as usize];
+/// Calls `visit` with each run of `bytes` that has to be written at `offset`.
+///
+/// `existing` is what the file holds there now, and may be shorter. A block is left out only if it
+/// is zero in both: zeroes that replace data must be written like any other bytes.
+fn data_runs(bytes: &[u8], existing: &[u8], offset: u64, visit: Visit<'_>) -> io::Result<()> {
+    let mut run_start = 0;
+    let mut block_start = 0;
+    while block_start < bytes.len() {
+        // Blocks are aligned in the file, so the first and the last may be short.
+        let into_block = ((offset + block_start as u64) % BLOCK as u64) as usize;
+        let block_end = (block_start + BLOCK - into_block).min(bytes.len());
+        let replaced = &existing[block_start.min(existing.len())..block_end.min(existing.len())];
+        if is_zero(&bytes[block_start..block_end]) && is_zero(replaced) {
+            if run_start < block_start {
+                visit(&bytes[run_start..block_start], offset + run_start as u64)?;
+            }
+            run_start = block_end;
+        }
+        block_start = block_end;
+    }
+    if run_start < bytes.len() {
+        visit(&bytes[run_start..], offset + run_start as u64)?;
+    }
+    Ok(())
+}
+
+fn is_zero(block: &[u8]) -> bool {
+    // Without an early exit, the compiler can look at many bytes at once.
+    block.iter().fold(0, |all, byte| all | byte) == 0
+}
+
+/// Calls `visit` with each chunk of `range`. It fails if the file ends before the range does.
+fn read_range(file: &File, mut range: Range<u64>, visit: Visit<'_>) -> io::Result<()> {
+    let len = range.end.saturating_sub(range.start);
+    let mut buffer = vec![0; len.min(CHUNK as u64) as usize];
     while !range.is_empty() {
         let wanted = (range.end - range.start).min(buffer.len() as u64) as usize;
-        if read_up_to(file, &mut buffer[..wanted], range.start)? < wanted {
-            return Err(io::Error::new(
-                io::ErrorKind::UnexpectedEof,
-                "the source shrank while it was copied",
-            ));
+        let chunk = &mut buffer[..wanted];
+        if read_up_to(file, chunk, range.start)? < wanted {
+            let complaint = "the source shrank while it was copied";
+            return Err(io::Error::new(io::ErrorKind::UnexpectedEof, complaint));
         }
-        visit(&buffer[..wanted], range.start)?;
+        visit(chunk, range.start)?;
         range.start += wanted as u64;
     }
     Ok(())
 }
 
-/// Hands all of `source` to `sink`. A source that waits can return `Interrupted` to let a cancel through.
+/// Hands all of `source` to `sink`. A source that waits can return `Interrupted` now and then, to
+/// let a cancel through.
 pub(crate) fn pump(
     mut source: impl Read,
     cancellation: &Cancellation,
@@ -171,13 +190,15 @@ pub(crate) fn pump(
 ) -> Step<()> {
     let mut chunk = vec![0; CHUNK];
     loop {
-        let count = source.read(&mut chunk);
-        // After the read, because Ctrl-C ends the producer too, which looks like the end of its output.
+        let result = source.read(&mut chunk);
+        // This comes after the read. Ctrl-C ends the producer too, which looks like the end of its
+        // output, and half an input must not pass for the whole.
         cancellation.check()?;
-        match count {
+        match result {
             Ok(0) => return Ok(()),
+            Ok(count) => sink(&chunk[..count])?,
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            count => sink(&chunk[..count.during("read the input")?])?,
+            Err(error) => return Err(error).during("read the input"),
         }
     }
 }
