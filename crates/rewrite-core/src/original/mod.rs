@@ -1,4 +1,34 @@
-//! The user's file as we found it: resolved, opened and noted, so that a later change shows.
+//! The user's file as we found it.
+//!
+//! A path is first [resolved](resolve) to a name in a directory. Once that is locked and the file
+//! is open, an [`Original`] notes what the file is like. Programs that take no lock can still
+//! change it, so before the commit we [`verify`] that it is as noted, and look for [`writers`]
+//! that have it open.
+//!
+//! # Which old file?
+//!
+//! Four methods answer slightly different questions about what was there:
+//!
+//! | At the name was | `old` | `replaced` | `watched` | `has_entry` |
+//! |---|---|---|---|---|
+//! | A file | The file | The file | The file | Yes |
+//! | A file, and the last writer wins | The file | The file | `None` | Yes |
+//! | A symlink to be replaced, which leads to a file | That file | `None` | `None` | Yes |
+//! | A symlink to be replaced, which leads to none | `None` | `None` | `None` | Yes |
+//! | Nothing | `None` | `None` | `None` | No |
+//!
+//! A symlink that is followed does not appear here: the name is then that of the file behind it.
+//!
+//! # Which descriptor?
+//!
+//! An `Original` usually holds the descriptor through which the file was noted.
+//!
+//! | Method | Returns | If none is held |
+//! |---|---|---|
+//! | `file` | The held one | Opens the file again |
+//! | `held_file` | The held one, borrowed | `None` |
+//! | `share_file` | The held one, if it may stay open during the rename | `None` |
+//! | `reopen` | Always a new one | |
 
 pub(crate) mod resolve;
 mod verify;
@@ -17,24 +47,33 @@ use crate::fs::transfer::{BLOCK, Zeroes};
 use crate::original::resolve::Found;
 use crate::sys::{self, FileId, Stat};
 
+/// How often a file's content must contradict its size before we call it virtual. One look is not
+/// enough, because the change time may stand still for a tick of the clock.
+const LOOKS_AT_VIRTUAL_FILE: usize = 16;
+
+/// Where the user's file is, and what it was like when the rewrite began.
 #[derive(Clone, Debug)]
 pub(crate) struct Original {
-    /// As the caller gave it.
+    /// The path as the caller gave it.
     pub path: PathBuf,
+    /// The name that the path led to, which is the one that gets the new content.
     pub place: Place,
     /// The symlink at that place, if it is itself to be replaced.
     pub link: Option<FileId>,
     pub origin: Origin,
+    /// Whether the last part of `path` was a symlink, which we followed to `place`.
     pub is_behind_link: bool,
-    /// Whether another program's change counts for nothing.
+    /// Whether another program's change is replaced without a conflict.
     pub last_writer_wins: bool,
-    /// What a relative `path` started from.
+    /// What a relative `path` started from, if that path may have to be followed again.
     working_directory: Option<PathBuf>,
-    /// These two only save opening them again. They are closed while a set waits for its other files.
+    /// The held descriptor. It is closed while a set waits for its other files.
     file: Option<Arc<File>>,
+    /// It is held only to save opening it again, and is closed together with `file`.
     directory: Option<OpenDirectory>,
 }
 
+/// Whether there was a file with old content.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Origin {
     Existing(Noted),
@@ -47,47 +86,58 @@ pub(crate) enum Origin {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Noted {
     stat: Stat,
-    /// The digests of its content and of its attributes, if they were taken.
-    content: Option<u64>,
-    attributes: Option<u64>,
+    /// The digest of its first [`HEAD`] bytes. A last writer takes none.
+    head_digest: Option<u64>,
+    /// The digest of its attributes, if it was taken and they can be compared.
+    attributes_digest: Option<u64>,
     /// Whether we have moved its change time ourselves, by making or replacing a hard link.
     is_relinked: bool,
 }
 
 impl Noted {
+    /// Notes the `stat` alone, for a file that will not be verified.
     fn unread(stat: Stat) -> Self {
-        Self { stat, content: None, attributes: None, is_relinked: false }
+        Self { stat, head_digest: None, attributes_digest: None, is_relinked: false }
     }
 
     fn read(file: &File, stat: Stat, directory: &Directory) -> Step<Self> {
         let head = read_head(file, stat.len).during("read it")?;
-        if !fits(&head, &stat) && is_made_up(file, &stat).during("read it")? {
+        if !agrees_with_size(&head, &stat) && is_virtual(file, &stat).during("read it")? {
             return Err(Cause::NotAFile("a virtual file like those in /proc"));
         }
-        let attributes = attributes_digest(file, directory)?;
-        Ok(Self { stat, content: Some(digest(&head)), attributes, is_relinked: false })
+        let attributes_digest = attributes_digest(file, directory)?;
+        Ok(Self { stat, head_digest: Some(digest(&head)), attributes_digest, is_relinked: false })
+    }
+
+    fn fingerprint(&self) -> QuickFingerprint {
+        QuickFingerprint::new(&self.stat, self.head_digest)
     }
 }
 
-pub(super) fn attributes_digest(file: &File, directory: &Directory) -> Step<Option<u64>> {
+/// A digest of the file's extended attributes, which include its ACL. Returns `None` where it
+/// would not show every change of those.
+fn attributes_digest(file: &File, directory: &Directory) -> Step<Option<u64>> {
     // SMB does not list its ACL among the attributes.
-    let is_comparable = !directory.capabilities.bars_open_files;
-    let bytes = is_comparable.then(|| sys::attribute_bytes(file)).transpose();
-    Ok(bytes.during("read its permissions and attributes")?.flatten().map(|bytes| digest(&bytes)))
+    if directory.capabilities.bars_open_files {
+        return Ok(None);
+    }
+    let bytes = sys::attribute_bytes(file).during("read its permissions and attributes")?;
+    Ok(bytes.map(|bytes| digest(&bytes)))
 }
 
-fn fits(head: &[u8], stat: &Stat) -> bool {
+/// Whether [`read_head`], which asks for one byte more than [`HEAD`], got what the size promised.
+fn agrees_with_size(head: &[u8], stat: &Stat) -> bool {
     head.len() as u64 == stat.len.min(HEAD + 1)
 }
 
-/// Whether its content always contradicts its size. That of a file which another
+/// Whether the file's content always contradicts its size. That of a real file which another
 /// program is just refilling does so only for a moment.
-fn is_made_up(file: &File, noted: &Stat) -> io::Result<bool> {
-    // More than one look, because the change time may stand still for a tick.
-    for _ in 0..16 {
+fn is_virtual(file: &File, noted: &Stat) -> io::Result<bool> {
+    for _ in 0..LOOKS_AT_VIRTUAL_FILE {
         let head = read_head(file, noted.len)?;
         let now = sys::stat_file(file)?;
-        if fits(&head, noted) || (now.len, now.changed) != (noted.len, noted.changed) {
+        let has_changed = now.len != noted.len || now.changed != noted.changed;
+        if agrees_with_size(&head, noted) || has_changed {
             return Ok(false);
         }
     }
@@ -95,7 +145,7 @@ fn is_made_up(file: &File, noted: &Stat) -> io::Result<bool> {
 }
 
 impl Original {
-    /// For content that goes to no file. Its temporary files go beside `place`.
+    /// Stands in for the file when content goes to none. Temporary files go beside `place`.
     pub fn nowhere(path: &Path, place: Place) -> Self {
         Self {
             path: path.to_owned(),
@@ -110,6 +160,7 @@ impl Original {
         }
     }
 
+    /// Notes what `path` has led to. `file` is the open file with its `stat`, if there is one.
     pub fn note(
         path: &Path,
         found: Found,
@@ -117,22 +168,27 @@ impl Original {
         last_writer_wins: bool,
     ) -> Step<Self> {
         let directory = &found.directory.known;
+        let origin = match &file {
+            Some((_, stat)) if last_writer_wins => Origin::Existing(Noted::unread(*stat)),
+            Some((file, stat)) => Origin::Existing(Noted::read(file, *stat, directory)?),
+            None => Origin::Missing,
+        };
+        // A bare name leads through no directory or symlink that another program could change.
         let can_be_redirected = found.is_behind_link || directory.path.as_os_str() != ".";
+        let working_directory = if can_be_redirected && path.is_relative() {
+            // If it is unknown now, it will be unknown later, which compares equal.
+            std::env::current_dir().ok()
+        } else {
+            None
+        };
         Ok(Self {
             path: path.to_owned(),
             place: directory.place(found.name),
             link: found.link,
-            origin: match &file {
-                Some((_, stat)) if last_writer_wins => Origin::Existing(Noted::unread(*stat)),
-                Some((file, stat)) => Origin::Existing(Noted::read(file, *stat, directory)?),
-                None => Origin::Missing,
-            },
+            origin,
             is_behind_link: found.is_behind_link,
             last_writer_wins,
-            // If it is unknown now, it will be unknown later, which compares equal.
-            working_directory: (can_be_redirected && path.is_relative())
-                .then(std::env::current_dir)
-                .and_then(Result::ok),
+            working_directory,
             file: file.map(|(file, _)| file),
             directory: Some(found.directory),
         })
@@ -142,11 +198,13 @@ impl Original {
     pub fn note_again(&mut self) -> Step<()> {
         let file = self.reopen()?;
         let stat = sys::stat_file(&file).during("look it up")?;
-        (self.origin, self.file) = (Origin::Existing(Noted::unread(stat)), Some(Arc::new(file)));
+        self.origin = Origin::Existing(Noted::unread(stat));
+        self.file = Some(Arc::new(file));
         Ok(())
     }
 
-    /// From now on a new change time is our own doing, and no sign of another program's change.
+    /// Says that we are about to make or replace a hard link to the file. From now on a new change
+    /// time is our own doing, and no sign of another program's change.
     pub fn expect_links(&mut self) {
         if let Origin::Existing(noted) = &mut self.origin {
             noted.is_relinked = true;
@@ -160,77 +218,92 @@ impl Original {
         }
     }
 
-    /// The file as it was when we opened it. `None` if there was none.
+    /// The file that supplies the old content and permissions, as it was when we opened it.
     pub fn old(&self) -> Option<&Stat> {
         self.noted().map(|noted| &noted.stat)
     }
 
-    pub fn fingerprint(&self) -> Option<QuickFingerprint> {
-        self.noted().map(|noted| QuickFingerprint::new(&noted.stat, noted.content))
-    }
-
-    /// The old file, if it is the one that loses its name, and not a file behind a replaced link.
+    /// The [`old`](Self::old) file, if the commit changes it or takes its name. That is not so for
+    /// the file behind a symlink that is itself replaced.
     pub fn replaced(&self) -> Option<&Stat> {
-        self.old().filter(|_| self.link.is_none())
+        if self.link.is_some() { None } else { self.old() }
     }
 
-    /// The same, unless what others write to it does not matter.
+    /// The [`replaced`](Self::replaced) file, if what other programs write to it must not be lost.
+    /// That is not so where the last writer wins.
     pub fn watched(&self) -> Option<&Stat> {
-        self.replaced().filter(|_| !self.last_writer_wins)
+        if self.last_writer_wins { None } else { self.replaced() }
     }
 
-    /// Whether a file or a symlink had the name.
+    /// Whether anything had the name: a file, or a symlink even if it led nowhere.
     pub fn has_entry(&self) -> bool {
         self.old().is_some() || self.link.is_some()
     }
 
+    /// The length of the old content. A missing file counts as empty.
     pub fn old_len(&self) -> u64 {
         self.old().map_or(0, |stat| stat.len)
+    }
+
+    /// The fingerprint of the [`old`](Self::old) file.
+    pub fn fingerprint(&self) -> Option<QuickFingerprint> {
+        self.noted().map(Noted::fingerprint)
     }
 
     pub fn capabilities(&self) -> Capabilities {
         self.place.directory.capabilities
     }
 
-    /// Whether copies of it, and its new content, are to have holes.
+    /// Whether copies of the file, and its new content, are to have holes. They are if it has any,
+    /// which shows in its taking at least a block less than its length.
     pub fn zeroes(&self) -> Zeroes {
+        let Some(old) = self.old() else { return Zeroes::Write };
         // Some FUSE servers report no blocks for any file, and cannot skip any either.
-        let has_holes = |old: &Stat| {
-            old.allocated.saturating_add(BLOCK as u64) <= old.len
-                && (old.allocated > 0 || !self.capabilities().has_server)
-        };
-        if self.old().is_some_and(has_holes) { Zeroes::LeaveHoles } else { Zeroes::Write }
+        if old.allocated == 0 && self.capabilities().has_server {
+            return Zeroes::Write;
+        }
+        let has_holes = old.allocated.saturating_add(BLOCK as u64) <= old.len;
+        if has_holes { Zeroes::LeaveHoles } else { Zeroes::Write }
     }
 
     pub fn open_directory(&self) -> Step<OpenDirectory> {
         self.place.directory.open().during("open its directory")
     }
 
-    /// The existing file, for reading by offset.
+    /// The old file, for reading by offset. If none is held, it is opened for this caller alone.
     pub fn file(&self) -> Step<Arc<File>> {
-        self.file.clone().map_or_else(|| self.reopen().map(Arc::new), Ok)
+        match &self.file {
+            Some(file) => Ok(Arc::clone(file)),
+            None => Ok(Arc::new(self.reopen()?)),
+        }
     }
 
-    /// The file that we have had open, which may have lost its name since.
+    /// The held descriptor. It never opens anything, so it still gives the old file after that has
+    /// lost its name.
     pub fn held_file(&self) -> Option<&File> {
         self.file.as_deref()
     }
 
-    /// The same, if it may stay open during the rename.
+    /// The held descriptor, for a caller that keeps it open beyond the rename. Returns `None` where
+    /// that is [not allowed](Self::may_stay_open).
     pub fn share_file(&self) -> Option<Arc<File>> {
-        self.file.clone().filter(|_| self.may_stay_open())
+        if self.may_stay_open() { self.file.clone() } else { None }
     }
 
-    /// FUSE and shares would move an open file aside first, and Windows may refuse to replace it.
+    /// Whether the old file may be open during the rename. FUSE and shares would move an open file
+    /// aside first, and Windows may refuse to replace it.
     pub fn may_stay_open(&self) -> bool {
         self.capabilities().replaces_open_files && sys::HAS_FILE_LOCKS
     }
 
+    /// Lets go of the held descriptor, and holds `file` in its place.
     pub fn hold_file(&mut self, file: Option<File>) {
         self.file = file.map(Arc::new);
     }
 
+    /// Lets go of all descriptors. Whoever needs the file or its directory later opens it again.
     pub fn close(&mut self) {
-        (self.file, self.directory) = (None, None);
+        self.file = None;
+        self.directory = None;
     }
 }

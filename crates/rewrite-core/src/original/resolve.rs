@@ -1,4 +1,9 @@
 //! From a path to the directory and name of the file behind it.
+//!
+//! A rename acts on a name, and would replace a symlink and not the file that it leads to. So we
+//! follow the symlinks in the last part of the path ourselves, one at a time, until we reach a
+//! regular file or a free name. All later steps work on that name, through its directory's
+//! descriptor.
 
 use std::ffi::{OsStr, OsString};
 use std::io;
@@ -9,10 +14,15 @@ use crate::fs::cache::DirectoryCache;
 use crate::fs::created::CreatedDirectories;
 use crate::fs::directory::{OpenDirectory, Place, parent_of};
 use crate::fs::names::name_hash;
-use crate::settings::{BackupName, Existence, Lookup, OnMissingDirectory, OnSymlink, Settings};
+use crate::settings::{
+    BackupName, Callback, Existence, Lookup, OnMissingDirectory, OnSymlink, Settings,
+};
 use crate::sys::{self, FileId, Kind, Stat, if_present};
 
+/// As many as Linux follows in one path.
 const MAX_SYMLINKS: usize = 40;
+/// How often a server's "no such file" is doubted.
+const LOOK_UP_RETRIES: usize = 3;
 
 /// What all the look-ups of one call share, whether it has one file or a whole batch.
 #[derive(Debug, Default)]
@@ -26,7 +36,7 @@ pub(crate) struct Directories {
 pub(crate) struct Found {
     pub directory: OpenDirectory,
     pub name: OsString,
-    /// The regular file, which for `link` is the one behind it.
+    /// The regular file, if there is one. With `link`, it is the file behind that.
     pub stat: Option<Stat>,
     /// The symlink that has the name, if it is itself to be replaced.
     pub link: Option<FileId>,
@@ -35,7 +45,7 @@ pub(crate) struct Found {
 }
 
 impl Found {
-    /// A name that is taken to be free.
+    /// A name that is assumed to be free. It is not looked up.
     pub fn at(directory: OpenDirectory, name: OsString) -> Self {
         Self { directory, name, stat: None, link: None, is_behind_link: false }
     }
@@ -72,34 +82,29 @@ impl Found {
         settings: &Settings,
         directories: &Directories,
     ) -> Step<Option<Place>> {
-        Ok(
-            match settings
-                .commit
-                .backup
-                .as_ref()
-                .filter(|_| self.stat.is_some() && !settings.dry_run)
-            {
-                None => None,
-                Some(BackupName::Suffix(suffix)) => {
-                    let mut place = self.place();
-                    place.name.push(suffix);
-                    Some(place)
-                }
-                Some(BackupName::From(path_for)) => {
-                    let backup = path_for.0(path);
-                    let not_a_file =
-                        |_| Cause::Invalid("the path of its backup is not that of a file".into());
-                    let (parent, name) = split(&backup).map_err(not_a_file)?;
-                    let directory = open_or_make(
-                        parent,
-                        settings.on_missing_directory(),
-                        directories,
-                        "open the directory of its backup",
-                    )?;
-                    Some(directory.known.place(name))
-                }
-            },
-        )
+        let Some(backup) = &settings.commit.backup else { return Ok(None) };
+        // A missing file has nothing to back up, and a dry run must make no directory for it.
+        if self.stat.is_none() || settings.dry_run {
+            return Ok(None);
+        }
+        match backup {
+            BackupName::Suffix(suffix) => {
+                let mut place = self.place();
+                place.name.push(suffix);
+                Ok(Some(place))
+            }
+            BackupName::From(Callback(path_for)) => {
+                let backup_path = path_for(path);
+                let Ok((parent, name)) = split(&backup_path) else {
+                    let complaint = "the path of its backup is not that of a file";
+                    return Err(Cause::Invalid(complaint.into()));
+                };
+                let on_missing = settings.on_missing_directory();
+                let action = "open the directory of its backup";
+                let directory = open_or_make(parent, on_missing, directories, action)?;
+                Ok(Some(directory.known.place(name)))
+            }
+        }
     }
 }
 
@@ -160,10 +165,12 @@ pub(crate) fn resolve(path: &Path, lookup: Lookup, directories: &Directories) ->
     Err(Cause::io("follow it", io::Error::other("too many levels of symbolic links")))
 }
 
+/// Finds what has the name, without following a symlink.
+///
 /// FUSE and SMB can answer "no such file" to a look-up that another rewrite's rename overtakes,
 /// and a client remembers that answer, on SMB for a second. So it is made to ask again.
 fn look_up(directory: &OpenDirectory, name: &OsStr) -> io::Result<Stat> {
-    let retries = if directory.known.capabilities.has_server { 3 } else { 0 };
+    let retries = if directory.known.capabilities.has_server { LOOK_UP_RETRIES } else { 0 };
     for _ in 0..retries {
         if let Some(stat) = if_present(directory.stat(name))? {
             return Ok(stat);
@@ -175,6 +182,7 @@ fn look_up(directory: &OpenDirectory, name: &OsStr) -> io::Result<Stat> {
     directory.stat(name)
 }
 
+/// As `during`, but "no such file" means that the user's file is missing.
 fn require_present<T>(result: io::Result<T>, action: &'static str) -> Step<T> {
     match result {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Err(Cause::Missing(error)),
@@ -182,6 +190,7 @@ fn require_present<T>(result: io::Result<T>, action: &'static str) -> Step<T> {
     }
 }
 
+/// Opens a directory, and first makes it if it is missing and `on_missing` says so.
 fn open_or_make(
     path: &Path,
     on_missing: OnMissingDirectory,
@@ -212,21 +221,23 @@ pub(crate) fn require_regular(stat: &Stat) -> Step<()> {
     }
 }
 
+/// Splits the path of a file into its directory and its name.
 fn split(path: &Path) -> Step<(&Path, &OsStr)> {
     let bytes = path.as_os_str().as_encoded_bytes();
     if bytes.is_empty() || bytes.contains(&0) {
         return Err(Cause::Invalid("a file name cannot be empty or hold a NUL".into()));
     }
-    // `file_name` overlooks a trailing "/" or "/.", which say that this is a directory.
-    let ends_as_directory = bytes
-        .strip_suffix(b".")
-        .unwrap_or(bytes)
-        .last()
-        .is_some_and(|last| is_separator(char::from(*last)));
-    let (Some(parent), Some(name), false) = (parent_of(path), path.file_name(), ends_as_directory)
-    else {
-        return Err(Cause::NotAFile("the name of a directory"));
-    };
-    sys::check_name(name).map_err(Cause::NotAFile)?;
-    Ok((parent, name))
+    match (parent_of(path), path.file_name()) {
+        (Some(parent), Some(name)) if !ends_as_directory(bytes) => {
+            sys::check_name(name).map_err(Cause::NotAFile)?;
+            Ok((parent, name))
+        }
+        _ => Err(Cause::NotAFile("the name of a directory")),
+    }
+}
+
+/// Whether a path ends in "/" or "/.". That makes it a directory's, but `file_name` overlooks it.
+fn ends_as_directory(path: &[u8]) -> bool {
+    let without_dot = path.strip_suffix(b".").unwrap_or(path);
+    without_dot.last().is_some_and(|last| is_separator(char::from(*last)))
 }

@@ -1,7 +1,9 @@
-//! Programs that have the file open for writing, and take no lock.
+//! Finding the programs that have the file open for writing, and take no lock.
 //!
-//! A lease tells for certain. Where we may not ask for one, we look through `/proc`, and finding
-//! none among the processes that we can see is good enough.
+//! After a rename, such a program goes on writing to the old file, where nobody will see it. A
+//! lease tells for certain whether there is one: the kernel refuses a read lease on a file that
+//! is open for writing. Where we may not ask for a lease, we look through the open files of all
+//! processes, and finding none among those that we can see is good enough.
 
 use std::cell::OnceCell;
 use std::fs::File;
@@ -14,72 +16,97 @@ use crate::sys::{self, FileId, Opener};
 
 /// A program that closes the file within this time was making one write, and is no logger.
 const A_MOMENT: Duration = Duration::from_millis(200);
+const SHORTEST_PAUSE: Duration = Duration::from_micros(100);
 
 /// Calls `is_open` until it turns false, and returns whether it is still true after a moment.
 pub(crate) fn stays_open(is_open: &mut dyn FnMut() -> bool) -> bool {
+    // The first call can be slow, so the moment starts only after it.
     let mut started = None;
     while is_open() {
         let waited = started.get_or_insert_with(Instant::now).elapsed();
         if waited >= A_MOMENT {
             return true;
         }
-        std::thread::sleep(Duration::from_micros(100) + waited / 4);
+        std::thread::sleep(SHORTEST_PAUSE + waited / 4);
     }
     false
 }
 
-/// Who writes to what, as of the first question that needs it. One look serves many files.
+/// Every descriptor on this machine that is open for writing.
+///
+/// Listing them is slow. So it is done once, at the first question that needs it, and serves many
+/// files. Make a new `Writers` for a fresh look.
 #[derive(Debug, Default)]
 pub(crate) struct Writers(OnceCell<Vec<Opener>>);
 
 impl Writers {
-    /// Each descriptor that writes to that file.
+    /// Each descriptor that writes to `file`.
     pub fn of(&self, file: FileId) -> impl Iterator<Item = Opener> {
         let all = self.0.get_or_init(|| sys::list_openers(true));
         all.iter().copied().filter(move |opener| opener.file == file)
     }
 
-    /// Whether anyone has the file `id` open for writing. `handle` is our own, if we have one.
+    /// Whether anyone has the file `id` open for writing. `handle` is our own descriptor of it, if
+    /// we have one, through which a lease is tried first.
     pub fn has_any(&self, id: FileId, handle: Option<&File>, capabilities: Capabilities) -> bool {
-        let by_lease = handle.filter(|_| capabilities.has_leases).and_then(sys::has_writer);
+        let by_lease = match handle {
+            Some(handle) if capabilities.has_leases => sys::has_writer(handle),
+            _ => None,
+        };
         by_lease.unwrap_or_else(|| self.of(id).next().is_some())
     }
 
-    /// A writer of that file in words, and whether it appends. One that does not comes first.
+    /// Names one writer of `file` for a message, and says whether it appends, if that is known.
+    ///
+    /// Of several, it prefers one that is known not to append, and then one that is not this
+    /// process: we may have inherited the descriptor of the shell that is the real writer.
     pub fn describe(&self, file: FileId) -> (String, Option<bool>) {
-        // We may have inherited the descriptor of the shell that is the real writer.
-        let described =
-            self.of(file).map(|opener| (describe(opener), opener.process == std::process::id()));
-        let worst = described
-            .min_by_key(|((_, appends), is_us)| (*appends != Some(false), *is_us))
-            .map(|(it, _)| it);
-        worst.unwrap_or(("another program".into(), None))
+        let chosen = self.of(file).map(Described::of).min_by_key(|writer| {
+            let may_append = writer.appends != Some(false);
+            let is_us = writer.process == std::process::id();
+            (may_append, is_us)
+        });
+        match chosen {
+            Some(writer) => (writer.text, writer.appends),
+            None => ("another program".into(), None),
+        }
     }
 }
 
-/// As in "logger (process 12)".
-fn describe(opener: Opener) -> (String, Option<bool>) {
-    let (name, appends) = sys::describe_opener(opener);
-    let name = printable(&*String::from_utf8_lossy(&name));
-    (format!("{name} (process {})", opener.process), appends)
+/// What the system tells about the holder of one descriptor.
+struct Described {
+    /// As in "logger (process 12)".
+    text: String,
+    process: u32,
+    appends: Option<bool>,
 }
 
-/// A program on this machine that keeps the file open, if only to read it.
+impl Described {
+    fn of(opener: Opener) -> Self {
+        let (name, appends) = sys::describe_opener(opener);
+        let name = printable(&*String::from_utf8_lossy(&name));
+        let process = opener.process;
+        Self { text: format!("{name} (process {process})"), process, appends }
+    }
+}
+
+/// Names a program on this machine that keeps `file` open for more than a moment, if only to read it.
 pub(crate) fn lasting_opener(file: FileId) -> Option<String> {
     let mut found = None;
     stays_open(&mut || {
         found = sys::list_openers(false).into_iter().find(|opener| opener.file == file);
         found.is_some()
     });
-    found.map(|opener| describe(opener).0)
+    found.map(|opener| Described::of(opener).text)
 }
 
 impl Original {
-    /// Whether anyone has the old file open for writing right now.
+    /// Whether anyone has the [`watched`](Self::watched) file open for writing right now.
     pub fn has_writer(&self, writers: &Writers) -> bool {
         let Some(old) = self.watched() else { return false };
-        // If it cannot be opened, the commit says why.
-        let handle = self.capabilities().has_leases.then(|| self.file().ok()).flatten();
-        writers.has_any(old.id, handle.as_deref(), self.capabilities())
+        let capabilities = self.capabilities();
+        // A descriptor is needed only for a lease. If the file cannot be opened, the commit says why.
+        let handle = if capabilities.has_leases { self.file().ok() } else { None };
+        writers.has_any(old.id, handle.as_deref(), capabilities)
     }
 }
