@@ -1,7 +1,11 @@
 //! Noticing a mode that the caller sets on the temporary file while it is lent.
 //!
-//! Code that comes from other crates sets a secret's permissions there. The commit gives the file
-//! the old mode, and would so undo that in silence.
+//! A caller can borrow the temporary file, and code that was written for other crates sets a
+//! secret's permissions there. The commit gives the file the old mode, and would so override that
+//! in silence. So we compare the mode before and after the loan.
+//!
+//! The temporary file already has the mode 600, which is just what such code tends to set. So the
+//! file is lent with a mark in its mode, which any `chmod` clears.
 
 use std::fs::File;
 
@@ -10,19 +14,23 @@ use crate::original::Original;
 use crate::sys;
 
 const LENDING: &str = "look at the temporary file's mode";
-/// The sticky bit means nothing on a file. While it is set, even a change to 600 shows.
+/// The mark is the sticky bit, which means nothing on a file.
 const MARK: u32 = 0o1000;
 
+/// The modes of a temporary file that is lent to the caller.
 #[derive(Debug)]
 pub(crate) struct Loan {
+    /// The mode that it had before, and gets back.
     own_mode: u32,
+    /// The mode that it was lent with, which includes the mark if that could be set.
     lent_mode: u32,
 }
 
 impl Loan {
     pub fn begin(file: &File, original: &Original) -> Step<Self> {
         let own_mode = mode_of(file)?;
-        // Other systems keep the bit for root. There, and where it is refused, any other mode shows.
+        // Some systems let only root set the bit. There, and where it is refused, we still notice
+        // every mode but the one that the file has already.
         if sys::HAS_STICKY_FILES && original.old().is_some() {
             sys::if_allowed(sys::set_mode(file, own_mode | MARK)).during(LENDING)?;
         }
@@ -38,7 +46,7 @@ impl Loan {
         if mode != self.own_mode {
             sys::set_mode(file, self.own_mode).during(LENDING)?;
         }
-        Ok((mode != self.lent_mode).then_some(mode & !MARK))
+        if mode == self.lent_mode { Ok(None) } else { Ok(Some(mode & !MARK)) }
     }
 }
 

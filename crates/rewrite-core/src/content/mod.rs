@@ -1,4 +1,12 @@
-//! Taking in new bytes, without writing any while they equal the old.
+//! Taking in the new content, without writing anything while it equals the old.
+//!
+//! A rewrite that changes nothing must write nothing. So each piece that arrives is first only
+//! compared with the old file. At the first difference a temporary file is made, the equal part is
+//! copied into it from the old file, and from then on each piece is appended. If no difference
+//! ever comes and the lengths agree, the file can stay as it is.
+//!
+//! A caller that seeks, or borrows the temporary file, can change any byte at any time. Its content
+//! goes into the temporary file at once, and is compared with the old only at the end.
 
 pub(crate) mod loan;
 mod new_content;
@@ -10,7 +18,6 @@ use std::fs::File;
 use std::io::Write;
 
 pub(crate) use self::new_content::NewContent;
-use self::new_content::{at_its_end, diverge};
 use crate::content::temp_file::Purpose;
 use crate::error::cause::{During, Step};
 use crate::event::Event;
@@ -26,154 +33,183 @@ const WRITING: &str = "write the new content";
 pub(crate) struct Content {
     state: State,
     purpose: Purpose,
-    old_chunk: Vec<u8>,
+    comparer: Comparer,
 }
 
+/// Where the content is. It moves only down this list.
 #[derive(Debug)]
 enum State {
-    EqualSoFar {
-        len: u64,
-    },
+    /// It is the first `len` bytes of the old file, and nothing has been written.
+    EqualSoFar { len: u64 },
+    /// It differs from the old, and is written to the temporary file in order.
     Different(NewContent),
-    /// The caller may seek, and write past us. The file's cursor says where the next byte goes,
-    /// and it is compared with the old content only at the end.
+    /// It is in the temporary file, where the caller may seek and write without us. The file's
+    /// cursor says where the next byte goes.
     Random(TempFile),
 }
 
 impl Content {
+    /// It starts empty, or as the old content if the rewrite appends.
     pub fn new(rewrite: &Rewrite, purpose: Purpose) -> Self {
         let len = if rewrite.settings.content.append { rewrite.original.old_len() } else { 0 };
-        Self { state: State::EqualSoFar { len }, purpose, old_chunk: Vec::new() }
+        Self { state: State::EqualSoFar { len }, purpose, comparer: Comparer::default() }
     }
 
-    /// The length, as long as all has been written in order.
+    /// The length so far. It is known only as long as all has been written in order.
     pub fn sequential_len(&self) -> Option<u64> {
         match &self.state {
-            State::EqualSoFar { len } | State::Different(NewContent { len, .. }) => Some(*len),
+            State::EqualSoFar { len } => Some(*len),
+            State::Different(content) => Some(content.len),
             State::Random(_) => None,
+        }
+    }
+
+    /// Whether the temporary file has been made.
+    pub fn has_file(&self) -> bool {
+        !matches!(self.state, State::EqualSoFar { .. })
+    }
+
+    /// The temporary file, once [`allow_random_access`](Self::allow_random_access) has been called.
+    pub fn random_file(&self) -> Option<&File> {
+        match &self.state {
+            State::Random(temp) => Some(&temp.file),
+            State::EqualSoFar { .. } | State::Different(_) => None,
         }
     }
 
     pub fn write(&mut self, bytes: &[u8], rewrite: &Rewrite) -> Step<()> {
         for chunk in bytes.chunks(CHUNK) {
             rewrite.settings.cancellation.check()?;
-            let before = self.sequential_len();
             self.write_chunk(chunk, rewrite)?;
-            if let Some(written) = self
-                .sequential_len()
-                .filter(|len| Some(len / STRIDE) != before.map(|len| len / STRIDE))
-            {
-                rewrite.settings.observer.tell(Event::Progress {
-                    path: &rewrite.original.path,
-                    written,
-                    old_len: rewrite.original.old_len(),
-                });
-            }
+            self.tell_progress(chunk.len() as u64, rewrite);
         }
         Ok(())
     }
 
     fn write_chunk(&mut self, chunk: &[u8], rewrite: &Rewrite) -> Step<()> {
         if let State::EqualSoFar { len } = self.state {
-            if !self.equals_old(chunk, len, rewrite)? {
-                self.state = State::Different(diverge(len, rewrite, self.purpose)?);
+            if !self.comparer.equals_old(chunk, len, rewrite)? {
+                let content = NewContent::from_old_prefix(len, rewrite, self.purpose)?;
+                self.state = State::Different(content);
             }
         }
         match &mut self.state {
             State::EqualSoFar { len } => *len += chunk.len() as u64,
-            State::Different(content) => {
-                let (start, zeroes) = (content.len, rewrite.original.zeroes());
-                let write = |file: &File| transfer::write_at_end(file, chunk, start, zeroes);
-                content.grow(chunk.len() as u64, &write, rewrite, self.purpose)?;
-            }
+            State::Different(content) => content.append(chunk, rewrite, self.purpose)?,
             State::Random(temp) => temp.file.write_all(chunk).during(WRITING)?,
         }
         Ok(())
     }
 
-    fn equals_old(&mut self, chunk: &[u8], offset: u64, rewrite: &Rewrite) -> Step<bool> {
-        if offset + chunk.len() as u64 > rewrite.original.old_len()
-            || rewrite.settings.content.overwrite
-        {
-            return Ok(false);
+    /// Tells the observer if the last `added` bytes have completed a stride.
+    fn tell_progress(&self, added: u64, rewrite: &Rewrite) {
+        let Some(written) = self.sequential_len() else { return };
+        if written / STRIDE != (written - added) / STRIDE {
+            let path = &rewrite.original.path;
+            let old_len = rewrite.original.old_len();
+            rewrite.settings.observer.tell(Event::Progress { path, written, old_len });
         }
-        // Another digest proves a difference, and saves the read.
-        let whole = rewrite
-            .original
-            .fingerprint()
-            .filter(|old| old.covers_all() && old.len == chunk.len() as u64);
-        if whole.is_some_and(|old| old.head_digest != Some(digest(chunk))) {
-            return Ok(false);
-        }
-        if self.old_chunk.len() < chunk.len() {
-            self.old_chunk.resize(chunk.len(), 0);
-        }
-        let old = &mut self.old_chunk[..chunk.len()];
-        let count =
-            transfer::read_up_to(&*rewrite.original.file()?, old, offset).during("read it")?;
-        Ok(old[..count] == *chunk)
     }
 
-    /// Moves all of it into the temporary file, whose cursor then says where the next byte goes.
+    /// Moves all of the content into the temporary file, and puts the file's cursor at its end. If
+    /// that fails, the content is lost, and must not be used again.
     pub fn allow_random_access(&mut self, rewrite: &Rewrite) -> Step<()> {
         let temp = match std::mem::replace(&mut self.state, State::EqualSoFar { len: 0 }) {
+            State::EqualSoFar { len } => {
+                NewContent::from_old_prefix(len, rewrite, self.purpose)?.into_file_at_end()?
+            }
+            State::Different(content) => content.into_file_at_end()?,
             State::Random(temp) => temp,
-            State::EqualSoFar { len } => at_its_end(diverge(len, rewrite, self.purpose)?)?,
-            State::Different(content) => at_its_end(content)?,
         };
         self.state = State::Random(temp);
         Ok(())
     }
 
+    /// Sends the first stride of the temporary file to the disk, without waiting for it.
     pub fn start_write_back(&self, rewrite: &Rewrite) -> Step<()> {
         match &self.state {
             State::Different(content) => content.start_write_back(0, rewrite, self.purpose),
-            _ => Ok(()),
+            State::EqualSoFar { .. } | State::Random(_) => Ok(()),
         }
     }
 
-    pub fn has_file(&self) -> bool {
-        !matches!(self.state, State::EqualSoFar { .. })
-    }
-
-    pub fn random_file(&self) -> Option<&File> {
-        match &self.state {
-            State::Random(temp) => Some(&temp.file),
-            _ => None,
-        }
-    }
-
-    /// `None` if the whole content equals the old, and the file can stay.
-    pub fn finish(mut self, rewrite: &Rewrite) -> Step<Option<NewContent>> {
-        let can_stay = |len| {
-            rewrite.original.replaced().is_some_and(|old| old.len == len)
-                && !rewrite.settings.content.overwrite
-        };
-        match std::mem::replace(&mut self.state, State::EqualSoFar { len: 0 }) {
-            State::EqualSoFar { len } if can_stay(len) => Ok(None),
-            State::EqualSoFar { len } => diverge(len, rewrite, self.purpose).map(Some),
+    /// Returns the complete new content, or `None` if it equals the old and the file can stay.
+    pub fn finish(self, rewrite: &Rewrite) -> Step<Option<NewContent>> {
+        let Self { state, purpose, mut comparer } = self;
+        match state {
+            State::EqualSoFar { len } if can_file_stay(len, rewrite) => Ok(None),
+            State::EqualSoFar { len } => {
+                Ok(Some(NewContent::from_old_prefix(len, rewrite, purpose)?))
+            }
             State::Different(content) => Ok(Some(content)),
             State::Random(temp) => {
                 let len = sys::stat_file(&temp.file).during(WRITING)?.len;
-                let (mut common, mut chunk) = (0, vec![0; len.min(CHUNK as u64) as usize]);
-                while common < len {
-                    rewrite.settings.cancellation.check()?;
-                    let count =
-                        transfer::read_up_to(&temp.file, &mut chunk, common).during(WRITING)?;
-                    if count == 0 || !self.equals_old(&chunk[..count], common, rewrite)? {
-                        break;
-                    }
-                    common += count as u64;
+                let common = comparer.common_prefix(&temp.file, len, rewrite)?;
+                if common >= len && can_file_stay(len, rewrite) {
+                    return Ok(None);
                 }
-                Ok((common < len || !can_stay(len)).then_some(NewContent { temp, len, common }))
+                Ok(Some(NewContent { temp, len, common }))
             }
         }
     }
 }
 
-/// Leaves out the file's content, which may be secret.
+/// Leaves out the comparer's buffer, because the file's content may be secret.
 impl fmt::Debug for Content {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.state.fmt(f)
+    }
+}
+
+/// Whether nothing need be written, given that the new content is the first `len` bytes of the old.
+/// A missing file still has to be created, and a symlink that is to be replaced still has to go.
+fn can_file_stay(len: u64, rewrite: &Rewrite) -> bool {
+    let is_whole_file = rewrite.original.replaced().is_some_and(|old| old.len == len);
+    is_whole_file && !rewrite.settings.content.overwrite
+}
+
+/// Compares new bytes with the old file's, through one buffer.
+#[derive(Default)]
+struct Comparer {
+    buffer: Vec<u8>,
+}
+
+impl Comparer {
+    /// Whether the old file has `chunk` at `offset`. With `overwrite`, nothing counts as equal.
+    fn equals_old(&mut self, chunk: &[u8], offset: u64, rewrite: &Rewrite) -> Step<bool> {
+        let original = &rewrite.original;
+        let len = chunk.len() as u64;
+        if rewrite.settings.content.overwrite || offset + len > original.old_len() {
+            return Ok(false);
+        }
+        // If the chunk is as long as a small old file, another digest proves a difference, and
+        // saves the read. An equal digest proves nothing.
+        if let Some(old) = original.fingerprint() {
+            if old.covers_all() && old.len == len && old.head_digest != Some(digest(chunk)) {
+                return Ok(false);
+            }
+        }
+        if self.buffer.len() < chunk.len() {
+            self.buffer.resize(chunk.len(), 0);
+        }
+        let old_chunk = &mut self.buffer[..chunk.len()];
+        let old_file = original.file()?;
+        let count = transfer::read_up_to(&old_file, old_chunk, offset).during("read it")?;
+        Ok(old_chunk[..count] == *chunk)
+    }
+
+    /// How much of `new`, which is `len` bytes long, equals the old file, counted in whole chunks.
+    fn common_prefix(&mut self, new: &File, len: u64, rewrite: &Rewrite) -> Step<u64> {
+        let mut chunk = vec![0; len.min(CHUNK as u64) as usize];
+        let mut common = 0;
+        while common < len {
+            rewrite.settings.cancellation.check()?;
+            let count = transfer::read_up_to(new, &mut chunk, common).during(WRITING)?;
+            if count == 0 || !self.equals_old(&chunk[..count], common, rewrite)? {
+                break;
+            }
+            common += count as u64;
+        }
+        Ok(common)
     }
 }

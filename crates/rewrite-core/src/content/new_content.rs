@@ -1,4 +1,7 @@
-//! The temporary file, as the new content is written to it.
+//! New content in its temporary file, which grows at the end.
+//!
+//! Each finished stride is sent to the disk at once, so that the disk works while the producer
+//! does, and the sync at the commit has little left to wait for.
 
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
@@ -18,81 +21,100 @@ use crate::sys::{self, Privacy};
 pub(crate) struct NewContent {
     pub temp: TempFile,
     pub len: u64,
-    /// Up to here it is known to equal the old.
+    /// How many bytes at the start are known to equal the old, so that a write in place can skip them.
     pub common: u64,
 }
 
-pub(super) fn at_its_end(mut content: NewContent) -> Step<TempFile> {
-    content.temp.file.seek(SeekFrom::Start(content.len)).during(WRITING)?;
-    Ok(content.temp)
-}
-
-/// Starts the temporary file with the part that was only compared so far.
-pub(super) fn diverge(common: u64, rewrite: &Rewrite, purpose: Purpose) -> Step<NewContent> {
-    let mut content = NewContent { temp: temp_file::create(rewrite, purpose)?, len: 0, common };
-    for stride in transfer::strides(0..common) {
-        rewrite.settings.cancellation.check()?;
-        let old = rewrite.original.file()?;
-        let copy =
-            |file: &File| transfer::copy(&old, file, stride.clone(), rewrite.original.zeroes());
-        content.grow(stride.end - stride.start, &copy, rewrite, purpose)?;
-    }
-    // With `overwrite`, another file may have the name by the commit, and lack this common prefix.
-    Ok(if rewrite.settings.content.overwrite {
-        NewContent { common: 0, ..content }
-    } else {
-        content
-    })
-}
+/// Adds some bytes at the end of the temporary file that it is given. If the disk is full, it may
+/// be called again with another file.
+type Append<'a> = &'a dyn Fn(&File) -> io::Result<()>;
 
 impl NewContent {
-    /// Lets `write` add `count` bytes at the end.
-    pub(super) fn grow(
+    /// Makes the temporary file, and starts it with the first `len` bytes of the old file.
+    pub(super) fn from_old_prefix(len: u64, rewrite: &Rewrite, purpose: Purpose) -> Step<Self> {
+        // With `overwrite`, another file may have the name by the commit, and lack this prefix.
+        let common = if rewrite.settings.content.overwrite { 0 } else { len };
+        let mut content = Self { temp: temp_file::create(rewrite, purpose)?, len: 0, common };
+        let zeroes = rewrite.original.zeroes();
+        for stride in transfer::strides(0..len) {
+            rewrite.settings.cancellation.check()?;
+            let old = rewrite.original.file()?;
+            let copy = |file: &File| transfer::copy(&old, file, stride.clone(), zeroes);
+            content.grow(stride.end - stride.start, &copy, rewrite, purpose)?;
+        }
+        Ok(content)
+    }
+
+    pub(super) fn append(&mut self, bytes: &[u8], rewrite: &Rewrite, purpose: Purpose) -> Step<()> {
+        let offset = self.len;
+        let zeroes = rewrite.original.zeroes();
+        let write = |file: &File| transfer::write_at_end(file, bytes, offset, zeroes);
+        self.grow(bytes.len() as u64, &write, rewrite, purpose)
+    }
+
+    /// Returns the temporary file with its cursor at the end. Our own writes go by offset, and have
+    /// not moved the cursor.
+    pub(super) fn into_file_at_end(mut self) -> Step<TempFile> {
+        self.temp.file.seek(SeekFrom::Start(self.len)).during(WRITING)?;
+        Ok(self.temp)
+    }
+
+    /// Lets `append` add `count` bytes at the end.
+    fn grow(
         &mut self,
         count: u64,
-        write: &dyn Fn(&File) -> io::Result<()>,
+        append: Append<'_>,
         rewrite: &Rewrite,
         purpose: Purpose,
     ) -> Step<()> {
-        let is_beside = self.temp.directory.known.is(&rewrite.original.place.directory);
-        match write(&self.temp.file) {
+        let is_beside_file = self.temp.directory.known.is(&rewrite.original.place.directory);
+        let can_move = purpose == Purpose::CopyInPlace && is_beside_file;
+        match append(&self.temp.file) {
+            Ok(()) => {}
             // A full disk is just when people need to shrink a file on it.
-            Err(full) if sys::is_full(&full) && purpose == Purpose::CopyInPlace && is_beside => {
-                let moved = in_first_usable(sys::temp_directories(), CREATING, |directory| {
-                    let moved = TempFile::create(directory, Privacy::OnlyUs).during(CREATING)?;
-                    moved.fill_from(
-                        &self.temp.file,
-                        self.len,
-                        rewrite.original.zeroes(),
-                        &rewrite.settings.cancellation,
-                        WRITING,
-                    )?;
-                    write(&moved.file).during(WRITING).map(|()| moved)
-                });
+            Err(full) if sys::is_full(&full) && can_move => {
+                let moved = self.copy_to_temp_directory(append, rewrite);
                 rewrite.settings.cancellation.check()?;
-                self.temp = moved.or(Err(full).during(WRITING))?;
+                match moved {
+                    Ok(moved) => self.temp = moved,
+                    // The full disk is the cause that the user needs to hear of.
+                    Err(_) => return Err(full).during(WRITING),
+                }
             }
-            written => written.during(WRITING)?,
+            Err(error) => return Err(error).during(WRITING),
         }
-        let stride = self.len / STRIDE;
+
+        let stride_index = self.len / STRIDE;
         self.len += count;
-        // Each finished stride goes to the disk, which then works while the command does.
-        if stride != self.len / STRIDE {
-            self.start_write_back(stride, rewrite, purpose)?;
+        if self.len / STRIDE != stride_index {
+            self.start_write_back(stride_index, rewrite, purpose)?;
         }
         Ok(())
     }
 
-    /// Does nothing for a file that will never be synced.
+    /// Copies the content so far to a file in a temporary directory, and repeats `append` there.
+    fn copy_to_temp_directory(&self, append: Append<'_>, rewrite: &Rewrite) -> Step<TempFile> {
+        let zeroes = rewrite.original.zeroes();
+        let cancellation = &rewrite.settings.cancellation;
+        in_first_usable(sys::temp_directories(), CREATING, |directory| {
+            let copy = TempFile::create(directory, Privacy::OnlyUs).during(CREATING)?;
+            copy.fill_from(&self.temp.file, self.len, zeroes, cancellation, WRITING)?;
+            append(&copy.file).during(WRITING)?;
+            Ok(copy)
+        })
+    }
+
+    /// Sends one stride to the disk, without waiting for it. It does nothing for a temporary file
+    /// that will never be synced.
     pub(super) fn start_write_back(
         &self,
-        stride: u64,
+        stride_index: u64,
         rewrite: &Rewrite,
         purpose: Purpose,
     ) -> Step<()> {
         if purpose != Purpose::Rename || rewrite.settings.durability == Durability::NoSync {
             return Ok(());
         }
-        sys::start_write_back(&self.temp.file, stride * STRIDE, STRIDE).during(WRITING)
+        sys::start_write_back(&self.temp.file, stride_index * STRIDE, STRIDE).during(WRITING)
     }
 }

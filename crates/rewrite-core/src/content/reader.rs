@@ -1,4 +1,8 @@
 //! Reading the old or the new content.
+//!
+//! A [`Reader`] shares its descriptor with the rewrite and with other readers. So it keeps a
+//! position of its own, and reads by offset. It ends at the length that the content had when it
+//! was noted, even if another program has appended since.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
@@ -8,7 +12,9 @@ use crate::error::cause::{Step, copy_of};
 use crate::original::Original;
 use crate::sys;
 
-/// The first error that any reader of one draft met.
+const LARGEST_BUFFER: u64 = 64 << 10;
+
+/// The first error that any reader of one draft met. The draft looks at it before it commits.
 pub(crate) type ReadFailure = Arc<OnceLock<io::Error>>;
 
 /// A buffered reader of a file's old content, or of the staged new content.
@@ -33,8 +39,10 @@ pub(crate) type ReadFailure = Arc<OnceLock<io::Error>>;
 #[derive(Debug)]
 pub struct Reader(BufReader<Cursor>);
 
+/// The unbuffered reader.
 #[derive(Debug)]
 struct Cursor {
+    /// `None` for a missing file.
     file: Option<Arc<File>>,
     len: u64,
     offset: u64,
@@ -43,12 +51,12 @@ struct Cursor {
 
 impl Reader {
     pub(crate) fn new(file: Option<Arc<File>>, len: u64, failure: ReadFailure) -> Self {
-        let capacity = len.clamp(1, 64 << 10) as usize;
+        let capacity = len.clamp(1, LARGEST_BUFFER) as usize;
         Self(BufReader::with_capacity(capacity, Cursor { file, len, offset: 0, failure }))
     }
 
     pub(crate) fn of_old(original: &Original, failure: ReadFailure) -> Step<Self> {
-        let file = original.old().map(|_| original.file()).transpose()?;
+        let file = if original.old().is_some() { Some(original.file()?) } else { None };
         Ok(Self::new(file, original.old_len(), failure))
     }
 
@@ -60,16 +68,21 @@ impl Reader {
 
 impl Read for Cursor {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let Some(file) = self.file.as_ref().filter(|_| self.offset < self.len) else {
+        let Some(file) = &self.file else { return Ok(0) };
+        if self.offset >= self.len {
             return Ok(0);
-        };
+        }
         let wanted = (self.len - self.offset).min(buffer.len() as u64) as usize;
-        let count =
-            sys::read_at(file, &mut buffer[..wanted], self.offset).inspect_err(|error| {
-                self.failure.get_or_init(|| copy_of(error));
-            })?;
-        self.offset += count as u64;
-        Ok(count)
+        match sys::read_at(file, &mut buffer[..wanted], self.offset) {
+            Ok(count) => {
+                self.offset += count as u64;
+                Ok(count)
+            }
+            Err(error) => {
+                self.failure.get_or_init(|| copy_of(&error));
+                Err(error)
+            }
+        }
     }
 }
 
