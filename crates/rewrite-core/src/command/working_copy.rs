@@ -1,6 +1,13 @@
 //! A private copy with a path, for tools that cannot read and write streams.
+//!
+//! An editor or an in-place tool changes the copy, and the draft then loads it. A check gets a
+//! copy of the staged content, and only reads or runs it.
+//!
+//! Tools go by a file's name, write other files beside it, and replace it by rename. So the copy
+//! has the name of the user's file, in a private directory of its own that is removed as a whole.
+//! And it is always opened by that name, never through a descriptor that we have kept.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::hash::{DefaultHasher, Hasher};
 use std::io::{self, Read, Seek, Write};
@@ -27,6 +34,14 @@ use crate::sys::{self, Access, FileLocking, Kind, Owner, Privacy};
 const COPYING: &str = "make a working copy";
 const READING: &str = "read the working copy";
 
+const OWNER_READ_WRITE: u32 = 0o600;
+const OWNER_EXECUTE: u32 = 0o100;
+/// A mode without its set-id and sticky bits.
+const PERMISSION_BITS: u32 = 0o777;
+
+const SHORTEST_PAUSE: Duration = Duration::from_micros(200);
+const LONGEST_WAIT: Duration = Duration::from_secs(2);
+
 /// A copy for an editor or an in-place tool to change.
 ///
 /// It has the file's name, in a private directory inside the file's own. So tools
@@ -52,129 +67,145 @@ const READING: &str = "read the working copy";
 /// ```
 #[derive(Debug)]
 pub struct WorkingCopy {
+    /// The name of the copy in `directory`.
     name: OsString,
     path: PathBuf,
+    /// The digest of the content that it started with.
     first_digest: u64,
-    /// Without descriptors. It tells whether a tool has changed the file and not the copy.
+    /// This tells whether a tool has changed the user's file and not the copy. It holds no
+    /// descriptor.
     original: Original,
     settings: Arc<Settings>,
     directory: PrivateDirectory,
 }
 
+/// A directory that only we may enter. A drop removes it with all that is in it.
 #[derive(Debug)]
 struct PrivateDirectory {
     path: PathBuf,
-    /// The process whose drop removes it.
+    /// The process whose drop removes it, unless it is kept. A forked child leaves it alone.
     remover: Option<Owner>,
+}
+
+impl PrivateDirectory {
+    fn create_in(parent: &OpenDirectory) -> io::Result<Self> {
+        let name = Unique::Temporary.claim(&mut |name| parent.create_private_directory(name))?;
+        Ok(Self { path: parent.known.place(name).path(), remover: Some(Owner::this_process()) })
+    }
+
+    fn create_file(&self, name: &OsStr, privacy: Privacy) -> io::Result<File> {
+        OpenDirectory::open(&self.path)?.create(name, privacy)
+    }
+
+    fn open_file(&self, name: &OsStr) -> io::Result<File> {
+        OpenDirectory::open(&self.path)?.open_file(name, Access::Read)
+    }
 }
 
 impl Drop for PrivateDirectory {
     fn drop(&mut self) {
-        // FUSE and NFS keep a removed file under a hidden name until its last close has reached
-        // them, and a child that another thread is just starting has all our descriptors.
-        let is_held = |error: io::Error| error.kind() == io::ErrorKind::DirectoryNotEmpty;
-        // A drop has nobody to tell of any other failure, and the directory is private.
-        for_a_while(&|| {
-            self.remover.is_some_and(Owner::is_this_process)
-                && std::fs::remove_dir_all(&self.path).is_err_and(is_held)
+        if !self.remover.is_some_and(Owner::is_this_process) {
+            return;
+        }
+        retry_while(&|| match std::fs::remove_dir_all(&self.path) {
+            // FUSE and NFS keep a removed file under a hidden name until its last close has reached
+            // them, and a child that another thread is just starting has all our descriptors.
+            Err(error) if error.kind() == io::ErrorKind::DirectoryNotEmpty => true,
+            // A drop has nobody to tell of any other failure, and the directory is private.
+            Ok(()) | Err(_) => false,
         });
     }
 }
 
-/// Waits for `is_busy` to turn false, but for two seconds at most.
-fn for_a_while(is_busy: &dyn Fn() -> bool) {
+/// Calls `is_busy` until it returns false, but for [`LONGEST_WAIT`] at most.
+fn retry_while(is_busy: &dyn Fn() -> bool) {
     let started = Instant::now();
-    while is_busy() && started.elapsed() < Duration::from_secs(2) {
-        std::thread::sleep(Duration::from_micros(200) + started.elapsed() / 4);
+    while is_busy() && started.elapsed() < LONGEST_WAIT {
+        std::thread::sleep(SHORTEST_PAUSE + started.elapsed() / 4);
     }
 }
 
 impl WorkingCopy {
-    /// Also returns the copy itself, still open.
-    fn create_in(
-        parent: &OpenDirectory,
-        original: &Original,
-        settings: &Arc<Settings>,
-        content: &mut dyn Read,
-        privacy: Privacy,
-    ) -> Step<(Self, File)> {
-        let name = Unique::Temporary
-            .claim(&mut |name| parent.create_private_directory(name))
-            .during(COPYING)?;
-        let directory = PrivateDirectory {
-            path: parent.known.place(&name).path(),
-            remover: Some(Owner::this_process()),
-        };
-        // A symlink's own name is the one whose extension the user sees.
-        let name = original
-            .path
-            .file_name()
-            .filter(|name| *name != "-")
-            .unwrap_or(&original.place.name)
-            .to_owned();
-        let mut file = OpenDirectory::open(&directory.path)
-            .and_then(|open| open.create(&name, privacy))
-            .during(COPYING)?;
-        let first_digest = digest(content, &mut file, &settings.cancellation)?;
-        let (mut original, settings) = (original.clone(), Arc::clone(settings));
-        original.close();
-        Ok((
-            Self {
-                path: directory.path.join(&name),
-                name,
-                first_digest,
-                original,
-                settings,
-                directory,
-            },
-            file,
-        ))
-    }
-
+    /// Makes a copy for a tool to change. Only we may use it.
     pub(crate) fn for_editing(rewrite: &Rewrite, content: &mut dyn Read) -> Step<Self> {
-        let Rewrite { original, settings, .. } = rewrite;
-        // `content` can be read only once, so there is no second try in another directory.
-        let parent = in_first_usable(beside_or_temp(&original.place.directory), COPYING, |open| {
-            Ok(open.clone())
-        })?;
-        let (copy, file) = Self::create_in(&parent, original, settings, content, Privacy::OnlyUs)?;
-        // Whatever the umask is, the tool must be able to write it.
-        copy.close(file, Some(0o600 | original.old().map_or(0, |old| old.mode & 0o100)))?;
+        // `content` can be read only once, so the directory is chosen first, and there is no second
+        // try in another.
+        let candidates = beside_or_temp(&rewrite.original.place.directory);
+        let parent = in_first_usable(candidates, COPYING, |directory| Ok(directory.clone()))?;
+        let (copy, written) = Self::create_in(&parent, rewrite, content, Privacy::OnlyUs)?;
+        // Whatever the umask is, the tool must be able to write it. A script stays executable.
+        let execute = rewrite.original.old().map_or(0, |old| old.mode & OWNER_EXECUTE);
+        copy.finish_writing(written, Some(OWNER_READ_WRITE | execute))?;
         Ok(copy)
     }
 
-    /// It has the permission bits that the file will have, and comes open for reading.
+    /// Makes a copy for a check, with the permission bits that the file will have. Also returns it
+    /// open for reading, to be the check's stdin.
     pub(crate) fn for_checking(rewrite: &Rewrite, mut content: Reader) -> Step<(Self, File)> {
-        let Rewrite { original, settings, .. } = rewrite;
-        in_first_usable(beside_or_temp(&original.place.directory), COPYING, |parent| {
+        let privacy = temp_file::initial_privacy(rewrite);
+        // A new file without an explicit mode has its final one from `privacy`.
+        let old_mode = rewrite.original.old().map(|old| old.mode);
+        let final_mode = rewrite.metadata.overrides.mode.or(old_mode);
+        let mode = final_mode.map(|mode| mode & PERMISSION_BITS);
+        in_first_usable(beside_or_temp(&rewrite.original.place.directory), COPYING, |parent| {
             content.rewind().during(COPYING)?;
-            let privacy = temp_file::initial_privacy(rewrite);
-            let (copy, file) = Self::create_in(parent, original, settings, &mut content, privacy)?;
-            let mode = rewrite.metadata.overrides.mode.or(original.old().map(|old| old.mode));
-            let stdin = copy.close(file, mode.map(|mode| mode & 0o777))?;
+            let (copy, written) = Self::create_in(parent, rewrite, &mut content, privacy)?;
+            let stdin = copy.finish_writing(written, mode)?;
             Ok((copy, stdin))
         })
     }
 
-    /// Closes `written`, and returns the copy open for reading.
+    /// Makes the private directory in `parent`, and the copy in that. Also returns the descriptor
+    /// through which the copy was written.
+    fn create_in(
+        parent: &OpenDirectory,
+        rewrite: &Rewrite,
+        content: &mut dyn Read,
+        privacy: Privacy,
+    ) -> Step<(Self, File)> {
+        let directory = PrivateDirectory::create_in(parent).during(COPYING)?;
+        let name = name_of_copy(&rewrite.original).to_owned();
+        let path = directory.path.join(&name);
+        let mut file = directory.create_file(&name, privacy).during(COPYING)?;
+        let first_digest = copy_and_digest(content, &mut file, &rewrite.settings.cancellation)?;
+
+        let mut original = rewrite.original.clone();
+        original.close();
+        let settings = Arc::clone(&rewrite.settings);
+        Ok((Self { name, path, first_digest, original, settings, directory }, file))
+    }
+
+    /// Gives the copy its `mode`, closes the descriptor through which it was `written`, and returns
+    /// the copy open for reading.
     ///
-    /// A child that another thread is just starting has our descriptor until its `exec`, and until
-    /// then running the copy fails with `ETXTBSY`. An `flock` lasts just as long, so we wait for that.
-    fn close(&self, written: File, mode: Option<u32>) -> Step<File> {
-        // It is opened first, because its mode may keep even us out.
-        let reader = self.open().or_else(|_| {
-            // So may the mode that the umask has left it.
-            temp::make_usable(&written).during(COPYING).and_then(|()| self.open())
-        })?;
-        if let Some(mode) = mode.filter(|_| sys::HAS_MODES) {
-            sys::if_allowed(sys::set_mode(&written, mode)).during(COPYING)?;
+    /// A child that another thread is just starting has that descriptor until its `exec`, and until
+    /// then running the copy fails with `ETXTBSY`. An `flock` on the descriptor lasts just as long.
+    /// So we take one before we close it, and wait until the reader can have it.
+    fn finish_writing(&self, written: File, mode: Option<u32>) -> Step<File> {
+        // It is opened before it gets its mode, which may keep even us out.
+        let reader = match self.open() {
+            Ok(reader) => reader,
+            // The mode that the umask has left it may do that too.
+            Err(_) => {
+                temp::make_usable(&written).during(COPYING)?;
+                self.open()?
+            }
+        };
+        if sys::HAS_MODES {
+            if let Some(mode) = mode {
+                sys::if_allowed(sys::set_mode(&written, mode)).during(COPYING)?;
+            }
         }
+
+        // On SMB the lock would bar others from reading the copy.
         let is_locked = !self.original.capabilities().bars_open_files
             && matches!(sys::try_lock_file(&written), Ok(FileLocking::Won));
         sys::close(written).during(COPYING)?;
-        for_a_while(&|| is_locked && matches!(sys::try_lock_file(&reader), Ok(FileLocking::Busy)));
-        // At worst a check that locks its input has to wait until its time is up.
-        let _ = is_locked.then(|| sys::unlock_file(&reader));
+        if is_locked {
+            retry_while(&|| matches!(sys::try_lock_file(&reader), Ok(FileLocking::Busy)));
+            // If this fails, at worst a check that locks its input waits until its time is up.
+            let _ = sys::unlock_file(&reader);
+        }
         Ok(reader)
     }
 
@@ -191,17 +222,22 @@ impl WorkingCopy {
     /// If the command cannot start, fails or runs out of time.
     pub fn edit(&self, command: &mut Command) -> Result<()> {
         let path = &self.original.path;
-        let edited = Supervisor::of_producer(command, path, &self.settings).run(command);
-        edited.map_err(|cause| match self.original.after_others(cause) {
-            Failure { cause, end_state: Some(state) } => Error::new(path, cause, state),
-            Failure { cause, end_state: None } => Error::early(path, cause),
-        })
+        let supervisor = Supervisor::of_producer(command, path, &self.settings);
+        let Err(cause) = supervisor.run(command) else { return Ok(()) };
+        match self.original.after_others(cause) {
+            Failure { cause, end_state: Some(state) } => Err(Error::new(path, cause, state)),
+            Failure { cause, end_state: None } => Err(Error::early(path, cause)),
+        }
     }
 
     /// Whether it may hold work: it differs from what it started as, or cannot be read.
     pub fn is_modified(&self) -> bool {
-        let now = self.open().and_then(|file| digest(file, &mut io::sink(), &Cancellation::NEVER));
-        self.path.is_file() && now.ok() != Some(self.first_digest)
+        let digest = match self.open() {
+            Ok(file) => copy_and_digest(file, &mut io::sink(), &Cancellation::NEVER).ok(),
+            Err(_) => None,
+        };
+        // A copy that the tool has removed holds no work.
+        self.path.is_file() && digest != Some(self.first_digest)
     }
 
     /// Leaves the copy on the disk, and returns its path.
@@ -210,11 +246,9 @@ impl WorkingCopy {
         self.path
     }
 
-    /// By name, because the tool may have put another file there.
+    /// Opens the copy by its name, because the tool may have put another file there.
     pub(crate) fn open(&self) -> Step<File> {
-        let file = OpenDirectory::open(&self.directory.path)
-            .and_then(|directory| directory.open_file(&self.name, Access::Read));
-        let file = file.during(READING)?;
+        let file = self.directory.open_file(&self.name).during(READING)?;
         match sys::stat_file(&file).during(READING)?.kind {
             Kind::File => Ok(file),
             _ => Err(Cause::io(READING, io::Error::other("it is no longer a regular file"))),
@@ -222,8 +256,21 @@ impl WorkingCopy {
     }
 }
 
+/// The copy is named as in the caller's path. Behind a symlink, that is the name whose extension
+/// the user sees. But tools take "-" for stdin, so that gives way to the name of the place.
+fn name_of_copy(original: &Original) -> &OsStr {
+    match original.path.file_name() {
+        Some(name) if name != "-" => name,
+        _ => &original.place.name,
+    }
+}
+
 /// Copies `source` to `sink`, and returns a hash of what passed.
-fn digest(source: impl Read, sink: &mut impl Write, cancellation: &Cancellation) -> Step<u64> {
+fn copy_and_digest(
+    source: impl Read,
+    sink: &mut impl Write,
+    cancellation: &Cancellation,
+) -> Step<u64> {
     let mut hasher = DefaultHasher::new();
     transfer::pump(source, cancellation, |bytes| {
         hasher.write(bytes);
