@@ -1,5 +1,8 @@
 //! Files that only this user can read, in a directory where nobody else can put any.
 //!
+//! The history of `--undo` holds the old content of the user's files, and is written back into them.
+//! So nobody else may read it, or swap it for content of their own.
+//!
 //! On Windows the temporary directory is the user's own, and its ACL does all of this.
 
 #[cfg(not(unix))]
@@ -14,50 +17,68 @@ mod unix {
     use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt};
     use std::path::{Path, PathBuf};
 
+    const PRIVATE_DIRECTORY: u32 = 0o700;
+    const PRIVATE_FILE: u32 = 0o600;
+    const ANY_RIGHT_OF_OTHERS: u32 = 0o077;
+    const WRITABLE_BY_OTHERS: u32 = 0o022;
+    /// In a directory with this bit, such as /tmp, others cannot rename or remove our entries.
     const STICKY: u32 = 0o1000;
+
+    const ROOT: u32 = 0;
 
     fn user() -> u32 {
         rustix::process::geteuid().as_raw()
     }
 
     pub fn is_root() -> bool {
-        user() == 0
+        user() == ROOT
     }
 
-    /// Where this user's short-lived directory called `name` belongs.
-    ///
-    /// `sudo -E` hands root another user's variables, and that user could swap what lies in
-    /// the directories that they name.
+    /// Where this user's short-lived directory called `name` belongs: in `$XDG_RUNTIME_DIR`, or else
+    /// in `$TMPDIR` or /tmp, with the user's id added to its name.
     pub fn place_for(name: &str) -> PathBuf {
-        let variable = |name| {
-            let path = PathBuf::from(std::env::var_os(name)?);
-            let found = path.metadata().ok().filter(|it| it.is_dir() && path.is_absolute())?;
-            let is_guarded = found.mode() & 0o022 == 0 || found.mode() & STICKY != 0;
-            is_guarded.then_some((path, found.uid()))
-        };
         let user = user();
-        if let Some((runtime, _)) = variable("XDG_RUNTIME_DIR").filter(|it| it.1 == user) {
+        if let Some(runtime) = trusted_directory("XDG_RUNTIME_DIR", &[user]) {
             return runtime.join(name);
         }
-        let temporary = variable("TMPDIR").filter(|it| it.1 == user || it.1 == 0);
-        temporary.map_or("/tmp".into(), |it| it.0).join(format!("{name}-{user}"))
+        let temporary = trusted_directory("TMPDIR", &[user, ROOT]).unwrap_or_else(|| "/tmp".into());
+        temporary.join(format!("{name}-{user}"))
     }
 
-    /// Whether it is this user's, and closed to all others.
+    /// The directory that `variable` names, if it belongs to one of `owners` and nobody else can swap
+    /// what lies in it. The variable alone proves nothing: `sudo -E` hands root another user's.
+    fn trusted_directory(variable: &str, owners: &[u32]) -> Option<PathBuf> {
+        let path = PathBuf::from(std::env::var_os(variable)?);
+        let metadata = path.metadata().ok()?;
+        if !path.is_absolute() || !metadata.is_dir() || !owners.contains(&metadata.uid()) {
+            return None;
+        }
+        let is_guarded = metadata.mode() & WRITABLE_BY_OTHERS == 0 || metadata.mode() & STICKY != 0;
+        if is_guarded { Some(path) } else { None }
+    }
+
+    /// Whether a file or directory is this user's, and closed to all others.
     pub fn is_private(metadata: &Metadata) -> bool {
-        metadata.uid() == user() && metadata.mode() & 0o077 == 0
+        metadata.uid() == user() && metadata.mode() & ANY_RIGHT_OF_OTHERS == 0
     }
 
+    /// Creates a private directory. It is an error if the name exists.
     pub fn create_directory(path: &Path) -> io::Result<()> {
-        DirBuilder::new().mode(0o700).create(path)?;
-        // The umask may have taken our own rights away.
-        fs::set_permissions(path, Permissions::from_mode(0o700))
+        DirBuilder::new().mode(PRIVATE_DIRECTORY).create(path)?;
+        // The mode is set once more, because the umask may have taken our own rights away.
+        fs::set_permissions(path, Permissions::from_mode(PRIVATE_DIRECTORY))
     }
 
+    /// Creates a private file, and opens it to read and write. It is an error if the name exists.
     pub fn create_file(path: &Path) -> io::Result<File> {
-        let file =
-            File::options().read(true).write(true).create_new(true).mode(0o600).open(path)?;
-        file.set_permissions(Permissions::from_mode(0o600))?;
+        let file = File::options()
+            .read(true)
+            .write(true)
+            .create_new(true)
+            .mode(PRIVATE_FILE)
+            .open(path)?;
+        // The mode is set once more, because the umask may have taken our own rights away.
+        file.set_permissions(Permissions::from_mode(PRIVATE_FILE))?;
         Ok(file)
     }
 }

@@ -1,34 +1,40 @@
-//! What only Unix can tell about files: their identity and permissions, and what our streams are.
+//! What only Unix can tell about a file: its identity, and who may use it.
+//!
+//! The CLI uses these to see that two names are one file, and to carry permissions over. Elsewhere
+//! the answer is always "unknown", and a check that depends on it finds nothing.
+//! [`redirections`] tells which files our own streams are.
 
-use std::fs::Metadata;
+mod redirections;
+
 use std::path::{Path, PathBuf};
 
 #[cfg(not(unix))]
 pub use self::elsewhere::*;
+pub use self::redirections::{Stream, emptied_stdout, own_stdin, own_stdout};
 #[cfg(unix)]
 pub use self::unix::*;
 
-/// The same for all names of one file: its device and inode numbers.
+/// How the name of each hidden file and directory that the core makes begins.
+pub const OWN_FILE_PREFIX: &str = ".rewrite-";
+
+/// What is the same for all the names of one file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Identity(u64, u64);
+pub struct Identity {
+    device: u64,
+    inode: u64,
+}
 
 /// Who may use a file. All are 0 on Windows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Access {
+    /// The bits that `chmod` sets.
     pub mode: u32,
     pub user: u32,
     pub group: u32,
 }
 
-/// A standard stream that is neither a device nor a socket.
-#[derive(Clone, Copy, Debug)]
-#[cfg_attr(not(unix), allow(dead_code))]
-pub enum Stream {
-    File(Identity),
-    Pipe,
-}
-
 impl Identity {
+    /// The file that `path` leads to. `None` if there is none, or we cannot tell.
     pub fn of(path: &Path) -> Option<Self> {
         identity(&path.metadata().ok()?)
     }
@@ -39,95 +45,55 @@ impl Identity {
     }
 }
 
-/// The real path of a file that may not exist.
+/// The real path of a file that may not exist. `None` if its directory does not exist either.
 pub fn real_place(file: &Path) -> Option<PathBuf> {
-    let directory = || Path::new(".").join(file.parent()?).canonicalize().ok();
-    file.canonicalize().ok().or_else(|| Some(directory()?.join(file.file_name()?)))
+    if let Ok(real) = file.canonicalize() {
+        return Some(real);
+    }
+    // The parent of a bare name is the empty path, which needs the dot.
+    let directory = Path::new(".").join(file.parent()?).canonicalize().ok()?;
+    Some(directory.join(file.file_name()?))
 }
 
 #[cfg(unix)]
 mod unix {
-    use std::os::fd::{AsRawFd, BorrowedFd};
+    use std::fs::Metadata;
     use std::os::unix::fs::MetadataExt;
 
-    use rustix::fs::{self, FileType, OFlags, Stat};
-    use rustix::stdio::{stdin, stdout};
+    use rustix::fs::OFlags;
 
-    use super::{Access, Identity, Metadata, Stream};
+    use super::{Access, Identity};
+
+    const PERMISSION_BITS: u32 = 0o7777;
 
     pub fn identity(metadata: &Metadata) -> Option<Identity> {
-        Some(Identity(metadata.dev(), metadata.ino()))
+        Some(Identity { device: metadata.dev(), inode: metadata.ino() })
     }
 
     pub fn access(metadata: &Metadata) -> Access {
-        Access { mode: metadata.mode() & 0o7777, user: metadata.uid(), group: metadata.gid() }
+        Access {
+            mode: metadata.mode() & PERMISSION_BITS,
+            user: metadata.uid(),
+            group: metadata.gid(),
+        }
     }
 
+    /// The whole mode, with the bits for the type of the file.
     pub fn mode(metadata: &Metadata) -> Option<u32> {
         Some(metadata.mode())
     }
 
+    /// Whether these flags of open(2) include `O_NOFOLLOW`.
     pub fn has_no_follow_flag(open_flags: u32) -> bool {
         OFlags::from_bits_retain(open_flags).contains(OFlags::NOFOLLOW)
-    }
-
-    #[allow(clippy::unnecessary_cast, reason = "the types differ between systems")]
-    fn identity_in(stat: &Stat) -> Identity {
-        Identity(stat.st_dev as u64, stat.st_ino as u64)
-    }
-
-    /// Whether it is empty, and was opened by `>` and not by `>>`.
-    fn was_emptied(stream: BorrowedFd<'_>, stat: &Stat) -> bool {
-        stat.st_size == 0 && fs::fcntl_getfl(stream).is_ok_and(|it| !it.contains(OFlags::APPEND))
-    }
-
-    pub fn emptied_stdout() -> Option<Identity> {
-        let stat = fs::fstat(stdout()).ok()?;
-        let is_file = FileType::from_raw_mode(stat.st_mode) == FileType::RegularFile;
-        (is_file && was_emptied(stdout(), &stat)).then(|| identity_in(&stat))
-    }
-
-    /// Our stdin, if it was redirected for us alone, from a pipe or a file that nobody has read.
-    pub fn own_stdin() -> Option<Stream> {
-        own(stdin(), |stat| stat.st_size > 0 && fs::tell(stdin()) == Ok(0))
-    }
-
-    /// Our stdout, if it was redirected for us alone, by `|` or `>`.
-    pub fn own_stdout() -> Option<Stream> {
-        own(stdout(), |stat| was_emptied(stdout(), stat))
-    }
-
-    /// It takes Linux's /proc to see that our parent's descriptor is another. Without it: `None`.
-    fn own(stream: BorrowedFd<'_>, file_counts: impl Fn(&Stat) -> bool) -> Option<Stream> {
-        let stat = fs::fstat(stream).ok()?;
-        let found = match FileType::from_raw_mode(stat.st_mode) {
-            FileType::Fifo => Stream::Pipe,
-            FileType::RegularFile if file_counts(&stat) => Stream::File(identity_in(&stat)),
-            _ => return None,
-        };
-        let parent = std::os::unix::process::parent_id();
-        let parents = Identity::of(format!("/proc/{parent}/fd/{}", stream.as_raw_fd()).as_ref())?;
-        if parents == identity_in(&stat) || redirects_each_command(parent) {
-            return None;
-        }
-        Some(found)
-    }
-
-    /// A Bourne shell redirects its own descriptors for a loop or a script, so a stream that it
-    /// lacks is ours alone. These shells never do, and there the difference is no evidence.
-    fn redirects_each_command(process: u32) -> bool {
-        const SHELLS: [&str; 6] = ["fish", "elvish", "nu", "tcsh", "csh", "bsd-csh"];
-        // Not the process's name, which for a script with a `#!` line is that of the script.
-        let Ok(program) = std::fs::read_link(format!("/proc/{process}/exe")) else { return false };
-        let name = program.file_name().unwrap_or_default().to_string_lossy();
-        // Linux adds this once an upgrade has replaced the program.
-        SHELLS.contains(&name.trim_end_matches(" (deleted)"))
     }
 }
 
 #[cfg(not(unix))]
 mod elsewhere {
-    use super::{Access, Identity, Metadata, Stream};
+    use std::fs::Metadata;
+
+    use super::{Access, Identity};
 
     pub fn identity(_: &Metadata) -> Option<Identity> {
         None
@@ -143,17 +109,5 @@ mod elsewhere {
 
     pub fn has_no_follow_flag(_: u32) -> bool {
         false
-    }
-
-    pub fn emptied_stdout() -> Option<Identity> {
-        None
-    }
-
-    pub fn own_stdin() -> Option<Stream> {
-        None
-    }
-
-    pub fn own_stdout() -> Option<Stream> {
-        None
     }
 }

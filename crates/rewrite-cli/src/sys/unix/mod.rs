@@ -1,4 +1,4 @@
-//! Linux and macOS.
+//! The back end for Linux and macOS. The [parent module](super) says what each file is for.
 
 mod names;
 mod signals;

@@ -1,4 +1,4 @@
-//! Windows.
+//! The back end for Windows. The [parent module](super) says what each file is for.
 
 mod names;
 mod signals;

@@ -1,4 +1,7 @@
-//! Ctrl-C and its kin, and how a process ends.
+//! Catches Ctrl-C and the other events that ask us to stop, and later exits as if by one.
+//!
+//! Windows runs the handler on a new thread. That trips the [cancellation](crate::sys::cancel), and
+//! wakes the threads that wait on a stream.
 
 use std::io;
 use std::sync::Once;
@@ -9,36 +12,44 @@ use windows_sys::Win32::System::Console::{CTRL_BREAK_EVENT, CTRL_C_EVENT, SetCon
 use windows_sys::core::BOOL;
 
 use super::streams::keep_interrupting;
-use crate::sys::{is_cancelled, on_signal};
+use crate::sys::cancel::{Origin, is_cancelled, on_signal};
 
-/// Windows has no signals, so these are only labels, with the numbers that they have elsewhere.
+// Windows has no signals, so these are only labels, with the numbers that they have elsewhere.
 pub const BROKEN_PIPE: i32 = 13;
 const INTERRUPT: i32 = 2;
 
+/// How long the handler holds off the end of the process. The main thread exits sooner.
+const TIME_TO_CLEAN_UP: Duration = Duration::from_secs(30);
+
+/// Makes sure that we get our children's exit statuses. Here we always do.
 pub fn see_children_exit() {}
 
+/// From here on, an event that would end us cancels the run instead.
+pub fn catch_signals() -> io::Result<()> {
+    // SAFETY: the handler is a function, and may run on any thread.
+    let succeeded = unsafe { SetConsoleCtrlHandler(Some(on_console_event), TRUE) } != 0;
+    if succeeded { Ok(()) } else { Err(io::Error::last_os_error()) }
+}
+
 extern "system" fn on_console_event(event: u32) -> BOOL {
-    static INTERRUPTER: Once = Once::new();
-    on_signal(INTERRUPT, event == CTRL_C_EVENT);
+    static START_INTERRUPTING: Once = Once::new();
+    let origin = if event == CTRL_C_EVENT { Origin::Keyboard } else { Origin::Elsewhere };
+    on_signal(INTERRUPT, origin);
     if is_cancelled() {
-        // Without the thread, a wait lasts until the other end of its pipe acts.
-        INTERRUPTER.call_once(|| drop(std::thread::Builder::new().spawn(keep_interrupting)));
+        START_INTERRUPTING.call_once(|| {
+            // If the thread cannot start, a wait only lasts until the other end of its pipe acts.
+            let _ = std::thread::Builder::new().spawn(keep_interrupting);
+        });
     }
-    if ![CTRL_C_EVENT, CTRL_BREAK_EVENT].contains(&event) {
-        // The window is closing, and we are ended when this returns. The main thread exits sooner.
-        std::thread::sleep(Duration::from_secs(30));
+    // Any other event means that the window is closing, and we are ended as soon as this returns.
+    if event != CTRL_C_EVENT && event != CTRL_BREAK_EVENT {
+        std::thread::sleep(TIME_TO_CLEAN_UP);
     }
     TRUE
 }
 
-pub fn catch_signals() -> io::Result<()> {
-    // SAFETY: the handler is a function, and may run on any thread.
-    match unsafe { SetConsoleCtrlHandler(Some(on_console_event), TRUE) } {
-        0 => Err(io::Error::last_os_error()),
-        _ => Ok(()),
-    }
-}
-
+/// Exits with the status that Ctrl-C would have given, or else the one that a Unix shell would show.
 pub fn die_of(signal: i32) -> ! {
-    std::process::exit(if signal == INTERRUPT { STATUS_CONTROL_C_EXIT } else { 128 + signal })
+    let status = if signal == INTERRUPT { STATUS_CONTROL_C_EXIT } else { 128 + signal };
+    std::process::exit(status)
 }

@@ -1,4 +1,7 @@
-//! The console.
+//! The user's console, for questions and editors.
+//!
+//! It is opened by its special names, so it can be reached while our own streams are pipes or files.
+//! Its modes can be saved and put back, since a program that is killed may leave them changed.
 
 use std::fs::File;
 use std::io::{self, IsTerminal};
@@ -26,24 +29,29 @@ pub struct Modes {
 fn mode_of(console: &File) -> Option<CONSOLE_MODE> {
     let mut mode = 0;
     // SAFETY: the handle is open, and `mode` outlives the call.
-    (unsafe { GetConsoleMode(console.as_raw_handle(), &mut mode) } != 0).then_some(mode)
+    let succeeded = unsafe { GetConsoleMode(console.as_raw_handle(), &mut mode) } != 0;
+    if succeeded { Some(mode) } else { None }
 }
 
+/// Tells whether the console took the mode.
 fn set_mode(console: &File, mode: CONSOLE_MODE) -> bool {
     // SAFETY: the handle is open.
     unsafe { SetConsoleMode(console.as_raw_handle(), mode) != 0 }
 }
 
 impl Terminal {
+    /// Fails if this process has no console.
     pub fn open() -> io::Result<Self> {
         let open = |name| File::options().read(true).write(true).open(name);
         Ok(Self { keyboard: open("CONIN$")?, screen: open("CONOUT$")? })
     }
 
+    /// A handle from which to read what is typed.
     pub fn input(&self) -> io::Result<File> {
         self.keyboard.try_clone()
     }
 
+    /// A handle that writes to the screen.
     pub fn output(&self) -> io::Result<File> {
         self.screen.try_clone()
     }
@@ -52,6 +60,7 @@ impl Terminal {
         Some(Modes { keyboard: mode_of(&self.keyboard)?, screen: mode_of(&self.screen)? })
     }
 
+    /// Puts saved modes back.
     pub fn set_modes(&self, modes: &Modes) {
         // They fail only if the console is gone.
         set_mode(&self.keyboard, modes.keyboard);
@@ -60,8 +69,8 @@ impl Terminal {
 }
 
 impl Modes {
-    /// A pager turns line editing off when it starts and on when it ends. Unlike an editor,
-    /// it leaves Ctrl-C alone.
+    /// Whether the change from these modes to `other` looks like the work of a pager. That turns line
+    /// editing off when it starts and on when it ends, but unlike an editor it leaves Ctrl-C alone.
     pub fn differ_as_by_a_pager(&self, other: &Self) -> bool {
         let changed = self.keyboard ^ other.keyboard;
         changed & ENABLE_LINE_INPUT != 0 && changed & ENABLE_PROCESSED_INPUT == 0
@@ -73,9 +82,13 @@ pub fn has_piped_output() -> bool {
     !io::stdout().is_terminal() || !io::stderr().is_terminal()
 }
 
+/// Asks the console to act on escape sequences, and tells whether it does.
 pub fn enable_colours() -> bool {
-    Terminal::open().is_ok_and(|Terminal { screen, .. }| {
-        mode_of(&screen)
-            .is_some_and(|mode| set_mode(&screen, mode | ENABLE_VIRTUAL_TERMINAL_PROCESSING))
-    })
+    let Ok(Terminal { screen, .. }) = Terminal::open() else {
+        return false;
+    };
+    match mode_of(&screen) {
+        Some(mode) => set_mode(&screen, mode | ENABLE_VIRTUAL_TERMINAL_PROCESSING),
+        None => false,
+    }
 }
