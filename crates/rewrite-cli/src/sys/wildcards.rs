@@ -1,4 +1,7 @@
-//! Expanding `*`, `?` and `**` in a FILE, which on Windows no shell does for us.
+//! Expands `*`, `?` and `**` in a FILE, which on Windows no shell does for us.
+//!
+//! As in a Unix shell, only a dot matches a leading dot, and `**` stands for any number of
+//! directories. Unlike there, case does not matter, and brackets are ordinary characters.
 //!
 //! The `glob` crate matches the names, but we walk the directories. Its own walk leaves out a name
 //! that is not Unicode, and either all names with a leading dot or none.
@@ -9,17 +12,42 @@ use std::{fs, io};
 
 use glob::{MatchOptions, Pattern};
 
-/// The start of the names of our temporary files and kept copies.
-const OURS: &str = ".rewrite-";
+use super::files::OWN_FILE_PREFIX;
 
-/// A pattern that matches nothing stays, and is reported as missing.
+const MATCH_OPTIONS: MatchOptions = MatchOptions {
+    case_sensitive: false,
+    require_literal_separator: true,
+    require_literal_leading_dot: true,
+};
+
+/// One component of a FILE.
+enum Step<'a> {
+    /// It has no wildcard.
+    Literal(&'a OsStr),
+    /// It stands for one name.
+    OneName(NamePattern),
+    /// `**`, which stands for any number of names, or for none.
+    AnyDepth(NamePattern),
+}
+
+/// A pattern for the names within one directory.
+struct NamePattern {
+    /// `None` if `glob` refuses the pattern, as it does `a**`. Nothing matches that.
+    compiled: Option<Pattern>,
+    /// Our temporary files and kept copies match only a pattern that spells out their prefix.
+    asks_for_own_files: bool,
+}
+
+/// The files that the argument `file` stands for, in the order of their names. A pattern that matches
+/// nothing stays as it is, so that it is reported as missing.
 pub fn expand_wildcards(file: &OsStr) -> Vec<PathBuf> {
-    let components: Vec<Component<'_>> = Path::new(file).components().collect();
+    let steps: Vec<Step<'_>> = Path::new(file).components().map(Step::new).collect();
+    let has_wildcard = steps.iter().any(|step| !matches!(step, Step::Literal(_)));
     let mut found = Vec::new();
-    if components.iter().any(|component| pattern_in(component).is_some()) {
-        expand(Path::new(""), &components, &mut found);
+    if has_wildcard {
+        walk(Path::new(""), &steps, &mut found);
     }
-    if asks_for_directories(file, &components) {
+    if asks_for_directories(file) {
         found.retain(|path| path.is_dir());
     }
     if found.is_empty() {
@@ -28,45 +56,44 @@ pub fn expand_wildcards(file: &OsStr) -> Vec<PathBuf> {
     found
 }
 
-/// A pattern that ends in `**`, `/` or `/.` matches no file. The components lack the last two.
-fn asks_for_directories(file: &OsStr, components: &[Component<'_>]) -> bool {
-    let Some(last) = components.last().map(|component| component.as_os_str()) else { return false };
+/// Whether `file` ends in `**`, `/` or `/.`, and so can match only a directory.
+fn asks_for_directories(file: &OsStr) -> bool {
+    let Some(last) = Path::new(file).components().next_back() else {
+        return false;
+    };
+    let last = last.as_os_str();
+    // The components leave out a final `/` or `/.`, so the text then goes on after the last of them.
     last == "**" || !file.as_encoded_bytes().ends_with(last.as_encoded_bytes())
 }
 
-/// The `?` of a prefix such as `\\?\C:` is no wildcard.
-fn pattern_in<'a>(component: &Component<'a>) -> Option<&'a str> {
-    let Component::Normal(name) = component else { return None };
-    name.to_str().filter(|name| name.contains(['*', '?']))
-}
-
-/// Adds what `components` lead to from `start`, in the order of the names.
-fn expand(start: &Path, components: &[Component<'_>], found: &mut Vec<PathBuf>) {
-    let Some((first, rest)) = components.split_first() else {
+/// Adds the paths that `steps` lead to from `start`.
+fn walk(start: &Path, steps: &[Step<'_>], found: &mut Vec<PathBuf>) {
+    let Some((step, later_steps)) = steps.split_first() else {
         if start.symlink_metadata().is_ok() {
             found.push(start.to_owned());
         }
         return;
     };
-    let Some(pattern) = pattern_in(first) else {
-        return expand(&start.join(first), rest, found);
+    let (pattern, steps_after_match) = match step {
+        Step::Literal(name) => return walk(&start.join(name), later_steps, found),
+        Step::OneName(pattern) => (pattern, later_steps),
+        Step::AnyDepth(pattern) => (pattern, steps),
     };
-    let Ok(names) = names_in(start) else {
-        // It is passed on to be reported, since it may hold files that were meant.
-        return found.push(start.to_owned());
+    let Ok(names) = sorted_names_in(start) else {
+        // The directory may hold files that were meant, so it is passed on to be reported.
+        found.push(start.to_owned());
+        return;
     };
-    let is_any_depth = pattern == "**";
-    if is_any_depth {
-        expand(start, rest, found);
+    if let Step::AnyDepth(_) = step {
+        walk(start, later_steps, found);
     }
-    for name in names.iter().filter(|name| matches(pattern, name)) {
-        let remaining = if is_any_depth { components } else { rest };
-        expand(&start.join(name), remaining, found);
+    for name in names.iter().filter(|name| pattern.matches(name)) {
+        walk(&start.join(name), steps_after_match, found);
     }
 }
 
-/// There are none if it is no directory.
-fn names_in(directory: &Path) -> io::Result<Vec<OsString>> {
+/// The names in `directory`. There are none if it is no directory.
+fn sorted_names_in(directory: &Path) -> io::Result<Vec<OsString>> {
     let directory = if directory.as_os_str().is_empty() { Path::new(".") } else { directory };
     let mut names = Vec::new();
     if directory.is_dir() {
@@ -78,21 +105,37 @@ fn names_in(directory: &Path) -> io::Result<Vec<OsString>> {
     Ok(names)
 }
 
-/// As in a Unix shell, only a dot matches a leading dot. Our own files must be asked for by name.
-fn matches(pattern: &str, name: &OsStr) -> bool {
-    // What is not Unicode becomes U+FFFD, which a wildcard matches like any other character.
-    let name = name.to_string_lossy();
-    if name.starts_with(OURS) && !pattern.starts_with(OURS) {
-        return false;
+impl<'a> Step<'a> {
+    fn new(component: Component<'a>) -> Self {
+        // The `?` of a prefix such as `\\?\C:` is no wildcard.
+        let Component::Normal(name) = component else {
+            return Self::Literal(component.as_os_str());
+        };
+        match name.to_str() {
+            Some("**") => Self::AnyDepth(NamePattern::new("*")),
+            Some(pattern) if pattern.contains(['*', '?']) => {
+                Self::OneName(NamePattern::new(pattern))
+            }
+            _ => Self::Literal(name),
+        }
     }
-    let options = MatchOptions {
-        case_sensitive: false,
-        require_literal_separator: true,
-        require_literal_leading_dot: true,
-    };
-    let pattern = if pattern == "**" { "*" } else { pattern };
-    // Brackets are ordinary in names.
-    Pattern::new(&pattern.replace('[', "[[]")).is_ok_and(|it| it.matches_with(&name, options))
+}
+
+impl NamePattern {
+    fn new(pattern: &str) -> Self {
+        // To `glob`, `[[]` is a bracket that stands for itself.
+        let compiled = Pattern::new(&pattern.replace('[', "[[]")).ok();
+        Self { compiled, asks_for_own_files: pattern.starts_with(OWN_FILE_PREFIX) }
+    }
+
+    fn matches(&self, name: &OsStr) -> bool {
+        // What is not Unicode becomes U+FFFD, which a wildcard matches like any other character.
+        let name = name.to_string_lossy();
+        if name.starts_with(OWN_FILE_PREFIX) && !self.asks_for_own_files {
+            return false;
+        }
+        self.compiled.as_ref().is_some_and(|pattern| pattern.matches_with(&name, MATCH_OPTIONS))
+    }
 }
 
 #[cfg(test)]
@@ -159,6 +202,7 @@ mod tests {
         use std::os::windows::ffi::OsStringExt;
 
         let name = std::ffi::OsString::from_wide(&[0xd800, b'.'.into(), b'c'.into()]);
-        assert!(super::matches("*.c", &name) && !super::matches("*.h", &name));
+        let matches = |pattern| super::NamePattern::new(pattern).matches(&name);
+        assert!(matches("*.c") && !matches("*.h"));
     }
 }
