@@ -5,6 +5,8 @@ mod disk;
 mod filter;
 mod folder;
 #[cfg(target_os = "linux")]
+mod layered;
+#[cfg(target_os = "linux")]
 mod mount;
 mod rerun;
 mod run;
@@ -15,6 +17,8 @@ mod strace;
 pub use disk::{Disk, Filesystem};
 pub use filter::{SCENARIO_FILTER, is_wanted};
 pub use folder::Folder;
+#[cfg(target_os = "linux")]
+pub use layered::{bindfs, overlay, sshfs};
 #[cfg(target_os = "linux")]
 pub use mount::Mount;
 pub use rerun::current_test;

@@ -5,7 +5,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use rewrite_testkit::{Finished, Folder, Mount, Run};
+use rewrite_testkit::{Finished, Folder, Run};
 
 use crate::support::BINARY;
 
@@ -165,28 +165,4 @@ impl Deref for Lab {
 fn install_binary(folder: &Path) {
     let script = r#"{ ln "$0" "$1" 2>/dev/null || cp "$0" "$1"; } && chmod 755 "$1" "$1/rewrite""#;
     Command::new("sh").args(["-c", script, BINARY]).arg(folder).run().succeeds();
-}
-
-/// A FUSE view of `source` at `point`. It has no `O_TMPFILE`.
-pub fn bindfs(options: &[&str], source: &Path, point: &Path) -> Mount {
-    Mount::by(Command::new("bindfs").args(["-o", "nonempty"]).args(options).arg(source), point)
-}
-
-/// A view of `source` at `point` through SFTP, with no network. `wrapper` may run the server.
-pub fn sshfs(wrapper: &str, source: &Path, point: &Path) -> Mount {
-    // The script stands in for ssh, and ignores the arguments that are meant for that.
-    let server = format!("exec {wrapper} /usr/lib/openssh/sftp-server 2>/dev/null");
-    let ssh = Folder::with("ssh", server);
-    let options = format!("allow_other,ssh_command=sh {}", ssh.join("ssh").display());
-    let remote = format!("nowhere:{}", source.display());
-    Mount::by(Command::new("sshfs").args(["-o", &options, &remote]), point)
-}
-
-/// Makes `lower` the lower layer of an overlay that is mounted over it. Changes go to `layer`.
-pub fn overlay(lower: &Path, layer: &Folder) -> Mount {
-    let prepare = r#"mkdir upper work; chown --reference="$0" upper"#;
-    layer.command("sh").args(["-ec", prepare]).arg(lower).run().succeeds();
-    let (below, above) = (lower.display(), layer.path().display());
-    let layers = format!("index=off,lowerdir={below},upperdir={above}/upper,workdir={above}/work");
-    Mount::by(Command::new("mount").args(["-t", "overlay", "-o", &layers, "none"]), lower)
 }

@@ -39,8 +39,6 @@
 
 #[path = "../support/mod.rs"]
 mod support;
-#[path = "../support/terminal.rs"]
-mod terminal;
 
 mod backups;
 mod batches;
@@ -60,8 +58,6 @@ mod locks;
 mod messages;
 mod metadata;
 mod mistakes;
-#[cfg(target_os = "linux")]
-mod pause;
 #[cfg(target_os = "linux")]
 mod releases;
 mod review;

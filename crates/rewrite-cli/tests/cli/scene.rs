@@ -10,7 +10,7 @@ use std::process::Command;
 use rewrite_testkit::{Finished, Folder, Run, Running, wait_until};
 
 use crate::support::Rewrite;
-use crate::terminal::Terminal;
+use crate::support::terminal::Terminal;
 
 /// For `sh`: notes its process id, and waits for [`Scene::resume`] or for the end of the test.
 pub const PAUSE: &str = r#"sh -c 'exec <"$SIDE/gate"; echo $$ >>"$SIDE/paused"; read _'"#;

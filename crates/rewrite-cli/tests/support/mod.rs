@@ -2,6 +2,11 @@
 
 #![allow(dead_code, reason = "each test program uses its own part")]
 
+#[cfg(target_os = "linux")]
+pub mod breakpoint;
+#[cfg(unix)]
+pub mod terminal;
+
 use std::env;
 use std::path::{Path, PathBuf};
 use std::process::Command;

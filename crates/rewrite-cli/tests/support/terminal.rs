@@ -1,7 +1,5 @@
 //! A process on a real pseudo-terminal, and a user who types at it. Unix only.
 
-#![allow(dead_code, reason = "each test program uses its own part")]
-
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{Read, Write};

@@ -2,8 +2,8 @@
 
 use crate::lab::Who::Root;
 use crate::lab::{Lab, NEW, UPPER};
-use crate::pause::before_the_rename;
 use crate::site::{SORTED, Site, UNSORTED};
+use crate::support::breakpoint::before_the_rename;
 
 const WAYS: [&str; 5] = ["", "--all-or-nothing", "--then true", "--keep-inode", "--backup"];
 /// So that any touch shows, however coarse the clock.

@@ -7,7 +7,7 @@ use rewrite_testkit::{Folder, Run};
 
 use crate::kept_edit;
 use crate::support::Rewrite;
-use crate::terminal::{CTRL_C, CTRL_D, Terminal};
+use crate::support::terminal::{CTRL_C, CTRL_D, Terminal};
 
 /// It runs `then` after saving.
 fn with_editor(mut command: Command, then: &str) -> Terminal {

@@ -5,7 +5,7 @@ use rustix::process::{Pid, Signal, kill_process};
 
 use crate::kept_edit;
 use crate::support::Rewrite;
-use crate::terminal::{CTRL_C, Terminal};
+use crate::support::terminal::{CTRL_C, Terminal};
 
 /// Runs `script`, and returns once vim shows `text`.
 pub fn open(folder: &Folder, script: &str, text: &str) -> Terminal {

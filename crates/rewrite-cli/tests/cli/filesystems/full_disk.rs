@@ -1,10 +1,10 @@
 //! A full disk never costs the old content, and equal output needs no disk at all.
 
-use rewrite_testkit::{Disk, Filesystem, Folder, Mount, Run, Strace};
+use rewrite_testkit::{Disk, Filesystem, Folder, Mount, Run, Strace, overlay};
 
 use crate::lab::Who::{Root, User};
-use crate::lab::{Lab, NEW, OLD, UPPER, overlay};
-use crate::pause;
+use crate::lab::{Lab, NEW, OLD, UPPER};
+use crate::support::breakpoint;
 
 const FULL: &str = "No space left on device";
 const FILL: &str = "! cat /dev/zero >filler 2>/dev/null";
@@ -180,7 +180,7 @@ fn room_that_was_reserved_is_there_when_the_disk_fills_afterwards() {
         let lab = Lab::inside(disk.path(), "yes old | head -c 20000000 >f; sync f");
         let on_the_file = Strace::new().option(format!("--trace-path={}", lab.join("f").display()));
         let command = lab.rewrite(Root, &format!("--keep-inode f {UPPER}"));
-        let finished = pause::before(on_the_file, "pwrite64", 1, &command, || {
+        let finished = breakpoint::before(on_the_file, "pwrite64", 1, &command, || {
             fill_almost(&lab);
             lab.root(FILL).succeeds();
         });

@@ -4,11 +4,11 @@ use std::fs::File;
 use std::path::Path;
 use std::process::Command;
 
-use rewrite_testkit::{Folder, Mount, Strace};
+use rewrite_testkit::{Folder, Mount, Strace, bindfs, sshfs};
 
 use super::missing_features::{EVERY_WAY, assert_every_way_worked};
 use crate::lab::Who::Root;
-use crate::lab::{Lab, NEW, OLD, bindfs, sshfs};
+use crate::lab::{Lab, NEW, OLD};
 
 /// `check` also gets the directory behind the mount, as the server sees it.
 fn on_fuse(options: &[&str], set_up: &str, check: impl Fn(&Lab, &Path)) {

@@ -4,8 +4,8 @@ use rewrite_testkit::{Disk, Filesystem, Run};
 
 use crate::lab::Who::Root;
 use crate::lab::{Lab, NEW, OLD, UPPER};
-use crate::pause::after_each;
 use crate::sets::rollback::interrupt;
+use crate::support::breakpoint::after_each;
 
 const RESERVING: &str = "fallocate:when=1";
 

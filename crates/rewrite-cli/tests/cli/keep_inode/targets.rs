@@ -2,10 +2,10 @@
 
 use std::os::unix::process::ExitStatusExt;
 
-use rewrite_testkit::{Folder, Mount, Run, Strace};
+use rewrite_testkit::{Folder, Mount, Run, Strace, overlay};
 
 use crate::lab::Who::{Root, User};
-use crate::lab::{Lab, NEW, OLD, UPPER, Who, overlay};
+use crate::lab::{Lab, NEW, OLD, UPPER, Who};
 
 /// Both spellings change the content of `f`, and nothing else about it.
 #[track_caller]

@@ -6,10 +6,10 @@
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 
-use rewrite_testkit::{Folder, Run, Strace};
+use rewrite_testkit::{Folder, Run, Strace, bindfs};
 
 use crate::lab::Who::{Root, Stranger};
-use crate::lab::{Lab, UPPER, bindfs};
+use crate::lab::{Lab, UPPER};
 
 const CALLS: [&str; 9] = [
     "fchown",

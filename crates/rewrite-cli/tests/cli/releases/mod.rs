@@ -4,11 +4,11 @@ use std::path::Path;
 use std::process::Command;
 use std::sync::{LazyLock, Mutex};
 
-use rewrite_testkit::{Disk, Filesystem, Folder, Mount, Run, Strace};
+use rewrite_testkit::{Disk, Filesystem, Folder, Mount, Run, Strace, bindfs};
 
 use crate::lab::Who::Root;
-use crate::lab::{Lab, NEW, OLD, UPPER, bindfs};
-use crate::pause::before_the_rename;
+use crate::lab::{Lab, NEW, OLD, UPPER};
+use crate::support::breakpoint::before_the_rename;
 
 mod stored;
 

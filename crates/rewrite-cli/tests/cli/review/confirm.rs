@@ -5,7 +5,7 @@ use std::os::unix::process::ExitStatusExt;
 use rewrite_testkit::Folder;
 
 use crate::support::Rewrite;
-use crate::terminal::{CTRL_C, CTRL_D, Terminal};
+use crate::support::terminal::{CTRL_C, CTRL_D, Terminal};
 
 /// At the question whether `old` should become `new`.
 fn asked(folder: &Folder) -> Terminal {

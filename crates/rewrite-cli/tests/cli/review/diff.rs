@@ -8,7 +8,7 @@ use rewrite_testkit::{Finished, Folder, Run};
 
 use crate::numbers;
 use crate::support::Rewrite;
-use crate::terminal::Terminal;
+use crate::support::terminal::Terminal;
 
 fn diff(old: impl AsRef<[u8]>, new: impl AsRef<[u8]>) -> Finished {
     Folder::with("f", old).rewrite(&["-nd", "--allow-empty", "f"]).feed(new).succeeds()

@@ -1,8 +1,8 @@
 //! `--check` in a batch, whose workers make and run their copies side by side.
 
-use rewrite_testkit::{Disk, Filesystem, Folder};
+use rewrite_testkit::{Disk, Filesystem, Folder, bindfs};
 
-use crate::lab::{Lab, NEW, UPPER, bindfs};
+use crate::lab::{Lab, NEW, UPPER};
 use crate::site::Site;
 
 /// A child that another worker is starting holds the copy open for writing until its `exec`.

@@ -4,9 +4,9 @@ use rewrite_testkit::{Finished, Strace};
 
 use crate::lab::Who::{Root, User};
 use crate::lab::{Lab, NEW, OLD, UPPER};
-use crate::pause::{self, RENAMES, on};
 use crate::sets::fixtures::{ALL, INCREMENT, LARGE, NEAR_THE_END, THREE, TWO, WAYS};
 use crate::site::{Site, UNSORTED};
+use crate::support::breakpoint::{self, RENAMES, on};
 
 const SECOND_RENAME_FAILS: &str = "renameat:error=EIO:when=2";
 /// Each file takes two calls: one for its shared blocks, and one for its missing ones.
@@ -14,7 +14,7 @@ const SECOND_FILE_HAS_NO_ROOM: &str = "fallocate:error=ENOSPC:when=3";
 
 /// Runs `rewrite ARGS`, which `injection` stops. It goes on after `meanwhile`.
 pub fn interrupt(lab: &Lab, injection: &str, args: &str, meanwhile: impl FnOnce()) -> Finished {
-    pause::after(injection, &lab.rewrite(Root, args), |_| meanwhile())
+    breakpoint::after(injection, &lab.rewrite(Root, args), |_| meanwhile())
 }
 
 #[test]
@@ -118,7 +118,7 @@ fn a_line_that_comes_as_a_rollback_in_place_begins_is_not_cut_off() {
     let lab = Lab::new(TWO);
     let command = lab.rewrite(Root, &format!("--keep-inode --then false d/a {UPPER}"));
     let append = || drop(lab.root("echo late >>d/a").succeeds());
-    let finished = pause::before(on("a.writing"), RENAMES, 3, &command, append);
+    let finished = breakpoint::before(on("a.writing"), RENAMES, 3, &command, append);
     assert_eq!(lab.text("d/a"), "OLD\nlate\n", "{}", finished.stderr);
     finished.exits(123).says("the old content is in");
 }

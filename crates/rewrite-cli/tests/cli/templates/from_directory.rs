@@ -67,7 +67,7 @@ fn the_other_options_apply_to_each_file() {
 #[test]
 fn each_file_is_confirmed_by_itself() {
     let scene = arranged(TEMPLATES);
-    let mut terminal = crate::terminal::Terminal::start(&mut scene.shell(&render("-i")));
+    let mut terminal = crate::support::terminal::Terminal::start(&mut scene.shell(&render("-i")));
     terminal.wait_for("Create out/a.conf?").type_keys("y\n");
     terminal.wait_for("Create out/sub/b.conf?").type_keys("n\n").finish().exits(1);
     assert_eq!(rendered(&scene), "a.conf");

@@ -4,7 +4,7 @@
 use rewrite_testkit::Folder;
 
 use crate::support::Rewrite;
-use crate::terminal::{CTRL_C, Terminal};
+use crate::support::terminal::{CTRL_C, Terminal};
 
 fn start_inside(folder: &Folder, arguments: &str) -> Terminal {
     let line = format!("exec unshare --pid --fork --mount-proc rewrite {arguments}");

@@ -2,7 +2,7 @@
 
 use crate::scene::{PAUSE, Scene};
 use crate::support::Rewrite;
-use crate::terminal::{CTRL_C, Terminal};
+use crate::support::terminal::{CTRL_C, Terminal};
 
 /// Progress is for work that takes longer than this.
 const A_WHILE: &str = "sleep 1.1";

@@ -115,7 +115,7 @@ fn zsh_completes_an_option_a_file_and_a_command() {
     folder.write(".zshenv", "unsetopt global_rcs");
     folder.write(".zshrc", "fpath+=($PWD); autoload compinit; compinit -u -D; PS1='ready> '");
     let mut zsh = folder.program("zsh");
-    let mut terminal = crate::terminal::Terminal::start(zsh.env("ZDOTDIR", folder.path()));
+    let mut terminal = crate::support::terminal::Terminal::start(zsh.env("ZDOTDIR", folder.path()));
     terminal.wait_for("ready> ").type_keys("rewrite --dry\t").wait_for("-run");
     terminal.type_keys("not\t").wait_for("es.txt");
     terminal.type_keys("-- sha256s\t").wait_for("um").type_keys("\x15exit 0\n").finish().exits(0);

@@ -3,7 +3,7 @@
 use rewrite_testkit::{Folder, Run};
 
 use crate::support::Rewrite;
-use crate::terminal::Terminal;
+use crate::support::terminal::Terminal;
 
 #[track_caller]
 fn assert_refused(cases: &[(&str, &str)]) {

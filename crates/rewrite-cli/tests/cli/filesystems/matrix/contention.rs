@@ -8,7 +8,7 @@ use super::table::Trial;
 use super::watch::NameWatch;
 use crate::lab::Who::Root;
 use crate::lab::{NEW, OLD, UPPER};
-use crate::pause::{RENAMES, before, before_the_rename, on};
+use crate::support::breakpoint::{RENAMES, before, before_the_rename, on};
 
 const INCREMENT: &str = "-- awk '{ print $1 + 1 }'";
 /// Longer than a lock file's holder is given before it is taken for dead.

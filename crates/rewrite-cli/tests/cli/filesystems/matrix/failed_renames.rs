@@ -5,7 +5,7 @@ use std::fs;
 use super::table::Trial;
 use crate::lab::Who::Root;
 use crate::lab::{NEW, OLD, UPPER};
-use crate::pause::{RENAMES, after, after_one_of, on};
+use crate::support::breakpoint::{RENAMES, after, after_one_of, on};
 
 pub fn a_rename_fails(trial: &Trial) {
     for (last, args) in [("f", "f"), ("f", "--backup f"), ("g", "--all-or-nothing f g")] {

@@ -8,7 +8,7 @@ use rewrite_testkit::Run;
 use super::table::Trial;
 use crate::lab::Who::Root;
 use crate::lab::{NEW, OLD, UPPER};
-use crate::pause::{RENAMES, on};
+use crate::support::breakpoint::{RENAMES, on};
 
 const FILES: [&str; 3] = ["d/a", "d/b", "e/c"];
 

@@ -14,11 +14,10 @@ mod shares;
 mod table;
 mod watch;
 
-use rewrite_testkit::{Disk, Filesystem, Folder, Mount};
+use rewrite_testkit::{Disk, Filesystem, Folder, Mount, bindfs, sshfs};
 
 use self::table::Place;
 use crate::lab::Who::Root;
-use crate::lab::{bindfs, sshfs};
 
 #[test]
 #[ignore = "needs root"]

@@ -12,7 +12,7 @@ use super::table::Trial;
 use super::watch::NameWatch;
 use crate::lab::Who::Root;
 use crate::lab::{NEW, OLD, UPPER};
-use crate::pause::{RENAMES, after_each, before, before_the_rename, on};
+use crate::support::breakpoint::{RENAMES, after_each, before, before_the_rename, on};
 
 fn open_to_append(trial: &Trial) -> io::Result<File> {
     File::options().append(true).open(trial.clients[0].join("f"))

@@ -7,11 +7,11 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Instant;
 
-use rewrite_testkit::{Folder, Run, is_wanted, wait_until};
+use rewrite_testkit::{Folder, Run, is_wanted, overlay, wait_until};
 
 use super::{contention, failed_renames, interrupted, one_run, other_programs};
 use crate::lab::Who::User;
-use crate::lab::{Lab, Who, overlay};
+use crate::lab::{Lab, Who};
 
 pub const OWNER_AND_MODE: &str = "chown 4321:4400 . f; chmod 4750 f";
 pub const ACL: &str = "setfacl -m u:5555:r f";

@@ -7,8 +7,8 @@ use rewrite_testkit::{Run, Strace};
 
 use crate::lab::Who::Root;
 use crate::lab::{Lab, NEW, OLD, UPPER};
-use crate::pause::{self, on};
 use crate::sets::fixtures::TWO;
+use crate::support::breakpoint::{self, on};
 
 const KILLED: &str = "--then 'kill -9 $PPID'";
 
@@ -24,7 +24,7 @@ fn a_dead_set_is_not_taken_for_a_live_one_while_another_run_looks_at_it() {
     let lab = Lab::new(TWO);
     lab.rewrite(Root, &format!("d/a e/b {KILLED} {UPPER}")).run().dies_of(libc::SIGKILL);
     let (dry_run, mut second) = (lab.rewrite(Root, "-n d/a -- cat"), None);
-    let finished = pause::before(on("b.old"), "statx", 1, &dry_run, || {
+    let finished = breakpoint::before(on("b.old"), "statx", 1, &dry_run, || {
         second = Some(lab.rewrite(Root, "-a e/b -- echo mine").start());
         // Longer than a glance at a lock may take. It must wait however long this is.
         thread::sleep(Duration::from_secs(2));
