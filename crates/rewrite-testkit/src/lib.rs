@@ -10,6 +10,7 @@ mod layered;
 mod mount;
 mod rerun;
 mod run;
+mod stat;
 #[cfg(target_os = "linux")]
 mod strace;
 
@@ -23,5 +24,8 @@ pub use layered::{bindfs, overlay, sshfs};
 pub use mount::Mount;
 pub use rerun::current_test;
 pub use run::{Finished, Run, Running, wait_until};
+pub use stat::{backdate, modified, set_modified};
+#[cfg(unix)]
+pub use stat::{chmod, inode, mode};
 #[cfg(target_os = "linux")]
 pub use strace::Strace;

@@ -146,6 +146,15 @@ impl Finished {
         self
     }
 
+    /// The rest of the first line of the messages that holds `opening`, such as a path or a hint.
+    #[track_caller]
+    pub fn said_after(&self, opening: &str) -> &str {
+        match self.stderr.split_once(opening) {
+            Some((_, rest)) => rest.lines().next().unwrap(),
+            None => panic!("no {opening:?} in stderr: {}", self.stderr),
+        }
+    }
+
     /// Stdout as text.
     pub fn text(&self) -> String {
         String::from_utf8_lossy(&self.stdout).into_owned()

@@ -26,6 +26,8 @@
 //! | `undo/` | `--undo`, and its history |
 //! | `usage/` | Wrong arguments, the help, completions, and the recipes of the manual |
 //!
+//! Each test runs in a `support::Sandbox`: `support/sandbox/mod.rs` tells what that offers.
+//!
 //! A test that needs root, or a tool beyond bash and the base utilities, lives with its topic. It is
 //! `#[ignore]`d, with a reason that says what it needs. As root, this runs every test of one topic:
 //!
@@ -40,6 +42,8 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod helpers;
+
 mod backups;
 mod batches;
 mod commands;
@@ -52,8 +56,6 @@ mod envsubst;
 mod filesystems;
 #[cfg(target_os = "linux")]
 mod keep_inode;
-#[cfg(target_os = "linux")]
-mod lab;
 mod locks;
 mod messages;
 mod metadata;
@@ -61,53 +63,11 @@ mod mistakes;
 #[cfg(target_os = "linux")]
 mod releases;
 mod review;
-mod scene;
 mod scripts;
 mod sets;
-#[cfg(target_os = "linux")]
-mod site;
 mod stdin;
 mod targets;
 mod templates;
 mod terminals;
 mod undo;
 mod usage;
-
-use std::fs::Metadata;
-use std::os::unix::fs::MetadataExt;
-
-use rewrite_testkit::{Finished, Folder};
-
-/// `count` lines that count from 1. Many thousands are more than any pipe holds.
-fn numbers(count: usize) -> String {
-    (1..=count).map(|number| format!("{number}\n")).collect()
-}
-
-fn stat(folder: &Folder, name: &str) -> Metadata {
-    folder.join(name).metadata().unwrap()
-}
-
-fn mode(folder: &Folder, name: &str) -> u32 {
-    stat(folder, name).mode() & 0o7777
-}
-
-/// The content of the working copy that the message names.
-#[track_caller]
-fn kept_edit(folder: &Folder, finished: Finished) -> String {
-    const OPENING: &str = "your edit is kept in ";
-    let messages = finished.says(OPENING).stderr;
-    folder.text(messages.split_once(OPENING).unwrap().1.lines().next().unwrap())
-}
-
-#[cfg(target_os = "linux")]
-#[track_caller]
-fn assert_peak_memory(running: &std::process::Child, most_mebibytes: u32) {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", running.id())).unwrap();
-    let peak = status.split_once("VmHWM:").unwrap().1.split_whitespace().next().unwrap();
-    assert!(peak.parse::<u32>().unwrap() <= most_mebibytes << 10, "{peak} KiB");
-}
-
-/// A page of the manual.
-fn page(name: &str) -> String {
-    std::fs::read_to_string(format!("{}/../../docs/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
-}

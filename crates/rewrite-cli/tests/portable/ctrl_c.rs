@@ -6,13 +6,13 @@ use std::os::windows::process::CommandExt;
 use std::process::{Command, Stdio};
 use std::{env, fs};
 
-use rewrite_testkit::{Folder, Run, wait_until};
+use rewrite_testkit::{Run, wait_until};
 use windows_sys::Win32::Foundation::{FALSE, STATUS_CONTROL_C_EXIT, TRUE};
 use windows_sys::Win32::System::Console::{
     CTRL_BREAK_EVENT, CTRL_C_EVENT, GenerateConsoleCtrlEvent, SetConsoleCtrlHandler,
 };
 
-use crate::support::BINARY;
+use crate::support::{BINARY, Sandbox};
 use crate::tool::ROLE;
 
 const CREATE_NEW_PROCESS_GROUP: u32 = 0x200;
@@ -55,12 +55,12 @@ pub fn play(role: &str) -> i32 {
 }
 
 fn cleans_up_after(scene: &str) {
-    let folder = Folder::with("f", "old");
-    let mut console = folder.command(env::current_exe().unwrap());
+    let sandbox = Sandbox::with("f", "old");
+    let mut console = sandbox.command(env::current_exe().unwrap());
     console.env(ROLE, format!("console: {scene}"));
     let finished = console.creation_flags(CREATE_NO_WINDOW | CREATE_NEW_PROCESS_GROUP).run();
     assert!(!finished.exits(STATUS_CONTROL_C_EXIT).stderr.contains("gave up"));
-    folder.assert_only("f", "old");
+    sandbox.assert_only("f", "old");
 }
 
 #[test]

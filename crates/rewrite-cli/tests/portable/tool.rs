@@ -7,7 +7,7 @@ use std::{env, fs};
 
 use rewrite_testkit::{Folder, Run, Running, wait_until};
 
-use crate::support::Rewrite;
+use crate::support::Sandbox;
 
 pub const ROLE: &str = "TOOL_ROLE";
 const SIGNPOSTS: &str = "TOOL_SIGNPOSTS";
@@ -75,13 +75,9 @@ fn play(role: &str) -> i32 {
     0
 }
 
-pub trait WithTool {
-    /// `rewrite ARGS -- TOOL`.
-    fn rewrite_with(&self, args: &[&str], role: &str) -> Command;
-}
-
-impl WithTool for Folder {
-    fn rewrite_with(&self, args: &[&str], role: &str) -> Command {
+impl Sandbox {
+    /// `rewrite ARGS -- TOOL`, in which the tool plays `role`.
+    pub fn rewrite_with(&self, args: &[&str], role: &str) -> Command {
         let mut command = self.rewrite(args);
         command.arg("--").arg(env::current_exe().unwrap()).env(ROLE, role);
         command

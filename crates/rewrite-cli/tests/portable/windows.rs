@@ -6,122 +6,122 @@ use std::io::Write;
 use std::os::windows::fs::{MetadataExt, OpenOptionsExt};
 use std::process::Command;
 
-use rewrite_testkit::{Folder, Run, wait_until};
+use rewrite_testkit::{Run, wait_until};
 use windows_sys::Win32::Storage::FileSystem::{
     FILE_ATTRIBUTE_COMPRESSED, FILE_ATTRIBUTE_HIDDEN, FILE_ATTRIBUTE_OFFLINE,
     FILE_ATTRIBUTE_SYSTEM, FILE_SHARE_READ, FILE_SHARE_WRITE,
 };
 
-use crate::support::Rewrite;
-use crate::tool::{Paused, ROLE, WithTool};
+use crate::support::Sandbox;
+use crate::tool::{Paused, ROLE};
 
 /// Holds a file as a virus scanner does, which bars its replacement.
-fn scan(folder: &Folder, name: &str) -> File {
+fn scan(sandbox: &Sandbox, name: &str) -> File {
     let sharing = FILE_SHARE_READ | FILE_SHARE_WRITE;
-    File::options().read(true).share_mode(sharing).open(folder.join(name)).unwrap()
+    File::options().read(true).share_mode(sharing).open(sandbox.join(name)).unwrap()
 }
 
-fn attributes(folder: &Folder) -> u32 {
-    folder.join("f").metadata().unwrap().file_attributes()
+fn attributes(sandbox: &Sandbox) -> u32 {
+    sandbox.join("f").metadata().unwrap().file_attributes()
 }
 
-fn is_read_only(folder: &Folder, name: &str) -> bool {
-    folder.join(name).metadata().unwrap().permissions().readonly()
+fn is_read_only(sandbox: &Sandbox, name: &str) -> bool {
+    sandbox.join(name).metadata().unwrap().permissions().readonly()
 }
 
 #[test]
 fn a_scanner_that_lets_go_is_waited_for() {
-    let folder = Folder::with("f", "old");
-    let scanner = scan(&folder, "f");
-    let running = folder.rewrite_with(&["-b", "f"], "upper").start();
+    let sandbox = Sandbox::with("f", "old");
+    let scanner = scan(&sandbox, "f");
+    let running = sandbox.rewrite_with(&["-b", "f"], "upper").start();
     // The backup is the last step before the rename.
-    wait_until("the backup is made", || folder.join("f.bak").exists());
+    wait_until("the backup is made", || sandbox.join("f.bak").exists());
     // No event marks a refused rename. This is for the first few, out of two seconds of them.
     std::thread::sleep(std::time::Duration::from_millis(100));
-    assert_eq!(folder.text("f"), "old");
+    assert_eq!(sandbox.text("f"), "old");
     drop(scanner);
     running.finish().succeeds();
-    assert_eq!(folder.text("f"), "OLD");
+    assert_eq!(sandbox.text("f"), "OLD");
 }
 
 #[test]
 fn a_scanner_that_never_lets_go_leaves_the_old_file() {
-    let folder = Folder::with("f", "old");
-    let _scanner = scan(&folder, "f");
-    folder.rewrite_with(&["f"], "upper").run().exits(125).says("cannot be replaced");
-    folder.assert_only("f", "old");
-    folder.rewrite_with(&["--keep-inode=auto", "f"], "upper").run().succeeds();
-    folder.assert_only("f", "OLD");
+    let sandbox = Sandbox::with("f", "old");
+    let _scanner = scan(&sandbox, "f");
+    sandbox.rewrite_with(&["f"], "upper").run().exits(125).says("cannot be replaced");
+    sandbox.assert_only("f", "old");
+    sandbox.rewrite_with(&["--keep-inode=auto", "f"], "upper").run().succeeds();
+    sandbox.assert_only("f", "OLD");
 }
 
 #[test]
 fn a_file_that_cannot_be_replaced_undoes_the_whole_batch() {
-    let folder = Folder::with("a", "one");
-    folder.write("b", "two");
+    let sandbox = Sandbox::with("a", "one");
+    sandbox.write("b", "two");
     for held in ["a", "b"] {
-        let _scanner = scan(&folder, held);
-        folder.rewrite_with(&["--all-or-nothing", "a", "b"], "upper").run().exits(125);
-        assert_eq!([folder.text("a"), folder.text("b")], ["one", "two"]);
+        let _scanner = scan(&sandbox, held);
+        sandbox.rewrite_with(&["--all-or-nothing", "a", "b"], "upper").run().exits(125);
+        assert_eq!([sandbox.text("a"), sandbox.text("b")], ["one", "two"]);
     }
-    assert_eq!(folder.names(), ["a", "b"]);
+    assert_eq!(sandbox.names(), ["a", "b"]);
 }
 
 #[test]
 fn a_read_only_file_needs_force_and_stays_read_only() {
-    let folder = Folder::with("f", "old");
-    let mut permissions = folder.join("f").metadata().unwrap().permissions();
+    let sandbox = Sandbox::with("f", "old");
+    let mut permissions = sandbox.join("f").metadata().unwrap().permissions();
     permissions.set_readonly(true);
-    fs::set_permissions(folder.join("f"), permissions).unwrap();
+    fs::set_permissions(sandbox.join("f"), permissions).unwrap();
 
-    folder.rewrite(&["f"]).feed("new").exits(125).says("write-protected");
+    sandbox.rewrite(&["f"]).feed("new").exits(125).says("write-protected");
     for (flag, content) in [("-b", "first"), ("-b", "second"), ("--keep-inode", "third")] {
-        folder.rewrite(&["--force", flag, "f"]).feed(content).succeeds();
-        assert_eq!(folder.text("f"), content);
-        assert!(is_read_only(&folder, "f") && is_read_only(&folder, "f.bak"));
+        sandbox.rewrite(&["--force", flag, "f"]).feed(content).succeeds();
+        assert_eq!(sandbox.text("f"), content);
+        assert!(is_read_only(&sandbox, "f") && is_read_only(&sandbox, "f.bak"));
     }
-    assert_eq!(folder.names(), ["f", "f.bak"]);
+    assert_eq!(sandbox.names(), ["f", "f.bak"]);
 }
 
 #[test]
 fn hidden_and_system_are_kept() {
-    let (folder, both) = (Folder::empty(), FILE_ATTRIBUTE_HIDDEN | FILE_ATTRIBUTE_SYSTEM);
+    let (sandbox, both) = (Sandbox::empty(), FILE_ATTRIBUTE_HIDDEN | FILE_ATTRIBUTE_SYSTEM);
     let created =
-        File::options().write(true).create_new(true).attributes(both).open(folder.join("f"));
+        File::options().write(true).create_new(true).attributes(both).open(sandbox.join("f"));
     created.unwrap().write_all(b"old").unwrap();
-    assert_eq!(attributes(&folder) & both, both);
-    folder.rewrite(&["f"]).feed("new").succeeds();
-    assert_eq!(attributes(&folder) & both, both);
-    folder.assert_only("f", "new");
+    assert_eq!(attributes(&sandbox) & both, both);
+    sandbox.rewrite(&["f"]).feed("new").succeeds();
+    assert_eq!(attributes(&sandbox) & both, both);
+    sandbox.assert_only("f", "new");
 }
 
 #[test]
 fn another_spelling_shares_the_lock_and_does_not_rename_the_file() {
-    let folder = Folder::with("ReadMe", "old");
-    let paused = Paused::start(&mut folder.rewrite_with(&["README"], "upper when told"));
-    folder.rewrite(&["--lock-timeout", "10ms", "readme"]).feed("new").exits(125).says("lock");
+    let sandbox = Sandbox::with("ReadMe", "old");
+    let paused = Paused::start(&mut sandbox.rewrite_with(&["README"], "upper when told"));
+    sandbox.rewrite(&["--lock-timeout", "10ms", "readme"]).feed("new").exits(125).says("lock");
     paused.resume().succeeds();
-    folder.assert_only("ReadMe", "OLD");
+    sandbox.assert_only("ReadMe", "OLD");
 }
 
 #[test]
 fn wildcards_expand() {
-    let folder = Folder::empty();
+    let sandbox = Sandbox::empty();
     let names = ["a.txt", "B.TXT", "c.md", r"[x]\d.txt", ".hidden.txt"];
-    names.iter().for_each(|name| drop(folder.write(name, "old")));
-    folder.rewrite_with(&["*.txt", r"[x]\?.txt"], "upper").run().succeeds();
-    assert_eq!(names.map(|name| folder.text(name)), ["OLD", "OLD", "old", "OLD", "old"]);
-    folder.rewrite_with(&["*.none"], "upper").run().exits(125).says("*.none: is a pattern");
-    folder.rewrite_with(&[".hid*"], "upper").run().succeeds();
-    assert_eq!(folder.text(".hidden.txt"), "OLD");
+    names.iter().for_each(|name| drop(sandbox.write(name, "old")));
+    sandbox.rewrite_with(&["*.txt", r"[x]\?.txt"], "upper").run().succeeds();
+    assert_eq!(names.map(|name| sandbox.text(name)), ["OLD", "OLD", "old", "OLD", "old"]);
+    sandbox.rewrite_with(&["*.none"], "upper").run().exits(125).says("*.none: is a pattern");
+    sandbox.rewrite_with(&[".hid*"], "upper").run().succeeds();
+    assert_eq!(sandbox.text(".hidden.txt"), "OLD");
 }
 
 /// Installs the tool as npm does: as NAME.cmd, beside a NAME that only a Unix shell can run.
-fn with_batch_file(folder: &Folder, file: &str, args: &[&str], role: &str) -> Command {
-    folder.write(r"bin\tool", "#!/bin/sh\n");
+fn with_batch_file(sandbox: &Sandbox, file: &str, args: &[&str], role: &str) -> Command {
+    sandbox.write(r"bin\tool", "#!/bin/sh\n");
     let tool = env::current_exe().unwrap();
-    folder.write(format!(r"bin\{file}"), format!("@\"{}\" %*\r\n", tool.display()));
-    let mut command = folder.rewrite(args);
-    command.env("PATH", folder.join("bin"));
+    sandbox.write(format!(r"bin\{file}"), format!("@\"{}\" %*\r\n", tool.display()));
+    let mut command = sandbox.rewrite(args);
+    command.env("PATH", sandbox.join("bin"));
     // `rewrite` itself is not this program, so only the tool plays the role.
     command.env(ROLE, role);
     command
@@ -130,80 +130,80 @@ fn with_batch_file(folder: &Folder, file: &str, args: &[&str], role: &str) -> Co
 #[test]
 fn a_batch_file_is_found_as_a_command_and_as_the_editor() {
     for file in ["tool.cmd", "tool.bat"] {
-        let folder = Folder::with("f", "old");
-        with_batch_file(&folder, file, &["f", "--", "tool"], "upper").run().succeeds();
-        assert_eq!(folder.text("f"), "OLD");
+        let sandbox = Sandbox::with("f", "old");
+        with_batch_file(&sandbox, file, &["f", "--", "tool"], "upper").run().succeeds();
+        assert_eq!(sandbox.text("f"), "OLD");
 
-        folder.write("f", "draft");
-        let mut edit = with_batch_file(&folder, file, &["-e", "f"], "upper in place");
+        sandbox.write("f", "draft");
+        let mut edit = with_batch_file(&sandbox, file, &["-e", "f"], "upper in place");
         edit.env("VISUAL", "tool --wait").run().succeeds();
-        assert_eq!(folder.text("f"), "DRAFT");
+        assert_eq!(sandbox.text("f"), "DRAFT");
     }
 }
 
 #[test]
 fn a_name_stays_text_on_its_way_through_a_batch_file() {
     for name in ["a b", "a&mkdir x", "a^b", "(a)"] {
-        let folder = Folder::with(name, "old");
+        let sandbox = Sandbox::with(name, "old");
         let args = ["-I", "{}", name, "--", "tool", "{}"];
-        with_batch_file(&folder, "tool.cmd", &args, "print arguments").run().succeeds();
-        assert_eq!(folder.text(name), format!("{name}\n"));
-        assert_eq!(folder.names(), [name, "bin"]);
+        with_batch_file(&sandbox, "tool.cmd", &args, "print arguments").run().succeeds();
+        assert_eq!(sandbox.text(name), format!("{name}\n"));
+        assert_eq!(sandbox.names(), [name, "bin"]);
     }
 }
 
 #[test]
 #[ignore = "needs Windows' own cmd.exe"]
 fn a_name_that_looks_like_a_variable_is_not_expanded_by_a_batch_file() {
-    let folder = Folder::with("%PATH%", "old");
+    let sandbox = Sandbox::with("%PATH%", "old");
     let args = ["-I", "{}", "%PATH%", "--", "tool", "{}"];
-    with_batch_file(&folder, "tool.cmd", &args, "print arguments").run().succeeds();
-    assert_eq!(folder.text("%PATH%"), "%PATH%\n");
+    with_batch_file(&sandbox, "tool.cmd", &args, "print arguments").run().succeeds();
+    assert_eq!(sandbox.text("%PATH%"), "%PATH%\n");
 }
 
 #[test]
 fn the_launcher_of_wsl_is_never_given_a_script() {
-    let folder = Folder::with("f", "old");
+    let sandbox = Sandbox::with("f", "old");
     let launcher =
-        folder.write(r"System32\bash.exe", fs::read(env::current_exe().unwrap()).unwrap());
-    let mut command = folder.rewrite(&["f", "-c", "echo header; cat"]);
+        sandbox.write(r"System32\bash.exe", fs::read(env::current_exe().unwrap()).unwrap());
+    let mut command = sandbox.rewrite(&["f", "-c", "echo header; cat"]);
     command.env("PATH", launcher.parent().unwrap()).env(ROLE, "upper");
     command.run().exits(125).says("Git for Windows");
-    assert_eq!(folder.text("f"), "old");
+    assert_eq!(sandbox.text("f"), "old");
 }
 
 #[test]
 #[ignore = "needs NTFS, and an administrator"]
 fn another_users_file_keeps_its_owner() {
     const LOCAL_SERVICE: &str = "*S-1-5-19";
-    let folder = Folder::with("f", "old");
-    folder.command("icacls").args(["f", "/setowner", LOCAL_SERVICE]).run().exits(0);
+    let sandbox = Sandbox::with("f", "old");
+    sandbox.command("icacls").args(["f", "/setowner", LOCAL_SERVICE]).run().exits(0);
     let owner = || {
         let ask = ["-NoProfile", "-Command", "[IO.File]::GetAccessControl('f').Owner"];
-        folder.command("powershell").args(ask).run().exits(0).text()
+        sandbox.command("powershell").args(ask).run().exits(0).text()
     };
     let before = owner();
     assert!(before.contains("SERVICE"), "{before}");
-    folder.rewrite(&["f"]).feed("new").succeeds();
+    sandbox.rewrite(&["f"]).feed("new").succeeds();
     assert_eq!(owner(), before);
 }
 
 #[test]
 #[ignore = "needs NTFS"]
 fn a_placeholder_that_is_fetched_while_the_command_runs_is_no_conflict() {
-    let folder = Folder::with("f", "old");
-    let offline = |switch: &str| drop(folder.command("attrib").args([switch, "f"]).run().exits(0));
+    let sandbox = Sandbox::with("f", "old");
+    let offline = |switch: &str| drop(sandbox.command("attrib").args([switch, "f"]).run().exits(0));
     offline("+o");
-    assert_ne!(attributes(&folder) & FILE_ATTRIBUTE_OFFLINE, 0);
-    let paused = Paused::start(&mut folder.rewrite_with(&["f"], "upper when told"));
+    assert_ne!(attributes(&sandbox) & FILE_ATTRIBUTE_OFFLINE, 0);
+    let paused = Paused::start(&mut sandbox.rewrite_with(&["f"], "upper when told"));
     offline("-o");
     paused.resume().succeeds();
-    folder.assert_only("f", "OLD");
+    sandbox.assert_only("f", "OLD");
 }
 
 #[test]
 fn what_has_no_meaning_is_refused() {
-    let folder = Folder::with("f", "old");
+    let sandbox = Sandbox::with("f", "old");
     for (args, why) in [
         (&["--mode", "600", "f"][..], "no meaning"),
         (&["NUL"], "device"),
@@ -213,48 +213,49 @@ fn what_has_no_meaning_is_refused() {
         (&["f."], "last dot or space"),
         (&["a<b"], "forbids"),
     ] {
-        folder.rewrite(args).feed("new").exits(125).says(why);
+        sandbox.rewrite(args).feed("new").exits(125).says(why);
     }
-    folder.assert_only("f", "old");
+    sandbox.assert_only("f", "old");
 }
 
 #[test]
 #[ignore = "needs NTFS"]
 fn streams_compression_and_the_creation_time_are_kept() {
-    let folder = Folder::with("f", "old");
+    let sandbox = Sandbox::with("f", "old");
     let long = "note".repeat(100_000);
-    fs::write(folder.join(r".\f:note"), &long).unwrap();
-    folder.command("compact").args(["/c", "f"]).run().exits(0);
-    let created = || folder.join("f").metadata().unwrap().creation_time();
+    fs::write(sandbox.join(r".\f:note"), &long).unwrap();
+    sandbox.command("compact").args(["/c", "f"]).run().exits(0);
+    let created = || sandbox.join("f").metadata().unwrap().creation_time();
     let before = created();
 
-    folder.rewrite(&["f"]).feed("new").succeeds();
-    folder.assert_only("f", "new");
-    assert!(folder.text(r".\f:note") == long);
-    assert_ne!(attributes(&folder) & FILE_ATTRIBUTE_COMPRESSED, 0);
+    sandbox.rewrite(&["f"]).feed("new").succeeds();
+    sandbox.assert_only("f", "new");
+    assert!(sandbox.text(r".\f:note") == long);
+    assert_ne!(attributes(&sandbox) & FILE_ATTRIBUTE_COMPRESSED, 0);
     assert_eq!(created(), before);
 }
 
 #[test]
 #[ignore = "needs NTFS"]
 fn explicit_inherited_and_denying_entries_and_the_label_are_kept() {
-    let folder = Folder::with("f", "old");
-    let icacls = |args: &[&str]| folder.command("icacls").arg("f").args(args).run().exits(0).text();
+    let sandbox = Sandbox::with("f", "old");
+    let icacls =
+        |args: &[&str]| sandbox.command("icacls").arg("f").args(args).run().exits(0).text();
     icacls(&["/grant", "*S-1-5-32-545:R"]);
     icacls(&["/deny", "*S-1-5-32-546:W"]);
     icacls(&["/setintegritylevel", "L"]);
     let before = icacls(&[]);
     assert!(before.contains("(DENY)"), "{before}");
-    folder.rewrite(&["f"]).feed("new").succeeds();
+    sandbox.rewrite(&["f"]).feed("new").succeeds();
     assert_eq!(icacls(&[]), before);
 }
 
 #[test]
 #[ignore = "needs NTFS"]
 fn a_reader_that_shares_deletion_does_not_hold_up_the_rewrite() {
-    let folder = Folder::with("f", "old");
-    let reader = File::open(folder.join("f")).unwrap();
-    folder.rewrite(&["f"]).feed("new").succeeds();
+    let sandbox = Sandbox::with("f", "old");
+    let reader = File::open(sandbox.join("f")).unwrap();
+    sandbox.rewrite(&["f"]).feed("new").succeeds();
     assert_eq!(std::io::read_to_string(reader).unwrap(), "old");
-    folder.assert_only("f", "new");
+    sandbox.assert_only("f", "new");
 }

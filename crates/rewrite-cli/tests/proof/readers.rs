@@ -1,11 +1,10 @@
 //! Readers that take no lock see one whole version, whenever they look.
 
-use std::fs;
-use std::thread;
+use std::{fs, thread};
 
-use rewrite_testkit::{Folder, Run};
+use rewrite_testkit::Run;
 
-use crate::support::Rewrite;
+use crate::support::Sandbox;
 
 const WRITERS: usize = 4;
 const REWRITES: usize = 1000;
@@ -17,20 +16,20 @@ fn version(number: usize) -> String {
 
 #[test]
 fn readers_never_see_a_mixed_or_missing_file_during_1000_rewrites() {
-    let folder = Folder::with("f", version(0));
+    let sandbox = Sandbox::with("f", version(0));
     // Syncs change nothing that a reader can see, and would make this slow on a slow disk.
     let increment = ["--no-sync", "f", "--", "awk", "{ print $1 + 1, $2 }"];
     thread::scope(|scope| {
         let write = || {
             for _ in 0..REWRITES / WRITERS {
-                folder.rewrite(&increment).run().exits(0);
+                sandbox.rewrite(&increment).run().exits(0);
             }
         };
         let writers: Vec<_> = (0..WRITERS).map(|_| scope.spawn(write)).collect();
         let read = || {
             let (mut last, mut versions_seen) = (0, 0);
             while !writers.iter().all(|writer| writer.is_finished()) {
-                let text = fs::read_to_string(folder.join("f")).expect("the file is missing");
+                let text = fs::read_to_string(sandbox.join("f")).expect("the file is missing");
                 let number =
                     text.split(' ').next().unwrap().parse().expect("the file is cut short");
                 assert!(text == version(number), "a mixture, of {} bytes", text.len());
@@ -46,5 +45,5 @@ fn readers_never_see_a_mixed_or_missing_file_during_1000_rewrites() {
             read();
         });
     });
-    folder.assert_only("f", &version(REWRITES));
+    sandbox.assert_only("f", &version(REWRITES));
 }

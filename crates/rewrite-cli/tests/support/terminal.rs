@@ -34,8 +34,17 @@ fn open(path: &OsStr) -> File {
 }
 
 impl Terminal {
-    /// It is the command's controlling terminal and all three of its streams. Redirect in a shell.
+    /// Starts `command` with a new terminal as its controlling one, and as all three of its streams.
+    /// A test that wants a stream elsewhere redirects it in a shell.
+    ///
+    /// Its runs are not recorded for `--undo`, so a likely mistake leaves a hidden copy to be found.
     pub fn start(command: &mut Command) -> Self {
+        Self::start_with_history(command.env("REWRITE_UNDO", "0"))
+    }
+
+    /// As [`start`](Self::start), but its runs are recorded. The command must come from a sandbox,
+    /// which keeps them out of the user's own history.
+    pub fn start_with_history(command: &mut Command) -> Self {
         let user_end = open("/dev/ptmx".as_ref());
         pty::grantpt(&user_end).and_then(|()| pty::unlockpt(&user_end)).unwrap();
         let name = pty::ptsname(&user_end, Vec::new()).unwrap();
@@ -51,10 +60,6 @@ impl Terminal {
         command.stdin(stream()).stdout(stream()).stderr(stream());
         if command.get_envs().all(|(name, _)| name != "TERM") {
             command.env("TERM", "vt100");
-        }
-        // A test that has no history of its own must stay out of the user's.
-        if command.get_envs().all(|(name, _)| name != "XDG_RUNTIME_DIR") {
-            command.env("REWRITE_UNDO", "0");
         }
         #[allow(unsafe_code)]
         // SAFETY: between fork and exec it makes system calls only.

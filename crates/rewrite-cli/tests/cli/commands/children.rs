@@ -2,17 +2,17 @@
 
 use rewrite_testkit::Run;
 
-use crate::scene::{PAUSE, Scene};
 #[cfg(target_os = "linux")]
-use crate::support::Rewrite;
+use crate::helpers::file_names;
+use crate::support::{PAUSE, Sandbox};
 
 #[track_caller]
 fn times_out(script: &str) {
-    let scene = Scene::of(&["f"]);
-    let running = scene.filter("--timeout 500ms f", script).start();
-    let finished = scene.finish_alone(running).exits(124);
+    let sandbox = Sandbox::with_old(&["f"]);
+    let running = sandbox.filter("--timeout 500ms f", script).start();
+    let finished = sandbox.finish_alone(running).exits(124);
     finished.says("f: 'sh' did not finish within 500ms; the file is unchanged");
-    scene.assert_only("f", "old\n");
+    sandbox.assert_only("f", "old\n");
 }
 
 #[test]
@@ -57,50 +57,50 @@ fn a_timeout_is_no_success_even_if_the_command_then_exits_with_zero() {
 
 #[test]
 fn a_generous_timeout_changes_nothing() {
-    let scene = Scene::of(&["f"]);
-    scene.filter("--timeout 1000000h f", "echo new").run().succeeds();
-    scene.assert_only("f", "new\n");
+    let sandbox = Sandbox::with_old(&["f"]);
+    sandbox.filter("--timeout 1000000h f", "echo new").run().succeeds();
+    sandbox.assert_only("f", "new\n");
 }
 
 #[test]
 fn output_of_a_background_child_is_waited_for() {
-    let scene = Scene::of(&["f"]);
-    let running = scene.filter("f", &format!("printf ne; ({PAUSE}; echo w) &")).start();
-    scene.wait_until_paused(1);
-    scene.resume();
+    let sandbox = Sandbox::with_old(&["f"]);
+    let running = sandbox.filter("f", &format!("printf ne; ({PAUSE}; echo w) &")).start();
+    sandbox.wait_until_paused(1);
+    sandbox.resume();
     running.finish().succeeds();
-    scene.assert_only("f", "new\n");
+    sandbox.assert_only("f", "new\n");
 }
 
 #[test]
 fn a_failure_does_not_wait_for_background_children() {
     for child in [PAUSE, "while echo new; do :; done"] {
-        let scene = Scene::of(&["f"]);
-        let running = scene.filter("--timeout 1m f", &format!("{child} & exit 3")).start();
-        scene.finish_alone(running).exits(3);
-        scene.assert_only("f", "old\n");
+        let sandbox = Sandbox::with_old(&["f"]);
+        let running = sandbox.filter("--timeout 1m f", &format!("{child} & exit 3")).start();
+        sandbox.finish_alone(running).exits(3);
+        sandbox.assert_only("f", "old\n");
     }
 }
 
 #[test]
 fn a_daemon_outlives_a_success_and_holds_no_lock() {
-    let scene = Scene::of(&["f"]);
+    let sandbox = Sandbox::with_old(&["f"]);
     let script = format!(r#"exec 3<&0; cat; ({PAUSE}; touch "$SIDE/lived") >/dev/null 2>&1 &"#);
-    scene.filter("f", &script).run().succeeds();
-    scene.wait_until_paused(1);
-    scene.filter("--lock-timeout 0 f", "echo new").run().succeeds();
-    scene.resume();
-    rewrite_testkit::wait_until("it goes on", || scene.side.join("lived").exists());
+    sandbox.filter("f", &script).run().succeeds();
+    sandbox.wait_until_paused(1);
+    sandbox.filter("--lock-timeout 0 f", "echo new").run().succeeds();
+    sandbox.resume();
+    rewrite_testkit::wait_until("it goes on", || sandbox.side.join("lived").exists());
 }
 
 #[test]
 #[cfg(target_os = "linux")]
 fn the_command_gets_no_descriptor_of_ours() {
-    let names = crate::scene::numbered(40);
-    let scene = Scene::of(&names);
-    let plain = scene.shell("ls /proc/self/fd").run().text();
-    scene.shell("rewrite -j 8 f* -- ls /proc/self/fd").run().succeeds();
-    scene.assert_all(&names, &plain);
+    let names = file_names(40);
+    let sandbox = Sandbox::with_old(&names);
+    let plain = sandbox.shell("ls /proc/self/fd").run().text();
+    sandbox.shell("rewrite -j 8 f* -- ls /proc/self/fd").run().succeeds();
+    sandbox.assert_all(&names, &plain);
 }
 
 #[test]
@@ -112,9 +112,10 @@ fn the_command_gets_the_signal_settings_that_we_got() {
         masks.map(|mask| u64::from_str_radix(mask, 16).unwrap() & 0x7fff_ffff).collect()
     };
     for setup in ["", "trap '' INT HUP;"] {
-        let scene = Scene::of(&["f", "g"]);
+        let sandbox = Sandbox::with_old(&["f", "g"]);
         let show = "grep -E '^Sig(Blk|Ign)' /proc/self/status";
-        let plain = scene.shell(&format!("{setup} {show}; rewrite f g -- {show}")).run().succeeds();
-        assert_eq!(standard(scene.text("g")), standard(plain.text()));
+        let plain =
+            sandbox.shell(&format!("{setup} {show}; rewrite f g -- {show}")).run().succeeds();
+        assert_eq!(standard(sandbox.text("g")), standard(plain.text()));
     }
 }

@@ -2,17 +2,16 @@
 
 use rewrite_testkit::{Finished, Run};
 
-use crate::scene::Scene;
-use crate::support::Rewrite;
+use crate::support::Sandbox;
 
 /// Runs `line` beside the file `f`, which must survive it.
 #[track_caller]
 fn fails(line: &str) -> Finished {
-    let scene = Scene::of(&["f"]);
-    let before = scene.identity("f");
-    let finished = scene.shell(line).run();
-    scene.assert_only("f", "old\n");
-    assert_eq!(scene.identity("f"), before);
+    let sandbox = Sandbox::with_old(&["f"]);
+    let before = sandbox.identity("f");
+    let finished = sandbox.shell(line).run();
+    sandbox.assert_only("f", "old\n");
+    assert_eq!(sandbox.identity("f"), before);
     finished
 }
 
@@ -129,10 +128,10 @@ fn a_write_that_fails_although_the_command_succeeds() {
 #[test]
 fn too_few_descriptors_never_cost_the_file() {
     for limit in 4..=16 {
-        let scene = Scene::of(&["f"]);
+        let sandbox = Sandbox::with_old(&["f"]);
         let line = format!("ulimit -n {limit}; exec rewrite f -- echo new");
-        let finished = scene.shell(&line).run();
-        scene.assert_only("f", if finished.status.success() { "new\n" } else { "old\n" });
+        let finished = sandbox.shell(&line).run();
+        sandbox.assert_only("f", if finished.status.success() { "new\n" } else { "old\n" });
         assert!(!finished.stderr.contains("panicked"), "{}", finished.stderr);
     }
 }

@@ -1,8 +1,7 @@
 //! Programs that keep the file open for writing, such as loggers.
 
-use crate::lab::Who::User;
-use crate::lab::{Lab, NEW, OLD, UPPER};
-use crate::site::{SORTED, Site};
+use crate::support::Who::User;
+use crate::support::{NEW, OLD, SORTED, Sandbox, UPPER};
 
 const APPENDS: &str = "exec 3>>f";
 /// Its offset stays where it is when the file shrinks.
@@ -13,7 +12,7 @@ const IN_PLACE: [&str; 3] = ["--keep-inode", "--keep-inode=auto", "--keep-inode 
 fn a_write_in_place_under_a_writer_that_does_not_append_is_warned_of() {
     for way in IN_PLACE {
         let line = format!("{DOES_NOT_APPEND}; rewrite {way} f -- tail -n 1 3>&-");
-        Site::new("").bash(&line).exits(0).says("warning").says("append");
+        Sandbox::unsorted("").bash(&line).exits(0).says("warning").says("append");
     }
 }
 
@@ -21,16 +20,16 @@ fn a_write_in_place_under_a_writer_that_does_not_append_is_warned_of() {
 fn one_such_writer_is_found_among_others_that_append() {
     let line = format!("{DOES_NOT_APPEND}; exec 4>&3 3>>f 5>>f");
     let line = format!("{line}; rewrite --keep-inode f -- tail -n 1 3>&- 4>&- 5>&-");
-    Site::new("").bash(&line).exits(0).says("append");
+    Sandbox::unsorted("").bash(&line).exits(0).says("append");
 }
 
 #[test]
 fn a_writer_that_appends_goes_on_in_silence() {
     for way in IN_PLACE {
-        let site = Site::new("");
+        let sandbox = Sandbox::unsorted("");
         let line = format!("{APPENDS}; rewrite {way} f -- tail -n 1 3>&-; echo later >&3");
-        site.bash(&line).succeeds();
-        site.assert_holds("f", "a\nlater\n");
+        sandbox.bash(&line).succeeds();
+        sandbox.assert_holds("f", "a\nlater\n");
     }
 }
 
@@ -38,9 +37,11 @@ fn a_writer_that_appends_goes_on_in_silence() {
 fn a_reader_or_the_writer_of_another_file_is_no_news() {
     for opener in ["exec 3<f", "exec 3>g", "mkdir d; exec 3>d/f", "exec 3>f; rm f; seq 2 >f"] {
         for way in ["", "--keep-inode", "--all-or-nothing"] {
-            let site = Site::new("");
-            site.bash(&format!("{opener}; rewrite {way} f -- printf 'a\\nb\\n' 3>&-")).succeeds();
-            site.assert_holds("f", SORTED);
+            let sandbox = Sandbox::unsorted("");
+            sandbox
+                .bash(&format!("{opener}; rewrite {way} f -- printf 'a\\nb\\n' 3>&-"))
+                .succeeds();
+            sandbox.assert_holds("f", SORTED);
         }
     }
 }
@@ -48,27 +49,27 @@ fn a_reader_or_the_writer_of_another_file_is_no_news() {
 #[test]
 fn keeping_the_inode_is_recommended_only_for_a_writer_that_appends() {
     for (writer, is_recommended) in [(APPENDS, true), (DOES_NOT_APPEND, false)] {
-        let site = Site::new("");
-        let finished = site.bash(&format!("{writer}; rewrite f -- sort 3>&-; echo later >&3"));
+        let sandbox = Sandbox::unsorted("");
+        let finished = sandbox.bash(&format!("{writer}; rewrite f -- sort 3>&-; echo later >&3"));
         let finished = finished.exits(0).says("open for writing");
         assert_eq!(finished.stderr.contains("--keep-inode"), is_recommended, "{}", finished.stderr);
-        assert_eq!(site.named_copies(&finished), ["b\na\nlater\n"]);
+        assert_eq!(sandbox.named_copies(&finished), ["b\na\nlater\n"]);
     }
 }
 
 #[test]
 fn each_logger_of_a_batch_is_told_of_and_keeps_its_lines() {
     for way in ["", "--all-or-nothing"] {
-        let site = Site::new("for n in 3 4 5 6; do echo $n >log$n; done");
-        let finished = site.bash(&format!(
+        let sandbox = Sandbox::unsorted("for n in 3 4 5 6; do echo $n >log$n; done");
+        let finished = sandbox.bash(&format!(
             "exec 3>>log3 4>>log4 5>>log5
              rewrite {way} log? -- sed s/^/new/ 3>&- 4>&- 5>&-
              for n in 3 4 5; do echo later >&$n; done"
         ));
         let finished = finished.exits(0);
         assert!(!finished.stderr.contains("log6"), "{}", finished.stderr);
-        assert_eq!(site.named_copies(&finished).len(), 3, "{}", finished.stderr);
-        assert_eq!(site.copies(), ["3\nlater\n", "4\nlater\n", "5\nlater\n"]);
+        assert_eq!(sandbox.named_copies(&finished).len(), 3, "{}", finished.stderr);
+        assert_eq!(sandbox.copies(), ["3\nlater\n", "4\nlater\n", "5\nlater\n"]);
     }
 }
 
@@ -78,17 +79,18 @@ const WITHOUT_LEASES: &str = "setpriv --bounding-set=-lease rewrite";
 #[test]
 #[ignore = "needs root"]
 fn a_logger_is_found_without_a_lease() {
-    let lab = Lab::new("chown 4321 f");
+    let sandbox = Sandbox::as_root("chown 4321 f");
     let trim = |options: &str| {
-        lab.root(&format!("exec 3>>f; {WITHOUT_LEASES} {options} f {UPPER} 3>&-; echo later >&3"))
+        sandbox
+            .root(&format!("exec 3>>f; {WITHOUT_LEASES} {options} f {UPPER} 3>&-; echo later >&3"))
     };
     trim("--keep-inode=auto").succeeds();
-    lab.assert_holds("OLD\nlater\n");
+    sandbox.assert_holds("f", "OLD\nlater\n");
 
     for options in ["", "--all-or-nothing"] {
-        lab.write("f", OLD);
+        sandbox.write("f", OLD);
         let finished = trim(options).exits(0).says("open for writing");
-        assert_eq!(lab.named_copies(&finished), ["old\nlater\n"], "{}", finished.stderr);
+        assert_eq!(sandbox.named_copies(&finished), ["old\nlater\n"], "{}", finished.stderr);
     }
 }
 
@@ -96,11 +98,11 @@ fn a_logger_is_found_without_a_lease() {
 #[ignore = "needs root"]
 fn without_a_lease_a_reader_is_not_taken_for_a_logger() {
     for options in ["", "--keep-inode=auto", "--all-or-nothing"] {
-        let lab = Lab::new("chown 4321 f");
-        let before = lab.inode("f");
-        lab.root(&format!("exec 3<f 4>g; {WITHOUT_LEASES} {options} f {UPPER}")).succeeds();
-        lab.assert_holds(NEW);
-        assert_ne!(lab.inode("f"), before);
+        let sandbox = Sandbox::as_root("chown 4321 f");
+        let before = sandbox.inode("f");
+        sandbox.root(&format!("exec 3<f 4>g; {WITHOUT_LEASES} {options} f {UPPER}")).succeeds();
+        sandbox.assert_holds("f", NEW);
+        assert_ne!(sandbox.inode("f"), before);
     }
 }
 
@@ -108,7 +110,7 @@ fn without_a_lease_a_reader_is_not_taken_for_a_logger() {
 #[test]
 #[ignore = "needs root"]
 fn finding_no_writer_among_the_processes_that_can_be_seen_is_good_enough() {
-    let lab = Lab::new("chmod 666 f");
-    lab.upper(User, "--keep-inode").succeeds();
-    lab.assert_holds(NEW);
+    let sandbox = Sandbox::as_root("chmod 666 f");
+    sandbox.upper(User, "--keep-inode").succeeds();
+    sandbox.assert_holds("f", NEW);
 }

@@ -6,9 +6,9 @@ use std::os::unix::ffi::OsStrExt;
 use std::process::Command;
 
 use fastrand::Rng;
-use rewrite_testkit::{Finished, Folder, Run};
+use rewrite_testkit::{Finished, Run};
 
-use crate::support::Rewrite;
+use crate::support::Sandbox;
 
 const SET: [(&str, &[u8]); 5] =
     [("A", b"x"), ("AB", b"$A ${A}"), ("_a1", b"}\n\\\xff"), ("EMPTY", b""), ("b", b" * ")];
@@ -32,8 +32,8 @@ fn with_variables(mut command: Command) -> Command {
 
 /// Feeds `template` in pieces, each once the last is read, so that reads end at random points.
 fn ours(random: &mut Rng, option: &str, template: &str) -> Finished {
-    let folder = Folder::empty();
-    let mut running = with_variables(folder.rewrite(&["--from", "-", "-", option])).start();
+    let sandbox = Sandbox::empty();
+    let mut running = with_variables(sandbox.rewrite(&["--from", "-", "-", option])).start();
     let (mut stdin, mut rest) = (running.child.stdin.take().unwrap(), template.as_bytes());
     while !rest.is_empty() {
         let piece = random.usize(1..=rest.len().min(3 + template.len() / 50));
@@ -120,8 +120,8 @@ fn operators_give_the_bytes_of_bash_and_fail_where_it_does() {
     for seed in 0..150 {
         let mut grammar = Grammar { random: Rng::with_seed(seed), may_fail: seed > 1, assigned: 0 };
         let template = grammar.word(if grammar.may_fail { 5 } else { MANY_PARTS / 2 }, 0) + "\n";
-        let folder = Folder::with("script", format!("cat <<END\n{template}END\n"));
-        let theirs = with_variables(folder.command("bash")).args(["-u", "script"]).run();
+        let sandbox = Sandbox::with("script", format!("cat <<END\n{template}END\n"));
+        let theirs = with_variables(sandbox.command("bash")).args(["-u", "script"]).run();
         assert_agree(seed, &template, &ours(&mut grammar.random, "--envsubst", &template), &theirs);
         assert!(grammar.may_fail || theirs.status.success());
         failures += usize::from(!theirs.status.success());

@@ -5,36 +5,36 @@ use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::process::Command;
 
-use rewrite_testkit::{Finished, Folder, Run};
+use rewrite_testkit::{Finished, Run};
 
-use crate::support::Rewrite;
+use crate::support::Sandbox;
 
 const KIB: usize = 1 << 10;
 
 /// Renders `t` into `f`, with `A` set to `x` and `EMPTY` to nothing.
-fn render(folder: &Folder, option: &str) -> Command {
-    let mut command = folder.rewrite(&["--no-sync", "--from", "t", "f", option]);
+fn render(sandbox: &Sandbox, option: &str) -> Command {
+    let mut command = sandbox.rewrite(&["--no-sync", "--from", "t", "f", option]);
     command.envs([("A", "x"), ("B", "y"), ("EMPTY", ""), ("SECRET", "s3cret")]).env_remove("NO");
     command
 }
 
 #[track_caller]
 fn assert_renders(option: &str, template: impl AsRef<[u8]>, result: impl AsRef<[u8]>) {
-    let folder = Folder::with("t", template);
-    folder.write("f", "old\n");
-    render(&folder, option).run().succeeds();
-    let rendered = folder.bytes("f");
+    let sandbox = Sandbox::with("t", template);
+    sandbox.write("f", "old\n");
+    render(&sandbox, option).run().succeeds();
+    let rendered = sandbox.bytes("f");
     let start = rendered[..rendered.len().min(200)].escape_ascii();
     assert!(rendered == result.as_ref(), "it gave {start}");
-    assert_eq!(folder.names(), ["f", "t"]);
+    assert_eq!(sandbox.names(), ["f", "t"]);
 }
 
 #[track_caller]
 fn refused(option: &str, template: impl AsRef<[u8]>) -> Finished {
-    let folder = Folder::with("t", template);
-    folder.write("f", "old\n");
-    let finished = render(&folder, option).run().exits(125);
-    assert_eq!((&*folder.text("f"), folder.names().len()), ("old\n", 2));
+    let sandbox = Sandbox::with("t", template);
+    sandbox.write("f", "old\n");
+    let finished = render(&sandbox, option).run().exits(125);
+    assert_eq!((&*sandbox.text("f"), sandbox.names().len()), ("old\n", 2));
     finished
 }
 
@@ -103,10 +103,10 @@ fn the_list_of_missing_names_is_bounded_and_printable() {
 
 #[test]
 fn values_are_bytes_and_are_not_expanded_again() {
-    let (folder, value) = (Folder::with("f", "${V}"), b"$A ${A} $$A \\1 &\n\xff");
-    let mut command = folder.rewrite(&["--envsubst", "f"]);
+    let (sandbox, value) = (Sandbox::with("f", "${V}"), b"$A ${A} $$A \\1 &\n\xff");
+    let mut command = sandbox.rewrite(&["--envsubst", "f"]);
     command.env("A", "x").env("V", OsStr::from_bytes(value)).run().succeeds();
-    assert_eq!(folder.bytes("f"), value);
+    assert_eq!(sandbox.bytes("f"), value);
 }
 
 #[test]
@@ -144,20 +144,20 @@ fn references_may_be_nested_16_deep() {
 
 #[test]
 fn a_signal_ends_the_wait_for_more_of_the_template() {
-    let folder = Folder::with("f", "old\n");
-    let mut running = folder.rewrite(&["--from", "-", "f", "--envsubst"]).start();
+    let sandbox = Sandbox::with("f", "old\n");
+    let mut running = sandbox.rewrite(&["--from", "-", "f", "--envsubst"]).start();
     // More than a pipe holds, so that it has begun to read.
     running.child.stdin.as_mut().unwrap().write_all(&vec![b'.'; 2048 * KIB]).unwrap();
     running.signal("TERM");
     running.wait_for_exit();
     running.finish().dies_of(libc::SIGTERM);
-    folder.assert_only("f", "old\n");
+    sandbox.assert_only("f", "old\n");
 }
 
 #[test]
 fn one_missing_name_keeps_a_whole_set_as_it_was() {
-    let folder = Folder::with("t/a", "$A");
-    folder.write("t/b", "\n${NO}");
-    render(&folder, "--envsubst").args(["--then", "true"]).run().exits(125).says("t/b:2: NO");
-    assert_eq!(folder.names(), ["t"]);
+    let sandbox = Sandbox::with("t/a", "$A");
+    sandbox.write("t/b", "\n${NO}");
+    render(&sandbox, "--envsubst").args(["--then", "true"]).run().exits(125).says("t/b:2: NO");
+    assert_eq!(sandbox.names(), ["t"]);
 }

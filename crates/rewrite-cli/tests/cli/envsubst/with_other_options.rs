@@ -2,8 +2,7 @@
 
 use rewrite_testkit::Run;
 
-use crate::scene::arranged;
-use crate::support::Rewrite;
+use crate::support::Sandbox;
 
 const TEMPLATES: &str = "mkdir t; echo '$A' | tee f g t/f >template";
 
@@ -29,9 +28,9 @@ fn it_works_wherever_a_command_does() {
         ("printf '${B:-}' | rewrite --from - --envsubst f", ""),
         (": | rewrite --allow-empty --from - --envsubst f", ""),
     ] {
-        let scene = arranged(TEMPLATES);
-        scene.bash(&format!("export A=x; unset B; {line}")).succeeds();
-        assert_eq!((&*scene.text("f"), scene.copies()), (content, vec![]), "{line}");
+        let sandbox = Sandbox::unsorted(TEMPLATES);
+        sandbox.bash(&format!("export A=x; unset B; {line}")).succeeds();
+        assert_eq!((&*sandbox.text("f"), sandbox.leftovers()), (content, vec![]), "{line}");
     }
 }
 
@@ -50,34 +49,35 @@ fn what_has_no_meaning_or_no_template_changes_nothing() {
         ("rewrite --envsubst --no-clobber new <template", "name the template with --from"),
         ("false | rewrite --from - --envsubst f", "an empty stream"),
     ] {
-        let scene = arranged(TEMPLATES);
-        scene.bash(&format!("export A=x; {line}")).exits(125).says(reason);
-        assert_eq!(scene.text("f"), "$A\n", "{line}");
+        let sandbox = Sandbox::unsorted(TEMPLATES);
+        sandbox.bash(&format!("export A=x; {line}")).exits(125).says(reason);
+        assert_eq!(sandbox.text("f"), "$A\n", "{line}");
     }
 }
 
 #[test]
 fn a_set_names_what_is_missing_in_each_of_its_templates_once() {
-    let scene =
-        arranged("mkdir t; for n in 1 2 3; do echo \"\\${UNSET$n}\" >t/$n; done; echo >t/4");
-    let finished = scene.bash("rewrite -j1 --from t out --envsubst --then true").exits(125);
+    let sandbox = Sandbox::unsorted(
+        "mkdir t; for n in 1 2 3; do echo \"\\${UNSET$n}\" >t/$n; done; echo >t/4",
+    );
+    let finished = sandbox.bash("rewrite -j1 --from t out --envsubst --then true").exits(125);
     for n in 1..=3 {
         let complaint = format!("t/{n}:1: UNSET{n} is not set");
         assert_eq!(finished.stderr.matches(&complaint).count(), 1, "{}", finished.stderr);
     }
-    assert_eq!(scene.names(), ["f", "t"]);
+    assert_eq!(sandbox.names(), ["f", "t"]);
 }
 
 #[test]
 fn a_template_that_no_file_wants_is_still_read_from_its_pipe() {
     let line = "set -o pipefail; seq 1000000 | rewrite --no-clobber --from - f --envsubst";
-    arranged("").bash(line).succeeds();
+    Sandbox::unsorted("").bash(line).succeeds();
 }
 
 #[test]
 fn a_template_that_never_ends_runs_out_of_time() {
-    let scene = arranged("");
-    let mut running = scene.rewrite(&["--from=-", "--envsubst", "--timeout=50ms", "f"]).start();
+    let sandbox = Sandbox::unsorted("");
+    let mut running = sandbox.rewrite(&["--from=-", "--envsubst", "--timeout=50ms", "f"]).start();
     running.wait_for_exit();
     running.finish().exits(124).says("ran out of time; the file is unchanged");
 }

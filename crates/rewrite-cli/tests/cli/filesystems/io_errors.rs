@@ -3,8 +3,8 @@
 use rewrite_testkit::{Finished, Strace};
 
 use super::missing_features::{strace, upper_under};
-use crate::lab::Who::Root;
-use crate::lab::{Lab, NEW, OLD};
+use crate::support::Who::Root;
+use crate::support::{NEW, OLD, Sandbox};
 
 #[test]
 #[ignore = "needs root"]
@@ -27,8 +27,8 @@ fn a_failure_never_leads_to_a_fallback() {
         ("EDQUOT", "uota exceeded"),
         ("ESTALE", "Stale file handle"),
     ];
-    let lab = Lab::new("chown 4321:4400 f; setfacl -m u:5555:r f");
-    let before = (lab.inode("f"), lab.metadata("f"));
+    let sandbox = Sandbox::as_root("chown 4321:4400 f; setfacl -m u:5555:r f");
+    let before = (sandbox.inode("f"), sandbox.metadata("f"));
     for call in calls {
         for (error, words) in errors {
             if (call, error) == ("flock", "ESTALE") {
@@ -39,28 +39,29 @@ fn a_failure_never_leads_to_a_fallback() {
             // The first listing is part of the opening, where ESTALE means the same.
             let nth = 1 + usize::from((call, error) == ("flistxattr", "ESTALE"));
             let once = strace(&[&format!("{call}:error={error}:when={nth}")]);
-            let append = lab.rewrite(Root, "--keep-inode=auto --force --append f -- echo more");
+            let append =
+                sandbox.rewrite_as(Root, "--keep-inode=auto --force --append f -- echo more");
             once.run(&append).exits(125).says(words).says("the file is unchanged");
-            lab.assert_holds(OLD);
-            assert_eq!((lab.inode("f"), lab.metadata("f")), before, "{call} {error}");
+            sandbox.assert_holds("f", OLD);
+            assert_eq!((sandbox.inode("f"), sandbox.metadata("f")), before, "{call} {error}");
         }
     }
 }
 
 /// Counts in a clean run to find the first `call` whose line has `mark`.
-fn fail_first(call: &str, mark: &str, error: &str, options: &str) -> (Lab, Finished) {
+fn fail_first(call: &str, mark: &str, error: &str, options: &str) -> (Sandbox, Finished) {
     let clean = Strace::new().option(format!("--trace={call}"));
-    upper_under(&clean, &Lab::new(""), options).succeeds();
+    upper_under(&clean, &Sandbox::as_root(""), options).succeeds();
     let log = clean.log();
     let thread = log.lines().find(|line| line.contains(mark)).unwrap().split(' ').next();
     let calls = log.lines().filter(|line| line.split(' ').next() == thread);
     let mut calls = calls.filter(|line| line.contains(&format!(" {call}(")));
     let nth = 1 + calls.position(|line| line.contains(mark)).unwrap();
 
-    let lab = Lab::new("");
+    let sandbox = Sandbox::as_root("");
     let failing = strace(&[&format!("{call}:error={error}:when={nth}")]);
-    let finished = upper_under(&failing, &lab, options);
-    (lab, finished)
+    let finished = upper_under(&failing, &sandbox, options);
+    (sandbox, finished)
 }
 
 #[test]
@@ -68,14 +69,14 @@ fn fail_first(call: &str, mark: &str, error: &str, options: &str) -> (Lab, Finis
 fn a_failure_to_create_the_temporary_file_is_no_reason_to_try_elsewhere() {
     for error in ["EIO", "ENOSPC", "EDQUOT"] {
         for options in ["", "--keep-inode", "--keep-inode=auto"] {
-            let (lab, finished) = fail_first("openat", "O_TMPFILE", error, options);
+            let (sandbox, finished) = fail_first("openat", "O_TMPFILE", error, options);
             if options == "--keep-inode" && error != "EIO" {
                 // A full disk has not failed, and this file need not lie on it.
                 finished.succeeds();
-                lab.assert_holds(NEW);
+                sandbox.assert_holds("f", NEW);
             } else {
                 finished.exits(125).says("cannot create a temporary file");
-                lab.assert_holds(OLD);
+                sandbox.assert_holds("f", OLD);
             }
         }
     }
@@ -85,16 +86,16 @@ fn a_failure_to_create_the_temporary_file_is_no_reason_to_try_elsewhere() {
 #[ignore = "needs root"]
 fn old_kernels_refuse_unnamed_files_in_other_words() {
     for error in ["EISDIR", "ENOENT", "EINVAL"] {
-        let (lab, finished) = fail_first("openat", "O_TMPFILE", error, "");
+        let (sandbox, finished) = fail_first("openat", "O_TMPFILE", error, "");
         finished.succeeds();
-        lab.assert_holds(NEW);
+        sandbox.assert_holds("f", NEW);
     }
 }
 
 #[test]
 #[ignore = "needs root"]
 fn a_write_error_that_nfs_reports_only_on_close_keeps_the_file() {
-    let (lab, finished) = fail_first("close", "(deleted)", "EDQUOT", "--no-sync");
+    let (sandbox, finished) = fail_first("close", "(deleted)", "EDQUOT", "--no-sync");
     finished.exits(125).says("uota exceeded");
-    lab.assert_holds(OLD);
+    sandbox.assert_holds("f", OLD);
 }

@@ -2,17 +2,16 @@
 
 use rewrite_testkit::Run;
 
-use crate::scene::Scene;
-use crate::support::Rewrite;
+use crate::support::Sandbox;
 
 #[test]
 #[ignore = "needs strace"]
 fn no_sync_leaves_out_every_sync() {
     for (option, syncs) in [("", true), ("--no-sync", false)] {
-        let scene = Scene::of(&["f"]);
+        let sandbox = Sandbox::with_old(&["f"]);
         let line = format!("strace -fqq -e trace=/sync rewrite {option} f -- echo new");
-        let trace = scene.shell(&line).run().exits(0).stderr;
+        let trace = sandbox.shell(&line).run().exits(0).stderr;
         assert_eq!(trace.contains("sync("), syncs, "{trace}");
-        scene.assert_only("f", "new\n");
+        sandbox.assert_only("f", "new\n");
     }
 }

@@ -2,8 +2,7 @@
 
 use rewrite_testkit::Run;
 
-use crate::scene::{PAUSE, UNSORTED, arranged};
-use crate::support::Rewrite;
+use crate::support::{PAUSE, Sandbox, UNSORTED};
 
 #[test]
 fn a_run_that_its_locks_holder_waits_for_is_refused() {
@@ -25,23 +24,23 @@ fn a_run_that_its_locks_holder_waits_for_is_refused() {
         "g -- flock f rewrite f -- sort",
     ];
     let running = lines.map(|line| {
-        let scene = arranged("cp f g");
-        (scene.shell(&format!("rewrite --timeout 60 {line}")).start(), scene, line)
+        let sandbox = Sandbox::unsorted("cp f g");
+        (sandbox.shell(&format!("rewrite --timeout 60 {line}")).start(), sandbox, line)
     });
-    for (running, scene, line) in running {
+    for (running, sandbox, line) in running {
         let finished = running.finish();
         assert_eq!(finished.status.code(), Some(125), "{line}: {}", finished.stderr);
         finished.says("its lock is waiting for this one to end");
-        scene.assert_all(&["f", "g"], UNSORTED);
+        sandbox.assert_all(&["f", "g"], UNSORTED);
     }
 }
 
 #[test]
 fn a_background_run_that_holds_the_output_open_is_refused() {
-    let scene = arranged("");
-    let finished = scene.bash("rewrite --timeout 60 f -c 'cat; rewrite f -- sort &'");
+    let sandbox = Sandbox::unsorted("");
+    let finished = sandbox.bash("rewrite --timeout 60 f -c 'cat; rewrite f -- sort &'");
     finished.exits(0).says("its lock is waiting for this one to end");
-    scene.assert_only("f", UNSORTED);
+    sandbox.assert_only("f", UNSORTED);
 }
 
 #[test]
@@ -55,38 +54,38 @@ fn a_run_that_the_holder_does_not_wait_for_takes_its_turn() {
         format!("flock -o f sh -c '{inner} & eval \"$PAUSE\"'"),
     ];
     let running = scripts.map(|script| {
-        let scene = arranged("");
-        (scene.shell(&script).env("PAUSE", PAUSE).start(), scene)
+        let sandbox = Sandbox::unsorted("");
+        (sandbox.shell(&script).env("PAUSE", PAUSE).start(), sandbox)
     });
-    for (mut running, scene) in running {
+    for (mut running, sandbox) in running {
         running.wait_until_it_says("waiting for another process");
-        scene.resume();
+        sandbox.resume();
         running.finish().exits(0);
-        scene.assert_only("f", "b\na\nc\n");
+        sandbox.assert_only("f", "b\na\nc\n");
     }
 }
 
 #[test]
 fn an_outer_run_that_holds_no_lock_on_the_file_is_no_reason_to_refuse() {
     for outer in ["-n f", "--create new", "--from f new", "--from f new --then true", "g"] {
-        let scene = arranged("cp f g");
-        let holder = scene.start_paused("f");
+        let sandbox = Sandbox::unsorted("cp f g");
+        let holder = sandbox.start_paused("f");
         let script = format!("rewrite {outer} -c 'rewrite -a f -- echo c; echo x'");
-        let mut nested = scene.shell(&script).start();
+        let mut nested = sandbox.shell(&script).start();
         nested.wait_until_it_says("waiting for another process");
-        scene.resume();
+        sandbox.resume();
         holder.finish().succeeds();
         nested.finish();
-        assert_eq!(scene.text("f"), "new\nc\n", "{outer}");
+        assert_eq!(sandbox.text("f"), "new\nc\n", "{outer}");
     }
 }
 
 #[test]
 fn a_lock_that_flock_holds_is_not_blamed_on_a_rewrite() {
-    let scene = arranged("");
+    let sandbox = Sandbox::unsorted("");
     let line = "flock f rewrite --lock-timeout 100 f -- sort";
-    let finished = scene.bash(line).exits(125).says("such as flock");
+    let finished = sandbox.bash(line).exits(125).says("such as flock");
     assert!(!finished.stderr.contains("inside another"), "{}", finished.stderr);
-    scene.bash("rewrite --timeout 100 f -- rewrite f -- sort").exits(125).says("inside another");
-    scene.assert_only("f", UNSORTED);
+    sandbox.bash("rewrite --timeout 100 f -- rewrite f -- sort").exits(125).says("inside another");
+    sandbox.assert_only("f", UNSORTED);
 }

@@ -2,21 +2,21 @@
 
 use rewrite_testkit::Run;
 
-use crate::scene::{SORTED, UNSORTED, after, arranged};
+use crate::support::{PAUSE, SORTED, Sandbox, UNSORTED};
 
 /// Runs `rewrite ARGUMENTS`, then again with each risky option that a hint names, for as long as
 /// there is a new one. Returns what `f` holds then, and all of the messages.
 fn follow(setup: &str, prefix: &str, arguments: &str) -> (Vec<u8>, String) {
-    let (scene, mut options, mut said) = (arranged(setup), String::new(), String::new());
+    let (sandbox, mut options, mut said) = (Sandbox::unsorted(setup), String::new(), String::new());
     loop {
-        let finished = scene.bash(&format!("{prefix} rewrite {options} {arguments}"));
+        let finished = sandbox.bash(&format!("{prefix} rewrite {options} {arguments}"));
         said += &finished.stderr;
         let hints: Vec<&str> = finished.stderr.lines().filter(|it| it.contains("hint:")).collect();
         let risky = ["--allow-empty", "--force", "--ok-exit 1", "--ok-exit grep=1"];
         let is_new = |option: &&str| hints.concat().contains(option) && !options.contains(option);
         match risky.into_iter().find(is_new) {
             Some(option) => options += &format!(" {option}"),
-            None => return (scene.bytes("f"), said),
+            None => return (sandbox.bytes("f"), said),
         }
     }
 }
@@ -108,42 +108,42 @@ fn a_command_that_wrote_to_the_file_is_not_told_to_run_again() {
         ("-e f -c 'sort \"$1\" >f'", "changed that and not the copy"),
         ("f --check 'sort -o f f' -- sed s/a/c/", "the check names the file"),
     ] {
-        let finished = arranged("").bash(&format!("rewrite {arguments}")).says(hint);
+        let finished = Sandbox::unsorted("").bash(&format!("rewrite {arguments}")).says(hint);
         assert!(!finished.status.success() && !finished.stderr.contains("run it again"));
     }
 }
 
 #[test]
 fn a_run_that_would_replace_another_programs_change_is_not_told_to_run_again() {
-    let scene = arranged("echo new >template");
-    let running = scene.start_paused("--from template f");
-    scene.bash("echo theirs >>f").succeeds();
-    scene.resume();
+    let sandbox = Sandbox::unsorted("echo new >template");
+    let running = sandbox.start_paused("--from template f");
+    sandbox.bash("echo theirs >>f").succeeds();
+    sandbox.resume();
     running.finish().exits(125).says("another run would replace it");
 }
 
 #[test]
 fn running_again_after_a_conflict_keeps_both_changes() {
-    let scene = arranged("");
-    let running = scene.start_paused("f");
-    scene.bash("echo c >>f").succeeds();
-    scene.resume();
+    let sandbox = Sandbox::unsorted("");
+    let running = sandbox.start_paused("f");
+    sandbox.bash("echo c >>f").succeeds();
+    sandbox.resume();
     running.finish().exits(125).says("run it again");
-    scene.bash("rewrite f -- sort").succeeds();
-    scene.assert_only("f", "a\nb\nc\n");
+    sandbox.bash("rewrite f -- sort").succeeds();
+    sandbox.assert_only("f", "a\nb\nc\n");
 }
 
 #[test]
 #[cfg(target_os = "linux")]
 #[ignore = "needs strace"]
 fn a_write_just_before_the_rename_is_shown_by_the_hint() {
-    let scene = arranged("");
+    let sandbox = Sandbox::unsorted("");
     // strace logs the call before it lets it begin.
     let script = r#"(until grep -qs rename "$SIDE/log"; do sleep .02; done; echo late >>f) &
         strace -fqqo "$SIDE/log" -e trace=/rename -e inject=/rename:delay_enter=3s rewrite f -- sort"#;
-    let finished = scene.bash(script).exits(123);
-    assert!(scene.bash(after(&finished, "to see the difference: ")).text().contains("< late"));
-    assert_eq!((scene.text("f"), scene.copies().len()), (SORTED.into(), 1));
+    let finished = sandbox.bash(script).exits(123);
+    assert!(sandbox.bash(finished.said_after("to see the difference: ")).text().contains("< late"));
+    assert_eq!((sandbox.text("f"), sandbox.leftovers().len()), (SORTED.into(), 1));
 }
 
 #[test]
@@ -154,44 +154,45 @@ fn the_hints_for_a_missing_file_or_directory_create_just_that() {
         ("--from f x/y/g", "x x/y x/y/g"),
         ("--backup=old/ f -- cat - f", "old old/f"),
     ] {
-        let scene = arranged("");
-        let finished = scene.bash(&format!("rewrite {arguments}")).exits(125);
-        scene.assert_only("f", UNSORTED);
-        let options = after(&finished, "hint: pass ").split(" if ").next().unwrap();
-        scene.bash(&format!("rewrite {options} {arguments}")).succeeds();
-        assert_eq!(scene.tree().join(" "), format!("f {made}"));
+        let sandbox = Sandbox::unsorted("");
+        let finished = sandbox.bash(&format!("rewrite {arguments}")).exits(125);
+        sandbox.assert_only("f", UNSORTED);
+        let options = finished.said_after("hint: pass ").split(" if ").next().unwrap();
+        sandbox.bash(&format!("rewrite {options} {arguments}")).succeeds();
+        assert_eq!(sandbox.relative_tree().join(" "), format!("f {made}"));
     }
 }
 
 #[test]
 fn the_corrected_command_line_in_a_hint_does_what_was_meant() {
     for arguments in ["f sort", "sort f", "f g sort"] {
-        let scene = arranged("cp f g");
-        let finished = scene.bash(&format!("rewrite {arguments}")).exits(125);
+        let sandbox = Sandbox::unsorted("cp f g");
+        let finished = sandbox.bash(&format!("rewrite {arguments}")).exits(125);
         let line = finished.stderr.rsplit_once(": rewrite ").unwrap().1;
-        scene.bash(&format!("rewrite {line}")).succeeds();
-        assert_eq!((scene.text("f"), scene.tree().len()), (SORTED.into(), 2));
+        sandbox.bash(&format!("rewrite {line}")).succeeds();
+        assert_eq!((sandbox.text("f"), sandbox.relative_tree().len()), (SORTED.into(), 2));
     }
 }
 
 #[test]
 fn an_in_place_tool_works_in_the_form_that_the_hint_shows() {
-    let scene =
-        arranged(r#"printf '#!/bin/sh\nsort -o "$1" "$1"\n' >"$SIDE/tool"; chmod +x "$SIDE/tool""#);
-    scene.bash(r#"rewrite f -- "$SIDE/tool" f"#).exits(125).says("rewrite -e FILE -- TOOL");
-    scene.write("f", UNSORTED);
-    scene.bash(r#"rewrite -e f -- "$SIDE/tool""#).succeeds();
-    scene.assert_only("f", SORTED);
+    let sandbox = Sandbox::unsorted(
+        r#"printf '#!/bin/sh\nsort -o "$1" "$1"\n' >"$SIDE/tool"; chmod +x "$SIDE/tool""#,
+    );
+    sandbox.bash(r#"rewrite f -- "$SIDE/tool" f"#).exits(125).says("rewrite -e FILE -- TOOL");
+    sandbox.write("f", UNSORTED);
+    sandbox.bash(r#"rewrite -e f -- "$SIDE/tool""#).succeeds();
+    sandbox.assert_only("f", SORTED);
 }
 
 #[test]
 fn a_background_child_that_holds_the_output_is_named_while_we_wait() {
-    let scene = arranged("");
-    let script = format!("sort; {} &", crate::scene::PAUSE);
-    let mut running = scene.filter("f", &script).start();
+    let sandbox = Sandbox::unsorted("");
+    let script = format!("sort; {PAUSE} &");
+    let mut running = sandbox.filter("f", &script).start();
     running.wait_until_it_says("waiting for a background process");
-    scene.resume();
+    sandbox.resume();
     running.finish().exits(0).says(">/dev/null &");
-    scene.filter("f", &script.replace(" &", " >/dev/null 2>&1 &")).run().succeeds();
-    scene.assert_only("f", SORTED);
+    sandbox.filter("f", &script.replace(" &", " >/dev/null 2>&1 &")).run().succeeds();
+    sandbox.assert_only("f", SORTED);
 }

@@ -6,8 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 
 use rewrite_testkit::Run;
 
-use crate::scene::{Scene, UNSORTED, after, arranged};
-use crate::support::Rewrite;
+use crate::support::{Sandbox, UNSORTED};
 
 const NAMES: &[&[u8]] = &[
     b"-t",
@@ -34,30 +33,30 @@ const NAMES: &[&[u8]] = &[
 /// A name that starts with a dash can come only from a list.
 const ON_THE_FILE: &str = r#"rewrite -0 --files-from "$SIDE/list""#;
 
-fn scene_with(name: &[u8]) -> Scene {
-    let scene = arranged("mkdir ./-d");
-    scene.write(OsStr::from_bytes(name), UNSORTED);
-    scene.side.write("list", [name, b"\0"].concat());
-    scene
+fn sandbox_with(name: &[u8]) -> Sandbox {
+    let sandbox = Sandbox::unsorted("mkdir ./-d");
+    sandbox.write(OsStr::from_bytes(name), UNSORTED);
+    sandbox.side.write("list", [name, b"\0"].concat());
+    sandbox
 }
 
 /// `null` is a likely mistake, so the hint names a command that takes the run back.
 #[track_caller]
 fn assert_hint_undoes(name: &[u8], start: &str, shell: &str) {
-    let scene = scene_with(name);
-    let finished = scene.bash(&format!("{start} -- echo null")).exits(0);
-    assert_pasting_restores(&scene, name, shell, after(&finished, "to undo this run: "));
+    let sandbox = sandbox_with(name);
+    let finished = sandbox.bash(&format!("{start} -- echo null")).exits(0);
+    assert_pasting_restores(&sandbox, name, shell, finished.said_after("to undo this run: "));
 }
 
 #[track_caller]
-fn assert_pasting_restores(scene: &Scene, name: &[u8], shell: &str, command: &str) {
-    let mut pasted = scene.program(shell);
-    pasted.env("HOME", scene.side.path()).env("XDG_RUNTIME_DIR", scene.side.path());
+fn assert_pasting_restores(sandbox: &Sandbox, name: &[u8], shell: &str, command: &str) {
+    let mut pasted = sandbox.program(shell);
+    pasted.env("HOME", sandbox.side.path());
     let finished = pasted.args(["-c", command]).run();
     assert!(finished.status.success(), "{shell}: {command}: {}", finished.stderr);
-    let content = fs::read_to_string(scene.join(OsStr::from_bytes(name))).unwrap();
+    let content = fs::read_to_string(sandbox.join(OsStr::from_bytes(name))).unwrap();
     assert_eq!(content, UNSORTED, "{shell}: {command}");
-    assert!(!scene.join("harm").exists(), "{shell}: {command}");
+    assert!(!sandbox.join("harm").exists(), "{shell}: {command}");
 }
 
 #[test]
@@ -90,19 +89,19 @@ fn so_it_does_in_other_shells() {
 #[ignore = "needs strace"]
 fn a_recovery_copy_is_restored_to_a_file_of_any_name() {
     for name in NAMES {
-        let scene = scene_with(name);
+        let sandbox = sandbox_with(name);
         let kill = "strace -fo /dev/null -e inject=ftruncate:signal=KILL";
-        scene.bash(&format!("{kill} {ON_THE_FILE} --keep-inode -- printf X")).exits(137);
-        let finished = scene.bash(&format!("{ON_THE_FILE} --keep-inode -- sort")).exits(125);
-        assert_pasting_restores(&scene, name, "bash", after(&finished, "restore it with: "));
-        scene.bash("find . -name '.rewrite-*'").succeeds().prints("");
+        sandbox.bash(&format!("{kill} {ON_THE_FILE} --keep-inode -- printf X")).exits(137);
+        let finished = sandbox.bash(&format!("{ON_THE_FILE} --keep-inode -- sort")).exits(125);
+        assert_pasting_restores(&sandbox, name, "bash", finished.said_after("restore it with: "));
+        sandbox.bash("find . -name '.rewrite-*'").succeeds().prints("");
     }
 }
 
 #[test]
 fn a_command_whose_path_starts_with_a_dash_is_made_executable() {
-    let scene = arranged("mkdir ./-d; touch ./-d/tool");
-    let finished = scene.bash("rewrite f -- -d/tool").exits(126);
-    scene.bash(after(&finished, "make it executable with: ")).succeeds();
-    scene.bash("test -x ./-d/tool").succeeds();
+    let sandbox = Sandbox::unsorted("mkdir ./-d; touch ./-d/tool");
+    let finished = sandbox.bash("rewrite f -- -d/tool").exits(126);
+    sandbox.bash(finished.said_after("make it executable with: ")).succeeds();
+    sandbox.bash("test -x ./-d/tool").succeeds();
 }

@@ -1,7 +1,7 @@
 //! Only the content changes, and nobody gains access.
 
-pub mod mode_and_time;
-pub mod owner;
+mod mode_and_time;
+mod owner;
 #[cfg(target_os = "linux")]
 mod permissions;
 #[cfg(target_os = "linux")]

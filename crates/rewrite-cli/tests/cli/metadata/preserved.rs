@@ -4,8 +4,8 @@ use std::os::unix::fs::MetadataExt;
 
 use rewrite_testkit::{Disk, Filesystem, Run};
 
-use crate::lab::Who::{Root, User};
-use crate::lab::{Lab, NEW, OLD, UPPER, Who};
+use crate::support::Who::{Root, User};
+use crate::support::{NEW, OLD, Sandbox, UPPER, Who};
 
 const USERS_OWN: &str = "chown 4321:4321 . f";
 const ACL: &str = "setfacl -m u:5555:r,g:4500:rw,u:5556:- f";
@@ -17,13 +17,13 @@ const DEFAULT_ACL: &str = "setfacl -d -m u:5555:rwx,o::- .";
 #[track_caller]
 fn assert_kept(who: Who, set_up: &str) {
     for options in ["--backup", "--backup --keep-inode"] {
-        let lab = Lab::new(set_up);
-        let before = lab.metadata("f");
-        lab.upper(who, options).succeeds();
-        lab.assert_holds(NEW);
-        assert_eq!(lab.text("f.bak"), OLD);
-        assert_eq!(lab.metadata("f"), before, "{who:?} with {options} after {set_up}");
-        assert_eq!(lab.metadata("f.bak"), before, "{who:?} with {options} after {set_up}");
+        let sandbox = Sandbox::as_root(set_up);
+        let before = sandbox.metadata("f");
+        sandbox.upper(who, options).succeeds();
+        sandbox.assert_holds("f", NEW);
+        assert_eq!(sandbox.text("f.bak"), OLD);
+        assert_eq!(sandbox.metadata("f"), before, "{who:?} with {options} after {set_up}");
+        assert_eq!(sandbox.metadata("f.bak"), before, "{who:?} with {options} after {set_up}");
     }
 }
 
@@ -87,16 +87,16 @@ fn user_attributes_are_kept_whatever_they_hold() {
 #[ignore = "needs root"]
 fn the_largest_attributes_and_long_lists_of_them_are_kept() {
     let disk = Disk::new(Filesystem::Xfs);
-    let lab = Lab::inside(
+    let sandbox = Sandbox::as_root_in(
         disk.path(),
         "for size in 1023 1024 1025 16384 65536; do
              setfattr -n user.size$size -v $(seq -s, 20000 | head -c $size) f
          done
          for n in $(seq 8); do setfattr -n user.$(printf %0200d $n) -v $n f; done",
     );
-    let before = lab.metadata("f");
-    lab.upper(Root, "").succeeds();
-    assert!(before.len() > 2 * 65536 && lab.metadata("f") == before);
+    let before = sandbox.metadata("f");
+    sandbox.upper(Root, "").succeeds();
+    assert!(before.len() > 2 * 65536 && sandbox.metadata("f") == before);
 }
 
 #[test]
@@ -108,31 +108,35 @@ fn root_keeps_the_label_trusted_attributes_and_capabilities() {
 #[test]
 #[ignore = "needs root"]
 fn a_strange_umask_changes_nothing() {
-    let lab = Lab::new(&format!("{USERS_OWN}; setfattr -n user.a -v b f"));
-    let before = lab.metadata("f");
-    lab.user("umask 777; rewrite -b f -- tr a-z A-Z").succeeds();
-    assert_eq!([lab.metadata("f"), lab.metadata("f.bak")], [&*before; 2]);
+    let sandbox = Sandbox::as_root(&format!("{USERS_OWN}; setfattr -n user.a -v b f"));
+    let before = sandbox.metadata("f");
+    sandbox.user("umask 777; rewrite -b f -- tr a-z A-Z").succeeds();
+    assert_eq!([sandbox.metadata("f"), sandbox.metadata("f.bak")], [&*before; 2]);
 }
 
 #[test]
 #[ignore = "needs root"]
 fn a_user_is_told_that_capabilities_are_lost() {
     for options in ["", "--keep-inode"] {
-        let lab = Lab::new(&format!("{USERS_OWN}; {CAPABILITY}"));
-        lab.upper(User, options).exits(0).says("could not keep its attribute security.capability");
-        lab.assert_holds(NEW);
+        let sandbox = Sandbox::as_root(&format!("{USERS_OWN}; {CAPABILITY}"));
+        sandbox
+            .upper(User, options)
+            .exits(0)
+            .says("could not keep its attribute security.capability");
+        sandbox.assert_holds("f", NEW);
     }
 }
 
 #[test]
 #[ignore = "needs root"]
 fn signatures_of_the_old_content_are_dropped() {
-    let lab = Lab::new("setfattr -n user.a -v b f");
-    let unsigned = lab.metadata("f");
-    lab.root("setfattr -n security.ima -v 0x0401 f; setfattr -n security.evm -v 0x0302 f")
+    let sandbox = Sandbox::as_root("setfattr -n user.a -v b f");
+    let unsigned = sandbox.metadata("f");
+    sandbox
+        .root("setfattr -n security.ima -v 0x0401 f; setfattr -n security.evm -v 0x0302 f")
         .succeeds();
-    lab.upper(Root, "").succeeds();
-    assert_eq!(lab.metadata("f"), unsigned);
+    sandbox.upper(Root, "").succeeds();
+    assert_eq!(sandbox.metadata("f"), unsigned);
 }
 
 #[test]
@@ -147,10 +151,14 @@ fn the_default_acl_is_not_added_to_an_existing_file() {
 fn a_new_file_gets_what_a_redirection_would_give_it() {
     for folder in [":", DEFAULT_ACL, "chgrp 4500 .; chmod g+s ."] {
         for (who, umask) in [(Root, "022"), (User, "077"), (User, "002"), (User, "277")] {
-            let lab = Lab::new(&format!("{USERS_OWN}; {folder}"));
+            let sandbox = Sandbox::as_root(&format!("{USERS_OWN}; {folder}"));
             let script = format!("umask {umask}; echo a >shell; echo a | rewrite ours");
-            lab.script(who, &script).run().succeeds();
-            assert_eq!(lab.metadata("ours"), lab.metadata("shell"), "{folder}; umask {umask}");
+            sandbox.script_as(who, &script).run().succeeds();
+            assert_eq!(
+                sandbox.metadata("ours"),
+                sandbox.metadata("shell"),
+                "{folder}; umask {umask}"
+            );
         }
     }
 }
@@ -159,9 +167,10 @@ fn a_new_file_gets_what_a_redirection_would_give_it() {
 #[ignore = "needs root"]
 fn a_chosen_mode_changes_the_acl_as_chmod_would() {
     for options in ["--mode 640", "--mode 640 --keep-inode"] {
-        let lab = Lab::new(&format!("{USERS_OWN}; {ACL}; cp -a f model; chmod 640 model"));
-        lab.upper(User, options).succeeds();
-        assert_eq!(lab.metadata("f"), lab.metadata("model"));
+        let sandbox =
+            Sandbox::as_root(&format!("{USERS_OWN}; {ACL}; cp -a f model; chmod 640 model"));
+        sandbox.upper(User, options).succeeds();
+        assert_eq!(sandbox.metadata("f"), sandbox.metadata("model"));
     }
 }
 
@@ -169,9 +178,9 @@ fn a_chosen_mode_changes_the_acl_as_chmod_would() {
 #[ignore = "needs root"]
 fn old_times_go_to_the_backup_and_on_request_to_the_file() {
     for options in ["-b --keep-mtime", "-b --keep-mtime --keep-inode"] {
-        let lab = Lab::new(&format!("{USERS_OWN}; touch -d @1000000000.5 f"));
-        lab.upper(User, options).succeeds();
-        lab.root("stat -c %.1Y f f.bak").prints("1000000000.5\n1000000000.5\n");
+        let sandbox = Sandbox::as_root(&format!("{USERS_OWN}; touch -d @1000000000.5 f"));
+        sandbox.upper(User, options).succeeds();
+        sandbox.root("stat -c %.1Y f f.bak").prints("1000000000.5\n1000000000.5\n");
     }
 }
 
@@ -184,12 +193,13 @@ fn holes_stay_holes() {
         let disk = Disk::new(filesystem);
         for options in ["--backup", "--keep-inode"] {
             for (tail, from, to) in cases {
-                let lab = Lab::inside(disk.path(), &format!("truncate -s 5M f; {tail}"));
-                let expected = lab.root(&format!("tr {from} {to} <f")).stdout;
-                lab.root(&format!("rewrite {options} f -- tr {from} {to}")).succeeds();
-                assert!(lab.bytes("f") == expected);
-                for name in lab.names() {
-                    let used = lab.join(&name).metadata().unwrap().blocks() * 512;
+                let sandbox =
+                    Sandbox::as_root_in(disk.path(), &format!("truncate -s 5M f; {tail}"));
+                let expected = sandbox.root(&format!("tr {from} {to} <f")).stdout;
+                sandbox.root(&format!("rewrite {options} f -- tr {from} {to}")).succeeds();
+                assert!(sandbox.bytes("f") == expected);
+                for name in sandbox.names() {
+                    let used = sandbox.join(&name).metadata().unwrap().blocks() * 512;
                     assert!(used < 2 << 20, "{filesystem:?} {options} {from}: {name} uses {used}");
                 }
             }
@@ -208,11 +218,15 @@ fn chattr_flags_stay() {
         // A flag that new files inherit must not come to a file that lacks it.
         for set_up in [&flagged, "chattr +d ."] {
             for who in [Root, User] {
-                let lab = Lab::inside(disk.path(), &format!("{USERS_OWN}; {set_up}"));
-                let before = lab.root("lsattr f").succeeds().text();
-                lab.upper(who, "").succeeds();
-                lab.assert_holds(NEW);
-                assert_eq!(lab.root("lsattr f").text(), before, "{filesystem:?} after {set_up}");
+                let sandbox = Sandbox::as_root_in(disk.path(), &format!("{USERS_OWN}; {set_up}"));
+                let before = sandbox.root("lsattr f").succeeds().text();
+                sandbox.upper(who, "").succeeds();
+                sandbox.assert_holds("f", NEW);
+                assert_eq!(
+                    sandbox.root("lsattr f").text(),
+                    before,
+                    "{filesystem:?} after {set_up}"
+                );
             }
         }
     }
@@ -223,10 +237,11 @@ fn chattr_flags_stay() {
 fn a_project_id_stays() {
     let disk = Disk::new(Filesystem::Xfs);
     for options in ["", "--all-or-nothing", "--backup", "--keep-inode"] {
-        let lab = Lab::inside(disk.path(), "chown 4321:4321 . f; xfs_io -c 'chproj 42' f");
-        lab.upper(User, options).succeeds();
-        lab.assert_holds(NEW);
-        lab.root("xfs_io -c lsproj f").prints("projid = 42\n");
+        let sandbox =
+            Sandbox::as_root_in(disk.path(), "chown 4321:4321 . f; xfs_io -c 'chproj 42' f");
+        sandbox.upper(User, options).succeeds();
+        sandbox.assert_holds("f", NEW);
+        sandbox.root("xfs_io -c lsproj f").prints("projid = 42\n");
     }
 }
 
@@ -237,12 +252,12 @@ fn files_in_the_directory_of_a_project_are_no_news() {
     let disk = Disk::new(Filesystem::Xfs);
     let project = "mkdir d; xfs_io -c 'chproj 42' -c 'chattr +P' d; cp f d/a; cp f d/b";
     for options in ["", "--all-or-nothing", "--keep-inode --all-or-nothing"] {
-        let lab = Lab::inside(disk.path(), project);
-        let before = lab.inode("d/a");
-        lab.root(&format!("rewrite {options} --then false d/a d/b {UPPER}")).exits(125);
-        assert_eq!((lab.text("d/a"), lab.inode("d/a")), (OLD.into(), before), "{options}");
-        lab.root(&format!("rewrite {options} d/a d/b {UPPER}")).succeeds();
-        assert_eq!([lab.text("d/a"), lab.text("d/b")], [NEW; 2]);
-        lab.root("xfs_io -c lsproj d/a; find . -name '.rewrite*'").prints("projid = 42\n");
+        let sandbox = Sandbox::as_root_in(disk.path(), project);
+        let before = sandbox.inode("d/a");
+        sandbox.root(&format!("rewrite {options} --then false d/a d/b {UPPER}")).exits(125);
+        assert_eq!((sandbox.text("d/a"), sandbox.inode("d/a")), (OLD.into(), before), "{options}");
+        sandbox.root(&format!("rewrite {options} d/a d/b {UPPER}")).succeeds();
+        assert_eq!([sandbox.text("d/a"), sandbox.text("d/b")], [NEW; 2]);
+        sandbox.root("xfs_io -c lsproj d/a; find . -name '.rewrite*'").prints("projid = 42\n");
     }
 }

@@ -8,8 +8,8 @@ use std::path::Path;
 
 use rewrite_testkit::{Folder, Run, Strace, bindfs};
 
-use crate::lab::Who::{Root, Stranger};
-use crate::lab::{Lab, UPPER};
+use crate::support::Who::{Root, Stranger};
+use crate::support::{Sandbox, UPPER};
 
 const CALLS: [&str; 9] = [
     "fchown",
@@ -31,10 +31,10 @@ fn walk(store: &Path, view: &Path, set_up: &str, args: &str) {
     let mut states = 0;
     for call in CALLS {
         for nth in 1.. {
-            let lab = Lab::inside(store, set_up);
-            let old = lab.inode("f");
-            let mut command = lab.script(Root, &format!("umask 0; exec rewrite {args}"));
-            command.current_dir(view.join(lab.path().file_name().unwrap()));
+            let sandbox = Sandbox::as_root_in(store, set_up);
+            let old = sandbox.inode("f");
+            let mut command = sandbox.script_as(Root, &format!("umask 0; exec rewrite {args}"));
+            command.current_dir(view.join(sandbox.path().file_name().unwrap()));
             let strace = Strace::new().option(format!("--trace={call}"));
             let finished =
                 strace.inject(&format!("{call}:signal=KILL:when={nth}")).wrap(&command).run();
@@ -45,7 +45,7 @@ fn walk(store: &Path, view: &Path, set_up: &str, args: &str) {
                 r#"find . "$TMPDIR" -type f -readable ! \( -name '*.lock' -empty \) \
                     \( ! -inum {old} -o -exec grep -q OLD {{}} \; \) -print"#
             );
-            let exposed = lab.script(Stranger, &exposed).run().text();
+            let exposed = sandbox.script_as(Stranger, &exposed).run().text();
             assert_eq!(exposed, "", "before {call} number {nth} of rewrite {args}");
             if finished.status.signal().is_none() {
                 finished.succeeds();

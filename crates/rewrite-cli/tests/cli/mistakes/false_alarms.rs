@@ -1,16 +1,16 @@
 //! Runs that resemble a mistake, but are meant. Each must be silent and leave nothing behind.
 
-use crate::scene::{SORTED, UNSORTED, arranged};
+use crate::support::{SORTED, Sandbox, UNSORTED};
 
 /// Each case is a line, and what it leaves in `f`.
 #[track_caller]
 fn assert_silent(setup: &str, cases: &[(&str, &str)]) {
     for (line, content) in cases {
-        let scene = arranged(setup);
-        let finished = scene.bash(line);
+        let sandbox = Sandbox::unsorted(setup);
+        let finished = sandbox.bash(line);
         assert_eq!((finished.status.code(), &*finished.stderr), (Some(0), ""), "{line}");
-        assert_eq!(scene.text("f"), *content, "{line}");
-        assert_eq!(scene.copies(), [""; 0], "{line}");
+        assert_eq!(sandbox.text("f"), *content, "{line}");
+        assert!(sandbox.leftovers().is_empty(), "{line}: {:?}", sandbox.leftovers());
     }
 }
 
@@ -262,12 +262,12 @@ fn the_streams_of_a_loop_are_no_news_in_shells_that_redirect_each_command() {
         ("elvish script", "echo f | each {|name| rewrite $name -- sort } | cat"),
         ("echo x | tcsh -f script | cat", "rewrite f -- sort"),
     ] {
-        let scene = arranged(&format!(
+        let sandbox = Sandbox::unsorted(&format!(
             r##"echo f >list; echo "#!$(command -v fish) -N" >script; echo '{script}' >>script
             chmod +x script"##
         ));
-        scene.typed(&format!(r#"export HOME="$SIDE"; {start}"#)).finish().succeeds();
-        assert_eq!((scene.text("f"), scene.copies()), (SORTED.into(), vec![]), "{script}");
+        sandbox.typed(&format!(r#"export HOME="$SIDE"; {start}"#)).finish().succeeds();
+        assert_eq!((sandbox.text("f"), sandbox.leftovers()), (SORTED.into(), vec![]), "{script}");
     }
 }
 
@@ -293,8 +293,8 @@ fn streams_that_are_not_ours_alone_are_no_news() {
         "cat f | rewrite --from - f -- sort",
         "echo f | xargs -I {} rewrite {} -- sort",
     ] {
-        let scene = arranged("");
-        scene.typed(line).finish().succeeds();
-        scene.assert_only("f", SORTED);
+        let sandbox = Sandbox::unsorted("");
+        sandbox.typed(line).finish().succeeds();
+        sandbox.assert_only("f", SORTED);
     }
 }

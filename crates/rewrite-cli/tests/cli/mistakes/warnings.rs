@@ -2,7 +2,7 @@
 
 use std::os::unix::fs::MetadataExt;
 
-use crate::scene::{SORTED, UNSORTED, after, arranged};
+use crate::support::{SORTED, Sandbox, UNSORTED};
 
 /// A tool that, like prettier, edits the file it is given and prints a line about it.
 const FORMATTER: &str =
@@ -11,15 +11,15 @@ const FORMATTER: &str =
 /// `line` succeeds, with one warning that holds `reason` and a command that restores `file`.
 #[track_caller]
 fn assert_warned(setup: &str, line: &str, file: &str, reason: &str) {
-    let scene = arranged(setup);
-    let (before, tree) = (scene.text(file), scene.tree());
-    let finished = scene.bash(line).exits(0).says(reason);
-    assert_ne!(scene.text(file), before, "{line}");
+    let sandbox = Sandbox::unsorted(setup);
+    let (before, tree) = (sandbox.text(file), sandbox.relative_tree());
+    let finished = sandbox.bash(line).exits(0).says(reason);
+    assert_ne!(sandbox.text(file), before, "{line}");
     assert_eq!(finished.stderr.matches("warning:").count(), 1, "{line}: {}", finished.stderr);
-    assert_eq!(scene.text(after(&finished, "the old file is kept as ")), before, "{line}");
-    scene.bash(after(&finished, "to undo this run: ")).succeeds();
-    assert_eq!(scene.text(file), before, "{line}");
-    assert!(tree.iter().all(|path| scene.tree().contains(path)), "{line}");
+    assert_eq!(sandbox.text(finished.said_after("the old file is kept as ")), before, "{line}");
+    sandbox.bash(finished.said_after("to undo this run: ")).succeeds();
+    assert_eq!(sandbox.text(file), before, "{line}");
+    assert!(tree.iter().all(|path| sandbox.relative_tree().contains(path)), "{line}");
 }
 
 #[test]
@@ -80,10 +80,9 @@ fn the_same_mistake_twice_does_not_replace_the_good_copy() {
     for mistake in
         ["MESSAGE=\"f ${n}ms\" rewrite f -- ./fmt --write f", "rewrite f -- printf %${n}s"]
     {
-        let scene = arranged(FORMATTER);
-        scene.bash(&format!("for n in 1 2; do {mistake}; done")).exits(0);
-        let copies = scene.copies().iter().map(|copy| scene.text(copy)).collect::<Vec<_>>();
-        assert_eq!(copies, [scene.text("g")], "{mistake}");
+        let sandbox = Sandbox::unsorted(FORMATTER);
+        sandbox.bash(&format!("for n in 1 2; do {mistake}; done")).exits(0);
+        assert_eq!(sandbox.copies(), [sandbox.text("g")], "{mistake}");
     }
 }
 
@@ -112,13 +111,11 @@ fn the_command_to_undo_keeps_a_symlink_and_survives_odd_names() {
 
 #[test]
 fn the_copy_has_the_files_permissions_and_the_first_and_the_latest_stay() {
-    let scene = arranged("chmod 600 f; cp f g");
-    scene.bash("umask 0; rewrite f g -- echo; for n in once again; do echo $n >f; rewrite f -- echo; done").exits(0);
-    let mut copies: Vec<_> = scene.copies().iter().map(|copy| scene.text(copy)).collect();
-    copies.sort();
-    assert_eq!(copies, ["again\n", UNSORTED, UNSORTED]);
-    for copy in scene.copies() {
-        assert_eq!(scene.join(copy).metadata().unwrap().mode() & 0o777, 0o600);
+    let sandbox = Sandbox::unsorted("chmod 600 f; cp f g");
+    sandbox.bash("umask 0; rewrite f g -- echo; for n in once again; do echo $n >f; rewrite f -- echo; done").exits(0);
+    assert_eq!(sandbox.copies(), ["again\n", UNSORTED, UNSORTED]);
+    for copy in sandbox.leftovers() {
+        assert_eq!(sandbox.join(copy).metadata().unwrap().mode() & 0o777, 0o600);
     }
 }
 
@@ -126,25 +123,25 @@ fn the_copy_has_the_files_permissions_and_the_first_and_the_latest_stay() {
 fn a_backup_serves_as_the_copy() {
     assert_warned("", "rewrite -b f -- echo", "f", "f.bak");
     assert_warned("mkdir old", "rewrite --backup=old/ f -- echo", "f", "old/f");
-    let scene = arranged("");
-    scene.bash("rewrite -b f -- echo").exits(0);
-    assert_eq!(scene.tree(), ["f", "f.bak"]);
+    let sandbox = Sandbox::unsorted("");
+    sandbox.bash("rewrite -b f -- echo").exits(0);
+    assert_eq!(sandbox.relative_tree(), ["f", "f.bak"]);
 }
 
 #[test]
 fn quiet_drops_the_warning_and_the_copy() {
-    let scene = arranged("");
-    scene.bash("rewrite -q f -- echo").succeeds();
-    scene.assert_only("f", "\n");
+    let sandbox = Sandbox::unsorted("");
+    sandbox.bash("rewrite -q f -- echo").succeeds();
+    sandbox.assert_only("f", "\n");
 }
 
 #[test]
 fn a_warning_leaves_no_copy_unless_the_file_is_replaced() {
-    let scene = arranged("");
-    scene.bash("rewrite -n f -- echo").exits(0).says("white space").prints("f\n");
-    scene.bash("rewrite --then false f -- echo").exits(125);
-    scene.bash("rewrite --check false f -- echo").exits(125);
-    scene.assert_only("f", UNSORTED);
+    let sandbox = Sandbox::unsorted("");
+    sandbox.bash("rewrite -n f -- echo").exits(0).says("white space").prints("f\n");
+    sandbox.bash("rewrite --then false f -- echo").exits(125);
+    sandbox.bash("rewrite --check false f -- echo").exits(125);
+    sandbox.assert_only("f", UNSORTED);
 }
 
 #[test]
@@ -152,53 +149,53 @@ fn one_file_into_all_is_refused() {
     for command in
         ["-- sort f", "-- sort ./f", "-c 'sort f | uniq'", "-c 'sort <f'", "-- sh -c 'sort f'"]
     {
-        let scene = arranged("echo g >g; echo h >h");
-        let finished = scene.bash(&format!("rewrite -q g f h {command}")).exits(125);
+        let sandbox = Sandbox::unsorted("echo g >g; echo h >h");
+        let finished = sandbox.bash(&format!("rewrite -q g f h {command}")).exits(125);
         finished.says("g: the command names f and did not read this file; the file is unchanged");
-        assert_eq!(["f", "g", "h"].map(|name| scene.text(name)), [SORTED, "g\n", "h\n"]);
-        assert_eq!(scene.tree(), ["f", "g", "h"]);
+        assert_eq!(["f", "g", "h"].map(|name| sandbox.text(name)), [SORTED, "g\n", "h\n"]);
+        assert_eq!(sandbox.relative_tree(), ["f", "g", "h"]);
     }
-    let scene = arranged("echo x >'a b'");
-    scene.bash(r#"rewrite * -c 'sort "a b"'"#).exits(125).says("f: the command names a b");
-    let scene = arranged("echo g >g");
-    scene.bash("rewrite * -- cat *").exits(125).says("f: the command names g").says("-I {}");
-    scene.bash("rewrite -I {} * -- sort {}").succeeds();
-    assert_eq!(["f", "g"].map(|name| scene.text(name)), [SORTED, "g\n"]);
+    let sandbox = Sandbox::unsorted("echo x >'a b'");
+    sandbox.bash(r#"rewrite * -c 'sort "a b"'"#).exits(125).says("f: the command names a b");
+    let sandbox = Sandbox::unsorted("echo g >g");
+    sandbox.bash("rewrite * -- cat *").exits(125).says("f: the command names g").says("-I {}");
+    sandbox.bash("rewrite -I {} * -- sort {}").succeeds();
+    assert_eq!(["f", "g"].map(|name| sandbox.text(name)), [SORTED, "g\n"]);
 }
 
 #[test]
 fn output_redirected_onto_the_file_is_refused() {
     for line in ["rewrite f -- sort >f", "rewrite -q g link -- sort >f", "sort f | rewrite f >f"] {
-        let scene = arranged("cp f g; ln -s f link");
-        scene.bash(line).exits(125).says("the shell emptied it");
-        assert_eq!(scene.text("g"), UNSORTED);
+        let sandbox = Sandbox::unsorted("cp f g; ln -s f link");
+        sandbox.bash(line).exits(125).says("the shell emptied it");
+        assert_eq!(sandbox.text("g"), UNSORTED);
     }
 }
 
 #[test]
 #[cfg(target_os = "linux")]
 fn a_redirected_input_that_nothing_reads_is_pointed_to_from() {
-    let scene = arranged("echo new >template");
-    scene.bash("rewrite f -- sort <template").exits(0).says("warning: stdin").says("--from");
-    assert_eq!((scene.text("f"), scene.copies()), (SORTED.into(), vec![]));
+    let sandbox = Sandbox::unsorted("echo new >template");
+    sandbox.bash("rewrite f -- sort <template").exits(0).says("warning: stdin").says("--from");
+    assert_eq!((sandbox.text("f"), sandbox.leftovers()), (SORTED.into(), vec![]));
 }
 
 #[test]
 #[cfg(target_os = "linux")]
 fn a_logger_gets_a_warning_and_loses_no_line() {
-    let scene = arranged("");
+    let sandbox = Sandbox::unsorted("");
     let script = "exec 3>>f; rewrite f -- sort 3>&- 2>\"$SIDE/said\"; echo later >&3
         cat \"$SIDE/said\" >&2
         eval \"$(sed -n 's/.*to undo this run: //p' \"$SIDE/said\")\"
         rewrite --keep-inode f -- sort 3>&-; echo last >&3";
-    let finished = scene.bash(script).exits(0).says("bash").says("hint: --keep-inode");
+    let finished = sandbox.bash(script).exits(0).says("bash").says("hint: --keep-inode");
     assert_eq!(finished.stderr.matches("warning:").count(), 1, "{}", finished.stderr);
-    scene.assert_only("f", "a\nb\nlater\nlast\n");
+    sandbox.assert_only("f", "a\nb\nlater\nlast\n");
 
-    scene.bash("exec 3>>f; rewrite --keep-inode=auto f -- head -n 1 3>&-; echo z >&3").succeeds();
-    scene.assert_only("f", "a\nz\n");
-    scene.bash("exec 3>>f; rewrite -q f -- head -n 1 3>&-").succeeds();
-    scene.assert_only("f", "a\n");
+    sandbox.bash("exec 3>>f; rewrite --keep-inode=auto f -- head -n 1 3>&-; echo z >&3").succeeds();
+    sandbox.assert_only("f", "a\nz\n");
+    sandbox.bash("exec 3>>f; rewrite -q f -- head -n 1 3>&-").succeeds();
+    sandbox.assert_only("f", "a\n");
 }
 
 #[test]
@@ -210,25 +207,26 @@ fn at_a_terminal_a_stream_that_nothing_uses_gets_a_warning() {
         ("echo new | rewrite f -- grep a", "--from -"),
         ("rewrite f -- grep a <<END\nnew\nEND", "--from -"),
     ] {
-        let scene = arranged("");
-        let finished = scene.typed(line).finish().exits(0).says(hint);
-        scene.assert_only("f", "a\n");
-        scene.bash(after(&finished, "to undo this run: ")).exits(0);
-        scene.assert_only("f", UNSORTED);
+        let sandbox = Sandbox::unsorted("");
+        let finished = sandbox.typed(line).finish().exits(0).says(hint);
+        sandbox.assert_only("f", "a\n");
+        sandbox.bash(finished.said_after("to undo this run: ")).exits(0);
+        sandbox.assert_only("f", UNSORTED);
     }
     // With no change, that command would take back an earlier run.
-    let finished = arranged("").typed("echo new | rewrite f -- cat").finish().says("--from -");
+    let finished =
+        Sandbox::unsorted("").typed("echo new | rewrite f -- cat").finish().says("--from -");
     assert!(!finished.stderr.contains("--undo"), "{}", finished.stderr);
 }
 
 #[test]
 fn a_backup_method_of_gnu_is_a_suffix_with_a_warning() {
     for word in ["none", "off", "numbered", "t", "existing", "nil", "simple", "never"] {
-        let scene = arranged("");
-        scene.bash(&format!("rewrite --backup={word} f -- sort")).exits(0).says("is a suffix");
-        assert_eq!(scene.text(format!("f{word}")), UNSORTED);
+        let sandbox = Sandbox::unsorted("");
+        sandbox.bash(&format!("rewrite --backup={word} f -- sort")).exits(0).says("is a suffix");
+        assert_eq!(sandbox.text(format!("f{word}")), UNSORTED);
     }
-    arranged("")
+    Sandbox::unsorted("")
         .bash("rewrite --backup=.none f -- sort; rewrite -q --backup=t f -- tac")
         .succeeds();
 }
@@ -246,32 +244,33 @@ fn a_backup_never_replaces_the_input() {
         #[cfg(target_os = "linux")]
         "--from - f -- tr t u <f.in",
     ] {
-        let scene = arranged("echo t >f.in; ln -s f.in link; cp f g");
-        scene.bash(&format!("rewrite --backup=.in {line}")).exits(125).says("a backup would");
-        assert_eq!(["f", "f.in"].map(|name| scene.text(name)), [UNSORTED, "t\n"], "{line}");
+        let sandbox = Sandbox::unsorted("echo t >f.in; ln -s f.in link; cp f g");
+        sandbox.bash(&format!("rewrite --backup=.in {line}")).exits(125).says("a backup would");
+        assert_eq!(["f", "f.in"].map(|name| sandbox.text(name)), [UNSORTED, "t\n"], "{line}");
     }
-    let scene = arranged("rewrite -b f -- sort");
-    scene.bash("rewrite -b --from f.bak f").succeeds();
-    assert_eq!(["f", "f.bak"].map(|name| scene.text(name)), [UNSORTED, SORTED]);
+    let sandbox = Sandbox::unsorted("rewrite -b f -- sort");
+    sandbox.bash("rewrite -b --from f.bak f").succeeds();
+    assert_eq!(["f", "f.bak"].map(|name| sandbox.text(name)), [UNSORTED, SORTED]);
 }
 
 #[test]
 fn an_editor_that_returns_at_once_is_told_to_wait() {
-    let scene = arranged("mkdir bin; echo '#!/bin/sh' | tee bin/vi >bin/code; chmod +x bin/*");
+    let sandbox =
+        Sandbox::unsorted("mkdir bin; echo '#!/bin/sh' | tee bin/vi >bin/code; chmod +x bin/*");
     // The sign is a time, and a busy machine may miss it. So there are several tries.
-    let said = |line| scene.bash(&format!("for _ in 1 2 3; do {line}; done")).exits(0);
+    let said = |line| sandbox.bash(&format!("for _ in 1 2 3; do {line}; done")).exits(0);
     said("EDITOR=bin/code rewrite -e f").says("--wait");
     said("EDITOR='bin/code --wait' rewrite -e f").succeeds();
     said("EDITOR=bin/vi rewrite -e f").succeeds();
     said("EDITOR='sed -i s/absent/x/' rewrite -e f").succeeds();
     said("rewrite -e f -- true").succeeds();
-    assert_eq!(scene.copies(), [""; 0]);
+    sandbox.assert_no_leftovers();
 }
 
 #[test]
 fn a_tool_that_changed_the_file_itself_is_not_said_to_have_left_it() {
-    let scene = arranged("");
-    let finished = scene.bash("rewrite -e f -c 'echo new >f; false'").exits(1);
+    let sandbox = Sandbox::unsorted("");
+    let finished = sandbox.bash("rewrite -e f -c 'echo new >f; false'").exits(1);
     finished.says("something else changed the file");
-    scene.bash("rewrite -e f -c 'echo other >$1; false'").exits(1).says("the file is unchanged");
+    sandbox.bash("rewrite -e f -c 'echo other >$1; false'").exits(1).says("the file is unchanged");
 }

@@ -6,9 +6,9 @@ use std::sync::{LazyLock, Mutex};
 
 use rewrite_testkit::{Disk, Filesystem, Folder, Mount, Run, Strace, bindfs};
 
-use crate::lab::Who::Root;
-use crate::lab::{Lab, NEW, OLD, UPPER};
+use crate::support::Who::Root;
 use crate::support::breakpoint::before_the_rename;
+use crate::support::{NEW, OLD, Sandbox, UPPER};
 
 mod stored;
 
@@ -48,12 +48,12 @@ fn both_orders(released: &str) -> [(&str, &str); 2] {
 
 /// While `holding` is about to rename, each of `waiting` is kept out. Both get `-- echo OLD`.
 #[track_caller]
-fn assert_excludes(lab: &Lab, holding: &str, waiter: &str, waiting: &[&str]) {
-    let holder = lab.script(Root, &format!("exec {holding} -- echo OLD"));
+fn assert_excludes(sandbox: &Sandbox, holding: &str, waiter: &str, waiting: &[&str]) {
+    let holder = sandbox.script_as(Root, &format!("exec {holding} -- echo OLD"));
     let finished = before_the_rename(&holder, || {
         for args in waiting {
             let early = format!("{waiter} --lock-timeout 0 --create {args} -- echo early");
-            let finished = lab.root(&early);
+            let finished = sandbox.root(&early);
             assert_eq!(finished.status.code(), Some(125), "[{holding}] let in [{early}]");
             finished.says("lock");
         }
@@ -62,44 +62,49 @@ fn assert_excludes(lab: &Lab, holding: &str, waiter: &str, waiting: &[&str]) {
 }
 
 /// A file, a missing file and a file of a set are each locked in another way.
-fn assert_each_lock_excludes(new_lab: impl Fn() -> Lab, released: &str) {
+fn assert_each_lock_excludes(new_sandbox: impl Fn() -> Sandbox, released: &str) {
     for (holder, waiter) in both_orders(released) {
         for args in ["f", "--create new", "--all-or-nothing f g"] {
-            let (lab, file) = (new_lab(), args.split(' ').next_back().unwrap());
+            let (sandbox, file) = (new_sandbox(), args.split(' ').next_back().unwrap());
             let in_a_set = format!("--all-or-nothing other {file}");
-            assert_excludes(&lab, &format!("{holder} {args}"), waiter, &[file, &in_a_set]);
-            lab.assert_holds(if file == "new" { OLD } else { NEW });
-            assert_eq!(lab.text(file), NEW, "{holder} {args}");
+            assert_excludes(&sandbox, &format!("{holder} {args}"), waiter, &[file, &in_a_set]);
+            sandbox.assert_holds("f", if file == "new" { OLD } else { NEW });
+            assert_eq!(sandbox.text(file), NEW, "{holder} {args}");
         }
     }
 }
 
 /// Each program counts up in each way at once.
-fn assert_no_update_is_lost(lab: &Lab, programs: &[&str]) {
-    lab.root("echo 0 | tee f >g").succeeds();
+fn assert_no_update_is_lost(sandbox: &Sandbox, programs: &[&str]) {
+    sandbox.root("echo 0 | tee f >g").succeeds();
     let mut workers = Vec::new();
     for program in programs {
         for args in ["f", "--keep-inode f", "--all-or-nothing f g"] {
             let step = format!("{program} -q {args} -- awk '{{ print $1 + 1 }}'");
-            workers.push(lab.script(Root, &format!("for i in $(seq 10); do {step}; done")).start());
+            workers.push(
+                sandbox.script_as(Root, &format!("for i in $(seq 10); do {step}; done")).start(),
+            );
         }
     }
     for worker in workers {
         worker.finish().succeeds();
     }
-    lab.assert_holds(&format!("{}\n", 30 * programs.len()));
-    assert_eq!(lab.text("g"), format!("{}\n", 10 * programs.len()));
+    sandbox.assert_holds("f", &format!("{}\n", 30 * programs.len()));
+    assert_eq!(sandbox.text("g"), format!("{}\n", 10 * programs.len()));
 }
 
 #[test]
 #[ignore = "needs root and the git history, and builds the released versions"]
 fn all_take_turns_on_a_local_disk() {
     let disk = Disk::new(Filesystem::Ext4);
-    let new_lab = || Lab::inside(disk.path(), "cp f g");
+    let new_sandbox = || Sandbox::as_root_in(disk.path(), "cp f g");
     for released in releases() {
-        assert_each_lock_excludes(new_lab, released);
+        assert_each_lock_excludes(new_sandbox, released);
     }
-    assert_no_update_is_lost(&new_lab(), &[THIS, &VERSION_0_1_0, &VERSION_0_1_1, &VERSION_0_1_2]);
+    assert_no_update_is_lost(
+        &new_sandbox(),
+        &[THIS, &VERSION_0_1_0, &VERSION_0_1_1, &VERSION_0_1_2],
+    );
 }
 
 /// Version 0.1.0 has no lock files.
@@ -108,11 +113,11 @@ fn all_take_turns_on_a_local_disk() {
 fn they_take_turns_through_a_lock_file() {
     let (server, point) = (Disk::new(Filesystem::Ext4), Folder::empty());
     let _mount = bindfs(&[], server.path(), point.path());
-    let new_lab = || Lab::inside(point.path(), "cp f g");
+    let new_sandbox = || Sandbox::as_root_in(point.path(), "cp f g");
     for released in releases_since_0_1_1() {
-        assert_each_lock_excludes(new_lab, released);
+        assert_each_lock_excludes(new_sandbox, released);
     }
-    assert_no_update_is_lost(&new_lab(), &[THIS, &VERSION_0_1_1, &VERSION_0_1_2]);
+    assert_no_update_is_lost(&new_sandbox(), &[THIS, &VERSION_0_1_1, &VERSION_0_1_2]);
 }
 
 #[test]
@@ -121,21 +126,21 @@ fn they_take_turns_where_a_set_locks_all_names_of_a_directory() {
     let point = Folder::empty();
     let _mount = Mount::tmpfs("128m", point.path());
     for (holder, waiter) in releases_since_0_1_1().into_iter().flat_map(both_orders) {
-        let lab = Lab::inside(
+        let sandbox = Sandbox::as_root_in(
             point.path(),
             "mkdir t d; cd t; touch $(seq 4200); echo OLD >1; cp * ../d; cp ../f ../d/1",
         );
         let early = ["d/1", "d/4200", "--all-or-nothing d/2 d/3"].map(|files| {
             format!("{waiter} --lock-timeout 0 {files} -- cat 2>>said || test $? = 125")
         });
-        lab.root(&format!("{holder} --from t d --then '{}'", early.join("; "))).succeeds();
-        let said = lab.text("said");
+        sandbox.root(&format!("{holder} --from t d --then '{}'", early.join("; "))).succeeds();
+        let said = sandbox.text("said");
         assert!(
             ["1", "4200", "2"].iter().all(|name| said.contains(&format!("d/{name}: "))),
             "{said}"
         );
         assert!(said.contains("lock"), "{said}");
-        assert_eq!(lab.text("d/1"), NEW);
+        assert_eq!(sandbox.text("d/1"), NEW);
     }
 }
 
@@ -144,11 +149,11 @@ fn they_take_turns_where_a_set_locks_all_names_of_a_directory() {
 fn they_wait_for_each_others_script() {
     for (holder, waiter) in releases_since_0_1_1().into_iter().flat_map(both_orders) {
         for option in ["", "--keep-inode"] {
-            let lab = Lab::new("");
+            let sandbox = Sandbox::as_root("");
             let early = format!("{waiter} --lock-timeout 0 f -- echo early");
-            let finished = lab.root(&format!("{holder} {option} f --then '{early}' {UPPER}"));
+            let finished = sandbox.root(&format!("{holder} {option} f --then '{early}' {UPPER}"));
             finished.exits(125).says("--lock-timeout");
-            lab.assert_holds(OLD);
+            sandbox.assert_holds("f", OLD);
         }
     }
 }
@@ -162,27 +167,28 @@ fn each_finds_the_others_recovery_copy() {
         for (set_up, name, is_mounted) in
             [("", "f", false), ("ln f g", "g", false), ("", "f", true)]
         {
-            let (lab, host) = (Lab::new(set_up), Folder::with("f", OLD));
+            let (sandbox, host) = (Sandbox::as_root(set_up), Folder::with("f", OLD));
             let _mounts = is_mounted.then(|| {
-                let directory = Mount::bind(lab.path(), lab.path()).read_only();
-                (Mount::bind(&host.join("f"), &lab.join("f")), directory)
+                let directory = Mount::bind(sandbox.path(), sandbox.path()).read_only();
+                (Mount::bind(&host.join("f"), &sandbox.join("f")), directory)
             });
-            let write = lab.script(Root, &format!("exec {crashing} --keep-inode f -- printf X"));
+            let write =
+                sandbox.script_as(Root, &format!("exec {crashing} --keep-inode f -- printf X"));
             Strace::new().inject("ftruncate:signal=KILL").wrap(&write).run();
-            assert_eq!(lab.text("f"), "Xld\n");
+            assert_eq!(sandbox.text("f"), "Xld\n");
 
-            let notice = lab.root(&format!("{next} --keep-inode {name} {UPPER}")).exits(125);
+            let notice = sandbox.root(&format!("{next} --keep-inode {name} {UPPER}")).exits(125);
             let advice =
                 notice.stderr.lines().find_map(|line| line.split_once("restore it with: "));
-            lab.root(advice.expect(&notice.stderr).1).succeeds();
-            lab.assert_holds(OLD);
+            sandbox.root(advice.expect(&notice.stderr).1).succeeds();
+            sandbox.assert_holds("f", OLD);
         }
     }
 }
 
-fn hidden_contents(lab: &Lab) -> Vec<String> {
-    let hidden = lab.names().into_iter().filter(|name| name.starts_with(".rewrite"));
-    let mut contents: Vec<String> = hidden.map(|name| lab.text(name)).collect();
+fn hidden_contents(sandbox: &Sandbox) -> Vec<String> {
+    let hidden = sandbox.names().into_iter().filter(|name| name.starts_with(".rewrite"));
+    let mut contents: Vec<String> = hidden.map(|name| sandbox.text(name)).collect();
     contents.sort();
     contents
 }
@@ -192,11 +198,15 @@ fn hidden_contents(lab: &Lab) -> Vec<String> {
 #[ignore = "needs root and the git history, and builds the released versions"]
 fn an_old_file_that_a_release_kept_is_never_replaced() {
     for released in releases_since_0_1_1() {
-        let lab = Lab::new("");
+        let sandbox = Sandbox::as_root("");
         let doubts = "for n in 1 2 3; do echo $n >f; rewrite f -- echo null 3>&-; done";
         let script = format!("exec 3>>f; {released} f {UPPER} 3>&-; {doubts}; echo later >&3");
-        lab.root(&script).exits(0);
-        assert!(hidden_contents(&lab).contains(&"old\nlater\n".into()), "{:?}", lab.names());
+        sandbox.root(&script).exits(0);
+        assert!(
+            hidden_contents(&sandbox).contains(&"old\nlater\n".into()),
+            "{:?}",
+            sandbox.names()
+        );
     }
 }
 
@@ -204,9 +214,11 @@ fn an_old_file_that_a_release_kept_is_never_replaced() {
 #[ignore = "needs root and the git history, and builds the released versions"]
 fn a_release_does_not_replace_a_loggers_old_file() {
     for released in releases_since_0_1_1() {
-        let (lab, doubt) = (Lab::new(""), format!("{released} f -- echo null 3>&-"));
-        lab.root(&format!("exec 3>>f; rewrite f {UPPER} 3>&-; {doubt}; echo later >&3")).exits(0);
-        assert_eq!(hidden_contents(&lab), [NEW, "old\nlater\n"]);
+        let (sandbox, doubt) = (Sandbox::as_root(""), format!("{released} f -- echo null 3>&-"));
+        sandbox
+            .root(&format!("exec 3>>f; rewrite f {UPPER} 3>&-; {doubt}; echo later >&3"))
+            .exits(0);
+        assert_eq!(hidden_contents(&sandbox), [NEW, "old\nlater\n"]);
     }
 }
 
@@ -214,14 +226,15 @@ fn a_release_does_not_replace_a_loggers_old_file() {
 #[ignore = "needs root and the git history, and builds the released versions"]
 fn each_keeps_a_late_write_under_the_same_kind_of_name_and_leaves_the_others_alone() {
     for (first, second) in releases_since_0_1_1().into_iter().flat_map(both_orders) {
-        let lab = Lab::new("");
+        let sandbox = Sandbox::as_root("");
         for (program, late) in [(first, "1"), (second, "2")] {
-            let command = lab.script(Root, &format!("echo old >f; exec {program} f {UPPER}"));
-            let append = || drop(lab.root(&format!("echo {late} >>f")).succeeds());
+            let command =
+                sandbox.script_as(Root, &format!("echo old >f; exec {program} f {UPPER}"));
+            let append = || drop(sandbox.root(&format!("echo {late} >>f")).succeeds());
             before_the_rename(&command, append).exits(123).says(".conflict");
         }
-        lab.root(&format!("{first} f --then true -- echo new")).succeeds();
-        assert_eq!(hidden_contents(&lab), ["old\n1\n", "old\n2\n"]);
+        sandbox.root(&format!("{first} f --then true -- echo new")).succeeds();
+        assert_eq!(hidden_contents(&sandbox), ["old\n1\n", "old\n2\n"]);
     }
 }
 
@@ -230,10 +243,13 @@ fn each_keeps_a_late_write_under_the_same_kind_of_name_and_leaves_the_others_alo
 #[ignore = "needs root and the git history, and builds the released versions"]
 fn what_an_early_release_writes_over_an_interrupted_set_is_not_rolled_back() {
     for released in [&*VERSION_0_1_0, &*VERSION_0_1_1] {
-        let lab = Lab::new("mkdir d; cp f d/a; cp f d/b");
-        lab.rewrite(Root, &format!("d/a d/b --then 'kill -9 $PPID' {UPPER}")).run().dies_of(9);
-        lab.root(&format!("{released} -a d/b -- echo more")).succeeds();
-        lab.root("rewrite d/a -- cat").exits(0).says("interrupted");
-        assert_eq!([lab.text("d/a"), lab.text("d/b")], [NEW, "OLD\nmore\n"]);
+        let sandbox = Sandbox::as_root("mkdir d; cp f d/a; cp f d/b");
+        sandbox
+            .rewrite_as(Root, &format!("d/a d/b --then 'kill -9 $PPID' {UPPER}"))
+            .run()
+            .dies_of(9);
+        sandbox.root(&format!("{released} -a d/b -- echo more")).succeeds();
+        sandbox.root("rewrite d/a -- cat").exits(0).says("interrupted");
+        assert_eq!([sandbox.text("d/a"), sandbox.text("d/b")], [NEW, "OLD\nmore\n"]);
     }
 }

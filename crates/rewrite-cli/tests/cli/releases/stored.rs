@@ -3,43 +3,43 @@
 use rewrite_testkit::{Run, Strace};
 
 use super::VERSION_0_1_2;
-use crate::lab::Who::Root;
-use crate::lab::{Lab, NEW, OLD, UPPER};
+use crate::support::Who::Root;
+use crate::support::{NEW, OLD, Sandbox, UPPER};
 
 const TREE: &str = "mkdir d e; cp f d/a; cp f 'd/b %é'; cp f e/c; chmod 640 e/c";
 const FILES: &str = "d/a 'd/b %é' e/c";
 
 /// The path, access and content of everything, hidden files included.
-fn snapshot(lab: &Lab) -> String {
+fn snapshot(sandbox: &Sandbox) -> String {
     let list = r"find . -printf '%p %m %U:%G\n' | sort; find . -type f -exec cksum {} + | sort";
-    lab.root(list).succeeds().text()
+    sandbox.root(list).succeeds().text()
 }
 
 /// The same without the copies that a rollback keeps of what it displaces.
-fn visible_snapshot(lab: &Lab) -> String {
-    let everything = snapshot(lab);
+fn visible_snapshot(sandbox: &Sandbox) -> String {
+    let everything = snapshot(sandbox);
     let visible: Vec<&str> = everything.lines().filter(|it| !it.contains(".rewrite-")).collect();
     visible.join("\n")
 }
 
 /// The next run on one file of the set must bring all back, and the one after it find nothing to do.
 #[track_caller]
-fn assert_is_rolled_back(lab: &Lab, before: &str) {
-    assert_ne!(visible_snapshot(lab), before, "the kill came before any change");
-    lab.root("rewrite d/a -- cat").exits(0).says("interrupted").says("rolled back");
-    assert_eq!(visible_snapshot(lab), before);
-    lab.root(&format!("rewrite {FILES} --then false -- cat")).succeeds();
+fn assert_is_rolled_back(sandbox: &Sandbox, before: &str) {
+    assert_ne!(visible_snapshot(sandbox), before, "the kill came before any change");
+    sandbox.root("rewrite d/a -- cat").exits(0).says("interrupted").says("rolled back");
+    assert_eq!(visible_snapshot(sandbox), before);
+    sandbox.root(&format!("rewrite {FILES} --then false -- cat")).succeeds();
 }
 
 #[test]
 #[ignore = "needs root and the git history, and builds the released versions"]
 fn a_set_that_was_killed_during_its_script_is_rolled_back() {
     for options in ["", "--keep-inode", "--backup", "--mode 600 --owner 4321", "--create d/new"] {
-        let lab = Lab::new(TREE);
-        let before = visible_snapshot(&lab);
+        let sandbox = Sandbox::as_root(TREE);
+        let before = visible_snapshot(&sandbox);
         let crash = format!("exec {} {options} {FILES} --then 'kill -9 $PPID'", *VERSION_0_1_2);
-        lab.root(&format!("{crash} -- echo new")).dies_of(libc::SIGKILL);
-        assert_is_rolled_back(&lab, &before);
+        sandbox.root(&format!("{crash} -- echo new")).dies_of(libc::SIGKILL);
+        assert_is_rolled_back(&sandbox, &before);
     }
 }
 
@@ -47,31 +47,30 @@ fn a_set_that_was_killed_during_its_script_is_rolled_back() {
 #[ignore = "needs root and the git history, and builds the released versions"]
 fn a_set_that_was_killed_halfway_is_rolled_back() {
     for (option, calls) in [("", "renameat,renameat2"), ("--keep-inode", "ftruncate")] {
-        let lab = Lab::new(TREE);
-        let before = visible_snapshot(&lab);
+        let sandbox = Sandbox::as_root(TREE);
+        let before = visible_snapshot(&sandbox);
         let set = format!("exec {} -j1 --all-or-nothing {option} {FILES}", *VERSION_0_1_2);
-        let write = lab.script(Root, &format!("{set} -- printf X"));
+        let write = sandbox.script_as(Root, &format!("{set} -- printf X"));
         Strace::new().inject(&format!("{calls}:signal=KILL:when=2")).wrap(&write).run();
-        assert_eq!(lab.text("e/c"), OLD, "the kill came after the last change");
-        assert_is_rolled_back(&lab, &before);
+        assert_eq!(sandbox.text("e/c"), OLD, "the kill came after the last change");
+        assert_is_rolled_back(&sandbox, &before);
     }
 }
 
 #[test]
 #[ignore = "needs root and the git history, and builds the released versions"]
 fn a_set_that_someone_has_built_on_is_left_as_it_is() {
-    let lab = Lab::new(TREE);
+    let sandbox = Sandbox::as_root(TREE);
     let crash = format!("exec {} {FILES} --then 'kill -9 $PPID' {UPPER}", *VERSION_0_1_2);
-    lab.root(&crash).dies_of(libc::SIGKILL);
-    lab.root("echo more >>e/c; rewrite d/a -- cat").exits(0).says("is not rolled back");
-    assert_eq!([lab.text("d/a"), lab.text("e/c")], [NEW, "OLD\nmore\n"]);
+    sandbox.root(&crash).dies_of(libc::SIGKILL);
+    sandbox.root("echo more >>e/c; rewrite d/a -- cat").exits(0).says("is not rolled back");
+    assert_eq!([sandbox.text("d/a"), sandbox.text("e/c")], [NEW, "OLD\nmore\n"]);
 }
 
-/// Runs `script` with a history of its own, in which `$released` is version 0.1.2.
-fn with_history(lab: &Lab, script: &str) {
-    let history = r#"mkdir -pm 700 "$TMPDIR/run"; export XDG_RUNTIME_DIR="$TMPDIR/run""#;
+/// Runs `script` and records its runs. In it, `$released` is version 0.1.2.
+fn with_history(sandbox: &Sandbox, script: &str) {
     let released = &*VERSION_0_1_2;
-    lab.root(&format!("{history} REWRITE_UNDO=1; released={released}; {script}")).exits(0);
+    sandbox.root(&format!("export REWRITE_UNDO=1; released={released}; {script}")).exits(0);
 }
 
 #[test]
@@ -83,23 +82,23 @@ fn each_kind_of_recorded_run_is_taken_back() {
         format!("--mode 600 --owner 4321 {FILES} -- cat"),
         "--create --parents d/a new/deep/file -- echo new".into(),
     ] {
-        let lab = Lab::new(TREE);
-        let before = snapshot(&lab);
-        with_history(&lab, &format!("$released {arguments}"));
-        assert_ne!(snapshot(&lab), before, "{arguments}");
-        with_history(&lab, "rewrite --undo");
-        assert_eq!(snapshot(&lab), before, "{arguments}");
+        let sandbox = Sandbox::as_root(TREE);
+        let before = snapshot(&sandbox);
+        with_history(&sandbox, &format!("$released {arguments}"));
+        assert_ne!(snapshot(&sandbox), before, "{arguments}");
+        with_history(&sandbox, "rewrite --undo");
+        assert_eq!(snapshot(&sandbox), before, "{arguments}");
     }
 }
 
 #[test]
 #[ignore = "needs root and the git history, and builds the released versions"]
 fn a_history_goes_on_across_the_upgrade() {
-    let lab = Lab::new("");
-    with_history(&lab, "for n in 1 2 3; do $released -a f -- echo $n; done; $released --undo");
-    with_history(&lab, "rewrite -a f -- echo 4");
+    let sandbox = Sandbox::as_root("");
+    with_history(&sandbox, "for n in 1 2 3; do $released -a f -- echo $n; done; $released --undo");
+    with_history(&sandbox, "rewrite -a f -- echo 4");
     for expected in ["old\n1\n2\n", "old\n1\n", OLD] {
-        with_history(&lab, "rewrite --undo f");
-        assert_eq!(lab.text("f"), expected);
+        with_history(&sandbox, "rewrite --undo f");
+        assert_eq!(sandbox.text("f"), expected);
     }
 }

@@ -4,14 +4,14 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 
 use fastrand::Rng;
-use rewrite_testkit::{Finished, Folder, Run};
+use rewrite_testkit::{Finished, Run};
 
-use crate::numbers;
-use crate::support::Rewrite;
+use crate::helpers::numbers;
+use crate::support::Sandbox;
 use crate::support::terminal::Terminal;
 
 fn diff(old: impl AsRef<[u8]>, new: impl AsRef<[u8]>) -> Finished {
-    Folder::with("f", old).rewrite(&["-nd", "--allow-empty", "f"]).feed(new).succeeds()
+    Sandbox::with("f", old).rewrite(&["-nd", "--allow-empty", "f"]).feed(new).succeeds()
 }
 
 #[test]
@@ -37,12 +37,12 @@ fn binary_or_very_large_content_gets_one_line() {
 #[cfg(target_os = "linux")]
 #[test]
 fn two_wholly_different_100_mib_files_get_an_answer_in_little_memory() {
-    let folder = Folder::with("f", "the old line...\n".repeat(100 << 16));
-    folder.write("new", "a different one\n".repeat(100 << 16));
+    let sandbox = Sandbox::with("f", "the old line...\n".repeat(100 << 16));
+    sandbox.write("new", "a different one\n".repeat(100 << 16));
     // The question holds it still, with the diff behind it.
-    let mut terminal = Terminal::start(&mut folder.rewrite(&["-i", "--from", "new", "f"]));
+    let mut terminal = Terminal::start(&mut sandbox.rewrite(&["-i", "--from", "new", "f"]));
     terminal.wait_for("too large to show: 104857600 bytes before").wait_for("[y/N] ");
-    crate::assert_peak_memory(&terminal.child, 16);
+    crate::helpers::assert_peak_memory(&terminal.child, 16);
     terminal.type_keys("n\n").finish().exits(1);
 }
 
@@ -56,9 +56,9 @@ fn a_small_change_in_a_large_file_is_shown() {
 
 #[test]
 fn a_terminal_gets_colour_unless_it_is_unwanted_and_never_raw_controls() {
-    let folder = Folder::with("f", b"a\x1b[2K\xe9\r\n");
+    let sandbox = Sandbox::with("f", b"a\x1b[2K\xe9\r\n");
     let shown = |name, value| {
-        let mut command = folder.rewrite(&["-nd", "f", "--", "echo", "b"]);
+        let mut command = sandbox.rewrite(&["-nd", "f", "--", "echo", "b"]);
         Terminal::start(command.env(name, value)).finish().exits(0).text()
     };
     assert!(shown("NO_COLOR", "").contains("\x1b[32m+b\x1b[0m\n"));
@@ -104,14 +104,14 @@ fn old_and_new(rng: &mut Rng) -> [Vec<u8>; 2] {
 
 #[track_caller]
 fn assert_patch_applies(name: &OsStr, old: Option<&[u8]>, new: &[u8], case: &str) {
-    let folder = Folder::empty();
-    old.map(|old| folder.write(name, old));
-    let diff = folder.rewrite(&["-nd", "--allow-empty"]).arg(name).feed(new).succeeds();
+    let sandbox = Sandbox::empty();
+    old.map(|old| sandbox.write(name, old));
+    let diff = sandbox.rewrite(&["-nd", "--allow-empty"]).arg(name).feed(new).succeeds();
     assert_eq!(diff.stdout.is_empty(), old == Some(new), "{case}");
-    let patched = folder.program("patch").args(["-p0", "--force", "--fuzz=0"]).feed(&diff.stdout);
+    let patched = sandbox.program("patch").args(["-p0", "--force", "--fuzz=0"]).feed(&diff.stdout);
     let is_exact = patched.status.success() && !patched.text().contains("offset");
     assert!(is_exact, "{case}: {}{}\n{}", patched.text(), patched.stderr, diff.text());
-    assert!(folder.bytes(name) == new, "{case}:\n{}", diff.text());
+    assert!(sandbox.bytes(name) == new, "{case}:\n{}", diff.text());
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::path::Path;
 use rewrite_testkit::{Finished, Folder, Run};
 
 use super::{Programs, each_bash_and_the_shells_that_are_named, installed, pass_the_table_on};
-use crate::support::Rewrite;
+use crate::support::Sandbox;
 
 const NOISE: &str = "echo Using v20; read -r line\n";
 
@@ -96,9 +96,9 @@ fn the_table_holds_with_exported_functions_and_the_variables_of_a_shell() {
 
 /// Runs `rewrite f ARGUMENTS` after `setup`, both in bash, and returns what `f` then holds.
 fn after(setup: &str, arguments: &str) -> (Finished, String) {
-    let folder = Folder::with("f", "b\na\n");
+    let sandbox = Sandbox::with("f", "b\na\n");
     let script = format!("{setup} rewrite f {arguments}");
-    (folder.program("bash").args(["-c", &script]).run(), folder.text("f"))
+    (sandbox.program("bash").args(["-c", &script]).run(), sandbox.text("f"))
 }
 
 #[track_caller]
@@ -139,13 +139,14 @@ fn a_startup_file_stays_off_the_streams_of_the_script_and_of_those_that_it_start
 
 #[test]
 fn a_startup_file_behind_a_launcher_stays_out_too() {
-    let (folder, programs) =
-        (Folder::with("f", "b\na\n"), Programs::new().launcher(r#"exec "$real" "$@""#));
+    let (sandbox, programs) =
+        (Sandbox::with("f", "b\na\n"), Programs::new().launcher(r#"exec "$real" "$@""#));
     let environment = Environment::startup_file();
     let programs = programs.link("sh", &installed("sh"));
-    let mut command = programs.rewrite(&folder, &["f", "-c", "sort", "--check", r#"sort -c "$1""#]);
+    let mut command =
+        programs.rewrite(&sandbox, &["f", "-c", "sort", "--check", r#"sort -c "$1""#]);
     command.envs(environment.variables()).run().exits(0);
-    folder.assert_only("f", "a\nb\n");
+    sandbox.assert_only("f", "a\nb\n");
 }
 
 #[test]

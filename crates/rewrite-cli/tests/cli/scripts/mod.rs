@@ -14,8 +14,8 @@ use std::process::Command;
 use rewrite_testkit::{Finished, Folder, Run};
 
 use self::environments::Environment;
-use crate::numbers;
-use crate::support::Rewrite;
+use crate::helpers::numbers;
+use crate::support::Sandbox;
 
 const TABLE: &str = include_str!("table.txt");
 const TOOLS: &str = "[ cat echo env false grep head printf sed sort tail true uniq";
@@ -44,12 +44,12 @@ impl Programs {
     fn launcher(self, body: &str) -> Self {
         let text = format!("#!/bin/sh\nreal='{}'\n{body}\n", installed("bash").display());
         // Written by another process, so that no thread of ours can have it open when it runs.
-        self.0.shell("cat >bash; chmod +x bash").feed(text).succeeds();
+        self.0.command("sh").args(["-c", "cat >bash; chmod +x bash"]).feed(text).succeeds();
         self
     }
 
-    fn rewrite(&self, folder: &Folder, arguments: &[&str]) -> Command {
-        let mut command = folder.rewrite(arguments);
+    fn rewrite(&self, sandbox: &Sandbox, arguments: &[&str]) -> Command {
+        let mut command = sandbox.rewrite(arguments);
         command.env("PATH", self.0.path()).env("LC_ALL", "C.UTF-8");
         command
     }
@@ -70,20 +70,19 @@ impl Programs {
                 ["--ok-exit", codes, script] => vec!["--ok-exit", codes, "f", "-c", script],
                 _ => vec!["f", "-c", script],
             };
-            let (folder, notes) = (Folder::with("f", &old), Folder::empty());
+            let sandbox = Sandbox::with("f", &old);
             let finished = self
-                .rewrite(&folder, &["-q", "--timeout", "20s"])
+                .rewrite(&sandbox, &["-q", "--timeout", "20s"])
                 .args(arguments)
-                .env("TMPDIR", notes.path())
                 .envs(environment.variables())
                 .run();
-            let content = folder.text("f");
+            let content = sandbox.text("f");
             let seen = match finished.status.code() {
                 Some(0) => format!("\"{}\"", content.trim_end().replace('\n', " ")),
                 Some(code) if content == old => code.to_string(),
                 _ => finished.status.to_string(),
             };
-            if seen != result || folder.names() != ["f"] || !notes.names().is_empty() {
+            if seen != result || sandbox.names() != ["f"] || !sandbox.temp.names().is_empty() {
                 wrong.push(format!("{line}\n    gave {seen:.40} {:.200?}", finished.stderr));
             }
             count += 1;
@@ -152,11 +151,11 @@ fn the_table_holds_on_each_sh_that_has_pipefail() {
 #[test]
 #[ignore = "needs yash"]
 fn a_shell_that_drops_a_script_which_it_cannot_decode_fails_the_check() {
-    let folder = Folder::with("f", "old\n");
+    let sandbox = Sandbox::with("f", "old\n");
     let programs = Programs::new().link("sh", &installed("yash"));
-    let mut command = programs.rewrite(&folder, &["f", "--check", "grep é"]);
+    let mut command = programs.rewrite(&sandbox, &["f", "--check", "grep é"]);
     command.env("LC_ALL", "C").feed("new\n").exits(125);
-    folder.assert_only("f", "old\n");
+    sandbox.assert_only("f", "old\n");
 }
 
 #[test]
@@ -169,9 +168,9 @@ fn the_table_holds_behind_a_launcher_that_alters_quotes_and_backslashes_as_git_b
         [""; 0]
     );
     let name = r"it's\a";
-    let folder = Folder::with(name, "b\na\n");
-    programs.rewrite(&folder, &[name, "-c", r#"sort "$1""#]).run().succeeds();
-    folder.assert_only(name, "a\nb\n");
+    let sandbox = Sandbox::with(name, "b\na\n");
+    programs.rewrite(&sandbox, &[name, "-c", r#"sort "$1""#]).run().succeeds();
+    sandbox.assert_only(name, "a\nb\n");
 }
 
 #[test]
@@ -180,69 +179,69 @@ fn a_launcher_that_expands_its_arguments_again_never_gets_the_script() {
     // WSL's launcher also drops the environment.
     for start in [r#"eval "$real $line""#, r#"env -i "$real" -c "$real $line""#, "exit 0"] {
         let programs = Programs::new().launcher(&format!("{expand}\n{start}"));
-        let folder = Folder::with("f", "old\n");
-        let mut command = programs.rewrite(&folder, &["f", "-c", "echo header; cat"]);
+        let sandbox = Sandbox::with("f", "old\n");
+        let mut command = programs.rewrite(&sandbox, &["f", "-c", "echo header; cat"]);
         command.run().exits(125).says("alters its arguments").says("rewrite FILE -- COMMAND");
-        folder.assert_only("f", "old\n");
+        sandbox.assert_only("f", "old\n");
 
         let later = Programs::new().link("bash", &installed("bash"));
         command.env("PATH", env::join_paths([programs.0.path(), later.0.path()]).unwrap());
         command.run().succeeds();
-        folder.assert_only("f", "header\nold\n");
+        sandbox.assert_only("f", "header\nold\n");
     }
 }
 
 #[test]
 fn a_bash_that_is_installed_only_as_sh_is_known_for_what_it_is() {
-    let folder = Folder::with("f", numbers(100_000));
+    let sandbox = Sandbox::with("f", numbers(100_000));
     let programs = Programs::new().link("sh", &installed("bash"));
-    programs.rewrite(&folder, &["f", "-c", r#"echo "a$(false)""#]).run().exits(1);
-    programs.rewrite(&folder, &["f", "-c", "cat | head -1"]).run().succeeds();
-    folder.assert_only("f", "1\n");
+    programs.rewrite(&sandbox, &["f", "-c", r#"echo "a$(false)""#]).run().exits(1);
+    programs.rewrite(&sandbox, &["f", "-c", "cat | head -1"]).run().succeeds();
+    sandbox.assert_only("f", "1\n");
 }
 
 #[test]
 #[ignore = "needs dash"]
 fn with_only_dash_under_either_name_a_failing_stage_is_never_a_success() {
-    let (dash, folder) = (installed("dash"), Folder::with("f", "old\n"));
+    let (dash, sandbox) = (installed("dash"), Sandbox::with("f", "old\n"));
     // Dash has had pipefail since 0.5.13, and in some builds before.
     let has_pipefail = Command::new(&dash).args(["-c", "set -o pipefail"]).run().status.success();
     for name in ["sh", "bash"] {
         let programs = Programs::new().link(name, &dash);
-        let finished = programs.rewrite(&folder, &["f", "-c", "(exit 3) | echo half"]).run();
+        let finished = programs.rewrite(&sandbox, &["f", "-c", "(exit 3) | echo half"]).run();
         if has_pipefail {
             finished.exits(3);
         } else {
             finished.exits(125).says("-c needs bash, or an sh that has pipefail");
         }
-        folder.assert_only("f", "old\n");
+        sandbox.assert_only("f", "old\n");
     }
 }
 
 #[test]
 #[ignore = "needs busybox"]
 fn without_bash_a_stage_that_is_cut_off_gets_a_hint() {
-    let folder = Folder::with("f", numbers(200_000));
+    let sandbox = Sandbox::with("f", numbers(200_000));
     let programs = Programs::new().link("sh", &installed("busybox"));
-    programs.rewrite(&folder, &["f", "-c", "sort -rn | head -1"]).run().exits(141).says("sed -n");
-    programs.rewrite(&folder, &["f", "-c", "sort -rn | sed -n 1p"]).run().succeeds();
-    folder.assert_only("f", "200000\n");
+    programs.rewrite(&sandbox, &["f", "-c", "sort -rn | head -1"]).run().exits(141).says("sed -n");
+    programs.rewrite(&sandbox, &["f", "-c", "sort -rn | sed -n 1p"]).run().succeeds();
+    sandbox.assert_only("f", "200000\n");
 }
 
 #[test]
 fn signals_that_our_parent_ignores_change_nothing() {
-    let folder = Folder::with("f", numbers(100_000));
-    folder.shell(r#"trap '' USR1 VTALRM; rewrite f -c 'echo "a$(false)"'"#).run().exits(1);
+    let sandbox = Sandbox::with("f", numbers(100_000));
+    sandbox.shell(r#"trap '' USR1 VTALRM; rewrite f -c 'echo "a$(false)"'"#).run().exits(1);
     // Systemd ignores SIGPIPE for its services.
-    folder.shell("trap '' PIPE; rewrite f -c 'cat | head -1'").run().succeeds();
-    folder.assert_only("f", "1\n");
+    sandbox.shell("trap '' PIPE; rewrite f -c 'cat | head -1'").run().succeeds();
+    sandbox.assert_only("f", "1\n");
 }
 
 #[track_caller]
 fn fails(options: &[&str], script: &str) -> Finished {
-    let folder = Folder::with("f", "b\na\n");
-    let finished = folder.rewrite(options).args(["f", "-c", script]).run();
-    folder.assert_only("f", "b\na\n");
+    let sandbox = Sandbox::with("f", "b\na\n");
+    let finished = sandbox.rewrite(options).args(["f", "-c", script]).run();
+    sandbox.assert_only("f", "b\na\n");
     finished.says("the file is unchanged")
 }
 
@@ -268,17 +267,17 @@ fn the_message_names_what_failed_and_nothing_else() {
 
 #[test]
 fn a_failure_is_seen_where_its_note_cannot_be_written() {
-    let folder = Folder::with("f", "old\n");
+    let sandbox = Sandbox::with("f", "old\n");
     for script in ["false | cat; echo end", r#"echo "a$(false)""#] {
-        folder.rewrite(&["f", "-c", script]).env("TMPDIR", folder.join("missing")).run().exits(1);
+        sandbox.rewrite(&["f", "-c", script]).env("TMPDIR", sandbox.join("missing")).run().exits(1);
     }
-    folder.assert_only("f", "old\n");
+    sandbox.assert_only("f", "old\n");
 }
 
 #[test]
 fn a_trace_shows_only_the_script() {
-    let folder = Folder::with("f", "b\na\n");
-    let finished = folder.rewrite(&["f", "-c", "set -x; sort | uniq; true"]).run().exits(0);
+    let sandbox = Sandbox::with("f", "b\na\n");
+    let finished = sandbox.rewrite(&["f", "-c", "set -x; sort | uniq; true"]).run().exits(0);
     let mut lines: Vec<_> = finished.stderr.lines().collect();
     lines.sort_unstable();
     assert_eq!(lines, ["+ sort", "+ true", "+ uniq"]);
@@ -286,11 +285,11 @@ fn a_trace_shows_only_the_script() {
 
 #[test]
 fn ok_exit_with_a_name_applies_to_a_plain_command_of_that_name() {
-    let folder = Folder::with("f", "old\n");
-    folder.shell("rewrite --ok-exit grep=1 f -- sh -c 'echo new; exit 1'").run().exits(1);
-    folder.assert_only("f", "old\n");
-    folder.shell("rewrite --ok-exit grep=1 f -- grep -c new").run().succeeds();
-    assert_eq!(folder.text("f"), "0\n");
+    let sandbox = Sandbox::with("f", "old\n");
+    sandbox.shell("rewrite --ok-exit grep=1 f -- sh -c 'echo new; exit 1'").run().exits(1);
+    sandbox.assert_only("f", "old\n");
+    sandbox.shell("rewrite --ok-exit grep=1 f -- grep -c new").run().succeeds();
+    assert_eq!(sandbox.text("f"), "0\n");
 }
 
 #[test]
@@ -303,9 +302,9 @@ fn a_syntax_error_keeps_the_file_and_names_its_line() {
 #[test]
 fn a_name_is_never_run() {
     for name in ["$(touch x)", "`touch x`", "a'; touch x; '", "-n"] {
-        let folder = Folder::with(name, "b\na\n");
+        let sandbox = Sandbox::with(name, "b\na\n");
         let arguments = ["--files-from", "-", "-c", r#"sort "$1""#, "--check", r#"test -s "$1""#];
-        folder.rewrite(&arguments).feed(name).succeeds();
-        folder.assert_only(name, "a\nb\n");
+        sandbox.rewrite(&arguments).feed(name).succeeds();
+        sandbox.assert_only(name, "a\nb\n");
     }
 }

@@ -1,9 +1,9 @@
 //! One pipeline of simple commands runs without traps, and nobody can tell.
 
-use rewrite_testkit::{Folder, Run};
+use rewrite_testkit::Run;
 
-use crate::numbers;
-use crate::support::Rewrite;
+use crate::helpers::numbers;
+use crate::support::Sandbox;
 
 const STAGES: [&str; 16] = [
     "cat",
@@ -36,12 +36,12 @@ fn it_has_the_statuses_and_messages_of_the_same_script_under_the_traps() {
         let ok_exit = ["0", "0", "grep=1", "1,4", "3,grep=1"][random.usize(..5)];
         // An empty statement before it changes nothing but the way in which it runs.
         let [fast, watched] = ["", ":;"].map(|before| {
-            let (folder, script) = (Folder::with("f", &old), format!("{before}{script}"));
-            let finished = folder.rewrite(&["--ok-exit", ok_exit, "f", "-c", &script]).run();
+            let (sandbox, script) = (Sandbox::with("f", &old), format!("{before}{script}"));
+            let finished = sandbox.rewrite(&["--ok-exit", ok_exit, "f", "-c", &script]).run();
             let mut messages: Vec<_> = finished.stderr.lines().map(String::from).collect();
             // The stages write theirs at the same time.
             messages.retain(|line| line.starts_with("rewrite: f") || line.starts_with("  "));
-            (finished.status.code(), messages, folder.text("f") == old, folder.text("f").len())
+            (finished.status.code(), messages, sandbox.text("f") == old, sandbox.text("f").len())
         });
         assert_eq!(fast, watched, "--ok-exit {ok_exit} -c {script:?}");
     }
@@ -51,10 +51,10 @@ fn it_has_the_statuses_and_messages_of_the_same_script_under_the_traps() {
 #[test]
 fn a_shell_is_sent_only_the_parts_that_its_script_needs() {
     let sent = |script: &str| {
-        let folder = Folder::with("f", "old\n");
+        let sandbox = Sandbox::with("f", "old\n");
         let script = format!("{script} cat /proc/$$/environ /proc/$$/cmdline | tr -d '\\0'");
-        folder.rewrite(&["f", "-c", &script]).run().succeeds();
-        let sent = String::from_utf8_lossy(&folder.bytes("f")).into_owned();
+        sandbox.rewrite(&["f", "-c", &script]).run().succeeds();
+        let sent = String::from_utf8_lossy(&sandbox.bytes("f")).into_owned();
         ["__rewrite_DEBUG", "function exit", "trap -p", "__rewrite_was_let_pass"]
             .map(|it| sent.contains(it))
     };

@@ -1,7 +1,6 @@
 //! The files that the tests of sets start from, and ways to look at them.
 
-use crate::lab::Lab;
-use crate::site::Site;
+use crate::support::Sandbox;
 
 pub const THREE: &str = "mkdir d e; echo 0 | tee d/a d/b >e/c";
 
@@ -16,8 +15,8 @@ pub const LARGE: &str = "mkdir d; seq 100000 | tee old >d/a";
 
 pub const NEAR_THE_END: &str = "--keep-mtime -- sed s/^99999/XXXXX/";
 
-pub fn contents(site: &Site) -> String {
-    site.bash(&format!("echo -n $(cat {ALL})")).text()
+pub fn contents(sandbox: &Sandbox) -> String {
+    sandbox.bash(&format!("echo -n $(cat {ALL})")).text()
 }
 
 pub const TWO: &str = "mkdir d e; cp f d/a; cp f e/b";
@@ -25,6 +24,6 @@ pub const TWO: &str = "mkdir d e; cp f d/a; cp f e/b";
 pub const THREE_COPIES: &str = "mkdir d e; cp f d/a; cp f d/b; cp f e/c";
 
 #[track_caller]
-pub fn assert_nothing_is_left(lab: &Lab) {
-    lab.root("find . \"$TMPDIR\" -name '.rewrite*'").succeeds().prints("");
+pub fn assert_nothing_is_left(sandbox: &Sandbox) {
+    sandbox.root("find . \"$TMPDIR\" -name '.rewrite*'").succeeds().prints("");
 }

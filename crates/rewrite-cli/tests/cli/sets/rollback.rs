@@ -2,56 +2,60 @@
 
 use rewrite_testkit::{Finished, Strace};
 
-use crate::lab::Who::{Root, User};
-use crate::lab::{Lab, NEW, OLD, UPPER};
 use crate::sets::fixtures::{ALL, INCREMENT, LARGE, NEAR_THE_END, THREE, TWO, WAYS};
-use crate::site::{Site, UNSORTED};
+use crate::support::Who::{Root, User};
 use crate::support::breakpoint::{self, RENAMES, on};
+use crate::support::{NEW, OLD, Sandbox, UNSORTED, UPPER};
 
 const SECOND_RENAME_FAILS: &str = "renameat:error=EIO:when=2";
 /// Each file takes two calls: one for its shared blocks, and one for its missing ones.
 const SECOND_FILE_HAS_NO_ROOM: &str = "fallocate:error=ENOSPC:when=3";
 
 /// Runs `rewrite ARGS`, which `injection` stops. It goes on after `meanwhile`.
-pub fn interrupt(lab: &Lab, injection: &str, args: &str, meanwhile: impl FnOnce()) -> Finished {
-    breakpoint::after(injection, &lab.rewrite(Root, args), |_| meanwhile())
+pub fn interrupt(
+    sandbox: &Sandbox,
+    injection: &str,
+    args: &str,
+    meanwhile: impl FnOnce(),
+) -> Finished {
+    breakpoint::after(injection, &sandbox.rewrite_as(Root, args), |_| meanwhile())
 }
 
 #[test]
 #[ignore = "needs root"]
 fn a_batch_keeps_others_from_a_file_that_it_may_take_back() {
-    let lab = Lab::new("cp f g");
+    let sandbox = Sandbox::as_root("cp f g");
     let batch =
-        interrupt(&lab, SECOND_RENAME_FAILS, &format!("--all-or-nothing f g {UPPER}"), || {
-            assert_eq!(lab.text("f"), NEW);
-            lab.root("echo OLD | rewrite --lock-timeout 0 f").exits(125).says("lock");
+        interrupt(&sandbox, SECOND_RENAME_FAILS, &format!("--all-or-nothing f g {UPPER}"), || {
+            assert_eq!(sandbox.text("f"), NEW);
+            sandbox.root("echo OLD | rewrite --lock-timeout 0 f").exits(125).says("lock");
         });
     batch.exits(125);
-    lab.assert_holds(OLD);
+    sandbox.assert_holds("f", OLD);
 }
 
 #[test]
 #[ignore = "needs root"]
 fn a_read_only_mode_does_not_bar_the_rollback() {
-    let lab = Lab::new("cp f g; chown 4321:4321 . f g");
+    let sandbox = Sandbox::as_root("cp f g; chown 4321:4321 . f g");
     for (injection, args) in [
         ("ftruncate:error=EIO:when=1", "--mode 400 f"),
         (SECOND_FILE_HAS_NO_ROOM, "--mode 444 --all-or-nothing f g"),
     ] {
-        let command = lab.rewrite(User, &format!("--keep-inode {args} -- echo n"));
+        let command = sandbox.rewrite_as(User, &format!("--keep-inode {args} -- echo n"));
         Strace::new().inject(injection).run(&command).exits(125);
-        lab.assert_holds(OLD);
-        assert_eq!(lab.access("f"), "644 4321:4321");
+        sandbox.assert_holds("f", OLD);
+        assert_eq!(sandbox.access("f"), "644 4321:4321");
     }
 }
 
 #[test]
 #[ignore = "needs root"]
 fn the_old_content_does_not_return_under_the_new_and_wider_mode() {
-    let lab = Lab::new("cp f g; chmod 600 f");
+    let sandbox = Sandbox::as_root("cp f g; chmod 600 f");
     let strace = Strace::new().inject(SECOND_FILE_HAS_NO_ROOM);
     let args = format!("--keep-inode --mode 644 --all-or-nothing f g {UPPER}");
-    strace.run(&lab.rewrite(Root, &args)).exits(125);
+    strace.run(&sandbox.rewrite_as(Root, &args)).exits(125);
     let log = strace.log();
     let on_f = log.lines().filter(|line| line.contains("/f>"));
     let before_it_returns =
@@ -64,8 +68,11 @@ fn the_old_content_does_not_return_under_the_new_and_wider_mode() {
 #[ignore = "needs root"]
 fn a_file_that_returns_as_a_lesser_copy_is_not_called_unchanged() {
     let run = |strace: &Strace| {
-        let lab = Lab::new("cp f g; ln f link; chown 4321:4321 . g");
-        (strace.run(&lab.rewrite(User, &format!("-f --all-or-nothing f g {UPPER}"))), lab)
+        let sandbox = Sandbox::as_root("cp f g; ln f link; chown 4321:4321 . g");
+        (
+            strace.run(&sandbox.rewrite_as(User, &format!("-f --all-or-nothing f g {UPPER}"))),
+            sandbox,
+        )
     };
     let no_links = || Strace::new().inject("linkat:error=EPERM");
     // Copies are named by renames too, so a first run shows which one replaces `g`.
@@ -74,9 +81,9 @@ fn a_file_that_returns_as_a_lesser_copy_is_not_called_unchanged() {
     let log = first.log();
     let mut renames = log.lines().filter(|line| line.contains("renameat("));
     let nth = renames.position(|line| line.contains(r#", "g""#)).unwrap() + 1;
-    let (finished, lab) = run(&no_links().inject(&format!("renameat:error=EIO:when={nth}")));
+    let (finished, sandbox) = run(&no_links().inject(&format!("renameat:error=EIO:when={nth}")));
     finished.exits(125).says("in a copy that could not keep its owner").says("its hard links");
-    lab.assert_holds(OLD);
+    sandbox.assert_holds("f", OLD);
 }
 
 #[test]
@@ -84,9 +91,9 @@ fn a_rollback_whose_private_directory_is_gone_does_not_call_the_file_unchanged()
     for way in WAYS {
         for change in [NEAR_THE_END, "--mode 644 -- cat"] {
             for set_up in [LARGE, "mkdir d; echo 99999 >d/a"] {
-                let site = Site::new(&format!("{set_up}; chmod 600 d/a"));
+                let sandbox = Sandbox::unsorted(&format!("{set_up}; chmod 600 d/a"));
                 let line = format!("rewrite {way} d/a --then 'rm -r .rewrite-*; false' {change}");
-                site.bash(&line).exits(123).says("could not be taken back");
+                sandbox.bash(&line).exits(123).says("could not be taken back");
             }
         }
     }
@@ -94,20 +101,20 @@ fn a_rollback_whose_private_directory_is_gone_does_not_call_the_file_unchanged()
 
 #[test]
 fn a_failed_script_is_not_blamed_on_one_of_several_files() {
-    let site = Site::new(THREE);
-    let finished = site.bash(&format!("rewrite {ALL} --then 'exit 7' {INCREMENT}")).exits(125);
+    let sandbox = Sandbox::unsorted(THREE);
+    let finished = sandbox.bash(&format!("rewrite {ALL} --then 'exit 7' {INCREMENT}")).exits(125);
     let blames: Vec<_> = finished.stderr.lines().filter(|line| line.contains("status 7")).collect();
     assert!(matches!(blames[..], [line] if !line.contains('/')), "{}", finished.stderr);
-    site.assert_holds(ALL, "0\n");
+    sandbox.assert_holds(ALL, "0\n");
 }
 
 #[test]
 fn a_touch_during_the_follow_up_does_not_bar_the_rollback() {
     for way in ["", "--keep-inode"] {
-        let site = Site::new("");
+        let sandbox = Sandbox::unsorted("");
         let line = format!("rewrite {way} f --then 'touch -d 2001-01-01 f; false' -- sort");
-        site.bash(&line).exits(125).says("status 1");
-        site.assert_holds("f", UNSORTED);
+        sandbox.bash(&line).exits(125).says("status 1");
+        sandbox.assert_holds("f", UNSORTED);
     }
 }
 
@@ -115,32 +122,32 @@ fn a_touch_during_the_follow_up_does_not_bar_the_rollback() {
 #[test]
 #[ignore = "needs root"]
 fn a_line_that_comes_as_a_rollback_in_place_begins_is_not_cut_off() {
-    let lab = Lab::new(TWO);
-    let command = lab.rewrite(Root, &format!("--keep-inode --then false d/a {UPPER}"));
-    let append = || drop(lab.root("echo late >>d/a").succeeds());
+    let sandbox = Sandbox::as_root(TWO);
+    let command = sandbox.rewrite_as(Root, &format!("--keep-inode --then false d/a {UPPER}"));
+    let append = || drop(sandbox.root("echo late >>d/a").succeeds());
     let finished = breakpoint::before(on("a.writing"), RENAMES, 3, &command, append);
-    assert_eq!(lab.text("d/a"), "OLD\nlate\n", "{}", finished.stderr);
+    assert_eq!(sandbox.text("d/a"), "OLD\nlate\n", "{}", finished.stderr);
     finished.exits(123).says("the old content is in");
 }
 
 #[test]
 #[ignore = "needs root"]
 fn a_set_may_reach_one_directory_through_two_mounts() {
-    let lab = Lab::new("mkdir d e; echo old >d/a; echo old >d/b");
+    let sandbox = Sandbox::as_root("mkdir d e; echo old >d/a; echo old >d/b");
     let through_both = |check: &str| {
         let set = format!("rewrite d/a e/b --then {check} {UPPER}");
-        lab.root(&format!("unshare --mount sh -c 'mount --bind d e && {set}'"))
+        sandbox.root(&format!("unshare --mount sh -c 'mount --bind d e && {set}'"))
     };
     through_both("false").exits(125);
-    lab.root("cat d/a d/b; find . -name '.rewrite*'").prints(&OLD.repeat(2));
+    sandbox.root("cat d/a d/b; find . -name '.rewrite*'").prints(&OLD.repeat(2));
     through_both("true").succeeds();
-    lab.root("cat d/a d/b; find . -name '.rewrite*'").prints(&NEW.repeat(2));
+    sandbox.root("cat d/a d/b; find . -name '.rewrite*'").prints(&NEW.repeat(2));
 }
 
 #[test]
 #[ignore = "needs root"]
 fn a_check_that_write_protects_the_whole_tree_still_commits() {
-    let lab = Lab::new("mkdir d; cp f d/a; chown -R 4321:4321 .");
-    lab.user(&format!("rewrite d/a --then 'chmod -R a-w .' {UPPER}")).exits(0);
-    lab.root("rewrite d/a -- cat; cat d/a; find . -name '.rewrite*'").succeeds().prints(NEW);
+    let sandbox = Sandbox::as_root("mkdir d; cp f d/a; chown -R 4321:4321 .");
+    sandbox.user(&format!("rewrite d/a --then 'chmod -R a-w .' {UPPER}")).exits(0);
+    sandbox.root("rewrite d/a -- cat; cat d/a; find . -name '.rewrite*'").succeeds().prints(NEW);
 }

@@ -4,40 +4,39 @@ use std::os::unix::fs::MetadataExt;
 
 use rewrite_testkit::Run;
 
-use crate::scene::{PAUSE, SORTED, Scene, UNSORTED, after, arranged};
-use crate::support::Rewrite;
+use crate::support::{PAUSE, SORTED, Sandbox, UNSORTED};
 
 const TREE: &str =
     "mkdir -p t/sub out; echo new | tee t/a t/sub/b >/dev/null; cp f out/a; chmod 640 out/a";
 
 /// What must come back with the old content.
-fn metadata(scene: &Scene) -> (u64, u32, i64, i64) {
-    let found = scene.join("out/a").metadata().unwrap();
+fn metadata(sandbox: &Sandbox) -> (u64, u32, i64, i64) {
+    let found = sandbox.join("out/a").metadata().unwrap();
     (found.ino(), found.mode(), found.mtime(), found.mtime_nsec())
 }
 
 #[test]
 fn it_runs_once_after_all_files_and_only_after_a_change() {
-    let scene = arranged("cp f g");
+    let sandbox = Sandbox::unsorted("cp f g");
     let run =
-        |options| scene.bash(&format!("rewrite {options} f g --then 'cat f g >>log' -- sort"));
+        |options| sandbox.bash(&format!("rewrite {options} f g --then 'cat f g >>log' -- sort"));
     run("-n").succeeds().prints("f\ng\n");
     run("--exit-code").exits(1);
     run("--exit-code").succeeds();
-    assert_eq!(scene.text("log"), SORTED.repeat(2));
-    assert_eq!(scene.tree(), ["f", "g", "log"]);
+    assert_eq!(sandbox.text("log"), SORTED.repeat(2));
+    assert_eq!(sandbox.relative_tree(), ["f", "g", "log"]);
 }
 
 #[test]
 fn a_new_mode_alone_is_a_change() {
-    let scene = arranged("chmod 644 f");
-    scene.bash("rewrite --mode 600 f --then 'echo ran' -- cat").exits(0).says_exactly(&["ran"]);
+    let sandbox = Sandbox::unsorted("chmod 644 f");
+    sandbox.bash("rewrite --mode 600 f --then 'echo ran' -- cat").exits(0).says_exactly(&["ran"]);
 }
 
 #[test]
 fn it_leaves_our_stdin_and_stdout_alone() {
-    let scene = arranged("");
-    let finished = scene.bash("echo list | { rewrite f --then 'cat; echo said' -- sort; cat; }");
+    let sandbox = Sandbox::unsorted("");
+    let finished = sandbox.bash("echo list | { rewrite f --then 'cat; echo said' -- sort; cat; }");
     finished.exits(0).prints("list\n").says_exactly(&["said"]);
 }
 
@@ -54,55 +53,59 @@ fn a_failure_takes_everything_back() {
         ("--keep-inode", "false", 125, "status 1"),
         ("--timeout 2", "sleep 100", 124, "did not finish"),
     ] {
-        let scene = arranged(TREE);
-        let (tree, before) = (scene.tree(), metadata(&scene));
+        let sandbox = Sandbox::unsorted(TREE);
+        let (tree, before) = (sandbox.relative_tree(), metadata(&sandbox));
         let then = format!("--then 'grep -q new out/a; grep -q new out/sub/b; {script}'");
-        let finished = scene.bash(&format!("rewrite {options} --from t out {then} -- cat"));
+        let finished = sandbox.bash(&format!("rewrite {options} --from t out {then} -- cat"));
         finished.exits(status).says(cause);
-        assert_eq!((scene.tree(), metadata(&scene)), (tree, before), "{options} {script}");
-        assert_eq!(scene.text("out/a"), UNSORTED);
+        assert_eq!(
+            (sandbox.relative_tree(), metadata(&sandbox)),
+            (tree, before),
+            "{options} {script}"
+        );
+        assert_eq!(sandbox.text("out/a"), UNSORTED);
     }
 }
 
 #[test]
 fn its_failure_is_not_counted_against_a_file() {
-    let finished = arranged("cp f g").bash("rewrite f g --then false -- sort").exits(125);
+    let finished = Sandbox::unsorted("cp f g").bash("rewrite f g --then false -- sort").exits(125);
     finished.says("every file is as it was").says("2 files: 0 changed, 2 left as before");
 }
 
 #[test]
 fn it_does_not_run_when_a_file_fails() {
-    let scene = arranged("echo z >g");
-    scene.bash("rewrite f g --then 'touch ran' -- grep a").exits(1);
-    assert_eq!((scene.text("f"), scene.tree().len()), (UNSORTED.into(), 2));
+    let sandbox = Sandbox::unsorted("echo z >g");
+    sandbox.bash("rewrite f g --then 'touch ran' -- grep a").exits(1);
+    assert_eq!((sandbox.text("f"), sandbox.relative_tree().len()), (UNSORTED.into(), 2));
 }
 
 #[test]
 fn a_signal_ends_the_script_and_takes_everything_back() {
     for (name, number) in [("TERM", libc::SIGTERM), ("INT", libc::SIGINT), ("HUP", libc::SIGHUP)] {
-        let scene = arranged(TREE);
-        let (tree, before) = (scene.tree(), metadata(&scene));
-        let running = scene.rewrite(&["--from", "t", "out", "--then", PAUSE]).start();
-        scene.wait_until_paused(1);
-        assert_eq!(scene.text("out/a"), "new\n");
+        let sandbox = Sandbox::unsorted(TREE);
+        let (tree, before) = (sandbox.relative_tree(), metadata(&sandbox));
+        let running = sandbox.rewrite(&["--from", "t", "out", "--then", PAUSE]).start();
+        sandbox.wait_until_paused(1);
+        assert_eq!(sandbox.text("out/a"), "new\n");
         running.signal(name);
-        scene.finish_alone(running).dies_of(number);
-        assert_eq!((scene.tree(), metadata(&scene)), (tree, before));
-        assert_eq!(scene.text("out/a"), UNSORTED);
+        sandbox.finish_alone(running).dies_of(number);
+        assert_eq!((sandbox.relative_tree(), metadata(&sandbox)), (tree, before));
+        assert_eq!(sandbox.text("out/a"), UNSORTED);
     }
 }
 
 #[test]
 fn the_locks_are_held_while_it_runs() {
-    let scene = arranged("");
-    let first = scene.rewrite(&["f", "--then", &format!("{PAUSE}; false"), "--", "sort"]).start();
-    scene.wait_until_paused(1);
-    let mut second = scene.rewrite(&["-a", "f", "--", "echo", "c"]).start();
+    let sandbox = Sandbox::unsorted("");
+    let first = sandbox.rewrite(&["f", "--then", &format!("{PAUSE}; false"), "--", "sort"]).start();
+    sandbox.wait_until_paused(1);
+    let mut second = sandbox.rewrite(&["-a", "f", "--", "echo", "c"]).start();
     second.wait_until_it_says("waiting for another process");
-    scene.resume();
+    sandbox.resume();
     first.finish().exits(125);
     second.finish().exits(0);
-    scene.assert_only("f", "b\na\nc\n");
+    sandbox.assert_only("f", "b\na\nc\n");
 }
 
 #[test]
@@ -119,7 +122,7 @@ fn the_script_may_lock_the_files_while_other_runs_still_wait() {
         ("--keep-inode", "f same d/f"),
         ("--mode 600", "same"),
     ] {
-        let scene = arranged(setup);
+        let sandbox = Sandbox::unsorted(setup);
         let script = format!(
             r#"for file in {files}; do
                 flock --nonblock $file true
@@ -127,8 +130,8 @@ fn the_script_may_lock_the_files_while_other_runs_still_wait() {
             done"#
         );
         let line = format!("rewrite {options} --allow-empty {files} --then '{script}' -- sort");
-        scene.bash(&line).succeeds();
-        let refusals = scene.side.text("said").matches("hint: try again later").count();
+        sandbox.bash(&line).succeeds();
+        let refusals = sandbox.side.text("said").matches("hint: try again later").count();
         assert_eq!(refusals, files.split(' ').count(), "{line}");
     }
 }
@@ -136,14 +139,14 @@ fn the_script_may_lock_the_files_while_other_runs_still_wait() {
 #[test]
 #[cfg(target_os = "linux")]
 fn cargo_can_check_its_own_lock_file() {
-    let scene = arranged("mkdir src; touch src/lib.rs");
-    scene.write("Cargo.toml", "[package]\nname = 'old'\nedition = '2021'\n[workspace]\n");
+    let sandbox = Sandbox::unsorted("mkdir src; touch src/lib.rs");
+    sandbox.write("Cargo.toml", "[package]\nname = 'old'\nedition = '2021'\n[workspace]\n");
     let cargo = format!("\"{}\" --quiet --offline", env!("CARGO"));
-    scene.bash(&format!("{cargo} generate-lockfile")).succeeds();
+    sandbox.bash(&format!("{cargo} generate-lockfile")).succeeds();
     // The limit turns a hang into a failure of this test.
     let rename = "rewrite --timeout 100 Cargo.toml Cargo.lock";
-    scene.bash(&format!("{rename} --then '{cargo} fetch --locked' -- sed s/old/new/")).succeeds();
-    assert!(scene.text("Cargo.lock").contains(r#"name = "new""#));
+    sandbox.bash(&format!("{rename} --then '{cargo} fetch --locked' -- sed s/old/new/")).succeeds();
+    assert!(sandbox.text("Cargo.lock").contains(r#"name = "new""#));
 }
 
 #[test]
@@ -151,10 +154,10 @@ fn cargo_can_check_its_own_lock_file() {
 fn a_lock_that_the_script_leaves_behind_holds_up_neither_the_commit_nor_the_rollback() {
     for option in ["--all-or-nothing", "--keep-inode"] {
         for (end, status, content) in [("true", 0, SORTED), ("false", 125, UNSORTED)] {
-            let scene = arranged("");
+            let sandbox = Sandbox::unsorted("");
             let then = format!("exec 9<f; flock --nonblock 9; {PAUSE} &>/dev/null & {end}");
-            scene.rewrite(&[option, "f", "--then", &then, "--", "sort"]).run().exits(status);
-            scene.assert_only("f", content);
+            sandbox.rewrite(&[option, "f", "--then", &then, "--", "sort"]).run().exits(status);
+            sandbox.assert_only("f", content);
         }
     }
 }
@@ -162,86 +165,89 @@ fn a_lock_that_the_script_leaves_behind_holds_up_neither_the_commit_nor_the_roll
 /// No lock on a name reaches a run that comes by another name.
 #[test]
 fn a_change_in_place_stays_locked_for_the_files_other_links() {
-    let scene = arranged("mkdir d; ln f d/link");
+    let sandbox = Sandbox::unsorted("mkdir d; ln f d/link");
     let then = format!("{PAUSE}; false");
-    let first = scene.rewrite(&["--keep-inode", "f", "--then", &then, "--", "sort"]).start();
-    scene.wait_until_paused(1);
-    let mut second = scene.rewrite(&["--keep-inode", "-a", "d/link", "--", "echo", "c"]).start();
+    let first = sandbox.rewrite(&["--keep-inode", "f", "--then", &then, "--", "sort"]).start();
+    sandbox.wait_until_paused(1);
+    let mut second = sandbox.rewrite(&["--keep-inode", "-a", "d/link", "--", "echo", "c"]).start();
     second.wait_until_it_says("waiting for another process");
-    scene.resume();
+    sandbox.resume();
     first.finish().exits(125);
     second.finish().exits(0);
-    assert_eq!(scene.text("f"), "b\na\nc\n");
+    assert_eq!(sandbox.text("f"), "b\na\nc\n");
 }
 
 #[test]
 fn a_server_that_it_starts_is_left_running_and_holds_no_lock() {
-    let scene = arranged("");
+    let sandbox = Sandbox::unsorted("");
     let then = format!("{PAUSE} >/dev/null 2>&1 &");
-    scene.rewrite(&["f", "--then", &then, "--", "sort"]).run().succeeds();
-    scene.wait_until_paused(1);
-    scene.bash("rewrite --lock-timeout 0 f -- sort -r; kill -0 $(cat \"$SIDE/paused\")").succeeds();
+    sandbox.rewrite(&["f", "--then", &then, "--", "sort"]).run().succeeds();
+    sandbox.wait_until_paused(1);
+    sandbox
+        .bash("rewrite --lock-timeout 0 f -- sort -r; kill -0 $(cat \"$SIDE/paused\")")
+        .succeeds();
 }
 
 #[test]
 fn a_script_that_deletes_the_old_content_leaves_the_new_whole_and_hears_the_truth() {
     for option in ["", "--keep-inode"] {
-        let scene = arranged("mkdir d; mv f d");
+        let sandbox = Sandbox::unsorted("mkdir d; mv f d");
         let script = "find . -name .rewrite-\\* -prune -exec rm -r {} +; false";
         let line = format!("rewrite {option} d/f --then '{script}' -- echo a longer text");
-        let finished = scene.bash(&line).exits(123).says("could not be taken back");
+        let finished = sandbox.bash(&line).exits(123).says("could not be taken back");
         assert!(!finished.stderr.contains(".rewrite-"), "{}", finished.stderr);
-        assert_eq!(scene.text("d/f"), "a longer text\n");
-        assert_eq!(scene.tree(), ["d", "d/f"]);
+        assert_eq!(sandbox.text("d/f"), "a longer text\n");
+        assert_eq!(sandbox.relative_tree(), ["d", "d/f"]);
     }
 }
 
 #[test]
 fn a_write_during_the_script_stays_and_does_not_stop_the_next_run() {
     for option in ["", "--keep-inode"] {
-        let scene = arranged("");
+        let sandbox = Sandbox::unsorted("");
         let finished =
-            scene.bash(&format!("rewrite {option} f --then 'echo c >>f; false' -- sort"));
-        let copy = after(&finished.exits(123), "the old content is in ").to_owned();
-        assert_eq!([scene.text("f"), scene.text(copy)], ["a\nb\nc\n", UNSORTED]);
-        scene.bash("rewrite f -- sort -r").succeeds();
+            sandbox.bash(&format!("rewrite {option} f --then 'echo c >>f; false' -- sort"));
+        let copy = finished.exits(123).said_after("the old content is in ").to_owned();
+        assert_eq!([sandbox.text("f"), sandbox.text(copy)], ["a\nb\nc\n", UNSORTED]);
+        sandbox.bash("rewrite f -- sort -r").succeeds();
     }
 }
 
 #[test]
 #[cfg(target_os = "linux")]
 fn a_program_that_has_opened_the_new_file_loses_no_line_to_the_way_back() {
-    let scene = arranged("");
+    let sandbox = Sandbox::unsorted("");
     let logger = format!(r#"exec 3>>f; ({PAUSE}; echo late >&3; : >"$SIDE/wrote") &>/dev/null &"#);
-    let finished = scene.rewrite(&["f", "--then", &format!("{logger} false"), "--", "sort"]).run();
-    let kept = after(&finished.exits(125), "the new file is kept as ").to_owned();
-    scene.resume();
-    rewrite_testkit::wait_until("it has written", || scene.side.join("wrote").exists());
-    assert_eq!([scene.text("f"), scene.text(kept)], [UNSORTED, "a\nb\nlate\n"]);
+    let finished =
+        sandbox.rewrite(&["f", "--then", &format!("{logger} false"), "--", "sort"]).run();
+    let kept = finished.exits(125).said_after("the new file is kept as ").to_owned();
+    sandbox.resume();
+    rewrite_testkit::wait_until("it has written", || sandbox.side.join("wrote").exists());
+    assert_eq!([sandbox.text("f"), sandbox.text(kept)], [UNSORTED, "a\nb\nlate\n"]);
 }
 
 #[test]
 fn a_write_through_another_link_meanwhile_is_not_called_unchanged() {
-    let scene = arranged("ln f g");
-    let finished = scene.bash("rewrite f --then 'echo c >>g; false' -- sort");
+    let sandbox = Sandbox::unsorted("ln f g");
+    let finished = sandbox.bash("rewrite f --then 'echo c >>g; false' -- sort");
     finished.exits(125).says("something else changed the file");
 }
 
 #[test]
 fn the_script_gets_the_one_file_as_its_argument() {
-    let scene = crate::scene::arranged("cp f g; cp f ./-h; mkdir t; cp f t/a");
+    let sandbox = Sandbox::unsorted("cp f g; cp f ./-h; mkdir t; cp f t/a");
     for (files, given) in
         [("f", "1 f"), ("./-h", "1 ./-h"), ("f g", "0"), ("--from t out", "1 out")]
     {
         let line = format!("rewrite {files} --then 'echo $# \"$@\"' -- sed s/^/x/");
-        scene.bash(&line).exits(0).says_exactly(&[given]);
+        sandbox.bash(&line).exits(0).says_exactly(&[given]);
     }
 }
 
 #[test]
 fn its_failure_is_put_down_to_no_file() {
-    let scene = arranged("cp f g");
-    let finished = scene.bash("rewrite f g --then false -- sort").exits(125);
+    let sandbox = Sandbox::unsorted("cp f g");
+    let finished = sandbox.bash("rewrite f g --then false -- sort").exits(125);
     assert!(finished.stderr.starts_with("rewrite: the "), "{}", finished.stderr);
-    scene.assert_all(&["f", "g"], UNSORTED);
+    sandbox.assert_all(&["f", "g"], UNSORTED);
 }

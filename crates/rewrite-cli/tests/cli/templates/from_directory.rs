@@ -4,8 +4,7 @@ use std::os::unix::fs::MetadataExt;
 
 use rewrite_testkit::Run;
 
-use crate::scene::{Scene, UNSORTED, arranged};
-use crate::support::Rewrite;
+use crate::support::{Sandbox, UNSORTED};
 
 const TEMPLATES: &str = "mkdir -p t/sub; echo 'a PORT' >t/a.conf.in; echo 'b PORT' >t/sub/b.conf.in; echo notes >t/README";
 
@@ -14,36 +13,36 @@ fn render(options: &str) -> String {
 }
 
 /// What is under `out`, separated by spaces.
-fn rendered(scene: &Scene) -> String {
-    let tree = scene.tree();
+fn rendered(sandbox: &Sandbox) -> String {
+    let tree = sandbox.relative_tree();
     tree.iter().filter_map(|path| path.strip_prefix("out/")).collect::<Vec<_>>().join(" ")
 }
 
 #[test]
 fn each_template_goes_to_its_relative_path_and_nothing_is_deleted() {
-    let scene = arranged(TEMPLATES);
-    scene.bash(&render("")).succeeds();
-    assert_eq!([scene.text("out/a.conf"), scene.text("out/sub/b.conf")], ["a 80\n", "b 80\n"]);
-    let before = scene.identity("out/a.conf");
-    scene.bash(&render("--exit-code")).succeeds();
-    assert_eq!(scene.identity("out/a.conf"), before);
-    scene.bash("rewrite --from t/ out/").succeeds();
-    assert_eq!(rendered(&scene), "README a.conf a.conf.in sub sub/b.conf sub/b.conf.in");
+    let sandbox = Sandbox::unsorted(TEMPLATES);
+    sandbox.bash(&render("")).succeeds();
+    assert_eq!([sandbox.text("out/a.conf"), sandbox.text("out/sub/b.conf")], ["a 80\n", "b 80\n"]);
+    let before = sandbox.identity("out/a.conf");
+    sandbox.bash(&render("--exit-code")).succeeds();
+    assert_eq!(sandbox.identity("out/a.conf"), before);
+    sandbox.bash("rewrite --from t/ out/").succeeds();
+    assert_eq!(rendered(&sandbox), "README a.conf a.conf.in sub sub/b.conf sub/b.conf.in");
 }
 
 #[test]
 fn a_dry_run_or_a_failure_makes_no_directory() {
-    let scene = arranged(TEMPLATES);
-    let tree = scene.tree();
-    scene.bash(&render("-n --exit-code")).exits(1).prints("out/a.conf\nout/sub/b.conf\n");
-    assert!(scene.bash(&render("-nd")).succeeds().text().contains("+++ out/sub/b.conf\n"));
-    scene.bash(&render("-n --check 'grep -q 80 \"$1\"'")).succeeds();
-    scene.bash(&render("--check false")).exits(125);
-    scene.bash(&render("--all-or-nothing --check 'grep -q a'")).exits(125);
-    scene.bash(&render("--no-create")).exits(125);
-    assert_eq!(scene.tree(), tree);
-    scene.bash(&render("--check 'grep -q a'")).exits(125);
-    assert_eq!(rendered(&scene), "a.conf");
+    let sandbox = Sandbox::unsorted(TEMPLATES);
+    let tree = sandbox.relative_tree();
+    sandbox.bash(&render("-n --exit-code")).exits(1).prints("out/a.conf\nout/sub/b.conf\n");
+    assert!(sandbox.bash(&render("-nd")).succeeds().text().contains("+++ out/sub/b.conf\n"));
+    sandbox.bash(&render("-n --check 'grep -q 80 \"$1\"'")).succeeds();
+    sandbox.bash(&render("--check false")).exits(125);
+    sandbox.bash(&render("--all-or-nothing --check 'grep -q a'")).exits(125);
+    sandbox.bash(&render("--no-create")).exits(125);
+    assert_eq!(sandbox.relative_tree(), tree);
+    sandbox.bash(&render("--check 'grep -q a'")).exits(125);
+    assert_eq!(rendered(&sandbox), "a.conf");
 }
 
 #[test]
@@ -53,53 +52,53 @@ fn the_other_options_apply_to_each_file() {
         ("--keep-inode", "a.conf sub sub/b.conf"),
         ("--stdout=file -j1", "a.conf sub sub/b.conf"),
     ] {
-        let scene = arranged(&format!("{TEMPLATES}; mkdir out; cp f out/a.conf"));
-        scene.bash(&render(options)).succeeds();
-        assert_eq!((&*rendered(&scene), &*scene.text("out/a.conf")), (names, "a 80\n"));
+        let sandbox = Sandbox::unsorted(&format!("{TEMPLATES}; mkdir out; cp f out/a.conf"));
+        sandbox.bash(&render(options)).succeeds();
+        assert_eq!((&*rendered(&sandbox), &*sandbox.text("out/a.conf")), (names, "a 80\n"));
     }
-    let scene = arranged(TEMPLATES);
-    scene.bash("rewrite --from t --strip-suffix .in out -c 'cat; echo \"$1\"'").succeeds();
-    assert_eq!(scene.text("out/sub/b.conf"), "b PORT\nout/sub/b.conf\n");
-    scene.bash("rewrite -e --from t --strip-suffix .in out -c 'echo edited >>\"$1\"'").succeeds();
-    assert_eq!(scene.text("out/a.conf"), "a PORT\nedited\n");
+    let sandbox = Sandbox::unsorted(TEMPLATES);
+    sandbox.bash("rewrite --from t --strip-suffix .in out -c 'cat; echo \"$1\"'").succeeds();
+    assert_eq!(sandbox.text("out/sub/b.conf"), "b PORT\nout/sub/b.conf\n");
+    sandbox.bash("rewrite -e --from t --strip-suffix .in out -c 'echo edited >>\"$1\"'").succeeds();
+    assert_eq!(sandbox.text("out/a.conf"), "a PORT\nedited\n");
 }
 
 #[test]
 fn each_file_is_confirmed_by_itself() {
-    let scene = arranged(TEMPLATES);
-    let mut terminal = crate::support::terminal::Terminal::start(&mut scene.shell(&render("-i")));
+    let sandbox = Sandbox::unsorted(TEMPLATES);
+    let mut terminal = crate::support::terminal::Terminal::start(&mut sandbox.shell(&render("-i")));
     terminal.wait_for("Create out/a.conf?").type_keys("y\n");
     terminal.wait_for("Create out/sub/b.conf?").type_keys("n\n").finish().exits(1);
-    assert_eq!(rendered(&scene), "a.conf");
+    assert_eq!(rendered(&sandbox), "a.conf");
 }
 
 #[test]
 fn a_new_file_gets_its_templates_mode_and_an_old_one_keeps_its_own() {
-    let scene = arranged(
+    let sandbox = Sandbox::unsorted(
         "mkdir t out; for mode in 400 444 755 777 4755; do cp f t/$mode; chmod $mode t/$mode; done
          cp t/755 t/old; echo >out/old; chmod 640 out/old",
     );
     let modes = || {
         ["400", "444", "755", "777", "4755", "old"]
-            .map(|name| scene.join("out").join(name).metadata().unwrap().mode() & 0o7777)
+            .map(|name| sandbox.join("out").join(name).metadata().unwrap().mode() & 0o7777)
     };
-    scene.bash("umask 022; rewrite --from t out").succeeds();
+    sandbox.bash("umask 022; rewrite --from t out").succeeds();
     assert_eq!(modes(), [0o600, 0o644, 0o755, 0o755, 0o755, 0o640]);
-    scene.bash("rm out/777; rewrite --from t out --mode 400").succeeds();
+    sandbox.bash("rm out/777; rewrite --from t out --mode 400").succeeds();
     assert_eq!(modes(), [0o400; 6]);
-    scene.bash("rewrite --from t out --mode 400 -- sort").succeeds();
+    sandbox.bash("rewrite --from t out --mode 400 -- sort").succeeds();
 }
 
 #[test]
 fn a_mounted_config_map_is_taken_as_it_is() {
-    let scene = arranged(
+    let sandbox = Sandbox::unsorted(
         "mkdir -p t/..2026_01/sub; cp f t/..2026_01/a; cp f t/..2026_01/sub/b; cp f t/..2026_01/.env
          ln -s ..2026_01 t/..data; for name in a sub .env; do ln -s ..data/$name t; done",
     );
     for source in ["t", "t/"] {
-        scene.bash(&format!("rm -rf out; rewrite --from {source} out")).succeeds();
-        assert_eq!(rendered(&scene), ".env a sub sub/b");
-        assert!(!scene.join("out/a").is_symlink() && scene.text("out/sub/b") == UNSORTED);
+        sandbox.bash(&format!("rm -rf out; rewrite --from {source} out")).succeeds();
+        assert_eq!(rendered(&sandbox), ".env a sub sub/b");
+        assert!(!sandbox.join("out/a").is_symlink() && sandbox.text("out/sub/b") == UNSORTED);
     }
 }
 
@@ -111,13 +110,15 @@ fn what_is_no_regular_file_is_skipped_with_a_warning() {
         ("ln -s . t/x", "link to a directory"),
         ("ln -s .. t/x", "link to a directory"),
     ] {
-        let scene = arranged(&format!("mkdir t; cp f t/a; {setup}"));
-        scene.bash("rewrite --from t out").exits(0).says(why);
-        assert_eq!(rendered(&scene), "a");
-        scene.bash("rewrite -q --from t out").succeeds();
+        let sandbox = Sandbox::unsorted(&format!("mkdir t; cp f t/a; {setup}"));
+        sandbox.bash("rewrite --from t out").exits(0).says(why);
+        assert_eq!(rendered(&sandbox), "a");
+        sandbox.bash("rewrite -q --from t out").succeeds();
     }
-    let scene = arranged("mkdir t; cp f t/a; ln -s . t/..data; ln -s ..data t/x; ln -s ..data t/y");
-    scene.bash("rewrite --from t out").exits(0).says("t/x/y: warning");
+    let sandbox = Sandbox::unsorted(
+        "mkdir t; cp f t/a; ln -s . t/..data; ln -s ..data t/x; ln -s ..data t/y",
+    );
+    sandbox.bash("rewrite --from t out").exits(0).says("t/x/y: warning");
 }
 
 #[test]
@@ -137,51 +138,51 @@ fn a_tree_that_cannot_be_rendered_is_refused_before_anything_is_written() {
         ("mkdir t/t; echo x >t/t/a.in", "t .", "is a template"),
         ("cp f t/a.in.in", "t --strip-suffix .in t", "is a template"),
     ] {
-        let scene = arranged(&format!("mkdir t; cp f t/a.in; {setup}"));
-        let tree = scene.tree();
-        scene.bash(&format!("rewrite --from {line} -- sort")).exits(125).says(why);
-        assert_eq!((scene.tree(), &*scene.text("t/a.in")), (tree, UNSORTED), "{line}");
+        let sandbox = Sandbox::unsorted(&format!("mkdir t; cp f t/a.in; {setup}"));
+        let tree = sandbox.relative_tree();
+        sandbox.bash(&format!("rewrite --from {line} -- sort")).exits(125).says(why);
+        assert_eq!((sandbox.relative_tree(), &*sandbox.text("t/a.in")), (tree, UNSORTED), "{line}");
     }
 }
 
 #[test]
 fn results_may_lie_among_the_templates() {
-    let scene = arranged("mkdir t; cp f t/a.in");
-    scene.bash("for _ in 1 2; do rewrite --from t t/out; rewrite --from t/out --strip-suffix .in t/out; done").succeeds();
-    assert_eq!(scene.tree(), ["f", "t", "t/a.in", "t/out", "t/out/a", "t/out/a.in"]);
+    let sandbox = Sandbox::unsorted("mkdir t; cp f t/a.in");
+    sandbox.bash("for _ in 1 2; do rewrite --from t t/out; rewrite --from t/out --strip-suffix .in t/out; done").succeeds();
+    assert_eq!(sandbox.relative_tree(), ["f", "t", "t/a.in", "t/out", "t/out/a", "t/out/a.in"]);
 }
 
 #[test]
 fn backups_among_the_templates_are_not_rendered() {
-    let scene = arranged("mkdir t out; cp f t/a; echo x >out/a");
-    scene.bash("for _ in 1 2; do rewrite --from t out --backup=t/old/; done").succeeds();
-    assert_eq!((&*rendered(&scene), &*scene.text("t/old/a")), ("a", "x\n"));
+    let sandbox = Sandbox::unsorted("mkdir t out; cp f t/a; echo x >out/a");
+    sandbox.bash("for _ in 1 2; do rewrite --from t out --backup=t/old/; done").succeeds();
+    assert_eq!((&*rendered(&sandbox), &*sandbox.text("t/old/a")), ("a", "x\n"));
 }
 
 #[test]
 fn odd_names_are_exact() {
     let names = ["-", "--force", " ", "a\nb", "$(x) *", ".hidden", "é"];
-    let scene = arranged("");
-    names.iter().for_each(|name| drop(scene.write(format!("t/{name}/{name}.in"), name)));
-    scene.bash(&format!("ln -s gone t/no-template; {}", render(""))).succeeds();
-    assert_eq!(names.map(|name| scene.text(format!("out/{name}/{name}"))), names);
+    let sandbox = Sandbox::unsorted("");
+    names.iter().for_each(|name| drop(sandbox.write(format!("t/{name}/{name}.in"), name)));
+    sandbox.bash(&format!("ln -s gone t/no-template; {}", render(""))).succeeds();
+    assert_eq!(names.map(|name| sandbox.text(format!("out/{name}/{name}"))), names);
     if cfg!(target_os = "linux") {
-        scene.bash(&format!(r"cp f t/$'\xff.in'; {}; cmp f out/$'\xff'", render(""))).succeeds();
+        sandbox.bash(&format!(r"cp f t/$'\xff.in'; {}; cmp f out/$'\xff'", render(""))).succeeds();
     }
 }
 
 #[test]
 fn a_directory_without_templates_succeeds_with_a_warning() {
-    let scene = arranged("mkdir t; cp f t/a.tmpl; cp f t/.rewrite-0.in");
-    scene.bash(&render("--then false")).exits(0).says("t: warning: no file in it ends in .in");
-    assert!(!scene.join("out").exists());
+    let sandbox = Sandbox::unsorted("mkdir t; cp f t/a.tmpl; cp f t/.rewrite-0.in");
+    sandbox.bash(&render("--then false")).exits(0).says("t: warning: no file in it ends in .in");
+    assert!(!sandbox.join("out").exists());
 }
 
 #[test]
 fn more_templates_than_descriptors_are_rendered_as_one() {
-    let scene = arranged("");
-    (0..400).for_each(|number| drop(scene.write(format!("t/{}/{number}", number % 150), "x")));
-    scene
+    let sandbox = Sandbox::unsorted("");
+    (0..400).for_each(|number| drop(sandbox.write(format!("t/{}/{number}", number % 150), "x")));
+    sandbox
         .shell("ulimit -n 64; rewrite --no-sync --from t out --then true && diff -r t out")
         .run()
         .succeeds();
@@ -198,20 +199,20 @@ fn a_volume_that_is_updated_during_the_run_is_a_conflict() {
         [("", "v"), ("", "v/tls"), ("", "v/..data"), ("mkdir t; ln -s ../v/crt ../v/key t", "t")]
     {
         for update in ["", "rm -rf v/..1", "rm -rf v/..1 v/..2/key v/..2/tls/key"] {
-            let scene = arranged(&format!("{VOLUME}; {setup}"));
+            let sandbox = Sandbox::unsorted(&format!("{VOLUME}; {setup}"));
             let filter = format!("sh -c 'cat; ln -sfn ..2 v/..data; {update}'");
             let line = format!("rewrite -j1 --all-or-nothing --from {source} out -- {filter}");
-            scene.bash(&line).exits(125).says("was updated during the run");
-            assert!(!scene.join("out").exists(), "{line}");
+            sandbox.bash(&line).exits(125).says("was updated during the run");
+            assert!(!sandbox.join("out").exists(), "{line}");
         }
     }
 }
 
 #[test]
 fn a_volume_is_no_conflict_while_its_next_version_is_only_prepared() {
-    let scene = arranged(VOLUME);
+    let sandbox = Sandbox::unsorted(VOLUME);
     let filter = "sh -c 'cat; mkdir -p v/..3; ln -sfn ..3 v/..data_tmp; ln -sfn ..1 v/..data'";
-    scene
+    sandbox
         .bash(&format!("rewrite -j1 --from v out -- {filter}; cat out/key out/tls/*"))
         .succeeds()
         .prints("1\n1\n1\n");
@@ -219,17 +220,17 @@ fn a_volume_is_no_conflict_while_its_next_version_is_only_prepared() {
 
 #[test]
 fn a_volumes_entries_count_before_their_links_have_caught_up() {
-    let scene = arranged(&format!("{VOLUME}; rm v/key v/tls; ln -s ..data/gone v"));
-    scene.bash("rewrite --from v out").succeeds();
-    assert_eq!(rendered(&scene), "crt key tls tls/crt tls/key");
+    let sandbox = Sandbox::unsorted(&format!("{VOLUME}; rm v/key v/tls; ln -s ..data/gone v"));
+    sandbox.bash("rewrite --from v out").succeeds();
+    assert_eq!(rendered(&sandbox), "crt key tls tls/crt tls/key");
 }
 
 #[test]
 fn a_tree_may_be_a_hundred_directories_deep() {
-    let (scene, deep) = (arranged(""), "d/".repeat(100));
-    scene.write(format!("t/{deep}a"), "x");
-    scene.bash("rewrite --no-sync --from t out && diff -r t out; rm -r out").succeeds();
-    scene.write(format!("t/{deep}d/a"), "x");
-    scene.bash("rewrite --from t out").exits(125).says("more than 100 directories deep");
-    assert!(!scene.join("out").exists());
+    let (sandbox, deep) = (Sandbox::unsorted(""), "d/".repeat(100));
+    sandbox.write(format!("t/{deep}a"), "x");
+    sandbox.bash("rewrite --no-sync --from t out && diff -r t out; rm -r out").succeeds();
+    sandbox.write(format!("t/{deep}d/a"), "x");
+    sandbox.bash("rewrite --from t out").exits(125).says("more than 100 directories deep");
+    assert!(!sandbox.join("out").exists());
 }

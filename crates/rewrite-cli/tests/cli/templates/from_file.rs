@@ -2,34 +2,33 @@
 
 use std::os::unix::fs::MetadataExt;
 
-use rewrite_testkit::{Folder, Run};
+use rewrite_testkit::Run;
 
-use crate::support::Rewrite;
-use crate::{mode, stat};
+use crate::support::Sandbox;
 
 const RENDER: [&str; 6] = ["--from", "template", "conf", "--", "sed", "s/PORT/80/"];
 
 #[test]
 fn rendering_again_leaves_the_file_untouched() {
-    let folder = Folder::with("template", "listen PORT\n");
+    let sandbox = Sandbox::with("template", "listen PORT\n");
     let identity = || {
-        let found = stat(&folder, "conf");
+        let found = sandbox.stat("conf");
         (found.ino(), found.modified().unwrap(), found.ctime(), found.ctime_nsec())
     };
-    folder.rewrite(&["--mode", "600"]).args(RENDER).run().succeeds();
+    sandbox.rewrite(&["--mode", "600"]).args(RENDER).run().succeeds();
     let before = identity();
-    folder.rewrite(&["--mode", "600", "--exit-code"]).args(RENDER).run().succeeds();
+    sandbox.rewrite(&["--mode", "600", "--exit-code"]).args(RENDER).run().succeeds();
     assert_eq!(identity(), before);
-    assert_eq!(folder.text("conf"), "listen 80\n");
-    assert_eq!(folder.text("template"), "listen PORT\n");
+    assert_eq!(sandbox.text("conf"), "listen 80\n");
+    assert_eq!(sandbox.text("template"), "listen PORT\n");
 }
 
 #[test]
 fn mode_applies_even_if_the_content_is_equal() {
-    let folder = Folder::with("template", "listen PORT\n");
-    folder.rewrite(&["--mode", "644"]).args(RENDER).run().succeeds();
-    folder.rewrite(&["--mode", "600", "--exit-code"]).args(RENDER).run().exits(1);
-    assert_eq!(mode(&folder, "conf"), 0o600);
+    let sandbox = Sandbox::with("template", "listen PORT\n");
+    sandbox.rewrite(&["--mode", "644"]).args(RENDER).run().succeeds();
+    sandbox.rewrite(&["--mode", "600", "--exit-code"]).args(RENDER).run().exits(1);
+    assert_eq!(sandbox.mode("conf"), 0o600);
 }
 
 #[cfg(target_os = "linux")]
@@ -37,13 +36,13 @@ fn mode_applies_even_if_the_content_is_equal() {
 #[ignore = "needs strace"]
 fn mode_600_is_never_wider_on_the_way() {
     for before in ["true", "echo old > conf"] {
-        let folder = Folder::with("template", "secret\n");
+        let sandbox = Sandbox::with("template", "secret\n");
         let script = format!(
             "umask 0; {before}; strace -f -o trace -e trace=%file,fchmod \
              rewrite --mode 600 --check true --from template conf"
         );
-        folder.shell(&script).run().succeeds();
-        let trace = folder.text("trace");
+        sandbox.shell(&script).run().succeeds();
+        let trace = sandbox.text("trace");
         let sets_a_mode = |call: &&str| {
             ["O_CREAT", "O_TMPFILE", "chmod", "mkdir"].iter().any(|w| call.contains(w))
         };
@@ -52,32 +51,32 @@ fn mode_600_is_never_wider_on_the_way() {
         for call in calls {
             assert!(call.contains(", 0600") || call.contains(", 0700"), "{call}");
         }
-        assert_eq!(mode(&folder, "conf"), 0o600);
+        assert_eq!(sandbox.mode("conf"), 0o600);
     }
 }
 
 #[test]
 fn a_template_that_cannot_be_read_changes_nothing() {
-    let folder = Folder::with("conf", "old\n");
-    folder.rewrite(&RENDER).run().exits(125).says("cannot read the input, template");
-    folder.rewrite(&["--from", ".", "conf"]).run().exits(125).says("is not a directory");
-    folder.assert_only("conf", "old\n");
+    let sandbox = Sandbox::with("conf", "old\n");
+    sandbox.rewrite(&RENDER).run().exits(125).says("cannot read the input, template");
+    sandbox.rewrite(&["--from", ".", "conf"]).run().exits(125).says("is not a directory");
+    sandbox.assert_only("conf", "old\n");
 }
 
 #[test]
 fn each_of_several_files_gets_the_whole_template() {
-    let folder = Folder::with("template", "for ");
-    folder.rewrite(&["--from", "template", "a", "b", "-c", "cat; echo $1"]).run().succeeds();
-    assert_eq!([folder.text("a"), folder.text("b")], ["for a\n", "for b\n"]);
-    let finished = folder.rewrite(&["--from", "-", "a", "b", "--", "cat"]).feed("once\n");
+    let sandbox = Sandbox::with("template", "for ");
+    sandbox.rewrite(&["--from", "template", "a", "b", "-c", "cat; echo $1"]).run().succeeds();
+    assert_eq!([sandbox.text("a"), sandbox.text("b")], ["for a\n", "for b\n"]);
+    let finished = sandbox.rewrite(&["--from", "-", "a", "b", "--", "cat"]).feed("once\n");
     finished.exits(125).says("cannot be read once for each");
 }
 
 #[test]
 fn the_input_may_be_stdin_or_a_pipe_or_go_to_stdout() {
-    let folder = Folder::empty();
-    folder.rewrite(&["--from", "-", "f", "--", "sort"]).feed("b\na\n").succeeds();
-    folder.rewrite(&["--from", "f", "-", "--", "sort", "-r"]).run().succeeds().prints("b\na\n");
-    folder.program("bash").args(["-c", "rewrite -a --from <(echo c) f"]).run().succeeds();
-    folder.assert_only("f", "a\nb\nc\n");
+    let sandbox = Sandbox::empty();
+    sandbox.rewrite(&["--from", "-", "f", "--", "sort"]).feed("b\na\n").succeeds();
+    sandbox.rewrite(&["--from", "f", "-", "--", "sort", "-r"]).run().succeeds().prints("b\na\n");
+    sandbox.program("bash").args(["-c", "rewrite -a --from <(echo c) f"]).run().succeeds();
+    sandbox.assert_only("f", "a\nb\nc\n");
 }

@@ -5,10 +5,10 @@ use std::net::{TcpListener, TcpStream};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use rewrite_testkit::{Folder, Mount, Run, Running, wait_until};
+use rewrite_testkit::{Mount, Run, Running, wait_until};
 
-use crate::page;
-use crate::support::Rewrite;
+use crate::helpers::page;
+use crate::support::Sandbox;
 
 /// Its `include mime.types` is relative, so nginx accepts this file only at its real path.
 const MAIN: &str = "pid /etc/nginx/pid; error_log stderr; events {}
@@ -41,7 +41,7 @@ fn a_good_template_is_served_and_a_broken_one_is_taken_back() {
     let mut blocks = page.split("```sh\n").skip(1).map(|it| it.split_once("```").unwrap().0);
     let [entrypoint, reload, reload_and_test] = [(); 3].map(|()| blocks.next().unwrap());
 
-    let etc = Folder::with("nginx.conf", MAIN);
+    let etc = Sandbox::with("nginx.conf", MAIN);
     etc.write("mime.types", "types { text/html html; }");
     etc.write("templates/site.conf.template", site("first"));
     // Only this thread and its children see the mount.

@@ -1,17 +1,17 @@
 //! The terminal's modes, after a script has changed them.
 
-use crate::scene::{PAUSE, SORTED, arranged};
+use crate::support::{PAUSE, SORTED, Sandbox};
 
 const GO_RAW: &str = "stty raw -echo </dev/tty";
 
 /// Types `line`, and asserts that the terminal has the same modes afterwards.
 #[track_caller]
 fn assert_modes_come_back(line: &str) {
-    let scene = arranged("cp f g");
+    let sandbox = Sandbox::unsorted("cp f g");
     let script =
         format!(r#"stty -ixon; stty -g >"$SIDE/before"; {line} || :; stty -g >"$SIDE/after""#);
-    scene.typed(&script).finish().exits(0);
-    assert_eq!(scene.side.text("after"), scene.side.text("before"), "{line}");
+    sandbox.typed(&script).finish().exits(0);
+    assert_eq!(sandbox.side.text("after"), sandbox.side.text("before"), "{line}");
 }
 
 #[test]
@@ -53,37 +53,37 @@ fn they_come_back_after_checks_that_overlap() {
 
 #[test]
 fn they_are_back_before_we_speak_or_ask() {
-    let scene = arranged("");
+    let sandbox = Sandbox::unsorted("");
     let failing = format!("rewrite f --then '{GO_RAW}; false' -- sort");
     // A raw terminal shows a newline without the carriage return.
-    scene.typed(&failing).wait_for("\r\n  hint: ").finish().exits(125);
+    sandbox.typed(&failing).wait_for("\r\n  hint: ").finish().exits(125);
 
-    let mut terminal = scene.typed(&format!("rewrite -i f --check '{GO_RAW}' -- sort"));
+    let mut terminal = sandbox.typed(&format!("rewrite -i f --check '{GO_RAW}' -- sort"));
     assert!(terminal.wait_for("Change f?").is_sane());
     terminal.type_keys("y\n").finish().exits(0);
-    scene.assert_only("f", SORTED);
+    sandbox.assert_only("f", SORTED);
 }
 
 /// The reader of the pipe sets the modes of `less` while the check runs.
 #[test]
 fn those_of_a_pager_in_the_same_pipeline_are_left_alone() {
-    let scene = arranged("");
+    let sandbox = Sandbox::unsorted("");
     let pager = r#"until test -s "$SIDE/paused"; do sleep .01; done
         stty -icanon -echo </dev/tty; stty -g </dev/tty >"$SIDE/before"; echo paging
         cat; stty -g </dev/tty >"$SIDE/after""#;
-    scene.side.write("check", PAUSE);
+    sandbox.side.write("check", PAUSE);
     let line = format!(r#"rewrite -nd f --check 'sh "$SIDE/check"' -- sort | {{ {pager}; }}"#);
-    let mut terminal = scene.typed(&line);
+    let mut terminal = sandbox.typed(&line);
     terminal.wait_for("paging");
-    scene.resume();
+    sandbox.resume();
     terminal.finish().exits(0);
-    assert_eq!(scene.side.text("after"), scene.side.text("before"));
+    assert_eq!(sandbox.side.text("after"), sandbox.side.text("before"));
 }
 
 #[test]
 fn a_run_in_the_background_is_not_stopped_for_them() {
-    let scene = arranged("");
+    let sandbox = Sandbox::unsorted("");
     let line = "set -m; rewrite f --check true --then true -- sort & wait $!";
-    scene.typed(line).finish().exits(0);
-    scene.assert_only("f", SORTED);
+    sandbox.typed(line).finish().exits(0);
+    sandbox.assert_only("f", SORTED);
 }

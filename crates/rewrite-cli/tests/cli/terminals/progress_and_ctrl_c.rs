@@ -1,8 +1,7 @@
 //! Progress, prompts and Ctrl-C.
 
-use crate::scene::{PAUSE, Scene};
-use crate::support::Rewrite;
 use crate::support::terminal::{CTRL_C, Terminal};
+use crate::support::{PAUSE, Sandbox};
 
 /// Progress is for work that takes longer than this.
 const A_WHILE: &str = "sleep 1.1";
@@ -18,13 +17,13 @@ fn visible(terminal: &mut Terminal) -> Vec<String> {
 
 #[test]
 fn progress_over_many_files_gives_way_to_messages_and_the_count() {
-    let scene = Scene::of(&["a", "b"]);
+    let sandbox = Sandbox::with_old(&["a", "b"]);
     let script = format!(
         r#"if [ "$REWRITE_FILE" = a ]; then {A_WHILE}; echo new; else {PAUSE}; echo no >&2; exit 3; fi"#
     );
-    let mut terminal = Terminal::start(&mut scene.filter("-j 2 a b", &script));
+    let mut terminal = Terminal::start(&mut sandbox.filter("-j 2 a b", &script));
     terminal.wait_for("rewrite: 1 of 2 files");
-    scene.resume();
+    sandbox.resume();
     terminal.finish().exits(3);
     assert_eq!(
         visible(&mut terminal),
@@ -38,9 +37,9 @@ fn progress_over_many_files_gives_way_to_messages_and_the_count() {
 
 #[test]
 fn progress_through_one_large_file_leaves_no_trace() {
-    let scene = Scene::of(&["f"]);
-    scene.write("f", vec![0; 20 << 20]);
-    let mut terminal = Terminal::start(&mut scene.filter("f", &format!("{A_WHILE}; cat")));
+    let sandbox = Sandbox::with_old(&["f"]);
+    sandbox.write("f", vec![0; 20 << 20]);
+    let mut terminal = Terminal::start(&mut sandbox.filter("f", &format!("{A_WHILE}; cat")));
     terminal.wait_for(" of about 20 MiB").finish().exits(0);
     assert_eq!(visible(&mut terminal), [""; 0]);
 }
@@ -48,53 +47,53 @@ fn progress_through_one_large_file_leaves_no_trace() {
 #[test]
 fn there_is_no_progress_with_quiet_or_in_a_log() {
     for line in [r#"rewrite -q a b -- sh -c "$0""#, r#"rewrite a b -- sh -c "$0" 2>&1 | cat"#] {
-        let scene = Scene::of(&["a", "b"]);
-        let mut terminal = Terminal::start(scene.shell(line).arg(format!("{A_WHILE}; echo new")));
+        let sandbox = Sandbox::with_old(&["a", "b"]);
+        let mut terminal = Terminal::start(sandbox.shell(line).arg(format!("{A_WHILE}; echo new")));
         terminal.finish().succeeds();
-        scene.assert_all(&["a", "b"], "new\n");
+        sandbox.assert_all(&["a", "b"], "new\n");
     }
 }
 
 #[test]
 fn a_command_can_ask_for_a_password_under_a_timeout() {
-    let scene = Scene::of(&["f"]);
+    let sandbox = Sandbox::with_old(&["f"]);
     let script = "printf 'Password: ' >&2; head -n 1 /dev/tty";
-    let mut terminal = Terminal::start(&mut scene.filter("--timeout 2m f", script));
+    let mut terminal = Terminal::start(&mut sandbox.filter("--timeout 2m f", script));
     terminal.wait_for("Password: ").type_keys("secret\n").finish().exits(0);
-    scene.assert_only("f", "secret\n");
+    sandbox.assert_only("f", "secret\n");
 }
 
 #[test]
 fn ctrl_c_leaves_every_file_old_and_stops_the_loop_around_us() {
     for files in ["a", "-j 2 a b c", "--all-or-nothing -j 2 a b c"] {
-        let scene = Scene::of(&["a", "b", "c"]);
+        let sandbox = Sandbox::with_old(&["a", "b", "c"]);
         let line = format!(r#"for i in 1 2; do rewrite {files} -- sh -c "$0"; done"#);
         let script = format!("trap 'exit 0' INT; echo new; {PAUSE}");
-        let mut terminal = Terminal::start(scene.program("bash").args(["-c", &line, &script]));
-        scene.wait_until_paused(1);
+        let mut terminal = Terminal::start(sandbox.program("bash").args(["-c", &line, &script]));
+        sandbox.wait_until_paused(1);
         let finished = terminal.type_keys(CTRL_C).finish().dies_of(libc::SIGINT);
         assert_eq!(finished.says("interrupted").stderr.lines().count(), 1);
-        scene.assert_all(&["a", "b", "c"], "old\n");
+        sandbox.assert_all(&["a", "b", "c"], "old\n");
     }
 }
 
 #[test]
 fn ctrl_c_reaches_the_command_once_so_that_it_can_clean_up() {
-    let scene = Scene::of(&["a", "b"]);
+    let sandbox = Sandbox::with_old(&["a", "b"]);
     let script = format!(
         r#"trap 'echo begun >>"$SIDE/$REWRITE_FILE"; sleep 0.1 && echo done >>"$SIDE/$REWRITE_FILE"' INT
         {PAUSE}"#
     );
-    let mut terminal = Terminal::start(&mut scene.filter("-j 2 a b", &script));
-    scene.wait_until_paused(2);
+    let mut terminal = Terminal::start(&mut sandbox.filter("-j 2 a b", &script));
+    sandbox.wait_until_paused(2);
     terminal.type_keys(CTRL_C).finish().dies_of(libc::SIGINT);
-    assert_eq!(["a", "b"].map(|name| scene.side.text(name)), ["begun\ndone\n"; 2]);
+    assert_eq!(["a", "b"].map(|name| sandbox.side.text(name)), ["begun\ndone\n"; 2]);
 }
 
 #[test]
 fn a_signal_from_elsewhere_is_passed_on_all_the_same() {
-    let scene = Scene::of(&["f"]);
+    let sandbox = Sandbox::with_old(&["f"]);
     let script =
         "trap 'echo got it >&2; exit' INT; kill -s INT $PPID; while :; do sleep 0.01; done";
-    Terminal::start(&mut scene.filter("f", script)).finish().dies_of(libc::SIGINT).says("got it");
+    Terminal::start(&mut sandbox.filter("f", script)).finish().dies_of(libc::SIGINT).says("got it");
 }

@@ -1,35 +1,38 @@
 //! The history behind `--undo`: who can use it, its limits, and its faults.
 
 use super::{HISTORY, recorded};
-use crate::scene::{SORTED, Scene, UNSORTED, after, arranged, numbered};
+use crate::helpers::file_names;
+use crate::support::{SORTED, Sandbox, UNSORTED};
 
-fn kibibytes(scene: &Scene) -> u64 {
-    scene.bash(&format!("du -sk {HISTORY} | cut -f1")).text().trim().parse().unwrap()
+fn kibibytes(sandbox: &Sandbox) -> u64 {
+    sandbox.bash(&format!("du -sk {HISTORY} | cut -f1")).text().trim().parse().unwrap()
 }
 
 #[test]
 fn a_script_and_a_run_without_a_change_record_nothing() {
-    let scene = arranged("rewrite f -- sort");
-    scene.typed("REWRITE_UNDO=0 rewrite f -- sort -r; rewrite f -- cat").finish().succeeds();
-    scene.bash("rewrite --undo").exits(125).says("nothing to undo");
-    assert_eq!(scene.side.names(), ["gate", "paused"]);
+    let sandbox = Sandbox::unsorted("rewrite f -- sort");
+    sandbox.typed("REWRITE_UNDO=0 rewrite f -- sort -r; rewrite f -- cat").finish().succeeds();
+    sandbox.bash("rewrite --undo").exits(125).says("nothing to undo");
+    assert_eq!(sandbox.side.names(), ["gate", "paused"]);
 }
 
 #[test]
 fn it_is_private_and_holds_nothing_once_all_is_undone() {
-    let scene = recorded("umask 0; chmod 666 f; rewrite f -- sort");
+    let sandbox = recorded("umask 0; chmod 666 f; rewrite f -- sort");
     let modes = format!("ls -ld {HISTORY} {HISTORY}/* | cut -c1-10");
-    scene.bash(&modes).prints("drwx------\n-rw-------\n-rw-------\n-rw-------\n");
-    scene.bash(&format!("rewrite -q --undo; ls {HISTORY}")).succeeds().prints("ledger\n");
+    sandbox.bash(&modes).prints("drwx------\n-rw-------\n-rw-------\n-rw-------\n");
+    sandbox.bash(&format!("rewrite -q --undo; ls {HISTORY}")).succeeds().prints("ledger\n");
 }
 
 #[test]
 fn without_a_safe_runtime_directory_it_lies_in_the_temporary_one() {
     for setting in ["unset XDG_RUNTIME_DIR", "XDG_RUNTIME_DIR=.", "XDG_RUNTIME_DIR=$SIDE/open"] {
         let setting = format!("mkdir -pm 777 \"$SIDE/open\"; export TMPDIR=$SIDE; {setting}");
-        let scene = recorded(&format!("{setting}; rewrite f -- sort"));
-        scene.bash(&format!("{setting}; test -d {HISTORY}-$(id -u); rewrite -q --undo")).succeeds();
-        scene.assert_only("f", UNSORTED);
+        let sandbox = recorded(&format!("{setting}; rewrite f -- sort"));
+        sandbox
+            .bash(&format!("{setting}; test -d {HISTORY}-$(id -u); rewrite -q --undo"))
+            .succeeds();
+        sandbox.assert_only("f", UNSORTED);
     }
 }
 
@@ -37,13 +40,13 @@ fn without_a_safe_runtime_directory_it_lies_in_the_temporary_one() {
 fn a_place_that_others_could_write_is_neither_read_nor_written() {
     let link = format!("mv {HISTORY} \"$SIDE/real\"; ln -s real {HISTORY}");
     for opening in [format!("chmod 777 {HISTORY}"), link] {
-        let scene = recorded(&format!("rewrite f -- sort; {opening}"));
-        scene.bash("rewrite --undo").exits(125).says("only you can use");
-        let before = scene.bash(&format!("ls {HISTORY}/")).text();
-        let finished = scene.typed("rewrite f -- echo null").finish().exits(0);
-        assert_eq!(scene.text(after(&finished, "the old file is kept as ")), SORTED);
+        let sandbox = recorded(&format!("rewrite f -- sort; {opening}"));
+        sandbox.bash("rewrite --undo").exits(125).says("only you can use");
+        let before = sandbox.bash(&format!("ls {HISTORY}/")).text();
+        let finished = sandbox.typed("rewrite f -- echo null").finish().exits(0);
+        assert_eq!(sandbox.text(finished.said_after("the old file is kept as ")), SORTED);
         finished.says("cannot record this run");
-        scene.bash(&format!("ls {HISTORY}/")).prints(&before);
+        sandbox.bash(&format!("ls {HISTORY}/")).prints(&before);
     }
 }
 
@@ -57,93 +60,95 @@ fn a_damaged_or_unknown_entry_changes_nothing() {
         ("echo z >$copy", "is damaged"),
         ("rm $copy", "cannot read its copy"),
     ] {
-        let scene = recorded("cp f g; rewrite f g -- echo 1; rewrite f g -- echo 2");
+        let sandbox = recorded("cp f g; rewrite f g -- echo 1; rewrite f g -- echo 2");
         let last = |pattern| format!("$(ls {HISTORY}/{pattern} | tail -n 1)");
-        scene.bash(&format!("entry={} copy={}; {damage}", last("*.run"), last("*.old"))).succeeds();
+        sandbox
+            .bash(&format!("entry={} copy={}; {damage}", last("*.run"), last("*.old")))
+            .succeeds();
         for files in ["", "f g"] {
-            scene.bash(&format!("rewrite --undo {files}")).exits(125).says(message);
-            scene.assert_all(&["f", "g"], "2\n");
+            sandbox.bash(&format!("rewrite --undo {files}")).exits(125).says(message);
+            sandbox.assert_all(&["f", "g"], "2\n");
         }
     }
 }
 
 #[test]
 fn a_damaged_ledger_is_counted_again() {
-    let scene =
+    let sandbox =
         recorded(&format!("rewrite f -- echo 1; seq 100 >{HISTORY}/ledger; rewrite f -- echo 2"));
-    scene.bash("rewrite -q --undo; rewrite -q --undo").succeeds();
-    scene.assert_only("f", UNSORTED);
+    sandbox.bash("rewrite -q --undo; rewrite -q --undo").succeeds();
+    sandbox.assert_only("f", UNSORTED);
 }
 
 #[test]
 fn a_killed_run_is_not_passed_over() {
-    let scene = recorded(
+    let sandbox = recorded(
         "cp f g; cp f h; rewrite h -- sort
         rewrite -v -j1 f g -c 'test $1 = f || kill -9 $PPID; sort' || :",
     );
-    scene.bash("rewrite --undo").exits(125).says("incomplete");
-    assert_eq!(["f", "h"].map(|name| scene.text(name)), [SORTED; 2]);
-    scene.bash("rewrite -q --undo f h").succeeds();
-    scene.assert_all(&["f", "g", "h"], UNSORTED);
+    sandbox.bash("rewrite --undo").exits(125).says("incomplete");
+    assert_eq!(["f", "h"].map(|name| sandbox.text(name)), [SORTED; 2]);
+    sandbox.bash("rewrite -q --undo f h").succeeds();
+    sandbox.assert_all(&["f", "g", "h"], UNSORTED);
 }
 
 #[test]
 fn the_undo_of_a_killed_set_stops_at_what_that_set_found() {
-    let scene =
+    let sandbox =
         recorded("rewrite f -- sort; rewrite f --then 'kill -9 $PPID' -- echo unchecked || :");
-    scene.bash("rewrite --undo f").exits(0).says("rolled back").says("already as it was");
-    scene.assert_only("f", SORTED);
+    sandbox.bash("rewrite --undo f").exits(0).says("rolled back").says("already as it was");
+    sandbox.assert_only("f", SORTED);
 }
 
 #[test]
 fn a_run_that_is_too_large_says_so_and_hides_no_earlier_one() {
-    let scene = recorded("cp f g; rewrite g -- sort");
-    scene.write("f", vec![b'x'; 65 << 20]);
-    let finished = scene.bash("REWRITE_UNDO=1 rewrite --no-sync f -- echo null").exits(0);
-    assert_eq!(scene.bytes(after(&finished, "the old file is kept as ")).len(), 65 << 20);
+    let sandbox = recorded("cp f g; rewrite g -- sort");
+    sandbox.write("f", vec![b'x'; 65 << 20]);
+    let finished = sandbox.bash("REWRITE_UNDO=1 rewrite --no-sync f -- echo null").exits(0);
+    assert_eq!(sandbox.bytes(finished.said_after("the old file is kept as ")).len(), 65 << 20);
     for file in ["", "f"] {
-        scene.bash(&format!("rewrite --undo {file}")).exits(125).says("too large");
+        sandbox.bash(&format!("rewrite --undo {file}")).exits(125).says("too large");
     }
-    assert_eq!(scene.text("g"), SORTED);
-    scene.bash("rewrite -q --undo g").succeeds();
-    assert_eq!(scene.text("g"), UNSORTED);
+    assert_eq!(sandbox.text("g"), SORTED);
+    sandbox.bash("rewrite -q --undo g").succeeds();
+    assert_eq!(sandbox.text("g"), UNSORTED);
 }
 
 #[test]
 fn the_oldest_runs_make_room() {
-    let (scene, content) = (arranged(""), vec![b'x'; 25 << 20]);
+    let (sandbox, content) = (Sandbox::unsorted(""), vec![b'x'; 25 << 20]);
     for name in ["a", "b", "c"] {
-        scene.write(name, &content);
-        scene.bash(&format!("REWRITE_UNDO=1 rewrite --no-sync {name} -- echo x")).succeeds();
-        assert!(kibibytes(&scene) <= 64 << 10);
+        sandbox.write(name, &content);
+        sandbox.bash(&format!("REWRITE_UNDO=1 rewrite --no-sync {name} -- echo x")).succeeds();
+        assert!(kibibytes(&sandbox) <= 64 << 10);
     }
-    scene.bash("rewrite -q --no-sync --undo b c").succeeds();
-    scene.bash("rewrite --undo").exits(125).says("nothing to undo");
+    sandbox.bash("rewrite -q --no-sync --undo b c").succeeds();
+    sandbox.bash("rewrite --undo").exits(125).says("nothing to undo");
 
-    scene.write("a", &content);
-    scene.bash("REWRITE_UNDO=1 rewrite --no-sync a b c -- echo x").succeeds();
-    assert!(kibibytes(&scene) <= 64 << 10);
-    scene.bash("rewrite --undo").exits(125).says("too large");
-    assert_eq!(["a", "b", "c"].map(|name| scene.text(name)), ["x\n"; 3]);
+    sandbox.write("a", &content);
+    sandbox.bash("REWRITE_UNDO=1 rewrite --no-sync a b c -- echo x").succeeds();
+    assert!(kibibytes(&sandbox) <= 64 << 10);
+    sandbox.bash("rewrite --undo").exits(125).says("too large");
+    assert_eq!(["a", "b", "c"].map(|name| sandbox.text(name)), ["x\n"; 3]);
 }
 
 #[test]
 fn a_run_is_forgotten_after_a_day() {
     let aged = format!("rewrite f -- sort; touch -t 202001010000 {HISTORY}/*");
-    let scene = recorded(&aged);
-    scene.bash("rewrite --undo").exits(125).says("nothing to undo");
-    scene.bash(&format!("ls {HISTORY}")).prints("ledger\n");
+    let sandbox = recorded(&aged);
+    sandbox.bash("rewrite --undo").exits(125).says("nothing to undo");
+    sandbox.bash(&format!("ls {HISTORY}")).prints("ledger\n");
 }
 
 #[test]
 fn parallel_runs_are_all_recorded_in_their_order() {
-    let names = numbered(8);
-    let scene = Scene::of(&names);
+    let names = file_names(8);
+    let sandbox = Sandbox::with_old(&names);
     let runs = "for file in *; do rewrite -q $file -- echo x & done; wait
         for n in 1 2 3 4; do rewrite -q * -c 'cat; echo more' & done; wait";
-    scene.bash(&format!("export REWRITE_UNDO=1; {runs}")).succeeds();
-    scene.bash("for n in 1 2 3 4; do rewrite -q --undo *; done").succeeds();
-    scene.assert_all(&names, "x\n");
-    scene.bash("for file in *; do rewrite -q --undo; done").succeeds();
-    scene.assert_all(&names, "old\n");
+    sandbox.bash(&format!("export REWRITE_UNDO=1; {runs}")).succeeds();
+    sandbox.bash("for n in 1 2 3 4; do rewrite -q --undo *; done").succeeds();
+    sandbox.assert_all(&names, "x\n");
+    sandbox.bash("for file in *; do rewrite -q --undo; done").succeeds();
+    sandbox.assert_all(&names, "old\n");
 }

@@ -7,13 +7,13 @@ mod restoring;
 #[cfg(target_os = "linux")]
 mod users_and_full_disks;
 
-use crate::scene::{Scene, arranged};
+use crate::support::Sandbox;
 
 const HISTORY: &str = "\"$SIDE\"/rewrite-undo";
 
 /// The scene after `lines`, whose runs are recorded.
-fn recorded(lines: &str) -> Scene {
-    let scene = arranged("");
-    scene.bash(&format!("export REWRITE_UNDO=1; {lines}")).exits(0);
-    scene
+fn recorded(lines: &str) -> Sandbox {
+    let sandbox = Sandbox::unsorted("");
+    sandbox.bash(&format!("export REWRITE_UNDO=1; {lines}")).exits(0);
+    sandbox
 }

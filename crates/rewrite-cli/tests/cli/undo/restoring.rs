@@ -1,22 +1,16 @@
 //! What `--undo` takes back, and what it leaves.
 
-use std::os::unix::fs::MetadataExt;
-
 use super::recorded;
-use crate::scene::{SORTED, Scene, UNSORTED, after, arranged};
-
-fn mode(scene: &Scene, name: &str) -> u32 {
-    scene.join(name).metadata().unwrap().mode() & 0o7777
-}
+use crate::support::{SORTED, Sandbox, UNSORTED};
 
 #[test]
 fn a_typed_run_is_taken_back_and_named() {
-    let scene = arranged("chmod 640 f");
-    scene.typed("rewrite f -- wc -l").finish().succeeds();
-    assert_eq!(scene.tree(), ["f"]);
-    scene.bash("rewrite --undo f").exits(0).says_exactly(&["rewrite: f: restored"]);
-    scene.assert_only("f", UNSORTED);
-    assert_eq!(mode(&scene, "f"), 0o640);
+    let sandbox = Sandbox::unsorted("chmod 640 f");
+    sandbox.typed("rewrite f -- wc -l").finish().succeeds();
+    assert_eq!(sandbox.relative_tree(), ["f"]);
+    sandbox.bash("rewrite --undo f").exits(0).says_exactly(&["rewrite: f: restored"]);
+    sandbox.assert_only("f", UNSORTED);
+    assert_eq!(sandbox.mode("f"), 0o640);
 }
 
 #[test]
@@ -43,111 +37,111 @@ fn every_kind_of_run_is_taken_back() {
         "umask 777; rewrite -q f -- sort",
         "cd t/sub; rewrite ../../f -- sort",
     ] {
-        let scene = arranged(setup);
-        let before = scene.bash(LISTING).text();
-        scene.bash(&format!("export REWRITE_UNDO=1; {line}")).exits(0);
-        assert_ne!(scene.bash(LISTING).text(), before, "{line}");
-        scene.bash("rewrite -q --undo").succeeds();
-        assert_eq!(scene.bash(LISTING).text(), before, "{line}");
-        scene.bash("rewrite --undo").exits(125).says("nothing to undo");
+        let sandbox = Sandbox::unsorted(setup);
+        let before = sandbox.bash(LISTING).text();
+        sandbox.bash(&format!("export REWRITE_UNDO=1; {line}")).exits(0);
+        assert_ne!(sandbox.bash(LISTING).text(), before, "{line}");
+        sandbox.bash("rewrite -q --undo").succeeds();
+        assert_eq!(sandbox.bash(LISTING).text(), before, "{line}");
+        sandbox.bash("rewrite --undo").exits(125).says("nothing to undo");
     }
 }
 
 #[test]
 fn it_writes_in_place_if_the_run_did() {
     for option in ["--keep-inode", "--keep-inode=auto"] {
-        let scene = recorded(&format!("ln f g; rewrite {option} f -- sort"));
-        scene.bash("rewrite -q --undo").succeeds();
-        scene.assert_all(&["f", "g"], UNSORTED);
+        let sandbox = recorded(&format!("ln f g; rewrite {option} f -- sort"));
+        sandbox.bash("rewrite -q --undo").succeeds();
+        sandbox.assert_all(&["f", "g"], UNSORTED);
     }
-    let scene = recorded("rewrite --keep-inode=auto f -- sort; ln f g");
-    scene.bash("rewrite --undo").exits(0);
-    assert_eq!(["f", "g"].map(|name| scene.text(name)), [UNSORTED, SORTED]);
+    let sandbox = recorded("rewrite --keep-inode=auto f -- sort; ln f g");
+    sandbox.bash("rewrite --undo").exits(0);
+    assert_eq!(["f", "g"].map(|name| sandbox.text(name)), [UNSORTED, SORTED]);
 }
 
 #[test]
 fn repeating_it_goes_further_back() {
     for file in ["", "f"] {
-        let scene = recorded("for n in 1 2 3; do rewrite f -- echo $n; rewrite f -- cat; done");
+        let sandbox = recorded("for n in 1 2 3; do rewrite f -- echo $n; rewrite f -- cat; done");
         for content in ["2\n", "1\n", UNSORTED] {
-            scene.bash(&format!("REWRITE_UNDO=1 rewrite --undo {file}")).exits(0);
-            scene.assert_only("f", content);
+            sandbox.bash(&format!("REWRITE_UNDO=1 rewrite --undo {file}")).exits(0);
+            sandbox.assert_only("f", content);
         }
-        scene.bash(&format!("rewrite --undo {file}")).exits(125).says("is recorded");
-        scene.assert_only("f", UNSORTED);
+        sandbox.bash(&format!("rewrite --undo {file}")).exits(125).says("is recorded");
+        sandbox.assert_only("f", UNSORTED);
     }
 }
 
 #[test]
 fn runs_that_changed_nothing_are_passed_over() {
-    let scene = recorded(
+    let sandbox = recorded(
         "rewrite f -- sort; rewrite -n f -- echo x; rewrite f -- false || :
         rewrite --then false f -- echo x || :; echo x | rewrite",
     );
-    scene.bash("rewrite --undo").exits(0);
-    scene.assert_only("f", UNSORTED);
+    sandbox.bash("rewrite --undo").exits(0);
+    sandbox.assert_only("f", UNSORTED);
 }
 
 #[test]
 fn one_file_of_a_run_can_be_taken_back_before_the_others() {
-    let scene = recorded("cp f g; cp f h; rewrite f g h -- sort; rewrite h -- echo x");
-    scene.bash("rewrite --undo ./g missing").exits(125).says("missing: no change to it");
-    scene.bash(": | rewrite --undo --files-from -").succeeds();
-    scene.bash("rewrite -q --undo g \"$PWD/g\" h").succeeds();
-    assert_eq!(["f", "g", "h"].map(|name| scene.text(name)), [SORTED, UNSORTED, SORTED]);
-    scene.bash("rewrite --undo").says_exactly(&["rewrite: f: restored", "rewrite: h: restored"]);
-    scene.assert_all(&["f", "g", "h"], UNSORTED);
+    let sandbox = recorded("cp f g; cp f h; rewrite f g h -- sort; rewrite h -- echo x");
+    sandbox.bash("rewrite --undo ./g missing").exits(125).says("missing: no change to it");
+    sandbox.bash(": | rewrite --undo --files-from -").succeeds();
+    sandbox.bash("rewrite -q --undo g \"$PWD/g\" h").succeeds();
+    assert_eq!(["f", "g", "h"].map(|name| sandbox.text(name)), [SORTED, UNSORTED, SORTED]);
+    sandbox.bash("rewrite --undo").says_exactly(&["rewrite: f: restored", "rewrite: h: restored"]);
+    sandbox.assert_all(&["f", "g", "h"], UNSORTED);
 }
 
 #[test]
 fn a_later_change_stops_all_of_it_and_the_copy_is_named() {
     for later in ["echo mine >>g", r"printf 'a\nc\n' >g", "chmod 600 g", "rm g"] {
-        let scene = recorded(&format!("cp f g; rewrite f g -- sort; {later}"));
-        let before = scene.bash("ls -l; cat *").text();
-        let finished = scene.bash("rewrite --undo").exits(125).says("g: ").says("since");
-        let copy = after(&finished, "its old content is in ").split_once(';').unwrap().0;
-        assert_eq!(scene.text(copy), UNSORTED);
-        assert_eq!(scene.bash("ls -l; cat *").text(), before);
+        let sandbox = recorded(&format!("cp f g; rewrite f g -- sort; {later}"));
+        let before = sandbox.bash("ls -l; cat *").text();
+        let finished = sandbox.bash("rewrite --undo").exits(125).says("g: ").says("since");
+        let copy = finished.said_after("its old content is in ").split_once(';').unwrap().0;
+        assert_eq!(sandbox.text(copy), UNSORTED);
+        assert_eq!(sandbox.bash("ls -l; cat *").text(), before);
     }
-    let scene = recorded("echo x | rewrite new; echo mine >>new");
-    scene.bash("rewrite --undo").exits(125).says("the run created it, but it has changed");
-    assert_eq!(scene.text("new"), "x\nmine\n");
+    let sandbox = recorded("echo x | rewrite new; echo mine >>new");
+    sandbox.bash("rewrite --undo").exits(125).says("the run created it, but it has changed");
+    assert_eq!(sandbox.text("new"), "x\nmine\n");
 }
 
 #[test]
 fn it_follows_no_link_that_has_taken_a_names_place() {
     for swap in ["mv d/f other; ln -s ../other d/f", "mv d e; ln -s e d"] {
-        let scene = recorded(&format!("mkdir d; mv f d; rewrite d/f -- sort; {swap}"));
-        scene.bash("rewrite --undo").exits(125).says("no longer leads straight");
-        assert_eq!(scene.text("d/f"), SORTED);
+        let sandbox = recorded(&format!("mkdir d; mv f d; rewrite d/f -- sort; {swap}"));
+        sandbox.bash("rewrite --undo").exits(125).says("no longer leads straight");
+        assert_eq!(sandbox.text("d/f"), SORTED);
     }
 }
 
 #[test]
 fn it_takes_back_the_file_that_was_changed_wherever_the_script_points_a_link() {
-    let scene = recorded(
+    let sandbox = recorded(
         "mkdir one; mv f one; ln -s one live
         rewrite live/f --then 'cp -R one two; ln -sfn two live' -- sort",
     );
-    scene.bash("rewrite -q --undo").succeeds();
-    assert_eq!(["one/f", "two/f"].map(|name| scene.text(name)), [UNSORTED, SORTED]);
+    sandbox.bash("rewrite -q --undo").succeeds();
+    assert_eq!(["one/f", "two/f"].map(|name| sandbox.text(name)), [UNSORTED, SORTED]);
 
-    let scene = recorded("mkdir d; mv f d; rewrite d/f --then 'mv d e' -- echo null");
-    scene.bash("rewrite --undo").exits(125).says("its old content is in");
+    let sandbox = recorded("mkdir d; mv f d; rewrite d/f --then 'mv d e' -- echo null");
+    sandbox.bash("rewrite --undo").exits(125).says("its old content is in");
 }
 
 #[test]
 fn a_file_that_is_already_back_is_no_obstacle() {
-    let scene = recorded("cp f g; rewrite --create f g h -- echo x; rm h; printf 'b\\na\\n' >g");
-    scene.bash("rewrite --undo").exits(0).says("g: it is already").says("f: restored");
-    scene.assert_all(&["f", "g"], UNSORTED);
+    let sandbox = recorded("cp f g; rewrite --create f g h -- echo x; rm h; printf 'b\\na\\n' >g");
+    sandbox.bash("rewrite --undo").exits(0).says("g: it is already").says("f: restored");
+    sandbox.assert_all(&["f", "g"], UNSORTED);
 }
 
 #[test]
 fn a_file_whose_directory_is_gone_is_no_obstacle_either() {
-    let scene = recorded("rewrite -p --create f d/new -- echo x; rm -r d");
-    scene.bash("rewrite -q --undo").succeeds();
-    scene.assert_only("f", UNSORTED);
+    let sandbox = recorded("rewrite -p --create f d/new -- echo x; rm -r d");
+    sandbox.bash("rewrite -q --undo").succeeds();
+    sandbox.assert_only("f", UNSORTED);
 }
 
 #[test]
@@ -156,11 +150,15 @@ fn a_file_whose_directory_is_gone_is_no_obstacle_either() {
 fn an_undo_that_was_killed_can_be_run_again() {
     for calls in ["rename,renameat,renameat2", "unlink,unlinkat"] {
         for number in 1..=8 {
-            let scene = recorded("cp f g; rewrite --create f g new -- echo x");
+            let sandbox = recorded("cp f g; rewrite --create f g new -- echo x");
             let kill = format!("strace -fo /dev/null -e inject={calls}:signal=KILL:when={number}");
-            scene.bash(&format!("{kill} rewrite --undo || rewrite --undo")).exits(0);
-            assert_eq!(["f", "g"].map(|name| scene.text(name)), [UNSORTED; 2], "{calls} {number}");
-            assert!(!scene.join("new").exists(), "{calls} {number}");
+            sandbox.bash(&format!("{kill} rewrite --undo || rewrite --undo")).exits(0);
+            assert_eq!(
+                ["f", "g"].map(|name| sandbox.text(name)),
+                [UNSORTED; 2],
+                "{calls} {number}"
+            );
+            assert!(!sandbox.join("new").exists(), "{calls} {number}");
         }
     }
 }
@@ -172,15 +170,15 @@ fn an_undo_that_was_killed_can_be_run_again() {
 fn a_listed_file_that_a_killed_undo_has_removed_comes_back_and_is_not_skipped() {
     let mut came_back = 0;
     for number in 1..=4 {
-        let scene = recorded("rewrite --from f a b -- cat");
+        let sandbox = recorded("rewrite --from f a b -- cat");
         let kill = format!("strace -fo /dev/null -e inject=unlinkat:signal=KILL:when={number}");
-        scene.bash(&format!("{kill} rewrite --undo"));
-        if scene.join("a").exists() || !scene.join("b").exists() {
+        sandbox.bash(&format!("{kill} rewrite --undo"));
+        if sandbox.join("a").exists() || !sandbox.join("b").exists() {
             continue;
         }
-        let finished = scene.bash("echo a | rewrite --files-from - --text-only -- sort");
+        let finished = sandbox.bash("echo a | rewrite --files-from - --text-only -- sort");
         finished.exits(0).says("rolled back");
-        assert_eq!([scene.text("a"), scene.text("b")], [SORTED, UNSORTED]);
+        assert_eq!([sandbox.text("a"), sandbox.text("b")], [SORTED, UNSORTED]);
         came_back += 1;
     }
     assert!(came_back > 0, "no kill fell between the two removals");
@@ -188,52 +186,52 @@ fn a_listed_file_that_a_killed_undo_has_removed_comes_back_and_is_not_skipped() 
 
 #[test]
 fn a_dry_run_shows_what_it_would_do_and_forgets_nothing() {
-    let scene = recorded("rewrite --create f new -- echo x");
-    scene.bash("rewrite --undo -n --exit-code").exits(1).prints("f\nnew\n");
+    let sandbox = recorded("rewrite --create f new -- echo x");
+    sandbox.bash("rewrite --undo -n --exit-code").exits(1).prints("f\nnew\n");
     let diff =
         "--- f\n+++ f\n@@ -1 +1,2 @@\n-x\n+b\n+a\n--- new\n+++ /dev/null\n@@ -1 +0,0 @@\n-x\n";
-    scene.bash("rewrite --undo -nd").succeeds().prints(diff);
-    scene.assert_all(&["f", "new"], "x\n");
-    scene.bash("rewrite --undo -d").exits(0).prints(diff).says("new: removed");
-    scene.assert_only("f", UNSORTED);
+    sandbox.bash("rewrite --undo -nd").succeeds().prints(diff);
+    sandbox.assert_all(&["f", "new"], "x\n");
+    sandbox.bash("rewrite --undo -d").exits(0).prints(diff).says("new: removed");
+    sandbox.assert_only("f", UNSORTED);
 }
 
 #[test]
 fn one_no_declines_all_of_it() {
-    let scene = recorded("rewrite --create f new -- echo x");
+    let sandbox = recorded("rewrite --create f new -- echo x");
     for (answer, status, names) in [("n\n", 1, &["f", "new"][..]), ("y\n", 0, &["f"])] {
-        let mut terminal = scene.typed("rewrite --undo -i");
+        let mut terminal = sandbox.typed("rewrite --undo -i");
         terminal.wait_for("Change f?").type_keys("y\n").wait_for("Remove new?");
         terminal.type_keys(answer).finish().exits(status);
-        scene.assert_all(names, if status == 0 { UNSORTED } else { "x\n" });
+        sandbox.assert_all(names, if status == 0 { UNSORTED } else { "x\n" });
     }
 }
 
 #[test]
 fn a_change_made_while_it_asks_wins() {
     for (name, question) in [("f", "Change f?"), ("new", "Remove new?")] {
-        let scene = recorded(&format!("rewrite --create {name} -- echo x"));
-        let mut terminal = scene.typed("rewrite --undo -i");
+        let sandbox = recorded(&format!("rewrite --create {name} -- echo x"));
+        let mut terminal = sandbox.typed("rewrite --undo -i");
         terminal.wait_for(question);
-        scene.write(name, "theirs\n");
+        sandbox.write(name, "theirs\n");
         terminal.type_keys("y\n").finish().exits(125);
-        assert_eq!(scene.text(name), "theirs\n");
+        assert_eq!(sandbox.text(name), "theirs\n");
     }
 }
 
 #[test]
 fn a_likely_mistake_points_to_it_and_leaves_no_copy() {
-    let scene = arranged("");
-    let finished = scene.typed("rewrite f -- echo null").finish().exits(0);
-    scene.assert_only("f", "null\n");
-    assert_eq!(after(&finished, "to undo this run: "), "rewrite --undo f");
+    let sandbox = Sandbox::unsorted("");
+    let finished = sandbox.typed("rewrite f -- echo null").finish().exits(0);
+    sandbox.assert_only("f", "null\n");
+    assert_eq!(finished.said_after("to undo this run: "), "rewrite --undo f");
 }
 
 #[test]
 fn it_takes_no_option_that_makes_content() {
-    let scene = recorded("rewrite f -- sort");
+    let sandbox = recorded("rewrite f -- sort");
     for options in ["f -- cat", "-c cat", "--from f", "--envsubst", "--then true", "--mode 600"] {
-        scene.bash(&format!("rewrite --undo {options}")).exits(125).says("cannot be used with");
+        sandbox.bash(&format!("rewrite --undo {options}")).exits(125).says("cannot be used with");
     }
-    scene.assert_only("f", SORTED);
+    sandbox.assert_only("f", SORTED);
 }

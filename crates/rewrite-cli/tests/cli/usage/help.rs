@@ -1,12 +1,12 @@
 //! The help, the manual page, the completions and the reference.
 
-use rewrite_testkit::{Folder, Run};
+use rewrite_testkit::Run;
 
-use crate::page;
-use crate::support::Rewrite;
+use crate::helpers::page;
+use crate::support::Sandbox;
 
 fn printed(arguments: &[&str]) -> String {
-    Folder::empty().rewrite(arguments).run().succeeds().text()
+    Sandbox::empty().rewrite(arguments).run().succeeds().text()
 }
 
 /// Each option in `--help`: its spellings, and the first words about it.
@@ -59,8 +59,8 @@ fn the_reference_has_a_row_for_every_option_status_and_variable() {
 #[test]
 #[ignore = "needs man"]
 fn the_manual_page_renders_and_explains_every_option() {
-    let folder = Folder::with("rewrite.1", printed(&["--generate", "man"]));
-    let mut man = folder.program("man");
+    let sandbox = Sandbox::with("rewrite.1", printed(&["--generate", "man"]));
+    let mut man = sandbox.program("man");
     man.args(["--warnings", "-l", "rewrite.1"]).env("MANWIDTH", "1000");
     let shown = man.run().succeeds().text();
     for title in
@@ -75,9 +75,9 @@ fn the_manual_page_renders_and_explains_every_option() {
 }
 
 fn completed(shell: &str, script: &str) -> String {
-    let folder = Folder::with("_rewrite", printed(&["--generate", shell]));
-    folder.write("notes.txt", "");
-    folder.program(shell).args(["-c", script]).env("HOME", folder.path()).run().succeeds().text()
+    let sandbox = Sandbox::with("_rewrite", printed(&["--generate", shell]));
+    sandbox.write("notes.txt", "");
+    sandbox.program(shell).args(["-c", script]).env("HOME", sandbox.path()).run().succeeds().text()
 }
 
 #[test]
@@ -110,12 +110,13 @@ fn fish_completes_an_option_and_a_command() {
 #[test]
 #[ignore = "needs zsh"]
 fn zsh_completes_an_option_a_file_and_a_command() {
-    let folder = Folder::with("_rewrite", printed(&["--generate", "zsh"]));
-    folder.write("notes.txt", "");
-    folder.write(".zshenv", "unsetopt global_rcs");
-    folder.write(".zshrc", "fpath+=($PWD); autoload compinit; compinit -u -D; PS1='ready> '");
-    let mut zsh = folder.program("zsh");
-    let mut terminal = crate::support::terminal::Terminal::start(zsh.env("ZDOTDIR", folder.path()));
+    let sandbox = Sandbox::with("_rewrite", printed(&["--generate", "zsh"]));
+    sandbox.write("notes.txt", "");
+    sandbox.write(".zshenv", "unsetopt global_rcs");
+    sandbox.write(".zshrc", "fpath+=($PWD); autoload compinit; compinit -u -D; PS1='ready> '");
+    let mut zsh = sandbox.program("zsh");
+    let mut terminal =
+        crate::support::terminal::Terminal::start(zsh.env("ZDOTDIR", sandbox.path()));
     terminal.wait_for("ready> ").type_keys("rewrite --dry\t").wait_for("-run");
     terminal.type_keys("not\t").wait_for("es.txt");
     terminal.type_keys("-- sha256s\t").wait_for("um").type_keys("\x15exit 0\n").finish().exits(0);

@@ -1,10 +1,10 @@
 //! Runs docs/recipes.md. A `console` block is a transcript, and an `sh` block opens an editor.
 
-use rewrite_testkit::{Folder, Run};
+use rewrite_testkit::Run;
 
 use crate::edit::vim;
-use crate::page;
-use crate::support::Rewrite;
+use crate::helpers::page;
+use crate::support::Sandbox;
 
 /// The language and the text of each fenced block.
 fn blocks() -> Vec<(String, String)> {
@@ -30,9 +30,9 @@ fn each_transcript_is_what_the_commands_print() {
             script += &format!("printf '$ %s\\n' '{quoted}'\n{command}\n");
             script += "status=$?; [ $status = 0 ] || echo \"[exit $status]\"\n";
         }
-        let folder = Folder::empty();
-        folder.shell(&script).env("HOME", "/nonexistent").run().prints(transcript);
-        assert!(!folder.names().iter().any(|name| name.starts_with('.')), "{transcript}");
+        let sandbox = Sandbox::empty();
+        sandbox.shell(&script).env("HOME", "/nonexistent").run().prints(transcript);
+        assert!(!sandbox.names().iter().any(|name| name.starts_with('.')), "{transcript}");
     }
 }
 
@@ -49,9 +49,9 @@ fn recipes_with_an_editor() -> (Vec<String>, Vec<String>) {
 fn each_editing_recipe_saves_what_is_typed() {
     let (_, editing) = recipes_with_an_editor();
     for recipe in editing {
-        let folder = Folder::with("app.json", "[\"TODO\"]\n");
-        vim::open(&folder, &recipe, "TODO").type_keys(":%s/TODO/done/\rZZ").finish().exits(0);
-        folder.assert_only("app.json", "[\"done\"]\n");
+        let sandbox = Sandbox::with("app.json", "[\"TODO\"]\n");
+        vim::open(&sandbox, &recipe, "TODO").type_keys(":%s/TODO/done/\rZZ").finish().exits(0);
+        sandbox.assert_only("app.json", "[\"done\"]\n");
     }
 }
 
@@ -65,11 +65,11 @@ fn the_commit_recipe_asks_for_a_message_and_rolls_back_without_one() {
     for (keys, status, content, subject) in
         [("isecond\x1bZZ", 0, "done\n", "second\n"), (":cq\r", 125, "TODO\n", "first\n")]
     {
-        let folder = Folder::with("app.json", "TODO\n");
-        let mut terminal = vim::open(&folder, &format!("{set_up}; {recipe}"), "COMMIT_EDITMSG");
+        let sandbox = Sandbox::with("app.json", "TODO\n");
+        let mut terminal = vim::open(&sandbox, &format!("{set_up}; {recipe}"), "COMMIT_EDITMSG");
         terminal.type_keys(keys).finish().exits(status);
         assert!(terminal.is_sane());
-        assert_eq!(folder.text("app.json"), content);
-        folder.shell("git log -1 --format=%s; git status --short").run().prints(subject);
+        assert_eq!(sandbox.text("app.json"), content);
+        sandbox.shell("git log -1 --format=%s; git status --short").run().prints(subject);
     }
 }

@@ -1,19 +1,19 @@
 //! Command lines that have no meaning, and what is said about them.
 
-use rewrite_testkit::{Folder, Run};
+use rewrite_testkit::Run;
 
-use crate::support::Rewrite;
+use crate::support::Sandbox;
 use crate::support::terminal::Terminal;
 
 #[track_caller]
 fn assert_refused(cases: &[(&str, &str)]) {
-    let folder = Folder::with("f", "old\n");
+    let sandbox = Sandbox::with("f", "old\n");
     for (arguments, why) in cases {
-        let finished = folder.shell(&format!("rewrite {arguments}")).feed("new\n");
+        let finished = sandbox.shell(&format!("rewrite {arguments}")).feed("new\n");
         assert_eq!(finished.status.code(), Some(125), "{arguments}: {}", finished.stderr);
         assert!(finished.stderr.starts_with("rewrite: "), "{arguments}: {}", finished.stderr);
         finished.says(why).prints("");
-        folder.assert_only("f", "old\n");
+        sandbox.assert_only("f", "old\n");
     }
 }
 
@@ -50,14 +50,14 @@ fn a_wrong_form_shows_the_right_one() {
 
 #[test]
 fn a_file_that_looks_like_an_option_is_pointed_out() {
-    Folder::with("-x", "").rewrite(&["-x", "--", "sort"]).run().exits(125).says("as ./-x");
+    Sandbox::with("-x", "").rewrite(&["-x", "--", "sort"]).run().exits(125).says("as ./-x");
 }
 
 #[test]
 fn stdin_mode_at_a_terminal_does_not_wait() {
-    let folder = Folder::with("f", "old\n");
+    let sandbox = Sandbox::with("f", "old\n");
     for arguments in [&[][..], &["f"], &["-a", "f"]] {
-        let finished = Terminal::start(&mut folder.rewrite(arguments)).finish();
+        let finished = Terminal::start(&mut sandbox.rewrite(arguments)).finish();
         finished.exits(125).says("stdin is a terminal").says("COMMAND | rewrite FILE");
     }
 }
@@ -126,9 +126,9 @@ fn an_optional_value_without_its_equals_sign_is_not_taken_for_a_file() {
         ("--backup ./ f -- echo new", "write --backup=./"),
         ("-b .orig f -- echo new", "write --backup=.orig"),
     ]);
-    let folder = Folder::with(".profile", "old\n");
-    folder.rewrite(&["--create", "-b", ".profile", "f", "--", "echo", "new"]).run().succeeds();
-    assert_eq!(folder.names(), [".profile", ".profile.bak", "f"]);
+    let sandbox = Sandbox::with(".profile", "old\n");
+    sandbox.rewrite(&["--create", "-b", ".profile", "f", "--", "echo", "new"]).run().succeeds();
+    assert_eq!(sandbox.names(), [".profile", ".profile.bak", "f"]);
 }
 
 #[test]
@@ -143,8 +143,8 @@ fn a_second_script_or_input_is_not_dropped_in_silence() {
 
 #[test]
 fn a_repeated_setting_overrides_and_a_repeated_list_adds_up() {
-    let folder = Folder::with("f", "old\n");
+    let sandbox = Sandbox::with("f", "old\n");
     let script = "rewrite -qq -b --backup=.old --ok-exit 3 --ok-exit 4 f -c 'echo new; exit 3'";
-    folder.shell(script).run().succeeds();
-    assert_eq!(folder.names(), ["f", "f.old"]);
+    sandbox.shell(script).run().succeeds();
+    assert_eq!(sandbox.names(), ["f", "f.old"]);
 }

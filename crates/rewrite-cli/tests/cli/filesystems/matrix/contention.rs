@@ -6,9 +6,9 @@ use rewrite_testkit::{Run, Strace, wait_until};
 
 use super::table::Trial;
 use super::watch::NameWatch;
-use crate::lab::Who::Root;
-use crate::lab::{NEW, OLD, UPPER};
+use crate::support::Who::Root;
 use crate::support::breakpoint::{RENAMES, before, before_the_rename, on};
+use crate::support::{NEW, OLD, UPPER};
 
 const INCREMENT: &str = "-- awk '{ print $1 + 1 }'";
 /// Longer than a lock file's holder is given before it is taken for dead.
@@ -33,7 +33,7 @@ fn contend(trial: &Trial, runs: usize, args: [&str; 4]) {
 fn count_in_turn(trial: &Trial, options: &str) {
     let runs = trial.scaled(32);
     contend(trial, runs, [&format!("{options} f {INCREMENT}"); 4]);
-    trial.assert_holds(&format!("{runs}\n"));
+    trial.assert_holds("f", &format!("{runs}\n"));
 }
 
 pub fn takes_turns(trial: &Trial) {
@@ -50,7 +50,7 @@ pub fn batches_take_turns(trial: &Trial) {
     let args = ["--all-or-nothing f g", "--all-or-nothing g f", "f", "--all-or-nothing f g"];
     let args = args.map(|files| format!("{files} {INCREMENT}"));
     contend(trial, runs, args.each_ref().map(String::as_str));
-    trial.assert_holds(&format!("{runs}\n"));
+    trial.assert_holds("f", &format!("{runs}\n"));
     assert_eq!(trial.text("g"), format!("{}\n", runs / 4 * 3));
 }
 
@@ -75,14 +75,14 @@ pub fn a_waiter_leaves_the_file_alone(trial: &Trial) {
         assert_eq!(while_waiting.contains("\"f\""), !trial.place.has_server(), "{while_waiting}");
     }
     watch.assert_never_missing("f");
-    trial.assert_holds("4\n");
+    trial.assert_holds("f", "4\n");
     assert_eq!(trial.text("g"), "1\n");
 }
 
 pub fn creates_and_appends_in_turn(trial: &Trial) {
     let runs = trial.scaled(12);
     contend(trial, runs, ["--append f -- echo line"; 4]);
-    trial.assert_holds(&"line\n".repeat(runs));
+    trial.assert_holds("f", &"line\n".repeat(runs));
 }
 
 /// A client remembers that a name was missing, on SMB for a second.
@@ -141,7 +141,7 @@ pub fn a_batch_locks_more_files_than_it_may_open(trial: &Trial) {
     let (middle, last) = ((count / 2).to_string(), count.to_string());
     let batch = format!("ulimit -n 40; exec rewrite --all-or-nothing $(seq {count}) f {UPPER}");
     let mut winners = Vec::new();
-    let mut finished = before(on("1"), RENAMES, 1, &trial.script(Root, &batch), || {
+    let mut finished = before(on("1"), RENAMES, 1, &trial.script_as(Root, &batch), || {
         let intruders = ["1", &middle, &last, "f"].map(|file| {
             (file, trial.rewrite_on(1, &format!("{OUTWAIT} {file} -- echo theirs")).start())
         });
@@ -164,6 +164,6 @@ pub fn a_batch_locks_more_files_than_it_may_open(trial: &Trial) {
         finished = trial.root(&batch);
     }
     finished.succeeds();
-    trial.assert_holds(NEW);
+    trial.assert_holds("f", NEW);
     assert!((1..=count).all(|file| trial.text(file.to_string()) == NEW));
 }

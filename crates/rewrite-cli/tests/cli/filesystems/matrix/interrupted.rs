@@ -6,9 +6,9 @@ use std::process::Command;
 use rewrite_testkit::Run;
 
 use super::table::Trial;
-use crate::lab::Who::Root;
-use crate::lab::{NEW, OLD, UPPER};
+use crate::support::Who::Root;
 use crate::support::breakpoint::{RENAMES, on};
+use crate::support::{NEW, OLD, UPPER};
 
 const FILES: [&str; 3] = ["d/a", "d/b", "e/c"];
 
@@ -31,7 +31,7 @@ fn assert_is_recovered(trial: &Trial, mut killed: Command) {
 fn during_the_script(trial: &Trial, options: &str) {
     let files = FILES.join(" ");
     let args = format!("{options} --create {files} d/created --then 'kill -9 $PPID' -- echo OLD");
-    assert_is_recovered(trial, trial.rewrite(Root, &args));
+    assert_is_recovered(trial, trial.rewrite_as(Root, &args));
 }
 
 pub fn a_set_that_is_killed_during_its_script_is_rolled_back(trial: &Trial) {
@@ -43,7 +43,7 @@ pub fn a_set_that_is_killed_in_place_is_rolled_back(trial: &Trial) {
 }
 
 pub fn a_set_that_is_killed_between_its_renames_is_rolled_back(trial: &Trial) {
-    let set = trial.rewrite(Root, &format!("--all-or-nothing {} {UPPER}", FILES.join(" ")));
+    let set = trial.rewrite_as(Root, &format!("--all-or-nothing {} {UPPER}", FILES.join(" ")));
     let at_the_second = on("b").inject(&format!("{RENAMES}:signal=KILL"));
     assert_is_recovered(trial, at_the_second.wrap(&set));
 }

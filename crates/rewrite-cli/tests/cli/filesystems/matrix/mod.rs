@@ -17,7 +17,7 @@ mod watch;
 use rewrite_testkit::{Disk, Filesystem, Folder, Mount, bindfs, sshfs};
 
 use self::table::Place;
-use crate::lab::Who::Root;
+use crate::support::Who::Root;
 
 #[test]
 #[ignore = "needs root"]

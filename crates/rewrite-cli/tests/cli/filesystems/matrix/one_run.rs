@@ -5,8 +5,8 @@ use std::os::unix::fs::MetadataExt;
 use rewrite_testkit::Run;
 
 use super::table::Trial;
-use crate::lab::Who::Root;
-use crate::lab::{NEW, OLD};
+use crate::support::Who::Root;
+use crate::support::{NEW, OLD};
 
 /// The owner, the attribute, and what each of these users can do with the file on the server.
 fn access_by_trying(trial: &Trial, name: &str) -> String {
@@ -17,7 +17,7 @@ fn access_by_trying(trial: &Trial, name: &str) -> String {
                 test -$access {name} && echo $ids $access || :
         done; done"
     );
-    trial.script(Root, &script).current_dir(trial.path()).run().succeeds().text()
+    trial.script_as(Root, &script).current_dir(trial.path()).run().succeeds().text()
 }
 
 fn assert_metadata_is_kept(trial: &Trial, options: &str) {
@@ -31,7 +31,7 @@ fn assert_metadata_is_kept(trial: &Trial, options: &str) {
     } else {
         finished.succeeds();
     }
-    trial.assert_holds(NEW);
+    trial.assert_holds("f", NEW);
     assert_eq!(trial.text("f.bak"), OLD);
     assert_eq!([look("f"), look("f.bak")], [&*before; 2]);
 }
@@ -65,22 +65,22 @@ pub fn leaves_equal_output_alone(trial: &Trial) {
     let before = stat();
     trial.root("rewrite f -- cat").succeeds();
     assert_eq!(stat(), before);
-    trial.assert_holds(OLD);
+    trial.assert_holds("f", OLD);
 }
 
 pub fn survives_a_failing_command(trial: &Trial) {
     trial.root("rewrite f -- sh -c 'seq 100000; exit 3'").exits(3);
-    trial.assert_holds(OLD);
+    trial.assert_holds("f", OLD);
 }
 
 pub fn keeps_a_long_common_prefix(trial: &Trial) {
     trial.root("rewrite f -- sed '$s/old/OLD/'").succeeds();
-    trial.assert_holds(&(OLD.repeat(99_999) + NEW));
+    trial.assert_holds("f", &(OLD.repeat(99_999) + NEW));
 }
 
 pub fn edits_and_checks_a_copy(trial: &Trial) {
     trial.root("rewrite --check 'grep -q OLD' -e f -- sed -i s/old/OLD/").succeeds();
-    trial.assert_holds(NEW);
+    trial.assert_holds("f", NEW);
 }
 
 fn assert_it_is_taken_back(trial: &Trial, options: &str) {
@@ -90,7 +90,7 @@ fn assert_it_is_taken_back(trial: &Trial, options: &str) {
     let then = format!("--then 'grep -q OLD f && sleep {pause} && exit 7'");
     let finished = trial.root(&format!("rewrite {options} {then} -p --create f sub/g -- echo OLD"));
     finished.exits(125).says("status 7");
-    trial.assert_holds(OLD);
+    trial.assert_holds("f", OLD);
     assert_eq!(trial.names(), ["f"]);
     assert_eq!((trial.inode("f"), trial.metadata("f")), before);
 }

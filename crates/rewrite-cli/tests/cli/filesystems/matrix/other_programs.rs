@@ -10,9 +10,9 @@ use rewrite_testkit::{Run, wait_until};
 
 use super::table::Trial;
 use super::watch::NameWatch;
-use crate::lab::Who::Root;
-use crate::lab::{NEW, OLD, UPPER};
+use crate::support::Who::Root;
 use crate::support::breakpoint::{RENAMES, after_each, before, before_the_rename, on};
+use crate::support::{NEW, OLD, UPPER};
 
 fn open_to_append(trial: &Trial) -> io::Result<File> {
     File::options().append(true).open(trial.clients[0].join("f"))
@@ -38,7 +38,7 @@ pub fn a_reader_on_the_server_misses_nothing(trial: &Trial) {
         }
     });
     watch.assert_never_missing("f");
-    trial.assert_holds(&version(runs));
+    trial.assert_holds("f", &version(runs));
 }
 
 pub fn an_open_reader_is_no_news(trial: &Trial) {
@@ -48,16 +48,16 @@ pub fn an_open_reader_is_no_news(trial: &Trial) {
     // An SMB server does not replace a file that is open.
     if trial.place.is_smb() {
         finished.exits(125).says("has it open").says("the file is unchanged");
-        trial.assert_holds(OLD);
+        trial.assert_holds("f", OLD);
     } else {
         finished.succeeds();
-        trial.assert_holds(NEW);
+        trial.assert_holds("f", NEW);
     }
 }
 
 /// On SMB, the kernel then removes the file in order to replace it, and fails to.
 pub fn a_reader_that_comes_just_before_the_rename_costs_nothing(trial: &Trial) {
-    let command = trial.rewrite(Root, &format!("f {UPPER}"));
+    let command = trial.rewrite_as(Root, &format!("f {UPPER}"));
     let finished = thread::scope(|scope| {
         before_the_rename(&command, || {
             let mut reader = File::open(trial.clients[0].join("f")).unwrap();
@@ -71,12 +71,12 @@ pub fn a_reader_that_comes_just_before_the_rename_costs_nothing(trial: &Trial) {
         })
     });
     finished.succeeds();
-    trial.assert_holds(NEW);
+    trial.assert_holds("f", NEW);
 }
 
 pub fn a_reader_that_comes_then_and_stays_costs_no_content(trial: &Trial) {
     let mut reader = None;
-    let finished = before_the_rename(&trial.rewrite(Root, &format!("f {UPPER}")), || {
+    let finished = before_the_rename(&trial.rewrite_as(Root, &format!("f {UPPER}")), || {
         reader = Some(File::open(trial.clients[0].join("f")).unwrap());
     });
     assert_eq!(io::read_to_string(reader.unwrap()).unwrap(), OLD);
@@ -87,18 +87,18 @@ pub fn a_reader_that_comes_then_and_stays_costs_no_content(trial: &Trial) {
         assert_eq!(copies, [NEW, OLD]);
     } else {
         finished.succeeds();
-        trial.assert_holds(NEW);
+        trial.assert_holds("f", NEW);
     }
 }
 
 pub fn a_write_during_the_command_wins(trial: &Trial) {
     let theirs = format!("echo theirs >>{}/f", trial.clients[1].display());
     trial.root(&format!("rewrite f -- sh -c 'echo ours; {theirs}'")).exits(125).says("meanwhile");
-    trial.assert_holds("old\ntheirs\n");
+    trial.assert_holds("f", "old\ntheirs\n");
 }
 
 pub fn a_write_just_before_the_rename_is_kept(trial: &Trial) {
-    let finished = before_the_rename(&trial.rewrite(Root, &format!("f {UPPER}")), || {
+    let finished = before_the_rename(&trial.rewrite_as(Root, &format!("f {UPPER}")), || {
         open_to_append(trial).unwrap().write_all(b"late\n").unwrap();
     });
     let finished = finished.exits(123);
@@ -108,7 +108,7 @@ pub fn a_write_just_before_the_rename_is_kept(trial: &Trial) {
 
 /// sshfs caches a file's size for each of its names, and a write renews only one of them.
 pub fn a_write_during_the_second_look_is_kept(trial: &Trial) {
-    let (command, mut writer) = (trial.rewrite(Root, "--from new f"), None);
+    let (command, mut writer) = (trial.rewrite_as(Root, "--from new f"), None);
     let finished = after_each(&format!("linkat,{RENAMES},openat"), &command, |log| {
         match log.split_once("renameat") {
             None if log.contains("linkat(") => writer = Some(open_to_append(trial).unwrap()),
@@ -124,7 +124,7 @@ pub fn a_write_during_the_second_look_is_kept(trial: &Trial) {
 }
 
 pub fn a_write_just_before_the_way_back_is_kept(trial: &Trial) {
-    let command = trial.rewrite(Root, "--from new f --then false");
+    let command = trial.rewrite_as(Root, "--from new f --then false");
     let finished = before(on("f"), RENAMES, 2, &command, || {
         open_to_append(trial).unwrap().write_all(b"late\n").unwrap();
     });
@@ -177,7 +177,7 @@ fn tells_of_a_logger(trial: &Trial, options: &str) {
         trial.upper(Root, options).exits(125).says("has it open").says("--keep-inode");
         logger.write_all(b"later\n").unwrap();
         drop(logger);
-        return trial.assert_holds("old\nlater\n");
+        return trial.assert_holds("f", "old\nlater\n");
     }
     let finished =
         trial.upper(Root, options).exits(0).says("open for writing").says("--keep-inode");
@@ -188,7 +188,7 @@ fn tells_of_a_logger(trial: &Trial, options: &str) {
 }
 
 pub fn a_logger_of_the_new_file_keeps_it_after_the_way_back(trial: &Trial) {
-    let (command, mut logger) = (trial.rewrite(Root, "--from new f --then false"), None);
+    let (command, mut logger) = (trial.rewrite_as(Root, "--from new f --then false"), None);
     let finished = before(on("f"), RENAMES, 2, &command, || {
         logger = Some(open_to_append(trial).unwrap());
     });
@@ -202,12 +202,12 @@ pub fn a_logger_keeps_its_file_under_auto(trial: &Trial) {
     trial.upper(Root, "--keep-inode=auto").succeeds();
     logger.write_all(b"later\n").unwrap();
     drop(logger);
-    trial.assert_holds("OLD\nlater\n");
+    trial.assert_holds("f", "OLD\nlater\n");
 }
 
 pub fn a_logger_that_comes_just_before_the_rename_is_told_of(trial: &Trial) {
     let mut logger = None;
-    let finished = before_the_rename(&trial.rewrite(Root, &format!("f {UPPER}")), || {
+    let finished = before_the_rename(&trial.rewrite_as(Root, &format!("f {UPPER}")), || {
         logger = Some(open_to_append(trial).unwrap());
     });
     drop(logger);

@@ -8,8 +8,8 @@ use rewrite_testkit::{Folder, Mount, Run, is_wanted, wait_until};
 
 use super::guest;
 use super::table::{ACL, ATTRIBUTE, OWNER_AND_MODE, Place, passes};
-use crate::lab::Who::{Root, User};
-use crate::lab::{Lab, NEW, OLD};
+use crate::support::Who::{Root, User};
+use crate::support::{NEW, OLD, Sandbox};
 
 /// They share one test, because the guest is slow to start.
 #[test]
@@ -59,11 +59,11 @@ fn failures_on_9p() -> Vec<String> {
 
 /// A new file cannot inherit the seal, and few kernels but the guest's have it.
 fn verity() {
-    let lab = Lab::inside(Path::new("/export"), "fsverity enable f");
-    lab.root("rewrite f -- cat").succeeds();
-    lab.upper(Root, "").exits(0).says("verity");
-    lab.assert_holds(NEW);
-    lab.root("rewrite f -- echo plain").succeeds();
+    let sandbox = Sandbox::as_root_in(Path::new("/export"), "fsverity enable f");
+    sandbox.root("rewrite f -- cat").succeeds();
+    sandbox.upper(Root, "").exits(0).says("verity");
+    sandbox.assert_holds("f", NEW);
+    sandbox.root("rewrite f -- echo plain").succeeds();
 }
 
 /// Samba listens before it is ready, and drops the first connections.
@@ -77,13 +77,14 @@ fn protected_regular() {
     let mut refusals = 0;
     for (level, directory) in [("1", "1777"), ("1", "1775"), ("2", "1775"), ("0", "1777")] {
         fs::write("/proc/sys/fs/protected_regular", level).unwrap();
-        let lab = Lab::new(&format!("chmod {directory} .; chown 5555 f; echo OLD >new"));
-        let shell_may = lab.root("true >>f").status.success();
+        let sandbox =
+            Sandbox::as_root(&format!("chmod {directory} .; chown 5555 f; echo OLD >new"));
+        let shell_may = sandbox.root("true >>f").status.success();
         for options in ["", "--keep-inode"] {
-            let finished = lab.rewrite(Root, &format!("{options} --from new f")).run();
+            let finished = sandbox.rewrite_as(Root, &format!("{options} --from new f")).run();
             assert_eq!(finished.status.success(), shell_may, "{level} {directory}: {finished:?}");
-            lab.assert_holds(if shell_may { NEW } else { OLD });
-            lab.root("echo old | dd of=f conv=nocreat status=none").succeeds();
+            sandbox.assert_holds("f", if shell_may { NEW } else { OLD });
+            sandbox.root("echo old | dd of=f conv=nocreat status=none").succeeds();
         }
         refusals += usize::from(!shell_may);
     }

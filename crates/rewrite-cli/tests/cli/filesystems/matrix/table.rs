@@ -10,8 +10,8 @@ use std::time::Instant;
 use rewrite_testkit::{Folder, Run, is_wanted, overlay, wait_until};
 
 use super::{contention, failed_renames, interrupted, one_run, other_programs};
-use crate::lab::Who::User;
-use crate::lab::{Lab, Who};
+use crate::support::Who::User;
+use crate::support::{Sandbox, Who};
 
 pub const OWNER_AND_MODE: &str = "chown 4321:4400 . f; chmod 4750 f";
 pub const ACL: &str = "setfacl -m u:5555:r f";
@@ -108,7 +108,7 @@ pub struct Place<'a> {
 
 /// One scenario's directory. Scripts run on the first client, and files are read on the server.
 pub struct Trial<'a> {
-    lab: &'a Lab,
+    sandbox: &'a Sandbox,
     pub place: &'a Place<'a>,
     pub clients: Vec<PathBuf>,
 }
@@ -162,19 +162,20 @@ impl<'a> Place<'a> {
 
     fn run(&self, set_up: &str, scenario: fn(&Trial)) {
         let metadata = self.metadata.join("; ");
-        let mut lab = Lab::inside(self.server, &format!("metadata='{metadata}'; {set_up}"));
-        let name = lab.path().file_name().unwrap();
+        let mut sandbox =
+            Sandbox::as_root_in(self.server, &format!("metadata='{metadata}'; {set_up}"));
+        let name = sandbox.path().file_name().unwrap();
         let clients: Vec<PathBuf> = self.clients.iter().map(|client| client.join(name)).collect();
-        lab.view.clone_from(&clients[0]);
-        let lower_layer = || (lab.names(), std::fs::read(lab.join("f")).ok());
+        sandbox.view.clone_from(&clients[0]);
+        let lower_layer = || (sandbox.names(), std::fs::read(sandbox.join("f")).ok());
         let before = lower_layer();
         let layer = self.upper.map(Folder::inside);
-        let mount = layer.as_ref().map(|layer| overlay(lab.path(), layer));
+        let mount = layer.as_ref().map(|layer| overlay(sandbox.path(), layer));
 
-        scenario(&Trial { lab: &lab, place: self, clients });
+        scenario(&Trial { sandbox: &sandbox, place: self, clients });
         // A client moves aside what is removed while open, and removes it after the last close.
         let is_aside = |name: &String| name.starts_with(".nfs") || name.starts_with(".fuse_hidden");
-        wait_until("nothing is left aside", || !lab.names().iter().any(is_aside));
+        wait_until("nothing is left aside", || !sandbox.names().iter().any(is_aside));
         if let Some(mount) = mount {
             drop(mount);
             assert!(lower_layer() == before, "the lower layer changed");
@@ -198,16 +199,16 @@ impl Trial<'_> {
 
     /// `rewrite ARGS` as root, on each client in turn as `number` grows.
     pub fn rewrite_on(&self, number: usize, args: &str) -> Command {
-        let mut command = self.rewrite(Who::Root, args);
+        let mut command = self.rewrite_as(Who::Root, args);
         command.current_dir(&self.clients[number % self.clients.len()]);
         command
     }
 }
 
 impl Deref for Trial<'_> {
-    type Target = Lab;
+    type Target = Sandbox;
 
-    fn deref(&self) -> &Lab {
-        self.lab
+    fn deref(&self) -> &Sandbox {
+        self.sandbox
     }
 }

@@ -5,88 +5,89 @@ use std::time::Duration;
 
 use rewrite_testkit::{Run, Strace};
 
-use crate::lab::Who::Root;
-use crate::lab::{Lab, NEW, OLD, UPPER};
 use crate::sets::fixtures::TWO;
+use crate::support::Who::Root;
 use crate::support::breakpoint::{self, on};
+use crate::support::{NEW, OLD, Sandbox, UPPER};
 
 const KILLED: &str = "--then 'kill -9 $PPID'";
 
 #[track_caller]
-fn kill(lab: &Lab, strace: Strace, calls: &str, args: &str) {
+fn kill(sandbox: &Sandbox, strace: Strace, calls: &str, args: &str) {
     let strace = strace.inject(&format!("{calls}:signal=KILL"));
-    strace.wrap(&lab.rewrite(Root, args)).run().dies_of(libc::SIGKILL);
+    strace.wrap(&sandbox.rewrite_as(Root, args)).run().dies_of(libc::SIGKILL);
 }
 
 #[test]
 #[ignore = "needs root"]
 fn a_dead_set_is_not_taken_for_a_live_one_while_another_run_looks_at_it() {
-    let lab = Lab::new(TWO);
-    lab.rewrite(Root, &format!("d/a e/b {KILLED} {UPPER}")).run().dies_of(libc::SIGKILL);
-    let (dry_run, mut second) = (lab.rewrite(Root, "-n d/a -- cat"), None);
+    let sandbox = Sandbox::as_root(TWO);
+    sandbox.rewrite_as(Root, &format!("d/a e/b {KILLED} {UPPER}")).run().dies_of(libc::SIGKILL);
+    let (dry_run, mut second) = (sandbox.rewrite_as(Root, "-n d/a -- cat"), None);
     let finished = breakpoint::before(on("b.old"), "statx", 1, &dry_run, || {
-        second = Some(lab.rewrite(Root, "-a e/b -- echo mine").start());
+        second = Some(sandbox.rewrite_as(Root, "-a e/b -- echo mine").start());
         // Longer than a glance at a lock may take. It must wait however long this is.
         thread::sleep(Duration::from_secs(2));
     });
     finished.says("interrupted");
     second.unwrap().finish().exits(0).says("interrupted");
-    assert_eq!([lab.text("d/a"), lab.text("e/b")], [OLD, "old\nmine\n"]);
+    assert_eq!([sandbox.text("d/a"), sandbox.text("e/b")], [OLD, "old\nmine\n"]);
 }
 
 #[test]
 #[ignore = "needs root"]
 fn a_file_that_a_recovery_has_mended_keeps_no_recovery_copy() {
-    let lab = Lab::new(TWO);
-    let torn = lab.join("e/b");
+    let sandbox = Sandbox::as_root(TWO);
+    let torn = sandbox.join("e/b");
     kill(
-        &lab,
+        &sandbox,
         on(torn.to_str().unwrap()),
         "ftruncate",
         "--keep-inode --all-or-nothing d/a e/b -- printf X",
     );
-    assert_eq!(lab.text(&torn), "Xld\n");
-    lab.root("rewrite d/a -- cat").exits(0).says("interrupted");
-    lab.root("cat d/a e/b; find . -name '.rewrite*'").prints("old\nold\n");
+    assert_eq!(sandbox.text(&torn), "Xld\n");
+    sandbox.root("rewrite d/a -- cat").exits(0).says("interrupted");
+    sandbox.root("cat d/a e/b; find . -name '.rewrite*'").prints("old\nold\n");
 }
 
 #[test]
 #[ignore = "needs root"]
 fn a_file_that_is_wholly_new_stays_with_a_set_that_someone_has_built_on() {
-    let lab = Lab::new(TWO);
+    let sandbox = Sandbox::as_root(TWO);
     let args = format!("--keep-inode --all-or-nothing d/a e/b {UPPER}");
-    kill(&lab, on(lab.join("e/b").to_str().unwrap()), "fsync", &args);
-    lab.root("echo mine >>d/a; rewrite d/a -- cat").exits(0).says("not rolled back");
-    assert_eq!([lab.text("d/a"), lab.text("e/b")], ["OLD\nmine\n", NEW]);
+    kill(&sandbox, on(sandbox.join("e/b").to_str().unwrap()), "fsync", &args);
+    sandbox.root("echo mine >>d/a; rewrite d/a -- cat").exits(0).says("not rolled back");
+    assert_eq!([sandbox.text("d/a"), sandbox.text("e/b")], ["OLD\nmine\n", NEW]);
 }
 
 /// A program that is running cannot be written.
 #[test]
 #[ignore = "needs root"]
 fn a_recovery_that_cannot_finish_says_so_and_is_finished_later() {
-    let lab = Lab::new(&format!("{TWO}; cp /bin/sh d/sh"));
+    let sandbox = Sandbox::as_root(&format!("{TWO}; cp /bin/sh d/sh"));
     let args = format!("--keep-inode -a d/sh e/b {KILLED} -- echo more");
-    lab.rewrite(Root, &args).run().dies_of(libc::SIGKILL);
-    let mut program = lab.script(Root, "exec d/sh -c 'echo ready >&2; read line'").start();
+    sandbox.rewrite_as(Root, &args).run().dies_of(libc::SIGKILL);
+    let mut program = sandbox.script_as(Root, "exec d/sh -c 'echo ready >&2; read line'").start();
     program.wait_until_it_says("ready");
-    let hindered = lab.root("rewrite e/b -- cat");
+    let hindered = sandbox.root("rewrite e/b -- cat");
     program.finish();
     hindered.says("interrupted").says("d/sh").says(".rewrite-");
 
-    lab.root("rewrite e/b -- cat").exits(0).says("interrupted");
-    lab.root("cmp d/sh /bin/sh; cat e/b; find . -name '.rewrite*'").succeeds().prints(OLD);
+    sandbox.root("rewrite e/b -- cat").exits(0).says("interrupted");
+    sandbox.root("cmp d/sh /bin/sh; cat e/b; find . -name '.rewrite*'").succeeds().prints(OLD);
 }
 
 #[test]
 #[ignore = "needs root"]
 fn an_old_file_that_could_not_be_put_back_survives_a_failure_to_mark_it() {
     for blow in ["error=ENOSPC", "signal=KILL"] {
-        let lab = Lab::new(TWO);
-        let command = lab.rewrite(Root, &format!("d/a --then 'echo more >>d/a; false' {UPPER}"));
+        let sandbox = Sandbox::as_root(TWO);
+        let command =
+            sandbox.rewrite_as(Root, &format!("d/a --then 'echo more >>d/a; false' {UPPER}"));
         let finished = on("kept").inject(&format!("openat:{blow}")).wrap(&command).run();
         assert!(matches!(finished.status.code(), None | Some(123)), "{finished:?}");
-        lab.root("echo new | rewrite d/other; rewrite d/a -- cat").exits(0).says("interrupted");
-        lab.root("cat d/a .rewrite-*/*/a.old").prints("OLD\nmore\nold\n");
+        sandbox.root("echo new | rewrite d/other; rewrite d/a -- cat").exits(0).says("interrupted");
+        sandbox.root("cat d/a .rewrite-*/*/a.old").prints("OLD\nmore\nold\n");
     }
 }
 
@@ -94,11 +95,11 @@ fn an_old_file_that_could_not_be_put_back_survives_a_failure_to_mark_it() {
 #[test]
 #[ignore = "needs root"]
 fn a_run_on_another_hard_link_does_not_build_on_a_torn_rollback() {
-    let lab = Lab::new(&format!("{TWO}; ln d/a d/link"));
+    let sandbox = Sandbox::as_root(&format!("{TWO}; ln d/a d/link"));
     let args = "--keep-inode --then false d/a -- printf X";
-    kill(&lab, on(lab.join("d/a").to_str().unwrap()), "pwrite64:when=2", args);
-    assert_eq!(lab.text("d/a"), "X\0\0\0");
-    lab.refuses(Root, "--keep-inode d/link").says("cut short");
-    lab.root("rewrite d/a -- cat").exits(0).says("interrupted");
-    lab.root("cat d/link; find . -name '.rewrite*'").prints(OLD);
+    kill(&sandbox, on(sandbox.join("d/a").to_str().unwrap()), "pwrite64:when=2", args);
+    assert_eq!(sandbox.text("d/a"), "X\0\0\0");
+    sandbox.refuses(Root, "--keep-inode d/link").says("cut short");
+    sandbox.root("rewrite d/a -- cat").exits(0).says("interrupted");
+    sandbox.root("cat d/link; find . -name '.rewrite*'").prints(OLD);
 }

@@ -3,9 +3,9 @@
 use rewrite_testkit::{Disk, Filesystem, Folder, Mount};
 
 use super::helpers::{assert_all_hold, assert_is_recovered, interrupt};
-use crate::lab::Who::Root;
-use crate::lab::{Lab, NEW, OLD, UPPER};
 use crate::sets::fixtures::{ALL, THREE_COPIES, WAYS, assert_nothing_is_left};
+use crate::support::Who::Root;
+use crate::support::{NEW, OLD, Sandbox, UPPER};
 
 /// The copy is another device too, and the original is still where the journal was written.
 #[test]
@@ -13,15 +13,15 @@ use crate::sets::fixtures::{ALL, THREE_COPIES, WAYS, assert_nothing_is_left};
 fn a_volume_that_is_mounted_at_another_path_is_recovered_there() {
     for way in WAYS {
         let disk = Disk::new(Filesystem::Ext4);
-        let mut lab = Lab::inside(disk.path(), THREE_COPIES);
-        interrupt(&lab, Root, &format!("{way} \"$PWD\"/?/?"));
+        let mut sandbox = Sandbox::as_root_in(disk.path(), THREE_COPIES);
+        interrupt(&sandbox, Root, &format!("{way} \"$PWD\"/?/?"));
         let elsewhere = disk.copy();
-        lab.view = elsewhere.join(lab.path().file_name().unwrap());
-        assert_is_recovered(&lab, lab.root("rewrite e/c -- cat"));
+        sandbox.view = elsewhere.join(sandbox.path().file_name().unwrap());
+        assert_is_recovered(&sandbox, sandbox.root("rewrite e/c -- cat"));
 
-        lab.view = lab.path().to_owned();
-        assert_all_hold(&lab, NEW);
-        assert_is_recovered(&lab, lab.root("rewrite d/a -- cat"));
+        sandbox.view = sandbox.path().to_owned();
+        assert_all_hold(&sandbox, NEW);
+        assert_is_recovered(&sandbox, sandbox.root("rewrite d/a -- cat"));
     }
 }
 
@@ -30,16 +30,18 @@ fn a_volume_that_is_mounted_at_another_path_is_recovered_there() {
 #[ignore = "needs root"]
 fn the_host_recovers_what_a_container_has_left_in_its_volume() {
     for way in WAYS {
-        let (mut lab, inside) =
-            (Lab::new("mkdir -p volume/e; cd volume; cp ../f a; cp a e/c"), Folder::empty());
-        let mount = Mount::bind(&lab.join("volume"), inside.path());
-        lab.view = inside.path().to_owned();
-        interrupt(&lab, Root, &format!("{way} a e/c"));
+        let (mut sandbox, inside) = (
+            Sandbox::as_root("mkdir -p volume/e; cd volume; cp ../f a; cp a e/c"),
+            Folder::empty(),
+        );
+        let mount = Mount::bind(&sandbox.join("volume"), inside.path());
+        sandbox.view = inside.path().to_owned();
+        interrupt(&sandbox, Root, &format!("{way} a e/c"));
         drop(mount);
-        lab.view = lab.path().to_owned();
-        lab.root("rewrite volume/a -- cat").exits(0).says("interrupted");
-        assert_eq!([lab.text("volume/a"), lab.text("volume/e/c")], [OLD; 2]);
-        assert_nothing_is_left(&lab);
+        sandbox.view = sandbox.path().to_owned();
+        sandbox.root("rewrite volume/a -- cat").exits(0).says("interrupted");
+        assert_eq!([sandbox.text("volume/a"), sandbox.text("volume/e/c")], [OLD; 2]);
+        assert_nothing_is_left(&sandbox);
     }
 }
 
@@ -48,14 +50,14 @@ fn the_host_recovers_what_a_container_has_left_in_its_volume() {
 fn a_set_may_span_volumes_and_lie_at_their_top() {
     for way in WAYS {
         for next in ["d/a", "e/c"] {
-            let lab = Lab::new("mkdir d e");
-            let _mounts = ["d", "e"].map(|name| Mount::tmpfs("1m", &lab.join(name)));
-            lab.root(&format!("tee {ALL} <f")).succeeds();
+            let sandbox = Sandbox::as_root("mkdir d e");
+            let _mounts = ["d", "e"].map(|name| Mount::tmpfs("1m", &sandbox.join(name)));
+            sandbox.root(&format!("tee {ALL} <f")).succeeds();
             let seen = "--then 'find d e -maxdepth 1 -type f | sort | xargs >seen; false'";
-            lab.root(&format!("rewrite {way} {ALL} {seen} {UPPER}")).exits(125);
-            assert_eq!(lab.text("seen").trim(), ALL);
-            interrupt(&lab, Root, &format!("{way} {ALL}"));
-            assert_is_recovered(&lab, lab.root(&format!("rewrite {next} -- cat")));
+            sandbox.root(&format!("rewrite {way} {ALL} {seen} {UPPER}")).exits(125);
+            assert_eq!(sandbox.text("seen").trim(), ALL);
+            interrupt(&sandbox, Root, &format!("{way} {ALL}"));
+            assert_is_recovered(&sandbox, sandbox.root(&format!("rewrite {next} -- cat")));
         }
     }
 }
@@ -63,12 +65,12 @@ fn a_set_may_span_volumes_and_lie_at_their_top() {
 #[test]
 #[ignore = "needs root"]
 fn a_mounted_file_is_recovered_and_checked_again() {
-    let (lab, host) = (Lab::new(THREE_COPIES), Folder::with("a", OLD));
-    let _mount = Mount::bind(&host.join("a"), &lab.join("d/a"));
-    interrupt(&lab, Root, &format!("--keep-inode=auto {ALL}"));
+    let (sandbox, host) = (Sandbox::as_root(THREE_COPIES), Folder::with("a", OLD));
+    let _mount = Mount::bind(&host.join("a"), &sandbox.join("d/a"));
+    interrupt(&sandbox, Root, &format!("--keep-inode=auto {ALL}"));
     let again = format!("rewrite --keep-inode=auto {ALL} --then 'exit 7' {UPPER}");
-    lab.root(&again).exits(125).says("interrupted").says("status 7");
-    assert_all_hold(&lab, OLD);
-    assert_nothing_is_left(&lab);
+    sandbox.root(&again).exits(125).says("interrupted").says("status 7");
+    assert_all_hold(&sandbox, OLD);
+    assert_nothing_is_left(&sandbox);
     host.assert_only("a", OLD);
 }

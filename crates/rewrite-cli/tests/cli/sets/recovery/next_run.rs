@@ -5,22 +5,22 @@ use std::fs;
 use rewrite_testkit::{Finished, Run};
 
 use crate::sets::fixtures::{ALL, INCREMENT, LARGE, NEAR_THE_END, THREE, WAYS, contents};
-use crate::site::Site;
+use crate::support::Sandbox;
 
 /// Runs `rewrite ARGS COMMAND`, and kills it while its `--then` script runs.
 #[track_caller]
-fn kill_during_the_script(site: &Site, args: &str, command: &str) {
+fn kill_during_the_script(sandbox: &Sandbox, args: &str, command: &str) {
     let line = format!("exec rewrite {args} --then 'kill -9 $PPID' {command}");
-    site.bash(&line).dies_of(libc::SIGKILL);
+    sandbox.bash(&line).dies_of(libc::SIGKILL);
 }
 
 /// All three files are new, and nothing has accepted that.
 #[track_caller]
-fn interrupted(way: &str) -> Site {
-    let site = Site::new(THREE);
-    kill_during_the_script(&site, &format!("{way} {ALL}"), INCREMENT);
-    assert_eq!(contents(&site), "1 1 1");
-    site
+fn interrupted(way: &str) -> Sandbox {
+    let sandbox = Sandbox::unsorted(THREE);
+    kill_during_the_script(&sandbox, &format!("{way} {ALL}"), INCREMENT);
+    assert_eq!(contents(&sandbox), "1 1 1");
+    sandbox
 }
 
 #[track_caller]
@@ -42,10 +42,10 @@ fn the_next_run_on_any_file_by_any_name_rolls_all_back() {
             "echo 0 | rewrite d/b",
             "rewrite -e d/b -- touch",
         ] {
-            let site = interrupted(way);
-            is_told(site.bash(next));
-            site.assert_holds(ALL, "0\n");
-            site.bash(&format!("rewrite {ALL} -- cat")).succeeds();
+            let sandbox = interrupted(way);
+            is_told(sandbox.bash(next));
+            sandbox.assert_holds(ALL, "0\n");
+            sandbox.bash(&format!("rewrite {ALL} -- cat")).succeeds();
         }
     }
 }
@@ -53,23 +53,24 @@ fn the_next_run_on_any_file_by_any_name_rolls_all_back() {
 #[test]
 fn the_rollback_restores_inode_mode_and_time_and_removes_what_was_created() {
     for way in WAYS {
-        let site = Site::new(&format!("{THREE}; chmod 640 d/a; touch -d 2001-01-01 d/a"));
-        let look = || site.bash("stat -c '%i %a %h %Y' d/a; find d e -type f | sort").text();
+        let sandbox =
+            Sandbox::unsorted(&format!("{THREE}; chmod 640 d/a; touch -d 2001-01-01 d/a"));
+        let look = || sandbox.bash("stat -c '%i %a %h %Y' d/a; find d e -type f | sort").text();
         let before = look();
         let args = format!("{way} --mode 600 -p --create d/a d/new e/sub/new");
-        kill_during_the_script(&site, &args, "-- echo 1");
-        is_told(site.bash("rewrite d/a -- cat"));
+        kill_during_the_script(&sandbox, &args, "-- echo 1");
+        is_told(sandbox.bash("rewrite d/a -- cat"));
         assert_eq!(look(), before, "{way}");
-        site.assert_holds(ALL, "0\n");
+        sandbox.assert_holds(ALL, "0\n");
     }
 }
 
 #[test]
 fn a_run_that_is_repeated_after_a_kill_is_applied_once() {
     for way in WAYS {
-        let site = interrupted(way);
-        is_told(site.bash(&format!("rewrite {way} {ALL} --then true {INCREMENT}")));
-        site.assert_holds(ALL, "1\n");
+        let sandbox = interrupted(way);
+        is_told(sandbox.bash(&format!("rewrite {way} {ALL} --then true {INCREMENT}")));
+        sandbox.assert_holds(ALL, "1\n");
     }
 }
 
@@ -77,11 +78,11 @@ fn a_run_that_is_repeated_after_a_kill_is_applied_once() {
 fn a_check_that_was_killed_runs_again() {
     for way in WAYS {
         for files in ["d/a", ALL] {
-            let site = Site::new(THREE);
-            kill_during_the_script(&site, &format!("{way} {files}"), "-- echo bad");
+            let sandbox = Sandbox::unsorted(THREE);
+            kill_during_the_script(&sandbox, &format!("{way} {files}"), "-- echo bad");
             let again = format!("rewrite {way} {files} --then 'exit 7' -- echo bad");
-            site.bash(&again).exits(125).says("status 7");
-            site.assert_holds(ALL, "0\n");
+            sandbox.bash(&again).exits(125).says("status 7");
+            sandbox.assert_holds(ALL, "0\n");
         }
     }
 }
@@ -89,33 +90,33 @@ fn a_check_that_was_killed_runs_again() {
 #[test]
 fn a_file_that_the_set_left_as_it_was_leads_to_it_too() {
     for added in ["t/new", "t/sub/new"] {
-        let site = Site::new("mkdir -p t/sub; echo 0 >t/a; rewrite --from t out");
-        site.write(added, "bad\n");
-        kill_during_the_script(&site, "--from t out", "");
-        is_told(site.bash(&format!("rm {added}; rewrite --from t out")));
-        site.bash("find out -type f").prints("out/a\n");
-        site.assert_holds("out/a", "0\n");
+        let sandbox = Sandbox::unsorted("mkdir -p t/sub; echo 0 >t/a; rewrite --from t out");
+        sandbox.write(added, "bad\n");
+        kill_during_the_script(&sandbox, "--from t out", "");
+        is_told(sandbox.bash(&format!("rm {added}; rewrite --from t out")));
+        sandbox.bash("find out -type f").prints("out/a\n");
+        sandbox.assert_holds("out/a", "0\n");
     }
 }
 
 #[test]
 fn a_file_outside_the_set_does_not() {
-    let site = interrupted("");
-    site.bash("echo new | rewrite d/other").succeeds();
-    assert_eq!(contents(&site), "1 1 1");
+    let sandbox = interrupted("");
+    sandbox.bash("echo new | rewrite d/other").succeeds();
+    assert_eq!(contents(&sandbox), "1 1 1");
 }
 
 #[test]
 fn a_file_is_not_taken_for_the_old_one_by_its_start_and_its_time() {
-    let site = Site::new(&format!("{LARGE}; chmod 644 d/a"));
-    kill_during_the_script(&site, "--mode 600 d/a", NEAR_THE_END);
-    is_told(site.bash("chmod 644 d/a; rewrite d/a -- cat")).says("not rolled back");
-    site.bash("cmp old .rewrite-*/*/a.old").succeeds();
+    let sandbox = Sandbox::unsorted(&format!("{LARGE}; chmod 644 d/a"));
+    kill_during_the_script(&sandbox, "--mode 600 d/a", NEAR_THE_END);
+    is_told(sandbox.bash("chmod 644 d/a; rewrite d/a -- cat")).says("not rolled back");
+    sandbox.bash("cmp old .rewrite-*/*/a.old").succeeds();
 
     for way in WAYS {
-        let site = Site::new(LARGE);
-        kill_during_the_script(&site, &format!("{way} d/a"), NEAR_THE_END);
-        is_told(site.bash("rewrite d/a -- cat; cmp old d/a"));
+        let sandbox = Sandbox::unsorted(LARGE);
+        kill_during_the_script(&sandbox, &format!("{way} d/a"), NEAR_THE_END);
+        is_told(sandbox.bash("rewrite d/a -- cat; cmp old d/a"));
     }
 }
 
@@ -123,45 +124,46 @@ fn a_file_is_not_taken_for_the_old_one_by_its_start_and_its_time() {
 fn an_old_file_that_has_been_edited_does_not_pass_for_the_old_one() {
     const EDIT: &str = "echo 7 | tee .rewrite-*/*/a.old >/dev/null";
     for way in WAYS {
-        let site = interrupted(way);
-        is_told(site.bash(&format!("{EDIT}; rewrite d/b -- cat"))).says("a.old has changed");
-        assert_eq!(contents(&site), "1 1 1");
+        let sandbox = interrupted(way);
+        is_told(sandbox.bash(&format!("{EDIT}; rewrite d/b -- cat"))).says("a.old has changed");
+        assert_eq!(contents(&sandbox), "1 1 1");
 
-        let site = Site::new(THREE);
+        let sandbox = Sandbox::unsorted(THREE);
         let line = format!("rewrite {way} d/a --then '{EDIT}; false' {INCREMENT}");
-        site.bash(&line).exits(125).says("something else changed the file");
+        sandbox.bash(&line).exits(125).says("something else changed the file");
     }
 }
 
 #[test]
 fn quiet_does_not_hide_that_a_set_stays_mixed() {
-    let site = interrupted("");
-    is_told(site.bash("echo mine >e/c; rewrite -q d/a -- cat")).says("not rolled back");
+    let sandbox = interrupted("");
+    is_told(sandbox.bash("echo mine >e/c; rewrite -q d/a -- cat")).says("not rolled back");
 }
 
 #[test]
 fn a_set_that_stays_makes_no_later_run_wait_for_its_other_files() {
-    let site = interrupted("");
-    is_told(site.bash("echo mine >e/c; rewrite d/a -- cat"));
-    is_told(site.bash("flock d/b rewrite --lock-timeout 0 d/a --then true -- cat"));
+    let sandbox = interrupted("");
+    is_told(sandbox.bash("echo mine >e/c; rewrite d/a -- cat"));
+    is_told(sandbox.bash("flock d/b rewrite --lock-timeout 0 d/a --then true -- cat"));
 }
 
 #[test]
 fn a_dry_run_only_warns() {
-    let site = interrupted("");
-    let before = site.leftovers();
-    is_told(site.bash("rewrite -n e/c -- cat"));
-    assert_eq!((contents(&site), site.leftovers()), ("1 1 1".into(), before));
+    let sandbox = interrupted("");
+    let before = sandbox.leftovers();
+    is_told(sandbox.bash("rewrite -n e/c -- cat"));
+    assert_eq!((contents(&sandbox), sandbox.leftovers()), ("1 1 1".into(), before));
 }
 
 #[test]
 fn another_file_or_set_in_the_directory_does_not_spoil_the_recovery() {
-    let site = interrupted("");
-    site.bash("echo new | rewrite d/other; rewrite --create d/x e/y --then true -- echo new")
+    let sandbox = interrupted("");
+    sandbox
+        .bash("echo new | rewrite d/other; rewrite --create d/x e/y --then true -- echo new")
         .exits(0);
-    site.bash("rewrite d/a -- cat").exits(0);
-    site.assert_holds(ALL, "0\n");
-    site.assert_holds("d/other d/x e/y", "new\n");
+    sandbox.bash("rewrite d/a -- cat").exits(0);
+    sandbox.assert_holds(ALL, "0\n");
+    sandbox.assert_holds("d/other d/x e/y", "new\n");
 }
 
 #[test]
@@ -174,60 +176,61 @@ fn a_set_that_someone_has_built_on_stays_and_its_old_files_are_named() {
             ("sed -i s/1/7/ d/b", "1 7 1"),
             ("rm e/c", "1 1"),
         ] {
-            let site = interrupted(way);
-            site.bash(change).succeeds();
-            let finished = is_told(site.bash("rewrite d/a -- cat")).says(".rewrite-");
-            assert_eq!(contents(&site), left, "{way} [{change}]: {}", finished.stderr);
-            let kept = site.copies().iter().filter(|copy| *copy == "0\n").count();
-            assert_eq!(kept, 3, "{way} [{change}]: {:?}", site.leftovers());
+            let sandbox = interrupted(way);
+            sandbox.bash(change).succeeds();
+            let finished = is_told(sandbox.bash("rewrite d/a -- cat")).says(".rewrite-");
+            assert_eq!(contents(&sandbox), left, "{way} [{change}]: {}", finished.stderr);
+            let kept = sandbox.copies().iter().filter(|copy| *copy == "0\n").count();
+            assert_eq!(kept, 3, "{way} [{change}]: {:?}", sandbox.leftovers());
 
             // Later sets work, and cost none of those copies.
-            site.bash(&format!("rewrite --create {ALL} --then true -- echo 2")).exits(0);
-            assert_eq!(contents(&site), "2 2 2");
-            assert_eq!(site.copies().iter().filter(|copy| *copy == "0\n").count(), 3);
+            sandbox.bash(&format!("rewrite --create {ALL} --then true -- echo 2")).exits(0);
+            assert_eq!(contents(&sandbox), "2 2 2");
+            assert_eq!(sandbox.copies().iter().filter(|copy| *copy == "0\n").count(), 3);
         }
     }
 }
 
 #[test]
 fn the_script_runs_over_such_a_set_even_if_nothing_changes() {
-    let site = interrupted("");
-    site.bash("echo mine >>e/c").succeeds();
-    let finished = site.bash("rewrite d/a d/b --then 'exit 7' -- echo 1");
+    let sandbox = interrupted("");
+    sandbox.bash("echo mine >>e/c").succeeds();
+    let finished = sandbox.bash("rewrite d/a d/b --then 'exit 7' -- echo 1");
     assert!(!finished.status.success(), "{}", finished.stderr);
     finished.says("interrupted").says("status 7");
-    assert_eq!(contents(&site), "1 1 1 mine");
+    assert_eq!(contents(&sandbox), "1 1 1 mine");
 }
 
 #[test]
 fn runs_that_start_together_after_a_kill_recover_once_and_lose_no_update() {
     for round in 0..6 {
-        let site = interrupted(WAYS[round % 2]);
+        let sandbox = interrupted(WAYS[round % 2]);
         let runs = ["d/a", "e/c", "d/b", "--all-or-nothing e/c d/b d/a"].map(|files| {
-            site.script(&format!("rewrite --lock-timeout 60 {files} {INCREMENT}")).start()
+            sandbox.bash_command(&format!("rewrite --lock-timeout 60 {files} {INCREMENT}")).start()
         });
         for run in runs {
             run.finish().exits(0);
         }
-        site.assert_holds(ALL, "2\n");
+        sandbox.assert_holds(ALL, "2\n");
     }
 }
 
 #[test]
 fn what_a_kill_leaves_is_private_and_tells_which_file_it_is_of() {
-    let site = Site::new("mkdir d; echo 0 | tee d/first.conf >d/second.conf");
-    kill_during_the_script(&site, "d/*", INCREMENT);
-    site.bash("stat -c %a .rewrite-*/*").prints("700\n");
-    site.bash("cat .rewrite-*/*/{first,second}.conf.old").prints("0\n0\n");
-    site.bash("stat -c %h d/*").prints("1\n1\n");
+    let sandbox = Sandbox::unsorted("mkdir d; echo 0 | tee d/first.conf >d/second.conf");
+    kill_during_the_script(&sandbox, "d/*", INCREMENT);
+    sandbox.bash("stat -c %a .rewrite-*/*").prints("700\n");
+    sandbox.bash("cat .rewrite-*/*/{first,second}.conf.old").prints("0\n0\n");
+    sandbox.bash("stat -c %h d/*").prints("1\n1\n");
 }
 
 #[test]
 fn a_torn_or_garbled_journal_changes_no_file() {
     let mut random = fastrand::Rng::with_seed(20);
     for round in 0..40 {
-        let site = interrupted(WAYS[round % 2]);
-        let journal = site.leftovers().into_iter().find(|path| path.ends_with("journal")).unwrap();
+        let sandbox = interrupted(WAYS[round % 2]);
+        let journal =
+            sandbox.leftovers().into_iter().find(|path| path.ends_with("journal")).unwrap();
         let mut bytes = fs::read(&journal).unwrap();
         let place = random.usize(..bytes.len());
         match round / 2 % 4 {
@@ -237,17 +240,18 @@ fn a_torn_or_garbled_journal_changes_no_file() {
             _ => random.fill(&mut bytes),
         }
         fs::write(journal, bytes).unwrap();
-        let finished = site.bash(&format!("rewrite {ALL} -- cat")).exits(0);
-        assert_eq!(contents(&site), "1 1 1", "round {round}: {}", finished.stderr);
+        let finished = sandbox.bash(&format!("rewrite {ALL} -- cat")).exits(0);
+        assert_eq!(contents(&sandbox), "1 1 1", "round {round}: {}", finished.stderr);
     }
 }
 
 #[test]
 fn the_journal_of_other_files_of_the_same_names_changes_none() {
     for way in WAYS {
-        let (theirs, site) = (interrupted(way), Site::new("mkdir d e; echo 7 | tee d/a d/b >e/c"));
-        site.bash(&format!("cp -a '{}'/.rewrite-* .", theirs.path().display())).succeeds();
-        site.bash(&format!("rewrite {ALL} -- cat")).exits(0);
-        assert_eq!([contents(&site), contents(&theirs)], ["7 7 7", "1 1 1"]);
+        let (theirs, sandbox) =
+            (interrupted(way), Sandbox::unsorted("mkdir d e; echo 7 | tee d/a d/b >e/c"));
+        sandbox.bash(&format!("cp -a '{}'/.rewrite-* .", theirs.path().display())).succeeds();
+        sandbox.bash(&format!("rewrite {ALL} -- cat")).exits(0);
+        assert_eq!([contents(&sandbox), contents(&theirs)], ["7 7 7", "1 1 1"]);
     }
 }

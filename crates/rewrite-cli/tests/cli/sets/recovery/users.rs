@@ -3,9 +3,9 @@
 use rewrite_testkit::Run;
 
 use super::helpers::{assert_all_hold, assert_is_recovered, interrupt};
-use crate::lab::Who::{Root, Stranger, User};
-use crate::lab::{Lab, NEW, OLD};
 use crate::sets::fixtures::{ALL, THREE_COPIES, WAYS};
+use crate::support::Who::{Root, Stranger, User};
+use crate::support::{NEW, OLD, Sandbox};
 
 #[test]
 #[ignore = "needs root"]
@@ -13,11 +13,11 @@ fn a_user_recovers_wherever_the_old_files_had_to_go() {
     for (owned, way) in [(". d e ?/?", ""), ("d e ?/?", ""), ("?/?", "--keep-inode")] {
         // In the temporary directory, a journal counts only for the user who wrote it.
         for next in [User].into_iter().chain(way.is_empty().then_some(Root)) {
-            let lab = Lab::new(&format!("{THREE_COPIES}; chown 4321:4321 {owned}"));
-            interrupt(&lab, User, &format!("{way} {ALL}"));
-            let finished = lab.rewrite(next, &format!("{way} e/c -- cat")).run();
-            assert_is_recovered(&lab, finished);
-            assert_eq!(lab.access("d/a"), "644 4321:4321");
+            let sandbox = Sandbox::as_root(&format!("{THREE_COPIES}; chown 4321:4321 {owned}"));
+            interrupt(&sandbox, User, &format!("{way} {ALL}"));
+            let finished = sandbox.rewrite_as(next, &format!("{way} e/c -- cat")).run();
+            assert_is_recovered(&sandbox, finished);
+            assert_eq!(sandbox.access("d/a"), "644 4321:4321");
         }
     }
 }
@@ -25,11 +25,11 @@ fn a_user_recovers_wherever_the_old_files_had_to_go() {
 #[test]
 #[ignore = "needs root"]
 fn a_user_who_cannot_roll_all_back_rolls_nothing_back() {
-    let lab = Lab::new(&format!("{THREE_COPIES}; chown -R 4321:4321 d"));
-    interrupt(&lab, Root, ALL);
-    lab.user("rewrite d/a -- cat").exits(0).says("warning").says(".rewrite-");
-    assert_all_hold(&lab, NEW);
-    assert_is_recovered(&lab, lab.root("rewrite d/a -- cat"));
+    let sandbox = Sandbox::as_root(&format!("{THREE_COPIES}; chown -R 4321:4321 d"));
+    interrupt(&sandbox, Root, ALL);
+    sandbox.user("rewrite d/a -- cat").exits(0).says("warning").says(".rewrite-");
+    assert_all_hold(&sandbox, NEW);
+    assert_is_recovered(&sandbox, sandbox.root("rewrite d/a -- cat"));
 }
 
 #[test]
@@ -41,20 +41,20 @@ fn a_journal_that_another_user_could_have_written_changes_nothing() {
             "chmod -R a+rwX $set",
             "mv $set moved$set; ln -s moved$set $set; chown -h 5555 $set",
         ] {
-            let lab = Lab::new(&format!("{THREE_COPIES}; chmod 1777 ."));
-            interrupt(&lab, Root, &format!("{way} {ALL}"));
-            lab.root(&format!("for set in .rewrite-*.set; do {doubt}; done")).succeeds();
-            let kept = lab.tree();
-            let finished = lab.root("rewrite d/a -- cat").exits(0);
+            let sandbox = Sandbox::as_root(&format!("{THREE_COPIES}; chmod 1777 ."));
+            interrupt(&sandbox, Root, &format!("{way} {ALL}"));
+            sandbox.root(&format!("for set in .rewrite-*.set; do {doubt}; done")).succeeds();
+            let kept = sandbox.tree();
+            let finished = sandbox.root("rewrite d/a -- cat").exits(0);
             // A symlink is not even looked into.
             assert!(finished.stderr.contains("warning") || doubt.contains("ln -s"), "{doubt}");
-            assert_all_hold(&lab, NEW);
-            assert_eq!(lab.tree(), kept, "{doubt}: it is not ours to remove");
+            assert_all_hold(&sandbox, NEW);
+            assert_eq!(sandbox.tree(), kept, "{doubt}: it is not ours to remove");
 
             // Nor can it keep a set from being written, or receive that set's old files.
-            lab.root(&format!("rewrite {way} {ALL} --then true -- tr A-Z a-z")).exits(0);
-            assert_all_hold(&lab, OLD);
-            assert_eq!(lab.tree(), kept, "{doubt}");
+            sandbox.root(&format!("rewrite {way} {ALL} --then true -- tr A-Z a-z")).exits(0);
+            assert_all_hold(&sandbox, OLD);
+            assert_eq!(sandbox.tree(), kept, "{doubt}");
         }
     }
 }
@@ -71,12 +71,13 @@ fn a_users_journal_does_not_lead_root_to_other_files() {
         ] {
             let roots =
                 "mkdir roots; echo OLD >roots/c; echo secret >roots/secret; chmod 700 roots";
-            let lab = Lab::new(&format!("{THREE_COPIES}; chown -R 5555:5555 .; {roots}"));
-            interrupt(&lab, Stranger, &format!("{way} {ALL}"));
-            lab.script(Stranger, swap).run().succeeds();
-            let finished = lab.root("rewrite d/a -- cat");
-            lab.root("cat roots/*; ls -A roots").prints("OLD\nsecret\nc\nsecret\n");
-            let seen = lab.script(Stranger, "cat ?/?").run().text();
+            let sandbox =
+                Sandbox::as_root(&format!("{THREE_COPIES}; chown -R 5555:5555 .; {roots}"));
+            interrupt(&sandbox, Stranger, &format!("{way} {ALL}"));
+            sandbox.script_as(Stranger, swap).run().succeeds();
+            let finished = sandbox.root("rewrite d/a -- cat");
+            sandbox.root("cat roots/*; ls -A roots").prints("OLD\nsecret\nc\nsecret\n");
+            let seen = sandbox.script_as(Stranger, "cat ?/?").run().text();
             assert!(!seen.contains("secret"), "{way} [{swap}]: {finished:?}");
         }
     }
