@@ -22,11 +22,11 @@ fn scan(sandbox: &Sandbox, name: &str) -> File {
 }
 
 fn attributes(sandbox: &Sandbox) -> u32 {
-    sandbox.join("f").metadata().unwrap().file_attributes()
+    sandbox.stat("f").file_attributes()
 }
 
 fn is_read_only(sandbox: &Sandbox, name: &str) -> bool {
-    sandbox.join(name).metadata().unwrap().permissions().readonly()
+    sandbox.stat(name).permissions().readonly()
 }
 
 #[test]
@@ -69,7 +69,7 @@ fn a_file_that_cannot_be_replaced_undoes_the_whole_batch() {
 #[test]
 fn a_read_only_file_needs_force_and_stays_read_only() {
     let sandbox = Sandbox::with("f", "old");
-    let mut permissions = sandbox.join("f").metadata().unwrap().permissions();
+    let mut permissions = sandbox.stat("f").permissions();
     permissions.set_readonly(true);
     fs::set_permissions(sandbox.join("f"), permissions).unwrap();
 
@@ -225,7 +225,7 @@ fn streams_compression_and_the_creation_time_are_kept() {
     let long = "note".repeat(100_000);
     fs::write(sandbox.join(r".\f:note"), &long).unwrap();
     sandbox.command("compact").args(["/c", "f"]).run().exits(0);
-    let created = || sandbox.join("f").metadata().unwrap().creation_time();
+    let created = || sandbox.stat("f").creation_time();
     let before = created();
 
     sandbox.rewrite(&["f"]).feed("new").succeeds();

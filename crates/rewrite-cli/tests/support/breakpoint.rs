@@ -5,6 +5,8 @@ use std::process::Command;
 
 use rewrite_testkit::{Finished, Run, Running, Strace, wait_until};
 
+use super::{Sandbox, Who};
+
 pub const RENAMES: &str = "renameat,renameat2";
 
 /// Traces only the calls on `path`, which is spelled as they spell it or as their descriptor shows it.
@@ -110,4 +112,17 @@ pub fn before(
 #[track_caller]
 pub fn before_the_rename(command: &Command, meanwhile: impl FnOnce()) -> Finished {
     before(Strace::new(), RENAMES, 1, command, meanwhile)
+}
+
+impl Sandbox {
+    /// Runs `rewrite ARGS` as root, stops it [`after`] a call, and lets it go on after `meanwhile`.
+    #[track_caller]
+    pub fn run_stopped_after(
+        &self,
+        injection: &str,
+        args: &str,
+        meanwhile: impl FnOnce(),
+    ) -> Finished {
+        after(injection, &self.rewrite_as(Who::Root, args), |_| meanwhile())
+    }
 }

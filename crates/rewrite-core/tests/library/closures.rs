@@ -3,14 +3,14 @@
 use std::io::{self, Write};
 
 use rewrite_core::{Change, Error, ErrorKind, Options, rewrite, try_rewrite, update};
-use rewrite_testkit::Folder;
+use rewrite_testkit::{Folder, backdate, modified};
 
-use crate::support::{age, assert_gives_up, draft, fails, give_up, modified, words};
+use crate::support::{assert_gives_up, draft, fails, give_up, words};
 
 #[test]
 fn an_update_that_returns_early_leaves_the_file_alone() {
     let folder = Folder::with("f", "alpha\r\n\0");
-    let (path, before) = (folder.join("f"), age(&folder.join("f")));
+    let (path, before) = (folder.join("f"), backdate(&folder.join("f")));
     assert_eq!(update(&path, |_| Ok(())).unwrap().change(), Change::Unchanged);
     assert_eq!(modified(&path), before);
 
@@ -104,7 +104,7 @@ fn a_value_comes_back_only_with_a_commit() {
 fn keeping_the_old_content_drops_what_was_written_before_and_after() {
     for written in [0, 10, 1 << 20] {
         let folder = Folder::with("f", "old");
-        let (path, before) = (folder.join("f"), age(&folder.join("f")));
+        let (path, before) = (folder.join("f"), backdate(&folder.join("f")));
         let outcome = Options::new().backup("~").rewrite(&path, |old, new| {
             io::read_to_string(old)?;
             new.write_all(&vec![b'x'; written])?;

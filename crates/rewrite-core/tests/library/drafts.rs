@@ -4,9 +4,9 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::{fs, thread};
 
 use rewrite_core::{Change, ErrorKind, Options, rewrite, write};
-use rewrite_testkit::Folder;
+use rewrite_testkit::{Folder, backdate, modified};
 
-use crate::support::{age, draft, fails, impatient, modified};
+use crate::support::{draft, fails, impatient};
 
 fn text(reader: rewrite_core::Result<rewrite_core::Reader>) -> String {
     io::read_to_string(reader.unwrap()).unwrap()
@@ -35,7 +35,7 @@ fn the_outcome_says_created_unchanged_or_replaced() {
 fn equal_content_keeps_the_time_and_makes_no_backup() {
     let folder = Folder::with("f", "same");
     let path = folder.join("f");
-    let before = age(&path);
+    let before = backdate(&path);
     let copy = |old: &mut _, new: &mut _| Ok(io::copy(old, new).map(drop)?);
     assert!(!Options::new().backup(".bak").rewrite(&path, copy).unwrap().changed());
     assert_eq!(modified(&path), before);

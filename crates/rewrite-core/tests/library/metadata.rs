@@ -4,10 +4,9 @@ use std::io::Write;
 use std::os::unix::fs::MetadataExt;
 
 use rewrite_core::{Change, ErrorKind, KeepInode, Options, write};
-use rewrite_testkit::Folder;
+use rewrite_testkit::{Folder, backdate, chmod, inode, mode, modified};
 
-use crate::support::unix::{chmod, inode, mode};
-use crate::support::{age, alone_after, fails, modified};
+use crate::support::{alone_after, fails};
 
 #[test]
 fn the_mode_is_kept_unless_one_is_chosen() {
@@ -36,7 +35,7 @@ fn a_chosen_mode_is_set_in_place_when_the_content_is_equal() {
     let folder = Folder::with("f", "same");
     let path = folder.join("f");
     chmod(&path, 0o644);
-    let before = (inode(&path), age(&path));
+    let before = (inode(&path), backdate(&path));
     for (dry_run, expected) in [(true, 0o644), (false, 0o600)] {
         let outcome = Options::new().mode(0o600).dry_run(dry_run).write(&path, "same").unwrap();
         assert_eq!((outcome.change(), outcome.changed()), (Change::ModeOnly, true));

@@ -4,9 +4,9 @@ use std::io::Write;
 use std::sync::mpsc::channel;
 
 use rewrite_core::{Cancel, Change, ErrorKind, Event, KeepInode, Options};
-use rewrite_testkit::Folder;
+use rewrite_testkit::{Folder, backdate, modified};
 
-use crate::support::{age, contents, draft, fails, modified, words};
+use crate::support::{contents, draft, fails, words};
 
 #[test]
 fn create_overrides_either_default() {
@@ -54,7 +54,7 @@ fn a_backup_holds_the_content_and_time_from_before_the_last_change() {
         folder.assert_only("f", "one");
 
         options.write(&path, "two").unwrap();
-        let before = age(&path);
+        let before = backdate(&path);
         options.write(&path, "three").unwrap();
         options.write(&path, "three").unwrap();
         assert_eq!(contents(&folder), ["three", "two"]);
@@ -85,7 +85,7 @@ fn a_mode_is_refused_on_windows() {
 fn keep_mtime_keeps_the_time_of_a_changed_file() {
     for when in [KeepInode::Never, KeepInode::Always] {
         let folder = Folder::with("f", "old");
-        let before = age(&folder.join("f"));
+        let before = backdate(&folder.join("f"));
         Options::new().keep_mtime(true).keep_inode(when).write(folder.join("f"), "new").unwrap();
         assert_eq!(modified(&folder.join("f")), before);
         folder.assert_only("f", "new");
@@ -95,7 +95,7 @@ fn keep_mtime_keeps_the_time_of_a_changed_file() {
 #[test]
 fn a_dry_run_reports_the_change_and_makes_none() {
     let folder = Folder::with("f", "old");
-    let before = age(&folder.join("f"));
+    let before = backdate(&folder.join("f"));
     let options = Options::new().dry_run(true).backup(".bak");
     for (name, content, change) in [
         ("f", "new", Change::Replaced),

@@ -5,9 +5,7 @@ use std::io::{Cursor, Read, Seek, SeekFrom, Write};
 
 use fastrand::Rng;
 use rewrite_core::{Change, Draft, KeepInode, Options, Reader};
-use rewrite_testkit::Folder;
-
-use crate::support::{age, modified};
+use rewrite_testkit::{Folder, backdate, modified};
 
 const SEEDS: u64 = 500;
 
@@ -100,7 +98,7 @@ fn holds_for_every_seed(append: bool, keep_inode: KeepInode) {
         let start = old.as_deref().unwrap_or_default();
         let written = related_to(start, rng);
         let folder = Folder::empty();
-        let before = old.as_ref().map(|old| age(&folder.write("f", old)));
+        let before = old.as_ref().map(|old| backdate(&folder.write("f", old)));
         let mut draft = options.open(folder.join("f")).unwrap();
         write_in_pieces(&mut draft, &written, rng);
         let mut model = Cursor::new(Vec::new());

@@ -3,14 +3,14 @@
 use std::io::{Seek, SeekFrom, Write};
 
 use rewrite_core::{Change, ErrorKind, Options};
-use rewrite_testkit::{Folder, Run};
+use rewrite_testkit::{Folder, Run, backdate, modified};
 
-use crate::support::{age, draft, fails, modified, shell};
+use crate::support::{draft, fails, shell};
 
 #[test]
 fn a_header_that_is_finished_last_can_make_the_content_equal() {
     let folder = Folder::with("f", "4:body");
-    let (path, before) = (folder.join("f"), age(&folder.join("f")));
+    let (path, before) = (folder.join("f"), backdate(&folder.join("f")));
     let mut new = draft(&Options::new(), &path, "?:body");
     new.rewind().unwrap();
     new.write_all(b"4").unwrap();

@@ -212,5 +212,6 @@ fn a_wide_batch_leaves_its_user_enough_pipes() {
 fn a_wide_batch_of_files_as_large_as_a_plain_pipe_keeps_nothing() {
     let sandbox = Sandbox::as_root("yes a | head -c 62000 | tee $(seq 80) >/dev/null");
     sandbox.root("taskset -c 0 rewrite -j64 $(seq 80) -- tr a b").succeeds();
-    sandbox.root("cat $(seq 80) | uniq -c; find . -name '.rewrite*'").prints("2480000 b\n");
+    sandbox.root("cat $(seq 80) | uniq -c").prints("2480000 b\n");
+    sandbox.assert_no_leftovers();
 }

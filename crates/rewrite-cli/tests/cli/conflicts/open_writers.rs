@@ -10,8 +10,8 @@ const IN_PLACE: [&str; 3] = ["--keep-inode", "--keep-inode=auto", "--keep-inode 
 
 #[test]
 fn a_write_in_place_under_a_writer_that_does_not_append_is_warned_of() {
-    for way in IN_PLACE {
-        let line = format!("{DOES_NOT_APPEND}; rewrite {way} f -- tail -n 1 3>&-");
+    for method in IN_PLACE {
+        let line = format!("{DOES_NOT_APPEND}; rewrite {method} f -- tail -n 1 3>&-");
         Sandbox::unsorted("").bash(&line).exits(0).says("warning").says("append");
     }
 }
@@ -25,9 +25,9 @@ fn one_such_writer_is_found_among_others_that_append() {
 
 #[test]
 fn a_writer_that_appends_goes_on_in_silence() {
-    for way in IN_PLACE {
+    for method in IN_PLACE {
         let sandbox = Sandbox::unsorted("");
-        let line = format!("{APPENDS}; rewrite {way} f -- tail -n 1 3>&-; echo later >&3");
+        let line = format!("{APPENDS}; rewrite {method} f -- tail -n 1 3>&-; echo later >&3");
         sandbox.bash(&line).succeeds();
         sandbox.assert_holds("f", "a\nlater\n");
     }
@@ -36,10 +36,10 @@ fn a_writer_that_appends_goes_on_in_silence() {
 #[test]
 fn a_reader_or_the_writer_of_another_file_is_no_news() {
     for opener in ["exec 3<f", "exec 3>g", "mkdir d; exec 3>d/f", "exec 3>f; rm f; seq 2 >f"] {
-        for way in ["", "--keep-inode", "--all-or-nothing"] {
+        for method in ["", "--keep-inode", "--all-or-nothing"] {
             let sandbox = Sandbox::unsorted("");
             sandbox
-                .bash(&format!("{opener}; rewrite {way} f -- printf 'a\\nb\\n' 3>&-"))
+                .bash(&format!("{opener}; rewrite {method} f -- printf 'a\\nb\\n' 3>&-"))
                 .succeeds();
             sandbox.assert_holds("f", SORTED);
         }
@@ -59,11 +59,11 @@ fn keeping_the_inode_is_recommended_only_for_a_writer_that_appends() {
 
 #[test]
 fn each_logger_of_a_batch_is_told_of_and_keeps_its_lines() {
-    for way in ["", "--all-or-nothing"] {
+    for method in ["", "--all-or-nothing"] {
         let sandbox = Sandbox::unsorted("for n in 3 4 5 6; do echo $n >log$n; done");
         let finished = sandbox.bash(&format!(
             "exec 3>>log3 4>>log4 5>>log5
-             rewrite {way} log? -- sed s/^/new/ 3>&- 4>&- 5>&-
+             rewrite {method} log? -- sed s/^/new/ 3>&- 4>&- 5>&-
              for n in 3 4 5; do echo later >&$n; done"
         ));
         let finished = finished.exits(0);

@@ -4,7 +4,7 @@ use crate::support::Who::Root;
 use crate::support::breakpoint::before_the_rename;
 use crate::support::{NEW, SORTED, Sandbox, UNSORTED, UPPER};
 
-const WAYS: [&str; 5] = ["", "--all-or-nothing", "--then true", "--keep-inode", "--backup"];
+const METHODS: [&str; 5] = ["", "--all-or-nothing", "--then true", "--keep-inode", "--backup"];
 /// So that any touch shows, however coarse the clock.
 const AGED: &str = "touch -d 2001-01-01 f";
 
@@ -20,10 +20,11 @@ fn what_leaves_content_and_permissions_alone_is_no_conflict() {
         "mv f g; mv g f",
         "printf b 1<>f",
     ] {
-        for way in WAYS {
+        for method in METHODS {
             let sandbox = Sandbox::unsorted(AGED);
-            let finished = sandbox.bash(&format!("rewrite {way} f -- sh -ec '{meanwhile}; sort'"));
-            assert!(finished.status.success(), "{way} [{meanwhile}]: {}", finished.stderr);
+            let finished =
+                sandbox.bash(&format!("rewrite {method} f -- sh -ec '{meanwhile}; sort'"));
+            assert!(finished.status.success(), "{method} [{meanwhile}]: {}", finished.stderr);
             finished.succeeds();
             sandbox.assert_holds("f", SORTED);
         }
@@ -32,9 +33,9 @@ fn what_leaves_content_and_permissions_alone_is_no_conflict() {
 
 #[test]
 fn a_snapshot_by_hard_links_is_no_conflict_and_keeps_the_old_content() {
-    for way in ["", "--all-or-nothing", "--then true"] {
+    for method in ["", "--all-or-nothing", "--then true"] {
         let sandbox = Sandbox::unsorted("mkdir d; mv f d");
-        sandbox.bash(&format!("rewrite {way} d/f -- sh -ec 'cp -al d snapshot; sort'")).exits(0);
+        sandbox.bash(&format!("rewrite {method} d/f -- sh -ec 'cp -al d snapshot; sort'")).exits(0);
         sandbox.assert_holds("d/f", SORTED);
         assert_eq!(sandbox.text("snapshot/f"), UNSORTED);
     }
@@ -51,13 +52,13 @@ fn a_touch_is_no_conflict_up_to_the_last_byte_that_is_held() {
 
 #[test]
 fn a_change_that_hides_behind_the_old_size_and_time_wins() {
-    for way in WAYS {
+    for method in METHODS {
         for offset in [0, 65_535] {
             let sandbox = Sandbox::unsorted("yes | head -c 65536 >f; touch -r f time");
             let hidden = format!(
                 "printf X | dd of=f bs=1 seek={offset} conv=notrunc status=none; touch -r time f"
             );
-            let line = format!("rewrite {way} f -- sh -ec 'tr y n; {hidden}'");
+            let line = format!("rewrite {method} f -- sh -ec 'tr y n; {hidden}'");
             sandbox.bash(&line).exits(125).says("meanwhile");
             let mut theirs = "y\n".repeat(32_768);
             theirs.replace_range(offset..=offset, "X");
@@ -68,19 +69,19 @@ fn a_change_that_hides_behind_the_old_size_and_time_wins() {
 
 #[test]
 fn a_change_beyond_what_is_held_is_not_taken_for_a_touch() {
-    for way in WAYS {
+    for method in METHODS {
         let sandbox = Sandbox::unsorted(&format!("yes | head -c 65537 >f; {AGED}"));
         let last_byte = "printf X | dd of=f bs=1 seek=65536 conv=notrunc status=none";
-        sandbox.bash(&format!("rewrite {way} f -- sh -ec 'tr y n; {last_byte}'")).exits(125);
+        sandbox.bash(&format!("rewrite {method} f -- sh -ec 'tr y n; {last_byte}'")).exits(125);
         sandbox.assert_holds("f", &("y\n".repeat(32_768) + "X"));
     }
 }
 
 #[test]
 fn new_permissions_win() {
-    for way in WAYS {
+    for method in METHODS {
         let sandbox = Sandbox::unsorted("");
-        sandbox.bash(&format!("rewrite {way} f -- sh -ec 'sort; chmod 600 f'")).exits(125);
+        sandbox.bash(&format!("rewrite {method} f -- sh -ec 'sort; chmod 600 f'")).exits(125);
         sandbox.assert_holds("f", UNSORTED);
         sandbox.bash("stat -c %a f").prints("600\n");
     }

@@ -2,11 +2,11 @@
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
 use std::process::Command;
 
 use rewrite_testkit::{Folder, Run, Running, wait_until};
 
+use crate::helpers::page;
 use crate::support::static_binary;
 
 const TEMPLATE: &str = "listen ${PORT} on $host\n";
@@ -16,8 +16,7 @@ const USER: u32 = 4321;
 
 /// The text of the page's first fenced block that holds `words`.
 fn block(words: &str) -> String {
-    let page = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs/containers.md");
-    let page = fs::read_to_string(page).unwrap();
+    let page = page("containers.md");
     let block = page.split("```").skip(1).step_by(2).find(|block| block.contains(words));
     block.expect(words).split_once('\n').unwrap().1.into()
 }
@@ -101,7 +100,7 @@ impl Container {
     fn assert_renders(&self, words: &str, shown: &str, stored: &str) {
         let [first, second] = [(); 2].map(|()| {
             self.start(&block(words), shown).finish().succeeds().prints(RENDERED);
-            self.bundle.join(stored).metadata().unwrap().modified().unwrap()
+            self.bundle.modified(stored)
         });
         assert_eq!((&*self.bundle.text(stored), first), (RENDERED, second));
         self.assert_no_litter();
@@ -216,7 +215,7 @@ fn a_user_who_may_write_the_file_but_not_its_directory() {
         (Container { user: USER, ..Container::with_busybox() }, format!("root/{CONF}"));
     container.arrange(&format!("chown {USER} {stored}"));
     container.assert_renders("--keep-inode=auto", CONF, &stored);
-    assert_eq!(container.bundle.join(stored).metadata().unwrap().uid(), USER);
+    assert_eq!(container.bundle.stat(stored).uid(), USER);
 }
 
 #[test]

@@ -40,6 +40,6 @@ fn it_works_alone_in_an_empty_root() {
     let render =
         ["--from", "/templates", "--strip-suffix", ".in", "--owner", "app:web", "/run/app"];
     inside(&render).run().succeeds();
-    let rendered = root.join("run/app/sub/a").metadata().unwrap();
+    let rendered = root.stat("run/app/sub/a");
     assert_eq!((rendered.uid(), rendered.gid()), (4321, 77));
 }

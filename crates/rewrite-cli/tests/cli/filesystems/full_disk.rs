@@ -61,8 +61,7 @@ fn fill_almost(folder: &Folder) {
 fn assert_a_mounted_file_survives(host: &Folder, strace: Option<Strace>) {
     let sandbox = Sandbox::as_root("");
     let _mount = Mount::bind(&host.join("f"), &sandbox.join("f"));
-    let modified = || sandbox.join("f").metadata().unwrap().modified().unwrap();
-    let before = modified();
+    let before = sandbox.modified("f");
     let mut grow = sandbox.rewrite_as(Root, "--keep-inode=auto f -- seq 3000000");
     let finished = match strace {
         Some(strace) => strace.run(&grow),
@@ -70,7 +69,7 @@ fn assert_a_mounted_file_survives(host: &Folder, strace: Option<Strace>) {
     };
     finished.exits(125).says(FULL).says("the file is unchanged");
     sandbox.assert_holds("f", OLD);
-    assert_eq!(modified(), before);
+    assert_eq!(sandbox.modified("f"), before);
 }
 
 #[test]

@@ -2,7 +2,6 @@
 
 use rewrite_testkit::{Disk, Filesystem, Run};
 
-use crate::sets::rollback::interrupt;
 use crate::support::Who::Root;
 use crate::support::breakpoint::after_each;
 use crate::support::{NEW, OLD, Sandbox, UPPER};
@@ -15,7 +14,9 @@ fn an_append_during_a_write_in_place_wins() {
     for (call, new) in [(RESERVING, "X"), (RESERVING, "longer"), ("pwrite64:when=2", "X")] {
         let sandbox = Sandbox::as_root("");
         let append = || drop(sandbox.root("echo theirs >>f").succeeds());
-        interrupt(&sandbox, call, &format!("--keep-inode f -- printf {new}"), append).exits(125);
+        sandbox
+            .run_stopped_after(call, &format!("--keep-inode f -- printf {new}"), append)
+            .exits(125);
         sandbox.assert_holds("f", "old\ntheirs\n");
     }
 }
@@ -26,7 +27,7 @@ fn an_append_survives_the_check_for_room_on_btrfs() {
     let disk = Disk::new(Filesystem::Btrfs);
     let sandbox = Sandbox::as_root_in(disk.path(), "yes old | head -c 65536 >f");
     let append = || drop(sandbox.root("echo theirs >>f").succeeds());
-    interrupt(&sandbox, RESERVING, &format!("--keep-inode f {UPPER}"), append).exits(125);
+    sandbox.run_stopped_after(RESERVING, &format!("--keep-inode f {UPPER}"), append).exits(125);
     sandbox.assert_holds("f", &format!("{}theirs\n", OLD.repeat(16_384)));
 }
 
@@ -35,7 +36,7 @@ fn an_append_survives_the_check_for_room_on_btrfs() {
 fn a_dry_run_does_not_take_a_running_rewrite_for_a_crash() {
     let sandbox = Sandbox::as_root("");
     let mut dry_run = None;
-    let running = interrupt(&sandbox, RESERVING, &format!("--keep-inode f {UPPER}"), || {
+    let running = sandbox.run_stopped_after(RESERVING, &format!("--keep-inode f {UPPER}"), || {
         dry_run
             .insert(sandbox.rewrite_as(Root, "-n f -- echo other").start())
             .wait_until_it_says("waiting");

@@ -23,8 +23,7 @@ fn crash(sandbox: &Sandbox, who: Who) -> PathBuf {
 /// Runs the command that follows `lead` in the message.
 #[track_caller]
 fn follow_advice(sandbox: &Sandbox, who: Who, notice: &Finished, lead: &str) {
-    let advice = notice.stderr.lines().find_map(|line| line.split_once(lead));
-    sandbox.script_as(who, advice.expect(&notice.stderr).1).run().succeeds();
+    sandbox.script_as(who, notice.said_after(lead)).run().succeeds();
 }
 
 #[test]
@@ -51,8 +50,7 @@ fn the_advice_does_no_harm_when_it_is_followed_twice() {
     let sandbox = Sandbox::as_root("");
     crash(&sandbox, Root);
     let notice = sandbox.refuses(Root, "f");
-    let advice =
-        notice.stderr.lines().find_map(|line| line.split_once("restore it with: ")).unwrap().1;
+    let advice = notice.said_after("restore it with: ");
     sandbox.root(advice).succeeds();
     assert!(!sandbox.root(advice).status.success());
     sandbox.assert_holds("f", OLD);
@@ -147,26 +145,20 @@ fn a_path_into_another_mount_namespace_serves_for_copies_and_advice() {
     container.finish().exits(0);
 }
 
-fn damage(sandbox: &Sandbox) {
-    let write = sandbox.rewrite_as(Root, "--keep-inode f -- printf X");
-    Strace::new().inject("ftruncate:signal=KILL").wrap(&write).run();
-    assert_eq!(sandbox.text("f"), "Xld\n");
-}
-
 #[test]
 #[ignore = "needs root"]
 fn a_render_goes_on_over_a_damaged_file_and_drops_the_copy_once_it_has_succeeded() {
-    for (way, then) in
-        ["", "--keep-inode"].into_iter().flat_map(|way| [(way, ""), (way, "--then true")])
+    for (method, then) in
+        ["", "--keep-inode"].into_iter().flat_map(|method| [(method, ""), (method, "--then true")])
     {
         let sandbox = Sandbox::as_root("cp f template");
-        damage(&sandbox);
-        sandbox.root(&format!("rewrite {way} --from template f -- false")).exits(1);
-        sandbox.root(&format!("rewrite -n {way} --from template f")).exits(0);
-        sandbox.root(&format!("rewrite {way} --then false --from template f")).exits(125);
-        assert_eq!(sandbox.named_copies(&sandbox.refuses(Root, "f")), [OLD], "{way}");
+        crash(&sandbox, Root);
+        sandbox.root(&format!("rewrite {method} --from template f -- false")).exits(1);
+        sandbox.root(&format!("rewrite -n {method} --from template f")).exits(0);
+        sandbox.root(&format!("rewrite {method} --then false --from template f")).exits(125);
+        assert_eq!(sandbox.named_copies(&sandbox.refuses(Root, "f")), [OLD], "{method}");
 
-        sandbox.root(&format!("rewrite {way} {then} --from template f {UPPER}")).exits(0);
+        sandbox.root(&format!("rewrite {method} {then} --from template f {UPPER}")).exits(0);
         sandbox.assert_holds("f", NEW);
     }
 }
@@ -175,7 +167,7 @@ fn a_render_goes_on_over_a_damaged_file_and_drops_the_copy_once_it_has_succeeded
 #[ignore = "needs root"]
 fn content_that_may_have_come_from_a_damaged_file_is_refused() {
     let sandbox = Sandbox::as_root("ln -s f link");
-    damage(&sandbox);
+    crash(&sandbox, Root);
     for line in [
         "rewrite f -- cat",
         "cat f | rewrite f",
@@ -195,7 +187,7 @@ fn content_that_may_have_come_from_a_damaged_file_is_refused() {
 #[ignore = "needs root"]
 fn a_recovery_copy_that_equals_the_file_is_just_removed() {
     let sandbox = Sandbox::as_root("");
-    damage(&sandbox);
+    crash(&sandbox, Root);
     sandbox.write("f", OLD);
     sandbox.upper(Root, "").exits(0);
     sandbox.assert_holds("f", NEW);

@@ -94,7 +94,7 @@ fn a_recovery_copy_is_restored_to_a_file_of_any_name() {
         sandbox.bash(&format!("{kill} {ON_THE_FILE} --keep-inode -- printf X")).exits(137);
         let finished = sandbox.bash(&format!("{ON_THE_FILE} --keep-inode -- sort")).exits(125);
         assert_pasting_restores(&sandbox, name, "bash", finished.said_after("restore it with: "));
-        sandbox.bash("find . -name '.rewrite-*'").succeeds().prints("");
+        sandbox.assert_no_leftovers();
     }
 }
 

@@ -7,7 +7,7 @@ use crate::support::Sandbox;
 use crate::support::UNSORTED;
 
 fn owner_and_mode(sandbox: &Sandbox, name: &str) -> (u32, u32, u32) {
-    let found = sandbox.join(name).metadata().unwrap();
+    let found = sandbox.stat(name);
     (found.uid(), found.gid(), found.mode() & 0o7777)
 }
 

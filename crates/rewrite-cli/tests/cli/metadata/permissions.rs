@@ -267,7 +267,7 @@ fn no_umask_stands_in_the_way_of_private_files() {
                 (sandbox.text("d/f"), sandbox.access("d/f")),
                 (NEW.into(), "644 4321:4321".into())
             );
-            sandbox.root("find . \"$TMPDIR\" -name '.rewrite*'").prints("");
+            sandbox.assert_no_leftovers();
         }
     }
 }

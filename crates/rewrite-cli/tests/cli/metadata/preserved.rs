@@ -199,7 +199,7 @@ fn holes_stay_holes() {
                 sandbox.root(&format!("rewrite {options} f -- tr {from} {to}")).succeeds();
                 assert!(sandbox.bytes("f") == expected);
                 for name in sandbox.names() {
-                    let used = sandbox.join(&name).metadata().unwrap().blocks() * 512;
+                    let used = sandbox.stat(&name).blocks() * 512;
                     assert!(used < 2 << 20, "{filesystem:?} {options} {from}: {name} uses {used}");
                 }
             }
@@ -258,6 +258,7 @@ fn files_in_the_directory_of_a_project_are_no_news() {
         assert_eq!((sandbox.text("d/a"), sandbox.inode("d/a")), (OLD.into(), before), "{options}");
         sandbox.root(&format!("rewrite {options} d/a d/b {UPPER}")).succeeds();
         assert_eq!([sandbox.text("d/a"), sandbox.text("d/b")], [NEW; 2]);
-        sandbox.root("xfs_io -c lsproj d/a; find . -name '.rewrite*'").prints("projid = 42\n");
+        sandbox.root("xfs_io -c lsproj d/a").prints("projid = 42\n");
+        sandbox.assert_no_leftovers();
     }
 }

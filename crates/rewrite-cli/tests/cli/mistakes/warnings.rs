@@ -115,7 +115,7 @@ fn the_copy_has_the_files_permissions_and_the_first_and_the_latest_stay() {
     sandbox.bash("umask 0; rewrite f g -- echo; for n in once again; do echo $n >f; rewrite f -- echo; done").exits(0);
     assert_eq!(sandbox.copies(), ["again\n", UNSORTED, UNSORTED]);
     for copy in sandbox.leftovers() {
-        assert_eq!(sandbox.join(copy).metadata().unwrap().mode() & 0o777, 0o600);
+        assert_eq!(sandbox.stat(copy).mode() & 0o777, 0o600);
     }
 }
 

@@ -178,9 +178,7 @@ fn each_finds_the_others_recovery_copy() {
             assert_eq!(sandbox.text("f"), "Xld\n");
 
             let notice = sandbox.root(&format!("{next} --keep-inode {name} {UPPER}")).exits(125);
-            let advice =
-                notice.stderr.lines().find_map(|line| line.split_once("restore it with: "));
-            sandbox.root(advice.expect(&notice.stderr).1).succeeds();
+            sandbox.root(notice.said_after("restore it with: ")).succeeds();
             sandbox.assert_holds("f", OLD);
         }
     }

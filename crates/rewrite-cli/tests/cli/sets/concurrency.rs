@@ -2,7 +2,7 @@
 
 use rewrite_testkit::{Run, Strace, wait_until};
 
-use crate::sets::fixtures::{ALL, INCREMENT, THREE, TWO, contents};
+use crate::sets::helpers::{ALL, INCREMENT, THREE_COUNTERS, TWO_COPIES, contents};
 use crate::support::Who::Root;
 use crate::support::{NEW, OLD, Sandbox, UPPER};
 
@@ -61,7 +61,7 @@ fn sets_of_different_files_in_one_directory_leave_each_other_alone() {
 
 #[test]
 fn a_set_that_is_still_running_is_not_taken_for_an_interrupted_one() {
-    let sandbox = Sandbox::unsorted(THREE);
+    let sandbox = Sandbox::unsorted(THREE_COUNTERS);
     let pause = "touch paused; until test -e resume; do sleep .01; done";
     let set = sandbox.bash_command(&format!("rewrite {ALL} --then '{pause}' {INCREMENT}")).start();
     wait_until("the script runs", || sandbox.join("paused").exists());
@@ -82,7 +82,8 @@ fn a_set_that_is_still_running_is_not_taken_for_an_interrupted_one() {
 #[test]
 #[ignore = "needs root"]
 fn another_user_does_not_take_a_live_set_for_an_interrupted_one() {
-    let sandbox = Sandbox::as_root(&format!("{TWO}; tee d/c <f >e/c; chown 4321:4321 d e ?/c"));
+    let sandbox =
+        Sandbox::as_root(&format!("{TWO_COPIES}; tee d/c <f >e/c; chown 4321:4321 d e ?/c"));
     let user = "setpriv --reuid=4321 --regid=4321 --clear-groups";
     sandbox
         .root(&format!("rewrite d/a e/b --then '{user} rewrite d/c e/c {UPPER}' {UPPER}"))
@@ -109,7 +110,8 @@ fn runs_on_other_files_leave_a_live_set_alone() {
         other.finish().succeeds();
     }
     sets.succeeds();
-    sandbox.root("cat ??/a; find . -name '.rewrite*'").prints(&"20\n".repeat(20));
+    sandbox.root("cat ??/a").prints(&"20\n".repeat(20));
+    sandbox.assert_no_leftovers();
 }
 
 /// No name can be locked there, so the file's own lock is all that keeps other runs out.

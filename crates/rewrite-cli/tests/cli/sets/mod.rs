@@ -8,6 +8,7 @@
 //! | `rollback` | A live set that rolls itself back, despite faults and other programs |
 //! | `concurrency` | A live set beside other sets and runs |
 //! | `recovery/` | The next run after a set was killed |
+//! | `helpers` | No tests: the files to start from, and ways to kill a set and to judge its recovery |
 //!
 //! Three harnesses repeat some of this under their own conditions: `filesystems::matrix` on each
 //! filesystem, `releases::stored` on the journals of a release, and the suite `proof` with a
@@ -17,10 +18,10 @@ mod all_or_nothing;
 #[cfg(target_os = "linux")]
 mod concurrency;
 #[cfg(target_os = "linux")]
-mod fixtures;
+mod helpers;
 mod recovery;
 #[cfg(target_os = "linux")]
-pub mod rollback;
+mod rollback;
 #[cfg(target_os = "linux")]
 mod script_view;
 mod then;

@@ -1,8 +1,10 @@
 //! A live set that rolls itself back, while its own calls fail or other programs touch its files.
 
-use rewrite_testkit::{Finished, Strace};
+use rewrite_testkit::Strace;
 
-use crate::sets::fixtures::{ALL, INCREMENT, LARGE, NEAR_THE_END, THREE, TWO, WAYS};
+use crate::sets::helpers::{
+    ALL, INCREMENT, LARGE, METHODS, NEAR_THE_END, THREE_COUNTERS, TWO_COPIES,
+};
 use crate::support::Who::{Root, User};
 use crate::support::breakpoint::{self, RENAMES, on};
 use crate::support::{NEW, OLD, Sandbox, UNSORTED, UPPER};
@@ -11,25 +13,18 @@ const SECOND_RENAME_FAILS: &str = "renameat:error=EIO:when=2";
 /// Each file takes two calls: one for its shared blocks, and one for its missing ones.
 const SECOND_FILE_HAS_NO_ROOM: &str = "fallocate:error=ENOSPC:when=3";
 
-/// Runs `rewrite ARGS`, which `injection` stops. It goes on after `meanwhile`.
-pub fn interrupt(
-    sandbox: &Sandbox,
-    injection: &str,
-    args: &str,
-    meanwhile: impl FnOnce(),
-) -> Finished {
-    breakpoint::after(injection, &sandbox.rewrite_as(Root, args), |_| meanwhile())
-}
-
 #[test]
 #[ignore = "needs root"]
 fn a_batch_keeps_others_from_a_file_that_it_may_take_back() {
     let sandbox = Sandbox::as_root("cp f g");
-    let batch =
-        interrupt(&sandbox, SECOND_RENAME_FAILS, &format!("--all-or-nothing f g {UPPER}"), || {
+    let batch = sandbox.run_stopped_after(
+        SECOND_RENAME_FAILS,
+        &format!("--all-or-nothing f g {UPPER}"),
+        || {
             assert_eq!(sandbox.text("f"), NEW);
             sandbox.root("echo OLD | rewrite --lock-timeout 0 f").exits(125).says("lock");
-        });
+        },
+    );
     batch.exits(125);
     sandbox.assert_holds("f", OLD);
 }
@@ -88,11 +83,12 @@ fn a_file_that_returns_as_a_lesser_copy_is_not_called_unchanged() {
 
 #[test]
 fn a_rollback_whose_private_directory_is_gone_does_not_call_the_file_unchanged() {
-    for way in WAYS {
+    for method in METHODS {
         for change in [NEAR_THE_END, "--mode 644 -- cat"] {
             for set_up in [LARGE, "mkdir d; echo 99999 >d/a"] {
                 let sandbox = Sandbox::unsorted(&format!("{set_up}; chmod 600 d/a"));
-                let line = format!("rewrite {way} d/a --then 'rm -r .rewrite-*; false' {change}");
+                let line =
+                    format!("rewrite {method} d/a --then 'rm -r .rewrite-*; false' {change}");
                 sandbox.bash(&line).exits(123).says("could not be taken back");
             }
         }
@@ -101,7 +97,7 @@ fn a_rollback_whose_private_directory_is_gone_does_not_call_the_file_unchanged()
 
 #[test]
 fn a_failed_script_is_not_blamed_on_one_of_several_files() {
-    let sandbox = Sandbox::unsorted(THREE);
+    let sandbox = Sandbox::unsorted(THREE_COUNTERS);
     let finished = sandbox.bash(&format!("rewrite {ALL} --then 'exit 7' {INCREMENT}")).exits(125);
     let blames: Vec<_> = finished.stderr.lines().filter(|line| line.contains("status 7")).collect();
     assert!(matches!(blames[..], [line] if !line.contains('/')), "{}", finished.stderr);
@@ -110,9 +106,9 @@ fn a_failed_script_is_not_blamed_on_one_of_several_files() {
 
 #[test]
 fn a_touch_during_the_follow_up_does_not_bar_the_rollback() {
-    for way in ["", "--keep-inode"] {
+    for method in ["", "--keep-inode"] {
         let sandbox = Sandbox::unsorted("");
-        let line = format!("rewrite {way} f --then 'touch -d 2001-01-01 f; false' -- sort");
+        let line = format!("rewrite {method} f --then 'touch -d 2001-01-01 f; false' -- sort");
         sandbox.bash(&line).exits(125).says("status 1");
         sandbox.assert_holds("f", UNSORTED);
     }
@@ -122,7 +118,7 @@ fn a_touch_during_the_follow_up_does_not_bar_the_rollback() {
 #[test]
 #[ignore = "needs root"]
 fn a_line_that_comes_as_a_rollback_in_place_begins_is_not_cut_off() {
-    let sandbox = Sandbox::as_root(TWO);
+    let sandbox = Sandbox::as_root(TWO_COPIES);
     let command = sandbox.rewrite_as(Root, &format!("--keep-inode --then false d/a {UPPER}"));
     let append = || drop(sandbox.root("echo late >>d/a").succeeds());
     let finished = breakpoint::before(on("a.writing"), RENAMES, 3, &command, append);
@@ -139,9 +135,11 @@ fn a_set_may_reach_one_directory_through_two_mounts() {
         sandbox.root(&format!("unshare --mount sh -c 'mount --bind d e && {set}'"))
     };
     through_both("false").exits(125);
-    sandbox.root("cat d/a d/b; find . -name '.rewrite*'").prints(&OLD.repeat(2));
+    sandbox.root("cat d/a d/b").prints(&OLD.repeat(2));
+    sandbox.assert_no_leftovers();
     through_both("true").succeeds();
-    sandbox.root("cat d/a d/b; find . -name '.rewrite*'").prints(&NEW.repeat(2));
+    sandbox.root("cat d/a d/b").prints(&NEW.repeat(2));
+    sandbox.assert_no_leftovers();
 }
 
 #[test]
@@ -149,5 +147,6 @@ fn a_set_may_reach_one_directory_through_two_mounts() {
 fn a_check_that_write_protects_the_whole_tree_still_commits() {
     let sandbox = Sandbox::as_root("mkdir d; cp f d/a; chown -R 4321:4321 .");
     sandbox.user(&format!("rewrite d/a --then 'chmod -R a-w .' {UPPER}")).exits(0);
-    sandbox.root("rewrite d/a -- cat; cat d/a; find . -name '.rewrite*'").succeeds().prints(NEW);
+    sandbox.root("rewrite d/a -- cat; cat d/a").succeeds().prints(NEW);
+    sandbox.assert_no_leftovers();
 }

@@ -11,7 +11,7 @@ const TREE: &str =
 
 /// What must come back with the old content.
 fn metadata(sandbox: &Sandbox) -> (u64, u32, i64, i64) {
-    let found = sandbox.join("out/a").metadata().unwrap();
+    let found = sandbox.stat("out/a");
     (found.ino(), found.mode(), found.mtime(), found.mtime_nsec())
 }
 

@@ -1,7 +1,5 @@
 //! `--from DIR`: a directory of templates.
 
-use std::os::unix::fs::MetadataExt;
-
 use rewrite_testkit::Run;
 
 use crate::support::{Sandbox, UNSORTED};
@@ -79,8 +77,7 @@ fn a_new_file_gets_its_templates_mode_and_an_old_one_keeps_its_own() {
          cp t/755 t/old; echo >out/old; chmod 640 out/old",
     );
     let modes = || {
-        ["400", "444", "755", "777", "4755", "old"]
-            .map(|name| sandbox.join("out").join(name).metadata().unwrap().mode() & 0o7777)
+        ["400", "444", "755", "777", "4755", "old"].map(|name| sandbox.mode(format!("out/{name}")))
     };
     sandbox.bash("umask 022; rewrite --from t out").succeeds();
     assert_eq!(modes(), [0o600, 0o644, 0o755, 0o755, 0o755, 0o640]);

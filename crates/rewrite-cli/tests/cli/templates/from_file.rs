@@ -1,7 +1,5 @@
 //! `--from FILE`: one template, from a file, a pipe or stdin.
 
-use std::os::unix::fs::MetadataExt;
-
 use rewrite_testkit::Run;
 
 use crate::support::Sandbox;
@@ -11,14 +9,10 @@ const RENDER: [&str; 6] = ["--from", "template", "conf", "--", "sed", "s/PORT/80
 #[test]
 fn rendering_again_leaves_the_file_untouched() {
     let sandbox = Sandbox::with("template", "listen PORT\n");
-    let identity = || {
-        let found = sandbox.stat("conf");
-        (found.ino(), found.modified().unwrap(), found.ctime(), found.ctime_nsec())
-    };
     sandbox.rewrite(&["--mode", "600"]).args(RENDER).run().succeeds();
-    let before = identity();
+    let before = sandbox.identity("conf");
     sandbox.rewrite(&["--mode", "600", "--exit-code"]).args(RENDER).run().succeeds();
-    assert_eq!(identity(), before);
+    assert_eq!(sandbox.identity("conf"), before);
     assert_eq!(sandbox.text("conf"), "listen 80\n");
     assert_eq!(sandbox.text("template"), "listen PORT\n");
 }

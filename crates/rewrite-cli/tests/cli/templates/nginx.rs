@@ -64,8 +64,7 @@ fn a_good_template_is_served_and_a_broken_one_is_taken_back() {
     // With nothing changed, nginx is not run at all.
     shell(reload).run().succeeds();
 
-    let saved =
-        || (etc.text("conf.d/site.conf"), etc.join("conf.d/site.conf").metadata().unwrap().ino());
+    let saved = || (etc.text("conf.d/site.conf"), etc.stat("conf.d/site.conf").ino());
     let before = saved();
     etc.write("templates/site.conf.template", site("third"));
     etc.write("templates/typo.conf.template", "sever {}\n");

@@ -11,7 +11,7 @@ use crate::support::Sandbox;
 
 const HISTORY: &str = "\"$SIDE\"/rewrite-undo";
 
-/// The scene after `lines`, whose runs are recorded.
+/// A sandbox after `lines`, whose runs are recorded.
 fn recorded(lines: &str) -> Sandbox {
     let sandbox = Sandbox::unsorted("");
     sandbox.bash(&format!("export REWRITE_UNDO=1; {lines}")).exits(0);

@@ -1,14 +1,13 @@
 //! A change by another program, at any time up to the commit, wins.
 
-use std::fs;
 use std::io::Write;
 use std::path::Path;
-use std::thread;
+use std::{fs, thread};
 
 use rewrite_core::{ErrorKind, KeepInode, Options};
-use rewrite_testkit::Folder;
+use rewrite_testkit::{Folder, modified, set_modified};
 
-use crate::support::{draft, fails, modified, set_modified, words};
+use crate::support::{draft, fails, words};
 
 const KEPT: &str = "that change was kept, and this one was not made";
 

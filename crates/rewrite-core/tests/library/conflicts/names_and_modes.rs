@@ -5,11 +5,11 @@ use std::os::unix::fs::{FileExt, symlink};
 use std::path::Path;
 
 use rewrite_core::{ErrorKind, Options};
-use rewrite_testkit::{Folder, Run};
+use rewrite_testkit::{Folder, Run, chmod, mode, modified, set_modified};
 
 use super::content::{assert_wins, old_file};
-use crate::support::unix::{chmod, mode, wait_for_a_tick};
-use crate::support::{draft, fails, modified, set_modified};
+use crate::support::unix::wait_for_a_tick;
+use crate::support::{draft, fails};
 
 const REDIRECTED: &str = "moved or redirected";
 

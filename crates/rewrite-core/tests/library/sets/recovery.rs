@@ -4,9 +4,9 @@ use std::path::PathBuf;
 use std::{env, fs};
 
 use rewrite_core::{ErrorKind, KeepInode, Options, Warning, WarningKind};
-use rewrite_testkit::{Folder, Run, current_test};
+use rewrite_testkit::{Folder, Run, backdate, current_test, modified, set_modified};
 
-use crate::support::{age, fails, modified, set_modified};
+use crate::support::fails;
 
 const FILES: [&str; 3] = ["d/a", "d/sub/b", "e/c"];
 const LARGE: usize = 200 << 10;
@@ -28,7 +28,7 @@ fn crashed(in_place: bool, len: usize) -> Folder {
     let folder = Folder::empty();
     for file in FILES {
         fs::create_dir_all(folder.join(file).parent().unwrap()).unwrap();
-        age(&folder.write(file, vec![b'0'; len]));
+        backdate(&folder.write(file, vec![b'0'; len]));
     }
     let mut child = folder.command(env::current_exe().unwrap());
     child
@@ -71,7 +71,7 @@ fn a_rewrite_of_any_file_rolls_all_back_and_leaves_nothing() {
             (kinds(&warnings), firsts(&folder)),
             (vec![WarningKind::Interrupted], "000".into())
         );
-        assert_eq!(modified(&folder.join("d/a")), age(&folder.join("d/other")));
+        assert_eq!(modified(&folder.join("d/a")), backdate(&folder.join("d/other")));
         let tree = format!("{:?}", folder.tree());
         assert!(!tree.contains(".rewrite"), "{tree}");
     }
@@ -103,7 +103,7 @@ fn a_change_to_one_byte_since_keeps_the_whole_set_and_a_touch_does_not() {
         assert!(visit(&Options::new(), folder.join("d/a")).is_empty());
 
         let folder = crashed(in_place, LARGE);
-        age(&folder.join("e/c"));
+        backdate(&folder.join("e/c"));
         visit(&Options::new(), folder.join("d/a"));
         assert_eq!(firsts(&folder), "000");
     }

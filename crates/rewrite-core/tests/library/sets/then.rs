@@ -3,10 +3,10 @@
 use std::sync::atomic::{AtomicU8, Ordering};
 
 use rewrite_core::{Cancel, ErrorKind, KeepInode, Options};
-use rewrite_testkit::Folder;
+use rewrite_testkit::{Folder, backdate, modified};
 
 use crate::support::{
-    age, assert_gives_up, contents, counters, fails, give_up, impatient, increment, modified, shell,
+    assert_gives_up, contents, counters, fails, give_up, impatient, increment, shell,
 };
 
 #[test]
@@ -33,7 +33,7 @@ fn it_runs_once_with_every_file_new_and_locked_and_only_after_a_change() {
 fn its_failure_brings_back_files_backups_and_directories() {
     for when in [KeepInode::Never, KeepInode::Always] {
         let folder = Folder::with("f~", "earlier backup");
-        let before = age(&folder.write("f", "old"));
+        let before = backdate(&folder.write("f", "old"));
         let options = Options::new().keep_inode(when).backup("~").create_dirs(true);
         let files = [(folder.join("f"), "new"), (folder.join("a/b/created"), "new")];
         let report = options.batch().then(|| Err("refused".into())).write(files);

@@ -4,12 +4,11 @@
 pub mod unix;
 
 use std::fmt::Debug;
-use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::Path;
 use std::process::Command;
 use std::sync::mpsc::{Receiver, channel};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 use std::{env, panic};
 
 use rewrite_core::{BoxError, Draft, Error, ErrorKind, Event, FileState, Options, Reader, Result};
@@ -68,21 +67,6 @@ pub fn counters(count: usize) -> (Folder, Vec<std::path::PathBuf>) {
 /// What every name in the directory holds, so that litter shows too.
 pub fn contents(folder: &Folder) -> Vec<String> {
     folder.names().iter().map(|name| folder.text(name)).collect()
-}
-
-pub fn modified(path: &Path) -> SystemTime {
-    fs::metadata(path).unwrap().modified().unwrap()
-}
-
-pub fn set_modified(path: &Path, time: SystemTime) {
-    File::options().write(true).open(path).unwrap().set_modified(time).unwrap();
-}
-
-/// Dates the file back, so that any write shows in its time. Returns that time.
-pub fn age(path: &Path) -> SystemTime {
-    let long_ago = SystemTime::UNIX_EPOCH + Duration::from_secs(1_000_000_000);
-    set_modified(path, long_ago);
-    long_ago
 }
 
 /// Options that fail at once on a busy lock.

@@ -1,21 +1,10 @@
-//! What the tests on Unix need to know of a file.
+//! A file's change time, which only Unix has.
 
 use std::fs;
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-pub fn mode(path: &Path) -> u32 {
-    fs::metadata(path).unwrap().mode() & 0o7777
-}
-
-pub fn chmod(path: &Path, mode: u32) {
-    fs::set_permissions(path, fs::Permissions::from_mode(mode)).unwrap();
-}
-
-pub fn inode(path: &Path) -> u64 {
-    fs::metadata(path).unwrap().ino()
-}
-
+/// When its content or metadata last changed, in seconds and nanoseconds.
 pub fn change_time(path: &Path) -> (i64, i64) {
     let metadata = fs::metadata(path).unwrap();
     (metadata.ctime(), metadata.ctime_nsec())

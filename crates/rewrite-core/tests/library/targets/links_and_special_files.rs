@@ -6,10 +6,10 @@ use std::os::unix::net::UnixListener;
 use std::path::Path;
 
 use rewrite_core::{Change, ErrorKind, KeepInode, Options, rewrite, write};
-use rewrite_testkit::{Folder, Run};
+use rewrite_testkit::{Folder, Run, inode};
 
 use crate::batch::summary;
-use crate::support::unix::{change_time, inode, wait_for_a_tick};
+use crate::support::unix::{change_time, wait_for_a_tick};
 use crate::support::{fails, increment, words};
 
 #[test]
@@ -144,7 +144,7 @@ fn equal_content_touches_neither_the_file_nor_its_directory() {
     wait_for_a_tick(&path);
     for when in [KeepInode::Never, KeepInode::Always] {
         let options =
-            Options::new().keep_inode(when).backup("~").mode(crate::support::unix::mode(&path));
+            Options::new().keep_inode(when).backup("~").mode(rewrite_testkit::mode(&path));
         assert!(!options.write(&path, &content).unwrap().changed());
         assert!(!options.append(true).write(&path, "").unwrap().changed());
     }
@@ -167,7 +167,7 @@ fn the_inode_is_new_unless_it_must_be_kept() {
 fn a_recovery_copy_stops_the_next_rewrite_until_it_is_removed() {
     let folder = Folder::with("a", "mixed");
     let copy = folder.write(".rewrite-af63dc4c8601ec8c.recovery", "old");
-    crate::support::unix::chmod(&copy, 0o600);
+    rewrite_testkit::chmod(&copy, 0o600);
     let error = Options::new().force(true).write(folder.join("a"), "new").unwrap_err();
     assert_eq!((error.kind(), error.file_changed()), (ErrorKind::Unrecovered, false));
     assert_eq!(error.file_state(), rewrite_core::FileState::Mixed);

@@ -4,9 +4,8 @@ use std::fs;
 use std::os::unix::fs::symlink;
 
 use rewrite_core::{ErrorKind, KeepInode, Options};
-use rewrite_testkit::Folder;
+use rewrite_testkit::{Folder, chmod, mode};
 
-use crate::support::unix::{chmod, mode};
 use crate::support::{contents, draft, fails, increment};
 
 fn linked() -> Folder {

@@ -1,7 +1,5 @@
 //! Scenarios in which nobody else touches the file.
 
-use std::os::unix::fs::MetadataExt;
-
 use rewrite_testkit::Run;
 
 use super::table::Trial;
@@ -58,13 +56,9 @@ pub fn sets_the_mode_alone(trial: &Trial) {
 }
 
 pub fn leaves_equal_output_alone(trial: &Trial) {
-    let stat = || {
-        let stat = trial.join("f").metadata().unwrap();
-        (stat.ino(), stat.modified().unwrap(), stat.ctime(), stat.ctime_nsec())
-    };
-    let before = stat();
+    let before = trial.identity("f");
     trial.root("rewrite f -- cat").succeeds();
-    assert_eq!(stat(), before);
+    assert_eq!(trial.identity("f"), before);
     trial.assert_holds("f", OLD);
 }
 

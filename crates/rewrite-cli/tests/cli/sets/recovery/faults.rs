@@ -5,12 +5,10 @@ use std::time::Duration;
 
 use rewrite_testkit::{Run, Strace};
 
-use crate::sets::fixtures::TWO;
+use crate::sets::helpers::{TWO_COPIES, interrupt, kill_during_the_script};
 use crate::support::Who::Root;
 use crate::support::breakpoint::{self, on};
 use crate::support::{NEW, OLD, Sandbox, UPPER};
-
-const KILLED: &str = "--then 'kill -9 $PPID'";
 
 #[track_caller]
 fn kill(sandbox: &Sandbox, strace: Strace, calls: &str, args: &str) {
@@ -21,8 +19,8 @@ fn kill(sandbox: &Sandbox, strace: Strace, calls: &str, args: &str) {
 #[test]
 #[ignore = "needs root"]
 fn a_dead_set_is_not_taken_for_a_live_one_while_another_run_looks_at_it() {
-    let sandbox = Sandbox::as_root(TWO);
-    sandbox.rewrite_as(Root, &format!("d/a e/b {KILLED} {UPPER}")).run().dies_of(libc::SIGKILL);
+    let sandbox = Sandbox::as_root(TWO_COPIES);
+    interrupt(&sandbox, Root, "d/a e/b");
     let (dry_run, mut second) = (sandbox.rewrite_as(Root, "-n d/a -- cat"), None);
     let finished = breakpoint::before(on("b.old"), "statx", 1, &dry_run, || {
         second = Some(sandbox.rewrite_as(Root, "-a e/b -- echo mine").start());
@@ -37,7 +35,7 @@ fn a_dead_set_is_not_taken_for_a_live_one_while_another_run_looks_at_it() {
 #[test]
 #[ignore = "needs root"]
 fn a_file_that_a_recovery_has_mended_keeps_no_recovery_copy() {
-    let sandbox = Sandbox::as_root(TWO);
+    let sandbox = Sandbox::as_root(TWO_COPIES);
     let torn = sandbox.join("e/b");
     kill(
         &sandbox,
@@ -47,13 +45,14 @@ fn a_file_that_a_recovery_has_mended_keeps_no_recovery_copy() {
     );
     assert_eq!(sandbox.text(&torn), "Xld\n");
     sandbox.root("rewrite d/a -- cat").exits(0).says("interrupted");
-    sandbox.root("cat d/a e/b; find . -name '.rewrite*'").prints("old\nold\n");
+    sandbox.root("cat d/a e/b").prints("old\nold\n");
+    sandbox.assert_no_leftovers();
 }
 
 #[test]
 #[ignore = "needs root"]
 fn a_file_that_is_wholly_new_stays_with_a_set_that_someone_has_built_on() {
-    let sandbox = Sandbox::as_root(TWO);
+    let sandbox = Sandbox::as_root(TWO_COPIES);
     let args = format!("--keep-inode --all-or-nothing d/a e/b {UPPER}");
     kill(&sandbox, on(sandbox.join("e/b").to_str().unwrap()), "fsync", &args);
     sandbox.root("echo mine >>d/a; rewrite d/a -- cat").exits(0).says("not rolled back");
@@ -64,9 +63,8 @@ fn a_file_that_is_wholly_new_stays_with_a_set_that_someone_has_built_on() {
 #[test]
 #[ignore = "needs root"]
 fn a_recovery_that_cannot_finish_says_so_and_is_finished_later() {
-    let sandbox = Sandbox::as_root(&format!("{TWO}; cp /bin/sh d/sh"));
-    let args = format!("--keep-inode -a d/sh e/b {KILLED} -- echo more");
-    sandbox.rewrite_as(Root, &args).run().dies_of(libc::SIGKILL);
+    let sandbox = Sandbox::as_root(&format!("{TWO_COPIES}; cp /bin/sh d/sh"));
+    kill_during_the_script(&sandbox, "--keep-inode -a d/sh e/b", "-- echo more");
     let mut program = sandbox.script_as(Root, "exec d/sh -c 'echo ready >&2; read line'").start();
     program.wait_until_it_says("ready");
     let hindered = sandbox.root("rewrite e/b -- cat");
@@ -74,14 +72,15 @@ fn a_recovery_that_cannot_finish_says_so_and_is_finished_later() {
     hindered.says("interrupted").says("d/sh").says(".rewrite-");
 
     sandbox.root("rewrite e/b -- cat").exits(0).says("interrupted");
-    sandbox.root("cmp d/sh /bin/sh; cat e/b; find . -name '.rewrite*'").succeeds().prints(OLD);
+    sandbox.root("cmp d/sh /bin/sh; cat e/b").succeeds().prints(OLD);
+    sandbox.assert_no_leftovers();
 }
 
 #[test]
 #[ignore = "needs root"]
 fn an_old_file_that_could_not_be_put_back_survives_a_failure_to_mark_it() {
     for blow in ["error=ENOSPC", "signal=KILL"] {
-        let sandbox = Sandbox::as_root(TWO);
+        let sandbox = Sandbox::as_root(TWO_COPIES);
         let command =
             sandbox.rewrite_as(Root, &format!("d/a --then 'echo more >>d/a; false' {UPPER}"));
         let finished = on("kept").inject(&format!("openat:{blow}")).wrap(&command).run();
@@ -95,11 +94,12 @@ fn an_old_file_that_could_not_be_put_back_survives_a_failure_to_mark_it() {
 #[test]
 #[ignore = "needs root"]
 fn a_run_on_another_hard_link_does_not_build_on_a_torn_rollback() {
-    let sandbox = Sandbox::as_root(&format!("{TWO}; ln d/a d/link"));
+    let sandbox = Sandbox::as_root(&format!("{TWO_COPIES}; ln d/a d/link"));
     let args = "--keep-inode --then false d/a -- printf X";
     kill(&sandbox, on(sandbox.join("d/a").to_str().unwrap()), "pwrite64:when=2", args);
     assert_eq!(sandbox.text("d/a"), "X\0\0\0");
     sandbox.refuses(Root, "--keep-inode d/link").says("cut short");
     sandbox.root("rewrite d/a -- cat").exits(0).says("interrupted");
-    sandbox.root("cat d/link; find . -name '.rewrite*'").prints(OLD);
+    sandbox.root("cat d/link").prints(OLD);
+    sandbox.assert_no_leftovers();
 }

@@ -2,8 +2,9 @@
 
 use rewrite_testkit::{Disk, Filesystem, Folder, Mount};
 
-use super::helpers::{assert_all_hold, assert_is_recovered, interrupt};
-use crate::sets::fixtures::{ALL, THREE_COPIES, WAYS, assert_nothing_is_left};
+use crate::sets::helpers::{
+    ALL, METHODS, THREE_COPIES, assert_all_hold, assert_is_recovered, interrupt,
+};
 use crate::support::Who::Root;
 use crate::support::{NEW, OLD, Sandbox, UPPER};
 
@@ -11,10 +12,10 @@ use crate::support::{NEW, OLD, Sandbox, UPPER};
 #[test]
 #[ignore = "needs root and mkfs.ext4"]
 fn a_volume_that_is_mounted_at_another_path_is_recovered_there() {
-    for way in WAYS {
+    for method in METHODS {
         let disk = Disk::new(Filesystem::Ext4);
         let mut sandbox = Sandbox::as_root_in(disk.path(), THREE_COPIES);
-        interrupt(&sandbox, Root, &format!("{way} \"$PWD\"/?/?"));
+        interrupt(&sandbox, Root, &format!("{method} \"$PWD\"/?/?"));
         let elsewhere = disk.copy();
         sandbox.view = elsewhere.join(sandbox.path().file_name().unwrap());
         assert_is_recovered(&sandbox, sandbox.root("rewrite e/c -- cat"));
@@ -29,34 +30,34 @@ fn a_volume_that_is_mounted_at_another_path_is_recovered_there() {
 #[test]
 #[ignore = "needs root"]
 fn the_host_recovers_what_a_container_has_left_in_its_volume() {
-    for way in WAYS {
+    for method in METHODS {
         let (mut sandbox, inside) = (
             Sandbox::as_root("mkdir -p volume/e; cd volume; cp ../f a; cp a e/c"),
             Folder::empty(),
         );
         let mount = Mount::bind(&sandbox.join("volume"), inside.path());
         sandbox.view = inside.path().to_owned();
-        interrupt(&sandbox, Root, &format!("{way} a e/c"));
+        interrupt(&sandbox, Root, &format!("{method} a e/c"));
         drop(mount);
         sandbox.view = sandbox.path().to_owned();
         sandbox.root("rewrite volume/a -- cat").exits(0).says("interrupted");
         assert_eq!([sandbox.text("volume/a"), sandbox.text("volume/e/c")], [OLD; 2]);
-        assert_nothing_is_left(&sandbox);
+        sandbox.assert_no_leftovers();
     }
 }
 
 #[test]
 #[ignore = "needs root"]
 fn a_set_may_span_volumes_and_lie_at_their_top() {
-    for way in WAYS {
+    for method in METHODS {
         for next in ["d/a", "e/c"] {
             let sandbox = Sandbox::as_root("mkdir d e");
             let _mounts = ["d", "e"].map(|name| Mount::tmpfs("1m", &sandbox.join(name)));
             sandbox.root(&format!("tee {ALL} <f")).succeeds();
             let seen = "--then 'find d e -maxdepth 1 -type f | sort | xargs >seen; false'";
-            sandbox.root(&format!("rewrite {way} {ALL} {seen} {UPPER}")).exits(125);
+            sandbox.root(&format!("rewrite {method} {ALL} {seen} {UPPER}")).exits(125);
             assert_eq!(sandbox.text("seen").trim(), ALL);
-            interrupt(&sandbox, Root, &format!("{way} {ALL}"));
+            interrupt(&sandbox, Root, &format!("{method} {ALL}"));
             assert_is_recovered(&sandbox, sandbox.root(&format!("rewrite {next} -- cat")));
         }
     }
@@ -71,6 +72,6 @@ fn a_mounted_file_is_recovered_and_checked_again() {
     let again = format!("rewrite --keep-inode=auto {ALL} --then 'exit 7' {UPPER}");
     sandbox.root(&again).exits(125).says("interrupted").says("status 7");
     assert_all_hold(&sandbox, OLD);
-    assert_nothing_is_left(&sandbox);
+    sandbox.assert_no_leftovers();
     host.assert_only("a", OLD);
 }

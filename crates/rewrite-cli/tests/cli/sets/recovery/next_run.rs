@@ -2,35 +2,17 @@
 
 use std::fs;
 
-use rewrite_testkit::{Finished, Run};
+use rewrite_testkit::Run;
 
-use crate::sets::fixtures::{ALL, INCREMENT, LARGE, NEAR_THE_END, THREE, WAYS, contents};
+use crate::sets::helpers::{
+    ALL, INCREMENT, LARGE, METHODS, NEAR_THE_END, THREE_COUNTERS, contents, interrupted, is_told,
+    kill_during_the_script,
+};
 use crate::support::Sandbox;
-
-/// Runs `rewrite ARGS COMMAND`, and kills it while its `--then` script runs.
-#[track_caller]
-fn kill_during_the_script(sandbox: &Sandbox, args: &str, command: &str) {
-    let line = format!("exec rewrite {args} --then 'kill -9 $PPID' {command}");
-    sandbox.bash(&line).dies_of(libc::SIGKILL);
-}
-
-/// All three files are new, and nothing has accepted that.
-#[track_caller]
-fn interrupted(way: &str) -> Sandbox {
-    let sandbox = Sandbox::unsorted(THREE);
-    kill_during_the_script(&sandbox, &format!("{way} {ALL}"), INCREMENT);
-    assert_eq!(contents(&sandbox), "1 1 1");
-    sandbox
-}
-
-#[track_caller]
-fn is_told(finished: Finished) -> Finished {
-    finished.exits(0).says("warning").says("interrupted")
-}
 
 #[test]
 fn the_next_run_on_any_file_by_any_name_rolls_all_back() {
-    for way in WAYS {
+    for method in METHODS {
         for next in [
             "rewrite d/a -- cat",
             "rewrite e/c -- cat",
@@ -42,7 +24,7 @@ fn the_next_run_on_any_file_by_any_name_rolls_all_back() {
             "echo 0 | rewrite d/b",
             "rewrite -e d/b -- touch",
         ] {
-            let sandbox = interrupted(way);
+            let sandbox = interrupted(method);
             is_told(sandbox.bash(next));
             sandbox.assert_holds(ALL, "0\n");
             sandbox.bash(&format!("rewrite {ALL} -- cat")).succeeds();
@@ -52,35 +34,35 @@ fn the_next_run_on_any_file_by_any_name_rolls_all_back() {
 
 #[test]
 fn the_rollback_restores_inode_mode_and_time_and_removes_what_was_created() {
-    for way in WAYS {
+    for method in METHODS {
         let sandbox =
-            Sandbox::unsorted(&format!("{THREE}; chmod 640 d/a; touch -d 2001-01-01 d/a"));
+            Sandbox::unsorted(&format!("{THREE_COUNTERS}; chmod 640 d/a; touch -d 2001-01-01 d/a"));
         let look = || sandbox.bash("stat -c '%i %a %h %Y' d/a; find d e -type f | sort").text();
         let before = look();
-        let args = format!("{way} --mode 600 -p --create d/a d/new e/sub/new");
+        let args = format!("{method} --mode 600 -p --create d/a d/new e/sub/new");
         kill_during_the_script(&sandbox, &args, "-- echo 1");
         is_told(sandbox.bash("rewrite d/a -- cat"));
-        assert_eq!(look(), before, "{way}");
+        assert_eq!(look(), before, "{method}");
         sandbox.assert_holds(ALL, "0\n");
     }
 }
 
 #[test]
 fn a_run_that_is_repeated_after_a_kill_is_applied_once() {
-    for way in WAYS {
-        let sandbox = interrupted(way);
-        is_told(sandbox.bash(&format!("rewrite {way} {ALL} --then true {INCREMENT}")));
+    for method in METHODS {
+        let sandbox = interrupted(method);
+        is_told(sandbox.bash(&format!("rewrite {method} {ALL} --then true {INCREMENT}")));
         sandbox.assert_holds(ALL, "1\n");
     }
 }
 
 #[test]
 fn a_check_that_was_killed_runs_again() {
-    for way in WAYS {
+    for method in METHODS {
         for files in ["d/a", ALL] {
-            let sandbox = Sandbox::unsorted(THREE);
-            kill_during_the_script(&sandbox, &format!("{way} {files}"), "-- echo bad");
-            let again = format!("rewrite {way} {files} --then 'exit 7' -- echo bad");
+            let sandbox = Sandbox::unsorted(THREE_COUNTERS);
+            kill_during_the_script(&sandbox, &format!("{method} {files}"), "-- echo bad");
+            let again = format!("rewrite {method} {files} --then 'exit 7' -- echo bad");
             sandbox.bash(&again).exits(125).says("status 7");
             sandbox.assert_holds(ALL, "0\n");
         }
@@ -113,9 +95,9 @@ fn a_file_is_not_taken_for_the_old_one_by_its_start_and_its_time() {
     is_told(sandbox.bash("chmod 644 d/a; rewrite d/a -- cat")).says("not rolled back");
     sandbox.bash("cmp old .rewrite-*/*/a.old").succeeds();
 
-    for way in WAYS {
+    for method in METHODS {
         let sandbox = Sandbox::unsorted(LARGE);
-        kill_during_the_script(&sandbox, &format!("{way} d/a"), NEAR_THE_END);
+        kill_during_the_script(&sandbox, &format!("{method} d/a"), NEAR_THE_END);
         is_told(sandbox.bash("rewrite d/a -- cat; cmp old d/a"));
     }
 }
@@ -123,13 +105,13 @@ fn a_file_is_not_taken_for_the_old_one_by_its_start_and_its_time() {
 #[test]
 fn an_old_file_that_has_been_edited_does_not_pass_for_the_old_one() {
     const EDIT: &str = "echo 7 | tee .rewrite-*/*/a.old >/dev/null";
-    for way in WAYS {
-        let sandbox = interrupted(way);
+    for method in METHODS {
+        let sandbox = interrupted(method);
         is_told(sandbox.bash(&format!("{EDIT}; rewrite d/b -- cat"))).says("a.old has changed");
         assert_eq!(contents(&sandbox), "1 1 1");
 
-        let sandbox = Sandbox::unsorted(THREE);
-        let line = format!("rewrite {way} d/a --then '{EDIT}; false' {INCREMENT}");
+        let sandbox = Sandbox::unsorted(THREE_COUNTERS);
+        let line = format!("rewrite {method} d/a --then '{EDIT}; false' {INCREMENT}");
         sandbox.bash(&line).exits(125).says("something else changed the file");
     }
 }
@@ -168,7 +150,7 @@ fn another_file_or_set_in_the_directory_does_not_spoil_the_recovery() {
 
 #[test]
 fn a_set_that_someone_has_built_on_stays_and_its_old_files_are_named() {
-    for way in WAYS {
+    for method in METHODS {
         for (change, left) in [
             ("echo mine >>d/b", "1 1 mine 1"),
             ("echo 7 >e/c", "1 1 7"),
@@ -176,12 +158,12 @@ fn a_set_that_someone_has_built_on_stays_and_its_old_files_are_named() {
             ("sed -i s/1/7/ d/b", "1 7 1"),
             ("rm e/c", "1 1"),
         ] {
-            let sandbox = interrupted(way);
+            let sandbox = interrupted(method);
             sandbox.bash(change).succeeds();
             let finished = is_told(sandbox.bash("rewrite d/a -- cat")).says(".rewrite-");
-            assert_eq!(contents(&sandbox), left, "{way} [{change}]: {}", finished.stderr);
+            assert_eq!(contents(&sandbox), left, "{method} [{change}]: {}", finished.stderr);
             let kept = sandbox.copies().iter().filter(|copy| *copy == "0\n").count();
-            assert_eq!(kept, 3, "{way} [{change}]: {:?}", sandbox.leftovers());
+            assert_eq!(kept, 3, "{method} [{change}]: {:?}", sandbox.leftovers());
 
             // Later sets work, and cost none of those copies.
             sandbox.bash(&format!("rewrite --create {ALL} --then true -- echo 2")).exits(0);
@@ -204,7 +186,7 @@ fn the_script_runs_over_such_a_set_even_if_nothing_changes() {
 #[test]
 fn runs_that_start_together_after_a_kill_recover_once_and_lose_no_update() {
     for round in 0..6 {
-        let sandbox = interrupted(WAYS[round % 2]);
+        let sandbox = interrupted(METHODS[round % 2]);
         let runs = ["d/a", "e/c", "d/b", "--all-or-nothing e/c d/b d/a"].map(|files| {
             sandbox.bash_command(&format!("rewrite --lock-timeout 60 {files} {INCREMENT}")).start()
         });
@@ -228,7 +210,7 @@ fn what_a_kill_leaves_is_private_and_tells_which_file_it_is_of() {
 fn a_torn_or_garbled_journal_changes_no_file() {
     let mut random = fastrand::Rng::with_seed(20);
     for round in 0..40 {
-        let sandbox = interrupted(WAYS[round % 2]);
+        let sandbox = interrupted(METHODS[round % 2]);
         let journal =
             sandbox.leftovers().into_iter().find(|path| path.ends_with("journal")).unwrap();
         let mut bytes = fs::read(&journal).unwrap();
@@ -247,9 +229,9 @@ fn a_torn_or_garbled_journal_changes_no_file() {
 
 #[test]
 fn the_journal_of_other_files_of_the_same_names_changes_none() {
-    for way in WAYS {
+    for method in METHODS {
         let (theirs, sandbox) =
-            (interrupted(way), Sandbox::unsorted("mkdir d e; echo 7 | tee d/a d/b >e/c"));
+            (interrupted(method), Sandbox::unsorted("mkdir d e; echo 7 | tee d/a d/b >e/c"));
         sandbox.bash(&format!("cp -a '{}'/.rewrite-* .", theirs.path().display())).succeeds();
         sandbox.bash(&format!("rewrite {ALL} -- cat")).exits(0);
         assert_eq!([contents(&sandbox), contents(&theirs)], ["7 7 7", "1 1 1"]);

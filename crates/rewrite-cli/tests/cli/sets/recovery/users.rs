@@ -2,20 +2,21 @@
 
 use rewrite_testkit::Run;
 
-use super::helpers::{assert_all_hold, assert_is_recovered, interrupt};
-use crate::sets::fixtures::{ALL, THREE_COPIES, WAYS};
+use crate::sets::helpers::{
+    ALL, METHODS, THREE_COPIES, assert_all_hold, assert_is_recovered, interrupt,
+};
 use crate::support::Who::{Root, Stranger, User};
 use crate::support::{NEW, OLD, Sandbox};
 
 #[test]
 #[ignore = "needs root"]
 fn a_user_recovers_wherever_the_old_files_had_to_go() {
-    for (owned, way) in [(". d e ?/?", ""), ("d e ?/?", ""), ("?/?", "--keep-inode")] {
+    for (owned, method) in [(". d e ?/?", ""), ("d e ?/?", ""), ("?/?", "--keep-inode")] {
         // In the temporary directory, a journal counts only for the user who wrote it.
-        for next in [User].into_iter().chain(way.is_empty().then_some(Root)) {
+        for next in [User].into_iter().chain(method.is_empty().then_some(Root)) {
             let sandbox = Sandbox::as_root(&format!("{THREE_COPIES}; chown 4321:4321 {owned}"));
-            interrupt(&sandbox, User, &format!("{way} {ALL}"));
-            let finished = sandbox.rewrite_as(next, &format!("{way} e/c -- cat")).run();
+            interrupt(&sandbox, User, &format!("{method} {ALL}"));
+            let finished = sandbox.rewrite_as(next, &format!("{method} e/c -- cat")).run();
             assert_is_recovered(&sandbox, finished);
             assert_eq!(sandbox.access("d/a"), "644 4321:4321");
         }
@@ -35,14 +36,14 @@ fn a_user_who_cannot_roll_all_back_rolls_nothing_back() {
 #[test]
 #[ignore = "needs root"]
 fn a_journal_that_another_user_could_have_written_changes_nothing() {
-    for way in WAYS {
+    for method in METHODS {
         for doubt in [
             "chown -R 5555 $set",
             "chmod -R a+rwX $set",
             "mv $set moved$set; ln -s moved$set $set; chown -h 5555 $set",
         ] {
             let sandbox = Sandbox::as_root(&format!("{THREE_COPIES}; chmod 1777 ."));
-            interrupt(&sandbox, Root, &format!("{way} {ALL}"));
+            interrupt(&sandbox, Root, &format!("{method} {ALL}"));
             sandbox.root(&format!("for set in .rewrite-*.set; do {doubt}; done")).succeeds();
             let kept = sandbox.tree();
             let finished = sandbox.root("rewrite d/a -- cat").exits(0);
@@ -52,7 +53,7 @@ fn a_journal_that_another_user_could_have_written_changes_nothing() {
             assert_eq!(sandbox.tree(), kept, "{doubt}: it is not ours to remove");
 
             // Nor can it keep a set from being written, or receive that set's old files.
-            sandbox.root(&format!("rewrite {way} {ALL} --then true -- tr A-Z a-z")).exits(0);
+            sandbox.root(&format!("rewrite {method} {ALL} --then true -- tr A-Z a-z")).exits(0);
             assert_all_hold(&sandbox, OLD);
             assert_eq!(sandbox.tree(), kept, "{doubt}");
         }
@@ -63,7 +64,7 @@ fn a_journal_that_another_user_could_have_written_changes_nothing() {
 #[test]
 #[ignore = "needs root"]
 fn a_users_journal_does_not_lead_root_to_other_files() {
-    for way in WAYS {
+    for method in METHODS {
         for swap in [
             "for copy in $(grep -rlx old .rewrite-*); do ln -sf \"$PWD/roots/secret\" $copy; done",
             "mv e was-e; ln -s roots e",
@@ -73,12 +74,12 @@ fn a_users_journal_does_not_lead_root_to_other_files() {
                 "mkdir roots; echo OLD >roots/c; echo secret >roots/secret; chmod 700 roots";
             let sandbox =
                 Sandbox::as_root(&format!("{THREE_COPIES}; chown -R 5555:5555 .; {roots}"));
-            interrupt(&sandbox, Stranger, &format!("{way} {ALL}"));
+            interrupt(&sandbox, Stranger, &format!("{method} {ALL}"));
             sandbox.script_as(Stranger, swap).run().succeeds();
             let finished = sandbox.root("rewrite d/a -- cat");
             sandbox.root("cat roots/*; ls -A roots").prints("OLD\nsecret\nc\nsecret\n");
             let seen = sandbox.script_as(Stranger, "cat ?/?").run().text();
-            assert!(!seen.contains("secret"), "{way} [{swap}]: {finished:?}");
+            assert!(!seen.contains("secret"), "{method} [{swap}]: {finished:?}");
         }
     }
 }
