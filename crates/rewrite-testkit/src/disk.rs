@@ -1,4 +1,7 @@
 //! Real filesystems in image files. They need root, and each one's `mkfs`.
+//!
+//! A test uses one to see how ext4, XFS or btrfs behaves, to fill a disk that is its own, or to cut
+//! the power and see what was durable.
 
 use std::fs::{self, File};
 use std::io;
@@ -120,6 +123,7 @@ impl Deref for Disk {
     }
 }
 
+/// Stops the filesystem at `root` as a power cut would: nothing more reaches its device.
 #[allow(unsafe_code, reason = "std has no ioctl")]
 fn shut_down(root: &Path) {
     const SHUTDOWN: u32 = 0x8004_587D;

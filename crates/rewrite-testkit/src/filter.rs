@@ -5,5 +5,6 @@ pub const SCENARIO_FILTER: &str = "REWRITE_SCENARIO";
 
 /// Whether the scenario with this name is to run. Without [`SCENARIO_FILTER`], all are.
 pub fn is_wanted(name: &str) -> bool {
-    std::env::var(SCENARIO_FILTER).unwrap_or_default().split('|').any(|words| name.contains(words))
+    let choices = std::env::var(SCENARIO_FILTER).unwrap_or_default();
+    choices.split('|').any(|words| name.contains(words))
 }

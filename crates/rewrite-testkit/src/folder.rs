@@ -1,4 +1,6 @@
-//! A directory that lives as long as one test.
+//! A directory that lives as long as one test, with short ways to write, read and list its files.
+//!
+//! A name is relative to the directory. An absolute path is taken as it is.
 
 use std::ffi::OsStr;
 use std::fs;

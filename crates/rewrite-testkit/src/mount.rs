@@ -70,6 +70,7 @@ impl Drop for Mount {
     }
 }
 
+/// Gives the calling thread a mount namespace of its own, unless it has one already.
 #[allow(unsafe_code, reason = "std cannot change a thread's namespace")]
 fn enter_private_namespace() {
     thread_local!(static ENTERED: Cell<bool> = const { Cell::new(false) });

@@ -1,4 +1,8 @@
 //! Running a process and judging how it ended.
+//!
+//! [`Run`] starts a `Command` with its output captured, and gives a [`Running`] process or a
+//! [`Finished`] one. Each assertion returns the latter again, so that they chain:
+//! `command.run().exits(125).says("no such file")`.
 
 use std::io::{Read, Write};
 use std::process::{Child, Command, ExitStatus, Stdio};

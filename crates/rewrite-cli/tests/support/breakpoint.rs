@@ -1,4 +1,9 @@
 //! Holding a run at one of its system calls, while the test does something else.
+//!
+//! This makes a race happen on purpose. strace does the holding, in one of two ways. To hold a run
+//! *after* a call, it injects SIGSTOP there, and we send SIGCONT. To hold one *before* a call, it
+//! delays the call for longer than any test lasts, and we end strace. Its log tells when the run has
+//! got that far. Calls are named in strace's words, such as `fsync:when=2`.
 
 use std::fs;
 use std::process::Command;
@@ -7,6 +12,7 @@ use rewrite_testkit::{Finished, Run, Running, Strace, wait_until};
 
 use super::{Sandbox, Who};
 
+/// The calls that rename a file.
 pub const RENAMES: &str = "renameat,renameat2";
 
 /// Traces only the calls on `path`, which is spelled as they spell it or as their descriptor shows it.
@@ -43,7 +49,7 @@ pub fn after(injection: &str, command: &Command, meanwhile: impl FnOnce(&str)) -
     after_one_of(Strace::new(), injection, command, meanwhile)
 }
 
-/// The same, among the calls that `strace` traces.
+/// As [`after`], among the calls that `strace` traces.
 #[track_caller]
 pub fn after_one_of(
     strace: Strace,
@@ -109,6 +115,7 @@ pub fn before(
     running.finish()
 }
 
+/// Holds `command` on its way into its first rename.
 #[track_caller]
 pub fn before_the_rename(command: &Command, meanwhile: impl FnOnce()) -> Finished {
     before(Strace::new(), RENAMES, 1, command, meanwhile)

@@ -1,4 +1,7 @@
-//! A process on a real pseudo-terminal, and a user who types at it. Unix only.
+//! A process on a real pseudo-terminal, and a user who types at it.
+//!
+//! A test waits for text to be shown, types keys, and judges how the process ended. The terminal is
+//! read whenever the test waits, so that a process which prints much does not block.
 
 use std::ffi::OsStr;
 use std::fs::File;
@@ -16,37 +19,41 @@ use rustix::{process, pty};
 pub const CTRL_C: &str = "\x03";
 pub const CTRL_D: &str = "\x04";
 
-/// 80 by 24. A drop hangs it up.
+/// A terminal of 80 columns by 24 rows, with a process on it. A drop hangs it up.
 #[derive(Debug)]
 pub struct Terminal {
     /// The leader of the terminal's session.
     pub child: Child,
+    /// The master side, where keys go in and the screen comes out.
     user_end: File,
-    /// Held open, so that the settings and the last output outlive the process.
+    /// The slave side. It is held open, so that the settings and the last output outlive the process.
     program_end: File,
+    /// All that has been read from the terminal.
     shown: Vec<u8>,
+    /// How much of `shown` the calls of `wait_for` have used up.
     awaited: usize,
 }
 
+/// Opens a terminal without making it the controlling one of the test.
 fn open(path: &OsStr) -> File {
     let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC;
     rustix::fs::open(path, flags, Mode::empty()).unwrap().into()
 }
 
 impl Terminal {
-    /// Starts `command` with a new terminal as its controlling one, and as all three of its streams.
-    /// A test that wants a stream elsewhere redirects it in a shell.
+    /// Starts `command`, which must come from a sandbox. The new terminal is its controlling one, and
+    /// all three of its streams. A test that wants a stream elsewhere redirects it in a shell.
     ///
     /// Its runs are not recorded for `--undo`, so a likely mistake leaves a hidden copy to be found.
     pub fn start(command: &mut Command) -> Self {
         Self::start_with_history(command.env("REWRITE_UNDO", "0"))
     }
 
-    /// As [`start`](Self::start), but its runs are recorded. The command must come from a sandbox,
-    /// which keeps them out of the user's own history.
+    /// As [`start`](Self::start), but its runs are recorded. The history is the sandbox's.
     pub fn start_with_history(command: &mut Command) -> Self {
         let user_end = open("/dev/ptmx".as_ref());
-        pty::grantpt(&user_end).and_then(|()| pty::unlockpt(&user_end)).unwrap();
+        pty::grantpt(&user_end).unwrap();
+        pty::unlockpt(&user_end).unwrap();
         let name = pty::ptsname(&user_end, Vec::new()).unwrap();
         let program_end = open(OsStr::from_bytes(name.as_bytes()));
         let size = Winsize { ws_row: 24, ws_col: 80, ws_xpixel: 0, ws_ypixel: 0 };
@@ -61,14 +68,10 @@ impl Terminal {
         if command.get_envs().all(|(name, _)| name != "TERM") {
             command.env("TERM", "vt100");
         }
-        #[allow(unsafe_code)]
-        // SAFETY: between fork and exec it makes system calls only.
+        #[allow(unsafe_code, reason = "std cannot give a child a controlling terminal")]
+        // SAFETY: between fork and exec it only makes system calls.
         unsafe {
             command.pre_exec(|| {
-                // A test run that was started in the background ignores these.
-                for signal in [libc::SIGINT, libc::SIGQUIT, libc::SIGHUP] {
-                    libc::signal(signal, libc::SIG_DFL);
-                }
                 process::setsid()?;
                 Ok(process::ioctl_tiocsctty(rustix::stdio::stdin())?)
             });
@@ -77,6 +80,7 @@ impl Terminal {
         Self { child, user_end, program_end, shown: Vec::new(), awaited: 0 }
     }
 
+    /// Types `keys`, whether or not the process is ready for them.
     pub fn type_keys(&mut self, keys: &str) -> &mut Self {
         self.user_end.write_all(keys.as_bytes()).unwrap();
         self
@@ -121,8 +125,10 @@ impl Terminal {
         Finished { status: self.child.wait().unwrap(), stdout: shown.clone().into(), stderr: shown }
     }
 
+    /// Adds to `shown` what has arrived, without waiting for more.
     fn read(&mut self) {
-        let (mut buffer, at_once) = ([0; 4096], Timespec::default());
+        let mut buffer = [0; 4096];
+        let at_once = Timespec::default();
         while poll(&mut [PollFd::new(&self.user_end, PollFlags::IN)], Some(&at_once)) == Ok(1) {
             match self.user_end.read(&mut buffer) {
                 Ok(count @ 1..) => self.shown.extend(&buffer[..count]),

@@ -94,7 +94,7 @@ fn holds_for_every_seed(append: bool, keep_inode: KeepInode) {
     let mut seen = std::collections::HashSet::new();
     for seed in 0..SEEDS {
         let rng = &mut Rng::with_seed(seed);
-        let old = (rng.u8(..10) > 0).then(|| bytes(rng));
+        let old = if rng.u8(..10) > 0 { Some(bytes(rng)) } else { None };
         let start = old.as_deref().unwrap_or_default();
         let written = related_to(start, rng);
         let folder = Folder::empty();

@@ -73,9 +73,13 @@ fn plain_references_give_the_bytes_of_gnu_envsubst() {
             })
             .collect();
         let mut gnu = with_variables(Command::new("envsubst"));
-        let names = (seed % 2 == 1).then_some("$A ${_a1}");
-        let option = names.map_or("--envsubst".into(), |names| format!("--envsubst={names}"));
-        let theirs = gnu.args(names).feed(&template).succeeds();
+        let mut option = String::from("--envsubst");
+        if seed % 2 == 1 {
+            let names = "$A ${_a1}";
+            option += &format!("={names}");
+            gnu.arg(names);
+        }
+        let theirs = gnu.feed(&template).succeeds();
         assert_agree(seed, &template, &ours(&mut random, &option, &template), &theirs);
     }
 }

@@ -1,4 +1,6 @@
-//! Filesystems of each kind, and those that are full, fail, or lack a feature.
+//! Filesystems of each kind, and those that are full, fail, or lack a feature. Nearly all need root.
+//!
+//! `matrix` runs one table of scenarios on every kind of filesystem.
 
 mod full_disk;
 mod fuse;

@@ -11,7 +11,8 @@ fn follow(setup: &str, prefix: &str, arguments: &str) -> (Vec<u8>, String) {
     loop {
         let finished = sandbox.bash(&format!("{prefix} rewrite {options} {arguments}"));
         said += &finished.stderr;
-        let hints: Vec<&str> = finished.stderr.lines().filter(|it| it.contains("hint:")).collect();
+        let hints: Vec<&str> =
+            finished.stderr.lines().filter(|line| line.contains("hint:")).collect();
         let risky = ["--allow-empty", "--force", "--ok-exit 1", "--ok-exit grep=1"];
         let is_new = |option: &&str| hints.concat().contains(option) && !options.contains(option);
         match risky.into_iter().find(is_new) {

@@ -1,4 +1,7 @@
-//! Beside the released versions, which a machine may still have in another place.
+//! Working beside the released versions, which a machine may still have in another place.
+//!
+//! Each release is built from the git history. The tests here take turns with it, and those in `stored`
+//! open the journals and histories that it has left. A new release gets a `VERSION_` below.
 
 use std::path::Path;
 use std::process::Command;
@@ -168,10 +171,13 @@ fn each_finds_the_others_recovery_copy() {
             [("", "f", false), ("ln f g", "g", false), ("", "f", true)]
         {
             let (sandbox, host) = (Sandbox::as_root(set_up), Folder::with("f", OLD));
-            let _mounts = is_mounted.then(|| {
+            let _mounts = if is_mounted {
                 let directory = Mount::bind(sandbox.path(), sandbox.path()).read_only();
-                (Mount::bind(&host.join("f"), &sandbox.join("f")), directory)
-            });
+                // The file lies in the directory's mount, so it must be unmounted first.
+                vec![Mount::bind(&host.join("f"), &sandbox.join("f")), directory]
+            } else {
+                Vec::new()
+            };
             let write =
                 sandbox.script_as(Root, &format!("exec {crashing} --keep-inode f -- printf X"));
             Strace::new().inject("ftruncate:signal=KILL").wrap(&write).run();

@@ -18,7 +18,8 @@ fn snapshot(sandbox: &Sandbox) -> String {
 /// The same without the copies that a rollback keeps of what it displaces.
 fn visible_snapshot(sandbox: &Sandbox) -> String {
     let everything = snapshot(sandbox);
-    let visible: Vec<&str> = everything.lines().filter(|it| !it.contains(".rewrite-")).collect();
+    let visible: Vec<&str> =
+        everything.lines().filter(|line| !line.contains(".rewrite-")).collect();
     visible.join("\n")
 }
 

@@ -120,7 +120,7 @@ fn patch_turns_any_old_content_into_the_new() {
     for seed in 0..300 {
         let [old, new] = old_and_new(&mut Rng::with_seed(seed));
         let is_created = old.is_empty() && !new.is_empty() && seed % 2 == 0;
-        let old = Some(&old[..]).filter(|_| !is_created);
+        let old = if is_created { None } else { Some(&old[..]) };
         assert_patch_applies("f".as_ref(), old, &new, &format!("seed {seed}"));
     }
 }
@@ -132,7 +132,9 @@ fn patch_finds_a_file_of_any_name() {
         .map(OsStr::new)
         .to_vec();
     // Other systems refuse a name that is not UTF-8.
-    names.extend(cfg!(target_os = "linux").then(|| OsStr::from_bytes(b"caf\xe9")));
+    if cfg!(target_os = "linux") {
+        names.push(OsStr::from_bytes(b"caf\xe9"));
+    }
     for name in names {
         assert_patch_applies(name, Some(b"old\n"), b"new\n", &format!("{name:?}"));
     }

@@ -1,5 +1,9 @@
 //! `-c SCRIPT`: any failure in it keeps the file, on every shell that we accept.
 //!
+//! Most cases are rows of `table.txt`, which this file runs on each shell. `environments` runs them
+//! under settings that change a shell, `no_shell` has the scripts that run without one, and
+//! `one_pipeline` those that run without traps.
+//!
 //! `REWRITE_TEST_SHELLS` names further shells to run the table on, separated as in `PATH`.
 
 mod environments;

@@ -56,7 +56,7 @@ fn a_shell_is_sent_only_the_parts_that_its_script_needs() {
         sandbox.rewrite(&["f", "-c", &script]).run().succeeds();
         let sent = String::from_utf8_lossy(&sandbox.bytes("f")).into_owned();
         ["__rewrite_DEBUG", "function exit", "trap -p", "__rewrite_was_let_pass"]
-            .map(|it| sent.contains(it))
+            .map(|part| sent.contains(part))
     };
     assert_eq!(sent(""), [false; 4]);
     assert_eq!(sent(": exit trap;"), [true, false, false, false]);

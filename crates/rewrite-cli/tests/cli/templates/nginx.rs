@@ -38,7 +38,7 @@ fn fetch(port: u16) -> Option<String> {
 #[ignore = "needs root and nginx"]
 fn a_good_template_is_served_and_a_broken_one_is_taken_back() {
     let page = page("containers.md");
-    let mut blocks = page.split("```sh\n").skip(1).map(|it| it.split_once("```").unwrap().0);
+    let mut blocks = page.split("```sh\n").skip(1).map(|found| found.split_once("```").unwrap().0);
     let [entrypoint, reload, reload_and_test] = [(); 3].map(|()| blocks.next().unwrap());
 
     let etc = Sandbox::with("nginx.conf", MAIN);
@@ -52,7 +52,8 @@ fn a_good_template_is_served_and_a_broken_one_is_taken_back() {
         command.env("PORT", port.to_string());
         command
     };
-    let serves = |text: &str| fetch(port).is_some_and(|it| it == format!("{text} on example"));
+    let serves =
+        |text: &str| fetch(port).is_some_and(|found| found == format!("{text} on example"));
 
     let _server = Server(shell(entrypoint).args(["sh", "nginx", "-g", "daemon off;"]).start());
     wait_until("nginx serves the first page", || serves("first"));

@@ -41,7 +41,9 @@ fn the_reference_has_a_row_for_every_option_status_and_variable() {
         .lines()
         .filter_map(|line| line.strip_prefix("| ")?.split(" | ").next())
         // The tables of mistakes show whole commands, with the options of other programs.
-        .filter(|cell| !cell.strip_prefix('`').is_some_and(|it| it.starts_with(char::is_lowercase)))
+        .filter(|cell| {
+            !cell.strip_prefix('`').is_some_and(|rest| rest.starts_with(char::is_lowercase))
+        })
         .flat_map(|cell| cell.split([' ', ',', '`', '[', '=']))
         .collect();
     let tables = help.split_once("Exit status:").unwrap().1.lines();

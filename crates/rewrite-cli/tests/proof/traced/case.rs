@@ -40,25 +40,31 @@ pub struct Point {
     may_vanish: bool,
 }
 
+/// What happens to the call that is struck.
 #[derive(Clone, Copy, Debug)]
 pub enum Blow {
+    /// The call fails with this error number.
     Error(i32),
     /// The call fails, and so does every change after it: putting things back too.
     LastingError(i32),
+    /// The process gets this signal, and the call is let through.
     Signal(i32),
 }
 
+/// A run that was struck, and has ended.
 pub struct Struck {
     pub finished: Finished,
     /// The calls that were failed or signalled. There is at least one.
     pub hit: Vec<Call>,
-    /// Those that came before.
+    /// The calls that came before the first of those.
     pub before: Vec<Call>,
     /// Whether there was a moment before the blow at which every file of a set was new.
     pub all_were_new: bool,
 }
 
-/// It has the disk to itself, since a set's private directory goes beside that of its files.
+/// The files of one run.
+///
+/// A case has the disk to itself, since a set's private directory goes beside that of its files.
 pub struct Case<'a> {
     pub scenario: &'a Scenario,
     pub disk: &'a Disk,
@@ -70,7 +76,7 @@ pub struct Case<'a> {
     outside: Folder,
 }
 
-/// Traces an undisturbed run.
+/// The points at which a scenario can be struck, found by tracing an undisturbed run.
 pub fn points(scenario: &Scenario, disk: &Disk) -> Vec<Point> {
     let (case, mut calls) = (Case::new(scenario, disk), Vec::new());
     let finished = case.run(&mut |call| {
@@ -81,6 +87,7 @@ pub fn points(scenario: &Scenario, disk: &Disk) -> Vec<Point> {
     points_of(&calls)
 }
 
+/// A point for each of the calls that a run has made.
 pub fn points_of(calls: &[Call]) -> Vec<Point> {
     assert!(calls.iter().any(Call::changes), "the tracer saw no change");
     let has_threads = calls.iter().any(|call| !call.in_main_thread);
@@ -99,13 +106,16 @@ impl Point {
         disk: &'a Disk,
         blow: Blow,
     ) -> Option<(Case<'a>, Struck)> {
-        (0..ATTEMPTS).find_map(|_| {
+        for _ in 0..ATTEMPTS {
             let case = Case::new(scenario, disk);
-            self.strike_run(&case, blow, |answer| case.run(answer)).map(|struck| (case, struck))
-        })
+            if let Some(struck) = self.strike_run(&case, blow, |answer| case.run(answer)) {
+                return Some((case, struck));
+            }
+        }
+        None
     }
 
-    /// `None` if `run` did without this call.
+    /// Strikes the run that `run` makes of `case`. `None` if it did without this call.
     pub fn strike_run(
         &self,
         case: &Case,
@@ -125,7 +135,9 @@ impl Point {
                 matches!(blow, Blow::LastingError(_)) && call.changes()
             };
             if !is_due {
-                before.extend(hit.is_empty().then_some(call));
+                if hit.is_empty() {
+                    before.push(call);
+                }
                 return None;
             }
             let process = call.process;
@@ -138,13 +150,16 @@ impl Point {
                 }
             }
         });
-        assert!(!hit.is_empty() || self.may_vanish, "no {self}");
-        (!hit.is_empty()).then_some(Struck { finished, hit, before, all_were_new })
+        if hit.is_empty() {
+            assert!(self.may_vanish, "no {self}");
+            return None;
+        }
+        Some(Struck { finished, hit, before, all_were_new })
     }
 }
 
 impl<'a> Case<'a> {
-    /// Its files are durable.
+    /// Clears the disk, writes the scenario's old files, and makes them durable.
     pub fn new(scenario: &'a Scenario, disk: &'a Disk) -> Self {
         for path in
             disk.names().iter().filter(|name| *name != BYSTANDER).map(|name| disk.join(name))
@@ -172,6 +187,7 @@ impl<'a> Case<'a> {
         case
     }
 
+    /// Runs the scenario under the tracer, which asks `answer` about each call.
     pub fn run(&self, answer: Answer) -> Finished {
         let Scenario { options, command, subjects, .. } = self.scenario;
         let mut rewrite = self.command(match self.scenario.program {
@@ -193,7 +209,7 @@ impl<'a> Case<'a> {
         self.trace(self.visitor(subject), answer)
     }
 
-    /// The same without the tracer. It returns the messages.
+    /// As [`trace_visit`](Self::trace_visit), without the tracer. It returns the messages.
     pub fn visit(&self, subject: &Subject) -> Result<String, String> {
         let Finished { status, stderr, .. } = self.visitor(subject).run();
         let expected = if self.path(subject).exists() { 0 } else { 125 };
@@ -239,7 +255,7 @@ impl<'a> Case<'a> {
             Backup::InDirectory => format!("old/{}", subject.name),
             Backup::Hidden => {
                 let directories = [self.folder.clone(), self.temporary_directory()];
-                let entries = directories.into_iter().flat_map(|it| fs::read_dir(it).unwrap());
+                let entries = directories.into_iter().flat_map(|path| fs::read_dir(path).unwrap());
                 let mut paths = entries.map(|entry| entry.unwrap().path());
                 return paths.find(|path| path.extension().is_some_and(|end| end == "old"));
             }
@@ -326,8 +342,14 @@ impl<'a> Case<'a> {
         }
         let next = self.visitor(subject).run();
         let named = self.litter().into_iter().find(|path| names(&next.stderr, path));
-        let Some(copy) = named.filter(|_| next.status.code() == Some(125)) else {
-            return Err(format!("the next run names no copy: {}, {}", next.status, next.stderr));
+        let copy = match named {
+            Some(copy) if next.status.code() == Some(125) => copy,
+            _ => {
+                return Err(format!(
+                    "the next run names no copy: {}, {}",
+                    next.status, next.stderr
+                ));
+            }
         };
         let copy = State::read(&copy);
         let is_whole =
@@ -337,6 +359,7 @@ impl<'a> Case<'a> {
     }
 }
 
+/// Whether `message` names `path`.
 pub fn names(message: &str, path: &Path) -> bool {
     message.contains(path.to_str().unwrap())
 }

@@ -14,6 +14,7 @@ use super::sets;
 use super::state::State;
 use super::tally::{Tally, Verdict, ensure};
 
+/// When the power is cut, after a run has ended.
 #[derive(Clone, Copy, Debug)]
 pub enum Cut {
     /// The kill alone.
@@ -28,14 +29,17 @@ pub enum Cut {
 const CUTS: [Cut; 2] = [Cut::AtOnce, Cut::AfterAnotherFilesSync];
 
 impl Cut {
-    /// A set's recovery must be tried without a cut too. That is alike on every filesystem.
-    pub fn all_for(
-        scenario: &Scenario,
-        filesystem: Filesystem,
-    ) -> impl Iterator<Item = Self> + use<> {
-        let in_place = scenario.has("--keep-inode").then_some(Self::AfterWriteBack);
-        let without = scenario.is_all_or_nothing() && filesystem == Filesystem::Ext4;
-        CUTS.into_iter().chain(in_place).chain(without.then_some(Self::Never))
+    /// The cuts to try after each kill of this scenario.
+    pub fn all_for(scenario: &Scenario, filesystem: Filesystem) -> Vec<Self> {
+        let mut cuts = CUTS.to_vec();
+        if scenario.has("--keep-inode") {
+            cuts.push(Self::AfterWriteBack);
+        }
+        // A set's recovery must be tried without a cut too. That is alike on every filesystem.
+        if scenario.is_all_or_nothing() && filesystem == Filesystem::Ext4 {
+            cuts.push(Self::Never);
+        }
+        cuts
     }
 }
 
@@ -98,7 +102,7 @@ fn crash_at_every_change(filesystem: Filesystem) {
         let disk = Disk::new(filesystem);
         let changes = points(&scenario, &disk).into_iter().filter(|point| point.call.changes());
         for (number, point) in changes.enumerate() {
-            for (turn, cut) in Cut::all_for(&scenario, filesystem).enumerate() {
+            for (turn, cut) in Cut::all_for(&scenario, filesystem).into_iter().enumerate() {
                 let Some((case, struck)) =
                     point.strike(&scenario, &disk, Blow::Signal(libc::SIGKILL))
                 else {
@@ -162,6 +166,7 @@ pub fn cut_power(case: &Case, cut: Cut) {
     disk.cut_power();
 }
 
+/// Each file is old, new or recoverable, and no leftover is exposed or passes for a whole copy.
 pub fn each_file_is_safe(case: &Case) -> Verdict {
     for subject in &case.scenario.subjects {
         if case.is_old(subject).is_ok() {

@@ -46,6 +46,7 @@ fn an_interrupt_at_every_call() {
     walk(Blow::Signal(libc::SIGINT), |_| true).conclude("calls interrupted by SIGINT");
 }
 
+/// Strikes each wanted call of each scenario with `blow`, and judges every run.
 fn walk(blow: Blow, is_wanted: fn(&Call) -> bool) -> Tally {
     let (disk, mut tally) = (Disk::new(Filesystem::Ext4), Tally::default());
     for scenario in scenario::all() {
@@ -129,7 +130,8 @@ fn set_is_settled(case: &Case, struck: &Struck, claims: &[Claim]) -> Verdict {
     // An old file that could not be removed or looked at is named, and left to the user.
     let may_stay = struck.hit.iter().any(|call| call.effect == Effect::Remove)
         || struck.finished.stderr.contains("may still hold the old");
-    let side = if may_stay { sets::settle } else { sets::recover }(case, struck.before.len())?;
+    let number = struck.before.len();
+    let side = if may_stay { sets::settle(case, number)? } else { sets::recover(case, number)? };
     ensure!(side == Side::New || !is_success, "a success was rolled back");
     ensure!(side == Side::Old || !claims.contains(&Claim::Old), "a failure was completed");
     Ok(())
@@ -242,7 +244,7 @@ fn is_all_or_nothing(struck: &Struck, claims: &[Claim], is_in_place: bool) -> Ve
 fn litter_is_excused(case: &Case, struck: &Struck, blow: Blow) -> Verdict {
     let was_hit = |effect| struck.hit.iter().any(|call| call.effect == effect);
     for path in case.litter() {
-        let ends_in = |path: &Path, end: &str| path.extension().is_some_and(|it| it == end);
+        let ends_in = |path: &Path, end: &str| path.extension().is_some_and(|found| found == end);
         // Parents and recovery copies stay too, while the next run has a rollback to finish.
         let is_unfinished = struck.finished.stderr.contains("the rollback is not finished");
         let is_of_a_set = path.ancestors().any(|above| ends_in(above, "set"))

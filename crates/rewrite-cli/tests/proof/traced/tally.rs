@@ -6,6 +6,7 @@ use std::io::{self, Write};
 /// What is wrong, if anything.
 pub type Verdict = Result<(), String>;
 
+/// As `assert!`, but it returns the complaint as a [`Verdict`].
 macro_rules! ensure {
     ($holds:expr, $($complaint:tt)+) => {
         if !$holds {

@@ -1,11 +1,11 @@
-//! What several topics need.
+//! What several topics need: assertions on errors, small rewrites, and a process of the test's own.
 
 #[cfg(unix)]
 pub mod unix;
 
 use std::fmt::Debug;
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
@@ -40,6 +40,7 @@ pub fn assert_gives_up<T: Debug>(work: impl FnOnce() -> T) {
     assert_eq!(payload.downcast_ref::<&str>(), Some(&"on purpose"));
 }
 
+/// Panics, as the closure of a caller might.
 pub fn give_up() -> ! {
     panic!("on purpose")
 }
@@ -52,13 +53,14 @@ pub fn draft(options: &Options, path: &Path, content: impl AsRef<[u8]>) -> Draft
     draft
 }
 
+/// A closure for a rewrite, which adds 1 to the number in the file.
 pub fn increment(old: &mut Reader, new: &mut Draft) -> Result<(), BoxError> {
     let count: u32 = io::read_to_string(old)?.parse()?;
     Ok(write!(new, "{}", count + 1)?)
 }
 
 /// A directory of `count` files that hold "0", and their paths in the order of their names.
-pub fn counters(count: usize) -> (Folder, Vec<std::path::PathBuf>) {
+pub fn counters(count: usize) -> (Folder, Vec<PathBuf>) {
     let folder = Folder::empty();
     let paths = (0..count).map(|index| folder.write(format!("{index:03}"), "0")).collect();
     (folder, paths)
@@ -75,7 +77,7 @@ pub fn impatient() -> Options {
 }
 
 /// Options that send the path of each file that they have waited a second for.
-pub fn telling_waits() -> (Options, Receiver<std::path::PathBuf>) {
+pub fn telling_waits() -> (Options, Receiver<PathBuf>) {
     let (sender, receiver) = channel();
     let options = Options::new().observe(move |event| {
         if let Event::Waiting { path, .. } = event {
@@ -105,11 +107,16 @@ pub fn alone_after(prelude: &str, body: impl FnOnce()) {
     if env::var_os(MARK).is_some() {
         return body();
     }
-    let (folder, program) = (Folder::empty(), env::current_exe().unwrap());
-    let mut command = folder.command(if prelude.is_empty() { &program } else { Path::new("sh") });
-    if !prelude.is_empty() {
-        command.arg("-ec").arg(format!(r#"{prelude}; exec "$0" "$@""#)).arg(&program);
-    }
+    let folder = Folder::empty();
+    let program = env::current_exe().unwrap();
+    // Windows has no `sh`, so a test without a prelude must do without it.
+    let mut command = if prelude.is_empty() {
+        folder.command(&program)
+    } else {
+        let mut shell = folder.command("sh");
+        shell.arg("-ec").arg(format!(r#"{prelude}; exec "$0" "$@""#)).arg(&program);
+        shell
+    };
     let printed = command.args(["--exact", &current_test()]).env(MARK, "1").run().text();
     assert!(printed.contains("test result: ok. 1 passed"), "{printed}");
 }

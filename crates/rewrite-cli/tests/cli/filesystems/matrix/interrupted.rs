@@ -24,7 +24,8 @@ fn assert_is_recovered(trial: &Trial, mut killed: Command) {
     let is_ours = |path: &PathBuf| path.to_string_lossy().contains("/.rewrite");
     // The killed run's lock file is taken over only by a run on the file that it is for.
     let is_lock = |path: &PathBuf| path.extension().is_some_and(|end| end == "lock");
-    let left: Vec<_> = trial.tree().into_iter().filter(|it| is_ours(it) && !is_lock(it)).collect();
+    let left: Vec<_> =
+        trial.tree().into_iter().filter(|path| is_ours(path) && !is_lock(path)).collect();
     assert!(left.is_empty(), "litter: {left:?}");
 }
 

@@ -1,4 +1,8 @@
-//! One `table` of scenarios, on each kind of filesystem.
+//! One table of scenarios, run on each kind of filesystem.
+//!
+//! Each test here mounts a filesystem and runs the whole `table` on it. `shares` does the same for
+//! NFS, SMB and 9p, in the emulated machine of `guest`. A scenario is a function in `one_run`,
+//! `contention`, `other_programs`, `interrupted` or `failed_renames`, with a row in the table.
 //!
 //! `REWRITE_SCENARIO=WORDS` runs only those whose name, such as `nfs3: takes_turns`, has the words.
 

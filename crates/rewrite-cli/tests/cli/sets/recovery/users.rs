@@ -6,14 +6,15 @@ use crate::sets::helpers::{
     ALL, METHODS, THREE_COPIES, assert_all_hold, assert_is_recovered, interrupt,
 };
 use crate::support::Who::{Root, Stranger, User};
-use crate::support::{NEW, OLD, Sandbox};
+use crate::support::{NEW, OLD, Sandbox, Who};
 
 #[test]
 #[ignore = "needs root"]
 fn a_user_recovers_wherever_the_old_files_had_to_go() {
     for (owned, method) in [(". d e ?/?", ""), ("d e ?/?", ""), ("?/?", "--keep-inode")] {
         // In the temporary directory, a journal counts only for the user who wrote it.
-        for next in [User].into_iter().chain(method.is_empty().then_some(Root)) {
+        let next_users: &[Who] = if method.is_empty() { &[User, Root] } else { &[User] };
+        for &next in next_users {
             let sandbox = Sandbox::as_root(&format!("{THREE_COPIES}; chown 4321:4321 {owned}"));
             interrupt(&sandbox, User, &format!("{method} {ALL}"));
             let finished = sandbox.rewrite_as(next, &format!("{method} e/c -- cat")).run();
