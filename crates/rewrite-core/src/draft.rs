@@ -23,7 +23,7 @@ use crate::original::Original;
 use crate::original::resolve::Directories;
 use crate::outcome::{Change, Outcome, WarningKind};
 use crate::rewrite::Rewrite;
-use crate::set::recover::SeenSets;
+use crate::set::recovery::SeenSets;
 use crate::settings::Settings;
 use crate::staged::Staged;
 use crate::sys::{self, Completeness};

@@ -154,6 +154,8 @@ mod event;
 #[cfg(any(unix, windows))]
 mod fs;
 #[cfg(any(unix, windows))]
+mod group;
+#[cfg(any(unix, windows))]
 mod lock;
 #[cfg(any(unix, windows))]
 mod open;

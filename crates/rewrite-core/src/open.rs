@@ -13,7 +13,7 @@ use crate::lock::{self, Turn};
 use crate::original::resolve::{Directories, resolve};
 use crate::outcome::Warnings;
 use crate::rewrite::Rewrite;
-use crate::set::recover::{Outers, Recovery, SeenSets};
+use crate::set::recovery::{Outers, Recovery, SeenSets};
 use crate::settings::{KeepInode, Settings};
 
 /// Locks one file. With `held`, its set has done that and has looked for journals.

@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::event::Event;
 use crate::fs::durability::Durability;
 use crate::outcome::Outcome;
-use crate::set::recover::SeenSets;
+use crate::set::recovery::SeenSets;
 use crate::settings::{BackupName, Callback, KeepInode, Observer, Settings};
 use crate::transaction::Transaction;
 

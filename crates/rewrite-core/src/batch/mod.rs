@@ -1,7 +1,6 @@
 //! Many files at once.
 
-pub(crate) mod pipeline;
-pub(crate) mod plan;
+mod pipeline;
 mod report;
 mod run;
 

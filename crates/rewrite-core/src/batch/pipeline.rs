@@ -4,13 +4,14 @@
 //! other. So every staged file is released in time, and runs cannot deadlock.
 
 use std::fs::File;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{Receiver, sync_channel};
-use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use crate::error::Result;
+use crate::group::threads::close_on_threads;
 use crate::staged::Staged;
 use crate::sys;
 
@@ -92,29 +93,6 @@ pub(super) fn run<T>(
     });
     // Something is left only if there were no workers.
     std::iter::from_fn(next_staged).for_each(|staged| finish_group(vec![staged]));
-}
-
-/// An `Executor` that works on several files at a time, so that one flush of the disk serves them.
-pub(crate) fn on_threads<T: Send>(files: &mut [T], step: &(dyn Fn(&mut T) + Sync)) {
-    /// These threads sleep in the kernel, so their number is not about CPUs. More gained nothing.
-    const THREADS: usize = 8;
-    const STACK: usize = 256 << 10;
-    let helpers = files.len().clamp(1, THREADS) - 1;
-    let queue = Mutex::new(files.iter_mut());
-    let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
-    let work = || std::iter::from_fn(next).for_each(step);
-    thread::scope(|scope| {
-        for _ in 0..helpers {
-            // If the system has no thread for us, the others do its share.
-            let _ = thread::Builder::new().stack_size(STACK).spawn_scoped(scope, work);
-        }
-        work();
-    });
-}
-
-/// The last `close` of a replaced file frees its blocks, and can wait for the disk to discard them.
-pub(super) fn close_on_threads<T: Send>(files: Vec<T>) {
-    on_threads(&mut files.into_iter().map(Some).collect::<Vec<_>>(), &|file| *file = None);
 }
 
 /// Closes the old files of one group while the next is committed. A drop waits for that.

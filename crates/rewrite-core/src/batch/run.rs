@@ -5,21 +5,22 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use crate::batch::pipeline::{self, Closer, Width, close_on_threads, on_threads};
-use crate::batch::plan::{Plan, Role};
+use crate::batch::pipeline::{self, Closer, Width};
 use crate::batch::{Batch, Report};
 use crate::commit::pending::Pending;
 use crate::commit::{self, commit_each};
 use crate::draft::Draft;
 use crate::error::cause::Cause;
 use crate::error::{EndState, Error, ErrorKind, Result};
+use crate::group::plan::{Plan, Role};
+use crate::group::threads::{close_on_threads, on_threads};
 use crate::lock::pinned::Pinned;
 use crate::lock::set::SetLocks;
 use crate::open::{Notices, notices_for, open_set};
 use crate::options::Options;
 use crate::original::resolve::Directories;
 use crate::outcome::{Change, Outcome, Warnings};
-use crate::set::recover::SeenSets;
+use crate::set::recovery::SeenSets;
 use crate::set::{FollowUp, Set, Stop};
 use crate::staged::Staged;
 

@@ -7,11 +7,11 @@ use std::fs::File;
 use std::io;
 use std::sync::Arc;
 
-use crate::commit::aside::Aside;
 use crate::commit::inheritance;
 use crate::commit::method::Method;
 use crate::commit::pending::Pending;
 use crate::commit::rename::{self, Expect, RenameFailure};
+use crate::commit::saved::Aside;
 use crate::error::cause::{Cause, During, Step};
 use crate::fs::copy::Source;
 use crate::fs::directory::{Directory, Place};
@@ -22,7 +22,7 @@ use crate::fs::temp::TempName;
 use crate::outcome::{Change, WarningKind};
 use crate::printable::{plain, printable};
 use crate::rewrite::Rewrite;
-use crate::set::undo::Entry;
+use crate::set::entry::Entry;
 use crate::sys::{self, Access, Stat};
 
 const BACKING_UP: &str = "write the backup";

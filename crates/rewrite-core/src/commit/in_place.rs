@@ -16,7 +16,7 @@ use crate::fs::transfer::{self, CHUNK, Zeroes};
 use crate::original::writers::Writers;
 use crate::outcome::WarningKind;
 use crate::rewrite::Rewrite;
-use crate::set::undo;
+use crate::set::entry;
 use crate::sys::{self, Access, DeferredSignals, Loss, Metadata, Overrides, Stat};
 
 const WRITING: &str = "write into it";
@@ -37,7 +37,7 @@ struct Writing {
 
 pub(crate) fn commit(file: &mut Pending) -> Result<(), Failure> {
     if file.entry.is_some() {
-        return undo::write_in_place(file, write);
+        return entry::write_in_place(file, write);
     }
     // A hard link from a rename that was refused would see our writes.
     file.old = None;

@@ -9,9 +9,9 @@ use std::io;
 use std::path::PathBuf;
 
 use crate::cancel::Cancellation;
-use crate::commit::aside::Aside;
 use crate::commit::method::Method;
 use crate::commit::pending::Pending;
+use crate::commit::saved::Aside;
 use crate::error::cause::{Cause, During, Failure, Step};
 use crate::error::{EndState, Result};
 use crate::fs::copy::Source;

@@ -3,7 +3,6 @@
 //! One file, a batch and a set all go through [`prepare`] and [`commit`]. Each step is taken for
 //! every file before the next begins, so that the files share their waits for the disk.
 
-pub(crate) mod aside;
 pub(crate) mod backup;
 pub(crate) mod in_place;
 mod inheritance;
@@ -13,6 +12,7 @@ pub(crate) mod pending;
 pub(crate) mod permissions;
 pub(crate) mod recovery_copy;
 pub(crate) mod rename;
+pub(crate) mod saved;
 
 use crate::commit::pending::Pending;
 use crate::error::Result;

@@ -4,10 +4,10 @@ use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::commit::aside::Aside;
 use crate::commit::backup::{self, Backup};
 use crate::commit::late_write::{self, Logger};
 use crate::commit::method::{self, Method};
+use crate::commit::saved::Aside;
 use crate::commit::{FileStep, in_place, inheritance, permissions, recovery_copy, rename};
 use crate::content::NewContent;
 use crate::content::temp_file::{self, Purpose};
@@ -20,7 +20,7 @@ use crate::fs::temp::TempName;
 use crate::original::writers::Writers;
 use crate::outcome::{Change, Outcome};
 use crate::rewrite::Rewrite;
-use crate::set::undo::Entry;
+use crate::set::entry::Entry;
 use crate::staged::Staged;
 use crate::sys;
 

@@ -3,10 +3,10 @@
 use std::io;
 use std::time::Duration;
 
-use crate::commit::aside::Aside;
 use crate::commit::late_write::Logger;
 use crate::commit::method::Method;
 use crate::commit::pending::{New, Pending};
+use crate::commit::saved::Aside;
 use crate::error::cause::{Cause, Conflict, During, Failure, Step};
 use crate::error::{EndState, Result};
 use crate::fs::directory::Place;

@@ -13,11 +13,11 @@ use crate::fs::durability::{Durability, SyncedDirectories};
 use crate::lock::Lock;
 use crate::original::resolve::Directories;
 use crate::outcome::{WarningKind, Warnings};
+use crate::set::entry::Entry;
 use crate::set::journal::{FileLine, JournalWriter, Site};
-use crate::set::store::{
+use crate::set::private::{
     self, JOURNAL, LEADER, MAKING, Store, UNCOMMITTED, are_connected, is_unusable,
 };
-use crate::set::undo::Entry;
 use crate::settings::Settings;
 use crate::sys::{self, FileId, Owner, if_present};
 
@@ -114,7 +114,7 @@ impl Log {
         let (store, lock) = Store::create(top, site, self.id, &self.settings)?;
         if let Err(cause) = self.join(&store) {
             // The first error matters more, and the next run removes what stays.
-            let _ = store::remove_all(&[Arc::new(store)], &[], vec![lock], false, false);
+            let _ = private::remove_all(&[Arc::new(store)], &[], vec![lock], false, false);
             return Err(cause);
         }
         // Only another user's run, which cannot follow the way to the leader, needs the others.
@@ -139,7 +139,7 @@ impl Log {
             let mut synced = SyncedDirectories::default();
             synced
                 .sync(&leader.directory, Durability::Sync)
-                .and_then(|()| store::sync_outer(&leader.outer, &mut synced))
+                .and_then(|()| private::sync_outer(&leader.outer, &mut synced))
                 .during(JOURNALING)?;
         }
         let mut way = JournalWriter::new(store.create_file(LEADER).during(JOURNALING)?);
@@ -170,7 +170,7 @@ impl Log {
             .durability
             .sync_and_close(journal, &mut Warnings::default())
             .during(JOURNALING)?;
-        let markers = self.marked.iter().map(|directory| store::mark(directory, self.id));
+        let markers = self.marked.iter().map(|directory| private::mark(directory, self.id));
         let markers: Vec<_> = markers.collect::<Step<_>>()?;
         if self.settings.durability == Durability::Sync {
             let mut synced = SyncedDirectories::default();
@@ -180,7 +180,7 @@ impl Log {
                 .during(JOURNALING)?;
             let mut outers = self.stores.iter().map(|store| &store.outer).chain(&markers);
             outers
-                .try_for_each(|outer| store::sync_outer(outer, &mut synced))
+                .try_for_each(|outer| private::sync_outer(outer, &mut synced))
                 .during(JOURNALING)?;
         }
         self.set_record(true).during(JOURNALING)
@@ -229,7 +229,7 @@ impl Log {
             return Err(io::Error::other("the rollback is not finished"));
         }
         let marked: Vec<_> = self.marked.iter().map(|it| it.real_path().to_owned()).collect();
-        store::remove_all(
+        private::remove_all(
             &stores,
             &marked,
             locks,

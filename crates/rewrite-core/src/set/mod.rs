@@ -3,21 +3,21 @@
 //! The undo log is on the disk before the first file changes, and the removal of one record is
 //! the commit. Until then a failure rolls every file back, and after a crash the next run does.
 
+pub(crate) mod entry;
 mod journal;
 mod log;
-pub(crate) mod recover;
+mod private;
+pub(crate) mod recovery;
 mod rollback;
-mod store;
-pub(crate) mod undo;
 
 use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::commit::aside::Aside;
 use crate::commit::backup::{self, Backup};
 use crate::commit::method::Method;
 use crate::commit::pending::{New, Pending};
+use crate::commit::saved::Aside;
 use crate::commit::{FileStep, Policy};
 use crate::error::EndState;
 use crate::error::cause::{Cause, During, Step};
@@ -30,10 +30,10 @@ use crate::original::resolve::Directories;
 use crate::original::writers::Writers;
 use crate::outcome::{Change, WarningKind};
 use crate::printable::{plain, printable};
+use crate::set::entry::KEEPING;
 use crate::set::journal::Site;
 use crate::set::log::Log;
-use crate::set::store::{Part, is_unusable};
-use crate::set::undo::KEEPING;
+use crate::set::private::{Part, is_unusable};
 use crate::settings::Settings;
 use crate::sys::{self, Access, FileId};
 
@@ -111,7 +111,7 @@ impl<'a> Set<'a> {
         file.reach_through(&entry.place.directory)?;
         file.name_new_content(Some(entry.part(Part::New)))?;
         match (file.method, file.unsynced.last()) {
-            (Method::InPlace | Method::Permissions, _) => undo::copy_parts(file, &mut entry)?,
+            (Method::InPlace | Method::Permissions, _) => entry::copy_parts(file, &mut entry)?,
             (_, Some(new)) => entry.after = Some(fingerprint_of(new)?),
             _ => {}
         }

@@ -1,7 +1,7 @@
 //! The rollback of a set by its own run, which tells each file's caller what that file holds.
 
-use crate::commit::aside::Aside;
 use crate::commit::pending::Pending;
+use crate::commit::saved::Aside;
 use crate::error::EndState;
 use crate::error::cause::{Cause, Conflict, During, Failure};
 use crate::fs::directory::is_lost;
@@ -11,9 +11,9 @@ use crate::outcome::WarningKind;
 use crate::printable::printable;
 use crate::rewrite::Rewrite;
 use crate::set::Stop;
+use crate::set::entry::{self, State};
 use crate::set::log::Log;
-use crate::set::store::Part;
-use crate::set::undo::{self, State};
+use crate::set::private::Part;
 use crate::sys::if_present;
 
 /// Replays the undo log in reverse. What an error leaves undone is left to the next run.
@@ -102,7 +102,7 @@ fn roll_back_file(file: &mut Pending, failure: Failure, writers: &Writers) -> Fa
     match (rolled_back, lacks) {
         (Err(failure), _) => failure,
         (Ok(()), Some(lost)) => {
-            undo::in_part("no hard link to it was allowed").leaving(EndState::PutBackAsCopy(lost))
+            entry::in_part("no hard link to it was allowed").leaving(EndState::PutBackAsCopy(lost))
         }
         (Ok(()), None) if was_written || differs() => {
             failure.cause.leaving(EndState::ChangedByOthers)

@@ -9,7 +9,7 @@ use crate::fs::directory::{Directory, OpenDirectory, Place};
 use crate::fs::names::name_hash;
 use crate::lock::{self, Patience};
 use crate::set::journal::{self, Condition, FileLine, Journal, Site};
-use crate::set::store::{
+use crate::set::private::{
     IGNORE, JOURNAL, KEPT, LEADER, Part, Store, UNCOMMITTED, open_outer, outer_paths, tidy_outer,
 };
 use crate::sys::{self, Kind, if_present};

@@ -7,13 +7,13 @@ use std::fs::File;
 use std::io;
 use std::sync::Arc;
 
-use crate::commit::aside::Aside;
 use crate::commit::in_place::{PUTTING_BACK, narrow_mode, open_for_writing};
 use crate::commit::method::Method;
 use crate::commit::pending::{New, Pending};
 use crate::commit::permissions::set_durably;
 use crate::commit::recovery_copy;
 use crate::commit::rename::{self, RenameFailure};
+use crate::commit::saved::Aside;
 use crate::error::cause::{Cause, Conflict, During, Failure, Step};
 use crate::error::{EndState, Result};
 use crate::fs::directory::Place;
@@ -26,7 +26,7 @@ use crate::original::writers::Writers;
 use crate::outcome::Warnings;
 use crate::rewrite::Rewrite;
 use crate::set::journal::Site;
-use crate::set::store::{Part, Store};
+use crate::set::private::{Part, Store};
 use crate::sys::{self, Access, Kind, Stat, if_present};
 
 pub(crate) const KEEPING: &str = "keep the old file for a rollback";

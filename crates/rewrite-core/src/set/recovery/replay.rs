@@ -14,9 +14,9 @@ use crate::original::resolve::Directories;
 use crate::original::writers::Writers;
 use crate::outcome::WarningKind;
 use crate::printable::printable;
+use crate::set::entry::{Entry, State};
 use crate::set::journal::{FileLine, Journal};
-use crate::set::store::{KEPT, Part, Store, UNCOMMITTED};
-use crate::set::undo::{Entry, State};
+use crate::set::private::{KEPT, Part, Store, UNCOMMITTED};
 use crate::settings::{Lookup, OnSymlink, Settings};
 use crate::sys;
 

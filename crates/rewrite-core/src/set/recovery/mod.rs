@@ -20,7 +20,7 @@ use crate::lock::{self, Lock, Patience};
 use crate::outcome::{WarningKind, Warnings};
 use crate::printable::{plain, printable};
 use crate::set::journal::{Journal, Site};
-use crate::set::store::{self, Store};
+use crate::set::private::{self, Store};
 use crate::settings::Settings;
 use crate::sys;
 
@@ -51,7 +51,7 @@ impl Recovery<'_> {
             let take = |outer| lock::lock_hash(&outer, store.id, Patience::None, self.settings);
             let _ = store.outer.open().map(take);
         }
-        let removed = store::remove_all(stores, marked, locks, false, true);
+        let removed = private::remove_all(stores, marked, locks, false, true);
         if let (Err(error), Some(leader)) = (removed, stores.first()) {
             let text =
                 format!("cannot remove {}: {}", printable(&leader.directory.path), plain(&error));
