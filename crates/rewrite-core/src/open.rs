@@ -13,7 +13,7 @@ use crate::lock::{self, Turn};
 use crate::original::resolve::{Directories, resolve};
 use crate::outcome::Warnings;
 use crate::rewrite::Rewrite;
-use crate::set::recovery::{Outers, Recovery, SeenSets};
+use crate::set::recovery::{Containers, Recovery, SeenSets};
 use crate::settings::{KeepInode, Settings};
 
 /// Locks one file. With `held`, its set has done that and has looked for journals.
@@ -67,7 +67,12 @@ fn try_open(
     if let Some(place) = place.filter(|_| held.is_none()) {
         let is_in_place = settings.commit.keep_inode != KeepInode::Never || copy.is_some();
         let mut recovery = Recovery { settings, has_follow_up: false, seen, warnings };
-        if let Some(set) = recovery.find(&place, &Outers::of(&place.directory, is_in_place)?)? {
+        let containers = if is_in_place {
+            Containers::anywhere(&place.directory)?
+        } else {
+            Containers::near(&place.directory)?
+        };
+        if let Some(set) = recovery.find(&place, &containers)? {
             drop(begun);
             return recovery.recover(set).map(|()| None);
         }
@@ -104,14 +109,14 @@ pub(crate) fn open_set(
     'again: loop {
         let held = SetLocks::acquire(&in_order, lookup, settings, directories, descriptors);
         let held = held.map_err(|(position, cause)| (order[position], cause))?;
-        let mut last: Option<(OpenDirectory, Outers)> = None;
+        let mut last: Option<(OpenDirectory, Containers)> = None;
         for index in order.iter().copied() {
             // An error comes up again, and is reported, when the file is opened.
             let Ok(found) = resolve(paths[index], lookup, directories) else { continue };
             let (place, mut warnings) = (found.place(), Warnings::default());
             let outers = match last.take().filter(|(open, _)| open.known.is(&place.directory)) {
                 Some((_, outers)) => outers,
-                None => Outers::of(&place.directory, true).map_err(|cause| (index, cause))?,
+                None => Containers::anywhere(&place.directory).map_err(|cause| (index, cause))?,
             };
             let mut recovery =
                 Recovery { settings, has_follow_up, seen: &seen, warnings: &mut warnings };

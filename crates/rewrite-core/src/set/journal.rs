@@ -1,19 +1,26 @@
-//! The journal's format, version 1. It is lines of ASCII:
+//! The format of the journal, version 1. Every later release must read it.
+//!
+//! It is lines of ASCII, with fields that are parted by one space:
 //!
 //! ```text
 //! rewrite journal 1
 //! directory near .
 //! directory near ../e
-//! file 0 sub/b 2:1700000000:5:9f2c:1a4:0:0 -
+//! file 0 sub/b 2:6553f100:5:9f2c:1a4:0:0 -
 //! end CHECKSUM
 //! ```
 //!
-//! A `directory` has a private directory of this set, `near` it or in the `temporary` one. Its
-//! path starts from the directory that this journal serves. A `file` lies under the directory of
-//! that number, and has its fingerprints from before and after the change, or `-` where it is
-//! absent: length, seconds, nanoseconds, digest, mode, owner and group. A file with neither
-//! belongs to the set and does not change. Numbers are hexadecimal. In a path, `%XX` stands for a
-//! byte. The checksum is FNV-1a of all that comes before its line.
+//! | Line | Fields |
+//! |---|---|
+//! | `directory` | Where its private directory is, `near` it or in the `temporary` directory, and its path from the directory that this journal serves |
+//! | `file` | The index of a `directory` line, the file's path under that directory, and its fingerprints from before and after the change |
+//! | `end` | The FNV-1a hash of all that comes before this line |
+//!
+//! A fingerprint is the length, the seconds and nanoseconds of the modification time, the digest,
+//! the mode, the owner and the group. It is `-` where no file has the name. A file with two
+//! dashes belongs to the set and does not change. Numbers are hexadecimal, and in a path `%XX`
+//! stands for a byte. No path is absolute and no inode number is stored, so the volume can be
+//! mounted elsewhere.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -26,12 +33,15 @@ use crate::fs::names::{extend_hash, stable_hash};
 use crate::fs::transfer::CHUNK;
 use crate::sys;
 
+/// How the first line starts in every version.
 const HEADING: &str = "rewrite journal ";
 const FIRST_LINE: &str = "rewrite journal 1";
+/// Times are kept within this many seconds of 1970, so that no system's arithmetic overflows.
+const MOST_SECONDS: i64 = 1 << 38;
 
 #[derive(Debug, Default, PartialEq, Eq)]
 pub(super) struct Journal {
-    pub directories: Vec<(Site, PathBuf)>,
+    pub directories: Vec<DirectoryLine>,
     pub files: Vec<FileLine>,
     pub condition: Condition,
 }
@@ -45,67 +55,76 @@ pub(super) enum Condition {
     OtherVersion,
 }
 
-/// Where a private directory lies.
+/// Where a private directory lies, as seen from the directory that it serves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Site {
+pub(super) enum Location {
     Near,
     Temporary,
 }
 
 #[derive(Debug, PartialEq, Eq)]
+pub(super) struct DirectoryLine {
+    pub location: Location,
+    pub path: PathBuf,
+}
+
+#[derive(Debug, PartialEq, Eq)]
 pub(super) struct FileLine {
+    /// It is a valid index into [`Journal::directories`].
     pub directory: usize,
-    /// Plain names only, so that it cannot lead out of that directory.
+    /// It has plain names only, so it cannot lead out of that directory.
     pub path: PathBuf,
     pub before: Option<FullFingerprint>,
     pub after: Option<FullFingerprint>,
 }
 
 impl Journal {
+    /// Reads as much as makes sense. [`Journal::condition`] says whether that was all of it.
     pub fn parse(bytes: &[u8]) -> Self {
-        let (mut journal, mut read) = (Self::default(), 0);
+        let mut journal = Self::default();
+        let mut offset = 0;
         for raw in bytes.split_inclusive(|byte| *byte == b'\n') {
-            let Some(line) = std::str::from_utf8(raw).ok().and_then(|it| it.strip_suffix('\n'))
-            else {
-                break;
-            };
-            let is_last = read + raw.len() == bytes.len();
-            if read == 0 && line != FIRST_LINE {
-                journal.condition = if line.starts_with(HEADING) {
-                    Condition::OtherVersion
-                } else {
-                    Condition::Torn
-                };
-                break;
-            } else if read > 0 && is_last && line == end_line(stable_hash(&bytes[..read])) {
+            let Some(line) = whole_line(raw) else { break };
+            let is_last = offset + raw.len() == bytes.len();
+            if offset == 0 {
+                if line != FIRST_LINE {
+                    if line.starts_with(HEADING) {
+                        journal.condition = Condition::OtherVersion;
+                    }
+                    break;
+                }
+            } else if is_last && line == end_line(stable_hash(&bytes[..offset])) {
                 journal.condition = Condition::Whole;
-            } else if read > 0 && journal.add(line).is_none() {
+            } else if journal.add_line(line).is_none() {
                 break;
             }
-            read += raw.len();
+            offset += raw.len();
         }
         journal
     }
 
-    fn add(&mut self, line: &str) -> Option<()> {
-        match line.split(' ').collect::<Vec<_>>()[..] {
-            ["directory", "near", path] => self.directories.push((Site::Near, unescape(path)?)),
-            ["directory", "temporary", path] => {
-                self.directories.push((Site::Temporary, unescape(path)?))
+    /// Returns `None` if the line is malformed.
+    fn add_line(&mut self, line: &str) -> Option<()> {
+        let fields: Vec<&str> = line.split(' ').collect();
+        match fields[..] {
+            ["directory", location, path] => {
+                let location = match location {
+                    "near" => Location::Near,
+                    "temporary" => Location::Temporary,
+                    _ => return None,
+                };
+                self.directories.push(DirectoryLine { location, path: unescape(path)? });
             }
             ["file", directory, path, before, after] => {
-                let directory = usize::try_from(number(directory)?)
-                    .ok()
-                    .filter(|it| *it < self.directories.len())?;
-                let is_plain =
-                    |path: &PathBuf| path.components().all(|it| matches!(it, Component::Normal(_)));
-                let path = unescape(path).filter(is_plain)?;
-                self.files.push(FileLine {
-                    directory,
-                    path,
-                    before: fingerprint(before)?,
-                    after: fingerprint(after)?,
-                });
+                let directory = usize::try_from(parse_number(directory)?).ok()?;
+                let path = unescape(path)?;
+                let is_plain = path.components().all(|name| matches!(name, Component::Normal(_)));
+                if directory >= self.directories.len() || !is_plain {
+                    return None;
+                }
+                let before = parse_optional(before, parse_fingerprint)?;
+                let after = parse_optional(after, parse_fingerprint)?;
+                self.files.push(FileLine { directory, path, before, after });
             }
             _ => return None,
         }
@@ -113,118 +132,151 @@ impl Journal {
     }
 }
 
+/// The line without its end. It returns `None` if it lacks that, or is not text.
+fn whole_line(raw: &[u8]) -> Option<&str> {
+    std::str::from_utf8(raw).ok()?.strip_suffix('\n')
+}
+
 fn end_line(checksum: u64) -> String {
     format!("end {checksum:016x}")
 }
 
-pub(super) fn number(text: &str) -> Option<u64> {
+pub(super) fn parse_number(text: &str) -> Option<u64> {
     u64::from_str_radix(text, 16).ok()
 }
 
-fn fingerprint(text: &str) -> Option<Option<FullFingerprint>> {
-    let [len, seconds, nanoseconds, digest, mode, owner, group] =
-        text.split(':').collect::<Vec<_>>()[..]
-    else {
-        return (text == "-").then_some(None);
-    };
-    let small = |text| u32::try_from(number(text)?).ok();
-    let nanoseconds = small(nanoseconds).filter(|it| *it < 1_000_000_000)?;
-    // The bound keeps every system's arithmetic on times from overflowing.
-    let seconds = (number(seconds)? as i64).clamp(-(1 << 38), 1 << 38);
-    Some(Some(FullFingerprint {
-        len: number(len)?,
-        modified: FileTime::from_unix_time(seconds, nanoseconds),
-        digest: if digest == "-" { None } else { Some(number(digest)?) },
-        permissions: Permissions { mode: small(mode)?, owner: small(owner)?, group: small(group)? },
-    }))
+fn parse_u32(text: &str) -> Option<u32> {
+    u32::try_from(parse_number(text)?).ok()
 }
 
-fn unescape(text: &str) -> Option<PathBuf> {
-    let mut parts = text.split('%');
-    let mut bytes = parts.next()?.as_bytes().to_vec();
-    for part in parts {
-        let (digits, rest) = part.split_at_checked(2)?;
-        bytes.push(number(digits)? as u8);
-        bytes.extend(rest.as_bytes());
+/// For a field that may be `-`. The outer `None` means that it is malformed.
+fn parse_optional<T>(text: &str, parse: fn(&str) -> Option<T>) -> Option<Option<T>> {
+    if text == "-" { Some(None) } else { Some(Some(parse(text)?)) }
+}
+
+fn parse_fingerprint(text: &str) -> Option<FullFingerprint> {
+    let fields: Vec<&str> = text.split(':').collect();
+    let [len, seconds, nanoseconds, digest, mode, owner, group] = fields[..] else { return None };
+    // A time before 1970 is written in two's complement.
+    let seconds = (parse_number(seconds)? as i64).clamp(-MOST_SECONDS, MOST_SECONDS);
+    let nanoseconds = parse_u32(nanoseconds)?;
+    if nanoseconds >= 1_000_000_000 {
+        return None;
     }
-    sys::name_from_bytes(&bytes).filter(|name| !name.is_empty()).map(PathBuf::from)
-}
-
-fn escape(path: &Path) -> String {
-    path.as_os_str().as_encoded_bytes().iter().fold(String::new(), |mut text, byte| {
-        match byte.is_ascii_graphic() && *byte != b'%' {
-            true => text.push(char::from(*byte)),
-            false => text += &format!("%{byte:02X}"),
-        }
-        text
+    Some(FullFingerprint {
+        len: parse_number(len)?,
+        modified: FileTime::from_unix_time(seconds, nanoseconds),
+        digest: parse_optional(digest, parse_number)?,
+        permissions: Permissions {
+            mode: parse_u32(mode)?,
+            owner: parse_u32(owner)?,
+            group: parse_u32(group)?,
+        },
     })
 }
 
-fn show(print: Option<FullFingerprint>) -> String {
-    let Some(FullFingerprint { len, modified, digest, permissions }) = print else {
+fn format_fingerprint(fingerprint: Option<FullFingerprint>) -> String {
+    let Some(FullFingerprint { len, modified, digest, permissions }) = fingerprint else {
         return "-".into();
     };
+    let seconds = modified.unix_seconds();
+    let nanoseconds = modified.nanoseconds();
+    let digest = match digest {
+        Some(digest) => format!("{digest:x}"),
+        None => "-".into(),
+    };
     let Permissions { mode, owner, group } = permissions;
-    let (seconds, nanoseconds) = (modified.unix_seconds(), modified.nanoseconds());
-    let digest = digest.map_or("-".into(), |digest| format!("{digest:x}"));
     format!("{len:x}:{seconds:x}:{nanoseconds:x}:{digest}:{mode:x}:{owner:x}:{group:x}")
+}
+
+fn escape(path: &Path) -> String {
+    let mut text = String::new();
+    for &byte in path.as_os_str().as_encoded_bytes() {
+        if byte.is_ascii_graphic() && byte != b'%' {
+            text.push(char::from(byte));
+        } else {
+            text += &format!("%{byte:02X}");
+        }
+    }
+    text
+}
+
+/// It returns `None` if the text is malformed or empty, or this system can have no such path.
+fn unescape(text: &str) -> Option<PathBuf> {
+    let mut pieces = text.split('%');
+    let mut bytes = pieces.next()?.as_bytes().to_vec();
+    for piece in pieces {
+        let (digits, rest) = piece.split_at_checked(2)?;
+        bytes.push(u8::from_str_radix(digits, 16).ok()?);
+        bytes.extend(rest.as_bytes());
+    }
+    if bytes.is_empty() {
+        return None;
+    }
+    sys::name_from_bytes(&bytes).map(PathBuf::from)
 }
 
 /// Writes a journal as it grows.
 #[derive(Debug)]
 pub(super) struct JournalWriter<W = File> {
     output: W,
-    waiting: Vec<u8>,
+    buffer: Vec<u8>,
     checksum: u64,
-    /// Whether a write has failed, after which the checksum can never fit.
-    is_poisoned: bool,
+    /// Whether a write has failed. The journal then has a gap, and must never get its last line.
+    has_failed: bool,
 }
 
 impl<W: Write> JournalWriter<W> {
     pub fn new(output: W) -> Self {
-        let mut this =
-            Self { output, waiting: Vec::new(), checksum: stable_hash(b""), is_poisoned: false };
-        this.line(FIRST_LINE);
-        this
+        let mut writer =
+            Self { output, buffer: Vec::new(), checksum: stable_hash(b""), has_failed: false };
+        writer.add_line(FIRST_LINE);
+        writer
     }
 
-    fn line(&mut self, line: &str) {
-        self.checksum = extend_hash(extend_hash(self.checksum, line.as_bytes()), b"\n");
-        self.waiting.extend(line.as_bytes().iter().chain(b"\n"));
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        if std::mem::replace(&mut self.is_poisoned, true) {
-            return Err(io::Error::other("an earlier write to it has failed"));
-        }
-        self.output.write_all(&std::mem::take(&mut self.waiting))?;
-        self.is_poisoned = false;
-        Ok(())
-    }
-
-    /// It is written at once, so that what a kill leaves there can be found.
-    pub fn directory(&mut self, site: Site, path: &Path) -> io::Result<()> {
-        let site = if site == Site::Near { "near" } else { "temporary" };
-        self.line(&format!("directory {site} {}", escape(path)));
+    /// The line is written at once, so that what a kill leaves in that directory can be found.
+    pub fn directory(&mut self, location: Location, path: &Path) -> io::Result<()> {
+        let location = match location {
+            Location::Near => "near",
+            Location::Temporary => "temporary",
+        };
+        self.add_line(&format!("directory {location} {}", escape(path)));
         self.flush()
     }
 
-    pub fn file(
-        &mut self,
-        FileLine { directory, path, before, after }: &FileLine,
-    ) -> io::Result<()> {
-        self.line(&format!(
-            "file {directory:x} {} {} {}",
-            escape(path),
-            show(*before),
-            show(*after)
-        ));
-        if self.waiting.len() < CHUNK { Ok(()) } else { self.flush() }
+    pub fn file(&mut self, line: &FileLine) -> io::Result<()> {
+        let path = escape(&line.path);
+        let before = format_fingerprint(line.before);
+        let after = format_fingerprint(line.after);
+        self.add_line(&format!("file {:x} {path} {before} {after}", line.directory));
+        if self.buffer.len() >= CHUNK {
+            self.flush()?;
+        }
+        Ok(())
     }
 
+    /// Writes the last line, and returns the output, which is yet to be synced.
     pub fn finish(mut self) -> io::Result<W> {
-        self.line(&end_line(self.checksum));
-        self.flush().map(|()| self.output)
+        self.add_line(&end_line(self.checksum));
+        self.flush()?;
+        Ok(self.output)
+    }
+
+    fn add_line(&mut self, line: &str) {
+        for bytes in [line.as_bytes(), b"\n"] {
+            self.checksum = extend_hash(self.checksum, bytes);
+            self.buffer.extend_from_slice(bytes);
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        if self.has_failed {
+            return Err(io::Error::other("an earlier write to it has failed"));
+        }
+        let written = self.output.write_all(&self.buffer);
+        self.buffer.clear();
+        self.has_failed = written.is_err();
+        written
     }
 }
 

@@ -1,12 +1,22 @@
-//! The undo log of a running set, on the disk: its private directories, journal and record.
+//! The rollback log of a running set, as it grows on the disk.
+//!
+//! The [`Log`] owns the set's private directories, its journal and its record. It is built in
+//! this order, and a crash may come at any point:
+//!
+//! 1. [`Log::entry_for`] makes a private directory when the first file needs it, and adds a line
+//!    for it to the journal at once, so that a later run can find and remove it.
+//! 2. [`Log::write_journal`] adds the files, and makes the journal and all the parts durable.
+//!    Only then does it create the record. From here on, the next run would roll the set back.
+//! 3. [`Log::remove_record`] ends that: it is the commit, or the end of a rollback.
+//! 4. [`Log::remove`] deletes the rest.
 
 use std::collections::HashMap;
+use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::io;
-use std::path::{Component, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
-use crate::commit::pending::Pending;
 use crate::error::cause::{During, Step};
 use crate::fs::directory::{Directory, OpenDirectory, Place, is_lost};
 use crate::fs::durability::{Durability, SyncedDirectories};
@@ -14,37 +24,49 @@ use crate::lock::Lock;
 use crate::original::resolve::Directories;
 use crate::outcome::{WarningKind, Warnings};
 use crate::set::entry::Entry;
-use crate::set::journal::{FileLine, JournalWriter, Site};
-use crate::set::private::{
-    self, JOURNAL, LEADER, MAKING, Store, UNCOMMITTED, are_connected, is_unusable,
-};
+use crate::set::journal::{FileLine, JournalWriter, Location};
+use crate::set::private::container::{self, MAKING};
+use crate::set::private::{self, JOURNAL, LEADER, OldFiles, PrivateDirectory, UNCOMMITTED, marker};
 use crate::settings::Settings;
 use crate::sys::{self, FileId, Owner, if_present};
 
 const JOURNALING: &str = "write the journal";
+/// The id is locked in at most this many containers, and only while more than
+/// [`DESCRIPTORS_TO_LEAVE`] descriptors are free. The leader's is always locked.
+const MOST_ID_LOCKS: usize = 16;
+const DESCRIPTORS_TO_LEAVE: usize = 64;
 
-/// A drop removes it, unless a later run has to roll the set back.
+/// A drop removes it from the disk, unless a later run has to roll the set back.
 pub(super) struct Log {
-    pub settings: Arc<Settings>,
+    settings: Arc<Settings>,
     directories: Arc<Directories>,
     id: u64,
+    /// A forked child leaves its parent's log alone.
     owner: Owner,
-    /// The first is the leader.
-    stores: Vec<Arc<Store>>,
-    /// For each directory with a file that changes: the index of its store, and the directory as it
-    /// is reached from there, since it may be mounted twice.
-    store_of: HashMap<(FileId, Site), (usize, Arc<Directory>)>,
-    /// The directories that share the store of one above them.
+    /// The first is the leader. A line of the journal refers to one by its index.
+    privates: Vec<Arc<PrivateDirectory>>,
+    /// For each directory that has a file which changes.
+    assignments: HashMap<(FileId, Location), Assignment>,
+    /// The directories that share the private directory of one above them.
     marked: Vec<Arc<Directory>>,
-    /// The directories of the set, by their real paths.
+    /// The directories of the set, by their real paths. It is filled on first use.
     by_real_path: HashMap<PathBuf, Arc<Directory>>,
-    /// Until it is finished.
+    /// The journal, until it is finished.
     journal: Option<JournalWriter>,
+    /// It only saves opening the leader again for each of its parts.
     open_leader: Option<OpenDirectory>,
-    /// They show that the set is alive.
-    store_locks: Vec<Lock>,
-    /// Whether the record exists, so that a later run would roll the set back.
-    pub is_uncommitted: bool,
+    /// They show other runs that the set is alive.
+    id_locks: Vec<Lock>,
+    has_record: bool,
+}
+
+/// Which private directory serves a directory of the set.
+#[derive(Clone)]
+struct Assignment {
+    /// An index into [`Log::privates`].
+    private: usize,
+    /// The served directory, by a path on the same mount. It may be mounted elsewhere too.
+    directory: Arc<Directory>,
 }
 
 impl Log {
@@ -54,213 +76,309 @@ impl Log {
             directories: Arc::clone(directories),
             id: RandomState::new().hash_one(std::process::id()),
             owner: Owner::this_process(),
-            stores: Vec::new(),
-            store_of: HashMap::new(),
+            privates: Vec::new(),
+            assignments: HashMap::new(),
             marked: Vec::new(),
             by_real_path: HashMap::new(),
             journal: None,
             open_leader: None,
-            store_locks: Vec::new(),
-            is_uncommitted: false,
+            id_locks: Vec::new(),
+            has_record: false,
         }
     }
 
-    pub fn leader(&self) -> Option<PathBuf> {
-        self.stores.first().map(|leader| leader.directory.path.clone())
+    pub fn leader_path(&self) -> Option<PathBuf> {
+        Some(self.privates.first()?.directory.path.clone())
     }
 
-    pub fn entry_for(&mut self, place: &Place, site: Site, warnings: &mut Warnings) -> Step<Entry> {
-        let key = (place.directory.stat.id, site);
-        let (index, directory) = match self.store_of.get(&key) {
+    /// Whether the next run would roll the set back.
+    pub fn has_record(&self) -> bool {
+        self.has_record
+    }
+
+    pub fn durability(&self) -> Durability {
+        self.settings.durability
+    }
+
+    /// Starts the entry for the name at `place`, and gives it a private directory for its parts.
+    pub fn entry_for(
+        &mut self,
+        place: &Place,
+        location: Location,
+        warnings: &mut Warnings,
+    ) -> Step<Entry> {
+        let assignment = match self.assignments.get(&(place.directory.stat.id, location)) {
             Some(known) => known.clone(),
-            None => (self.choose_store(&place.directory, site)?, Arc::clone(&place.directory)),
+            None => {
+                let private = self.choose_private(&place.directory, location)?;
+                self.assign(&place.directory, location, private)
+            }
         };
-        self.store_of.insert(key, (index, Arc::clone(&directory)));
-        if !self.stores[index].can_be_found() {
+        let private = &self.privates[assignment.private];
+        if !private.can_be_found() {
             let text = "another user's directory has the name for the journal, so a crash would not have been rolled back";
             warnings.add(WarningKind::NotSynced, text);
         }
-        Ok(Entry::new(directory.place(&place.name), Arc::clone(&self.stores[index])))
+        Ok(Entry::new(assignment.directory.place(&place.name), Arc::clone(private)))
     }
 
-    /// A server may read a whole tree, so the topmost directory of the set serves those under it.
-    fn choose_store(&mut self, directory: &Arc<Directory>, site: Site) -> Step<usize> {
-        if self.by_real_path.is_empty() {
-            let known = self.directories.cache.all().into_iter();
-            self.by_real_path = known.map(|known| (known.real_path().to_owned(), known)).collect();
+    fn assign(
+        &mut self,
+        directory: &Arc<Directory>,
+        location: Location,
+        private: usize,
+    ) -> Assignment {
+        let assignment = Assignment { private, directory: Arc::clone(directory) };
+        self.assignments.insert((directory.stat.id, location), assignment.clone());
+        assignment
+    }
+
+    /// Returns the index of the private directory that is to serve `directory`.
+    ///
+    /// A server may load a whole tree, and a directory beside a subdirectory would be inside that
+    /// tree. So the topmost directory of the set serves all those under it, where it can.
+    fn choose_private(&mut self, directory: &Arc<Directory>, location: Location) -> Step<usize> {
+        if location == Location::Temporary {
+            return self.add_private(directory, location);
         }
-        let above = directory.real_path().ancestors().skip(1).filter(|_| site == Site::Near);
-        let above: Vec<_> = above.filter_map(|path| self.by_real_path.get(path).cloned()).collect();
-        for top in above.iter().rev() {
-            if !can_serve(top, directory).during(MAKING)? {
+        for ancestor in self.ancestors_in_set(directory) {
+            if !can_serve(&ancestor, directory).during(MAKING)? {
                 continue;
             }
-            let index = match self.store_of.get(&(top.stat.id, site)) {
-                Some((index, known)) if known.real_path() == top.real_path() => *index,
+            let private = match self.assignments.get(&(ancestor.stat.id, location)) {
+                Some(known) if known.directory.real_path() == ancestor.real_path() => known.private,
+                // Its private directory was made through another mount of it.
                 Some(_) => continue,
-                None => match self.add_store(top, site) {
-                    Err(cause) if is_unusable(&cause) => continue,
+                None => match self.add_private(&ancestor, location) {
+                    Err(cause) if container::is_unusable(&cause) => continue,
                     added => added?,
                 },
             };
-            self.store_of.insert((top.stat.id, site), (index, Arc::clone(top)));
+            self.assign(&ancestor, location, private);
             self.marked.push(Arc::clone(directory));
-            return Ok(index);
+            return Ok(private);
         }
-        self.add_store(directory, site)
+        self.add_private(directory, location)
     }
 
-    fn add_store(&mut self, top: &Arc<Directory>, site: Site) -> Step<usize> {
-        let (store, lock) = Store::create(top, site, self.id, &self.settings)?;
-        if let Err(cause) = self.join(&store) {
-            // The first error matters more, and the next run removes what stays.
-            let _ = private::remove_all(&[Arc::new(store)], &[], vec![lock], false, false);
-            return Err(cause);
-        }
-        // Only another user's run, which cannot follow the way to the leader, needs the others.
-        let has_room = self.stores.is_empty()
-            || (self.store_locks.len() < 16 && sys::spare_descriptors() > 64);
-        self.store_locks.extend(has_room.then_some(lock));
-        self.stores.push(Arc::new(store));
-        Ok(self.stores.len() - 1)
-    }
-
-    /// Makes the leader know of `store`, and that of the leader.
-    fn join(&mut self, store: &Store) -> Step<()> {
-        let (Some(leader), Some(journal)) = (self.stores.first(), &mut self.journal) else {
-            let mut journal = JournalWriter::new(store.create_file(JOURNAL).during(JOURNALING)?);
-            journal.directory(store.site, ".".as_ref()).during(JOURNALING)?;
-            self.open_leader = Some(store.directory.open().during(JOURNALING)?);
-            self.journal = Some(journal);
-            return Ok(());
-        };
-        if self.stores.len() == 1 && (self.settings.durability == Durability::Sync) {
-            // No power cut may keep the way to the leader and lose the leader.
-            let mut synced = SyncedDirectories::default();
-            synced
-                .sync(&leader.directory, Durability::Sync)
-                .and_then(|()| private::sync_outer(&leader.outer, &mut synced))
-                .during(JOURNALING)?;
-        }
-        let mut way = JournalWriter::new(store.create_file(LEADER).during(JOURNALING)?);
-        way.directory(leader.site, &way_between(&store.top, &leader.top)).during(JOURNALING)?;
-        let way = way.finish().during(JOURNALING)?;
-        self.settings
-            .durability
-            .sync_and_close(way, &mut Warnings::default())
-            .during(JOURNALING)?;
-        journal.directory(store.site, &way_between(&leader.top, &store.top)).during(JOURNALING)
-    }
-
-    /// Makes all that a rollback needs durable, and then the record that calls for one.
-    pub fn write_journal(&mut self, files: &[Pending]) -> Step<()> {
-        let Some(mut journal) = self.journal.take() else { return Ok(()) };
-        let changes = files.iter().flat_map(Pending::entries).filter_map(|entry| {
-            let line = self.line_for(&entry.place, entry.store.site)?;
-            Some(FileLine { before: entry.before, after: entry.after, ..line })
-        });
-        // The next run may name only a file that stays as it is, and must still find the set.
-        let others = files.iter().filter(|file| file.entry.is_none()).filter_map(|file| {
-            let line = |site| self.line_for(&file.rewrite.original.place, site);
-            line(Site::Near).or_else(|| line(Site::Temporary))
-        });
-        changes.chain(others).try_for_each(|line| journal.file(&line)).during(JOURNALING)?;
-        let journal = journal.finish().during(JOURNALING)?;
-        self.settings
-            .durability
-            .sync_and_close(journal, &mut Warnings::default())
-            .during(JOURNALING)?;
-        let markers = self.marked.iter().map(|directory| private::mark(directory, self.id));
-        let markers: Vec<_> = markers.collect::<Step<_>>()?;
-        if self.settings.durability == Durability::Sync {
-            let mut synced = SyncedDirectories::default();
-            self.stores
-                .iter()
-                .try_for_each(|store| synced.sync(&store.directory, Durability::Sync))
-                .during(JOURNALING)?;
-            let mut outers = self.stores.iter().map(|store| &store.outer).chain(&markers);
-            outers
-                .try_for_each(|outer| private::sync_outer(outer, &mut synced))
-                .during(JOURNALING)?;
-        }
-        self.set_record(true).during(JOURNALING)
-    }
-
-    /// A line without fingerprints. `None` if the set changes no file in that directory or under it.
-    fn line_for(&self, file: &Place, site: Site) -> Option<FileLine> {
-        let (index, directory) = self.store_of.get(&(file.directory.stat.id, site))?;
-        let path = self.stores[*index].path_of(&directory.place(&file.name));
-        Some(FileLine { directory: *index, path, before: None, after: None })
-    }
-
-    /// Creates or removes the record, durably.
-    pub fn set_record(&mut self, exists: bool) -> io::Result<()> {
-        let Some(leader) = self.stores.first().filter(|_| self.is_uncommitted != exists) else {
-            return Ok(());
-        };
-        for store in self.stores.iter().skip(1).filter(|_| !exists) {
-            // It is done here, before their old files are removed. Those removals report a failure.
-            let _ = store.unprotected(&|| store.directory.open()?.check_writable());
-        }
-        let done = match exists {
-            true => leader.create_file(UNCOMMITTED).map(Some),
-            false => {
-                if_present(leader.unprotected(&|| leader.directory.place(UNCOMMITTED).remove()))
-                    .map(|_| None)
+    /// The directories of the set that lie above `directory`, the topmost first.
+    fn ancestors_in_set(&mut self, directory: &Directory) -> Vec<Arc<Directory>> {
+        if self.by_real_path.is_empty() {
+            for known in self.directories.cache.all() {
+                self.by_real_path.insert(known.real_path().to_owned(), known);
             }
-        }?;
-        self.is_uncommitted = exists;
-        done.map(sys::close).transpose()?;
-        if_present(
-            (self.settings.durability == Durability::Sync)
-                .then(|| leader.directory.sync_names())
-                .transpose(),
-        )
-        .map(drop)
+        }
+        let paths = directory.real_path().ancestors().skip(1);
+        let mut ancestors: Vec<_> =
+            paths.filter_map(|path| self.by_real_path.get(path).cloned()).collect();
+        ancestors.reverse();
+        ancestors
     }
 
-    pub fn remove_stores(&mut self, spares_old: bool) -> io::Result<()> {
-        (self.journal, self.open_leader) = (None, None);
-        let (stores, locks) =
-            (std::mem::take(&mut self.stores), std::mem::take(&mut self.store_locks));
-        if self.is_uncommitted {
-            // The next run must find the directories of the files that were created.
+    fn add_private(&mut self, served: &Arc<Directory>, location: Location) -> Step<usize> {
+        let (private, lock) = PrivateDirectory::create(served, location, self.id, &self.settings)?;
+        let private = Arc::new(private);
+        let joined = match self.privates.first().cloned() {
+            None => self.start_journal(&private),
+            Some(leader) => self.link_with_leader(&private, &leader),
+        };
+        if let Err(error) = joined {
+            // The first error matters more, and the next run removes what stays.
+            let _ = private::remove_all(
+                &[private],
+                &[],
+                vec![lock],
+                OldFiles::Remove,
+                Durability::NoSync,
+            );
+            return Err(error).during(JOURNALING);
+        }
+        // Our own user's runs follow the path to the leader, and look at the lock there. The
+        // others serve only a run of another user, who may not read that path.
+        let has_room = || {
+            self.id_locks.len() < MOST_ID_LOCKS && sys::spare_descriptors() > DESCRIPTORS_TO_LEAVE
+        };
+        if self.privates.is_empty() || has_room() {
+            self.id_locks.push(lock);
+        }
+        self.privates.push(private);
+        Ok(self.privates.len() - 1)
+    }
+
+    fn start_journal(&mut self, leader: &PrivateDirectory) -> io::Result<()> {
+        let mut journal = JournalWriter::new(leader.create_file(JOURNAL)?);
+        journal.directory(leader.location, Path::new("."))?;
+        self.open_leader = Some(leader.directory.open()?);
+        self.journal = Some(journal);
+        Ok(())
+    }
+
+    /// Writes the path to the leader into `private`, and the path to that into the journal.
+    fn link_with_leader(
+        &mut self,
+        private: &PrivateDirectory,
+        leader: &PrivateDirectory,
+    ) -> io::Result<()> {
+        let durability = self.durability();
+        if self.privates.len() == 1 && durability == Durability::Sync {
+            // No power cut may keep a path to the leader and lose the leader.
+            let mut synced = SyncedDirectories::default();
+            synced.sync(&leader.directory, durability)?;
+            container::sync(&leader.container, &mut synced)?;
+        }
+        let mut pointer = JournalWriter::new(private.create_file(LEADER)?);
+        pointer.directory(leader.location, &relative_path(&private.served, &leader.served))?;
+        finish_durably(pointer, durability)?;
+        match &mut self.journal {
+            Some(journal) => {
+                journal.directory(private.location, &relative_path(&leader.served, &private.served))
+            }
+            None => Err(io::Error::other("it is already finished")),
+        }
+    }
+
+    /// Makes all that a rollback needs durable, and then creates the record that calls for one.
+    ///
+    /// `unchanged` are the files of the set that stay as they are. They are listed because the
+    /// next run may name only one of those, and must still find the set.
+    pub fn write_journal<'a>(
+        &mut self,
+        entries: impl Iterator<Item = &'a Entry>,
+        unchanged: impl Iterator<Item = &'a Place>,
+    ) -> Step<()> {
+        // A set in which no file changes has no private directory, and needs no journal.
+        let Some(mut journal) = self.journal.take() else { return Ok(()) };
+        for entry in entries {
+            if let Some(line) = self.line_for(&entry.place, entry.private.location) {
+                let line = FileLine { before: entry.before, after: entry.after, ..line };
+                journal.file(&line).during(JOURNALING)?;
+            }
+        }
+        for place in unchanged {
+            let near = self.line_for(place, Location::Near);
+            if let Some(line) = near.or_else(|| self.line_for(place, Location::Temporary)) {
+                journal.file(&line).during(JOURNALING)?;
+            }
+        }
+        finish_durably(journal, self.durability()).during(JOURNALING)?;
+
+        let mut marked_containers = Vec::new();
+        for directory in &self.marked {
+            marked_containers.push(marker::add(directory, self.id)?);
+        }
+        if self.durability() == Durability::Sync {
+            self.sync_names(&marked_containers).during(JOURNALING)?;
+        }
+        self.create_record().during(JOURNALING)
+    }
+
+    /// A line without fingerprints. `None` if no private directory serves the file's directory.
+    fn line_for(&self, file: &Place, location: Location) -> Option<FileLine> {
+        let assignment = self.assignments.get(&(file.directory.stat.id, location))?;
+        let private = &self.privates[assignment.private];
+        let path = private.relative_path(&assignment.directory.place(&file.name));
+        Some(FileLine { directory: assignment.private, path, before: None, after: None })
+    }
+
+    /// Makes the names of the parts, the private directories and the markers durable.
+    fn sync_names(&self, marked_containers: &[Arc<Directory>]) -> io::Result<()> {
+        let mut synced = SyncedDirectories::default();
+        for private in &self.privates {
+            synced.sync(&private.directory, Durability::Sync)?;
+        }
+        for private in &self.privates {
+            container::sync(&private.container, &mut synced)?;
+        }
+        for container in marked_containers {
+            container::sync(container, &mut synced)?;
+        }
+        Ok(())
+    }
+
+    /// Creates the record durably, unless it exists.
+    pub fn create_record(&mut self) -> io::Result<()> {
+        let Some(leader) = self.privates.first() else { return Ok(()) };
+        if self.has_record {
+            return Ok(());
+        }
+        let record = leader.create_file(UNCOMMITTED)?;
+        self.has_record = true;
+        sys::close(record)?;
+        if_present(self.settings.durability.sync_directory(&leader.directory))?;
+        Ok(())
+    }
+
+    /// Removes the record durably, if it exists.
+    pub fn remove_record(&mut self) -> io::Result<()> {
+        let Some((leader, others)) = self.privates.split_first() else { return Ok(()) };
+        if !self.has_record {
+            return Ok(());
+        }
+        for private in others {
+            // Their old files are removed next, and that reports a failure to get write access.
+            let _ = private.with_write_access(&|| private.directory.open()?.check_writable());
+        }
+        // A follow-up such as `git clean` may have removed the whole directory.
+        if_present(leader.with_write_access(&|| leader.directory.place(UNCOMMITTED).remove()))?;
+        self.has_record = false;
+        if_present(self.settings.durability.sync_directory(&leader.directory))?;
+        Ok(())
+    }
+
+    /// Removes the private directories and the markers. It fails if the record still exists.
+    pub fn remove(&mut self, old_files: OldFiles) -> io::Result<()> {
+        self.journal = None;
+        self.open_leader = None;
+        let privates = std::mem::take(&mut self.privates);
+        let locks = std::mem::take(&mut self.id_locks);
+        if self.has_record {
+            // The next run must find the directories of the files that the set has created.
             self.directories.created.keep();
             return Err(io::Error::other("the rollback is not finished"));
         }
-        let marked: Vec<_> = self.marked.iter().map(|it| it.real_path().to_owned()).collect();
-        private::remove_all(
-            &stores,
-            &marked,
-            locks,
-            spares_old,
-            self.settings.durability == Durability::Sync,
-        )
+        let marked: Vec<PathBuf> =
+            self.marked.iter().map(|directory| directory.real_path().to_owned()).collect();
+        private::remove_all(&privates, &marked, locks, old_files, self.durability())
     }
 }
 
 impl Drop for Log {
     fn drop(&mut self) {
-        // A drop has nobody to tell, and the next run removes what stays.
-        let _ = self.owner.is_this_process().then(|| self.remove_stores(false));
+        if self.owner.is_this_process() {
+            // A drop has nobody to tell, and the next run removes what stays.
+            let _ = self.remove(OldFiles::Remove);
+        }
     }
 }
 
-/// Whether a later run can get from `top` down to `directory`, and a file can move between them.
-fn can_serve(top: &Arc<Directory>, directory: &Arc<Directory>) -> io::Result<bool> {
-    let way = directory.real_path().strip_prefix(top.real_path()).unwrap_or("".as_ref());
-    let top = top.open()?;
-    match top.descend(way).and_then(|open| open.check_writable().map(|()| open)) {
-        Ok(open) => Ok(open.known.is(directory) && are_connected(&top, &open)?),
+fn finish_durably(journal: JournalWriter<File>, durability: Durability) -> io::Result<()> {
+    // If the filesystem cannot sync, the sync of the user's own files warns of that.
+    durability.sync_and_close(journal.finish()?, &mut Warnings::default())
+}
+
+/// Whether a later run can get from `ancestor` down to `directory` without following a symlink,
+/// and a file can be renamed between the two.
+fn can_serve(ancestor: &Arc<Directory>, directory: &Arc<Directory>) -> io::Result<bool> {
+    let path = directory.real_path().strip_prefix(ancestor.real_path()).unwrap_or(Path::new(""));
+    let ancestor = ancestor.open()?;
+    match ancestor.descend(path).and_then(|reached| reached.check_writable().map(|()| reached)) {
+        Ok(reached) => {
+            Ok(reached.known.is(directory) && container::are_connected(&ancestor, &reached)?)
+        }
         Err(error) if is_lost(&error) || sys::is_denied(&error) => Ok(false),
         Err(error) => Err(error),
     }
 }
 
-/// A relative path, so that it holds wherever the volume is mounted.
-fn way_between(from: &Directory, to: &Directory) -> PathBuf {
-    let (from, to) = (from.real_path().components(), to.real_path().components());
-    let shared = from.clone().zip(to.clone()).take_while(|(one, other)| one == other).count();
-    let up = from.skip(shared).map(|_| Component::ParentDir);
-    [Component::CurDir].into_iter().chain(up).chain(to.skip(shared)).collect()
+/// The path from one directory to another. It holds wherever their volume is mounted.
+fn relative_path(from: &Directory, to: &Directory) -> PathBuf {
+    let from: Vec<Component<'_>> = from.real_path().components().collect();
+    let to: Vec<Component<'_>> = to.real_path().components().collect();
+    let shared = from.iter().zip(&to).take_while(|(one, other)| one == other).count();
+    let mut path = PathBuf::from(".");
+    for _ in shared..from.len() {
+        path.push(Component::ParentDir);
+    }
+    path.extend(&to[shared..]);
+    path
 }

@@ -31,9 +31,10 @@ use crate::original::writers::Writers;
 use crate::outcome::{Change, WarningKind};
 use crate::printable::{plain, printable};
 use crate::set::entry::KEEPING;
-use crate::set::journal::Site;
+use crate::set::journal::Location;
 use crate::set::log::Log;
-use crate::set::private::{Part, is_unusable};
+use crate::set::private::container::is_unusable;
+use crate::set::private::{OldFiles, Part};
 use crate::settings::Settings;
 use crate::sys::{self, Access, FileId};
 
@@ -48,6 +49,7 @@ pub(crate) struct FollowUp<'a> {
 
 pub(crate) struct Set<'a> {
     log: Log,
+    settings: Arc<Settings>,
     follow_up: Option<FollowUp<'a>>,
     /// Those of the new files. No other rewrite may build on a change that can be rolled back.
     file_locks: Vec<Lock>,
@@ -76,7 +78,14 @@ impl<'a> Set<'a> {
         follow_up: Option<FollowUp<'a>>,
     ) -> Self {
         let (log, most_locks) = (Log::new(settings, directories), held.own_locks().len());
-        Self { log, follow_up, file_locks: Vec::new(), most_locks, stop: None }
+        Self {
+            log,
+            settings: Arc::clone(settings),
+            follow_up,
+            file_locks: Vec::new(),
+            most_locks,
+            stop: None,
+        }
     }
 
     /// For a file that has failed before it reached the set.
@@ -105,9 +114,12 @@ impl<'a> Set<'a> {
         }
     }
 
-    fn write_at(&mut self, file: &mut Pending, site: Site) -> Step<()> {
-        let mut entry =
-            self.log.entry_for(&file.rewrite.original.place, site, &mut file.rewrite.warnings)?;
+    fn write_at(&mut self, file: &mut Pending, location: Location) -> Step<()> {
+        let mut entry = self.log.entry_for(
+            &file.rewrite.original.place,
+            location,
+            &mut file.rewrite.warnings,
+        )?;
         file.reach_through(&entry.place.directory)?;
         file.name_new_content(Some(entry.part(Part::New)))?;
         match (file.method, file.unsynced.last()) {
@@ -120,7 +132,7 @@ impl<'a> Set<'a> {
     }
 
     fn run_follow_up(&mut self, files: &[Pending]) -> Step<()> {
-        self.log.settings.cancellation.check()?;
+        self.settings.cancellation.check()?;
         // What an interrupted run has left may never have been checked.
         let is_due = |file: &Pending| {
             file.change != Change::Unchanged || file.rewrite.warnings.has(WarningKind::Interrupted)
@@ -156,7 +168,7 @@ impl Policy for Set<'_> {
         if file.method == Method::Nothing || self.stop.is_some() {
             return Ok(());
         }
-        match self.write_at(file, Site::Near) {
+        match self.write_at(file, Location::Near) {
             // A copy can lie anywhere, as it must if the directory cannot be written or is full.
             Err(cause)
                 if is_unusable(&cause)
@@ -164,13 +176,13 @@ impl Policy for Set<'_> {
                     && !matches!(file.new, New::Named { .. }) =>
             {
                 file.old = None;
-                self.write_at(file, Site::Temporary)?;
+                self.write_at(file, Location::Temporary)?;
             }
             written => written?,
         }
         let is_due = matches!(file.change, Change::Replaced | Change::Removed);
         let Some(place) = file.rewrite.backup.clone().filter(|_| is_due) else { return Ok(()) };
-        let mut entry = self.log.entry_for(&place, Site::Near, &mut file.rewrite.warnings)?;
+        let mut entry = self.log.entry_for(&place, Location::Near, &mut file.rewrite.warnings)?;
         file.rewrite.backup = Some(Box::new(entry.place.clone()));
         backup::write(file, Some(entry.part(Part::New)))?;
         if let (Some(backup), Some(copy)) = (&mut file.backup, file.unsynced.last()) {
@@ -194,7 +206,11 @@ impl Policy for Set<'_> {
     fn begin(&mut self, files: &mut [Pending]) {
         self.each(files, &mut |file| Ok(file.rewrite.original.verify()?));
         self.each(files, &mut |file| Ok(keep_old_files(file)?));
-        self.once(files, |set, files| set.log.write_journal(files));
+        self.once(files, |set, files| {
+            let unchanged = files.iter().filter(|file| file.entry.is_none());
+            let unchanged = unchanged.map(|file| &file.rewrite.original.place);
+            set.log.write_journal(files.iter().flat_map(Pending::entries), unchanged)
+        });
     }
 
     fn change(&mut self, files: &mut [Pending]) {
@@ -222,7 +238,7 @@ impl Policy for Set<'_> {
         let had_stopped = self.stop.is_some();
         self.once(files, Self::run_follow_up);
         let is_rejected = !had_stopped && self.stop == Some(Stop::Failed);
-        self.once(files, |set, _| set.log.set_record(false).during("commit the journal"));
+        self.once(files, |set, _| set.log.remove_record().during("commit the journal"));
         let Some(stop) = self.stop else { return files.iter_mut().for_each(keep_hidden_copy) };
         rollback::roll_back(&mut self.log, files, stop);
 
@@ -237,9 +253,9 @@ impl Policy for Set<'_> {
     }
 
     fn end(&mut self, files: &mut [Pending]) {
-        let leader = self.log.leader();
+        let leader = self.log.leader_path();
         if let (Err(error), Some(leader), Some(first)) =
-            (self.log.remove_stores(true), leader, first_that_changes(files))
+            (self.log.remove(OldFiles::Keep), leader, first_that_changes(files))
         {
             let text = format!("{} is left for the next run: {}", printable(leader), plain(&error));
             files[first].rewrite.warnings.add(WarningKind::Leftover, &text);

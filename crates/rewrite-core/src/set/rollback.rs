@@ -11,7 +11,7 @@ use crate::outcome::WarningKind;
 use crate::printable::printable;
 use crate::rewrite::Rewrite;
 use crate::set::Stop;
-use crate::set::entry::{self, State};
+use crate::set::entry::{self, Compare, State};
 use crate::set::log::Log;
 use crate::set::private::Part;
 use crate::sys::if_present;
@@ -21,7 +21,7 @@ pub(super) fn roll_back(log: &mut Log, files: &mut [Pending], stop: Stop) {
     let (writers, mut is_finished) = (Writers::default(), true);
     if files.iter().any(|file| file.is_changed) {
         // The commit itself may have failed halfway. Without the record we still go on.
-        let _ = log.set_record(true);
+        let _ = log.create_record();
     }
     let mut with_old_files = Vec::new();
     for file in files.iter_mut().rev() {
@@ -34,7 +34,7 @@ pub(super) fn roll_back(log: &mut Log, files: &mut [Pending], stop: Stop) {
             let left: Vec<_> =
                 file.old.take().into_iter().chain(earlier).filter_map(Aside::leave).collect();
             with_old_files.extend(
-                file.entries().filter(|_| !left.is_empty()).map(|entry| entry.store.clone()),
+                file.entries().filter(|_| !left.is_empty()).map(|entry| entry.private.clone()),
             );
             is_finished &= matches!(failure.cause, Cause::Conflict(_)) || failure.cause.is(is_lost);
         } else {
@@ -43,15 +43,14 @@ pub(super) fn roll_back(log: &mut Log, files: &mut [Pending], stop: Stop) {
         file.failure = Some(Box::new(failure));
     }
     let mut synced = SyncedDirectories::default();
-    let must_sync = log.is_uncommitted;
+    let must_sync = log.has_record();
     for entry in files.iter().flat_map(Pending::entries).filter(|_| must_sync) {
-        is_finished &=
-            if_present(synced.sync(&entry.place.directory, log.settings.durability)).is_ok();
+        is_finished &= if_present(synced.sync(&entry.place.directory, log.durability())).is_ok();
     }
     // Without the record, the next run would take an old file that stays for a leftover.
-    if is_finished && with_old_files.iter().all(|store| store.keep().is_ok()) {
+    if is_finished && with_old_files.iter().all(|private| private.keep().is_ok()) {
         // If the record stays, the end of the set says so.
-        let _ = log.set_record(false);
+        let _ = log.remove_record();
     }
 }
 
@@ -88,7 +87,7 @@ fn roll_back_file(file: &mut Pending, failure: Failure, writers: &Writers) -> Fa
         .zip(entry.before)
         .is_some_and(|(old, before)| old.is_written(before.to_quick()).unwrap_or(false));
     // A rollback must not erase a change that someone made after ours.
-    let rolled_back = match entry.state(false).during("look it up") {
+    let rolled_back = match entry.state(Compare::Content).during("look it up") {
         Ok(State::Old) => Ok(()),
         Ok(State::New | State::Torn) => {
             entry.roll_back(file.rewrite.settings.durability, writers, &mut file.rewrite.warnings)

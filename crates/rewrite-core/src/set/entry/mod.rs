@@ -25,8 +25,8 @@ use crate::fs::{metadata, transfer};
 use crate::original::writers::Writers;
 use crate::outcome::Warnings;
 use crate::rewrite::Rewrite;
-use crate::set::journal::Site;
-use crate::set::private::{Part, Store};
+use crate::set::journal::Location;
+use crate::set::private::{Part, PrivateDirectory};
 use crate::sys::{self, Access, Kind, Stat, if_present};
 
 pub(crate) const KEEPING: &str = "keep the old file for a rollback";
@@ -35,11 +35,23 @@ const RESTORING: &str = "put the old file back";
 #[derive(Debug)]
 pub(crate) struct Entry {
     pub(crate) place: Place,
-    pub(crate) store: Arc<Store>,
+    pub(super) private: Arc<PrivateDirectory>,
     /// `None` where no file has the name. The digests of both cover all the content.
     pub(crate) before: Option<FullFingerprint>,
     /// Of a file that is changed in place, only the permissions count.
     pub(crate) after: Option<FullFingerprint>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Rollback {
+    Rename,
+    InPlace,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Compare {
+    Content,
+    ContentAndPermissions,
 }
 
 /// What the file holds.
@@ -54,23 +66,27 @@ pub(crate) enum State {
 }
 
 impl Entry {
-    pub(crate) fn new(place: Place, store: Arc<Store>) -> Self {
-        Self { place, store, before: None, after: None }
+    pub(super) fn new(place: Place, private: Arc<PrivateDirectory>) -> Self {
+        Self { place, private, before: None, after: None }
     }
 
-    pub(crate) fn part(&self, part: Part) -> Place {
-        self.store.part(&self.place, part)
+    pub(super) fn part(&self, part: Part) -> Place {
+        self.private.part(&self.place, part)
     }
 
     /// A name that a file which is written in place has no use for, on the file's own mount.
     fn spare_name(&self) -> Option<Place> {
-        let spare = (self.store.site == Site::Near).then(|| self.part(Part::New));
+        let spare = (self.private.location == Location::Near).then(|| self.part(Part::New));
         // A run that was killed may have left it.
         spare.filter(|spare| spare.remove().is_ok())
     }
 
+    pub(crate) fn rollback(&self) -> io::Result<Rollback> {
+        Ok(if self.in_place_part()?.is_some() { Rollback::InPlace } else { Rollback::Rename })
+    }
+
     /// Which of the parts for a change in place it has, if any.
-    pub(crate) fn in_place_part(&self) -> io::Result<Option<Part>> {
+    pub(super) fn in_place_part(&self) -> io::Result<Option<Part>> {
         for part in [Part::Writing, Part::Copy, Part::Mode] {
             if self.part(part).stat()?.is_some() {
                 return Ok(Some(part));
@@ -79,10 +95,10 @@ impl Entry {
         Ok(None)
     }
 
-    /// With `is_strict`, a later change of the new file's permissions makes it foreign too.
-    pub(crate) fn state(&self, is_strict: bool) -> io::Result<State> {
+    /// With its permissions, a later change of the new file's permissions makes it foreign too.
+    pub(crate) fn state(&self, compare: Compare) -> io::Result<State> {
         let now = FullFingerprint::at(&self.place)?;
-        let is_strict = is_strict && sys::HAS_MODES;
+        let is_strict = compare == Compare::ContentAndPermissions && sys::HAS_MODES;
         if let (Some(now), Some(before), Some(after)) = (now, self.before, self.after) {
             if let Some(part) = self.in_place_part()? {
                 let is_ours = !is_strict || is_between(&now, &before, &after);
@@ -198,7 +214,7 @@ impl Entry {
     }
 
     fn rename_back(&self, writers: &Writers) -> Result<(), Failure> {
-        let (undone, ours) = (self.part(Part::Undone), self.place.stat().during(RESTORING)?);
+        let (undone, ours) = (self.part(Part::Displaced), self.place.stat().during(RESTORING)?);
         let mut old = self.before.map(|_| TempName::adopt(self.part(Part::Old)));
         old.iter_mut().for_each(TempName::keep);
         // An interrupted rollback may have left it.
@@ -235,7 +251,7 @@ impl Entry {
     fn open_for_rollback(&self, part: Part, durability: Durability) -> Step<(File, File)> {
         let copy = self.part(Part::Old).open(Access::Read).during(RESTORING)?;
         let readable = self.place.open(Access::Read).during(RESTORING)?;
-        if !sys::is_ours_or_roots(&self.store.directory.stat) {
+        if !sys::is_ours_or_roots(&self.private.directory.stat) {
             self.require_owners(&readable, &copy)?;
         }
         let (file, _) = open_for_writing(&self.place, &readable, true)?;
@@ -252,7 +268,7 @@ impl Entry {
             (sys::stat_file(file).during(RESTORING)?, sys::stat_file(copy).during(RESTORING)?);
         let is_harmless = |before: FullFingerprint| {
             [file.owner, copy.owner, before.permissions.owner]
-                == [self.store.directory.stat.owner; 3]
+                == [self.private.directory.stat.owner; 3]
                 && (before.permissions.group, before.permissions.mode & 0o2000) == (file.group, 0)
         };
         let is_allowed = self.before.is_some_and(is_harmless);
@@ -282,7 +298,7 @@ impl Entry {
     fn restore_permissions(&self, before: &FullFingerprint, durability: Durability) -> Step<()> {
         let file = &self.place.open(Access::Read).during(RESTORING)?;
         let copy = self.part(Part::Mode).open(Access::Read).during(RESTORING)?;
-        if !sys::is_ours_or_roots(&self.store.directory.stat) {
+        if !sys::is_ours_or_roots(&self.private.directory.stat) {
             self.require_owners(file, &copy)?;
         }
         let metadata = metadata::read(&copy, &sys::stat_file(&copy).during(RESTORING)?)?;
@@ -296,7 +312,7 @@ impl Entry {
     }
 
     fn sync_store(&self, durability: Durability) -> io::Result<()> {
-        durability.sync_directory(&self.store.directory)
+        durability.sync_directory(&self.private.directory)
     }
 }
 

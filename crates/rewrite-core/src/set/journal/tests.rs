@@ -21,7 +21,10 @@ fn sample() -> Journal {
         after,
     };
     Journal {
-        directories: vec![(Site::Near, ".".into()), (Site::Temporary, "../a b".into())],
+        directories: vec![
+            DirectoryLine { location: Location::Near, path: ".".into() },
+            DirectoryLine { location: Location::Temporary, path: "../a b".into() },
+        ],
         files: vec![
             line(
                 0,
@@ -38,7 +41,10 @@ fn sample() -> Journal {
 
 fn written(journal: &Journal) -> Vec<u8> {
     let mut writer = JournalWriter::new(Vec::new());
-    journal.directories.iter().for_each(|(site, path)| writer.directory(*site, path).unwrap());
+    journal
+        .directories
+        .iter()
+        .for_each(|line| writer.directory(line.location, &line.path).unwrap());
     journal.files.iter().for_each(|line| writer.file(line).unwrap());
     writer.finish().unwrap()
 }

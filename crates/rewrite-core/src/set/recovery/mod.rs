@@ -1,8 +1,20 @@
-//! What a run does about a set that a crash has interrupted: `search` finds it, and `replay` rolls
-//! it back.
+//! What a run does about a set that a crash has interrupted.
 //!
-//! A journal is input. It counts only if we, root or a directory's owner made its private
-//! directory, and it reaches only the files under a directory that has one of the same set.
+//! Every rewrite, once it has the lock, calls [`Recovery::find`] (in `search.rs`). Nearly always
+//! there is no container, and that is all. Otherwise each set in the container is one of these:
+//!
+//! | The set | What the run does |
+//! |---|---|
+//! | Is alive, as the lock on its id shows | It leaves the set alone |
+//! | Has no record, so it changed nothing or was committed | It removes the private directories in silence |
+//! | Has a record, and our file is in its journal | It lets go of its locks, calls [`Recovery::recover`] (in `replay.rs`), and starts again |
+//! | Has a record, and is about other files | It leaves the set to a run on one of those |
+//! | Cannot be read, or trusted | It warns, and goes on |
+//!
+//! A journal is input, and could be forged to make us overwrite a file. So it counts only if we,
+//! root or the owner of each directory in it has made its private directory. It reaches only the
+//! files under a directory that has a private directory of the same set and user, and never
+//! through a symlink. Another user's journal writes in place only into that user's own file.
 
 mod replay;
 mod search;
@@ -12,65 +24,92 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-pub(crate) use self::search::Outers;
+pub(crate) use self::search::Containers;
 pub(crate) use self::seen::SeenSets;
 use crate::error::cause::{During, Step};
 use crate::fs::directory::{Directory, OpenDirectory};
+use crate::fs::durability::Durability;
 use crate::lock::{self, Lock, Patience};
 use crate::outcome::{WarningKind, Warnings};
 use crate::printable::{plain, printable};
-use crate::set::journal::{Journal, Site};
-use crate::set::private::{self, Store};
+use crate::set::journal::{DirectoryLine, Journal};
+use crate::set::private::{self, OldFiles, PrivateDirectory};
 use crate::settings::Settings;
 use crate::sys;
 
 const LOOKING: &str = "look for the journal of an interrupted run";
-/// A set's id with this bit changed is the hash of its second lock.
-const TURN: u64 = 1;
 
-/// A set that has changed a file of ours, or may have, and was not committed.
+/// A set that has a record, and so may have changed some of its files and not others.
 #[derive(Debug)]
 pub(crate) struct Uncommitted {
-    leader: Store,
+    leader: PrivateDirectory,
     journal: Journal,
 }
 
-/// One call's view of the sets that it meets.
+/// The search for interrupted sets on behalf of one file, and their rollback.
 #[derive(Debug)]
 pub(crate) struct Recovery<'a> {
     pub settings: &'a Settings,
+    /// Whether our run has a follow-up. It is then warned even of a set that was kept and has
+    /// been warned of before, since the warning is what makes the follow-up check those files.
     pub has_follow_up: bool,
     pub seen: &'a SeenSets,
     pub warnings: &'a mut Warnings,
 }
 
 impl Recovery<'_> {
-    fn remove(&mut self, stores: &[Arc<Store>], marked: &[PathBuf], locks: Vec<Lock>) {
-        // On a share each has a lock file, and taking that over removes it. Or the next run does.
-        for store in stores.iter().filter(|it| !it.outer.is(&stores[0].outer)) {
-            let take = |outer| lock::lock_hash(&outer, store.id, Patience::None, self.settings);
-            let _ = store.outer.open().map(take);
+    /// Takes the locks on the id of a set that has died. It returns `None` if the set is alive.
+    ///
+    /// Runs that look at a set take turns by a second lock, on the id with its last bit flipped.
+    /// Otherwise one of them would take the other for the living set.
+    fn lock_if_dead(
+        &self,
+        container: &Arc<Directory>,
+        id: u64,
+        patience: Patience,
+    ) -> Step<Option<Vec<Lock>>> {
+        let container = container.open().during(LOOKING)?;
+        let turn = lock::lock_hash(&container, id ^ 1, Patience::Unlimited, self.settings)?;
+        let Some(own) = lock::lock_hash(&container, id, patience, self.settings)? else {
+            return Ok(None);
+        };
+        let mut locks = vec![own];
+        locks.extend(turn);
+        Ok(Some(locks))
+    }
+
+    /// Removes a dead set that has no record. The leader is the first of `privates`.
+    fn remove_set(
+        &mut self,
+        privates: &[Arc<PrivateDirectory>],
+        journal: &Journal,
+        locks: Vec<Lock>,
+    ) {
+        let Some(leader) = privates.first() else { return };
+        for private in privates {
+            if private.container.is(&leader.container) {
+                continue;
+            }
+            // On a share the set has left a lock file in each container, and taking that over
+            // removes it. If this fails, the next run there does it.
+            if let Ok(container) = private.container.open() {
+                let _ = lock::lock_hash(&container, private.id, Patience::None, self.settings);
+            }
         }
-        let removed = private::remove_all(stores, marked, locks, false, true);
-        if let (Err(error), Some(leader)) = (removed, stores.first()) {
-            let text =
-                format!("cannot remove {}: {}", printable(&leader.directory.path), plain(&error));
+        let marked = marked_directories(leader, journal);
+        let removed =
+            private::remove_all(privates, &marked, locks, OldFiles::Remove, Durability::Sync);
+        if let Err(error) = removed {
+            let path = printable(&leader.directory.path);
+            let text = format!("cannot remove {path}: {}", plain(&error));
             self.warnings.add(WarningKind::Leftover, &text);
             self.seen.dismiss(leader.id);
         }
     }
 
-    /// `None` if the set is alive. Those who look take turns by a second lock, so that the set's
-    /// own is busy for no other reason.
-    fn lock(&self, outer: &Arc<Directory>, id: u64, patience: Patience) -> Step<Option<Vec<Lock>>> {
-        let outer = outer.open().during(LOOKING)?;
-        let turn = lock::lock_hash(&outer, id ^ TURN, Patience::Unlimited, self.settings)?;
-        let own = lock::lock_hash(&outer, id, patience, self.settings)?;
-        Ok(own.map(|own| [own].into_iter().chain(turn).collect()))
-    }
-
-    fn warn_not_rolled_back(&mut self, reason: &str, stores: &[Arc<Store>]) {
-        let paths: Vec<_> = stores.iter().map(|store| printable(&store.directory.path)).collect();
+    fn warn_not_rolled_back(&mut self, reason: &str, privates: &[Arc<PrivateDirectory>]) {
+        let paths: Vec<String> =
+            privates.iter().map(|private| printable(&private.directory.path)).collect();
         let text = format!(
             "an earlier run was interrupted, and is not rolled back because {reason}; its old files are kept in {}",
             paths.join(" and ")
@@ -79,35 +118,47 @@ impl Recovery<'_> {
     }
 }
 
-/// A set that is alive can remove its directories while we look, and another user's can be closed to us.
+/// Turns a path that leads nowhere into `None`. A set that is alive can remove its directories
+/// while we look, and those of another user can be closed to us.
 fn unless_gone<T>(result: Step<T>) -> Step<Option<T>> {
     match result {
-        Err(cause) if cause.is(|error| sys::is_out_of_reach(error) || sys::is_stale(error)) => {
-            Ok(None)
-        }
-        other => other.map(Some),
+        Ok(value) => Ok(Some(value)),
+        Err(cause) if cause.is(sys::is_out_of_reach) || cause.is(sys::is_stale) => Ok(None),
+        Err(cause) => Err(cause),
     }
 }
 
-/// Another private directory of the set that `from` belongs to, if it is there and can be trusted.
-fn open_store(from: &Store, (site, way): &(Site, PathBuf)) -> io::Result<Option<Store>> {
-    let top = match OpenDirectory::open(&from.top.real_path().join(way)) {
+/// Follows a `line` that was read in `from` to another private directory of the same set.
+/// It returns `None` if that is not there, or cannot be trusted.
+fn follow_line(
+    from: &PrivateDirectory,
+    line: &DirectoryLine,
+) -> io::Result<Option<PrivateDirectory>> {
+    let served = match OpenDirectory::open(&from.served.real_path().join(&line.path)) {
+        Ok(served) => served.known,
         Err(error) if sys::is_out_of_reach(&error) => return Ok(None),
-        top => top?.known,
+        Err(error) => return Err(error),
     };
-    let is_alike = |store: &Store| {
-        let is_same_user = store.directory.stat.owner == from.directory.stat.owner;
-        store.is_trusted_by(&top.stat)
-            && (is_same_user || sys::is_ours_or_roots(&from.directory.stat))
+    let Some(private) = PrivateDirectory::find(&served, line.location, from.id)? else {
+        return Ok(None);
     };
-    Ok(Store::find(&top, *site, from.id)?.filter(is_alike))
+    let is_same_user = private.directory.stat.owner == from.directory.stat.owner;
+    let is_trusted = private.is_trusted_by(&served.stat)
+        && (is_same_user || sys::is_ours_or_roots(&from.directory.stat));
+    Ok(if is_trusted { Some(private) } else { None })
 }
 
-/// The directories that may have a marker. One that is missed is removed by the next run there.
-fn marked_directories(leader: &Store, journal: &Journal) -> Vec<PathBuf> {
-    let ways = journal.files.iter().filter_map(|file| Some((file.directory, file.path.parent()?)));
-    let mut ways: Vec<_> = ways.filter(|(_, way)| *way != Path::new("")).collect();
-    ways.dedup();
-    let top = |index: usize| leader.top.real_path().join(&journal.directories[index].1);
-    ways.into_iter().map(|(index, way)| top(index).join(way)).collect()
+/// The directories that may have a marker: those of the files that lie below a served directory.
+/// One that is missed is removed by the next run there.
+fn marked_directories(leader: &PrivateDirectory, journal: &Journal) -> Vec<PathBuf> {
+    let mut marked = Vec::new();
+    for file in &journal.files {
+        let below = file.path.parent().unwrap_or(Path::new(""));
+        if below != Path::new("") {
+            let served = &journal.directories[file.directory].path;
+            marked.push(leader.served.real_path().join(served).join(below));
+        }
+    }
+    marked.dedup();
+    marked
 }

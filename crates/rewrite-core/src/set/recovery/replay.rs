@@ -1,11 +1,19 @@
-//! Replaying the undo log of an interrupted set, unless someone has built on its files since.
+//! Rolling an interrupted set back, unless someone has built on its files since.
+//!
+//! It locks all the files of the set, and looks at what each of them holds before it changes any.
+//! If every one is old, new or torn, the new and torn ones are rolled back, last first. Then the
+//! record is removed, and the private directories. A crash in between only repeats all this.
+//!
+//! If something else has changed a file or its old copy, a rollback could destroy that work. The
+//! set is then *kept*: the files stay as they are, and the old ones are left to the user. Only a
+//! torn file still gets its old content, since nobody can have built on a mixture.
 
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{LOOKING, Recovery, Uncommitted, marked_directories, open_store, unless_gone};
-use crate::error::cause::{Cause, During, Step};
+use super::{LOOKING, Recovery, Uncommitted, follow_line, unless_gone};
+use crate::error::cause::{Cause, During, Failure, Step};
 use crate::fs::directory::OpenDirectory;
 use crate::fs::durability::{Durability, SyncedDirectories};
 use crate::lock::Patience;
@@ -14,186 +22,257 @@ use crate::original::resolve::Directories;
 use crate::original::writers::Writers;
 use crate::outcome::WarningKind;
 use crate::printable::printable;
-use crate::set::entry::{Entry, State};
-use crate::set::journal::{FileLine, Journal};
-use crate::set::private::{KEPT, Part, Store, UNCOMMITTED};
-use crate::settings::{Lookup, OnSymlink, Settings};
+use crate::set::entry::{Compare, Entry, Rollback, State};
+use crate::set::journal::Journal;
+use crate::set::private::{KEPT, Part, PrivateDirectory, UNCOMMITTED};
+use crate::settings::{Lookup, OnSymlink};
 use crate::sys;
 
 const RECOVERING: &str = "roll back an interrupted run";
 
-impl Recovery<'_> {
-    /// Rolls the set back if it can, and warns in any case. The caller must hold no lock.
-    pub fn recover(&mut self, Uncommitted { leader, journal }: Uncommitted) -> Step<()> {
-        let id = leader.id;
-        let has = |name| unless_gone(leader.has(name).during(LOOKING)).map(|it| it == Some(true));
-        let loaded = load(&leader, &journal);
-        // A set that is kept changes no more, so there is no need to wait for its files.
-        let is_kept = has(KEPT)?;
-        let entries = loaded.iter().flat_map(|(_, entries)| entries).filter(|_| !is_kept);
-        let paths: Vec<PathBuf> = entries.map(|entry| entry.place.path()).collect();
-        let paths: Vec<&Path> = paths.iter().map(PathBuf::as_path).collect();
-        let lookup = Lookup { symlink: OnSymlink::Replace, ..Lookup::default() };
-        let held = SetLocks::acquire(
-            &paths,
-            lookup,
-            self.settings,
-            &Directories::default(),
-            sys::spare_descriptors() / 4,
-        );
-        let _held = held.map_err(|(_, cause)| cause)?;
+/// The rollback log of an interrupted set, as it was read from the disk.
+struct LoadedLog {
+    /// The first is the leader.
+    privates: Vec<Arc<PrivateDirectory>>,
+    entries: Vec<Entry>,
+}
 
-        // It may be alive without its files' locks, or another run may have been faster.
-        let lock = unless_gone(self.lock(&leader.outer, id, Patience::UntilSure))?.flatten();
-        if let (Some(lock), true) = (lock, has(UNCOMMITTED)?) {
-            match loaded {
-                Ok((stores, _)) if is_kept || has(KEPT)? => {
-                    self.warn_not_rolled_back("a file has changed since", &stores)
-                }
-                Ok((stores, entries)) => match self.roll_back(&stores, &entries, self.settings) {
-                    Ok(true) => self.remove(&stores, &marked_directories(&leader, &journal), lock),
-                    Ok(false) => {}
-                    Err(cause) if cause.is(sys::is_denied) => {
-                        self.warn_not_rolled_back("we lack the rights", &stores)
-                    }
-                    Err(cause) => return Err(cause),
-                },
-                Err(error) if sys::is_out_of_reach(&error) => {
-                    self.warn_not_rolled_back(
-                        "some of its files are out of reach",
-                        &[Arc::new(leader)],
-                    );
-                }
-                Err(error) => return Err(error).during(RECOVERING),
-            }
-        }
+/// What the files of an interrupted set hold now.
+struct Survey {
+    /// One for each entry.
+    states: Vec<State>,
+    /// The first file or old copy that something else has changed.
+    changed: Option<PathBuf>,
+}
+
+#[derive(PartialEq, Eq)]
+enum Replay {
+    RolledBack,
+    /// The record stays, and the user has been warned.
+    NotRolledBack,
+}
+
+impl Recovery<'_> {
+    /// Rolls the set back if it can, and warns in any case. The caller must hold no lock, because
+    /// this waits for those of all the set's files.
+    pub fn recover(&mut self, set: Uncommitted) -> Step<()> {
+        let id = set.leader.id;
+        self.lock_and_replay(set)?;
         self.seen.dismiss(id);
         Ok(())
     }
 
-    /// Returns whether the set is rolled back, and its record gone.
-    fn roll_back(
-        &mut self,
-        stores: &[Arc<Store>],
-        entries: &[Entry],
-        settings: &Settings,
-    ) -> Step<bool> {
-        let (states, changed) = examine(entries, settings).during(RECOVERING)?;
-        let reason = changed.map(|path| format!("{} has changed since", printable(path)));
-        if settings.dry_run {
-            self.warn_not_rolled_back(reason.as_deref().unwrap_or("this is a dry run"), stores);
-            return Ok(false);
+    fn lock_and_replay(&mut self, Uncommitted { leader, journal }: Uncommitted) -> Step<()> {
+        // A failure counts only once we know that the set is dead, and not just removing itself.
+        let loaded = load(&leader, &journal);
+        let was_kept = still_has(&leader, KEPT)?;
+        // A set that is kept changes no more, so there is no need to wait for its files.
+        let _file_locks = match &loaded {
+            Ok(log) if !was_kept => Some(self.lock_files(&log.entries)?),
+            _ => None,
+        };
+        // It may be alive without its files' locks, or another run may have been faster.
+        let locked = self.lock_if_dead(&leader.container, leader.id, Patience::UntilSure);
+        let Some(id_locks) = unless_gone(locked)?.flatten() else { return Ok(()) };
+        if !still_has(&leader, UNCOMMITTED)? {
+            return Ok(());
         }
-        let (writers, mut synced, mut left) =
-            (Writers::default(), SyncedDirectories::default(), Vec::new());
-        for (entry, state) in entries.iter().zip(states).rev() {
-            let path = printable(entry.place.path());
-            // Nobody has built on a mixture, so that is mended in any case.
-            let is_due = state == State::Torn || (state == State::New && reason.is_none());
-            match is_due.then(|| entry.roll_back(Durability::Sync, &writers, self.warnings)) {
-                Some(Ok(())) if reason.is_some() => {
-                    self.warnings.add(
-                        WarningKind::Interrupted,
-                        &format!("{path} was half written, and has its old content again"),
-                    );
+
+        let log = match loaded {
+            Ok(log) => log,
+            Err(error) if sys::is_out_of_reach(&error) => {
+                let reason = "some of its files are out of reach";
+                self.warn_not_rolled_back(reason, &[Arc::new(leader)]);
+                return Ok(());
+            }
+            Err(error) => return Err(error).during(RECOVERING),
+        };
+        if was_kept || still_has(&leader, KEPT)? {
+            self.warn_not_rolled_back("a file has changed since", &log.privates);
+            return Ok(());
+        }
+        match self.replay(&log) {
+            Ok(Replay::RolledBack) => self.remove_set(&log.privates, &journal, id_locks),
+            Ok(Replay::NotRolledBack) => {}
+            Err(cause) if cause.is(sys::is_denied) => {
+                self.warn_not_rolled_back("we lack the rights", &log.privates);
+            }
+            Err(cause) => return Err(cause),
+        }
+        Ok(())
+    }
+
+    fn lock_files(&self, entries: &[Entry]) -> Step<SetLocks> {
+        let paths: Vec<PathBuf> = entries.iter().map(|entry| entry.place.path()).collect();
+        let paths: Vec<&Path> = paths.iter().map(PathBuf::as_path).collect();
+        // The journal is about these very names, whatever they hold now.
+        let lookup = Lookup { symlink: OnSymlink::Replace, ..Lookup::default() };
+        let descriptors = sys::spare_descriptors() / 4;
+        SetLocks::acquire(&paths, lookup, self.settings, &Directories::default(), descriptors)
+            .map_err(|(_, cause)| cause)
+    }
+
+    fn replay(&mut self, log: &LoadedLog) -> Step<Replay> {
+        let Survey { states, changed } = self.survey(&log.entries).during(RECOVERING)?;
+        let objection = changed.map(|path| format!("{} has changed since", printable(path)));
+        if self.settings.dry_run {
+            let reason = objection.as_deref().unwrap_or("this is a dry run");
+            self.warn_not_rolled_back(reason, &log.privates);
+            return Ok(Replay::NotRolledBack);
+        }
+        match objection {
+            None => self.roll_back_all(log, &states),
+            Some(reason) => self.keep_set(log, &states, &reason),
+        }
+    }
+
+    fn survey(&self, entries: &[Entry]) -> io::Result<Survey> {
+        let mut survey = Survey { states: Vec::new(), changed: None };
+        for entry in entries {
+            let mut state = entry.state(Compare::ContentAndPermissions)?;
+            // A lack of rights must show now, and not when half of the files are rolled back.
+            if state == State::New
+                && !self.settings.dry_run
+                && entry.rollback()? == Rollback::Rename
+            {
+                entry.place.directory.open()?.check_writable()?;
+            }
+            if state == State::Foreign {
+                survey.changed.get_or_insert_with(|| entry.place.path());
+            } else if state != State::Old && entry.has_lost_old_file()? {
+                survey.changed.get_or_insert_with(|| entry.part(Part::Old).path());
+                state = State::Foreign;
+            }
+            survey.states.push(state);
+        }
+        Ok(survey)
+    }
+
+    /// A recovery always syncs, whatever our own run has asked for: it ends by deleting the log.
+    fn roll_back_all(&mut self, log: &LoadedLog, states: &[State]) -> Step<Replay> {
+        let writers = Writers::default();
+        let mut with_displaced_file = Vec::new();
+        for (entry, state) in log.entries.iter().zip(states).rev() {
+            if *state == State::Old {
+                continue;
+            }
+            match entry.roll_back(Durability::Sync, &writers, self.warnings) {
+                Ok(()) => {}
+                Err(failure) if failure.has_changed_the_file() => {
+                    return self.stop_halfway(log, entry, failure);
                 }
-                Some(Err(failure)) => {
-                    let text = format!("{path}: {failure}");
-                    if !failure.has_changed_the_file() {
-                        self.warnings.add(WarningKind::Interrupted, &text);
-                        left.extend(
-                            entry.part(Part::Undone).path_unless_gone().map(|_| &entry.store),
-                        );
-                        continue;
+                // The old file is back, but the new one had to be kept.
+                Err(failure) => {
+                    let text = format!("{}: {failure}", printable(entry.place.path()));
+                    self.warnings.add(WarningKind::Interrupted, &text);
+                    if entry.part(Part::Displaced).path_unless_gone().is_some() {
+                        with_displaced_file.push(&entry.private);
                     }
-                    self.warn_not_rolled_back(
-                        &format!("the rollback stopped, perhaps halfway, at {text}"),
-                        stores,
-                    );
-                    // What lasts must not stop every later run, but a failing disk stops this one.
-                    let is_lasting = failure.cause.is(sys::is_irreplaceable)
-                        || matches!(failure.cause, Cause::Conflict(_));
-                    return if is_lasting { Ok(false) } else { Err(failure.cause) };
                 }
-                // It is no copy to keep, and may be a hard link to the file itself.
-                None if state == State::Old && reason.is_some() => {
-                    entry.part(Part::Old).remove().during(RECOVERING)?
-                }
-                _ => {}
             }
         }
-        if let Some(reason) = reason {
-            stores.iter().try_for_each(|store| store.keep()).during(RECOVERING)?;
-            self.warn_not_rolled_back(&reason, stores);
-            return Ok(false);
+
+        let mut synced = SyncedDirectories::default();
+        for entry in &log.entries {
+            synced.sync(&entry.place.directory, Durability::Sync).during(RECOVERING)?;
         }
-        entries
-            .iter()
-            .try_for_each(|entry| synced.sync(&entry.place.directory, Durability::Sync))
-            .during(RECOVERING)?;
-        if let Some(leader) = stores.first() {
-            let removed = leader.directory.place(UNCOMMITTED).remove();
-            removed.and_then(|()| leader.directory.sync_names()).during(RECOVERING)?;
+        if let Some(leader) = log.privates.first() {
+            leader.directory.place(UNCOMMITTED).remove().during(RECOVERING)?;
+            leader.directory.sync_names().during(RECOVERING)?;
         }
-        left.iter().try_for_each(|store| store.keep()).during(RECOVERING)?;
+        for private in with_displaced_file {
+            private.keep().during(RECOVERING)?;
+        }
         let text =
             "an earlier run was interrupted, and all the files that it had changed are rolled back";
         self.warnings.add(WarningKind::Interrupted, text);
-        Ok(true)
+        Ok(Replay::RolledBack)
+    }
+
+    /// Mends the torn files, and leaves the old files of the others to the user.
+    fn keep_set(&mut self, log: &LoadedLog, states: &[State], reason: &str) -> Step<Replay> {
+        let writers = Writers::default();
+        for (entry, state) in log.entries.iter().zip(states).rev() {
+            match state {
+                State::Torn => {
+                    let mended = entry.roll_back(Durability::Sync, &writers, self.warnings);
+                    if let Err(failure) = mended {
+                        return self.stop_halfway(log, entry, failure);
+                    }
+                    let path = printable(entry.place.path());
+                    let text = format!("{path} was half written, and has its old content again");
+                    self.warnings.add(WarningKind::Interrupted, &text);
+                }
+                // Its old file is not worth keeping, and may be a hard link to the file itself.
+                State::Old => entry.part(Part::Old).remove().during(RECOVERING)?,
+                State::New | State::Foreign => {}
+            }
+        }
+        for private in &log.privates {
+            private.keep().during(RECOVERING)?;
+        }
+        self.warn_not_rolled_back(reason, &log.privates);
+        Ok(Replay::NotRolledBack)
+    }
+
+    /// Ends a rollback at an entry that could not be put back. The record stays for the next run.
+    fn stop_halfway(&mut self, log: &LoadedLog, entry: &Entry, failure: Failure) -> Step<Replay> {
+        let path = printable(entry.place.path());
+        let reason = format!("the rollback stopped, perhaps halfway, at {path}: {failure}");
+        self.warn_not_rolled_back(&reason, &log.privates);
+        // An obstacle that lasts must not stop every later run, but a failing disk stops this one.
+        if failure.cause.is(sys::is_irreplaceable) || matches!(failure.cause, Cause::Conflict(_)) {
+            return Ok(Replay::NotRolledBack);
+        }
+        Err(failure.cause)
     }
 }
 
-/// What each file holds, and the first file or old copy that something else has changed.
-fn examine(entries: &[Entry], settings: &Settings) -> io::Result<(Vec<State>, Option<PathBuf>)> {
-    let (mut states, mut changed) = (Vec::new(), None);
-    for entry in entries {
-        let mut state = entry.state(true)?;
-        if state == State::New && !settings.dry_run && entry.in_place_part()?.is_none() {
-            entry.place.directory.open()?.check_writable()?;
-        }
-        if state == State::Foreign {
-            changed.get_or_insert_with(|| entry.place.path());
-        } else if state != State::Old && entry.has_lost_old_file()? {
-            changed.get_or_insert_with(|| entry.part(Part::Old).path());
-            state = State::Foreign;
-        }
-        states.push(state);
-    }
-    Ok((states, changed))
+/// Whether the leader has this name. One that has gone has none.
+fn still_has(leader: &PrivateDirectory, name: &str) -> Step<bool> {
+    Ok(unless_gone(leader.has(name).during(LOOKING))? == Some(true))
 }
 
-/// Opens the private directories and the files' own, with the leader first.
-fn load(leader: &Store, journal: &Journal) -> io::Result<(Vec<Arc<Store>>, Vec<Entry>)> {
-    let mut stores = vec![Arc::new(leader.clone())];
-    for way in journal.directories.iter().skip(1) {
-        stores.push(Arc::new(open_store(leader, way)?.ok_or(io::ErrorKind::NotFound)?));
+/// Finds the private directories and the files of the journal, and checks that it may touch them.
+fn load(leader: &PrivateDirectory, journal: &Journal) -> io::Result<LoadedLog> {
+    let mut privates = vec![Arc::new(leader.clone())];
+    for line in journal.directories.iter().skip(1) {
+        privates.push(Arc::new(follow_line(leader, line)?.ok_or(io::ErrorKind::NotFound)?));
     }
-    let (mut entries, mut last): (Vec<Entry>, Option<(usize, &Path, OpenDirectory)>) =
-        (Vec::new(), None);
-    let changes = journal.files.iter().filter(|file| file.before.or(file.after).is_some());
-    for FileLine { directory: index, path, before, after } in changes {
-        let (store, (way, name)) =
-            (&stores[*index], path.parent().zip(path.file_name()).ok_or(io::ErrorKind::NotFound)?);
-        let directory = match last.take().filter(|last| (last.0, last.1) == (*index, way)) {
-            Some((.., directory)) => directory,
-            None => match store.top.open()?.descend(way) {
-                // A file that was created is gone with its directory.
-                Err(error) if error.kind() == io::ErrorKind::NotFound && before.is_none() => {
+
+    let mut entries = Vec::new();
+    // Neighbours in the journal mostly share a directory, which is then opened only once.
+    let mut previous: Option<((usize, &Path), OpenDirectory)> = None;
+    for line in &journal.files {
+        if line.before.is_none() && line.after.is_none() {
+            continue; // The set did not change this file.
+        }
+        let (Some(below), Some(name)) = (line.path.parent(), line.path.file_name()) else {
+            return Err(io::ErrorKind::NotFound.into());
+        };
+        let private = &privates[line.directory];
+        let key = (line.directory, below);
+        let directory = match previous.take() {
+            Some((previous_key, directory)) if previous_key == key => directory,
+            _ => match private.served.open()?.descend(below) {
+                Ok(directory) => directory,
+                // A file that the set created has gone with its directory, and needs no rollback.
+                Err(error) if error.kind() == io::ErrorKind::NotFound && line.before.is_none() => {
                     continue;
                 }
-                directory => directory?,
+                Err(error) => return Err(error),
             },
         };
-        if !store.is_trusted_by(&directory.known.stat) {
+        if !private.is_trusted_by(&directory.known.stat) {
             return Err(io::ErrorKind::PermissionDenied.into());
         }
         entries.push(Entry {
             place: directory.known.place(name),
-            store: Arc::clone(store),
-            before: *before,
-            after: *after,
+            private: Arc::clone(private),
+            before: line.before,
+            after: line.after,
         });
-        last = Some((*index, way, directory));
+        previous = Some((key, directory));
     }
-    Ok((stores, entries))
+    Ok(LoadedLog { privates, entries })
 }

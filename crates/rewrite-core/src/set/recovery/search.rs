@@ -1,38 +1,56 @@
 //! Finding the uncommitted set that a file belongs to.
+//!
+//! The search goes from the [`Containers`] of the file's directory to each private directory in
+//! them, or past a marker to the one above. From there it goes to the leader, and reads the journal.
+//! Any of these may belong to a set that is alive and is changing them while we look. So a set is
+//! removed or warned of only once we hold the lock on its id, which shows that it has died.
 
-use std::path::PathBuf;
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{LOOKING, Recovery, Uncommitted, marked_directories, open_store, unless_gone};
+use super::{LOOKING, Recovery, Uncommitted, follow_line, unless_gone};
 use crate::error::cause::{During, Step};
 use crate::fs::directory::{Directory, OpenDirectory, Place};
+use crate::fs::durability::Durability;
 use crate::fs::names::name_hash;
 use crate::lock::{self, Patience};
-use crate::set::journal::{self, Condition, FileLine, Journal, Site};
+use crate::set::journal::{self, Condition, Journal, Location};
 use crate::set::private::{
-    IGNORE, JOURNAL, KEPT, LEADER, Part, Store, UNCOMMITTED, open_outer, outer_paths, tidy_outer,
+    IGNORE, JOURNAL, KEPT, LEADER, Part, PrivateDirectory, UNCOMMITTED, container,
 };
 use crate::sys::{self, Kind, if_present};
 
-/// The outer directories that exist for one directory. Nearly always there are none.
+/// The containers that exist for one directory. Nearly always there are none.
 #[derive(Debug)]
-pub(crate) struct Outers(Vec<(Site, PathBuf)>);
+pub(crate) struct Containers(Vec<(Location, PathBuf)>);
 
-impl Outers {
-    /// Only a file that is written in place can have its set in the temporary directory.
-    pub fn of(served: &Directory, is_in_place: bool) -> Step<Self> {
+impl Containers {
+    /// Those that lie in or beside `served`.
+    pub fn near(served: &Directory) -> Step<Self> {
+        Self::at(served, &[Location::Near])
+    }
+
+    /// Also those in the temporary directories, which only a change in place can have used.
+    pub fn anywhere(served: &Directory) -> Step<Self> {
+        Self::at(served, &[Location::Near, Location::Temporary])
+    }
+
+    fn at(served: &Directory, locations: &[Location]) -> Step<Self> {
         let mut found = Vec::new();
-        for site in [Site::Near, Site::Temporary].into_iter().take(1 + usize::from(is_in_place)) {
-            for path in outer_paths(served.real_path(), site) {
-                if served.capabilities.has_server {
+        for &location in locations {
+            for path in container::paths(served.real_path(), location) {
+                if let (true, Some(parent)) = (served.capabilities.has_server, path.parent()) {
                     // NFS forgets that a name was missing only when it sees its directory change.
-                    let _ = path.parent().map(sys::stat_path);
+                    // We need only that effect of the call, and not its result.
+                    let _ = sys::stat_path(parent);
                 }
                 match sys::stat_link(&path) {
-                    Ok(stat) => {
-                        found.extend((stat.kind == Kind::Directory).then_some((site, path)))
-                    }
-                    Err(error) if site == Site::Temporary || sys::is_out_of_reach(&error) => {}
+                    Ok(stat) if stat.kind == Kind::Directory => found.push((location, path)),
+                    Ok(_) => {}
+                    // A broken temporary directory must not stop a rewrite that does not need it.
+                    Err(_) if location == Location::Temporary => {}
+                    Err(error) if sys::is_out_of_reach(&error) => {}
                     Err(error) => return Err(error).during(LOOKING),
                 }
             }
@@ -41,180 +59,260 @@ impl Outers {
     }
 }
 
+/// What became of a set that had no record when we first looked.
+enum CleanUp {
+    /// It is removed, or alive, and no concern of ours.
+    Done,
+    /// It has a record after all, or holds files that we cannot account for.
+    NeedsItsJournal,
+}
+
 impl Recovery<'_> {
-    /// Looks for a set that `file` belongs to. On the way it removes what finished ones have left.
-    pub fn find(&mut self, file: &Place, outers: &Outers) -> Step<Option<Uncommitted>> {
-        for (site, path) in &outers.0 {
-            let listed = open_outer(path).and_then(|outer| Ok((outer.known.list()?, outer)));
-            let Some((names, outer)) = unless_gone(listed.during(LOOKING))? else { continue };
-            for name in &names {
-                // On a share, a set's lock file can outlive its directory.
-                let digits = name
-                    .to_str()
-                    .map(|it| it.trim_start_matches(".rewrite-").trim_end_matches(".lock"));
-                let Some(id) = digits
-                    .and_then(journal::number)
-                    .filter(|id| self.seen.may_concern(*id, &file.name))
-                else {
-                    continue;
-                };
-                if let Some(Some(set)) = unless_gone(self.inspect(&outer, *site, id, file))? {
-                    return Ok(Some(set));
-                }
+    /// Looks for an uncommitted set that `file` belongs to. On the way it removes what finished
+    /// sets have left.
+    pub fn find(&mut self, file: &Place, containers: &Containers) -> Step<Option<Uncommitted>> {
+        for (location, path) in &containers.0 {
+            if let Some(set) = self.search_container(path, *location, file)? {
+                return Ok(Some(set));
             }
-            drop(outer);
-            // It is empty, and the next run tries again.
-            let _ = (!self.settings.dry_run).then(|| tidy_outer(path, false));
         }
         Ok(None)
     }
 
+    fn search_container(
+        &mut self,
+        path: &Path,
+        location: Location,
+        file: &Place,
+    ) -> Step<Option<Uncommitted>> {
+        let Some(open) = unless_gone(container::open(path).during(LOOKING))? else {
+            return Ok(None);
+        };
+        let Some(names) = unless_gone(open.known.list().during(LOOKING))? else {
+            return Ok(None);
+        };
+        for id in names.iter().filter_map(|name| id_in_name(name)) {
+            if !self.seen.may_concern(id, &file.name) {
+                continue;
+            }
+            if let Some(set) = unless_gone(self.inspect(&open, location, id, file))?.flatten() {
+                return Ok(Some(set));
+            }
+        }
+        drop(open);
+        if !self.settings.dry_run {
+            // If it stays behind empty, the next run tries again.
+            let _ = container::remove_if_empty(path, Durability::NoSync);
+        }
+        Ok(None)
+    }
+
+    /// Looks at the set `id`, which has a name in `container`.
     fn inspect(
         &mut self,
-        outer: &OpenDirectory,
-        site: Site,
+        container: &OpenDirectory,
+        location: Location,
         id: u64,
         file: &Place,
     ) -> Step<Option<Uncommitted>> {
-        let Some(mut store) =
-            if_present(Store::open(outer, &file.directory, site, id)).during(LOOKING)?
-        else {
-            // Taking an abandoned lock file over removes it.
-            return lock::lock_hash(outer, id, Patience::None, self.settings).map(|_| None);
+        let opened = PrivateDirectory::open(container, &file.directory, location, id);
+        let Some(mut private) = if_present(opened).during(LOOKING)? else {
+            // Only its lock file is left. Taking that over removes it.
+            lock::lock_hash(container, id, Patience::None, self.settings)?;
+            return Ok(None);
         };
-        let above = file.directory.real_path().ancestors().skip(1);
-        for path in above.filter(|_| site == Site::Near) {
-            if !store.directory.is_empty() {
-                break;
+        if location == Location::Near && private.directory.is_empty() {
+            private = behind_marker(&file.directory, id)?.unwrap_or(private);
+        }
+
+        if !private.is_trusted_by(&private.served.stat) && !private.directory.is_empty() {
+            let stat = file.stat().during(LOOKING)?;
+            if stat.is_some_and(|stat| private.is_trusted_by(&stat)) {
+                self.give_up(&private, file, "its journal is another user's")?;
+            } else if self.is_dead(&private, file)? {
+                self.warnings.add_planted(&private.directory.path);
+                self.seen.dismiss(id);
             }
-            let top = OpenDirectory::open(path).ok();
-            let found =
-                top.map(|top| Store::find(&top.known, site, id)).transpose().during(LOOKING)?;
-            store = found.flatten().filter(|found| !found.directory.is_empty()).unwrap_or(store);
+            return Ok(None);
         }
-        if !store.is_trusted_by(&store.top.stat) && !store.directory.is_empty() {
-            let is_owners =
-                file.stat().during(LOOKING)?.is_some_and(|stat| store.is_trusted_by(&stat));
-            return self.give_up(
-                &store,
-                file,
-                is_owners.then_some("its journal is another user's"),
-            );
-        }
-        match self.follow(&store, file) {
+        match self.inspect_trusted(&private, file) {
             Err(cause) if cause.is(sys::is_denied) => {
-                self.give_up(&store, file, Some("we may not read its journal"))
+                self.give_up(&private, file, "we may not read its journal")?;
+                Ok(None)
             }
             other => other,
         }
     }
 
-    /// From any private directory of a set to its leader.
-    fn follow(&mut self, store: &Store, file: &Place) -> Step<Option<Uncommitted>> {
-        let way =
-            store.read(LEADER).during(LOOKING)?.filter(|way| way.condition == Condition::Whole);
-        let leader = match way.as_ref().and_then(|way| way.directories.first()) {
-            Some(way) => open_store(store, way).during(LOOKING)?,
-            None => Some(store.clone()),
-        };
-        let has = |store: &Store, name| store.has(name).during(LOOKING);
-        let is_kept = has(store, KEPT)?;
+    fn inspect_trusted(
+        &mut self,
+        private: &PrivateDirectory,
+        file: &Place,
+    ) -> Step<Option<Uncommitted>> {
+        let leader = leader_of(private)?;
+        let is_kept = private.has(KEPT).during(LOOKING)?;
         let Some(leader) = leader else {
-            return if is_kept {
-                Ok(None)
-            } else {
-                self.give_up(store, file, Some("its journal is out of reach"))
-            };
+            if !is_kept {
+                self.give_up(private, file, "its journal is out of reach")?;
+            }
+            return Ok(None);
         };
-        if !has(&leader, UNCOMMITTED)?
-            && (is_kept || self.clean_up(store, &leader, patience(store, file))?)
-        {
-            return Ok(None);
-        }
-        if has(&leader, KEPT)? && !self.has_follow_up {
-            return Ok(None);
-        }
-        let journal = leader.read(JOURNAL).during(LOOKING)?.unwrap_or_default();
-        match journal.condition {
-            Condition::Whole => self.seen.remember(leader.id, &journal.files),
-            Condition::Torn => return self.give_up(&leader, file, Some("its journal is damaged")),
-            Condition::OtherVersion => {
-                return self.give_up(&leader, file, Some("its journal is of another version"));
+        if !leader.has(UNCOMMITTED).during(LOOKING)? {
+            if is_kept {
+                return Ok(None);
+            }
+            if let CleanUp::Done = self.clean_up(private, &leader, patience(private, file))? {
+                return Ok(None);
             }
         }
-        let is_ours = |line: &FileLine| {
-            let path = || {
-                leader.top.real_path().join(&journal.directories[line.directory].1).join(&line.path)
-            };
-            line.path.file_name().map(name_hash) == Some(name_hash(&file.name))
-                && path().parent().is_some_and(|parent| file.directory.is_at(parent))
+        if leader.has(KEPT).during(LOOKING)? && !self.has_follow_up {
+            return Ok(None);
+        }
+
+        let journal = leader.read(JOURNAL).during(LOOKING)?.unwrap_or_default();
+        let fault = match journal.condition {
+            Condition::Whole => None,
+            Condition::Torn => Some("its journal is damaged"),
+            Condition::OtherVersion => Some("its journal is of another version"),
         };
-        Ok(journal.files.iter().any(is_ours).then_some(Uncommitted { leader, journal }))
+        if let Some(reason) = fault {
+            self.give_up(&leader, file, reason)?;
+            return Ok(None);
+        }
+        self.seen.remember(leader.id, &journal.files);
+        if !lists_file(&journal, &leader, file) {
+            return Ok(None);
+        }
+        Ok(Some(Uncommitted { leader, journal }))
     }
 
-    /// For a set without a record: it is still staging, or has changed nothing, or is committed.
-    /// Returns `false` if it turns out to be none of these.
-    fn clean_up(&mut self, store: &Store, leader: &Store, patience: Patience) -> Step<bool> {
-        let Some(lock) = self.lock(&leader.outer, leader.id, patience)? else { return Ok(true) };
-        if leader.read(LEADER).during(LOOKING)?.is_some_and(|way| way.condition == Condition::Whole)
-        {
-            // It was still being made when we first looked, and is no leader.
-            return Ok(true);
+    /// Removes a set without a record, unless it is alive. It died before it had changed any file,
+    /// or after its commit or rollback.
+    fn clean_up(
+        &mut self,
+        private: &PrivateDirectory,
+        leader: &PrivateDirectory,
+        patience: Patience,
+    ) -> Step<CleanUp> {
+        let Some(locks) = self.lock_if_dead(&leader.container, leader.id, patience)? else {
+            return Ok(CleanUp::Done);
+        };
+        // The set may have been alive when we first looked, so we look again under the lock.
+        if pointer_to_leader(leader)?.is_some() {
+            // We took it for the leader only because it was still being made.
+            return Ok(CleanUp::Done);
         }
         let names = leader.directory.list().during(LOOKING)?;
-        let journal = match leader.read(JOURNAL).during(LOOKING)? {
-            _ if names.iter().any(|name| name == UNCOMMITTED) => return Ok(false),
-            Some(journal) if journal.condition != Condition::OtherVersion => journal,
-            None if names.iter().all(|name| name == IGNORE || name == LEADER) => Journal::default(),
-            // After a power cut, btrfs may have only the files that were synced themselves.
-            None if !names.iter().any(|name| name == IGNORE || name == LEADER) => {
-                Journal::default()
-            }
-            _ => return Ok(false),
-        };
-        let others = journal
-            .directories
-            .iter()
-            .skip(1)
-            .filter_map(|way| open_store(leader, way).ok().flatten());
-        // A power cut may have cost the journal the line that leads to `store`.
-        let stores: Vec<_> = [leader.clone()]
-            .into_iter()
-            .chain(others)
-            .chain([store.clone()])
-            .map(Arc::new)
-            .collect();
-        if !self.settings.dry_run {
-            self.remove(&stores, &marked_directories(leader, &journal), lock);
+        let journal = leader.read(JOURNAL).during(LOOKING)?;
+        if names.iter().any(|name| name == UNCOMMITTED) {
+            return Ok(CleanUp::NeedsItsJournal);
         }
-        Ok(true)
+        let journal = match journal {
+            Some(journal) if journal.condition != Condition::OtherVersion => journal,
+            None if can_lack_a_journal(&names) => Journal::default(),
+            _ => return Ok(CleanUp::NeedsItsJournal),
+        };
+
+        let mut privates = vec![Arc::new(leader.clone())];
+        for line in journal.directories.iter().skip(1) {
+            // One that we cannot reach is left to a run in its own directory.
+            if let Ok(Some(other)) = follow_line(leader, line) {
+                privates.push(Arc::new(other));
+            }
+        }
+        // A power cut may have cost the journal the line that leads to this one.
+        privates.push(Arc::new(private.clone()));
+        if !self.settings.dry_run {
+            self.remove_set(&privates, &journal, locks);
+        }
+        Ok(CleanUp::Done)
     }
 
-    /// Warns of a set that we cannot use, unless it is alive. Without a reason, it may be planted.
-    fn give_up(
-        &mut self,
-        store: &Store,
-        file: &Place,
-        reason: Option<&str>,
-    ) -> Step<Option<Uncommitted>> {
-        let lock = self.lock(&store.outer, store.id, patience(store, file))?;
-        if lock.is_some() && store.directory.is_at(&store.directory.path) {
-            match reason {
-                Some(reason) => self.warn_not_rolled_back(reason, &[Arc::new(store.clone())]),
-                None => self.warnings.add_planted(&store.directory.path),
-            }
-            self.seen.dismiss(store.id);
+    /// Warns of a set that we cannot roll back, unless it is alive.
+    fn give_up(&mut self, private: &PrivateDirectory, file: &Place, reason: &str) -> Step<()> {
+        if self.is_dead(private, file)? {
+            self.warn_not_rolled_back(reason, &[Arc::new(private.clone())]);
+            self.seen.dismiss(private.id);
         }
-        Ok(None)
+        Ok(())
+    }
+
+    /// Whether the set has ended and left `private` behind.
+    fn is_dead(&self, private: &PrivateDirectory, file: &Place) -> Step<bool> {
+        let locks = self.lock_if_dead(&private.container, private.id, patience(private, file))?;
+        // The lock is also free if the set has just finished, and then its directory is gone.
+        Ok(locks.is_some() && private.directory.is_at(&private.directory.path))
     }
 }
 
-/// An abandoned lock file is worth a wait only for a set that has our file.
-fn patience(store: &Store, file: &Place) -> Patience {
-    let has = |part: &Part| matches!(store.part(file, *part).stat(), Ok(Some(_)));
-    if [Part::New, Part::Old, Part::Mode].iter().any(has) {
-        Patience::UntilSure
-    } else {
-        Patience::None
+/// The id of the set that a name in a container belongs to. That is the name of a private
+/// directory or a marker, or on a share that of a lock file, which can outlive them.
+fn id_in_name(name: &OsStr) -> Option<u64> {
+    let digits = name.to_str()?.trim_start_matches(".rewrite-").trim_end_matches(".lock");
+    journal::parse_number(digits)
+}
+
+/// The private directory of the set `id` in the nearest ancestor of `marked` that has one.
+fn behind_marker(marked: &Directory, id: u64) -> Step<Option<PrivateDirectory>> {
+    for path in marked.real_path().ancestors().skip(1) {
+        // The set could not have used an ancestor that cannot be opened.
+        let Ok(ancestor) = OpenDirectory::open(path) else { continue };
+        match PrivateDirectory::find(&ancestor.known, Location::Near, id).during(LOOKING)? {
+            Some(private) if !private.directory.is_empty() => return Ok(Some(private)),
+            // There is none, or it is another marker.
+            _ => {}
+        }
     }
+    Ok(None)
+}
+
+/// The content of the file `leader`, if `private` has a whole one.
+fn pointer_to_leader(private: &PrivateDirectory) -> Step<Option<Journal>> {
+    let pointer = private.read(LEADER).during(LOOKING)?;
+    Ok(pointer.filter(|pointer| pointer.condition == Condition::Whole))
+}
+
+/// The leader of the set, which is `private` itself if that points to no other.
+/// It returns `None` if the leader is out of reach.
+fn leader_of(private: &PrivateDirectory) -> Step<Option<PrivateDirectory>> {
+    let pointer = pointer_to_leader(private)?.unwrap_or_default();
+    match pointer.directories.first() {
+        Some(line) => follow_line(private, line).during(LOOKING),
+        None => Ok(Some(private.clone())),
+    }
+}
+
+/// Whether a crash can have left a private directory with these names and no journal.
+fn can_lack_a_journal(names: &[OsString]) -> bool {
+    let is_written_first = |name: &OsString| name == IGNORE || name == LEADER;
+    let was_just_made = names.iter().all(is_written_first);
+    // After a power cut, btrfs may have only the files that were synced themselves: the parts.
+    let has_only_parts = !names.iter().any(is_written_first);
+    was_just_made || has_only_parts
+}
+
+fn lists_file(journal: &Journal, leader: &PrivateDirectory, file: &Place) -> bool {
+    let hash = name_hash(&file.name);
+    for line in &journal.files {
+        if line.path.file_name().map(name_hash) != Some(hash) {
+            continue;
+        }
+        let served = &journal.directories[line.directory].path;
+        let path = leader.served.real_path().join(served).join(&line.path);
+        if path.parent().is_some_and(|parent| file.directory.is_at(parent)) {
+            return true;
+        }
+    }
+    false
+}
+
+/// On a share it takes seconds to be sure that a lock file is abandoned. That wait is worth it
+/// only for a set that has a part of our file.
+fn patience(private: &PrivateDirectory, file: &Place) -> Patience {
+    for part in [Part::New, Part::Old, Part::Mode] {
+        if let Ok(Some(_)) = private.part(file, part).stat() {
+            return Patience::UntilSure;
+        }
+    }
+    Patience::None
 }
