@@ -98,7 +98,7 @@ impl Draft {
             |directory| Ok(directory.known.place("stdin")),
         );
         let place = place.map_err(|cause| Error::early(path, cause))?;
-        Ok(Self::new(Rewrite::new(Original::nowhere(path, place), settings, None), Method::Nothing))
+        Ok(Self::new(Rewrite::new(Original::nowhere(path, place), settings, None), Method::DryRun))
     }
 
     pub(crate) fn new(rewrite: Box<Rewrite>, method: Method) -> Self {
@@ -154,7 +154,7 @@ impl Draft {
     /// # Ok::<(), std::io::Error>(())
     /// ```
     pub fn keep_old(&mut self) {
-        (self.content, self.poisoned, self.rewrite.damaged) = (None, None, None);
+        (self.content, self.poisoned, self.rewrite.copy_from_crash) = (None, None, None);
     }
 
     /// [`Options::create_mode`](crate::Options::create_mode) for this file alone, as in a batch.

@@ -86,7 +86,7 @@ fn try_open(
             return Ok(None);
         }
     }
-    recovery_copy::meet(copy, &mut rewrite)?;
+    recovery_copy::check_found(copy, &mut rewrite)?;
     Ok(Some(rewrite))
 }
 

@@ -30,7 +30,7 @@ pub(crate) struct Rewrite {
     /// Where the backup goes, if one is wanted.
     pub backup: Option<Box<Place>>,
     /// The recovery copy of a crash that has damaged the file, if we go on over that.
-    pub damaged: Option<Box<Place>>,
+    pub copy_from_crash: Option<Box<Place>>,
     lock: Lock,
     /// Whether it is for us to take the lock, as opposed to a set or nobody.
     pub locks_itself: bool,
@@ -100,7 +100,7 @@ impl Rewrite {
             metadata: settings.initial_metadata,
             warnings: Warnings::default(),
             backup: None,
-            damaged: None,
+            copy_from_crash: None,
             lock: Lock::None,
             locks_itself: false,
             set: None,

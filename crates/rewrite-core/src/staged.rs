@@ -8,9 +8,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::command::supervise::Supervisor;
 use crate::command::working_copy::WorkingCopy;
+use crate::commit::commit_each;
 use crate::commit::method::Method;
-use crate::commit::pending::Pending;
-use crate::commit::{commit_each, in_turn};
+use crate::commit::planned::{Planned, Target};
 use crate::content::NewContent;
 use crate::content::reader::{ReadFailure, Reader};
 use crate::draft::Draft;
@@ -76,7 +76,7 @@ impl Staged {
             rewrite.original.origin = Origin::Missing;
         }
         let change = if rewrite.original.has_entry() { Change::Removed } else { Change::Unchanged };
-        let method = if rewrite.settings.dry_run { Method::Nothing } else { Method::Remove };
+        let method = if rewrite.settings.dry_run { Method::DryRun } else { Method::Rename };
         Self::new(None, method, change, rewrite)
     }
 
@@ -186,6 +186,11 @@ impl Staged {
     /// the file since it was opened; or metadata cannot be kept; or the disk fails.
     /// [`Error::file_state`](crate::Error::file_state) says what the file holds.
     pub fn commit(self) -> Result<Outcome> {
-        commit_each(vec![Pending::new(self)], in_turn).swap_remove(0)
+        commit_each(vec![self.into_planned()]).swap_remove(0)
+    }
+
+    pub(crate) fn into_planned(self) -> Planned {
+        let Self { content, method, change, keeps_replaced, rewrite, .. } = self;
+        Planned::new(method, content, Target { change, keeps_replaced, rewrite })
     }
 }

@@ -6,21 +6,21 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::batch::Report;
-use crate::commit;
-use crate::commit::pending::Pending;
+use crate::commit::planned::{Planned, Target};
 use crate::draft::Draft;
 use crate::error::cause::{Cause, Conflict};
 use crate::error::{Error, Result};
 use crate::fs::fingerprint::QuickFingerprint;
+use crate::fs::names::name_hash;
 use crate::group::plan::{Plan, Role};
-use crate::group::threads::on_threads;
 use crate::lock::set::SetLocks;
 use crate::open::{self, Notices, notices_for, open_set};
 use crate::options::Options;
 use crate::original::resolve::{Directories, resolve};
 use crate::outcome::{Change, Outcome, Warnings};
 use crate::rewrite::Rewrite;
-use crate::set::Set;
+use crate::set::commit::SetCommit;
+use crate::set::member::Member;
 use crate::set::recovery::SeenSets;
 use crate::settings::{PathOptions, Settings};
 use crate::staged::Staged;
@@ -68,7 +68,7 @@ pub struct Transaction {
     /// The files that were added and are not prepared yet. They share their waits for the disk.
     waiting: Vec<usize>,
     largest_group: usize,
-    set: Set<'static>,
+    set: SetCommit,
     held: SetLocks,
     settings: Arc<Settings>,
     directories: Arc<Directories>,
@@ -136,7 +136,7 @@ impl Transaction {
                 .collect(),
             waiting: Vec::new(),
             largest_group: (sys::spare_descriptors() / 32).clamp(1, 64),
-            set: Set::new(settings, &directories, &held, None),
+            set: SetCommit::new(settings, &directories),
             held,
             settings: Arc::clone(settings),
             directories,
@@ -210,8 +210,15 @@ impl Transaction {
         self.prepare_waiting();
         let notices = Warnings(self.files.iter().flat_map(|file| file.notices.0.clone()).collect());
         let has_change: Vec<bool> = self.files.iter().map(|file| file.pending.is_some()).collect();
-        let pending = self.files.iter_mut().filter_map(|file| file.pending.take()).collect();
-        let mut results = commit::commit(pending, &mut self.set, on_threads).into_iter();
+        let pending = self
+            .files
+            .iter_mut()
+            .filter_map(|file| match file.pending.take()? {
+                Pending::Prepared(member) => Some(member),
+                Pending::Waiting(_) => None,
+            })
+            .collect();
+        let mut results = self.set.commit(pending, &self.held, None).into_iter();
         let results =
             self.files.drain(..).zip(has_change).enumerate().map(|(index, (file, has_change))| {
                 let change = if file.first == index { Change::Unchanged } else { Change::Repeated };
@@ -255,15 +262,15 @@ impl Transaction {
     fn add_result(&mut self, path: &Path, staged: Result<Staged>) -> Result<()> {
         let index = self.index_of(path)?;
         (self.files[index].pending, self.files[index].has_failed) = (None, staged.is_err());
-        let (file, first) = (Pending::new(staged?), self.files[index].first);
+        let (file, first) = (staged?.into_planned(), self.files[index].first);
         for other in self.files[first].changed_as.clone() {
-            self.files[other].pending.take_if(|earlier| file.supersedes(earlier));
+            self.files[other].pending.take_if(|earlier| supersedes(&file.target, earlier.target()));
         }
         self.files[first].changed_as.retain(|other| *other != index);
         self.files[first].changed_as.push(index);
         // One that holds a lock of its own would be in the way of a second change.
-        let can_wait = !file.locks_itself();
-        self.files[index].pending = Some(file);
+        let can_wait = !file.target.rewrite.locks_itself;
+        self.files[index].pending = Some(Pending::Waiting(Box::new(file)));
         self.waiting.push(index);
         if !can_wait || self.waiting.len() >= self.largest_group {
             self.prepare_waiting();
@@ -273,17 +280,39 @@ impl Transaction {
 
     /// A failure stays with its file, and the commit reports it.
     fn prepare_waiting(&mut self) {
-        let taken = self
-            .waiting
-            .drain(..)
-            .filter_map(|index| Some((index, self.files[index].pending.take()?)));
-        let (indexes, mut group): (Vec<usize>, Vec<Pending>) = taken.unzip();
-        commit::prepare(&mut group, &mut self.set, on_threads);
-        indexes
-            .into_iter()
-            .zip(group)
-            .for_each(|(index, file)| self.files[index].pending = Some(file));
+        let mut indexes = Vec::new();
+        let mut group = Vec::new();
+        for index in self.waiting.drain(..) {
+            if let Some(Pending::Waiting(planned)) = self.files[index].pending.take() {
+                indexes.push(index);
+                group.push(*planned);
+            }
+        }
+        for (index, member) in indexes.into_iter().zip(self.set.prepare(group)) {
+            self.files[index].pending = Some(Pending::Prepared(member));
+        }
     }
+}
+
+enum Pending {
+    Waiting(Box<Planned>),
+    Prepared(Member),
+}
+
+impl Pending {
+    fn target(&self) -> &Target {
+        match self {
+            Self::Waiting(planned) => &planned.target,
+            Self::Prepared(member) => member.target(),
+        }
+    }
+}
+
+/// For two changes of one file. Removing one of its names leaves a change under another alone.
+fn supersedes(later: &Target, earlier: &Target) -> bool {
+    let [ours, theirs] = [later, earlier].map(|file| &file.rewrite.original.place);
+    (ours.directory.is(&theirs.directory) && name_hash(&ours.name) == name_hash(&theirs.name))
+        || ![later.change, earlier.change].contains(&Change::Removed)
 }
 
 /// A path that has no absolute form stays as it is, and fails when it is opened.

@@ -11,7 +11,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use crate::error::Result;
-use crate::group::threads::close_on_threads;
+use crate::group::threads;
 use crate::staged::Staged;
 use crate::sys;
 
@@ -104,7 +104,7 @@ impl Closer {
         *self = Self::default();
         if files.len() > 1 {
             // If the system has no thread for us, dropping the closure closes them here.
-            self.0 = thread::Builder::new().spawn(|| close_on_threads(files)).ok();
+            self.0 = thread::Builder::new().spawn(|| threads::drop_each(files)).ok();
         }
     }
 }

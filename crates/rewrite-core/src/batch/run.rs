@@ -7,21 +7,20 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use crate::batch::pipeline::{self, Closer, Width};
 use crate::batch::{Batch, Report};
-use crate::commit::pending::Pending;
-use crate::commit::{self, commit_each};
+use crate::commit::commit_each;
 use crate::draft::Draft;
 use crate::error::cause::Cause;
 use crate::error::{EndState, Error, ErrorKind, Result};
 use crate::group::plan::{Plan, Role};
-use crate::group::threads::{close_on_threads, on_threads};
+use crate::group::threads;
 use crate::lock::pinned::Pinned;
 use crate::lock::set::SetLocks;
 use crate::open::{Notices, notices_for, open_set};
 use crate::options::Options;
 use crate::original::resolve::Directories;
 use crate::outcome::{Change, Outcome, Warnings};
+use crate::set::commit::{FollowUp, SetCommit};
 use crate::set::recovery::SeenSets;
-use crate::set::{FollowUp, Set, Stop};
 use crate::staged::Staged;
 
 /// Results by index, filled from any thread.
@@ -86,8 +85,7 @@ impl BatchRun<'_> {
             let mut commit = |group: Vec<Staged>| {
                 let replaced = group.iter().filter(|file| file.change == Change::Replaced);
                 let old = replaced.filter_map(|file| file.rewrite.original.share_file()).collect();
-                let results =
-                    commit_each(group.into_iter().map(Pending::new).collect(), on_threads);
+                let results = commit_each(group.into_iter().map(Staged::into_planned).collect());
                 closer.close(old);
                 results
             };
@@ -175,8 +173,8 @@ impl BatchRun<'_> {
             })
         };
         let is_wanted = has_follow_up && !settings.dry_run;
-        let follow_up = is_wanted.then(|| FollowUp { run: &run_steps, held: &held });
-        let mut set = Set::new(settings, directories, &held, follow_up);
+        let follow_up: Option<FollowUp<'_>> = if is_wanted { Some(&run_steps) } else { None };
+        let mut set = SetCommit::new(settings, directories);
 
         let (has_failed, stop) = (AtomicBool::new(false), OnceLock::new());
         let stage = |index: usize| {
@@ -199,26 +197,25 @@ impl BatchRun<'_> {
             staged.map_err(|error| error.with_warnings(&notices))
         };
         let prepare = |group: Vec<Staged>| {
-            let mut files: Vec<_> = group.into_iter().map(Pending::new).collect();
-            commit::prepare(&mut files, &mut set, on_threads);
-            has_failed.fetch_or(files.iter().any(Pending::has_failed), Ordering::Relaxed);
+            let files = set.prepare(group.into_iter().map(Staged::into_planned).collect());
+            has_failed
+                .fetch_or(files.iter().any(|file| file.failure().is_some()), Ordering::Relaxed);
             files.into_iter().map(Ok).collect()
         };
         let prepared = Slots::new(paths.len());
         pipeline::run(work, width, stage, prepare, |index, result| match result {
             Ok(file) => prepared.fill(index, file),
             Err(error) => {
-                stop.get_or_init(|| Stop::after(error.kind() == ErrorKind::Cancelled));
+                stop.get_or_init(|| error.kind() == ErrorKind::Cancelled);
                 has_failed.store(true, Ordering::Relaxed);
                 conclude(index, Err(error));
             }
         });
 
-        stop.into_inner().into_iter().for_each(|why| set.stop(why));
+        stop.into_inner().into_iter().for_each(|is_cancelled| set.give_up(is_cancelled));
         let indexes = prepared.filled_indexes();
-        let committed = commit::commit(prepared.into_filled(), &mut set, on_threads);
-        drop(set);
-        close_on_threads(Arc::into_inner(held).map_or(Vec::new(), SetLocks::into_own_locks));
+        let committed = set.commit(prepared.into_filled(), &held, follow_up);
+        threads::drop_each(Arc::into_inner(held).map_or(Vec::new(), SetLocks::into_own_locks));
         if let Some(payload) = panic.into_inner().unwrap_or_else(PoisonError::into_inner) {
             resume_unwind(payload);
         }

@@ -1,28 +1,34 @@
-//! A copy of the old file for the user: the backup, or the hidden one after a likely mistake.
+//! A copy of the old file for the user: the backup, or the hidden copy after a likely mistake.
 //!
-//! It is a copy, so that it shares nothing with the file or its other links. It takes its name
-//! before the file changes, and gives it back to the earlier one if the file does not.
+//! It is a copy and not a hard link, so that it shares nothing with the file or its other links.
+//! It goes through these steps:
+//!
+//! 1. [`Backup::write`] makes it under a temporary name. The caller syncs it.
+//! 2. An earlier backup is [saved](Backup::save_earlier), and ours is [installed](Backup::install)
+//!    under the real name. This comes before the file changes.
+//! 3. If the file has changed, the [earlier one](Backup::into_earlier) is discarded. If not, it
+//!    gets [its name back](Backup::roll_back), since a failure must change nothing.
 
 use std::fs::File;
 use std::io;
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::commit::inheritance;
-use crate::commit::method::Method;
-use crate::commit::pending::Pending;
-use crate::commit::rename::{self, Expect, RenameFailure};
-use crate::commit::saved::Aside;
-use crate::error::cause::{Cause, During, Step};
+use crate::commit::applied::SYNCING_DIRECTORY;
+use crate::commit::planned::Target;
+use crate::commit::replace::{Expect, RenameFailure, replace};
+use crate::commit::saved::SavedFile;
+use crate::commit::{inheritance, restore};
+use crate::error::cause::{Cause, Conflict, During, Step};
 use crate::fs::copy::Source;
 use crate::fs::directory::{Directory, Place};
-use crate::fs::durability::SyncedDirectories;
+use crate::fs::durability::{Durability, SyncedDirectories};
 use crate::fs::names::{Known, hash_of};
 use crate::fs::staging::{beside_or_temp, in_first_usable};
 use crate::fs::temp::TempName;
-use crate::outcome::{Change, WarningKind};
+use crate::outcome::{Change, WarningKind, Warnings};
 use crate::printable::{plain, printable};
 use crate::rewrite::Rewrite;
-use crate::set::entry::Entry;
 use crate::sys::{self, Access, Stat};
 
 const BACKING_UP: &str = "write the backup";
@@ -30,152 +36,175 @@ const KEEPING: &str = "keep the old file";
 
 #[derive(Debug)]
 pub(crate) struct Backup {
-    pub(crate) place: Place,
-    /// The copy, until it is installed.
-    pub(crate) waiting: Option<TempName>,
-    pub(crate) earlier: Option<Aside>,
-    /// In a set: what the journal says of it.
-    pub(crate) entry: Option<Entry>,
+    /// Its real name.
+    place: Place,
+    /// Its temporary name, until it is installed.
+    waiting: Option<TempName>,
+    /// What had the real name before.
+    earlier: Option<SavedFile>,
+    /// Whether it is the hidden copy, for a file of which no backup was asked for.
     is_hidden: bool,
-    has_removed: bool,
 }
 
 impl Backup {
-    /// Its directory, if that has changed since it was synced.
-    pub(crate) fn unsynced(&self) -> Option<&Arc<Directory>> {
-        self.has_removed.then_some(&self.place.directory)
+    /// Whether the change takes old content away, of which the caller wants a copy.
+    pub fn is_due(target: &Target) -> bool {
+        matches!(target.change, Change::Replaced | Change::Removed)
+            && target.rewrite.original.old().is_some()
+            && (target.rewrite.backup.is_some() || target.keeps_replaced)
     }
 
-    fn install(&mut self, rewrite: &mut Rewrite) -> Step<()> {
-        let Some(waiting) = &mut self.waiting else { return Ok(()) };
-        if self.entry.is_none() {
-            self.earlier =
-                Aside::link_or_copy(&self.place, None, rewrite, "replace the earlier backup")?;
-        }
-        let expect = if self.earlier.is_some() { Expect::Something } else { Expect::Nothing };
-        let (earlier, warnings) = (self.earlier.as_mut(), &mut rewrite.warnings);
-        match rename::replace(&self.place, waiting, earlier, expect, warnings, &|| Ok(())) {
-            Ok(()) => self.waiting = None,
-            Err(RenameFailure::Before(cause)) => return Err(cause),
-            Err(RenameFailure::Refused(error)) => return Err(Cause::io(BACKING_UP, error)),
-            Err(RenameFailure::NameLost(error)) => {
-                let earlier = self.earlier.take().and_then(Aside::leave);
-                let rest =
-                    earlier.map(|path| format!(", and the earlier one is now {}", printable(path)));
-                let text = plain(&error) + &rest.unwrap_or_default();
-                return Err(io::Error::other(text)).during(BACKING_UP);
+    /// Copies the file to `at`, or else to a temporary name beside the backup's own. It also
+    /// returns the copy, which is yet to be synced.
+    pub fn write(at: Option<Place>, rewrite: &mut Rewrite) -> Step<(Self, File)> {
+        let mut stat = *rewrite.original.old().ok_or(Cause::Conflict(Conflict::Removed))?;
+        let source = match &rewrite.copy_from_crash {
+            // What a crash has damaged is no backup. The content from before that is.
+            Some(copy) => {
+                let copy = copy.open(Access::Read).during(BACKING_UP)?;
+                stat.len = sys::stat_file(&copy).during(BACKING_UP)?.len;
+                Arc::new(copy)
             }
-        }
+            None => rewrite.original.file()?,
+        };
+        Self::copy(&source, &stat, at, rewrite)
+    }
+
+    /// As [`write`](Self::write), for a file that has already changed.
+    pub fn write_from_saved(old: &SavedFile, rewrite: &mut Rewrite) -> Step<(Self, File)> {
+        let source = old.place().open(Access::Read).during(KEEPING)?;
+        let stat = sys::stat_file(&source).during(KEEPING)?;
+        Self::copy(&source, &stat, None, rewrite)
+    }
+
+    fn copy(
+        file: &File,
+        stat: &Stat,
+        at: Option<Place>,
+        rewrite: &mut Rewrite,
+    ) -> Step<(Self, File)> {
+        let Rewrite { original, settings, metadata, backup, warnings, .. } = rewrite;
+        let cancellation = &settings.cancellation;
+        // A caller who narrows the file's mode does not want its old content to stay readable.
+        let widest_mode = metadata.overrides.mode;
+        let source = Source { file, stat, zeroes: original.zeroes(), widest_mode };
+        let (copy, place) = match backup {
+            Some(place) => {
+                let directory = place.directory.open().during(BACKING_UP)?;
+                (source.copy_into(&directory, at, cancellation, BACKING_UP)?, Place::clone(place))
+            }
+            None => {
+                let directories = beside_or_temp(&original.place.directory);
+                in_first_usable(directories, KEEPING, |directory| {
+                    let place = hidden_place(&original.place, &directory.known).during(KEEPING)?;
+                    Ok((source.copy_into(directory, None, cancellation, KEEPING)?, place))
+                })?
+            }
+        };
+        inheritance::warn_of(warnings, "the backup", copy.losses);
+        // This notes the real path, by which the directory is found again even after a `chdir`.
+        place.directory.real_path();
+        let is_hidden = backup.is_none();
+        Ok((Self { place, waiting: Some(copy.name), earlier: None, is_hidden }, copy.file))
+    }
+
+    pub fn place(&self) -> &Place {
+        &self.place
+    }
+
+    pub fn is_hidden(&self) -> bool {
+        self.is_hidden
+    }
+
+    pub fn is_installed(&self) -> bool {
+        self.waiting.is_none()
+    }
+
+    /// Saves what has the backup's name, as `at` or else beside it. `action` names the step.
+    pub fn save_earlier(
+        &mut self,
+        at: Option<&Place>,
+        rewrite: &mut Rewrite,
+        action: &'static str,
+    ) -> Step<()> {
+        self.earlier = SavedFile::link_or_copy(&self.place, at, rewrite, action)?;
         Ok(())
     }
-}
 
-/// Writes it as `at` if that is given, and leaves it to be synced.
-pub(crate) fn write(file: &mut Pending, at: Option<Place>) -> Step<()> {
-    let is_due =
-        matches!(file.change, Change::Replaced | Change::Removed) && file.method != Method::Nothing;
-    let Rewrite { original, backup, damaged, .. } = &mut *file.rewrite;
-    let Some(stat) =
-        original.old().copied().filter(|_| is_due && (backup.is_some() || file.keeps_replaced))
-    else {
-        return Ok(());
-    };
-    // What a crash has damaged is no backup. The content from before that is.
-    let source = match damaged {
-        Some(copy) => Arc::new(copy.open(Access::Read).during(BACKING_UP)?),
-        None => original.file()?,
-    };
-    let len =
-        if damaged.is_some() { sys::stat_file(&source).during(BACKING_UP)?.len } else { stat.len };
-    copy_from(file, &source, &Stat { len, ..stat }, at)
-}
-
-pub(crate) fn copy_from(
-    file: &mut Pending,
-    source: &File,
-    stat: &Stat,
-    at: Option<Place>,
-) -> Step<()> {
-    let Rewrite { original, settings, warnings, backup, metadata, .. } = &mut *file.rewrite;
-    let source = Source {
-        file: source,
-        stat,
-        zeroes: original.zeroes(),
-        widest_mode: metadata.overrides.mode,
-    };
-    let is_hidden = backup.is_none();
-    let (copy, place) = match backup.take() {
-        Some(place) => {
-            let directory = place.directory.open().during(BACKING_UP)?;
-            (source.copy_into(&directory, at, &settings.cancellation, BACKING_UP)?, *place)
+    /// Gives the copy its real name. The earlier backup must have been saved.
+    pub fn install(&mut self, warnings: &mut Warnings) -> Step<()> {
+        let Some(waiting) = &mut self.waiting else { return Ok(()) };
+        let expect = if self.earlier.is_some() { Expect::Something } else { Expect::Nothing };
+        match replace(&self.place, waiting, self.earlier.as_mut(), expect, warnings, &|| Ok(())) {
+            Ok(()) => {
+                self.waiting = None;
+                Ok(())
+            }
+            Err(RenameFailure::NotTried(cause)) => Err(cause),
+            Err(RenameFailure::Refused(error)) => Err(Cause::io(BACKING_UP, error)),
+            Err(RenameFailure::NameLost(error)) => {
+                let mut text = plain(&error);
+                if let Some(path) = self.leave_earlier() {
+                    text += &format!(", and the earlier one is now {}", printable(path));
+                }
+                Err(Cause::io(BACKING_UP, io::Error::other(text)))
+            }
         }
-        None => in_first_usable(beside_or_temp(&original.place.directory), KEEPING, |directory| {
-            let place = hidden_place(&original.place, &directory.known).during(KEEPING)?;
-            Ok((source.copy_into(directory, None, &settings.cancellation, KEEPING)?, place))
-        })?,
-    };
-    inheritance::warn_of(warnings, "the backup", copy.losses);
-    // A batch finds the directory again by this, even after a `chdir`.
-    place.directory.real_path();
-    file.unsynced.push(copy.file);
-    file.backup = Some(Box::new(Backup {
-        place,
-        waiting: Some(copy.name),
-        earlier: None,
-        entry: None,
-        is_hidden,
-        has_removed: false,
-    }));
-    Ok(())
+    }
+
+    /// Both steps, for a backup that no journal has to know of.
+    pub fn save_earlier_and_install(&mut self, rewrite: &mut Rewrite) -> Step<()> {
+        self.save_earlier(None, rewrite, "replace the earlier backup")?;
+        self.install(&mut rewrite.warnings)
+    }
+
+    pub fn sync_name(&self, synced: &mut SyncedDirectories, durability: Durability) -> Step<()> {
+        synced.sync(&self.place.directory, durability).during(SYNCING_DIRECTORY)
+    }
+
+    /// Ends the backup as it stands, and returns the earlier one for the caller to discard.
+    pub fn into_earlier(self) -> Option<SavedFile> {
+        self.earlier
+    }
+
+    /// Leaves the earlier backup under our name for it, and returns that.
+    pub fn leave_earlier(&mut self) -> Option<PathBuf> {
+        self.earlier.take()?.leave()
+    }
+
+    /// Leaves the backup's name as it was. A set does this through its rollback log instead.
+    pub fn roll_back(mut self, warnings: &mut Warnings) {
+        let unneeded = if self.is_installed() {
+            let earlier = self.earlier.as_ref().map(SavedFile::place);
+            match restore::rename_back(&self.place, earlier, None) {
+                Ok(ours) => ours,
+                Err(_) => {
+                    // The error that led here matters more, so this one is only a warning.
+                    if let Some(path) = self.leave_earlier() {
+                        let path = printable(path);
+                        let text =
+                            format!("the earlier backup could not be put back, and is {path}");
+                        warnings.add(WarningKind::Leftover, &text);
+                    }
+                    None
+                }
+            }
+        } else {
+            self.earlier.take()
+        };
+        if let Some(unneeded) = unneeded {
+            unneeded.discard(warnings);
+        }
+    }
 }
 
-/// The first copy may be the only one of the good content, so only the latest is ever replaced.
+/// The first hidden copy may be the only one of the good content, so it is never replaced. Later
+/// ones share a second name.
 fn hidden_place(file: &Place, directory: &Arc<Directory>) -> io::Result<Place> {
     let hash = hash_of(&sys::name_key(&file.name), file.directory.elsewhere_than(directory));
     let first = directory.place(Known::FirstMistake.name(hash));
-    Ok(if first.stat()?.is_none() {
-        first
-    } else {
-        directory.place(Known::LatestMistake.name(hash))
-    })
-}
-
-pub(crate) fn install(file: &mut Pending) -> Step<()> {
-    file.backup.as_mut().map_or(Ok(()), |backup| backup.install(&mut file.rewrite))
-}
-
-pub(crate) fn sync(file: &Pending, synced: &mut SyncedDirectories) -> Step<()> {
-    let backup = file.backup.as_ref();
-    backup.map_or(Ok(()), |backup| {
-        synced
-            .sync(&backup.place.directory, file.rewrite.settings.durability)
-            .during("sync its directory")
-    })
-}
-
-/// Makes it final if the file has changed, and otherwise brings the earlier one back.
-pub(crate) fn settle(file: &mut Pending) {
-    let Some(backup) = &mut file.backup else { return };
-    let is_installed = backup.waiting.take().is_none();
-    // The old file that was kept for a logger has all that a hidden copy has.
-    let is_wanted = file.is_changed && !(backup.is_hidden && file.replaced_copy.is_some());
-    backup.has_removed = backup.entry.is_none() && (backup.earlier.is_some() || !is_wanted);
-    if is_installed && !is_wanted && backup.entry.is_none() {
-        let (mut earlier, mut ours) = (backup.earlier.take(), None);
-        let name = earlier.as_mut().map(|earlier| &mut earlier.name);
-        if rename::restore(&backup.place, name, None, &mut ours).is_ok() {
-            backup.earlier = ours;
-        } else if let Some(path) = earlier.and_then(Aside::leave) {
-            let text =
-                format!("the earlier backup could not be put back, and is {}", printable(path));
-            file.rewrite.warnings.add(WarningKind::Leftover, &text);
-        }
-    } else if is_installed && is_wanted && file.keeps_replaced && file.replaced_copy.is_none() {
-        file.replaced_copy = Some(backup.place.path().into());
+    if first.stat()?.is_none() {
+        return Ok(first);
     }
-    backup
-        .earlier
-        .take()
-        .into_iter()
-        .for_each(|earlier| earlier.discard(&mut file.rewrite.warnings));
+    Ok(directory.place(Known::LatestMistake.name(hash)))
 }

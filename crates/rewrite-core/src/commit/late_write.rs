@@ -1,19 +1,18 @@
 //! The check after the rename, of the old file that has lost its name.
 //!
-//! A program that takes no lock can write between our last comparison and the rename, or keep
-//! the file open as a logger does. Either way its bytes land in the old inode. We can still
-//! reach that, through our descriptor or a hard link.
+//! A program that takes no lock can write between our last comparison and the rename. No system
+//! call closes that gap, and its bytes land in the old inode. So we keep that inode in reach,
+//! through our descriptor or a hard link, and look at it once more. If it has been written to,
+//! it is kept as `.rewrite-XXXXXXXX.conflict` and the rewrite fails, so that no update is lost.
 
 use std::fs::File;
 use std::io;
 use std::path::PathBuf;
 
 use crate::cancel::Cancellation;
-use crate::commit::method::Method;
-use crate::commit::pending::Pending;
-use crate::commit::saved::Aside;
+use crate::commit::saved::SavedFile;
+use crate::error::EndState;
 use crate::error::cause::{Cause, During, Failure, Step};
-use crate::error::{EndState, Result};
 use crate::fs::copy::Source;
 use crate::fs::durability::Durability;
 use crate::fs::fingerprint::{QuickFingerprint, read_head};
@@ -21,103 +20,99 @@ use crate::fs::names::Unique;
 use crate::fs::staging::{beside_or_temp, in_first_usable};
 use crate::fs::transfer;
 use crate::original::Original;
-use crate::original::writers::{Writers, stays_open};
+use crate::original::writers::Writers;
 use crate::outcome::Warnings;
 use crate::rewrite::Rewrite;
-use crate::settings::KeepInode;
-use crate::sys::{self, Stat, if_present};
+use crate::sys::{self, Access, Stat, if_present};
 
 const LOOKING: &str = "look at the old file once more";
 const KEEPING: &str = "keep the old file";
 
-/// Whether a program keeps the old file open for writing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Logger {
-    None,
-    /// It had a writer just before the rename.
-    Suspected,
-    Found,
-    /// A lease has shown one that `/proc` does not, and cannot be tried again.
-    Unseen,
+/// What has become of an old file that nobody has written to.
+pub(super) enum OldFile {
+    /// It can go. If it has a name of ours, that is yet to be removed.
+    Unneeded(Option<SavedFile>),
+    KeptForLogger(PathBuf),
 }
 
-/// The files for which `has_writer` stays true. They all share one wait.
-fn with_lasting_writer<'a>(
-    files: impl Iterator<Item = &'a mut Pending>,
-    has_writer: fn(&Pending, &Writers) -> bool,
-) -> Vec<&'a mut Pending> {
-    let mut left: Vec<_> = files.collect();
-    stays_open(&mut || {
-        let writers = Writers::default();
-        left.retain(|file| has_writer(file, &writers));
-        !left.is_empty()
-    });
-    left
-}
-
-/// With `KeepInode::Auto`, a file that has a logger is written in place.
-pub(crate) fn spare_loggers(files: &mut [Pending]) {
-    let may_turn = |file: &&mut Pending| {
-        file.method == Method::Rename && file.rewrite.settings.commit.keep_inode == KeepInode::Auto
-    };
-    let has_writer = |file: &Pending, writers: &Writers| file.rewrite.original.has_writer(writers);
-    for file in with_lasting_writer(files.iter_mut().filter(may_turn), has_writer) {
-        file.attempt(&mut |file| {
-            file.method = if file.may_fall_back()? { Method::InPlace } else { file.method };
-            Ok(())
-        });
+/// Makes sure, just before the rename, that we can look at the old file afterwards.
+///
+/// On a local disk our descriptor serves. Elsewhere that has to be closed for the rename, so the
+/// file gets a hard link. It also needs one if it may have to be kept for a logger. A set does
+/// not call this, since it has saved all its old files already.
+pub(super) fn keep_old_file_in_reach(
+    rewrite: &mut Rewrite,
+    writers: &Writers,
+) -> Step<Option<SavedFile>> {
+    let Rewrite { original, settings, .. } = rewrite;
+    let capabilities = original.capabilities();
+    let needs_link = original.has_entry()
+        && (!capabilities.replaces_open_files
+            || (settings.commit.keep_replaced_if_open && original.has_writer(writers)));
+    let mut link = None;
+    if needs_link {
+        // The link moves the file's ctime, which then shows no other program's change any more.
+        original.verify()?;
+        original.expect_links();
+        let linked = SavedFile::link(&original.place, None);
+        link = linked.during("keep the old file until it is replaced")?;
     }
-}
-
-/// Warns of each program that still writes to an old file.
-pub(crate) fn find_loggers(files: &mut [Pending]) {
-    let is_replaced = |file: &&mut Pending| file.is_changed && file.method.changes_names();
-    let writers = Writers::default();
-    for file in with_lasting_writer(files.iter_mut().filter(is_replaced), writes_to_old_file) {
-        let Some(old) = file.rewrite.original.watched() else { continue };
-        let (writer, appends) = writers.describe(old.id);
-        let text = format!(
-            "{writer} still has it open for writing, and what it writes from now on goes to the old file"
-        );
-        file.rewrite.warnings.add_writer(text, appends);
-        file.logger = Logger::Found;
+    if !original.may_stay_open() {
+        // An `O_PATH` handle does not count as open, and can still show a writer. If the file is
+        // gone, the comparison before the rename says so.
+        let can_show_writer = capabilities.has_leases && capabilities.has_server;
+        let handle = if can_show_writer && original.watched().is_some() {
+            original.place.open(Access::Metadata).ok()
+        } else {
+            None
+        };
+        original.hold_file(handle);
     }
+    Ok(link)
 }
 
-fn writes_to_old_file(file: &Pending, writers: &Writers) -> bool {
-    let original = &file.rewrite.original;
-    original.watched().is_some_and(|old| match (original.held_file(), &file.old) {
-        _ if file.logger == Logger::Unseen => true,
-        (None, Some(aside)) => aside.has_writer(old.id, writers, file.logger == Logger::Suspected),
-        (handle, _) => writers.has_any(old.id, handle, original.capabilities()),
-    })
-}
-
-/// Fails if the old file has been written to, and keeps it then, or for a logger.
-pub(crate) fn check(file: &mut Pending) -> Result<(), Failure> {
-    let Rewrite { original, settings, .. } = &*file.rewrite;
-    let Some(before) = original.watched().and(original.fingerprint()) else { return Ok(()) };
-    let Some(link) = file.old.take_if(|old| old.is_link()) else {
-        let handle = original.held_file().filter(|_| original.capabilities().replaces_open_files);
-        return handle.map_or(Ok(()), |handle| check_descriptor(original, handle, before));
+/// Fails if the old file has been written to, and keeps it then.
+pub(super) fn check(
+    saved: Option<SavedFile>,
+    has_logger: bool,
+    rewrite: &Rewrite,
+) -> Result<OldFile, Failure> {
+    let original = &rewrite.original;
+    let (Some(_), Some(before)) = (original.watched(), original.fingerprint()) else {
+        return Ok(OldFile::Unneeded(saved));
     };
-    let directory = &original.place.directory;
-    match link.is_written(before).during(LOOKING) {
-        Err(cause) => {
-            Err(cause.leaving(link.leave().map_or(EndState::New, EndState::NewWithRecoveryCopy)))
+    match (saved, original.held_file()) {
+        (Some(link), _) if link.is_link() => check_link(link, before, has_logger, rewrite),
+        (saved, Some(handle)) if original.capabilities().replaces_open_files => {
+            check_descriptor(original, handle, before)?;
+            Ok(OldFile::Unneeded(saved))
         }
+        // The filesystem has no hard links, and the old inode is out of our reach.
+        (saved, _) => Ok(OldFile::Unneeded(saved)),
+    }
+}
+
+fn check_link(
+    link: SavedFile,
+    before: QuickFingerprint,
+    has_logger: bool,
+    rewrite: &Rewrite,
+) -> Result<OldFile, Failure> {
+    let directory = &rewrite.original.place.directory;
+    match link.is_written(before).during(LOOKING) {
+        Ok(false) if has_logger && rewrite.settings.commit.keep_replaced_if_open => {
+            Ok(OldFile::KeptForLogger(link.keep(Unique::StillWritten, directory)))
+        }
+        Ok(false) => Ok(OldFile::Unneeded(Some(link))),
         Ok(true) => {
             let kept = link.keep(Unique::Conflict, directory);
             Err(Cause::LateWrite.leaving(EndState::NewOverLateWrite(Some(kept))))
         }
-        Ok(false) if file.logger == Logger::Found && settings.commit.keep_replaced_if_open => {
-            file.replaced_copy = Some(link.keep(Unique::StillWritten, directory).into());
-            Ok(())
-        }
-        Ok(false) => {
-            file.old = Some(link);
-            Ok(())
-        }
+        // We cannot tell, so the old file stays.
+        Err(cause) => match link.leave() {
+            Some(path) => Err(cause.leaving(EndState::NewWithRecoveryCopy(path))),
+            None => Err(cause.leaving(EndState::New)),
+        },
     }
 }
 
@@ -126,42 +121,64 @@ fn check_descriptor(
     handle: &File,
     before: QuickFingerprint,
 ) -> Result<(), Failure> {
-    let written = written_through(original, handle, before);
-    let Some(now) = written.during(LOOKING).map_err(|cause| cause.leaving(EndState::New))? else {
-        return Ok(());
-    };
-    // The message says that the change is lost if no directory can take the copy.
-    let kept = save(original, handle, &now).ok();
-    Err(Cause::LateWrite.leaving(EndState::NewOverLateWrite(kept)))
+    match stat_if_written(original, handle, before).during(LOOKING) {
+        Ok(None) => Ok(()),
+        Ok(Some(now)) => {
+            // If no directory can take the copy, the message says that the other change is lost.
+            let kept = save_copy(original, handle, &now).ok();
+            Err(Cause::LateWrite.leaving(EndState::NewOverLateWrite(kept)))
+        }
+        Err(cause) => Err(cause.leaving(EndState::New)),
+    }
 }
 
 /// The old file as it is now, if it has been written to.
-fn written_through(
+///
+/// On 9p a descriptor follows the name, so `fstat` may fail, or describe the new file. An inode
+/// without links is surely the old one. One that has links and differs from `before` is the old
+/// one only if the file that has the name stands still meanwhile, and looks different.
+fn stat_if_written(
     original: &Original,
     handle: &File,
     before: QuickFingerprint,
 ) -> io::Result<Option<Stat>> {
-    // On 9p a descriptor follows the name, so `fstat` describes whatever has that now, or fails.
+    let len_and_time = |stat: Stat| (stat.len, stat.modified);
     let Some(mut now) = if_present(sys::stat_file(handle))? else { return Ok(None) };
-    if now.links > 0 && (now.len, now.modified) != (before.len, before.modified) {
-        let by_name = || original.place.stat().map(|it| it.map(|it| (it.len, it.modified)));
-        let (first, again, last) = (by_name()?, sys::stat_file(handle)?, by_name()?);
-        if first != last || last == Some((again.len, again.modified)) {
-            // Its reads still reach the old file, unless a cache ends them at the new length.
-            let len = transfer::end_by_reading(handle, before.len)?;
-            let grown = original.old().map(|old| Stat { len, ..*old });
-            return Ok(grown.filter(|_| len > before.len && ![now.len, again.len].contains(&len)));
+    if now.links > 0 && len_and_time(now) != (before.len, before.modified) {
+        let by_name_before = original.place.stat()?.map(len_and_time);
+        let again = sys::stat_file(handle)?;
+        let by_name_after = original.place.stat()?.map(len_and_time);
+        if by_name_before != by_name_after || by_name_after == Some(len_and_time(again)) {
+            return stat_if_grown(original, handle, before.len, [now.len, again.len]);
         }
         now = again;
     }
-    Ok(before.is_outdated_by(&now, &|| read_head(handle, before.len))?.then_some(now))
+    let is_written = before.is_outdated_by(&now, &|| read_head(handle, before.len))?;
+    Ok(if is_written { Some(now) } else { None })
 }
 
-fn save(original: &Original, file: &File, stat: &Stat) -> Step<PathBuf> {
+/// For a descriptor whose `fstat` is not to be trusted. Its reads still reach the old file, so
+/// an append shows, unless a cache ends them at one of the `new_lens` that `fstat` gave.
+fn stat_if_grown(
+    original: &Original,
+    handle: &File,
+    old_len: u64,
+    new_lens: [u64; 2],
+) -> io::Result<Option<Stat>> {
+    let len = transfer::end_by_reading(handle, old_len)?;
+    if len <= old_len || new_lens.contains(&len) {
+        return Ok(None);
+    }
+    Ok(original.old().map(|old| Stat { len, ..*old }))
+}
+
+/// Copies an old file that has no name left. Neither a cancel nor `sync(false)` applies, because
+/// the other program's change exists nowhere else.
+fn save_copy(original: &Original, file: &File, stat: &Stat) -> Step<PathBuf> {
     let source = Source { file, stat, zeroes: original.zeroes(), widest_mode: None };
     in_first_usable(beside_or_temp(&original.place.directory), KEEPING, |directory| {
         let copy = source.copy_into(directory, None, &Cancellation::NEVER, KEEPING)?;
         Durability::Sync.sync_and_close(copy.file, &mut Warnings::default()).during(KEEPING)?;
-        Ok(Aside::adopt(copy.name).keep(Unique::Conflict, &directory.known))
+        Ok(SavedFile::of_copy(copy.name, copy.losses).keep(Unique::Conflict, &directory.known))
     })
 }

@@ -11,7 +11,6 @@ use crate::error::cause::{Cause, During, Step};
 use crate::fs::directory::{OpenDirectory, Place};
 use crate::fs::staging::{beside_or_temp, in_first_usable};
 use crate::original::Original;
-use crate::outcome::Change;
 use crate::printable::printable;
 use crate::rewrite::Rewrite;
 use crate::settings::KeepInode;
@@ -21,18 +20,15 @@ use crate::sys::{self, Kind, Loss, Obstacle, Overrides, Protection, Stat};
 pub(crate) enum Method {
     Rename,
     InPlace,
-    /// The content is equal, and only the mode or the owner is set.
-    Permissions,
-    Remove,
-    /// Nothing differs, or it is a dry run.
-    Nothing,
+    /// The content is compared with the old, and goes nowhere.
+    DryRun,
 }
 
 impl Method {
     /// Chooses the method, and fails if the file or its backup is known to be unwritable.
     pub fn choose(rewrite: &Rewrite) -> Step<Self> {
         if rewrite.settings.dry_run {
-            return Ok(Self::Nothing);
+            return Ok(Self::DryRun);
         }
         let method = match rewrite.original.replaced() {
             Some(old) => choose_for_existing(rewrite, old)?,
@@ -44,28 +40,12 @@ impl Method {
         Ok(method)
     }
 
-    /// What is left of it once the new content is known.
-    pub fn for_change(self, change: Change) -> Self {
-        match change {
-            _ if self == Self::Nothing => self,
-            Change::Unchanged | Change::Repeated => Self::Nothing,
-            Change::ModeOnly => Self::Permissions,
-            Change::Removed => Self::Remove,
-            Change::Created | Change::Replaced => self,
-        }
-    }
-
-    /// Whether it changes the directory, and parts the old file from its name.
-    pub fn changes_names(self) -> bool {
-        matches!(self, Self::Rename | Self::Remove)
-    }
-
     /// What it needs the temporary file for.
     pub fn purpose(self) -> Purpose {
         match self {
             Self::Rename => Purpose::Rename,
             Self::InPlace => Purpose::CopyInPlace,
-            _ => Purpose::Discard,
+            Self::DryRun => Purpose::Discard,
         }
     }
 }

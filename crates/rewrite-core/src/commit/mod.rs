@@ -1,126 +1,103 @@
-//! The one commit, and the only code that changes the file.
+//! The commit of a file: the steps that put new content in its place, and their order.
 //!
-//! One file, a batch and a set all go through [`prepare`] and [`commit`]. Each step is taken for
-//! every file before the next begins, so that the files share their waits for the disk.
+//! A file passes through three types, and each holds only what exists at its stage:
+//!
+//! | Type | What has happened | The user's file |
+//! |---|---|---|
+//! | [`Planned`] | The new content is complete, and we know what to do with it | Is old |
+//! | [`Prepared`] | The new file and the backup are named, have their metadata, and are synced | Is old |
+//! | [`Applied`] | The rename, the removal or the write in place has been tried | Is new, unless that failed |
+//!
+//! [`commit_each`] takes files through them, and each succeeds or fails on its own. One file is a
+//! group of one. A set has a driver of its own, in `set/commit.rs`, which takes the same steps in
+//! the same order and adds its journal between them.
+//!
+//! A new step is a function in a module of its own, which takes the parts that it needs and
+//! returns a `Cause`. If the user's file may have changed by then, it returns a `Failure` that
+//! says so. Call it from both drivers. Whatever can fail for lack of space belongs before the change.
 
+pub(crate) mod applied;
 pub(crate) mod backup;
 pub(crate) mod in_place;
 mod inheritance;
-pub(crate) mod late_write;
+mod late_write;
+pub(crate) mod loggers;
 pub(crate) mod method;
-pub(crate) mod pending;
+pub(crate) mod new_file;
 pub(crate) mod permissions;
+pub(crate) mod planned;
+mod prepared;
 pub(crate) mod recovery_copy;
 pub(crate) mod rename;
+mod replace;
+pub(crate) mod restore;
 pub(crate) mod saved;
 
-use crate::commit::pending::Pending;
+use self::applied::Applied;
+use self::planned::Planned;
+use self::prepared::Prepared;
 use crate::error::Result;
-use crate::error::cause::{Failure, Step};
+use crate::error::cause::Step;
 use crate::fs::durability::SyncedDirectories;
+use crate::group::threads;
 use crate::original::writers::Writers;
 use crate::outcome::Outcome;
 
-/// Takes each file through a step that mostly waits for the disk. A batch does that on threads.
-pub(crate) type Executor = fn(&mut [Pending], &(dyn Fn(&mut Pending) + Sync));
-
-pub(crate) type FileStep<'a> = &'a mut dyn FnMut(&mut Pending) -> Result<(), Failure>;
-
-pub(crate) fn in_turn(files: &mut [Pending], step: &(dyn Fn(&mut Pending) + Sync)) {
-    files.iter_mut().for_each(step);
-}
-
-/// What the files of one commit have to do with each other: nothing in [`Each`], and
-/// everything in a [`Set`](crate::set::Set).
-pub(crate) trait Policy {
-    /// Takes the files through `step`, as far as earlier failures allow.
-    fn each(&mut self, files: &mut [Pending], step: FileStep<'_>) {
-        files.iter_mut().for_each(|file| file.attempt(step));
+/// Commits a group of files that do not depend on each other. It returns their results in order.
+///
+/// Each step is taken for all the files before the next begins, so that they share their waits
+/// for the disk.
+pub(crate) fn commit_each(files: Vec<Planned>) -> Vec<Result<Outcome>> {
+    // 1. Name the new file, give it its metadata, and write the backup. All are named before any
+    //    is synced, so that one commit of the filesystem's own journal serves them all. And btrfs
+    //    is reported to skip the sync of a file that has no name.
+    let mut prepared: Vec<Result<Prepared>> = Vec::new();
+    let has_logger = loggers::find_before_change(&files);
+    for (file, has_logger) in files.into_iter().zip(has_logger) {
+        prepared.push(Prepared::new(file, has_logger));
     }
 
-    /// Names the new content, gives it its metadata, and writes the backup.
-    fn write(&mut self, file: &mut Pending) -> Step<()> {
-        file.name_new_content(None)?;
-        backup::write(file, None)
+    // 2. Sync them. Otherwise a power cut could keep the rename and lose the content.
+    if prepared.len() > 1 {
+        threads::for_each(&mut prepared, |file| advance(file, Prepared::start_write_back));
     }
+    threads::for_each(&mut prepared, |file| advance(file, Prepared::sync));
 
-    /// For files that have to wait for others before they are committed.
-    fn set_down(&mut self, _files: &mut [Pending]) {}
-
-    /// The last step before any file changes.
-    fn begin(&mut self, _files: &mut [Pending]) {}
-
-    fn change(&mut self, files: &mut [Pending]) {
-        let writers = Writers::default();
-        self.each(files, &mut |file| file.change(&writers));
+    // 3. Give the backup its name, durably. No power cut may keep a change and lose its backup.
+    for file in &mut prepared {
+        advance(file, Prepared::install_backup);
     }
-
-    /// Makes the changes final, or rolls them back.
-    fn decide(&mut self, _files: &mut [Pending]) {}
-
-    /// The last step while the locks are held.
-    fn end(&mut self, _files: &mut [Pending]) {}
-}
-
-/// Each file succeeds or fails on its own.
-#[derive(Debug)]
-pub(crate) struct Each;
-
-impl Policy for Each {}
-
-/// Does all that can fail for lack of space, and touches no file.
-pub(crate) fn prepare(files: &mut [Pending], policy: &mut impl Policy, run: Executor) {
-    late_write::spare_loggers(files);
-    // Everything is named before anything is synced, so that one commit of the filesystem's
-    // own journal serves all. And btrfs is reported to skip the sync of an unnamed file.
-    policy.each(files, &mut |file| {
-        file.rewrite.settings.cancellation.check()?;
-        Ok(())
-    });
-    for file in files.iter_mut() {
-        file.attempt(&mut |file| Ok(policy.write(file)?));
-    }
-    if files.len() > 1 {
-        run(files, &|file| file.attempt(&mut |file| Ok(file.start_write_back()?)));
-    }
-    run(files, &|file| file.attempt(&mut |file| Ok(file.sync()?)));
-    policy.set_down(files);
-}
-
-/// Changes the prepared files. There is one result for each, in order.
-pub(crate) fn commit(
-    mut files: Vec<Pending>,
-    policy: &mut impl Policy,
-    run: Executor,
-) -> Vec<Result<Outcome>> {
-    policy.begin(&mut files);
-
-    // No power cut may keep a change and lose its backup.
-    policy.each(&mut files, &mut |file| Ok(backup::install(file)?));
     let mut synced = SyncedDirectories::default();
-    policy.each(&mut files, &mut |file| Ok(backup::sync(file, &mut synced)?));
+    for file in &mut prepared {
+        advance(file, |file| file.sync_backup_name(&mut synced));
+    }
 
-    // Compare once more, and rename or write in place.
-    policy.change(&mut files);
+    // 4. Compare the file once more, and change it.
+    let writers = Writers::default();
+    let mut results: Vec<Result<Applied>> = Vec::new();
+    for file in prepared {
+        results.push(file.map(|file| file.apply(&writers)));
+    }
+    let mut applied: Vec<&mut Applied> = results.iter_mut().flatten().collect();
+
+    // 5. Sync the directory, which makes the rename durable.
     let mut synced = SyncedDirectories::default();
-    policy.each(&mut files, &mut |file| Ok(file.sync_directory(&mut synced)?));
+    for file in &mut applied {
+        file.sync_directory(&mut synced);
+    }
 
-    policy.decide(&mut files);
+    // 6. Look at the old file for a late write, and let go of it.
+    applied::finish(&mut applied);
 
-    // This comes as late as it can, so that a writer that was just opening the file has arrived.
-    late_write::find_loggers(&mut files);
-    // Freeing an old file's blocks can wait for the disk to discard them.
-    run(&mut files, &Pending::release);
-    let mut synced = SyncedDirectories::default();
-    files.iter_mut().for_each(|file| file.sync_removals(&mut synced));
-
-    policy.end(&mut files);
-    run(&mut files, &|file| file.rewrite.close());
-    files.into_iter().map(Pending::into_result).collect()
+    // 7. Unlock. The last close of the old file frees its blocks, and can wait for the disk.
+    threads::for_each(&mut applied, |file| file.unlock());
+    results.into_iter().map(|file| file?.into_result()).collect()
 }
 
-/// Both halves, for files that do not wait for each other.
-pub(crate) fn commit_each(mut files: Vec<Pending>, run: Executor) -> Vec<Result<Outcome>> {
-    prepare(&mut files, &mut Each, run);
-    commit(files, &mut Each, run)
+/// Takes a step with a file that has not failed yet. A failure ends the commit of that file.
+fn advance(file: &mut Result<Prepared>, step: impl FnOnce(&mut Prepared) -> Step<()>) {
+    let Ok(prepared) = file else { return };
+    if let Err(cause) = step(prepared) {
+        *file = Err(prepared.give_up(cause));
+    }
 }

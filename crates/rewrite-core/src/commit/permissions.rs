@@ -1,42 +1,53 @@
-//! The commit of a new mode or owner alone, when the content is equal.
+//! The change of the mode or the owner alone, when the content is equal.
+//!
+//! The file keeps its inode and is not written. Setting both takes more than one call, so after a
+//! failure the old permissions are set again.
 
 use std::fs::File;
 use std::io;
 
+use crate::error::EndState;
 use crate::error::cause::{During, Failure, Step};
-use crate::error::{EndState, Result};
 use crate::fs::durability::Durability;
+use crate::fs::fingerprint::Permissions;
 use crate::fs::metadata;
 use crate::outcome::Warnings;
 use crate::rewrite::Rewrite;
 use crate::sys::{self, Metadata, Overrides, Stat};
 
-pub(crate) fn change(
-    Rewrite { original, settings, warnings, metadata: wanted, .. }: &mut Rewrite,
-) -> Result<(), Failure> {
+/// Sets the permissions that were asked for, if the file is still as we read it.
+pub(crate) fn change(rewrite: &mut Rewrite) -> Result<(), Failure> {
+    let Rewrite { original, settings, warnings, metadata: wanted, .. } = rewrite;
     let file = original.file()?;
     let stat = sys::stat_file(&file).during("look it up")?;
-    // Through another of its hard links, the batch may have set it already.
+    // The same batch may have set them already, through another hard link.
     if !wanted.overrides.differs_from(&stat) {
         return Ok(());
     }
     original.verify()?;
     let before = metadata::read(&file, &stat)?;
-    if let Err(cause) = set_durably(&file, &before, wanted.overrides, settings.durability, warnings)
-    {
-        let access = |stat: &Stat| (stat.mode, stat.owner, stat.group);
-        let is_back = before.restore_on(&file, Overrides::default()).is_ok()
-            || sys::stat_file(&file).is_ok_and(|now| access(&now) == access(&stat));
-        return Err(if is_back { cause.into() } else { cause.leaving(EndState::NotPutBack(None)) });
+    if let Err(cause) = set(&file, &before, wanted.overrides, settings.durability, warnings) {
+        if put_back(&file, &before, &stat) {
+            return Err(cause.into());
+        }
+        return Err(cause.leaving(EndState::NotPutBack(None)));
     }
     // On overlayfs, any change copies a file up from the lower layer, away from its other names.
-    let links = sys::stat_file(&file).map_or(stat.links, |after| after.links);
-    warnings.add_parted_links(stat.links.saturating_sub(links));
+    // The change is made, so a failure to look for that is no failure of the rewrite.
+    if let Ok(after) = sys::stat_file(&file) {
+        warnings.add_parted_links(stat.links.saturating_sub(after.links));
+    }
     Ok(())
 }
 
-/// Gives the file `metadata`, except for `overrides`.
-pub(crate) fn set_durably(
+/// Returns whether the file has its old permissions again, or still has them.
+fn put_back(file: &File, before: &Metadata, stat: &Stat) -> bool {
+    before.restore_on(file, Overrides::default()).is_ok()
+        || sys::stat_file(file).is_ok_and(|now| Permissions::of(&now) == Permissions::of(stat))
+}
+
+/// Gives the file `metadata`, except for `overrides`, and syncs it.
+pub(crate) fn set(
     file: &File,
     metadata: &Metadata,
     overrides: Overrides,
@@ -44,7 +55,8 @@ pub(crate) fn set_durably(
     warnings: &mut Warnings,
 ) -> Step<()> {
     let action = if overrides.has_owner() { "set its owner" } else { "set its mode" };
-    if metadata.restore_on(file, overrides).during(action)?.iter().any(|loss| loss.guards_access) {
+    let losses = metadata.restore_on(file, overrides).during(action)?;
+    if losses.iter().any(|loss| loss.guards_access) {
         return Err(io::ErrorKind::PermissionDenied.into()).during(action);
     }
     durability.sync_file(file, warnings).during("sync it")

@@ -1,4 +1,8 @@
-//! An old file that has a name of ours, so that it can be restored, looked at or kept.
+//! A file that is about to lose its name, saved under a name of ours.
+//!
+//! That is how an old file or an earlier backup can be put back, looked at once more, or left to
+//! the user. A hard link is best, since it is the very file and costs no space. Where none is
+//! allowed, or the inode itself is going to change, a copy has to do.
 
 use std::io;
 use std::path::PathBuf;
@@ -6,6 +10,7 @@ use std::sync::Arc;
 
 use filetime::FileTime;
 
+use crate::commit::loggers::Suspicion;
 use crate::error::cause::{During, Step};
 use crate::fs::copy::Source;
 use crate::fs::directory::{Directory, Place};
@@ -18,36 +23,44 @@ use crate::outcome::Warnings;
 use crate::rewrite::Rewrite;
 use crate::sys::{self, Access, FileId, Loss, if_present};
 
-/// A drop removes it, until the file's own name has gone to another.
+/// A drop removes it, until the file has lost its own name and ours is the only one.
 #[derive(Debug)]
-pub(crate) struct Aside {
+pub(crate) struct SavedFile {
     pub name: TempName,
-    kind: Kept,
+    form: Form,
 }
 
 #[derive(Debug)]
-enum Kept {
+enum Form {
     /// A hard link, with the modification time that it showed at first. gVisor shows another time
     /// through a new link, so a later look can be compared only with this one.
     Link(FileTime),
-    /// A copy, with what it lacks.
+    /// A copy, with what it lacks of the metadata.
     Copy(Box<[Loss]>),
 }
 
-impl Aside {
-    /// A hard link to what has `place`, at `at` or else beside it. `None` if there is no such
-    /// file, or it cannot have one.
+/// How much of a file a copy takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Extent {
+    Whole,
+    MetadataOnly,
+}
+
+impl SavedFile {
+    /// Links what has `place` to `at`, or else to a temporary name beside it. It returns `None` if
+    /// there is no such file, or it cannot have a hard link.
     pub fn link(place: &Place, at: Option<&Place>) -> io::Result<Option<Self>> {
-        let name = match if_present(TempName::link(place, at)) {
-            Err(error) if sys::is_unlinkable(&error) => None,
-            linked => linked?,
+        let name = match TempName::link(place, at) {
+            Ok(name) => name,
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+            Err(error) if sys::is_unlinkable(&error) => return Ok(None),
+            Err(error) => return Err(error),
         };
-        let Some(name) = name else { return Ok(None) };
         let stat = name.place.stat()?.ok_or(io::ErrorKind::NotFound)?;
-        Ok(Some(Self { name, kind: Kept::Link(stat.modified) }))
+        Ok(Some(Self { name, form: Form::Link(stat.modified) }))
     }
 
-    /// As `link`, with a copy if need be.
+    /// As [`link`](Self::link), with a copy if need be. `action` names the step in an error.
     pub fn link_or_copy(
         place: &Place,
         at: Option<&Place>,
@@ -55,59 +68,72 @@ impl Aside {
         action: &'static str,
     ) -> Step<Option<Self>> {
         match Self::link(place, at).during(action)? {
-            None => Self::copy(place, at, u64::MAX, rewrite, action),
-            link => Ok(link),
+            Some(link) => Ok(Some(link)),
+            None => Self::copy(place, at, Extent::Whole, rewrite, action),
         }
     }
 
-    /// A synced copy of at most `most` bytes, with the metadata. It is for an emergency, in
-    /// which its content matters more than its losses.
+    /// Makes a synced copy with the metadata. It returns `None` if there is no such file.
+    ///
+    /// No loss of metadata is refused: the copy is for an emergency, in which the content matters more.
     pub fn copy(
         place: &Place,
         at: Option<&Place>,
-        most: u64,
-        Rewrite { original, settings, warnings, .. }: &mut Rewrite,
+        extent: Extent,
+        rewrite: &mut Rewrite,
         action: &'static str,
     ) -> Step<Option<Self>> {
+        let Rewrite { original, settings, warnings, .. } = rewrite;
         let Some(file) = if_present(place.open(Access::Read)).during(action)? else {
             return Ok(None);
         };
         let mut stat = sys::stat_file(&file).during(action)?;
-        stat.len = stat.len.min(most);
+        if extent == Extent::MetadataOnly {
+            stat.len = 0;
+        }
         let source =
             Source { file: &file, stat: &stat, zeroes: original.zeroes(), widest_mode: None };
         let directory = at.unwrap_or(place).directory.open().during(action)?;
         let mut copy = source.copy_into(&directory, at.cloned(), &settings.cancellation, action)?;
-        copy.losses.extend((stat.links > 1).then(|| Loss::of_attribute("its hard links")));
+        if stat.links > 1 {
+            copy.losses.push(Loss::of_attribute("its hard links"));
+        }
         settings.durability.sync_and_close(copy.file, warnings).during(action)?;
-        Ok(Some(Self { name: copy.name, kind: Kept::Copy(copy.losses.into()) }))
+        Ok(Some(Self::of_copy(copy.name, copy.losses)))
     }
 
-    /// A copy that needs no look at its losses.
-    pub fn adopt(name: TempName) -> Self {
-        Self { name, kind: Kept::Copy(Box::default()) }
+    /// Takes charge of a copy that is already synced.
+    pub fn of_copy(name: TempName, losses: Vec<Loss>) -> Self {
+        Self { name, form: Form::Copy(losses.into()) }
+    }
+
+    pub fn place(&self) -> &Place {
+        &self.name.place
     }
 
     pub fn is_link(&self) -> bool {
-        matches!(self.kind, Kept::Link(_))
+        matches!(self.form, Form::Link(_))
     }
 
-    /// What restoring it does not bring back, in words.
+    /// What renaming it back does not restore, in words.
     pub fn lacks(&self) -> Option<String> {
-        match &self.kind {
-            Kept::Link(_) => None,
-            Kept::Copy(losses) => metadata::in_words(losses.iter()),
+        match &self.form {
+            Form::Link(_) => None,
+            Form::Copy(losses) => metadata::in_words(losses.iter()),
         }
     }
 
-    /// Whether the file, which was as `before` says when it was linked, has been written to.
+    /// Whether the file, which was as `before` says when it was linked, has been written to since.
+    /// A copy shows no such write.
     pub fn is_written(&self, before: QuickFingerprint) -> io::Result<bool> {
-        let Kept::Link(modified) = self.kind else { return Ok(false) };
-        let own = &self.name.place;
-        // A new name has nothing cached. If none can be made, ours gives the best answer there is.
-        let fresh = own.directory.capabilities.caches_each_name.then(|| TempName::link(own, None));
-        let fresh = fresh.and_then(Result::ok);
-        let place = fresh.as_ref().map_or(own, |fresh| &fresh.place);
+        let Form::Link(modified) = self.form else { return Ok(false) };
+        // sshfs caches what it has seen of each name, and a new name has nothing cached. If none
+        // can be made, ours gives the best answer there is.
+        let mut fresh = None;
+        if self.place().directory.capabilities.caches_each_name {
+            fresh = TempName::link(self.place(), None).ok();
+        }
+        let place = &fresh.as_ref().unwrap_or(&self.name).place;
         let Some(now) = place.stat()? else { return Ok(false) };
         let head = || read_head(&place.open(Access::Read)?, before.len);
         QuickFingerprint { modified, ..before }.is_outdated_by(&now, &head)
@@ -115,14 +141,19 @@ impl Aside {
 
     /// Whether anyone has the file open for writing. `id` is what its own name showed.
     ///
-    /// On FUSE and 9p the kernel takes our name for another file, so a lease shows nothing. 9p
-    /// passes for a local disk, so where a writer `is_likely`, `/proc` gets the last word.
-    pub fn has_writer(&self, id: FileId, writers: &Writers, is_likely: bool) -> bool {
-        let capabilities = self.name.place.directory.capabilities;
-        let is_same_node = self.is_link() && !capabilities.has_server;
-        let handle = is_same_node.then(|| self.name.place.open(Access::Read).ok()).flatten();
-        writers.has_any(id, handle.as_ref(), capabilities)
-            || (is_likely && writers.of(id).next().is_some())
+    /// On FUSE and 9p the kernel takes our name for another file, so a lease shows nothing. And 9p
+    /// passes for a local disk, so if we have reason to suspect a writer, `/proc` gets the last word.
+    pub fn has_writer(&self, id: FileId, suspicion: Suspicion, writers: &Writers) -> bool {
+        let capabilities = self.place().directory.capabilities;
+        let mut handle = None;
+        if self.is_link() && !capabilities.has_server {
+            // Without a handle, `/proc` is asked instead.
+            handle = self.place().open(Access::Read).ok();
+        }
+        if writers.has_any(id, handle.as_ref(), capabilities) {
+            return true;
+        }
+        suspicion != Suspicion::None && writers.of(id).next().is_some()
     }
 
     pub fn discard(mut self, warnings: &mut Warnings) {
@@ -135,12 +166,12 @@ impl Aside {
         let moved = reason.claim(&mut |name| self.name.move_to(directory.place(name)));
         // The caller names it in any case, and the content is safe under either name.
         let _ = moved.and_then(|_| directory.sync_names());
-        self.name.place.path()
+        self.place().path()
     }
 
-    /// Leaves it where it is.
+    /// Leaves it where it is, and returns its path unless someone has removed it.
     pub fn leave(mut self) -> Option<PathBuf> {
         self.name.keep();
-        self.name.place.path_unless_gone()
+        self.place().path_unless_gone()
     }
 }

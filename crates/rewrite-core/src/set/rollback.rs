@@ -1,111 +1,236 @@
-//! The rollback of a set by its own run, which tells each file's caller what that file holds.
+//! The rollback of a set by its own run, after a failure.
+//!
+//! It takes back the entries of the log, last first, and gives each file an error that says what
+//! the file holds now. It goes on past a file that cannot be put back. If a later run could still
+//! do better, as after an error of the disk, the record stays and that run finishes the rollback.
+//! If not, because someone has changed or removed the file, its old content is left to the user.
 
-use crate::commit::pending::Pending;
-use crate::commit::saved::Aside;
+use std::sync::Arc;
+
+use crate::commit::applied::{Applied, Effect};
+use crate::commit::saved::SavedFile;
 use crate::error::EndState;
 use crate::error::cause::{Cause, Conflict, During, Failure};
 use crate::fs::directory::is_lost;
 use crate::fs::durability::SyncedDirectories;
+use crate::group::threads;
 use crate::original::writers::Writers;
 use crate::outcome::WarningKind;
 use crate::printable::printable;
 use crate::rewrite::Rewrite;
-use crate::set::Stop;
 use crate::set::entry::{self, Compare, State};
 use crate::set::log::Log;
-use crate::set::private::Part;
+use crate::set::member::{LoggedBackup, Member, Work, first_that_changes};
+use crate::set::private::PrivateDirectory;
 use crate::sys::if_present;
 
-/// Replays the undo log in reverse. What an error leaves undone is left to the next run.
-pub(super) fn roll_back(log: &mut Log, files: &mut [Pending], stop: Stop) {
-    let (writers, mut is_finished) = (Writers::default(), true);
-    if files.iter().any(|file| file.is_changed) {
-        // The commit itself may have failed halfway. Without the record we still go on.
-        let _ = log.create_record();
+/// Why a set is not committed.
+#[derive(Debug)]
+pub(super) enum Stop {
+    /// One of its files has failed, and carries the cause itself.
+    File {
+        is_cancelled: bool,
+    },
+    /// A step of the whole set has failed.
+    Set(Cause),
+    FollowUp(Cause),
+}
+
+impl Stop {
+    pub fn by_file(failure: &Failure) -> Self {
+        Self::File { is_cancelled: matches!(failure.cause, Cause::Cancelled) }
     }
-    let mut with_old_files = Vec::new();
-    for file in files.iter_mut().rev() {
-        let given_up = || if stop == Stop::Cancelled { Cause::Cancelled } else { Cause::Abandoned };
-        let failure = file.failure.take().map_or_else(|| given_up().into(), |failure| *failure);
-        let failure = roll_back_file(file, failure, &writers);
-        file.is_changed = false;
-        if failure.has_changed_the_file() {
-            let earlier = file.backup.as_mut().and_then(|backup| backup.earlier.take());
-            let left: Vec<_> =
-                file.old.take().into_iter().chain(earlier).filter_map(Aside::leave).collect();
-            with_old_files.extend(
-                file.entries().filter(|_| !left.is_empty()).map(|entry| entry.private.clone()),
-            );
-            is_finished &= matches!(failure.cause, Cause::Conflict(_)) || failure.cause.is(is_lost);
-        } else {
-            is_finished &= roll_back_backup(file, &writers);
+
+    fn is_cancelled(&self) -> bool {
+        match self {
+            Self::File { is_cancelled } => *is_cancelled,
+            Self::Set(cause) | Self::FollowUp(cause) => matches!(cause, Cause::Cancelled),
         }
-        file.failure = Some(Box::new(failure));
-    }
-    let mut synced = SyncedDirectories::default();
-    let must_sync = log.has_record();
-    for entry in files.iter().flat_map(Pending::entries).filter(|_| must_sync) {
-        is_finished &= if_present(synced.sync(&entry.place.directory, log.durability())).is_ok();
-    }
-    // Without the record, the next run would take an old file that stays for a leftover.
-    if is_finished && with_old_files.iter().all(|private| private.keep().is_ok()) {
-        // If the record stays, the end of the set says so.
-        let _ = log.remove_record();
     }
 }
 
-/// Returns whether the earlier backup is back.
-fn roll_back_backup(file: &mut Pending, writers: &Writers) -> bool {
-    let Some(backup) = file.backup.as_mut().filter(|backup| backup.waiting.is_none()) else {
-        return true;
+/// What the rollback of the files has left undone.
+#[derive(Default)]
+struct Remainder {
+    /// Whether a later run should try again.
+    needs_record: bool,
+    /// The private directories with an old file that is now the user's to deal with.
+    to_keep: Vec<Arc<PrivateDirectory>>,
+}
+
+/// Rolls the set back. Every file that it returns has a failure.
+pub(super) fn roll_back(mut members: Vec<Member>, stop: Stop, log: &mut Log) -> Vec<Applied> {
+    let is_cancelled = stop.is_cancelled();
+    let is_rejected = matches!(stop, Stop::FollowUp(_)) && !is_cancelled;
+    let first = first_that_changes(&members);
+    if let (Stop::Set(cause) | Stop::FollowUp(cause), Some(first)) = (stop, members.get_mut(first))
+    {
+        first.fail(cause);
+    }
+    if members.iter().any(|member| member.effect != Effect::Untouched) {
+        // The commit may have removed the record and then failed. If we cannot make it again, a
+        // rollback that no crash may interrupt is still better than none.
+        let _ = log.create_record();
+    }
+
+    let writers = Writers::default();
+    let mut remainder = Remainder::default();
+    for member in members.iter_mut().rev() {
+        let failure = match member.failure.take() {
+            Some(own) => *own,
+            None if is_cancelled => Cause::Cancelled.into(),
+            None => Cause::Abandoned.into(),
+        };
+        let failure = roll_back_member(member, failure, &writers, &mut remainder);
+        member.fail(failure);
+    }
+    end_log(&members, &remainder, log);
+
+    // The follow-up has judged all the files together, so its error should speak of them all.
+    let is_as_before = |member: &Member| member.failure().is_some_and(|it| it.end_state.is_none());
+    if is_rejected && members.len() > 1 && members.iter().all(is_as_before) {
+        if let Some(failure) = &mut members[first].failure {
+            failure.end_state = Some(EndState::SetUnchanged);
+        }
+    }
+
+    // Removing a file frees its blocks, which can wait for the disk to discard them.
+    threads::for_each(&mut members, discard_parts);
+    let into_applied = |member: Member| {
+        let failure = member.failure.map(|failure| *failure);
+        Applied::new(Effect::Untouched, failure, None, None, member.target)
     };
-    let Rewrite { settings, warnings, .. } = &mut *file.rewrite;
-    let restored =
-        backup.entry.as_ref().map(|entry| entry.roll_back(settings.durability, writers, warnings));
-    let Some(Err(failure)) = restored else { return true };
-    let is_back = !failure.has_changed_the_file();
-    backup.earlier.take_if(|_| !is_back).map(Aside::leave);
-    let text = format!("{}: {failure}", printable(backup.place.path()));
-    file.rewrite.warnings.add(WarningKind::Leftover, &text);
-    is_back
+    members.into_iter().map(into_applied).collect()
 }
 
 /// Returns what is to be reported: `failure` if the file is back, and otherwise why it is not.
-fn roll_back_file(file: &mut Pending, failure: Failure, writers: &Writers) -> Failure {
-    let is_unknown =
+fn roll_back_member(
+    member: &mut Member,
+    mut failure: Failure,
+    writers: &Writers,
+    remainder: &mut Remainder,
+) -> Failure {
+    let rewrite = &mut *member.target.rewrite;
+    // The step that left the file in one of these states has already tried all that we could.
+    let is_beyond_us =
         matches!(failure.end_state, Some(EndState::Mixed(_) | EndState::Unknown { .. }));
-    let Some(entry) = file.entry.as_deref().filter(|_| file.is_changed && !is_unknown) else {
-        return failure;
+    if let Some(work) = &member.work {
+        if member.effect != Effect::Untouched && !is_beyond_us {
+            failure = roll_back_file(work, member.effect, failure.cause, rewrite, writers);
+        }
+    }
+
+    if failure.has_changed_the_file() {
+        // The file is not as it was, so its backup stays too.
+        leave_old_files(member, remainder);
+        let is_for_good = matches!(failure.cause, Cause::Conflict(_)) || failure.cause.is(is_lost);
+        remainder.needs_record |= !is_for_good;
+    } else if let Some(backup) = &mut member.backup {
+        roll_back_backup(backup, rewrite, writers, remainder);
+    }
+    failure
+}
+
+/// `cause` is why the file is rolled back.
+fn roll_back_file(
+    work: &Work,
+    effect: Effect,
+    cause: Cause,
+    rewrite: &mut Rewrite,
+    writers: &Writers,
+) -> Failure {
+    let Work { old, entry, .. } = work;
+    // The old file may have been written to meanwhile, through another hard link or a descriptor.
+    // If this look fails, the comparison after the rollback still shows most of that.
+    let was_written = match (old, entry.before) {
+        (Some(old), Some(before)) => old.is_written(before.to_quick()).unwrap_or(false),
+        _ => false,
     };
-    let not_put_back = |cause: Cause| {
-        cause.leaving(EndState::NotPutBack(entry.part(Part::Old).path_unless_gone()))
-    };
-    // The old file may have been written to meanwhile, through another hard link or descriptor.
-    let was_written = file
-        .old
-        .as_ref()
-        .zip(entry.before)
-        .is_some_and(|(old, before)| old.is_written(before.to_quick()).unwrap_or(false));
-    // A rollback must not erase a change that someone made after ours.
+
     let rolled_back = match entry.state(Compare::Content).during("look it up") {
         Ok(State::Old) => Ok(()),
         Ok(State::New | State::Torn) => {
-            entry.roll_back(file.rewrite.settings.durability, writers, &mut file.rewrite.warnings)
+            entry.roll_back(rewrite.settings.durability, writers, &mut rewrite.warnings)
         }
-        Ok(State::Foreign) => Err(not_put_back(Cause::Conflict(Conflict::Changed))),
-        Err(cause) => Err(not_put_back(cause)),
+        // A rollback must not erase a change that someone has made after ours.
+        Ok(State::Foreign) => Err(entry.not_put_back(Cause::Conflict(Conflict::Changed))),
+        Err(cause) => Err(entry.not_put_back(cause)),
     };
-    // Or a script that walks the whole tree has edited our copy. If this look fails, the first stands.
-    let differs = || entry.before.is_some_and(|it| !it.is_content_at(&entry.place).unwrap_or(true));
-    let lacks = file.old.as_ref().filter(|_| file.method.changes_names()).and_then(Aside::lacks);
-    match (rolled_back, lacks) {
-        (Err(failure), _) => failure,
-        (Ok(()), Some(lost)) => {
-            entry::in_part("no hard link to it was allowed").leaving(EndState::PutBackAsCopy(lost))
+    if let Err(failure) = rolled_back {
+        return failure;
+    }
+
+    if let (Effect::Replaced(_), Some(lost)) = (effect, old.as_ref().and_then(SavedFile::lacks)) {
+        let cause = entry::incomplete_rollback("no hard link to it was allowed");
+        return cause.leaving(EndState::PutBackAsCopy(lost));
+    }
+    // A follow-up that walks the whole tree may also have edited our copy. If this look fails,
+    // the one above stands.
+    let is_as_before = || match entry.before {
+        Some(before) => before.is_content_at(&entry.place).unwrap_or(true),
+        None => true,
+    };
+    if was_written || !is_as_before() {
+        return cause.leaving(EndState::ChangedByOthers);
+    }
+    cause.into()
+}
+
+fn leave_old_files(member: &mut Member, remainder: &mut Remainder) {
+    let old = member.work.as_mut().and_then(|work| work.old.take()?.leave());
+    let earlier = member.backup.as_mut().and_then(|logged| logged.backup.leave_earlier());
+    if old.is_some() || earlier.is_some() {
+        remainder.to_keep.extend(member.entries().map(|entry| Arc::clone(&entry.private)));
+    }
+}
+
+/// A failure is only a warning, because the file's own error matters more.
+fn roll_back_backup(
+    LoggedBackup { backup, entry }: &mut LoggedBackup,
+    rewrite: &mut Rewrite,
+    writers: &Writers,
+    remainder: &mut Remainder,
+) {
+    if !backup.is_installed() {
+        return;
+    }
+    let Rewrite { settings, warnings, .. } = rewrite;
+    let Err(failure) = entry.roll_back(settings.durability, writers, warnings) else { return };
+    if failure.has_changed_the_file() {
+        backup.leave_earlier();
+        remainder.needs_record = true;
+    }
+    let text = format!("{}: {failure}", printable(backup.place().path()));
+    warnings.add(WarningKind::Leftover, &text);
+}
+
+/// Makes the rollback durable and removes the record, unless a later run has to go on with it.
+/// The end of the commit warns of a record that stays.
+fn end_log(members: &[Member], remainder: &Remainder, log: &mut Log) {
+    let mut is_durable = true;
+    if log.has_record() {
+        let mut synced = SyncedDirectories::default();
+        for entry in members.iter().flat_map(Member::entries) {
+            is_durable &= if_present(synced.sync(&entry.place.directory, log.durability())).is_ok();
         }
-        (Ok(()), None) if was_written || differs() => {
-            failure.cause.leaving(EndState::ChangedByOthers)
+    }
+    if !is_durable || remainder.needs_record {
+        return;
+    }
+    // Without the record or this mark, the next run would take an old file for a leftover.
+    for private in &remainder.to_keep {
+        if private.keep().is_err() {
+            return;
         }
-        (Ok(()), None) => failure.cause.into(),
+    }
+    let _ = log.remove_record(); // See above: a record that stays is warned of.
+}
+
+/// Removes the new file and the new backup, and the old ones unless they were left to the user.
+fn discard_parts(member: &mut Member) {
+    let old = member.work.take().and_then(|work| work.old);
+    let earlier = member.backup.take().and_then(|logged| logged.backup.into_earlier());
+    for saved in [earlier, old].into_iter().flatten() {
+        saved.discard(&mut member.target.rewrite.warnings);
     }
 }
