@@ -17,13 +17,9 @@ use crate::content::{Content, NewContent};
 use crate::error::cause::{BoxError, Cause, During, Step, copy_of};
 use crate::error::{Error, Result};
 use crate::fs::{staging, transfer};
-use crate::lock::set::SetLocks;
-use crate::open::open_file;
 use crate::original::Original;
-use crate::original::resolve::Directories;
 use crate::outcome::{Change, Outcome, WarningKind};
 use crate::rewrite::Rewrite;
-use crate::set::recovery::SeenSets;
 use crate::settings::Settings;
 use crate::staged::Staged;
 use crate::sys::{self, Completeness};
@@ -72,16 +68,6 @@ pub struct Draft {
 }
 
 impl Draft {
-    pub(crate) fn open(
-        path: &Path,
-        settings: &Arc<Settings>,
-        directories: &Arc<Directories>,
-        seen: &SeenSets,
-        held: Option<&SetLocks>,
-    ) -> Result<Self> {
-        Self::begin(open_file(path, settings, directories, seen, held)?)
-    }
-
     /// Fails for all that can be known in advance, so that no command runs in vain.
     pub(crate) fn begin(rewrite: Box<Rewrite>) -> Result<Self> {
         let method = Method::choose(&rewrite).map_err(|cause| {

@@ -1,140 +1,152 @@
-//! Winning the locks, and first dealing with whatever a crash has left of an earlier run.
+//! Opening a file for a rewrite: winning its lock, and dealing with what a crash has left of it.
+//!
+//! A crash can leave two things. An interrupted set has left its journal, and is rolled back. An
+//! interrupted write in place has left its recovery copy, and the file may be damaged. Both are
+//! looked for under the lock, since before that they may belong to a run that is alive.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::commit::recovery_copy;
 use crate::error::cause::{Cause, Step};
 use crate::error::{Error, Result};
-use crate::fs::directory::OpenDirectory;
-use crate::lock::set::SetLocks;
+use crate::fs::directory::Place;
 use crate::lock::wait::Wait;
 use crate::lock::{self, Turn};
 use crate::original::resolve::{Directories, resolve};
 use crate::outcome::Warnings;
 use crate::rewrite::Rewrite;
-use crate::set::recovery::{Containers, Recovery, SeenSets};
+use crate::set::locked::LockedSet;
+use crate::set::recovery::{Containers, Recovery, SeenSets, Uncommitted};
 use crate::settings::{KeepInode, Settings};
 
-/// Locks one file. With `held`, its set has done that and has looked for journals.
-pub(crate) fn open_file(
+/// Opens a file that is not part of a set. The files of a batch share `directories` and `seen`.
+pub(crate) fn alone(
     path: &Path,
     settings: &Arc<Settings>,
     directories: &Arc<Directories>,
     seen: &SeenSets,
-    held: Option<&SetLocks>,
 ) -> Result<Box<Rewrite>> {
-    let mut warnings = Warnings::default();
-    let mut open = || {
-        settings.validate()?;
-        loop {
-            if let Some(rewrite) = try_open(path, settings, directories, seen, held, &mut warnings)?
-            {
-                return Ok(rewrite);
-            }
-        }
-    };
-    let mut rewrite = open().map_err(|cause| Error::early(path, cause).with_warnings(&warnings))?;
-    rewrite.set = held.map(SetLocks::id);
-    rewrite.warnings.extend(warnings);
+    let opening = Opening { path, settings, directories, warnings: Warnings::default() };
+    opening.repeat(|opening| opening.try_alone(seen))
+}
+
+/// Opens the file at `index` of a set, which has locked it and looked for journals already.
+pub(crate) fn in_set(
+    path: &Path,
+    index: usize,
+    settings: &Arc<Settings>,
+    set: &LockedSet,
+) -> Result<Box<Rewrite>> {
+    let directories = &set.directories;
+    let opening = Opening { path, settings, directories, warnings: Warnings::default() };
+    let mut rewrite = opening.repeat(|opening| opening.try_in_set(set))?;
+    rewrite.set = Some(set.locks().id());
+    rewrite.warnings.extend(set.warnings.of_path(index));
     Ok(rewrite)
 }
 
-/// `None` if it must be tried again.
-fn try_open(
-    path: &Path,
-    settings: &Arc<Settings>,
-    directories: &Arc<Directories>,
-    seen: &SeenSets,
-    held: Option<&SetLocks>,
-    warnings: &mut Warnings,
-) -> Step<Option<Box<Rewrite>>> {
-    let begun = Rewrite::begin(path, settings, directories, held);
-    let (place, copy) = match &begun {
-        Ok(rewrite) => (
-            Some(rewrite.original.place.clone()),
-            recovery_copy::find(&rewrite.original, warnings)?,
-        ),
-        // An interrupted set may be why it is missing, or exists.
-        Err(Cause::Missing(_) | Cause::Exists) => (
-            resolve(path, settings.lookup().for_any_name(), directories)
-                .ok()
-                .map(|found| found.place()),
-            None,
-        ),
-        Err(_) => (None, None),
-    };
-    if let Some(place) = place.filter(|_| held.is_none()) {
-        let is_in_place = settings.commit.keep_inode != KeepInode::Never || copy.is_some();
-        let mut recovery = Recovery { settings, has_follow_up: false, seen, warnings };
-        let containers = if is_in_place {
-            Containers::anywhere(&place.directory)?
-        } else {
-            Containers::near(&place.directory)?
-        };
-        if let Some(set) = recovery.find(&place, &containers)? {
-            drop(begun);
-            return recovery.recover(set).map(|()| None);
+/// The result of one attempt. `None` means that the file may have changed, and is opened again.
+type Attempt = Step<Option<Box<Rewrite>>>;
+
+struct Opening<'a> {
+    path: &'a Path,
+    settings: &'a Arc<Settings>,
+    directories: &'a Arc<Directories>,
+    /// Those of all the attempts.
+    warnings: Warnings,
+}
+
+impl Opening<'_> {
+    fn repeat(mut self, attempt: impl Fn(&mut Self) -> Attempt) -> Result<Box<Rewrite>> {
+        self.settings.validate().map_err(|cause| Error::early(self.path, cause))?;
+        loop {
+            match attempt(&mut self) {
+                Ok(Some(mut rewrite)) => {
+                    rewrite.warnings.extend(self.warnings);
+                    return Ok(rewrite);
+                }
+                Ok(None) => {}
+                Err(cause) => {
+                    return Err(Error::early(self.path, cause).with_warnings(&self.warnings));
+                }
+            }
         }
     }
-    let mut rewrite = begun?;
-    let Some(copy) = copy else { return Ok(Some(rewrite)) };
-    if settings.dry_run && !settings.lock.is_disabled {
-        // The copy may be that of a rewrite that is running, which is over once we have the lock.
-        let _lock = lock::acquire(path, Turn::Wait, settings, directories, &mut Wait::start())?;
-        if recovery_copy::find(&rewrite.original, warnings)?.is_none() {
+
+    fn try_alone(&mut self, seen: &SeenSets) -> Attempt {
+        let rewrite = match Rewrite::begin(self.path, self.settings, self.directories, None) {
+            Ok(rewrite) => rewrite,
+            // An interrupted set may be the reason why the file is missing, or exists.
+            Err(cause @ (Cause::Missing(_) | Cause::Exists)) => {
+                let lookup = self.settings.lookup().for_any_name();
+                let Ok(found) = resolve(self.path, lookup, self.directories) else {
+                    return Err(cause);
+                };
+                let Some(set) = self.find_set(&found.place(), None, seen)? else {
+                    return Err(cause);
+                };
+                self.recovery(seen).recover(set)?;
+                return Ok(None);
+            }
+            Err(cause) => return Err(cause),
+        };
+        let copy = recovery_copy::find(&rewrite.original, &mut self.warnings)?;
+        if let Some(set) = self.find_set(&rewrite.original.place, copy.as_deref(), seen)? {
+            // That set has other files too. We may not wait for their locks while we hold ours.
+            drop(rewrite);
+            self.recovery(seen).recover(set)?;
             return Ok(None);
         }
+        self.check_recovery_copy(rewrite, copy)
     }
-    recovery_copy::check_found(copy, &mut rewrite)?;
-    Ok(Some(rewrite))
-}
 
-/// What is known of earlier runs, for the files at some indexes.
-pub(crate) type Notices = Vec<(usize, Warnings)>;
+    fn try_in_set(&mut self, set: &LockedSet) -> Attempt {
+        let rewrite =
+            Rewrite::begin(self.path, self.settings, self.directories, Some(set.locks()))?;
+        let copy = recovery_copy::find(&rewrite.original, &mut self.warnings)?;
+        self.check_recovery_copy(rewrite, copy)
+    }
 
-/// Locks those of `paths` whose indexes are in `order`. On failure it says which one it was at.
-pub(crate) fn open_set(
-    paths: &[&Path],
-    order: &[usize],
-    settings: &Settings,
-    has_follow_up: bool,
-    directories: &Directories,
-    descriptors: usize,
-    notices: &mut Notices,
-) -> Result<SetLocks, (usize, Cause)> {
-    let lookup = settings.lookup().for_any_name();
-    let seen = SeenSets::default();
-    let in_order: Vec<&Path> = order.iter().map(|index| paths[*index]).collect();
-    'again: loop {
-        let held = SetLocks::acquire(&in_order, lookup, settings, directories, descriptors);
-        let held = held.map_err(|(position, cause)| (order[position], cause))?;
-        let mut last: Option<(OpenDirectory, Containers)> = None;
-        for index in order.iter().copied() {
-            // An error comes up again, and is reported, when the file is opened.
-            let Ok(found) = resolve(paths[index], lookup, directories) else { continue };
-            let (place, mut warnings) = (found.place(), Warnings::default());
-            let outers = match last.take().filter(|(open, _)| open.known.is(&place.directory)) {
-                Some((_, outers)) => outers,
-                None => Containers::anywhere(&place.directory).map_err(|cause| (index, cause))?,
-            };
-            let mut recovery =
-                Recovery { settings, has_follow_up, seen: &seen, warnings: &mut warnings };
-            if let Some(set) = recovery.find(&place, &outers).map_err(|cause| (index, cause))? {
-                drop(held);
-                recovery.recover(set).map_err(|cause| (index, cause))?;
-                notices.push((index, warnings));
-                continue 'again;
-            }
-            notices.extend((!warnings.0.is_empty()).then_some((index, warnings)));
-            last = Some((found.directory, outers));
+    fn find_set(
+        &mut self,
+        file: &Place,
+        recovery_copy: Option<&Path>,
+        seen: &SeenSets,
+    ) -> Step<Option<Uncommitted>> {
+        // Only a set that writes in place can keep its journal in the temporary directory. The
+        // common run, which has nothing to do with that, saves the look.
+        let may_be_in_place =
+            self.settings.commit.keep_inode != KeepInode::Never || recovery_copy.is_some();
+        let containers = if may_be_in_place {
+            Containers::anywhere(&file.directory)?
+        } else {
+            Containers::near(&file.directory)?
+        };
+        self.recovery(seen).find(file, &containers)
+    }
+
+    fn recovery<'a>(&'a mut self, seen: &'a SeenSets) -> Recovery<'a> {
+        Recovery {
+            settings: self.settings,
+            has_follow_up: false,
+            seen,
+            warnings: &mut self.warnings,
         }
-        return Ok(held);
     }
-}
 
-/// Those for the file at `index`.
-pub(crate) fn notices_for(notices: &Notices, index: usize) -> Warnings {
-    let own = notices.iter().filter(|(other, _)| *other == index);
-    Warnings(own.flat_map(|(_, warnings)| warnings.0.clone()).collect())
+    fn check_recovery_copy(&mut self, mut rewrite: Box<Rewrite>, copy: Option<PathBuf>) -> Attempt {
+        let Some(copy) = copy else { return Ok(Some(rewrite)) };
+        let Self { path, settings, directories, warnings } = self;
+        if settings.dry_run && !settings.lock.is_disabled {
+            // A dry run has no lock, so the copy may be that of a rewrite that is running. We take
+            // the lock after all, which waits for that one to end, and look again.
+            let _lock = lock::acquire(path, Turn::Wait, settings, directories, &mut Wait::start())?;
+            if recovery_copy::find(&rewrite.original, warnings)?.is_none() {
+                return Ok(None);
+            }
+        }
+        recovery_copy::check_found(copy, &mut rewrite)?;
+        Ok(Some(rewrite))
+    }
 }

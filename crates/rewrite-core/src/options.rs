@@ -15,6 +15,7 @@ use crate::error::cause::{BoxError, During};
 use crate::error::{Error, Result};
 use crate::event::Event;
 use crate::fs::durability::Durability;
+use crate::open;
 use crate::outcome::Outcome;
 use crate::set::recovery::SeenSets;
 use crate::settings::{BackupName, Callback, KeepInode, Observer, Settings};
@@ -327,7 +328,7 @@ impl Options {
     /// Whatever can be known in advance: that the path is not a regular file, is
     /// write-protected, cannot be replaced or would lose its owner.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Draft> {
-        Draft::open(path.as_ref(), &self.0, &Arc::default(), &SeenSets::default(), None)
+        Draft::begin(open::alone(path.as_ref(), &self.0, &Arc::default(), &SeenSets::default())?)
     }
 
     /// Calls `work` with a [`Draft`] that belongs to no file, to hold content back

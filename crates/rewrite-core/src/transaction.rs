@@ -1,4 +1,8 @@
 //! Several files that change together, or not at all.
+//!
+//! A transaction is a [set](crate::set) that the caller fills one file at a time, and in which a
+//! later change of a file takes the place of an earlier one. Changes are prepared in groups as
+//! they come, so that their number is not limited by the limit on open files.
 
 use std::collections::HashMap;
 use std::fmt;
@@ -12,19 +16,19 @@ use crate::error::cause::{Cause, Conflict};
 use crate::error::{Error, Result};
 use crate::fs::fingerprint::QuickFingerprint;
 use crate::fs::names::name_hash;
+use crate::group::budget::Budget;
 use crate::group::plan::{Plan, Role};
-use crate::lock::set::SetLocks;
-use crate::open::{self, Notices, notices_for, open_set};
+use crate::open;
 use crate::options::Options;
+use crate::original::Original;
 use crate::original::resolve::{Directories, resolve};
-use crate::outcome::{Change, Outcome, Warnings};
+use crate::outcome::{Change, Outcome};
 use crate::rewrite::Rewrite;
 use crate::set::commit::SetCommit;
+use crate::set::locked::{LockedSet, SetRequest};
 use crate::set::member::Member;
-use crate::set::recovery::SeenSets;
 use crate::settings::{PathOptions, Settings};
 use crate::staged::Staged;
-use crate::sys;
 
 /// Writes and removes files, all of them or none, even across a kill or a power cut.
 ///
@@ -61,85 +65,90 @@ use crate::sys;
 /// ```
 #[must_use = "a transaction changes nothing unless it is committed"]
 pub struct Transaction {
-    // The fields go in this order: the temporary files, their directory, the locks, and the parents.
-    files: Vec<Named>,
-    /// By their absolute paths, so that `./f` is `f`, until the working directory changes.
+    // The fields are dropped in this order: the temporary files, their directory, and the locks.
+    /// One for each path that was named.
+    slots: Vec<Slot>,
+    /// The index of each path's slot. The paths are absolute, so that `./f` is `f` for as long as
+    /// the working directory stays.
     indexes: HashMap<PathBuf, usize>,
-    /// The files that were added and are not prepared yet. They share their waits for the disk.
+    /// The slots whose changes are not prepared yet. They are to share their waits for the disk.
     waiting: Vec<usize>,
-    largest_group: usize,
-    set: SetCommit,
-    held: SetLocks,
-    settings: Arc<Settings>,
-    directories: Arc<Directories>,
+    group_size: usize,
+    commit: SetCommit,
+    set: LockedSet,
 }
 
-struct Named {
+struct Slot {
     path: PathBuf,
-    /// The first path that leads to the same file.
+    /// The index of the first slot whose path leads to the same file. It may be this one.
     first: usize,
-    /// In that first: the paths under which changes of the file were added.
+    /// In that first slot: those under whose paths a change of the file was added.
     changed_as: Vec<usize>,
-    /// What the file was like when it was locked, if that could be seen.
-    as_locked: Option<Option<QuickFingerprint>>,
-    notices: Warnings,
-    pending: Option<Pending>,
-    /// Whether its latest change could not be added.
-    has_failed: bool,
+    as_locked: AsLocked,
+    state: State,
+}
+
+/// What the file was like when it was locked. The caller may read it at any time after that.
+enum AsLocked {
+    Existing(QuickFingerprint),
+    Missing,
+    /// It could not be looked at. That error comes up again when the file is opened.
+    Unknown,
+}
+
+/// The latest change that was added under a path.
+enum State {
+    NoChange,
+    /// It could not be staged, so the commit fails unless another change takes its place.
+    Failed,
+    Waiting(Box<Planned>),
+    Prepared(Member),
 }
 
 impl Transaction {
     pub(crate) fn begin(paths: Vec<PathBuf>, Options(settings): &Options) -> Result<Self> {
-        let (directories, mut notices) = (Arc::new(Directories::default()), Notices::new());
-        let any_name = settings.lookup().for_any_name();
+        let directories = Arc::new(Directories::default());
         let borrowed: Vec<&Path> = paths.iter().map(PathBuf::as_path).collect();
         let plan = Plan::new(&borrowed, settings, &directories);
-        if let Some((index, cause)) =
-            plan.roles.iter().enumerate().find_map(|(index, role)| Some((index, role.clash()?)))
-        {
-            return Err(Error::early(&paths[index], cause));
+        for (path, role) in paths.iter().zip(&plan.roles) {
+            if let Some(cause) = role.refusal() {
+                return Err(Error::early(path, cause));
+            }
         }
-        let descriptors = sys::spare_descriptors() / 4;
-        let held = open_set(
-            &borrowed,
-            &plan.lock_order,
+        // The caller stages the files, so there are no workers.
+        let budget = Budget::for_set(0);
+        let request = SetRequest {
+            paths: &borrowed,
+            lock_order: &plan.lock_order,
+            budget,
+            has_follow_up: false,
             settings,
-            false,
-            &directories,
-            descriptors,
-            &mut notices,
-        );
-        let held = held.map_err(|(index, cause)| {
-            Error::early(&paths[index], cause)
-                .with_warnings(&Warnings(notices.iter().flat_map(|(_, it)| it.0.clone()).collect()))
+            directories: &directories,
+        };
+        let set = LockedSet::acquire(&request).map_err(|failure| {
+            let warnings = failure.warnings.of_all_paths();
+            Error::early(&paths[failure.index], failure.cause).with_warnings(&warnings)
         })?;
 
-        let files = paths.iter().zip(plan.roles).enumerate().map(|(index, (path, role))| Named {
-            path: path.clone(),
-            first: if let Role::Repeat(first) = role { first } else { index },
-            // An error comes up again when the file is opened.
-            as_locked: resolve(path, any_name, &directories)
-                .ok()
-                .and_then(|found| QuickFingerprint::at(&found.place()).ok()),
-            notices: notices_for(&notices, index),
-            changed_as: Vec::new(),
-            pending: None,
-            has_failed: false,
-        });
+        let mut slots = Vec::new();
+        let mut indexes = HashMap::new();
+        for (index, (path, role)) in paths.into_iter().zip(plan.roles).enumerate() {
+            indexes.entry(absolute(&path)).or_insert(index);
+            let first = match role {
+                Role::Repeat(first) => first,
+                _ => index,
+            };
+            let as_locked = AsLocked::look_at(&path, &set);
+            let state = State::NoChange;
+            slots.push(Slot { path, first, changed_as: Vec::new(), as_locked, state });
+        }
         Ok(Self {
-            files: files.collect(),
-            indexes: paths
-                .iter()
-                .enumerate()
-                .rev()
-                .map(|(at, path)| (absolute(path), at))
-                .collect(),
+            slots,
+            indexes,
             waiting: Vec::new(),
-            largest_group: (sys::spare_descriptors() / 32).clamp(1, 64),
-            set: SetCommit::new(settings, &directories),
-            held,
-            settings: Arc::clone(settings),
-            directories,
+            group_size: budget.group_size,
+            commit: set.start_commit(),
+            set,
         })
     }
 
@@ -150,7 +159,7 @@ impl Transaction {
     /// Those of [`open`](Self::open) and [`Draft::stage`]. The commit then fails too, unless a
     /// later change of the same file is added.
     pub fn write(&mut self, path: impl AsRef<Path>, content: impl AsRef<[u8]>) -> Result<()> {
-        let draft = self.open(&path, &Options(Arc::clone(&self.settings)));
+        let draft = self.open(&path, &Options(Arc::clone(&self.set.settings)));
         self.add_result(path.as_ref(), draft.and_then(|draft| draft.stage_bytes(content.as_ref())))
     }
 
@@ -160,7 +169,7 @@ impl Transaction {
     ///
     /// As for [`write`](Self::write).
     pub fn remove(&mut self, path: impl AsRef<Path>) -> Result<()> {
-        let mut settings = Settings::clone(&self.settings);
+        let mut settings = Settings::clone(&self.set.settings);
         settings.path = PathOptions { replace_symlink: true, ..PathOptions::default() };
         let staged = self.open_file(path.as_ref(), settings).map(Staged::removal);
         self.add_result(path.as_ref(), staged)
@@ -188,11 +197,9 @@ impl Transaction {
     /// If it did not come from [`open`](Self::open). The commit reports a failure of the disk.
     pub fn add(&mut self, staged: Staged) -> Result<()> {
         let path = staged.path().to_owned();
-        if staged.rewrite.set != Some(self.held.id()) {
-            return Err(Error::early(
-                &path,
-                Cause::Invalid("it was not opened through this transaction".into()),
-            ));
+        if staged.rewrite.set != Some(self.set.locks().id()) {
+            let cause = Cause::Invalid("it was not opened through this transaction".into());
+            return Err(Error::early(&path, cause));
         }
         self.add_result(&path, Ok(staged))
     }
@@ -204,78 +211,92 @@ impl Transaction {
     /// The one that says most, as [`Report::error`] picks it. Unless
     /// [`file_changed`](Error::file_changed) is true of it, every file is as it was.
     pub fn commit(mut self) -> Result<Vec<Outcome>> {
-        if let Some(failed) = self.files.iter().find(|file| file.has_failed) {
-            return Err(Error::early(&failed.path, Cause::Poisoned).with_warnings(&failed.notices));
+        for (index, slot) in self.slots.iter().enumerate() {
+            if let State::Failed = slot.state {
+                let error = Error::early(&slot.path, Cause::Poisoned);
+                return Err(error.with_warnings(&self.set.warnings.of_path(index)));
+            }
         }
         self.prepare_waiting();
-        let notices = Warnings(self.files.iter().flat_map(|file| file.notices.0.clone()).collect());
-        let has_change: Vec<bool> = self.files.iter().map(|file| file.pending.is_some()).collect();
-        let pending = self
-            .files
-            .iter_mut()
-            .filter_map(|file| match file.pending.take()? {
-                Pending::Prepared(member) => Some(member),
-                Pending::Waiting(_) => None,
-            })
-            .collect();
-        let mut results = self.set.commit(pending, &self.held, None).into_iter();
-        let results =
-            self.files.drain(..).zip(has_change).enumerate().map(|(index, (file, has_change))| {
-                let change = if file.first == index { Change::Unchanged } else { Change::Repeated };
-                let result = has_change.then(|| results.next()).flatten();
-                result.unwrap_or_else(|| Ok(Outcome::untouched(&file.path, change, file.notices)))
-            });
-        Report(results.collect()).into_result().map_err(|error| error.with_warnings(&notices))
+
+        // A path without a change has its outcome already. The commit fills in the others.
+        let warnings = &self.set.warnings;
+        let mut results = Vec::new();
+        let mut members = Vec::new();
+        let mut member_indexes = Vec::new();
+        for (index, slot) in self.slots.into_iter().enumerate() {
+            let change = if slot.first == index { Change::Unchanged } else { Change::Repeated };
+            results.push(Ok(Outcome::untouched(&slot.path, change, warnings.of_path(index))));
+            if let State::Prepared(member) = slot.state {
+                members.push(member);
+                member_indexes.push(index);
+            }
+        }
+        let committed = self.commit.commit(members, self.set.locks(), None);
+        for (index, result) in member_indexes.into_iter().zip(committed) {
+            results[index] = result;
+        }
+        Report(results).into_result().map_err(|error| error.with_warnings(&warnings.of_all_paths()))
     }
 
     fn index_of(&self, path: &Path) -> Result<usize> {
-        let unnamed = || Cause::Invalid("it is not among the paths of the transaction".into());
-        self.indexes.get(&absolute(path)).copied().ok_or_else(|| Error::early(path, unnamed()))
+        match self.indexes.get(&absolute(path)) {
+            Some(index) => Ok(*index),
+            None => {
+                let cause = Cause::Invalid("it is not among the paths of the transaction".into());
+                Err(Error::early(path, cause))
+            }
+        }
     }
 
     fn open_file(&self, path: &Path, mut settings: Settings) -> Result<Box<Rewrite>> {
-        let (named, ours) = (&self.files[self.index_of(path)?], &self.settings);
+        let index = self.index_of(path)?;
+        // These make sense only for the set as a whole.
+        let ours = &self.set.settings;
         settings.dry_run = ours.dry_run;
         settings.lock.is_disabled = ours.lock.is_disabled;
         if settings.cancellation.by_caller.is_none() {
             settings.cancellation.by_caller = ours.cancellation.by_caller.clone();
         }
-        let mut rewrite = open::open_file(
-            path,
-            &Arc::new(settings),
-            &self.directories,
-            &SeenSets::default(),
-            Some(&self.held),
-        )?;
-        rewrite.warnings.extend(named.notices.clone());
-        // The caller may have read the file, and built on that.
-        let is_same = match (named.as_locked, rewrite.original.fingerprint()) {
-            (Some(Some(then)), Some(now)) => then.has_content_of(&now),
-            (then, now) => then.is_none_or(|then| then.is_none() && now.is_none()),
-        };
-        match is_same || rewrite.original.last_writer_wins {
-            true => Ok(rewrite),
-            false => Err(rewrite.error(Cause::Conflict(Conflict::Changed))),
+        let rewrite = open::in_set(path, index, &Arc::new(settings), &self.set)?;
+        // The caller may have read the file since it was locked, and built on what it held then.
+        let original = &rewrite.original;
+        if !original.last_writer_wins && !self.slots[index].as_locked.matches(original) {
+            return Err(rewrite.error(Cause::Conflict(Conflict::Changed)));
         }
+        Ok(rewrite)
     }
 
     fn add_result(&mut self, path: &Path, staged: Result<Staged>) -> Result<()> {
         let index = self.index_of(path)?;
-        (self.files[index].pending, self.files[index].has_failed) = (None, staged.is_err());
-        let (file, first) = (staged?.into_planned(), self.files[index].first);
-        for other in self.files[first].changed_as.clone() {
-            self.files[other].pending.take_if(|earlier| supersedes(&file.target, earlier.target()));
-        }
-        self.files[first].changed_as.retain(|other| *other != index);
-        self.files[first].changed_as.push(index);
-        // One that holds a lock of its own would be in the way of a second change.
-        let can_wait = !file.target.rewrite.locks_itself;
-        self.files[index].pending = Some(Pending::Waiting(Box::new(file)));
+        self.slots[index].state = State::Failed;
+        let planned = staged?.into_planned();
+        self.drop_superseded(index, &planned.target);
+
+        // A file for which the set has no lock holds its own until it is prepared. That would be
+        // in the way of a second change of it.
+        let can_wait = !planned.target.rewrite.locks_itself;
+        self.slots[index].state = State::Waiting(Box::new(planned));
         self.waiting.push(index);
-        if !can_wait || self.waiting.len() >= self.largest_group {
+        if !can_wait || self.waiting.len() >= self.group_size {
             self.prepare_waiting();
         }
         Ok(())
+    }
+
+    /// Drops the earlier changes of the file at `index` that were added under its other paths.
+    fn drop_superseded(&mut self, index: usize, later: &Target) {
+        let first = self.slots[index].first;
+        for other in self.slots[first].changed_as.clone() {
+            let state = &mut self.slots[other].state;
+            if state.target().is_some_and(|earlier| supersedes(later, earlier)) {
+                *state = State::NoChange;
+            }
+        }
+        let changed_as = &mut self.slots[first].changed_as;
+        if !changed_as.contains(&index) {
+            changed_as.push(index);
+        }
     }
 
     /// A failure stays with its file, and the commit reports it.
@@ -283,36 +304,60 @@ impl Transaction {
         let mut indexes = Vec::new();
         let mut group = Vec::new();
         for index in self.waiting.drain(..) {
-            if let Some(Pending::Waiting(planned)) = self.files[index].pending.take() {
-                indexes.push(index);
-                group.push(*planned);
+            let state = &mut self.slots[index].state;
+            match std::mem::replace(state, State::NoChange) {
+                State::Waiting(planned) => {
+                    indexes.push(index);
+                    group.push(*planned);
+                }
+                // The change was superseded while it waited.
+                other => *state = other,
             }
         }
-        for (index, member) in indexes.into_iter().zip(self.set.prepare(group)) {
-            self.files[index].pending = Some(Pending::Prepared(member));
+        for (index, member) in indexes.into_iter().zip(self.commit.prepare(group)) {
+            self.slots[index].state = State::Prepared(member);
         }
     }
 }
 
-enum Pending {
-    Waiting(Box<Planned>),
-    Prepared(Member),
+impl AsLocked {
+    fn look_at(path: &Path, set: &LockedSet) -> Self {
+        let lookup = set.settings.lookup().for_any_name();
+        let Ok(found) = resolve(path, lookup, &set.directories) else { return Self::Unknown };
+        match QuickFingerprint::at(&found.place()) {
+            Ok(Some(fingerprint)) => Self::Existing(fingerprint),
+            Ok(None) => Self::Missing,
+            Err(_) => Self::Unknown,
+        }
+    }
+
+    fn matches(&self, original: &Original) -> bool {
+        match (self, original.fingerprint()) {
+            (Self::Existing(then), Some(now)) => then.has_content_of(&now),
+            (Self::Missing, None) | (Self::Unknown, _) => true,
+            (Self::Existing(_), None) | (Self::Missing, Some(_)) => false,
+        }
+    }
 }
 
-impl Pending {
-    fn target(&self) -> &Target {
+impl State {
+    fn target(&self) -> Option<&Target> {
         match self {
-            Self::Waiting(planned) => &planned.target,
-            Self::Prepared(member) => member.target(),
+            Self::Waiting(planned) => Some(&planned.target),
+            Self::Prepared(member) => Some(member.target()),
+            Self::NoChange | Self::Failed => None,
         }
     }
 }
 
-/// For two changes of one file. Removing one of its names leaves a change under another alone.
+/// Whether the later of two changes of one file takes the place of the earlier. It does, except
+/// that the removal of one of its hard links and a change under another leave each other alone.
 fn supersedes(later: &Target, earlier: &Target) -> bool {
-    let [ours, theirs] = [later, earlier].map(|file| &file.rewrite.original.place);
-    (ours.directory.is(&theirs.directory) && name_hash(&ours.name) == name_hash(&theirs.name))
-        || ![later.change, earlier.change].contains(&Change::Removed)
+    let one = &later.rewrite.original.place;
+    let other = &earlier.rewrite.original.place;
+    let is_same_name =
+        one.directory.is(&other.directory) && name_hash(&one.name) == name_hash(&other.name);
+    is_same_name || (later.change != Change::Removed && earlier.change != Change::Removed)
 }
 
 /// A path that has no absolute form stays as it is, and fails when it is opened.
@@ -322,7 +367,7 @@ fn absolute(path: &Path) -> PathBuf {
 
 impl fmt::Debug for Transaction {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let paths: Vec<_> = self.files.iter().map(|file| &file.path).collect();
+        let paths: Vec<_> = self.slots.iter().map(|slot| &slot.path).collect();
         f.debug_struct("Transaction").field("paths", &paths).finish_non_exhaustive()
     }
 }

@@ -1,17 +1,23 @@
 //! Many files at once.
+//!
+//! This file has the builder. Each of its operations comes down to a list of paths and a function
+//! that stages one of them, and `run.rs` does the rest.
 
+mod as_set;
+mod closer;
 mod pipeline;
 mod report;
+mod results;
 mod run;
 
 use std::fmt;
 use std::path::Path;
 use std::process::Command;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 pub use self::report::Report;
-use crate::batch::pipeline::Width;
-use crate::batch::run::BatchRun;
+use crate::batch::results::Results;
+use crate::batch::run::{AgreeFn, BatchRun, StageFn};
 use crate::command::supervise::Supervisor;
 use crate::content::reader::Reader;
 use crate::draft::Draft;
@@ -23,7 +29,7 @@ use crate::settings::Settings;
 use crate::staged::Staged;
 
 type OnResult<'a> = Box<dyn Fn(usize, Result<&Outcome, &Error>) + Send + Sync + 'a>;
-/// It gets the first file that has changed, to which a failure is put down.
+/// One step of the follow-up. It gets the path of the first file that has changed.
 type Then<'a> = Box<dyn Fn(&Path, &Settings) -> Step<()> + Send + Sync + 'a>;
 
 /// Rewrites many files, in parallel and with shared syncs.
@@ -122,7 +128,9 @@ impl<'a> Batch<'a> {
     pub fn then(mut self, then: impl FnMut() -> Result<(), BoxError> + Send + 'a) -> Self {
         let then = Mutex::new(then);
         self.then.push(Box::new(move |_, settings| {
-            then.lock().unwrap_or_else(PoisonError::into_inner)().map_err(Cause::Callback)?;
+            let mut then = then.lock().unwrap_or_else(PoisonError::into_inner);
+            then().map_err(Cause::Callback)?;
+            // A closure does not see the cancel, which must still have the files put back.
             settings.cancellation.check()
         }));
         self
@@ -173,12 +181,8 @@ impl<'a> Batch<'a> {
         paths: impl IntoIterator<Item = P>,
         edit: impl Fn(&mut Reader, &mut Draft) -> Result<(), BoxError> + Sync,
     ) -> Report {
-        self.run(
-            &self.options.for_reading(),
-            paths,
-            &|_, draft| draft.stage_with(&edit),
-            &|_, _| true,
-        )
+        let stage = |_, draft: Draft| draft.stage_with(&edit);
+        self.run(&self.options.for_reading(), paths, &stage, &always_agree)
     }
 
     /// Passes each file through the command made for it, as [`filter`](crate::filter) does.
@@ -191,7 +195,7 @@ impl<'a> Batch<'a> {
             draft.filter(&mut command_for(draft.path()))?;
             draft.stage()
         };
-        self.run(&self.options.for_reading(), paths, &stage, &|_, _| true)
+        self.run(&self.options.for_reading(), paths, &stage, &always_agree)
     }
 
     /// [Opens](Options::open) each file and hands `stage` its index and its draft.
@@ -216,45 +220,43 @@ impl<'a> Batch<'a> {
         stage: impl Fn(usize, Draft) -> Result<Staged, BoxError> + Sync,
     ) -> Report {
         let stage = |index, draft: Draft| {
-            let (path, notices) = (draft.path().to_owned(), draft.rewrite.warnings.clone());
+            // The closure uses the draft up, and its own error must still get these.
+            let path = draft.path().to_owned();
+            let warnings = draft.rewrite.warnings.clone();
             stage(index, draft)
-                .map_err(|error| Error::from_callback(&path, error).with_warnings(&notices))
+                .map_err(|error| Error::from_callback(&path, error).with_warnings(&warnings))
         };
-        self.run(&self.options, paths, &stage, &|_, _| true)
+        self.run(&self.options, paths, &stage, &always_agree)
     }
 
     fn run<P: AsRef<Path>>(
         &self,
         options: &Options,
         paths: impl IntoIterator<Item = P>,
-        stage: &(dyn Fn(usize, Draft) -> Result<Staged> + Sync),
-        agree: &dyn Fn(usize, usize) -> bool,
+        stage: StageFn<'_>,
+        agree: AgreeFn<'_>,
     ) -> Report {
         let owned: Vec<P> = paths.into_iter().collect();
         let paths: Vec<&Path> = owned.iter().map(P::as_ref).collect();
-        BatchRun { batch: self, options, paths: &paths, stage, agree }.complete()
-    }
-
-    fn width(&self, files: usize) -> Width {
-        if files < 2 {
-            return Width::SINGLE;
-        }
-        let cpus = || std::thread::available_parallelism().map_or(1, usize::from);
-        Width::fit(
-            if self.one_by_one { 0 } else { self.jobs.unwrap_or_else(cpus) },
-            self.is_all_or_nothing(),
-        )
+        let run = BatchRun {
+            batch: self,
+            settings: &options.0,
+            paths: &paths,
+            stage,
+            results: Results::new(paths.len(), self.on_result.as_ref()),
+            directories: Arc::default(),
+        };
+        run.complete(agree)
     }
 
     fn is_all_or_nothing(&self) -> bool {
         self.all_or_nothing || !self.then.is_empty()
     }
+}
 
-    fn announce(&self, index: usize, result: Result<&Outcome, &Error>) {
-        if let Some(on_result) = &self.on_result {
-            on_result(index, result);
-        }
-    }
+/// Where all the files get the same treatment, a second path to one of them asks for nothing new.
+fn always_agree(_first: usize, _second: usize) -> bool {
+    true
 }
 
 impl fmt::Debug for Batch<'_> {

@@ -1,4 +1,4 @@
-//! The results of a batch.
+//! The results of a batch, and the choice of the one error that says most about them.
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::outcome::Outcome;
@@ -37,13 +37,22 @@ impl Report {
     ///
     /// Otherwise the one that [`error`](Self::error) picks.
     pub fn into_result(self) -> Result<Vec<Outcome>> {
-        if self.error().is_none() {
-            return self.0.into_iter().collect();
+        let mut outcomes = Vec::with_capacity(self.0.len());
+        let mut errors = Vec::new();
+        for result in self.0 {
+            match result {
+                Ok(outcome) => outcomes.push(outcome),
+                Err(error) => errors.push(error),
+            }
         }
-        self.0.into_iter().filter_map(Result::err).min_by_key(rank).map_or(Ok(Vec::new()), Err)
+        match errors.into_iter().min_by_key(rank) {
+            Some(error) => Err(error),
+            None => Ok(outcomes),
+        }
     }
 }
 
+/// The lowest says most. `false` sorts before `true`.
 fn rank(error: &Error) -> (bool, bool) {
     (!error.file_changed(), error.kind() == ErrorKind::Abandoned)
 }

@@ -1,224 +1,139 @@
 //! One run of a batch, from its paths to its report.
+//!
+//! The paths that are repeated or refused get their results at once. The others go through the
+//! [`pipeline`], in which each file is committed on its own, or else [as a set](super::as_set).
 
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::fs::File;
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::Arc;
 
-use crate::batch::pipeline::{self, Closer, Width};
-use crate::batch::{Batch, Report};
+use crate::batch::closer::Closer;
+use crate::batch::results::Results;
+use crate::batch::{Batch, Report, pipeline};
 use crate::commit::commit_each;
 use crate::draft::Draft;
 use crate::error::cause::Cause;
-use crate::error::{EndState, Error, ErrorKind, Result};
+use crate::error::{EndState, Error, Result};
+use crate::group::budget::Budget;
 use crate::group::plan::{Plan, Role};
-use crate::group::threads;
-use crate::lock::pinned::Pinned;
-use crate::lock::set::SetLocks;
-use crate::open::{Notices, notices_for, open_set};
-use crate::options::Options;
+use crate::open;
 use crate::original::resolve::Directories;
 use crate::outcome::{Change, Outcome, Warnings};
-use crate::set::commit::{FollowUp, SetCommit};
 use crate::set::recovery::SeenSets;
+use crate::settings::Settings;
 use crate::staged::Staged;
 
-/// Results by index, filled from any thread.
-struct Slots<T>(Mutex<Vec<Option<T>>>);
+/// Makes the new content of the file at an index.
+pub(super) type StageFn<'a> = &'a (dyn Fn(usize, Draft) -> Result<Staged> + Sync);
 
-impl<T> Slots<T> {
-    fn new(len: usize) -> Self {
-        Self(Mutex::new(std::iter::repeat_with(|| None).take(len).collect()))
-    }
-
-    fn fill(&self, index: usize, value: T) {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)[index] = Some(value);
-    }
-
-    fn filled_indexes(&self) -> Vec<usize> {
-        let slots = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        (0..slots.len()).filter(|index| slots[*index].is_some()).collect()
-    }
-
-    #[allow(clippy::filter_map_identity, reason = "unlike `flatten`, it reuses the allocation")]
-    fn into_filled(self) -> Vec<T> {
-        let slots = self.0.into_inner().unwrap_or_else(PoisonError::into_inner);
-        slots.into_iter().filter_map(|slot| slot).collect()
-    }
-}
+/// Whether the paths at two indexes, which lead to one file, ask for the same.
+pub(super) type AgreeFn<'a> = &'a dyn Fn(usize, usize) -> bool;
 
 pub(super) struct BatchRun<'a> {
     pub batch: &'a Batch<'a>,
-    pub options: &'a Options,
+    pub settings: &'a Arc<Settings>,
     pub paths: &'a [&'a Path],
-    pub stage: &'a (dyn Fn(usize, Draft) -> Result<Staged> + Sync),
-    /// Whether two paths that lead to one file ask for the same.
-    pub agree: &'a dyn Fn(usize, usize) -> bool,
+    pub stage: StageFn<'a>,
+    pub results: Results<'a>,
+    pub directories: Arc<Directories>,
 }
 
 impl BatchRun<'_> {
-    pub fn complete(&self) -> Report {
-        let directories = Arc::new(Directories::default());
-        let plan = Plan::new(self.paths, &self.options.0, &directories);
-        let results = Slots::new(self.paths.len());
-        let (mut work, mut refused) = (Vec::new(), false);
+    pub fn complete(self, agree: AgreeFn<'_>) -> Report {
+        let plan = Plan::new(self.paths, self.settings, &self.directories);
+        let mut work = Vec::new();
+        let mut has_refusal = false;
         for (index, role) in plan.roles.iter().enumerate() {
-            match self.settle_early(index, *role) {
-                None => work.push(index),
+            match self.result_without_work(index, *role, agree) {
                 Some(result) => {
-                    refused |= result.is_err();
-                    self.batch.announce(index, result.as_ref());
-                    results.fill(index, result);
+                    has_refusal |= result.is_err();
+                    self.results.conclude(index, result);
                 }
+                None => work.push(index),
             }
         }
-        let width = self.batch.width(work.len());
-        if self.batch.is_all_or_nothing() {
-            self.commit_as_one(&work, plan, refused, width, &directories, &results);
+
+        let budget = self.budget(work.len());
+        if !self.batch.is_all_or_nothing() {
+            self.commit_separately(&work, &plan.roles, budget);
+        } else if has_refusal {
+            for index in work {
+                self.results.conclude(index, Err(self.given_up(index)));
+            }
         } else {
-            let (options, paths, stage, batch) = (self.options, self.paths, self.stage, self.batch);
-            let seen = SeenSets::default();
-            let stage = |index: usize| {
-                stage(index, Draft::open(paths[index], &options.0, &directories, &seen, None)?)
-            };
-            let mut closer = Closer::default();
-            let mut commit = |group: Vec<Staged>| {
-                let replaced = group.iter().filter(|file| file.change == Change::Replaced);
-                let old = replaced.filter_map(|file| file.rewrite.original.share_file()).collect();
-                let results = commit_each(group.into_iter().map(Staged::into_planned).collect());
-                closer.close(old);
-                results
-            };
-            for stretch in work.chunk_by(|_, next| plan.roles[*next] != Role::RewriteAfterOthers) {
-                pipeline::run(stretch, width, stage, &mut commit, |index, result| {
-                    batch.announce(index, result.as_ref());
-                    results.fill(index, result);
-                });
-            }
+            self.commit_as_set(&work, plan, budget);
         }
-        Report(results.into_filled())
+        self.results.into_report()
     }
 
-    fn settle_early(&self, index: usize, role: Role) -> Option<Result<Outcome>> {
+    fn result_without_work(
+        &self,
+        index: usize,
+        role: Role,
+        agree: AgreeFn<'_>,
+    ) -> Option<Result<Outcome>> {
         let path = self.paths[index];
         let cause = match role {
-            Role::Repeat(first) if (self.agree)(first, index) => {
+            Role::Repeat(first) if agree(first, index) => {
                 return Some(Ok(Outcome::untouched(path, Change::Repeated, Warnings::default())));
             }
             Role::Repeat(_) => {
                 Cause::Invalid("an earlier path of the batch already writes this file".into())
             }
-            role => role.clash()?,
+            role => role.refusal()?,
         };
         Some(Err(Error::new(path, cause, EndState::Untouched)))
     }
 
-    fn commit_as_one(
-        &self,
-        work: &[usize],
-        plan: Plan,
-        is_refused: bool,
-        width: Width,
-        directories: &Arc<Directories>,
-        results: &Slots<Result<Outcome>>,
-    ) {
-        let (paths, stage, batch) = (self.paths, self.stage, self.batch);
-        let settings = &self.options.0;
-        let has_follow_up = !batch.then.is_empty();
-        let conclude = |index: usize, result: Result<Outcome>| {
-            batch.announce(index, result.as_ref());
-            results.fill(index, result);
+    /// The error of a file that is not even opened, because its set has failed or is cancelled.
+    pub fn given_up(&self, index: usize) -> Error {
+        let cause = match self.settings.cancellation.check() {
+            Err(cancelled) => cancelled,
+            Ok(()) => Cause::Abandoned,
         };
-        let given_up = || settings.cancellation.check().err().unwrap_or(Cause::Abandoned);
-
-        let (mut notices, order) = (Notices::new(), { plan }.lock_order);
-        let held = match is_refused {
-            true => Err(None),
-            false => open_set(
-                paths,
-                &order,
-                settings,
-                has_follow_up,
-                directories,
-                width.locks,
-                &mut notices,
-            )
-            .map_err(Some),
-        };
-        let held = match held {
-            Ok(held) => Arc::new(held),
-            Err(mut stopper) => {
-                return work.iter().for_each(|index| {
-                    let own = stopper.take_if(|(at, _)| at == index);
-                    let error =
-                        Error::early(paths[*index], own.map_or_else(given_up, |(_, cause)| cause));
-                    conclude(*index, Err(error.with_warnings(&notices_for(&notices, *index))));
-                });
-            }
-        };
-        drop(order);
-        // The locks are held until the caller's closures have returned.
-        let pin = || {
-            let held = Arc::clone(&held);
-            Pinned::new(Box::new(move |found| held.cover(found).is_some()))
-        };
-
-        let panic = Mutex::new(None);
-        let run_steps = |path: &Path| {
-            let _pinned = pin();
-            let steps = || batch.then.iter().try_for_each(|step| step(path, settings));
-            catch_unwind(AssertUnwindSafe(steps)).unwrap_or_else(|payload| {
-                *panic.lock().unwrap_or_else(PoisonError::into_inner) = Some(payload);
-                Err(Cause::Abandoned)
-            })
-        };
-        let is_wanted = has_follow_up && !settings.dry_run;
-        let follow_up: Option<FollowUp<'_>> = if is_wanted { Some(&run_steps) } else { None };
-        let mut set = SetCommit::new(settings, directories);
-
-        let (has_failed, stop) = (AtomicBool::new(false), OnceLock::new());
-        let stage = |index: usize| {
-            let notices = notices_for(&notices, index);
-            let staged = match has_failed.load(Ordering::Relaxed) {
-                true => Err(Error::early(paths[index], given_up())),
-                false => Draft::open(
-                    paths[index],
-                    settings,
-                    directories,
-                    &SeenSets::default(),
-                    Some(&held),
-                )
-                .and_then(|mut draft| {
-                    draft.rewrite.warnings.extend(notices.clone());
-                    let _pinned = pin();
-                    stage(index, draft)
-                }),
-            };
-            staged.map_err(|error| error.with_warnings(&notices))
-        };
-        let prepare = |group: Vec<Staged>| {
-            let files = set.prepare(group.into_iter().map(Staged::into_planned).collect());
-            has_failed
-                .fetch_or(files.iter().any(|file| file.failure().is_some()), Ordering::Relaxed);
-            files.into_iter().map(Ok).collect()
-        };
-        let prepared = Slots::new(paths.len());
-        pipeline::run(work, width, stage, prepare, |index, result| match result {
-            Ok(file) => prepared.fill(index, file),
-            Err(error) => {
-                stop.get_or_init(|| error.kind() == ErrorKind::Cancelled);
-                has_failed.store(true, Ordering::Relaxed);
-                conclude(index, Err(error));
-            }
-        });
-
-        stop.into_inner().into_iter().for_each(|is_cancelled| set.give_up(is_cancelled));
-        let indexes = prepared.filled_indexes();
-        let committed = set.commit(prepared.into_filled(), &held, follow_up);
-        threads::drop_each(Arc::into_inner(held).map_or(Vec::new(), SetLocks::into_own_locks));
-        if let Some(payload) = panic.into_inner().unwrap_or_else(PoisonError::into_inner) {
-            resume_unwind(payload);
-        }
-        indexes.into_iter().zip(committed).for_each(|(index, result)| conclude(index, result));
+        Error::early(self.paths[index], cause)
     }
+
+    fn budget(&self, files: usize) -> Budget {
+        if files < 2 {
+            return Budget::FOR_ONE_FILE;
+        }
+        let jobs = match self.batch.jobs {
+            _ if self.batch.one_by_one => 0,
+            Some(jobs) => jobs,
+            None => std::thread::available_parallelism().map_or(1, usize::from),
+        };
+        if self.batch.is_all_or_nothing() {
+            Budget::for_set(jobs)
+        } else {
+            Budget::for_separate_files(jobs)
+        }
+    }
+
+    fn commit_separately(&self, work: &[usize], roles: &[Role], budget: Budget) {
+        let seen = SeenSets::default();
+        let stage = |index: usize| {
+            let rewrite = open::alone(self.paths[index], self.settings, &self.directories, &seen)?;
+            (self.stage)(index, Draft::begin(rewrite)?)
+        };
+        let mut closer = Closer::default();
+        let mut commit = |group: Vec<Staged>| {
+            let old_files = old_files_of(&group);
+            let results = commit_each(group.into_iter().map(Staged::into_planned).collect());
+            closer.close(old_files);
+            results
+        };
+        let conclude = |index, result| self.results.conclude(index, result);
+        // A file that has to wait for those before it starts a new run of the pipeline.
+        for stretch in work.chunk_by(|_, next| roles[*next] != Role::RewriteAfterOthers) {
+            pipeline::run(stretch, budget, stage, &mut commit, conclude);
+        }
+    }
+}
+
+/// The old files that a commit of `group` replaces. As long as we hold them, it does not make
+/// their last close.
+fn old_files_of(group: &[Staged]) -> Vec<Arc<File>> {
+    let replaced = group.iter().filter(|file| file.change() == Change::Replaced);
+    replaced.filter_map(|file| file.rewrite.original.share_file()).collect()
 }

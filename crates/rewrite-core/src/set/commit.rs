@@ -46,7 +46,7 @@ pub(crate) struct SetCommit {
 }
 
 impl SetCommit {
-    pub fn new(settings: &Arc<Settings>, directories: &Arc<Directories>) -> Self {
+    pub(super) fn new(settings: &Arc<Settings>, directories: &Arc<Directories>) -> Self {
         Self {
             log: Log::new(settings, directories),
             new_file_locks: Vec::new(),

@@ -28,6 +28,7 @@
 pub(crate) mod commit;
 mod entry;
 mod journal;
+pub(crate) mod locked;
 mod log;
 pub(crate) mod member;
 mod private;

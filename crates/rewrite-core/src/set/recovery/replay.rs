@@ -16,6 +16,7 @@ use super::{LOOKING, Recovery, Uncommitted, follow_line, unless_gone};
 use crate::error::cause::{Cause, During, Failure, Step};
 use crate::fs::directory::OpenDirectory;
 use crate::fs::durability::{Durability, SyncedDirectories};
+use crate::group::budget::Budget;
 use crate::lock::Patience;
 use crate::lock::set::SetLocks;
 use crate::original::resolve::Directories;
@@ -107,7 +108,7 @@ impl Recovery<'_> {
         let paths: Vec<&Path> = paths.iter().map(PathBuf::as_path).collect();
         // The journal is about these very names, whatever they hold now.
         let lookup = Lookup { symlink: OnSymlink::Replace, ..Lookup::default() };
-        let descriptors = sys::spare_descriptors() / 4;
+        let descriptors = Budget::for_set(0).locks;
         SetLocks::acquire(&paths, lookup, self.settings, &Directories::default(), descriptors)
             .map_err(|(_, cause)| cause)
     }
