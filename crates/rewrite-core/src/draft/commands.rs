@@ -1,0 +1,111 @@
+//! Filling a draft from another program: from its output, or from a copy that it has edited.
+
+use std::io::{Read, Seek};
+use std::process::{Command, Stdio};
+use std::sync::Arc;
+
+use crate::command::output_file::OutputFile;
+use crate::command::supervise::Supervisor;
+use crate::command::working_copy::WorkingCopy;
+use crate::draft::Draft;
+use crate::error::Result;
+use crate::error::cause::During;
+use crate::sys::Completeness;
+
+impl Draft {
+    /// Runs `command` with the old content as its stdin, and writes its output.
+    ///
+    /// # Errors
+    ///
+    /// As for [`capture`](Self::capture).
+    pub fn filter(&mut self, command: &mut Command) -> Result<()> {
+        let mut input = None;
+        self.produce(|draft| {
+            // It is opened afresh, so that the command does not inherit our lock.
+            let original = &draft.rewrite.original;
+            input = original.old().map(|_| original.reopen()).transpose()?;
+            let shared =
+                input.as_ref().map(|file| file.try_clone()).transpose().during("read it")?;
+            command.stdin(shared.map_or_else(Stdio::null, Stdio::from));
+            Ok(())
+        })?;
+        let captured = self.capture(command);
+        // Otherwise `command` would keep the file open.
+        command.stdin(Stdio::null());
+        self.input_was_read = input.is_some_and(|mut file| file.stream_position().ok() != Some(0));
+        captured
+    }
+
+    /// Whether the command of the last [`filter`](Self::filter) read from its stdin.
+    ///
+    /// It goes by the offset, so it misses a command that maps the file, opens it again, or
+    /// seeks back to the start.
+    pub fn input_was_read(&self) -> bool {
+        self.input_was_read
+    }
+
+    /// Runs `command` with the stdin that you gave it, and writes its output.
+    ///
+    /// Its stdout is a pipe, unless you ask for [a file](crate::Options::stdout_to_file), so a full
+    /// disk is seen even if the command ignores it. The pipe is read until the command's children
+    /// have closed it too. The command finds the file's path in the variable `REWRITE_FILE`.
+    ///
+    /// # Errors
+    ///
+    /// If the command cannot start, fails or runs out of time, or its output
+    /// cannot be written or [is cut off](crate::ErrorKind::OutputCutOff). Each poisons the draft,
+    /// and ends the command.
+    ///
+    /// ```
+    /// use std::process::Command;
+    /// # let directory = tempfile::tempdir()?;
+    /// # let path = directory.path().join("toolchain.txt");
+    ///
+    /// let mut draft = rewrite_core::Options::new().open(&path)?;
+    /// draft.capture(Command::new("cargo").arg("--version"))?;
+    /// draft.commit()?;
+    /// assert!(std::fs::read_to_string(&path)?.starts_with("cargo"));
+    /// # Ok::<(), std::io::Error>(())
+    /// ```
+    pub fn capture(&mut self, command: &mut Command) -> Result<()> {
+        let (path, settings) = (self.path().to_owned(), Arc::clone(&self.rewrite.settings));
+        let supervisor = Supervisor::of_producer(command, &path, &settings);
+        self.produce(|draft| {
+            if settings.command.stdout_to_file {
+                let output = OutputFile::fill(command, &supervisor, &draft.rewrite.original)?;
+                return draft.take_all(output.content()?);
+            }
+            let mut is_first = true;
+            let completeness = supervisor.capture(command, &mut |bytes| {
+                draft.take(bytes)?;
+                // It is often all of the output, and the disk can work while the command exits.
+                if std::mem::take(&mut is_first) { draft.start_write_back() } else { Ok(()) }
+            })?;
+            if completeness == Completeness::CannotTell {
+                draft.may_be_cut_off = true;
+            }
+            Ok(())
+        })?;
+        self.producer = Some(supervisor.name);
+        Ok(())
+    }
+
+    /// Makes a [`WorkingCopy`] that starts as `content`, often the [old content](Self::old_content).
+    ///
+    /// # Errors
+    ///
+    /// If `content` cannot be read, or the copy cannot be written.
+    pub fn working_copy(&self, mut content: impl Read) -> Result<WorkingCopy> {
+        WorkingCopy::for_editing(&self.rewrite, &mut content)
+            .map_err(|cause| self.rewrite.error(cause))
+    }
+
+    /// Writes what `copy` holds now.
+    ///
+    /// # Errors
+    ///
+    /// If the copy is gone, or a read or write fails. Each poisons the draft.
+    pub fn load(&mut self, copy: &WorkingCopy) -> Result<()> {
+        self.produce(|draft| draft.take_all(copy.open()?))
+    }
+}
