@@ -1,4 +1,7 @@
-//! The one-call functions, each with the default options.
+//! The one-call functions.
+//!
+//! Each is the method of the same name on the default [`Options`]. The documentation of both is here,
+//! since this is where most readers start.
 
 use std::path::Path;
 use std::process::Command;

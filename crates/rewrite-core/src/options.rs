@@ -1,4 +1,8 @@
-//! The one builder. Its methods set an option, or start an operation.
+//! The one builder, and the way into the library.
+//!
+//! Its first methods each set one field of the [`Settings`], which says where a new option goes.
+//! The others start an operation. Each of those is a short way through the same three steps: open
+//! a [`Draft`], stage it, and commit it.
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -186,8 +190,9 @@ impl Options {
     /// them. An error on Windows. Default: the old ones.
     pub fn owner(self, user: impl Into<Option<u32>>, group: impl Into<Option<u32>>) -> Self {
         self.with(|settings| {
-            (settings.initial_metadata.overrides.user, settings.initial_metadata.overrides.group) =
-                (user.into(), group.into())
+            let overrides = &mut settings.initial_metadata.overrides;
+            overrides.user = user.into();
+            overrides.group = group.into();
         })
     }
 
@@ -264,11 +269,11 @@ impl Options {
         self.with(|settings| settings.observer = Observer(Some(Callback(Arc::new(observer)))))
     }
 
-    /// These options for an operation whose input is the file.
+    /// These options for an operation whose input is the file. A typo must not create that, and
+    /// damaged content must not be built on.
     pub(crate) fn for_reading(&self) -> Self {
-        self.clone()
-            .create(self.0.path.create.unwrap_or(self.0.content.append))
-            .replace_damaged(false)
+        let create = self.0.path.create.unwrap_or(self.0.content.append);
+        self.clone().create(create).replace_damaged(false)
     }
 
     /// [`write`](crate::write()) with these options, and with its errors.
@@ -285,11 +290,12 @@ impl Options {
         let draft = self.clone().append(false).for_reading().open(path)?;
         let text = std::io::read_to_string(draft.old_content()?).during("read it as text");
         let mut text = text.map_err(|cause| draft.rewrite.error(cause))?;
-        draft
-            .stage_with(|_, new| {
-                edit(&mut text).and_then(|()| Ok(new.write_all(text.as_bytes())?))
-            })?
-            .commit()
+        let staged = draft.stage_with(|_, new| {
+            edit(&mut text)?;
+            new.write_all(text.as_bytes())?;
+            Ok(())
+        })?;
+        staged.commit()
     }
 
     /// [`rewrite`](crate::rewrite()) with these options, and with its errors.
@@ -373,7 +379,14 @@ impl Options {
     }
 }
 
-/// `Permissions::mode` includes the type: a regular file, a directory or a symlink.
+/// `Permissions::mode` includes the type of the file. Any other high bits are a mistake, and stay
+/// so that they are refused.
 fn without_file_type(mode: u32) -> u32 {
-    if matches!(mode >> 12, 0o10 | 0o04 | 0o12) { mode & 0o7777 } else { mode }
+    const REGULAR_FILE: u32 = 0o10;
+    const DIRECTORY: u32 = 0o04;
+    const SYMLINK: u32 = 0o12;
+    match mode >> 12 {
+        REGULAR_FILE | DIRECTORY | SYMLINK => mode & 0o7777,
+        _ => mode,
+    }
 }

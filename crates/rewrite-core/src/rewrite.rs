@@ -1,4 +1,8 @@
-//! One rewrite of one file, from winning the lock to the outcome or the error.
+//! What every step of one rewrite shares, from winning the lock to the outcome or the error.
+//!
+//! A draft, a staged rewrite and each stage of the commit own the same [`Rewrite`] in turn. It has
+//! the lock, the file as we found it, the settings and the warnings so far. It also makes the
+//! error, so that each message says truly what the file holds.
 
 use std::io;
 use std::path::Path;
@@ -18,7 +22,6 @@ use crate::outcome::{WarningKind, Warnings};
 use crate::settings::{MetadataOptions, Settings};
 use crate::sys;
 
-/// Each state of a rewrite owns this, and lends the steps the parts that they need.
 /// Until it is dropped, other rewrites of the file wait.
 #[derive(Debug)]
 pub(crate) struct Rewrite {
@@ -41,7 +44,7 @@ pub(crate) struct Rewrite {
 }
 
 impl Rewrite {
-    /// Locks and notes the file. With `held` it never waits, because a set that holds locks must not.
+    /// Locks the file, opens it, and notes what it is like. `held` are the locks of its set, if any.
     pub fn begin(
         path: &Path,
         settings: &Arc<Settings>,
@@ -70,6 +73,7 @@ impl Rewrite {
         }
     }
 
+    /// The second half of `begin`.
     fn note(
         path: &Path,
         Acquired { found, opened, locks_itself }: Acquired,
@@ -89,6 +93,7 @@ impl Rewrite {
         Ok(rewrite)
     }
 
+    /// One that holds no lock.
     pub fn new(
         original: Original,
         settings: &Arc<Settings>,
@@ -126,7 +131,8 @@ impl Rewrite {
         self.lock = Lock::None;
     }
 
-    /// Takes the lock again after `close`, if no set has held it meanwhile.
+    /// Takes the lock again after `close`, if no set has held it meanwhile. It never waits, because
+    /// it is called while the set holds other locks.
     pub fn lock_again(&mut self) -> Step<()> {
         let original = &self.original;
         if !self.locks_itself {
@@ -150,22 +156,31 @@ impl Rewrite {
 
     /// Until the result is dropped, this thread gets an error where it would wait for our lock.
     pub fn pin_to_thread(&self) -> Option<Pinned> {
+        if !self.locks_itself {
+            return None;
+        }
         let place = &self.original.place;
-        let key = (place.directory.stat.id, name_hash(&place.name));
-        let file = self.original.replaced().map(|old| old.id).filter(|_| self.lock.is_of_file());
+        let name = (place.directory.stat.id, name_hash(&place.name));
+        // A lock on the file itself is also in the way of a rewrite under another hard link.
+        let inode = match self.original.replaced() {
+            Some(old) if self.lock.is_of_file() => Some(old.id),
+            _ => None,
+        };
         let is_ours =
-            move |found: &Found| found.key() == key || (file.is_some() && found.entry() == file);
-        self.locks_itself.then(|| Pinned::new(Box::new(is_ours)))
+            move |found: &Found| found.key() == name || (inode.is_some() && found.entry() == inode);
+        Some(Pinned::new(Box::new(is_ours)))
     }
 
     /// The one place where the error of an opened file is made.
     pub fn error(&self, failure: impl Into<Failure>) -> Error {
         let Failure { cause, end_state } = failure.into();
-        let end_state = end_state.unwrap_or(match self.original.origin {
+        let end_state = match (end_state, self.original.origin) {
+            (Some(end_state), _) => end_state,
+            // The step has left the file as it found it.
             _ if self.original.has_entry() => EndState::Unchanged,
-            Origin::Missing => EndState::NotCreated,
-            _ => EndState::Untouched,
-        });
+            (None, Origin::Missing) => EndState::NotCreated,
+            (None, _) => EndState::Untouched,
+        };
         Error::new(&self.original.path, self.explain(cause), end_state)
             .with_warnings(&self.warnings)
     }

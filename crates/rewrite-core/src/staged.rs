@@ -1,4 +1,7 @@
-//! The second step: new content that is complete, but not yet in the file.
+//! The second step of a rewrite: new content that is complete, but not yet in the file.
+//!
+//! This is the caller's last chance to look and to refuse. Committing it, alone or with others,
+//! turns it into a [`Planned`] file, with which `commit/` begins.
 
 use std::io::Seek;
 use std::path::Path;
@@ -15,7 +18,7 @@ use crate::content::NewContent;
 use crate::content::reader::{ReadFailure, Reader};
 use crate::draft::Draft;
 use crate::error::Result;
-use crate::error::cause::{Cause, During};
+use crate::error::cause::{Cause, During, Step};
 use crate::original::Origin;
 use crate::outcome::{Change, Outcome, WarningKind};
 use crate::rewrite::Rewrite;
@@ -44,10 +47,10 @@ use crate::rewrite::Rewrite;
 #[must_use = "a staged rewrite is discarded unless it is committed"]
 pub struct Staged {
     /// `None` if it equals the old.
-    pub(crate) content: Option<NewContent>,
-    pub(crate) method: Method,
-    pub(crate) change: Change,
-    pub(crate) keeps_replaced: bool,
+    content: Option<NewContent>,
+    method: Method,
+    change: Change,
+    keeps_replaced: bool,
     check_read_input: AtomicBool,
     // This comes last, so that the lock outlives the temporary file.
     pub(crate) rewrite: Box<Rewrite>,
@@ -70,6 +73,7 @@ impl Staged {
         }
     }
 
+    /// The removal of the file, or of the symlink that has its name.
     pub(crate) fn removal(mut rewrite: Box<Rewrite>) -> Self {
         if rewrite.original.link.is_some() {
             // What becomes of the file behind the symlink is no concern of this change.
@@ -78,6 +82,16 @@ impl Staged {
         let change = if rewrite.original.has_entry() { Change::Removed } else { Change::Unchanged };
         let method = if rewrite.settings.dry_run { Method::DryRun } else { Method::Rename };
         Self::new(None, method, change, rewrite)
+    }
+
+    /// Warns that `command` may have dropped the end of its output, and keeps the old file for that
+    /// case. An append has lost none of the old content.
+    pub(crate) fn doubt_output_of(&mut self, command: &str) {
+        let text = format!(
+            "it cannot be told whether {command} dropped some of its output at a full pipe"
+        );
+        self.rewrite.warnings.add(WarningKind::OutputMayBeCutOff, &text);
+        self.keeps_replaced = !self.rewrite.settings.content.append;
     }
 
     /// The path as you gave it.
@@ -145,25 +159,26 @@ impl Staged {
     /// # }
     /// # Ok::<(), std::io::Error>(())
     /// ```
-    pub fn check(&self, mut command: Command) -> Result<()> {
+    pub fn check(&self, command: Command) -> Result<()> {
+        let cause = match self.run_check(command, self.new_content()?) {
+            Ok(()) => return Ok(()),
+            Err(Cause::CommandFailed { status, .. }) => Cause::CheckFailed(status),
+            Err(other) => other,
+        };
+        Err(self.rewrite.error_after_others(cause))
+    }
+
+    fn run_check(&self, mut command: Command, content: Reader) -> Step<()> {
         let Rewrite { original, settings, .. } = &*self.rewrite;
-        let copied = WorkingCopy::for_checking(&self.rewrite, self.new_content()?);
-        let checked = copied.and_then(|(copy, mut stdin)| {
-            command.stdin(stdin.try_clone().during("read the working copy")?);
-            command.arg(copy.path()).env("REWRITE_ARGUMENT", copy.path());
-            let checked =
-                Supervisor::named("the check", &original.path, settings).run(&mut command);
-            self.check_read_input.store(stdin.stream_position().ok() != Some(0), Relaxed);
-            // They have the copy open, which can bar its removal.
-            drop((command, stdin));
-            checked
-        });
-        checked.map_err(|cause| match cause {
-            Cause::CommandFailed { status, .. } => {
-                self.rewrite.error_after_others(Cause::CheckFailed(status))
-            }
-            other => self.rewrite.error_after_others(other),
-        })
+        let (copy, mut stdin) = WorkingCopy::for_checking(&self.rewrite, content)?;
+        command.stdin(stdin.try_clone().during("read the working copy")?);
+        command.arg(copy.path()).env("REWRITE_ARGUMENT", copy.path());
+        let checked = Supervisor::named("the check", &original.path, settings).run(&mut command);
+        self.check_read_input.store(stdin.stream_position().ok() != Some(0), Relaxed);
+        // These two have the copy open, which can bar its removal.
+        drop(command);
+        drop(stdin);
+        checked
     }
 
     /// As [`Draft::input_was_read`], for the command of the last [`check`](Self::check).

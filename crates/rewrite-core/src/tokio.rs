@@ -97,16 +97,24 @@ where
     let joined = tokio::task::spawn_blocking(move || work(&options)).await;
     // `work` may have returned a draft, which must still be able to commit.
     guard.0 = None;
-    joined.unwrap_or_else(|error| match error.try_into_panic() {
+    let error = match joined {
+        Ok(result) => return result,
+        Err(error) => error,
+    };
+    match error.try_into_panic() {
         Ok(payload) => std::panic::resume_unwind(payload),
+        // The runtime has shut down before `work` started.
         Err(_) => Err(Error::new(Path::new("-"), Cause::Cancelled, EndState::Untouched).into()),
-    })
+    }
 }
 
+/// It lives in the future, and so is dropped with that.
 struct CancelOnDrop(Option<Cancel>);
 
 impl Drop for CancelOnDrop {
     fn drop(&mut self) {
-        self.0.iter().for_each(Cancel::cancel);
+        if let Some(cancel) = &self.0 {
+            cancel.cancel();
+        }
     }
 }

@@ -1,5 +1,8 @@
 //! Filling a draft from another program: from its output, or from a copy that it has edited.
+//!
+//! Running the program is left to `command/`. Its failure poisons the draft, like that of a write.
 
+use std::fs::File;
 use std::io::{Read, Seek};
 use std::process::{Command, Stdio};
 use std::sync::Arc;
@@ -9,7 +12,7 @@ use crate::command::supervise::Supervisor;
 use crate::command::working_copy::WorkingCopy;
 use crate::draft::Draft;
 use crate::error::Result;
-use crate::error::cause::During;
+use crate::error::cause::{During, Step};
 use crate::sys::Completeness;
 
 impl Draft {
@@ -21,19 +24,30 @@ impl Draft {
     pub fn filter(&mut self, command: &mut Command) -> Result<()> {
         let mut input = None;
         self.produce(|draft| {
-            // It is opened afresh, so that the command does not inherit our lock.
-            let original = &draft.rewrite.original;
-            input = original.old().map(|_| original.reopen()).transpose()?;
-            let shared =
-                input.as_ref().map(|file| file.try_clone()).transpose().during("read it")?;
-            command.stdin(shared.map_or_else(Stdio::null, Stdio::from));
+            input = draft.give_old_content_to(command)?;
             Ok(())
         })?;
         let captured = self.capture(command);
         // Otherwise `command` would keep the file open.
         command.stdin(Stdio::null());
-        self.input_was_read = input.is_some_and(|mut file| file.stream_position().ok() != Some(0));
+        self.input_was_read = match &mut input {
+            Some(file) => file.stream_position().ok() != Some(0),
+            None => false,
+        };
         captured
+    }
+
+    /// Makes the file the command's stdin, and returns a handle that shares its offset.
+    fn give_old_content_to(&self, command: &mut Command) -> Step<Option<File>> {
+        let original = &self.rewrite.original;
+        if original.old().is_none() {
+            command.stdin(Stdio::null());
+            return Ok(None);
+        }
+        // It is opened afresh, so that the command does not inherit our lock.
+        let file = original.reopen()?;
+        command.stdin(file.try_clone().during("read it")?);
+        Ok(Some(file))
     }
 
     /// Whether the command of the last [`filter`](Self::filter) read from its stdin.
@@ -68,25 +82,39 @@ impl Draft {
     /// # Ok::<(), std::io::Error>(())
     /// ```
     pub fn capture(&mut self, command: &mut Command) -> Result<()> {
-        let (path, settings) = (self.path().to_owned(), Arc::clone(&self.rewrite.settings));
+        let path = self.path().to_owned();
+        let settings = Arc::clone(&self.rewrite.settings);
         let supervisor = Supervisor::of_producer(command, &path, &settings);
         self.produce(|draft| {
             if settings.command.stdout_to_file {
                 let output = OutputFile::fill(command, &supervisor, &draft.rewrite.original)?;
-                return draft.take_all(output.content()?);
+                draft.take_all(output.content()?)
+            } else {
+                draft.capture_through_pipe(command, &supervisor)
             }
-            let mut is_first = true;
-            let completeness = supervisor.capture(command, &mut |bytes| {
-                draft.take(bytes)?;
+        })?;
+        self.producer = Some(supervisor.name);
+        Ok(())
+    }
+
+    fn capture_through_pipe(
+        &mut self,
+        command: &mut Command,
+        supervisor: &Supervisor<'_>,
+    ) -> Step<()> {
+        let mut is_first_piece = true;
+        let completeness = supervisor.capture(command, &mut |bytes| {
+            self.take(bytes)?;
+            if is_first_piece {
                 // It is often all of the output, and the disk can work while the command exits.
-                if std::mem::take(&mut is_first) { draft.start_write_back() } else { Ok(()) }
-            })?;
-            if completeness == Completeness::CannotTell {
-                draft.may_be_cut_off = true;
+                is_first_piece = false;
+                self.start_write_back()?;
             }
             Ok(())
         })?;
-        self.producer = Some(supervisor.name);
+        if completeness == Completeness::CannotTell {
+            self.may_be_cut_off = true;
+        }
         Ok(())
     }
 

@@ -1,4 +1,8 @@
-//! The first step: a locked file, and new content on its way.
+//! The first step of a rewrite: a locked file, and new content on its way.
+//!
+//! The bytes come from the caller (`writing.rs`) or from a command (`commands.rs`), and go to
+//! [`Content`], which writes none to the disk while they equal the old. [`Draft::stage`] ends
+//! that, and works out what kind of [`Change`] it is.
 
 mod commands;
 mod writing;
@@ -15,7 +19,7 @@ use crate::error::cause::{BoxError, Cause, During, Step, copy_of};
 use crate::error::{Error, Result};
 use crate::fs::staging;
 use crate::original::Original;
-use crate::outcome::{Change, Outcome, WarningKind};
+use crate::outcome::{Change, Outcome};
 use crate::rewrite::Rewrite;
 use crate::settings::Settings;
 use crate::staged::Staged;
@@ -48,6 +52,7 @@ pub struct Draft {
     buffer: Vec<u8>,
     /// `Some` once the caller has the temporary file, and so can write past our buffer.
     loan: Option<Loan>,
+    /// The first failure, after which the content is incomplete and can never be committed.
     poisoned: Option<Cause>,
     /// Whether the caller has had `poisoned` as an `Error`, and not only as an `io::Error`.
     is_reported: bool,
@@ -72,13 +77,13 @@ impl Draft {
 
     /// A draft that belongs to no file.
     pub(crate) fn spool(path: &Path, settings: &Arc<Settings>) -> Result<Self> {
-        let place = staging::in_first_usable(
-            sys::temp_directories(),
-            "use the temporary directory",
-            |directory| Ok(directory.known.place("stdin")),
-        );
+        let action = "use the temporary directory";
+        let place = staging::in_first_usable(sys::temp_directories(), action, |directory| {
+            Ok(directory.known.place("stdin"))
+        });
         let place = place.map_err(|cause| Error::early(path, cause))?;
-        Ok(Self::new(Rewrite::new(Original::nowhere(path, place), settings, None), Method::DryRun))
+        let rewrite = Rewrite::new(Original::nowhere(path, place), settings, None);
+        Ok(Self::new(rewrite, Method::DryRun))
     }
 
     pub(crate) fn new(rewrite: Box<Rewrite>, method: Method) -> Self {
@@ -134,7 +139,10 @@ impl Draft {
     /// # Ok::<(), std::io::Error>(())
     /// ```
     pub fn keep_old(&mut self) {
-        (self.content, self.poisoned, self.rewrite.copy_from_crash) = (None, None, None);
+        self.content = None;
+        self.poisoned = None;
+        // The file may stay damaged, so the commit must not remove its recovery copy.
+        self.rewrite.copy_from_crash = None;
     }
 
     /// [`Options::create_mode`](crate::Options::create_mode) for this file alone, as in a batch.
@@ -156,19 +164,17 @@ impl Draft {
     /// If an earlier read, write or command failed, or the file would become
     /// empty against [`Options::allow_empty`](crate::Options::allow_empty).
     pub fn stage(mut self) -> Result<Staged> {
-        // Neither the length nor the content settles the doubt. A cut always falls at the pipe's
-        // capacity, so after one cut the next result has the old length, and often the old bytes.
-        let is_output_wanted = self.content.is_some();
-        let (content, change) =
-            self.finish().map_err(|cause| self.rewrite.error_after_others(cause))?;
+        // Neither the length nor the content settles a doubt about the output. A cut always falls at
+        // the pipe's capacity, so after one cut the next result has the old length, and often the
+        // old bytes. Only a caller who keeps the old content has no use for the warning.
+        let may_be_cut_off = self.may_be_cut_off && self.content.is_some();
+        let (content, change) = match self.finish() {
+            Ok(finished) => finished,
+            Err(cause) => return Err(self.rewrite.error_after_others(cause)),
+        };
         let mut staged = Staged::new(content, self.method, change, self.rewrite);
-        if self.may_be_cut_off && is_output_wanted {
-            let command = self.producer.unwrap_or_default();
-            let text = format!(
-                "it cannot be told whether {command} dropped some of its output at a full pipe"
-            );
-            staged.rewrite.warnings.add(WarningKind::OutputMayBeCutOff, &text);
-            staged.keeps_replaced = !staged.rewrite.settings.content.append;
+        if may_be_cut_off {
+            staged.doubt_output_of(&self.producer.unwrap_or_default());
         }
         Ok(staged)
     }
@@ -182,41 +188,61 @@ impl Draft {
         self.stage()?.commit()
     }
 
+    /// Returns the new content, unless it equals the old.
     fn finish(&mut self) -> Step<(Option<NewContent>, Change)> {
-        self.own_failure().map_or(Ok(()), Err)?;
+        if let Some(cause) = self.take_own_failure() {
+            return Err(cause);
+        }
         self.empty_buffer()?;
         let Some(content) = self.content.take() else { return Ok((None, Change::Unchanged)) };
-        if let Some((loan, file)) = self.loan.take().zip(content.random_file()) {
-            let overrides = &mut self.rewrite.metadata.overrides;
-            overrides.mode = overrides.mode.or(loan.end(file)?);
-        }
-        let Rewrite { original, settings, .. } = &*self.rewrite;
-        let len = match content.random_file() {
-            Some(file) => Some(sys::stat_file(file).during("write the new content")?.len),
-            None => content.sequential_len(),
-        };
-        let may_empty = settings.content.allow_empty.unwrap_or(self.producer.is_none());
-        if len == Some(0) && original.old_len() > 0 && !may_empty {
-            // A tool that edits in place prints nothing. Its change is the news.
-            original.verify()?;
-            return Err(Cause::Empty(self.producer.take()));
-        }
+        self.end_loan(&content)?;
+        self.refuse_emptying(&content)?;
+
         let content = content.finish(&self.rewrite)?;
+        let Rewrite { original, metadata, .. } = &*self.rewrite;
         let change = match (original.old(), &content) {
             (None, _) if original.link.is_none() => Change::Created,
-            (Some(old), None) if self.rewrite.metadata.overrides.differs_from(old) => {
-                Change::ModeOnly
-            }
+            (Some(old), None) if metadata.overrides.differs_from(old) => Change::ModeOnly,
             (Some(_), None) => Change::Unchanged,
             _ => Change::Replaced,
         };
         Ok((content, change))
     }
 
-    fn own_failure(&mut self) -> Option<Cause> {
-        let read_failure =
-            self.read_failure.get().map(|error| Cause::io("read it", copy_of(error)));
-        read_failure.or(self.poisoned.take())
+    /// A mode that the caller has set on the temporary file counts, unless the options give one.
+    fn end_loan(&mut self, content: &Content) -> Step<()> {
+        let (Some(loan), Some(file)) = (self.loan.take(), content.random_file()) else {
+            return Ok(());
+        };
+        let set_by_caller = loan.end(file)?;
+        let overrides = &mut self.rewrite.metadata.overrides;
+        overrides.mode = overrides.mode.or(set_by_caller);
+        Ok(())
+    }
+
+    /// No output at all is what most commands print when they have gone wrong.
+    fn refuse_emptying(&mut self, content: &Content) -> Step<()> {
+        let Rewrite { original, settings, .. } = &*self.rewrite;
+        let len = match content.random_file() {
+            Some(file) => Some(sys::stat_file(file).during("write the new content")?.len),
+            None => content.sequential_len(),
+        };
+        let may_empty = settings.content.allow_empty.unwrap_or(self.producer.is_none());
+        if len != Some(0) || original.old_len() == 0 || may_empty {
+            return Ok(());
+        }
+        // A tool that edits the file itself prints nothing too. Then that change is what to report.
+        original.verify()?;
+        Err(Cause::Empty(self.producer.take()))
+    }
+
+    /// A failed read of the old content, or else whatever has poisoned the draft.
+    fn take_own_failure(&mut self) -> Option<Cause> {
+        let poisoned = self.poisoned.take();
+        match self.read_failure.get() {
+            Some(error) => Some(Cause::io("read it", copy_of(error))),
+            None => poisoned,
+        }
     }
 
     /// Calls `edit` with the old content and this draft, which cannot leave the thread meanwhile.
@@ -228,20 +254,22 @@ impl Draft {
         Ok(edit(&mut self.old_content()?, self))
     }
 
+    /// Lets `edit` write the content, and stages it.
     pub(crate) fn stage_with(
         mut self,
         edit: impl FnOnce(&mut Reader, &mut Self) -> Result<(), BoxError>,
     ) -> Result<Staged> {
         let Err(error) = self.lend_to(edit)? else { return self.stage() };
-        // A closure that only passes on a failed read or write of ours is not the cause.
-        let cause = match self.own_failure().filter(|_| !self.is_reported) {
-            Some(cause) => cause,
-            None => match Error::unwrap_own(self.path(), error) {
-                Ok(ours) => return Err(ours),
-                Err(theirs) => Cause::Callback(theirs),
-            },
-        };
-        Err(self.rewrite.error_after_others(cause))
+        // A closure that only passes on the `io::Error` of our failed read or write is not the cause.
+        if !self.is_reported {
+            if let Some(cause) = self.take_own_failure() {
+                return Err(self.rewrite.error_after_others(cause));
+            }
+        }
+        match Error::unwrap_own(self.path(), error) {
+            Ok(ours) => Err(ours),
+            Err(theirs) => Err(self.rewrite.error_after_others(Cause::Callback(theirs))),
+        }
     }
 }
 

@@ -1,4 +1,8 @@
 //! How bytes get into a draft, and how a failure poisons it.
+//!
+//! Callers ignore errors, and a `BufWriter` hides them as it is dropped. So the draft remembers its
+//! first failure, and every later call fails too, the commit included. Whatever writes therefore
+//! runs inside [`Draft::produce`] or, for `Write` and `Seek`, inside [`Draft::attempt`].
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -42,7 +46,11 @@ impl Draft {
 
     fn lend_file(&mut self) -> Step<()> {
         self.allow_random_access()?;
-        if let (None, Ok(file)) = (&self.loan, self.random_file()) {
+        if self.loan.is_some() {
+            return Ok(());
+        }
+        // After `keep_old` there is no file. The caller reports that, and it poisons nothing.
+        if let Ok(file) = self.random_file() {
             self.loan = Some(Loan::begin(file, &self.rewrite.original)?);
         }
         Ok(())
@@ -50,7 +58,10 @@ impl Draft {
 
     fn allow_random_access(&mut self) -> Step<()> {
         self.empty_buffer()?;
-        self.content.iter_mut().try_for_each(|content| content.allow_random_access(&self.rewrite))
+        match &mut self.content {
+            Some(content) => content.allow_random_access(&self.rewrite),
+            None => Ok(()),
+        }
     }
 
     fn random_file(&self) -> Step<&File> {
@@ -72,23 +83,23 @@ impl Draft {
         transfer::pump(source, &settings.cancellation, |bytes| self.take(bytes))
     }
 
-    /// Runs `source`, and poisons the draft if it fails.
+    /// Runs `source` unless the draft is poisoned, and poisons it if that fails.
     pub(super) fn produce(&mut self, source: impl FnOnce(&mut Self) -> Step<()>) -> Result<()> {
         let result = match &self.poisoned {
-            Some(cause) => Err(again(cause)),
+            Some(cause) => Err(repeat_of(cause)),
             None => source(self),
         };
-        result.map_err(|cause| {
-            self.poisoned = Some(again(&cause));
-            self.is_reported = true;
-            self.rewrite.error_after_others(cause)
-        })
+        let Err(cause) = result else { return Ok(()) };
+        self.poisoned = Some(repeat_of(&cause));
+        self.is_reported = true;
+        Err(self.rewrite.error_after_others(cause))
     }
 
     pub(super) fn take(&mut self, bytes: &[u8]) -> Step<()> {
         if self.buffer.len() + bytes.len() > BUFFER {
             self.empty_buffer()?;
         }
+        // A caller who has the file may write to it directly, and ours must not come after that.
         if bytes.len() >= BUFFER || self.loan.is_some() {
             return write(&mut self.content, bytes, &self.rewrite);
         }
@@ -105,21 +116,43 @@ impl Draft {
     /// Sends what has been written so far to the disk, without waiting for it.
     pub(super) fn start_write_back(&mut self) -> Step<()> {
         self.empty_buffer()?;
-        self.content.iter().try_for_each(|content| content.start_write_back(&self.rewrite))
+        match &self.content {
+            Some(content) => content.start_write_back(&self.rewrite),
+            None => Ok(()),
+        }
     }
 
-    /// Runs a step of `Write` or `Seek`, and keeps its failure for `stage`.
+    /// As `produce`, for a step of `Write` or `Seek`. Its cause is kept whole for `stage`.
     fn attempt(&mut self, step: impl FnOnce(&mut Self) -> Step<()>) -> io::Result<()> {
         if self.poisoned.is_none() {
             self.poisoned = step(self).err();
         }
-        self.poisoned.as_ref().map_or(Ok(()), |cause| {
+        let Some(cause) = &self.poisoned else { return Ok(()) };
+        match cause.os_error() {
             // `write_all` would retry an `Interrupted` for ever.
-            let os_error =
-                cause.os_error().filter(|error| error.kind() != io::ErrorKind::Interrupted);
-            Err(os_error
-                .map_or_else(|| io::Error::other(self.rewrite.error(again(cause))), copy_of))
-        })
+            Some(error) if error.kind() != io::ErrorKind::Interrupted => Err(copy_of(error)),
+            _ => Err(io::Error::other(self.rewrite.error(repeat_of(cause)))),
+        }
+    }
+
+    /// Where the next byte goes, as long as all has been written in order.
+    fn sequential_position(&self) -> Option<u64> {
+        Some(self.content.as_ref()?.sequential_len()? + self.buffer.len() as u64)
+    }
+
+    fn seek_to(&mut self, position: SeekFrom) -> Step<u64> {
+        if self.content.is_none() {
+            return Ok(0); // After `keep_old`, whatever is written is dropped.
+        }
+        match (self.sequential_position(), position) {
+            // Staying at the end needs no temporary file yet.
+            (Some(end), SeekFrom::Current(0) | SeekFrom::End(0)) => Ok(end),
+            (Some(end), SeekFrom::Start(offset)) if offset == end => Ok(end),
+            _ => {
+                self.allow_random_access()?;
+                self.random_file()?.seek(position).during("seek in the new content")
+            }
+        }
     }
 
     pub(crate) fn stage_bytes(mut self, bytes: &[u8]) -> Result<Staged> {
@@ -128,12 +161,16 @@ impl Draft {
     }
 }
 
+/// After `keep_old` there is no content, and the bytes are dropped.
 fn write(content: &mut Option<Content>, bytes: &[u8], rewrite: &Rewrite) -> Step<()> {
-    content.iter_mut().try_for_each(|content| content.write(bytes, rewrite))
+    match content {
+        Some(content) => content.write(bytes, rewrite),
+        None => Ok(()),
+    }
 }
 
-/// What poisoned a draft, for each later call that fails because of it.
-fn again(cause: &Cause) -> Cause {
+/// What poisoned a draft, for each later call that fails because of it. Not every cause can be copied.
+fn repeat_of(cause: &Cause) -> Cause {
     match cause {
         Cause::Io { action, source } => Cause::io(action, copy_of(source)),
         Cause::Conflict(conflict) => Cause::Conflict(*conflict),
@@ -145,7 +182,8 @@ fn again(cause: &Cause) -> Cause {
 impl Write for Draft {
     #[inline]
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.attempt(|draft| draft.take(bytes)).map(|()| bytes.len())
+        self.attempt(|draft| draft.take(bytes))?;
+        Ok(bytes.len())
     }
 
     /// Empties the buffer. It neither syncs nor changes the file.
@@ -160,17 +198,7 @@ impl Seek for Draft {
     fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
         let mut reached = 0;
         self.attempt(|draft| {
-            let Some(content) = &draft.content else { return Ok(()) };
-            let end = content.sequential_len().map(|len| len + draft.buffer.len() as u64);
-            reached = match (end, position) {
-                // Staying at the end needs no temporary file yet.
-                (Some(end), SeekFrom::Current(0) | SeekFrom::End(0)) => end,
-                (Some(end), SeekFrom::Start(offset)) if offset == end => end,
-                _ => {
-                    draft.allow_random_access()?;
-                    draft.random_file()?.seek(position).during("seek in the new content")?
-                }
-            };
+            reached = draft.seek_to(position)?;
             Ok(())
         })?;
         Ok(reached)
