@@ -59,7 +59,7 @@ struct Opening<'a> {
 
 impl Opening<'_> {
     fn repeat(mut self, attempt: impl Fn(&mut Self) -> Attempt) -> Result<Box<Rewrite>> {
-        self.settings.validate().map_err(|cause| Error::early(self.path, cause))?;
+        self.settings.validate().map_err(|cause| Error::before_open(self.path, cause))?;
         loop {
             match attempt(&mut self) {
                 Ok(Some(mut rewrite)) => {
@@ -68,7 +68,7 @@ impl Opening<'_> {
                 }
                 Ok(None) => {}
                 Err(cause) => {
-                    return Err(Error::early(self.path, cause).with_warnings(&self.warnings));
+                    return Err(Error::before_open(self.path, cause).with_warnings(&self.warnings));
                 }
             }
         }

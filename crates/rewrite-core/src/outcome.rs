@@ -158,7 +158,7 @@ impl Warnings {
     }
 
     /// Warns that `path`, which has the name of a recovery copy or a journal, is not trusted.
-    pub fn add_planted(&mut self, path: &Path) {
+    pub fn add_untrusted(&mut self, path: &Path) {
         let text = format!("ignoring {}, which another user could have put there", printable(path));
         self.add(WarningKind::UntrustedRecoveryCopy, &text);
     }
@@ -185,7 +185,7 @@ impl Warnings {
     }
 
     /// Warns that the file's `others` other hard links keep the old content, unless there are none.
-    pub fn add_parted_links(&mut self, others: u64) {
+    pub fn add_hard_links(&mut self, others: u64) {
         let names = match others {
             0 => return,
             1 => "its other hard link keeps".into(),

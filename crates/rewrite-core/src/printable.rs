@@ -45,7 +45,7 @@ fn needs_escape(character: char) -> bool {
 }
 
 /// The system's words for an error, without Rust's "(os error 2)" or a final full stop.
-pub(crate) fn plain(error: &io::Error) -> String {
+pub(crate) fn os_message(error: &io::Error) -> String {
     let text = error.to_string();
     let words = match text.split_once(" (os error ") {
         Some((words, _code)) => words,

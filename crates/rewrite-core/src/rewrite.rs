@@ -163,7 +163,7 @@ impl Rewrite {
         let name = (place.directory.stat.id, name_hash(&place.name));
         // A lock on the file itself is also in the way of a rewrite under another hard link.
         let inode = match self.original.replaced() {
-            Some(old) if self.lock.is_of_file() => Some(old.id),
+            Some(old) if self.lock.locks_all_links() => Some(old.id),
             _ => None,
         };
         let is_ours =
@@ -177,7 +177,7 @@ impl Rewrite {
         let end_state = match (end_state, self.original.origin) {
             (Some(end_state), _) => end_state,
             // The step has left the file as it found it.
-            _ if self.original.has_entry() => EndState::Unchanged,
+            _ if self.original.name_was_taken() => EndState::Unchanged,
             (None, Origin::Missing) => EndState::NotCreated,
             (None, _) => EndState::Untouched,
         };

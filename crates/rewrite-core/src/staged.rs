@@ -79,7 +79,8 @@ impl Staged {
             // What becomes of the file behind the symlink is no concern of this change.
             rewrite.original.origin = Origin::Missing;
         }
-        let change = if rewrite.original.has_entry() { Change::Removed } else { Change::Unchanged };
+        let change =
+            if rewrite.original.name_was_taken() { Change::Removed } else { Change::Unchanged };
         let method = if rewrite.settings.dry_run { Method::DryRun } else { Method::Rename };
         Self::new(None, method, change, rewrite)
     }

@@ -112,7 +112,7 @@ impl Transaction {
         let plan = Plan::new(&borrowed, settings, &directories);
         for (path, role) in paths.iter().zip(&plan.roles) {
             if let Some(cause) = role.refusal() {
-                return Err(Error::early(path, cause));
+                return Err(Error::before_open(path, cause));
             }
         }
         // The caller stages the files, so there are no workers.
@@ -127,7 +127,7 @@ impl Transaction {
         };
         let set = LockedSet::acquire(&request).map_err(|failure| {
             let warnings = failure.warnings.of_all_paths();
-            Error::early(&paths[failure.index], failure.cause).with_warnings(&warnings)
+            Error::before_open(&paths[failure.index], failure.cause).with_warnings(&warnings)
         })?;
 
         let mut slots = Vec::new();
@@ -199,7 +199,7 @@ impl Transaction {
         let path = staged.path().to_owned();
         if staged.rewrite.set != Some(self.set.locks().id()) {
             let cause = Cause::Invalid("it was not opened through this transaction".into());
-            return Err(Error::early(&path, cause));
+            return Err(Error::before_open(&path, cause));
         }
         self.add_result(&path, Ok(staged))
     }
@@ -213,7 +213,7 @@ impl Transaction {
     pub fn commit(mut self) -> Result<Vec<Outcome>> {
         for (index, slot) in self.slots.iter().enumerate() {
             if let State::Failed = slot.state {
-                let error = Error::early(&slot.path, Cause::Poisoned);
+                let error = Error::before_open(&slot.path, Cause::Poisoned);
                 return Err(error.with_warnings(&self.set.warnings.of_path(index)));
             }
         }
@@ -244,7 +244,7 @@ impl Transaction {
             Some(index) => Ok(*index),
             None => {
                 let cause = Cause::Invalid("it is not among the paths of the transaction".into());
-                Err(Error::early(path, cause))
+                Err(Error::before_open(path, cause))
             }
         }
     }

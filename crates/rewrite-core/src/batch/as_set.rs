@@ -68,7 +68,7 @@ impl BatchRun<'_> {
         for &index in work {
             let own_cause = if index == failure.index { cause.take() } else { None };
             let error = match own_cause {
-                Some(cause) => Error::early(self.paths[index], cause),
+                Some(cause) => Error::before_open(self.paths[index], cause),
                 None => self.given_up(index),
             };
             self.results

@@ -91,7 +91,7 @@ impl BatchRun<'_> {
             Err(cancelled) => cancelled,
             Ok(()) => Cause::Abandoned,
         };
-        Error::early(self.paths[index], cause)
+        Error::before_open(self.paths[index], cause)
     }
 
     fn budget(&self, files: usize) -> Budget {
@@ -135,5 +135,5 @@ impl BatchRun<'_> {
 /// their last close.
 fn old_files_of(group: &[Staged]) -> Vec<Arc<File>> {
     let replaced = group.iter().filter(|file| file.change() == Change::Replaced);
-    replaced.filter_map(|file| file.rewrite.original.share_file()).collect()
+    replaced.filter_map(|file| file.rewrite.original.file_to_keep_open()).collect()
 }

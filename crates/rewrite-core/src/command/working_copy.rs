@@ -23,13 +23,13 @@ use crate::content::temp_file;
 use crate::error::cause::{Cause, During, Failure, Step};
 use crate::error::{Error, Result};
 use crate::fs::directory::OpenDirectory;
-use crate::fs::names::Unique;
+use crate::fs::names::RandomName;
 use crate::fs::staging::{beside_or_temp, in_first_usable};
 use crate::fs::{temp, transfer};
 use crate::original::Original;
 use crate::rewrite::Rewrite;
 use crate::settings::Settings;
-use crate::sys::{self, Access, FileLocking, Kind, Owner, Privacy};
+use crate::sys::{self, Access, FileLocking, Kind, OwningProcess, Privacy};
 
 const COPYING: &str = "make a working copy";
 const READING: &str = "read the working copy";
@@ -84,13 +84,17 @@ pub struct WorkingCopy {
 struct PrivateDirectory {
     path: PathBuf,
     /// The process whose drop removes it, unless it is kept. A forked child leaves it alone.
-    remover: Option<Owner>,
+    remover: Option<OwningProcess>,
 }
 
 impl PrivateDirectory {
     fn create_in(parent: &OpenDirectory) -> io::Result<Self> {
-        let name = Unique::Temporary.claim(&mut |name| parent.create_private_directory(name))?;
-        Ok(Self { path: parent.known.place(name).path(), remover: Some(Owner::this_process()) })
+        let name =
+            RandomName::Temporary.claim(&mut |name| parent.create_private_directory(name))?;
+        Ok(Self {
+            path: parent.known.place(name).path(),
+            remover: Some(OwningProcess::this_process()),
+        })
     }
 
     fn create_file(&self, name: &OsStr, privacy: Privacy) -> io::Result<File> {
@@ -104,7 +108,7 @@ impl PrivateDirectory {
 
 impl Drop for PrivateDirectory {
     fn drop(&mut self) {
-        if !self.remover.is_some_and(Owner::is_this_process) {
+        if !self.remover.is_some_and(OwningProcess::is_this_process) {
             return;
         }
         retry_while(&|| match std::fs::remove_dir_all(&self.path) {
@@ -226,7 +230,7 @@ impl WorkingCopy {
         let Err(cause) = supervisor.run(command) else { return Ok(()) };
         match self.original.after_others(cause) {
             Failure { cause, end_state: Some(state) } => Err(Error::new(path, cause, state)),
-            Failure { cause, end_state: None } => Err(Error::early(path, cause)),
+            Failure { cause, end_state: None } => Err(Error::before_open(path, cause)),
         }
     }
 

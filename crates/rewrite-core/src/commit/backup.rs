@@ -23,11 +23,11 @@ use crate::error::cause::{Cause, Conflict, During, Step};
 use crate::fs::copy::Source;
 use crate::fs::directory::{Directory, Place};
 use crate::fs::durability::{Durability, SyncedDirectories};
-use crate::fs::names::{Known, hash_of};
+use crate::fs::names::{DerivedName, hash_of};
 use crate::fs::staging::{beside_or_temp, in_first_usable};
 use crate::fs::temp::TempName;
 use crate::outcome::{Change, WarningKind, Warnings};
-use crate::printable::{plain, printable};
+use crate::printable::{os_message, printable};
 use crate::rewrite::Rewrite;
 use crate::sys::{self, Access, Stat};
 
@@ -143,7 +143,7 @@ impl Backup {
             Err(RenameFailure::NotTried(cause)) => Err(cause),
             Err(RenameFailure::Refused(error)) => Err(Cause::io(BACKING_UP, error)),
             Err(RenameFailure::NameLost(error)) => {
-                let mut text = plain(&error);
+                let mut text = os_message(&error);
                 if let Some(path) = self.leave_earlier() {
                     text += &format!(", and the earlier one is now {}", printable(path));
                 }
@@ -202,9 +202,9 @@ impl Backup {
 /// ones share a second name.
 fn hidden_place(file: &Place, directory: &Arc<Directory>) -> io::Result<Place> {
     let hash = hash_of(&sys::name_key(&file.name), file.directory.elsewhere_than(directory));
-    let first = directory.place(Known::FirstMistake.name(hash));
+    let first = directory.place(DerivedName::FirstMistake.name(hash));
     if first.stat()?.is_none() {
         return Ok(first);
     }
-    Ok(directory.place(Known::LatestMistake.name(hash)))
+    Ok(directory.place(DerivedName::LatestMistake.name(hash)))
 }

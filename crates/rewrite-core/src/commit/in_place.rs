@@ -91,7 +91,7 @@ fn begin(
     let may_unprotect = wanted.force || wanted.overrides.mode.is_some();
     let (file, opened) = open_for_writing(&original.place, &*original.file()?, may_unprotect)?;
     // On overlayfs, opening it copies it up from the lower layer, away from its other names.
-    warnings.add_parted_links(old.links.saturating_sub(opened.links.max(1)));
+    warnings.add_hard_links(old.links.saturating_sub(opened.links.max(1)));
     // The file is about to change, so not even a panic may remove the copy.
     copy.keep();
     let writing = Writing {

@@ -16,7 +16,7 @@ use crate::error::cause::{Cause, During, Failure, Step};
 use crate::fs::copy::Source;
 use crate::fs::durability::Durability;
 use crate::fs::fingerprint::{QuickFingerprint, read_head};
-use crate::fs::names::Unique;
+use crate::fs::names::RandomName;
 use crate::fs::staging::{beside_or_temp, in_first_usable};
 use crate::fs::transfer;
 use crate::original::Original;
@@ -46,14 +46,14 @@ pub(super) fn keep_old_file_in_reach(
 ) -> Step<Option<SavedFile>> {
     let Rewrite { original, settings, .. } = rewrite;
     let capabilities = original.capabilities();
-    let needs_link = original.has_entry()
+    let needs_link = original.name_was_taken()
         && (!capabilities.replaces_open_files
             || (settings.commit.keep_replaced_if_open && original.has_writer(writers)));
     let mut link = None;
     if needs_link {
         // The link moves the file's ctime, which then shows no other program's change any more.
         original.verify()?;
-        original.expect_links();
+        original.note_own_link();
         let linked = SavedFile::link(&original.place, None);
         link = linked.during("keep the old file until it is replaced")?;
     }
@@ -66,7 +66,7 @@ pub(super) fn keep_old_file_in_reach(
         } else {
             None
         };
-        original.hold_file(handle);
+        original.set_held_file(handle);
     }
     Ok(link)
 }
@@ -101,11 +101,11 @@ fn check_link(
     let directory = &rewrite.original.place.directory;
     match link.is_written(before).during(LOOKING) {
         Ok(false) if has_logger && rewrite.settings.commit.keep_replaced_if_open => {
-            Ok(OldFile::KeptForLogger(link.keep(Unique::StillWritten, directory)))
+            Ok(OldFile::KeptForLogger(link.keep(RandomName::StillWritten, directory)))
         }
         Ok(false) => Ok(OldFile::Unneeded(Some(link))),
         Ok(true) => {
-            let kept = link.keep(Unique::Conflict, directory);
+            let kept = link.keep(RandomName::Conflict, directory);
             Err(Cause::LateWrite.leaving(EndState::NewOverLateWrite(Some(kept))))
         }
         // We cannot tell, so the old file stays.
@@ -179,6 +179,6 @@ fn save_copy(original: &Original, file: &File, stat: &Stat) -> Step<PathBuf> {
     in_first_usable(beside_or_temp(&original.place.directory), KEEPING, |directory| {
         let copy = source.copy_into(directory, None, &Cancellation::NEVER, KEEPING)?;
         Durability::Sync.sync_and_close(copy.file, &mut Warnings::default()).during(KEEPING)?;
-        Ok(SavedFile::of_copy(copy.name, copy.losses).keep(Unique::Conflict, &directory.known))
+        Ok(SavedFile::of_copy(copy.name, copy.losses).keep(RandomName::Conflict, &directory.known))
     })
 }

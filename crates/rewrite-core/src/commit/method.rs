@@ -168,7 +168,7 @@ fn foresee_losses(rewrite: &Rewrite) -> Step<Vec<Loss>> {
     let is_sure_to_work = match rewrite.original.old() {
         Some(old) => {
             !overrides.changes_owner(old.owner, old.group)
-                && sys::is_new_file_like(&*rewrite.original.file()?, old)
+                && sys::new_file_can_match(&*rewrite.original.file()?, old)
         }
         None => !overrides.has_owner(),
     };

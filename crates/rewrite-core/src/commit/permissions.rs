@@ -35,7 +35,7 @@ pub(crate) fn change(rewrite: &mut Rewrite) -> Result<(), Failure> {
     // On overlayfs, any change copies a file up from the lower layer, away from its other names.
     // The change is made, so a failure to look for that is no failure of the rewrite.
     if let Ok(after) = sys::stat_file(&file) {
-        warnings.add_parted_links(stat.links.saturating_sub(after.links));
+        warnings.add_hard_links(stat.links.saturating_sub(after.links));
     }
     Ok(())
 }

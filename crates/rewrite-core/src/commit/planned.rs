@@ -52,7 +52,7 @@ impl Planned {
         let Rewrite { original, backup, .. } = &mut *target.rewrite;
         // The earlier backup may be a hard link to the file. Replacing it moves the file's ctime.
         if backup.is_some() && original.old().is_some_and(|old| old.links > 1) {
-            original.expect_links();
+            original.note_own_link();
         }
         Self { operation, target }
     }

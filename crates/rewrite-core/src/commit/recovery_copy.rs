@@ -18,7 +18,7 @@ use crate::error::cause::{Cause, Conflict, During, Failure, Step};
 use crate::fs::copy::Source;
 use crate::fs::directory::{Place, parent_and_name};
 use crate::fs::durability::Durability;
-use crate::fs::names::{Known, hash_of};
+use crate::fs::names::{DerivedName, hash_of};
 use crate::fs::staging::{beside_or_temp, in_first_usable};
 use crate::fs::temp::{TempFile, TempName};
 use crate::fs::transfer::{self, Zeroes};
@@ -66,12 +66,12 @@ fn find_at(
 
     let mut found = Vec::new();
     for key in keys(file, stat) {
-        let beside = directory.place(Known::Recovery.name(hash_of(&key, None)));
+        let beside = directory.place(DerivedName::Recovery.name(hash_of(&key, None)));
         if let Some(stat) = beside.stat().during(LOOKING)? {
             found.push((beside.path(), stat));
         }
         for hashed in &hashed_paths {
-            let name = Known::Recovery.name(hash_of(&key, Some(hashed)));
+            let name = DerivedName::Recovery.name(hash_of(&key, Some(hashed)));
             for temp in sys::past_temp_directories() {
                 let path = temp.join(&name);
                 // A temporary directory that we cannot look into holds nothing of ours.
@@ -85,7 +85,7 @@ fn find_at(
         if sys::is_trusted(&path, &stat, guarded) {
             return Ok(Some(path));
         }
-        warnings.add_planted(&path);
+        warnings.add_untrusted(&path);
     }
     Ok(None)
 }
@@ -234,7 +234,7 @@ pub(crate) fn discard_after_rollback(
             Err(cause) => (cause, path),
         },
         Err(cause) => {
-            let usual = Known::Recovery.name(hash_of(&sys::name_key(&file.name), None));
+            let usual = DerivedName::Recovery.name(hash_of(&sys::name_key(&file.name), None));
             (cause, file.directory.place(usual).path())
         }
     };
@@ -282,7 +282,7 @@ impl Saving<'_> {
             let mut lasting = None;
             if let Some(key) = &self.key {
                 let place =
-                    directory.known.place(Known::Recovery.name(hash_of(key, elsewhere_for)));
+                    directory.known.place(DerivedName::Recovery.name(hash_of(key, elsewhere_for)));
                 if place.stat().during(SAVING)?.is_some() {
                     let taken = "the recovery copy's name is taken";
                     return Err(io::Error::new(io::ErrorKind::AlreadyExists, taken)).during(SAVING);

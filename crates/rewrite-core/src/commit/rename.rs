@@ -26,7 +26,7 @@ pub(crate) fn replace_file(
     rewrite: &mut Rewrite,
 ) -> Result<(), Failure> {
     let Rewrite { original, settings, warnings, .. } = rewrite;
-    let expect = if original.has_entry() {
+    let expect = if original.name_was_taken() {
         Expect::Something
     } else if original.last_writer_wins {
         Expect::Either
@@ -37,7 +37,7 @@ pub(crate) fn replace_file(
     match replace(&original.place, new, old.as_mut(), expect, warnings, &last_look) {
         Ok(()) => {
             if let Some(old) = original.replaced() {
-                warnings.add_parted_links(old.links.saturating_sub(1));
+                warnings.add_hard_links(old.links.saturating_sub(1));
             }
             Ok(())
         }

@@ -109,7 +109,7 @@ fn rename_with_retries(
         let is_gone = if may_replace && !is_name_lost {
             from.rename(&new.name, &directory, &place.name).map(|()| true)
         } else {
-            from.rename_new(&new.name, &directory, &place.name)
+            from.rename_no_replace(&new.name, &directory, &place.name)
         };
         let error = match is_gone {
             Ok(true) => return Ok(TemporaryName::Gone),

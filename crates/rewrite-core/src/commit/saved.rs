@@ -16,7 +16,7 @@ use crate::fs::copy::Source;
 use crate::fs::directory::{Directory, Place};
 use crate::fs::fingerprint::{QuickFingerprint, read_head};
 use crate::fs::metadata;
-use crate::fs::names::Unique;
+use crate::fs::names::RandomName;
 use crate::fs::temp::TempName;
 use crate::original::writers::Writers;
 use crate::outcome::Warnings;
@@ -161,7 +161,7 @@ impl SavedFile {
     }
 
     /// Gives it a lasting name in `directory`, or else leaves it the one that it has.
-    pub fn keep(mut self, reason: Unique, directory: &Arc<Directory>) -> PathBuf {
+    pub fn keep(mut self, reason: RandomName, directory: &Arc<Directory>) -> PathBuf {
         self.name.keep();
         let moved = reason.claim(&mut |name| self.name.move_to(directory.place(name)));
         // The caller names it in any case, and the content is safe under either name.

@@ -8,7 +8,7 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::sync::{Arc, OnceLock};
 
-use crate::error::cause::{Step, copy_of};
+use crate::error::cause::{Step, clone_io_error};
 use crate::original::Original;
 use crate::sys;
 
@@ -79,7 +79,7 @@ impl Read for Cursor {
                 Ok(count)
             }
             Err(error) => {
-                self.failure.get_or_init(|| copy_of(&error));
+                self.failure.get_or_init(|| clone_io_error(&error));
                 Err(error)
             }
         }

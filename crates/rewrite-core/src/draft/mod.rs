@@ -15,7 +15,7 @@ use crate::commit::method::Method;
 use crate::content::loan::Loan;
 use crate::content::reader::{ReadFailure, Reader};
 use crate::content::{Content, NewContent};
-use crate::error::cause::{BoxError, Cause, During, Step, copy_of};
+use crate::error::cause::{BoxError, Cause, During, Step, clone_io_error};
 use crate::error::{Error, Result};
 use crate::fs::staging;
 use crate::original::Original;
@@ -70,7 +70,7 @@ impl Draft {
     /// Fails for all that can be known in advance, so that no command runs in vain.
     pub(crate) fn begin(rewrite: Box<Rewrite>) -> Result<Self> {
         let method = Method::choose(&rewrite).map_err(|cause| {
-            Error::early(&rewrite.original.path, cause).with_warnings(&rewrite.warnings)
+            Error::before_open(&rewrite.original.path, cause).with_warnings(&rewrite.warnings)
         })?;
         Ok(Self::new(rewrite, method))
     }
@@ -81,7 +81,7 @@ impl Draft {
         let place = staging::in_first_usable(sys::temp_directories(), action, |directory| {
             Ok(directory.known.place("stdin"))
         });
-        let place = place.map_err(|cause| Error::early(path, cause))?;
+        let place = place.map_err(|cause| Error::before_open(path, cause))?;
         let rewrite = Rewrite::new(Original::nowhere(path, place), settings, None);
         Ok(Self::new(rewrite, Method::DryRun))
     }
@@ -240,7 +240,7 @@ impl Draft {
     fn take_own_failure(&mut self) -> Option<Cause> {
         let poisoned = self.poisoned.take();
         match self.read_failure.get() {
-            Some(error) => Some(Cause::io("read it", copy_of(error))),
+            Some(error) => Some(Cause::io("read it", clone_io_error(error))),
             None => poisoned,
         }
     }
@@ -266,7 +266,7 @@ impl Draft {
                 return Err(self.rewrite.error_after_others(cause));
             }
         }
-        match Error::unwrap_own(self.path(), error) {
+        match Error::downcast_own(self.path(), error) {
             Ok(ours) => Err(ours),
             Err(theirs) => Err(self.rewrite.error_after_others(Cause::Callback(theirs))),
         }

@@ -12,7 +12,7 @@ use crate::content::Content;
 use crate::content::loan::Loan;
 use crate::draft::Draft;
 use crate::error::Result;
-use crate::error::cause::{Cause, During, Step, copy_of};
+use crate::error::cause::{Cause, During, Step, clone_io_error};
 use crate::fs::transfer;
 use crate::rewrite::Rewrite;
 use crate::staged::Staged;
@@ -130,7 +130,7 @@ impl Draft {
         let Some(cause) = &self.poisoned else { return Ok(()) };
         match cause.os_error() {
             // `write_all` would retry an `Interrupted` for ever.
-            Some(error) if error.kind() != io::ErrorKind::Interrupted => Err(copy_of(error)),
+            Some(error) if error.kind() != io::ErrorKind::Interrupted => Err(clone_io_error(error)),
             _ => Err(io::Error::other(self.rewrite.error(repeat_of(cause)))),
         }
     }
@@ -172,7 +172,7 @@ fn write(content: &mut Option<Content>, bytes: &[u8], rewrite: &Rewrite) -> Step
 /// What poisoned a draft, for each later call that fails because of it. Not every cause can be copied.
 fn repeat_of(cause: &Cause) -> Cause {
     match cause {
-        Cause::Io { action, source } => Cause::io(action, copy_of(source)),
+        Cause::Io { action, source } => Cause::io(action, clone_io_error(source)),
         Cause::Conflict(conflict) => Cause::Conflict(*conflict),
         Cause::Cancelled => Cause::Cancelled,
         _ => Cause::Poisoned,

@@ -14,7 +14,7 @@ use std::time::Duration;
 use std::{fmt, io};
 
 use crate::error::{EndState, FileState, Result};
-use crate::printable::{plain, printable};
+use crate::printable::{os_message, printable};
 use crate::sys::{self, Obstacle};
 
 /// The error that your closure may return: `?` turns any error into it.
@@ -27,7 +27,7 @@ pub(crate) type Step<T> = Result<T, Cause>;
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Cause {
     /// A system call failed. [`During::during`] makes this.
-    #[error("cannot {action}: {}", plain(source))]
+    #[error("cannot {action}: {}", os_message(source))]
     Io { action: &'static str, source: io::Error },
     #[error("no such file")]
     Missing(#[source] io::Error),
@@ -57,9 +57,9 @@ pub(crate) enum Cause {
     #[error("cannot be replaced, because {0}")]
     Obstacle(Obstacle),
     /// The rename was tried, and its error says that it can never work.
-    #[error("cannot be replaced: {}", plain(.0))]
+    #[error("cannot be replaced: {}", os_message(.0))]
     Irreplaceable(#[source] io::Error),
-    #[error("nowhere to stage the new content: cannot write in {tried}: {}", plain(source))]
+    #[error("nowhere to stage the new content: cannot write in {tried}: {}", os_message(source))]
     NowhereToStage { tried: String, source: io::Error },
     #[error("a new file cannot keep {0}")]
     MetadataLoss(String),
@@ -176,7 +176,7 @@ fn describe_spawn_error(command: &str, error: &io::Error) -> String {
             format!("command {command} not found")
         }
         io::ErrorKind::NotFound => format!("{command} was not found"),
-        _ => format!("cannot run {command}: {}", plain(error)),
+        _ => format!("cannot run {command}: {}", os_message(error)),
     }
 }
 
@@ -226,7 +226,7 @@ impl<T> During<T> for io::Result<T> {
 
 /// Stands in for `clone`, which `io::Error` lacks. It keeps the code, or else the kind and the
 /// text.
-pub(crate) fn copy_of(error: &io::Error) -> io::Error {
+pub(crate) fn clone_io_error(error: &io::Error) -> io::Error {
     match error.raw_os_error() {
         Some(code) => io::Error::from_raw_os_error(code),
         None => io::Error::new(error.kind(), error.to_string()),

@@ -71,7 +71,7 @@ impl Error {
     /// Makes the error for a failure that came before the file was opened, and so changed nothing.
     /// The message calls the file unchanged only if there is one, and it is not known to be
     /// damaged.
-    pub(crate) fn early(path: &Path, cause: Cause) -> Self {
+    pub(crate) fn before_open(path: &Path, cause: Cause) -> Self {
         let is_missing_or_damaged =
             matches!(cause, Cause::Missing(_) | Cause::NotAFile(_) | Cause::Unrecovered(_));
         if is_missing_or_damaged || !path.exists() {
@@ -83,16 +83,16 @@ impl Error {
     /// Makes the error for a closure that failed after it took the draft, which is no longer there
     /// to say what the file holds.
     pub(crate) fn from_callback(path: &Path, error: BoxError) -> Self {
-        match Self::unwrap_own(path, error) {
+        match Self::downcast_own(path, error) {
             Ok(ours) => ours,
-            Err(theirs) => Self::early(path, Cause::Callback(theirs)),
+            Err(theirs) => Self::before_open(path, Cause::Callback(theirs)),
         }
     }
 
     /// Recognises our own error for `path` in what a closure returned, even inside an `io::Error`.
     /// That error already says what the file holds, so it must not be wrapped again.
     /// Any other error is handed back.
-    pub(crate) fn unwrap_own(path: &Path, error: BoxError) -> Result<Self, BoxError> {
+    pub(crate) fn downcast_own(path: &Path, error: BoxError) -> Result<Self, BoxError> {
         let ours = match error.downcast::<io::Error>() {
             Ok(wrapper) => wrapper.downcast::<Self>()?,
             Err(other) => *other.downcast::<Self>()?,

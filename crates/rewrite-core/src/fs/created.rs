@@ -13,7 +13,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use crate::fs::directory::{OpenDirectory, parent_and_name, parent_of};
 use crate::fs::durability::Durability;
 use crate::fs::names::{extend_hash, name_hash};
-use crate::sys::{self, NameLock, Owner};
+use crate::sys::{self, NameLock, OwningProcess};
 
 /// Each mark takes a descriptor. Without one, a directory can outlast runs that fail together.
 const MOST_MARKS: usize = 8;
@@ -31,7 +31,7 @@ struct Created {
     durability: Durability,
     mark: Option<NameLock>,
     /// A forked child leaves its parent's directories alone.
-    owner: Owner,
+    owner: OwningProcess,
 }
 
 impl CreatedDirectories {
@@ -58,7 +58,7 @@ impl CreatedDirectories {
             };
             let path = lasting_path(path);
             if is_ours {
-                let owner = Owner::this_process();
+                let owner = OwningProcess::this_process();
                 list.push(Created { path: path.clone(), durability, mark, owner });
             }
             // We sync it even if another run was faster, because that may not have done so yet.

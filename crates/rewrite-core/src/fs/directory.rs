@@ -223,13 +223,13 @@ impl Place {
 
     /// Renames it unless `new` is taken. Returns whether this name is gone, which it is not
     /// where `link` had to stand in for `RENAME_NOREPLACE`.
-    pub fn rename_new(&self, new: &Self) -> io::Result<bool> {
-        self.directory.open()?.rename_new(&self.name, &*new.directory.open()?, &new.name)
+    pub fn rename_no_replace(&self, new: &Self) -> io::Result<bool> {
+        self.directory.open()?.rename_no_replace(&self.name, &*new.directory.open()?, &new.name)
     }
 
-    /// As [`rename_new`](Self::rename_new), and this name is gone afterwards in any case.
+    /// As [`rename_no_replace`](Self::rename_no_replace), and this name is gone afterwards in any case.
     pub fn move_to(&self, new: &Self) -> io::Result<()> {
-        let is_gone = self.rename_new(new)?;
+        let is_gone = self.rename_no_replace(new)?;
         if is_gone { Ok(()) } else { self.remove() }
     }
 

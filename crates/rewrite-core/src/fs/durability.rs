@@ -11,7 +11,7 @@ use std::fs::File;
 use std::io;
 use std::sync::Arc;
 
-use crate::error::cause::copy_of;
+use crate::error::cause::clone_io_error;
 use crate::fs::directory::Directory;
 use crate::outcome::{WarningKind, Warnings};
 use crate::sys::{self, FileId};
@@ -78,7 +78,7 @@ impl SyncedDirectories {
         };
         match &self.results[index].1 {
             Ok(()) => Ok(()),
-            Err(error) => Err(copy_of(error)),
+            Err(error) => Err(clone_io_error(error)),
         }
     }
 }

@@ -19,7 +19,7 @@ pub(crate) fn copy(
     copy: &File,
     overrides: Overrides,
 ) -> Step<Vec<Loss>> {
-    read(source, stat)?.give_to(copy, overrides).during("copy its permissions and attributes")
+    read(source, stat)?.apply_to(copy, overrides).during("copy its permissions and attributes")
 }
 
 /// Applies `overrides`, leaves the rest as it is, and returns what it could not set or keep.

@@ -23,7 +23,7 @@ use crate::sys;
 
 /// The names that can be worked out from what they belong to.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Known {
+pub(crate) enum DerivedName {
     /// The old file of the first likely mistake.
     FirstMistake,
     /// The old file of the latest likely mistake.
@@ -38,7 +38,7 @@ pub(crate) enum Known {
 
 /// The names that are chosen at random.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Unique {
+pub(crate) enum RandomName {
     /// A temporary file or directory.
     Temporary,
     /// A file that another program wrote to as it lost its name.
@@ -47,7 +47,7 @@ pub(crate) enum Unique {
     StillWritten,
 }
 
-impl Known {
+impl DerivedName {
     /// It holds a hash and not the file's own name, so it is short enough however long that is.
     pub fn name(self, hash: u64) -> OsString {
         let extension = match self {
@@ -61,7 +61,7 @@ impl Known {
     }
 }
 
-impl Unique {
+impl RandomName {
     /// As [`claim_with`](Self::claim_with), where `create` has nothing to return.
     pub fn claim(self, create: &mut dyn FnMut(&OsStr) -> io::Result<()>) -> io::Result<OsString> {
         let (name, ()) = self.claim_with(create)?;
@@ -127,7 +127,10 @@ mod tests {
     /// The hash of "a" is a published FNV-1a test vector.
     #[test]
     fn names_stay_the_same_between_releases() {
-        assert_eq!(Known::Recovery.name(hash_of(b"a", None)), ".rewrite-af63dc4c8601ec8c.recovery");
+        assert_eq!(
+            DerivedName::Recovery.name(hash_of(b"a", None)),
+            ".rewrite-af63dc4c8601ec8c.recovery"
+        );
         assert_eq!(hash_of(b"hosts", Some(Path::new("/etc"))), hash_of(b"/etc/hosts", None));
     }
 }

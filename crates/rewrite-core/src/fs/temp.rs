@@ -12,11 +12,11 @@ use std::sync::Arc;
 use crate::cancel::Cancellation;
 use crate::error::cause::{During, Step};
 use crate::fs::directory::{OpenDirectory, Place};
-use crate::fs::names::Unique;
+use crate::fs::names::RandomName;
 use crate::fs::transfer::{self, Zeroes};
 use crate::outcome::{WarningKind, Warnings};
-use crate::printable::{plain, printable};
-use crate::sys::{self, Overrides, Owner, Privacy};
+use crate::printable::{os_message, printable};
+use crate::sys::{self, Overrides, OwningProcess, Privacy};
 
 /// An open temporary file. It has no name unless the filesystem demands one.
 #[derive(Debug)]
@@ -35,7 +35,7 @@ pub(crate) struct TempFile {
 pub(crate) struct TempName {
     pub place: Place,
     /// The process whose drop removes it. A forked child leaves its parent's files alone.
-    remover: Option<Owner>,
+    remover: Option<OwningProcess>,
 }
 
 impl TempFile {
@@ -133,7 +133,7 @@ fn name_unnamed(
         }
         None => {
             let (name, is_linked) =
-                Unique::Temporary.claim_with(&mut |name| directory.name_unnamed(file, name))?;
+                RandomName::Temporary.claim_with(&mut |name| directory.name_unnamed(file, name))?;
             (directory.known.place(name), is_linked)
         }
     };
@@ -144,7 +144,7 @@ impl TempName {
     /// Creates an empty file with a temporary name.
     pub fn create(directory: &OpenDirectory, privacy: Privacy) -> io::Result<(File, Self)> {
         let (name, file) =
-            Unique::Temporary.claim_with(&mut |name| directory.create(name, privacy))?;
+            RandomName::Temporary.claim_with(&mut |name| directory.create(name, privacy))?;
         Ok((file, Self::adopt(directory.known.place(name))))
     }
 
@@ -155,18 +155,19 @@ impl TempName {
             return Ok(Self::adopt(at.clone()));
         }
         let directory = &existing.directory;
-        let name = Unique::Temporary.claim(&mut |name| existing.link(&directory.place(name)))?;
+        let name =
+            RandomName::Temporary.claim(&mut |name| existing.link(&directory.place(name)))?;
         Ok(Self::adopt(directory.place(name)))
     }
 
     /// Takes on the duty to remove a name that exists.
     pub fn adopt(place: Place) -> Self {
-        Self { place, remover: Some(Owner::this_process()) }
+        Self { place, remover: Some(OwningProcess::this_process()) }
     }
 
     /// Moves the file to `place`, and fails if that is taken.
     pub fn move_to(&mut self, place: Place) -> io::Result<()> {
-        let is_former_gone = self.place.rename_new(&place)?;
+        let is_former_gone = self.place.rename_no_replace(&place)?;
         // The new name is ours to remove from here on, even if the former cannot be removed.
         let former = std::mem::replace(&mut self.place, place);
         if is_former_gone { Ok(()) } else { former.remove() }
@@ -197,7 +198,8 @@ impl TempName {
     /// Removes the name after a success. A leftover does not make that a failure, so it only warns.
     pub fn remove_or_warn(&mut self, warnings: &mut Warnings) {
         if let Err(error) = self.remove() {
-            let text = format!("cannot remove {}: {}", printable(self.place.path()), plain(&error));
+            let text =
+                format!("cannot remove {}: {}", printable(self.place.path()), os_message(&error));
             warnings.add(WarningKind::Leftover, &text);
         }
     }
@@ -205,7 +207,7 @@ impl TempName {
 
 impl Drop for TempName {
     fn drop(&mut self) {
-        if self.remover.is_some_and(Owner::is_this_process) {
+        if self.remover.is_some_and(OwningProcess::is_this_process) {
             // An earlier error is on its way to the caller, and matters more.
             let _ = self.remove();
         }

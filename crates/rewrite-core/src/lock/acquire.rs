@@ -66,10 +66,7 @@ fn try_acquire(
     let (locks_itself, is_unguarded_in_set) = match turn {
         Turn::Skip => (false, false),
         Turn::Wait => (true, false),
-        Turn::InSet(held) => match held.cover(&found) {
-            Some(is_unguarded) => (false, is_unguarded),
-            None => (true, false),
-        },
+        Turn::InSet(held) => (!held.contains(&found), held.is_unguarded(&found)),
     };
     loop {
         match attempt(&mut found, settings, locks_itself)? {

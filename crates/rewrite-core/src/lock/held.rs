@@ -4,7 +4,7 @@ use std::fs::File;
 use std::sync::Arc;
 
 use crate::lock::lock_file::LockFile;
-use crate::sys::{self, NameLock, Owner};
+use crate::sys::{self, NameLock, OwningProcess};
 
 /// One lock of any kind. It is released on drop.
 #[derive(Debug, Default)]
@@ -12,7 +12,7 @@ pub(crate) enum Lock {
     #[default]
     None,
     /// `flock` on the user's file, and the process that took it.
-    File(Arc<File>, Owner),
+    File(Arc<File>, OwningProcess),
     /// A name lock in the kernel.
     Name { _held: NameLock },
     /// A lock file beside the user's file.
@@ -22,12 +22,12 @@ pub(crate) enum Lock {
 impl Lock {
     /// Takes charge of the `flock` that we have just won on `file`.
     pub(super) fn of_file(file: Arc<File>) -> Self {
-        Self::File(file, Owner::this_process())
+        Self::File(file, OwningProcess::this_process())
     }
 
     /// Whether it locks the file under all its hard links, and not just one name. On Windows a name
     /// lock does that too, because it goes by the id of the file that has the name.
-    pub fn is_of_file(&self) -> bool {
+    pub fn locks_all_links(&self) -> bool {
         matches!(self, Self::File(..)) || !sys::HAS_FILE_LOCKS
     }
 }

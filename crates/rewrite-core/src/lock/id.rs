@@ -19,8 +19,7 @@ const SHORTEST_PAUSE: Duration = Duration::from_micros(500);
 /// How long a busy lock is tried.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Patience {
-    /// It is tried once.
-    None,
+    Once,
     /// Until it is certain that its holder is alive, which for a lock file takes a few seconds.
     UntilSure,
     /// Until it is won, or the run is cancelled.
@@ -29,7 +28,7 @@ pub(crate) enum Patience {
 
 /// Locks `hash` as if it were that of a name. Returns `None` if it is still busy when `patience`
 /// runs out, and [`Lock::None`] if the filesystem has no lock to give.
-pub(crate) fn lock_hash(
+pub(crate) fn lock_set_id(
     directory: &OpenDirectory,
     hash: u64,
     patience: Patience,
@@ -43,7 +42,7 @@ pub(crate) fn lock_hash(
         }
         let is_alive = is_holder_surely_alive(directory, started);
         match patience {
-            Patience::None => return Ok(None),
+            Patience::Once => return Ok(None),
             Patience::UntilSure if is_alive => return Ok(None),
             Patience::UntilSure | Patience::Unlimited => {}
         }

@@ -24,9 +24,9 @@ use filetime::FileTime;
 use crate::cancel::Cancellation;
 use crate::error::cause::{During, Step};
 use crate::fs::directory::OpenDirectory;
-use crate::fs::names::Known;
+use crate::fs::names::DerivedName;
 use crate::lock::LOCKING;
-use crate::sys::{self, Access, FileLocking, Owner, Privacy, Stat, if_present};
+use crate::sys::{self, Access, FileLocking, OwningProcess, Privacy, Stat, if_present};
 
 /// A living holder is without its `flock` just after the creation and just before the removal.
 /// A lock file that stays so for this long was left by a run that was killed.
@@ -48,7 +48,7 @@ pub(crate) struct LockFile {
     flocked: Option<File>,
     directory: OpenDirectory,
     name: OsString,
-    owner: Owner,
+    owner: OwningProcess,
 }
 
 /// Another run's lock file, whose `flock` nobody else had when we looked.
@@ -66,7 +66,7 @@ impl LockFile {
         hash: u64,
         cancellation: &Cancellation,
     ) -> Step<Option<Self>> {
-        let name = Known::Lock.name(hash);
+        let name = DerivedName::Lock.name(hash);
         loop {
             match directory.create(&name, Privacy::UnderUmask(MODE)) {
                 Ok(file) => {
@@ -102,7 +102,7 @@ impl LockFile {
     }
 
     fn new(directory: &OpenDirectory, name: OsString, flocked: Option<File>) -> Self {
-        Self { flocked, directory: directory.clone(), name, owner: Owner::this_process() }
+        Self { flocked, directory: directory.clone(), name, owner: OwningProcess::this_process() }
     }
 
     /// Makes the `abandoned` lock file ours. Returns `None` if another waiter was faster.

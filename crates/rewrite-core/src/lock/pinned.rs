@@ -11,14 +11,14 @@ use std::cell::RefCell;
 use std::marker::PhantomData;
 
 use crate::original::resolve::Found;
-use crate::sys::Owner;
+use crate::sys::OwningProcess;
 
 /// Tells whether a file is among those whose locks are pinned.
 type Holds = Box<dyn Fn(&Found) -> bool>;
 
 struct Entry {
     /// A forked child inherits the list, but may well wait for its parent's locks.
-    owner: Owner,
+    owner: OwningProcess,
     holds: Holds,
 }
 
@@ -35,14 +35,14 @@ pub(crate) struct Pinned(PhantomData<*const ()>);
 
 impl Pinned {
     pub fn new(holds: Holds) -> Self {
-        let entry = Entry { owner: Owner::this_process(), holds };
+        let entry = Entry { owner: OwningProcess::this_process(), holds };
         // While the thread ends the list is gone, and a wait is then just a wait.
         let _ = PINNED.try_with(|entries| entries.borrow_mut().push(entry));
         Self(PhantomData)
     }
 
     /// Whether the lock of this file is pinned to this thread.
-    pub fn covers(found: &Found) -> bool {
+    pub fn contains(found: &Found) -> bool {
         let is_ours = |entry: &Entry| entry.owner.is_this_process() && (entry.holds)(found);
         PINNED.try_with(|entries| entries.borrow().iter().any(is_ours)).unwrap_or(false)
     }

@@ -54,7 +54,7 @@ impl Default for SetId {
 pub(crate) struct SetLocks {
     id: SetId,
     /// The files that need not lock themselves, by [`Found::key`], and whether each is unguarded.
-    covered: HashMap<(FileId, u64), bool>,
+    locked: HashMap<(FileId, u64), bool>,
     /// The name locks, by the id of their directory.
     names: HashMap<FileId, LockedNames>,
     /// The locks that belong to one file each.
@@ -149,11 +149,11 @@ impl SetLocks {
             NameAdded::Busy => return Ok(FileAdded::Busy),
             // We have its lock through another hard link, and a second try would wait for ourselves.
             NameAdded::Won | NameAdded::Unavailable if is_locked_by_us => {
-                self.covered.insert(key, false);
+                self.locked.insert(key, false);
             }
             NameAdded::Won => {
                 // From here on the name is ours, so the file must not try to lock itself.
-                self.covered.insert(key, false);
+                self.locked.insert(key, false);
                 let Locking::Granted(held) = try_file_lock(found, &settings.cancellation)? else {
                     return Ok(FileAdded::Busy);
                 };
@@ -167,7 +167,7 @@ impl SetLocks {
                 let Attempt::Won(opened) = attempt_lock_only(found, settings)? else {
                     return Ok(FileAdded::Busy);
                 };
-                self.covered.insert(key, opened.is_unguarded);
+                self.locked.insert(key, opened.is_unguarded);
                 self.keep(opened.lock, file);
             }
         }
@@ -186,7 +186,7 @@ impl SetLocks {
             if !is_won {
                 return Ok(NameAdded::Busy);
             }
-            if !self.covered.contains_key(&key) {
+            if !self.locked.contains_key(&key) {
                 names.count += 1;
             }
             return Ok(NameAdded::Won);
@@ -242,13 +242,17 @@ impl SetLocks {
     pub fn locks_name(&self, place: &Place) -> bool {
         let directory = place.directory.stat.id;
         self.names.contains_key(&directory)
-            && self.covered.contains_key(&(directory, name_hash(&place.name)))
+            && self.locked.contains_key(&(directory, name_hash(&place.name)))
     }
 
-    /// Returns `None` if the file has to lock itself. Otherwise the set has done that, and the
-    /// value says whether the file is unguarded all the same.
-    pub fn cover(&self, found: &Found) -> Option<bool> {
-        self.covered.get(&found.key()).copied()
+    /// Whether the set has locked this file. If not, it has to lock itself.
+    pub fn contains(&self, found: &Found) -> bool {
+        self.locked.contains_key(&found.key())
+    }
+
+    /// Whether the set has locked this file, but with a lock that other rewrites may not see.
+    pub fn is_unguarded(&self, found: &Found) -> bool {
+        self.locked.get(&found.key()) == Some(&true)
     }
 }
 

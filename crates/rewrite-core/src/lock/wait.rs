@@ -42,7 +42,7 @@ impl Wait {
         let waited = self.started.elapsed();
         match settings.lock.timeout {
             Some(limit) if waited >= limit => return Err(timed_out(limit)),
-            None if Pinned::covers(found) => return Err(Cause::Deadlock),
+            None if Pinned::contains(found) => return Err(Cause::Deadlock),
             Some(_) | None => {}
         }
         self.moves_in_a_row = 0;

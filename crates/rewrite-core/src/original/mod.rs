@@ -9,7 +9,7 @@
 //!
 //! Four methods answer slightly different questions about what was there:
 //!
-//! | At the name was | `old` | `replaced` | `watched` | `has_entry` |
+//! | At the name was | `old` | `replaced` | `watched` | `name_was_taken` |
 //! |---|---|---|---|---|
 //! | A file | The file | The file | The file | Yes |
 //! | A file, and the last writer wins | The file | The file | `None` | Yes |
@@ -27,7 +27,7 @@
 //! |---|---|---|
 //! | `file` | The held one | Opens the file again |
 //! | `held_file` | The held one, borrowed | `None` |
-//! | `share_file` | The held one, if it may stay open during the rename | `None` |
+//! | `file_to_keep_open` | The held one, if it may stay open during the rename | `None` |
 //! | `reopen` | Always a new one | |
 
 pub(crate) mod resolve;
@@ -205,7 +205,7 @@ impl Original {
 
     /// Says that we are about to make or replace a hard link to the file. From now on a new change
     /// time is our own doing, and no sign of another program's change.
-    pub fn expect_links(&mut self) {
+    pub fn note_own_link(&mut self) {
         if let Origin::Existing(noted) = &mut self.origin {
             noted.is_relinked = true;
         }
@@ -236,7 +236,7 @@ impl Original {
     }
 
     /// Whether anything had the name: a file, or a symlink even if it led nowhere.
-    pub fn has_entry(&self) -> bool {
+    pub fn name_was_taken(&self) -> bool {
         self.old().is_some() || self.link.is_some()
     }
 
@@ -286,7 +286,7 @@ impl Original {
 
     /// The held descriptor, for a caller that keeps it open beyond the rename. Returns `None` where
     /// that is [not allowed](Self::may_stay_open).
-    pub fn share_file(&self) -> Option<Arc<File>> {
+    pub fn file_to_keep_open(&self) -> Option<Arc<File>> {
         if self.may_stay_open() { self.file.clone() } else { None }
     }
 
@@ -297,7 +297,7 @@ impl Original {
     }
 
     /// Lets go of the held descriptor, and holds `file` in its place.
-    pub fn hold_file(&mut self, file: Option<File>) {
+    pub fn set_held_file(&mut self, file: Option<File>) {
         self.file = file.map(Arc::new);
     }
 

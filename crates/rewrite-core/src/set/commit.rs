@@ -22,7 +22,7 @@ use crate::lock::{self, Lock};
 use crate::original::resolve::Directories;
 use crate::original::writers::Writers;
 use crate::outcome::{Change, Outcome, WarningKind};
-use crate::printable::{plain, printable};
+use crate::printable::{os_message, printable};
 use crate::set::log::Log;
 use crate::set::member::{Member, first_that_changes};
 use crate::set::private::OldFiles;
@@ -100,7 +100,7 @@ impl SetCommit {
         if let Err(error) = self.log.remove(OldFiles::Keep) {
             if let (Some(leader), Some(file)) = (leader, files.get_mut(first)) {
                 let leader = printable(leader);
-                let text = format!("{leader} is left for the next run: {}", plain(&error));
+                let text = format!("{leader} is left for the next run: {}", os_message(&error));
                 file.rewrite().warnings.add(WarningKind::Leftover, &text);
             }
         }

@@ -105,7 +105,7 @@ impl LockedSet {
     /// dropped, this thread gets an error where it would wait for one of our locks.
     pub fn pin_to_thread(&self) -> Pinned {
         let locks = Arc::clone(&self.locks);
-        Pinned::new(Box::new(move |found| locks.cover(found).is_some()))
+        Pinned::new(Box::new(move |found| locks.contains(found)))
     }
 
     /// As a drop, but faster for a large set. Each lock keeps an old file open, whose last close

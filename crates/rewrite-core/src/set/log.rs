@@ -28,7 +28,7 @@ use crate::set::journal::{FileLine, JournalWriter, Location};
 use crate::set::private::container::{self, MAKING};
 use crate::set::private::{self, JOURNAL, LEADER, OldFiles, PrivateDirectory, UNCOMMITTED, marker};
 use crate::settings::Settings;
-use crate::sys::{self, FileId, Owner, if_present};
+use crate::sys::{self, FileId, OwningProcess, if_present};
 
 const JOURNALING: &str = "write the journal";
 /// The id is locked in at most this many containers, and only while more than
@@ -42,7 +42,7 @@ pub(super) struct Log {
     directories: Arc<Directories>,
     id: u64,
     /// A forked child leaves its parent's log alone.
-    owner: Owner,
+    owner: OwningProcess,
     /// The first is the leader. A line of the journal refers to one by its index.
     privates: Vec<Arc<PrivateDirectory>>,
     /// For each directory that has a file which changes.
@@ -75,7 +75,7 @@ impl Log {
             settings: Arc::clone(settings),
             directories: Arc::clone(directories),
             id: RandomState::new().hash_one(std::process::id()),
-            owner: Owner::this_process(),
+            owner: OwningProcess::this_process(),
             privates: Vec::new(),
             assignments: HashMap::new(),
             marked: Vec::new(),

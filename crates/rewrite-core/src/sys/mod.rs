@@ -62,7 +62,7 @@ pub(crate) use self::backend::{
 
 // Permissions and other metadata.
 pub(crate) use self::backend::{
-    Metadata, attribute_bytes, copy_project, is_new_file_like, losses_in_place, may_set_mode,
+    Metadata, attribute_bytes, copy_project, losses_in_place, may_set_mode, new_file_can_match,
     prepare_empty, set_mode, set_writable,
 };
 

@@ -204,11 +204,11 @@ pub(crate) struct Opener {
 /// A forked child has a copy of every value, and drops it too. It must not release what its parent
 /// still uses, so each such `Drop` first asks whether this process is the owner.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Owner {
+pub(crate) struct OwningProcess {
     fork_count: u32,
 }
 
-impl Owner {
+impl OwningProcess {
     pub fn this_process() -> Self {
         Self { fork_count: fork_count() }
     }

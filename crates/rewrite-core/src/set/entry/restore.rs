@@ -15,7 +15,7 @@ use crate::error::EndState;
 use crate::error::cause::{Cause, Conflict, During, Failure, Step};
 use crate::fs::durability::Durability;
 use crate::fs::fingerprint::FullFingerprint;
-use crate::fs::names::Unique;
+use crate::fs::names::RandomName;
 use crate::fs::{metadata, transfer};
 use crate::original::writers::Writers;
 use crate::outcome::Warnings;
@@ -76,7 +76,7 @@ impl Entry {
             let _ = displaced.name.remove();
             return Ok(());
         }
-        let kept = displaced.keep(Unique::Conflict, &self.place.directory);
+        let kept = displaced.keep(RandomName::Conflict, &self.place.directory);
         let cause = incomplete_rollback("another program writes to the new file");
         Err(cause.leaving(EndState::PutBackBeside(kept)))
     }

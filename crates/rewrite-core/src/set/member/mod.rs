@@ -111,7 +111,7 @@ impl Member {
         // A link moves the file's ctime. So does replacing another of its hard links in this set.
         let gets_a_link = self.work.as_ref().is_some_and(|work| work.changes_name());
         if gets_a_link || rewrite.original.old().is_some_and(|old| old.links > 1) {
-            rewrite.original.expect_links();
+            rewrite.original.note_own_link();
         }
         if let Some(work) = &mut self.work {
             work.save_old_file(rewrite)?;
@@ -183,7 +183,7 @@ impl Work {
         self.entry.before = match noted.and_then(QuickFingerprint::to_full) {
             Some(known) => Some(known),
             // A last writer replaces whatever has the name by now.
-            None if original.has_entry() || original.last_writer_wins => {
+            None if original.name_was_taken() || original.last_writer_wins => {
                 FullFingerprint::at(&self.entry.place).during(KEEPING)?
             }
             None => None,

@@ -21,7 +21,7 @@ use std::sync::Arc;
 use crate::error::cause::{Cause, During, Step};
 use crate::fs::directory::{Directory, OpenDirectory, is_lost, parent_and_name};
 use crate::fs::durability::{Durability, SyncedDirectories};
-use crate::fs::names::{Known, hash_of, name_hash, stable_hash};
+use crate::fs::names::{DerivedName, hash_of, name_hash, stable_hash};
 use crate::set::journal::Location;
 use crate::sys::{self, if_present};
 
@@ -36,12 +36,12 @@ pub(in crate::set) fn paths(served: &Path, location: Location) -> Vec<PathBuf> {
     match location {
         Location::Near => {
             if let Some(name) = served.file_name() {
-                paths.push(served.with_file_name(Known::Sets.name(name_hash(name))));
+                paths.push(served.with_file_name(DerivedName::Sets.name(name_hash(name))));
             }
-            paths.push(served.join(Known::Sets.name(stable_hash(b"."))));
+            paths.push(served.join(DerivedName::Sets.name(stable_hash(b"."))));
         }
         Location::Temporary => {
-            let name = Known::Sets.name(hash_of(b".", Some(served)));
+            let name = DerivedName::Sets.name(hash_of(b".", Some(served)));
             for directory in sys::past_temp_directories() {
                 paths.push(directory.join(&name));
             }
@@ -54,13 +54,13 @@ pub(in crate::set) fn paths(served: &Path, location: Location) -> Vec<PathBuf> {
 pub(super) fn paths_of_set(served: &Path, location: Location, id: u64) -> Vec<PathBuf> {
     let mut paths = paths(served, location);
     if location == Location::Near {
-        paths.push(served.join(Known::Sets.name(id)));
+        paths.push(served.join(DerivedName::Sets.name(id)));
     }
     paths
 }
 
 pub(super) fn is_last_resort(container: &Path, id: u64) -> bool {
-    container.file_name() == Some(&Known::Sets.name(id))
+    container.file_name() == Some(&DerivedName::Sets.name(id))
 }
 
 /// The name of a set's directory in a container.
@@ -158,7 +158,7 @@ pub(in crate::set) fn are_connected(
     if one.known.is(&other.known) {
         return Ok(true);
     }
-    Ok(one.known.stat.id.device == other.known.stat.id.device && one.reaches(other)?)
+    Ok(one.known.stat.id.device == other.known.stat.id.device && one.can_rename_into(other)?)
 }
 
 /// Makes the names in the container durable, and the container's own name too.

@@ -102,7 +102,7 @@ impl PrivateDirectory {
     ) -> Step<(Self, Lock)> {
         container::in_first_usable(served, location, id, &|container| {
             // The lock comes first, or another run could take the directory for a leftover.
-            let lock = lock::lock_hash(container, id, Patience::Unlimited, settings)?;
+            let lock = lock::lock_set_id(container, id, Patience::Unlimited, settings)?;
             let lock = lock.ok_or(Cause::Conflict(Conflict::Locked))?;
             container.create_private_directory(&name_of_set(id)).during(MAKING)?;
             match Self::open(container, served, location, id).and_then(Self::hidden_from_git) {

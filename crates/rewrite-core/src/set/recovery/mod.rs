@@ -31,7 +31,7 @@ use crate::fs::directory::{Directory, OpenDirectory};
 use crate::fs::durability::Durability;
 use crate::lock::{self, Lock, Patience};
 use crate::outcome::{WarningKind, Warnings};
-use crate::printable::{plain, printable};
+use crate::printable::{os_message, printable};
 use crate::set::journal::{DirectoryLine, Journal};
 use crate::set::private::{self, OldFiles, PrivateDirectory};
 use crate::settings::Settings;
@@ -69,8 +69,8 @@ impl Recovery<'_> {
         patience: Patience,
     ) -> Step<Option<Vec<Lock>>> {
         let container = container.open().during(LOOKING)?;
-        let turn = lock::lock_hash(&container, id ^ 1, Patience::Unlimited, self.settings)?;
-        let Some(own) = lock::lock_hash(&container, id, patience, self.settings)? else {
+        let turn = lock::lock_set_id(&container, id ^ 1, Patience::Unlimited, self.settings)?;
+        let Some(own) = lock::lock_set_id(&container, id, patience, self.settings)? else {
             return Ok(None);
         };
         let mut locks = vec![own];
@@ -93,7 +93,7 @@ impl Recovery<'_> {
             // On a share the set has left a lock file in each container, and taking that over
             // removes it. If this fails, the next run there does it.
             if let Ok(container) = private.container.open() {
-                let _ = lock::lock_hash(&container, private.id, Patience::None, self.settings);
+                let _ = lock::lock_set_id(&container, private.id, Patience::Once, self.settings);
             }
         }
         let marked = marked_directories(leader, journal);
@@ -101,7 +101,7 @@ impl Recovery<'_> {
             private::remove_all(privates, &marked, locks, OldFiles::Remove, Durability::Sync);
         if let Err(error) = removed {
             let path = printable(&leader.directory.path);
-            let text = format!("cannot remove {path}: {}", plain(&error));
+            let text = format!("cannot remove {path}: {}", os_message(&error));
             self.warnings.add(WarningKind::Leftover, &text);
             self.seen.dismiss(leader.id);
         }

@@ -118,7 +118,7 @@ impl Recovery<'_> {
         let opened = PrivateDirectory::open(container, &file.directory, location, id);
         let Some(mut private) = if_present(opened).during(LOOKING)? else {
             // Only its lock file is left. Taking that over removes it.
-            lock::lock_hash(container, id, Patience::None, self.settings)?;
+            lock::lock_set_id(container, id, Patience::Once, self.settings)?;
             return Ok(None);
         };
         if location == Location::Near && private.directory.is_empty() {
@@ -130,7 +130,7 @@ impl Recovery<'_> {
             if stat.is_some_and(|stat| private.is_trusted_by(&stat)) {
                 self.give_up(&private, file, "its journal is another user's")?;
             } else if self.is_dead(&private, file)? {
-                self.warnings.add_planted(&private.directory.path);
+                self.warnings.add_untrusted(&private.directory.path);
                 self.seen.dismiss(id);
             }
             return Ok(None);
@@ -314,5 +314,5 @@ fn patience(private: &PrivateDirectory, file: &Place) -> Patience {
             return Patience::UntilSure;
         }
     }
-    Patience::None
+    Patience::Once
 }

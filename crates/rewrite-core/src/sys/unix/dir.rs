@@ -133,7 +133,7 @@ impl DirHandle {
     }
 
     /// Whether `link` and `rename` can take a file from here to `other`, and back.
-    pub fn reaches(&self, other: &Self) -> io::Result<bool> {
+    pub fn can_rename_into(&self, other: &Self) -> io::Result<bool> {
         // This link creates nothing, since a directory cannot be linked. But the kernel
         // answers `EXDEV` for two mounts before it looks at that.
         match self.link(".".as_ref(), other, ".rewrite-".as_ref()) {
@@ -157,7 +157,7 @@ impl DirHandle {
     ///
     /// Returns whether `from` is gone. If not, the file has both names, and the caller removes
     /// `from`.
-    pub fn rename_new(&self, from: &OsStr, into: &Self, to: &OsStr) -> io::Result<bool> {
+    pub fn rename_no_replace(&self, from: &OsStr, into: &Self, to: &OsStr) -> io::Result<bool> {
         match os::rename_exclusive(&self.handle, from, &into.handle, to) {
             Ok(()) => return Ok(true),
             // Old container sandboxes answer `EPERM` to calls that they do not know.

@@ -1,6 +1,6 @@
 //! Giving a file its owner, group, mode and attributes, in an order that lets nobody in too early.
 //!
-//! A new file starts private, and [`Metadata::give_to`] opens it up in these steps:
+//! A new file starts private, and [`Metadata::apply_to`] opens it up in these steps:
 //!
 //! 1. `fchown`. It comes first, because it clears setuid, setgid and file capabilities.
 //! 2. The attributes and flags, and last of them the ACL.
@@ -44,7 +44,7 @@ impl Metadata {
 
     /// Gives this metadata, as changed by `overrides`, to a private file whose content is complete.
     /// Returns what could not be given.
-    pub fn give_to(&self, file: &File, overrides: Overrides) -> io::Result<Vec<Loss>> {
+    pub fn apply_to(&self, file: &File, overrides: Overrides) -> io::Result<Vec<Loss>> {
         let mut losses = Vec::new();
         let (now, mut mode) = self.give_ownership(file, overrides, &mut losses)?;
 
@@ -52,7 +52,7 @@ impl Metadata {
         if now.mode & OWNER_WRITE == 0 {
             if_allowed(set_mode(file, PRIVATE_FILE))?;
         }
-        let has_right_acl = self.attributes.give_to(file, mode, &mut losses)?;
+        let has_right_acl = self.attributes.apply_to(file, mode, &mut losses)?;
         if !has_right_acl {
             // The old ACL may have denied someone whom the mode alone lets in.
             mode &= !GROUP_AND_OTHERS;

@@ -66,7 +66,7 @@ pub(crate) use self::os::{
     copy_in_kernel, copy_project, describe_opener, forget_cached, has_writer, list_openers,
     reserve, start_write_back, sync_file,
 };
-pub(crate) use self::privilege::{is_new_file_like, losses_in_place, may_set_mode};
+pub(crate) use self::privilege::{losses_in_place, may_set_mode, new_file_can_match};
 pub(crate) use self::process::{Process, signal_of};
 pub(crate) use self::signals::{DeferredSignals, defer_signals};
 pub(crate) use self::trust::{is_ours_or_roots, is_trusted, may_be_planted, may_follow};

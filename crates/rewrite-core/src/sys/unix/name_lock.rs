@@ -24,7 +24,7 @@ use rustix::fs::{Mode, OFlags};
 
 use super::file_lock::has_no_locks;
 use super::{DirHandle, os};
-use crate::sys::{FileId, NameLocking, Owner};
+use crate::sys::{FileId, NameLocking, OwningProcess};
 
 /// The bits of a hash that choose its byte. The rest are dropped, since an offset is signed.
 /// Every release must choose the same byte, or two of them would not take turns.
@@ -42,7 +42,7 @@ pub(super) struct RangeLockCommands {
 pub(crate) struct NameLock {
     /// A descriptor of its own, since the locks belong to it.
     directory: File,
-    owner: Owner,
+    owner: OwningProcess,
 }
 
 /// With a 32-bit `off_t`, `fcntl` cannot reach the byte that a 64-bit build locks. `fcntl64` can.
@@ -107,7 +107,7 @@ impl NameLock {
     /// Opens the directory once more. The result holds no name yet.
     fn empty(directory: &DirHandle) -> io::Result<Self> {
         let directory = directory.open_at(".".as_ref(), OFlags::RDONLY, Mode::empty())?;
-        Ok(Self { directory, owner: Owner::this_process() })
+        Ok(Self { directory, owner: OwningProcess::this_process() })
     }
 
     /// Tries to lock one more name, and returns whether it was won.

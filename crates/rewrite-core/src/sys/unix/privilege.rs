@@ -28,7 +28,7 @@ pub(super) enum Capability {
 }
 
 /// Whether a new file is sure to take the owner and group of `file`. If not, only trying tells.
-pub(crate) fn is_new_file_like(file: &File, stat: &Stat) -> bool {
+pub(crate) fn new_file_can_match(file: &File, stat: &Stat) -> bool {
     if is_ours(stat) && stat.group == getegid().as_raw() {
         return true;
     }

@@ -168,7 +168,7 @@ impl DirHandle {
     }
 
     /// Whether a hard link and a rename can take a file from here to `other`, and back.
-    pub fn reaches(&self, other: &Self) -> io::Result<bool> {
+    pub fn can_rename_into(&self, other: &Self) -> io::Result<bool> {
         Ok(self.id.device == other.id.device)
     }
 
@@ -186,8 +186,8 @@ impl DirHandle {
 
     /// Gives `from` the name `to`, or fails if that is taken. Returns whether `from` is gone, which
     /// here it always is.
-    pub fn rename_new(&self, from: &OsStr, into: &Self, to: &OsStr) -> io::Result<bool> {
-        replace::rename_new(&self.path_of(from)?, &into.path_of(to)?)?;
+    pub fn rename_no_replace(&self, from: &OsStr, into: &Self, to: &OsStr) -> io::Result<bool> {
+        replace::rename_no_replace(&self.path_of(from)?, &into.path_of(to)?)?;
         Ok(true)
     }
 

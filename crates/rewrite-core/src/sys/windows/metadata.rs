@@ -57,7 +57,7 @@ impl Metadata {
 
     /// Gives this metadata to a private file whose content is complete. Returns what could not be
     /// given.
-    pub fn give_to(&self, file: &File, _: Overrides) -> io::Result<Vec<Loss>> {
+    pub fn apply_to(&self, file: &File, _: Overrides) -> io::Result<Vec<Loss>> {
         let mut losses = Vec::new();
         for stream in &self.streams {
             losses.extend(stream.copy_to(file)?);
@@ -72,11 +72,11 @@ impl Metadata {
         // The ACL goes last, because it lets others in.
         for (part, loss) in [
             (Part::Label, Loss::of_access("its integrity label")),
-            (Part::Owner, Loss::of_access("its owner")),
+            (Part::OwningProcess, Loss::of_access("its owner")),
             (Part::Group, Loss::of_attribute("its group")),
             (Part::Acl, Loss::of_access("its ACL")),
         ] {
-            if !security.give_to(file, part)? {
+            if !security.apply_to(file, part)? {
                 losses.push(loss);
             }
         }
@@ -170,7 +170,7 @@ pub(crate) fn set_writable(file: &File, stat: &Stat, writable: bool) -> io::Resu
 ///
 /// It is not sure for another user's file, on a share that does not let us set an ACL, or for an
 /// encrypted file, whose new content could otherwise reach the disk in the clear.
-pub(crate) fn is_new_file_like(file: &File, stat: &Stat) -> bool {
+pub(crate) fn new_file_can_match(file: &File, stat: &Stat) -> bool {
     stat.mode & FILE_ATTRIBUTE_ENCRYPTED == 0
         && is_ours(file).unwrap_or(false)
         && reopen(file, WRITE_DAC).is_ok()

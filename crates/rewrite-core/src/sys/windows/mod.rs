@@ -35,7 +35,7 @@ pub(crate) use self::file::{
 };
 pub(crate) use self::lock::{NameLock, may_hold_locks, try_lock_file, unlock_file};
 pub(crate) use self::metadata::{
-    Metadata, is_new_file_like, losses_in_place, may_set_mode, prepare_empty, set_mode,
+    Metadata, losses_in_place, may_set_mode, new_file_can_match, prepare_empty, set_mode,
     set_writable,
 };
 pub(crate) use self::names::{

@@ -67,7 +67,7 @@ fn move_file(from: &Path, to: &Path, flags: u32) -> io::Result<()> {
 }
 
 /// Renames, or fails if the name `to` is taken.
-pub(super) fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
+pub(super) fn rename_no_replace(from: &Path, to: &Path) -> io::Result<()> {
     move_file(from, to, 0)
 }
 

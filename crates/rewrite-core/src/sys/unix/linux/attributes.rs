@@ -164,7 +164,7 @@ impl Attributes {
 
     /// Gives `file` all that must come before its `mode`, and adds to `losses` what it cannot get.
     /// Returns whether the file now has the right ACL, and no other.
-    pub fn give_to(&self, file: &File, mode: u32, losses: &mut Vec<Loss>) -> io::Result<bool> {
+    pub fn apply_to(&self, file: &File, mode: u32, losses: &mut Vec<Loss>) -> io::Result<bool> {
         let mut has_right_acl = true;
         if !self.has_acl() && !remove_inherited_acl(file)? {
             losses.push(Loss::of_access("it free of the directory's default ACL"));

@@ -73,7 +73,7 @@ impl Attributes {
     }
 
     /// Returns whether the file now has the right ACL, and no other.
-    pub fn give_to(&self, file: &File, _mode: u32, losses: &mut Vec<Loss>) -> io::Result<bool> {
+    pub fn apply_to(&self, file: &File, _mode: u32, losses: &mut Vec<Loss>) -> io::Result<bool> {
         for Attribute { name, value } in &self.extended {
             let is_set = match value {
                 Some(value) => xattr::set(file, name, value)?,

@@ -33,7 +33,7 @@ impl Attributes {
 
     /// Returns whether the file has the right ACL. We can neither set nor remove one, so that
     /// holds only if neither the old file nor the new has any.
-    pub fn give_to(&self, file: &File, _mode: u32, losses: &mut Vec<Loss>) -> io::Result<bool> {
+    pub fn apply_to(&self, file: &File, _mode: u32, losses: &mut Vec<Loss>) -> io::Result<bool> {
         if self.has_acl {
             losses.push(Loss::of_access("its ACL"));
             return Ok(false);

@@ -17,7 +17,7 @@ fn acl_of(path: &Path) -> String {
 fn set_acl(path: &Path, entries: &str) {
     let acl = format!("D:P(A;OICI;FA;;;{}){entries}", our_user().unwrap());
     let file = open_entry(path, READ_CONTROL | WRITE_DAC).unwrap();
-    Descriptor::parse(&acl).unwrap().give_to(&file, Part::Acl).unwrap();
+    Descriptor::parse(&acl).unwrap().apply_to(&file, Part::Acl).unwrap();
 }
 
 const EVERYONE_READS: &str = "(A;OICI;FR;;;WD)";
