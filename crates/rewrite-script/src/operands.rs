@@ -36,8 +36,6 @@ pub struct Operands {
     paths: HashSet<PathBuf>,
     /// The words that follow a `>`, a `>>`, `tee` or `sponge`.
     outputs: Vec<OsString>,
-    /// Whether a script's last command has its stdout redirected.
-    ends_redirected: bool,
     /// Whether a script expands `$1`, `$@` or `$*`.
     expands_given_path: bool,
     /// The script or the words as they were typed. A program in any language may stand in them.
@@ -83,7 +81,6 @@ impl Operands {
         for nested in syntax.all_commands() {
             self.add_script_command(nested.command);
         }
-        self.ends_redirected = syntax.commands.last().is_some_and(Command::redirects_stdout);
     }
 
     fn add_script_command(&mut self, command: &Command) {
@@ -159,7 +156,7 @@ impl Operands {
     }
 
     /// Whether one of `names` is a program's first argument.
-    pub fn has_subcommand(&self, names: &[&str]) -> bool {
+    fn has_subcommand(&self, names: &[&str]) -> bool {
         self.first_words.iter().any(|word| is_one_of(word, names))
     }
 
@@ -172,11 +169,6 @@ impl Operands {
     pub fn has_program(&self, test: impl Fn(&Path) -> bool) -> bool {
         self.programs.iter().any(|program| test(program))
             || self.words.iter().any(|word| test(Path::new(word)))
-    }
-
-    /// Whether the result seems to go to another place than stdout.
-    pub fn output_elsewhere(&self) -> bool {
-        self.ends_redirected || self.has_any(&["-o", "--output"])
     }
 }
 
@@ -217,7 +209,7 @@ impl Operands {
     }
 
     /// Whether an argument is `file` or a directory above it, as in `black .`.
-    pub fn cover(&self, file: &Path) -> bool {
+    fn names_file_or_ancestor(&self, file: &Path) -> bool {
         let real_file = file.canonicalize().unwrap_or_default();
         self.name(file) || real_file.ancestors().any(|path| self.paths.contains(path))
     }
@@ -230,7 +222,7 @@ impl Operands {
             return edits;
         }
         // `-w` means many things, so it counts only beside a path, as in `gofmt -w .`.
-        (edits || self.has_any(&["-w"])) && self.cover(file)
+        (edits || self.has_any(&["-w"])) && self.names_file_or_ancestor(file)
     }
 
     /// Whether a script sends output to `file`. `is_given` says whether `$1` is that file.

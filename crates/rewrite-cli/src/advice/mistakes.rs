@@ -12,7 +12,7 @@ use std::sync::{Arc, OnceLock};
 use rewrite_core::{Change, Staged, printable};
 use rewrite_script::operands::Operands;
 
-use crate::advice::{Advisor, content, hints, pattern, streams};
+use crate::advice::{Advisor, content, pattern, streams};
 use crate::error::{CliError, FileError, Refusal};
 use crate::plan::{Backup, Producer};
 use crate::ui::hint::Mistake;
@@ -32,7 +32,7 @@ const BLANK: Mistake = Mistake {
 };
 const REPORT: Mistake = Mistake {
     reason: "the command's output looks like a report on the file, and not like its content",
-    hint: hints::NEEDS_EDIT,
+    hint: "a tool that edits in place needs --edit, which gives it a path: rewrite -e FILE -- TOOL",
 };
 const DETACHED_EDITOR: Mistake = Mistake {
     reason: "the editor returned at once, and changed nothing",

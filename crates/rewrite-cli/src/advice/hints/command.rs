@@ -87,12 +87,12 @@ pub fn for_failure(
     ))
 }
 
-pub fn is_grep(program: &Path) -> bool {
+fn is_grep(program: &Path) -> bool {
     program.file_stem().is_some_and(|name| GREPS.iter().any(|grep| name == *grep))
 }
 
 /// With this option grep prints nothing, whether or not it selects a line.
-pub fn is_quiet(operands: &Operands) -> bool {
+fn is_quiet(operands: &Operands) -> bool {
     operands.has_short_option('q') || operands.has_any(&["--quiet", "--silent"])
 }
 

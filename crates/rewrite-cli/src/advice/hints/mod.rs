@@ -1,13 +1,12 @@
 //! What the user can do about each error and warning.
 //!
 //! People paste hints without a second look, so following one must never lose data. A hint names
-//! `--allow-empty`, `--ok-exit` or `--force` only where the lack of that option is the cause.
+//! `--ok-exit` or `--force` only where the lack of that option is the cause.
 //!
 //! This file picks the hint for each kind of error and warning. Those that need a closer look at
 //! the command or the disk are in the modules below it.
 
 mod command;
-mod empty;
 mod missing;
 mod restore;
 
@@ -23,8 +22,11 @@ use crate::plan::{Destination, Plan};
 use crate::sys::deadlock::Holder;
 use crate::ui::hint::{Hints, Topic};
 
-pub const NEEDS_EDIT: &str =
-    "a tool that edits in place needs --edit, which gives it a path: rewrite -e FILE -- TOOL";
+/// An empty result has too many causes to tell apart, and most are mistakes. So this names none of
+/// them as the cause, and offers `--allow-empty` only in a dry run, which shows what would be lost.
+const EMPTY_RESULT: &str = "a command must succeed and print its result, and a tool that edits in \
+    place needs --edit; if the file should lose all of its content, preview that with \
+    --allow-empty --dry-run --diff";
 const NEEDS_A_FILE: &str =
     "pass --stdout=file, so that the command writes to a file and not to a pipe";
 const OUTPUT_HELD_OPEN: &str =
@@ -79,7 +81,7 @@ fn for_error(
         ErrorKind::CommandNotRunnable => return command::for_not_runnable(plan),
         ErrorKind::CommandFailed => return command::for_failure(error, advisor, script_failure),
         ErrorKind::Conflict => command::for_conflict(file, advisor)?,
-        ErrorKind::Empty => empty::for_empty_content(file, advisor),
+        ErrorKind::Empty => EMPTY_RESULT,
         ErrorKind::OutputCutOff => NEEDS_A_FILE,
         ErrorKind::TimedOut => "allow it more time with --timeout",
         ErrorKind::ThenFailed if !error.file_changed() => {

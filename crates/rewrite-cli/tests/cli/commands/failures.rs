@@ -97,7 +97,7 @@ fn a_script_that_is_not_on_the_path() {
 fn a_command_that_prints_nothing() {
     fails("rewrite --force f -- true").exits(125).says_exactly(&[
         "rewrite: f: 'true' printed nothing; the file is unchanged",
-        "  hint: make sure that the command prints its result; only if the file should lose all of its content, pass --allow-empty",
+        "  hint: a command must succeed and print its result, and a tool that edits in place needs --edit; if the file should lose all of its content, preview that with --allow-empty --dry-run --diff",
     ]);
 }
 
@@ -109,7 +109,9 @@ fn a_silent_in_place_tool_is_not_told_to_empty_the_file() {
 #[test]
 fn grep_that_removes_every_line() {
     fails("rewrite f -- grep -v old").exits(1).says("--ok-exit grep=1");
-    fails("rewrite --ok-exit 1 f -- grep -iv old").exits(125).says("pass --allow-empty");
+    fails("rewrite --ok-exit 1 f -- grep -iv old")
+        .exits(125)
+        .says("preview that with --allow-empty");
     fails("rewrite --allow-empty f -- grep -v old").exits(1);
 }
 

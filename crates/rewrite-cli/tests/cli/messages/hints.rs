@@ -4,20 +4,24 @@ use rewrite_testkit::Run;
 
 use crate::support::{PAUSE, SORTED, Sandbox, UNSORTED};
 
+/// The start of the hint for an empty result, and the options that it offers.
+const EMPTY: &str = "hint: a command must succeed and print its result";
+const PREVIEW: &str = "--allow-empty --dry-run --diff";
+
 /// Runs `rewrite ARGUMENTS`, then again with each risky option that a hint names, for as long as
-/// there is a new one. Returns what `f` holds then, and all of the messages.
-fn follow(setup: &str, prefix: &str, arguments: &str) -> (Vec<u8>, String) {
+/// there is a new one. Returns what `f` holds then, all of the messages, and those options.
+fn follow(setup: &str, prefix: &str, arguments: &str) -> (Vec<u8>, String, String) {
     let (sandbox, mut options, mut said) = (Sandbox::unsorted(setup), String::new(), String::new());
     loop {
         let finished = sandbox.bash(&format!("{prefix} rewrite {options} {arguments}"));
         said += &finished.stderr;
         let hints: Vec<&str> =
             finished.stderr.lines().filter(|line| line.contains("hint:")).collect();
-        let risky = ["--allow-empty", "--force", "--ok-exit 1", "--ok-exit grep=1"];
+        let risky = [PREVIEW, "--allow-empty", "--force", "--ok-exit 1", "--ok-exit grep=1"];
         let is_new = |option: &&str| hints.concat().contains(option) && !options.contains(option);
         match risky.into_iter().find(is_new) {
             Some(option) => options += &format!(" {option}"),
-            None => return (sandbox.bytes("f"), said),
+            None => return (sandbox.bytes("f"), said, options),
         }
     }
 }
@@ -33,20 +37,20 @@ fn no_hint_leads_to_an_empty_file_when_the_cause_is_another() {
         ("", "f -c 'grep -v z missing'", "status 2"),
         ("", "f -- sh -c 'grep -v z | tail -n 1o00'", "status 1"),
         ("", "f -- grep '['", "status 2"),
-        ("", "f -- grep -q a", "leave out -q"),
+        ("", "f -- grep -q a", EMPTY),
         ("", "f -- grep -q z", "status 1"),
         ("", "f -c 'grep -qw z; sed d'", "status 1"),
-        ("", "--ok-exit grep=1 f -- grep --quiet z", "leave out -q"),
-        ("", "f -c 'sort | grep -q a'", "leave out -q"),
-        ("", "f -c 'sort >tmp'", "output elsewhere"),
-        ("", "f -c 'grep a >tmp 2>&1; '", "output elsewhere"),
-        ("", "f -c 'sort >&2'", "output elsewhere"),
-        ("", "f -- sort -o tmp", "output elsewhere"),
-        ("", "f -- ./quiet --check -", "--check SCRIPT"),
-        ("", "f -- ./quiet check -", "--check SCRIPT"),
-        ("", "f -c './quiet --stdin-filename \"$1\" -'", "told to exclude"),
-        ("", "f -- ./quiet --stdin-filepath=f", "told to exclude"),
-        ("", "f -- ./quiet empty", "--check SCRIPT"),
+        ("", "--ok-exit grep=1 f -- grep --quiet z", EMPTY),
+        ("", "f -c 'sort | grep -q a'", EMPTY),
+        ("", "f -c 'sort >tmp'", EMPTY),
+        ("", "f -c 'grep a >tmp 2>&1; '", EMPTY),
+        ("", "f -c 'sort >&2'", EMPTY),
+        ("", "f -- sort -o tmp", EMPTY),
+        ("", "f -- ./quiet --check -", EMPTY),
+        ("", "f -- ./quiet check -", EMPTY),
+        ("", "f -c './quiet --stdin-filename \"$1\" -'", EMPTY),
+        ("", "f -- ./quiet --stdin-filepath=f", EMPTY),
+        ("", "f -- ./quiet empty", EMPTY),
         ("", "f -- ./quiet -q f", "--edit"),
         ("", "f -- ./quiet -q ./f", "--edit"),
         ("", "f -- ./quiet -q .", "--edit"),
@@ -55,11 +59,11 @@ fn no_hint_leads_to_an_empty_file_when_the_cause_is_another() {
         ("", "-I {} f -- ./quiet {}", "--edit"),
         ("", "f -c './quiet \"$1\"'", "--edit"),
         ("", "f -- sh -c './quiet f'", "--edit"),
-        ("", "-e f -c 'sort \"$1\" >\"$1\"'", "leave out --edit"),
-        ("", "--ok-exit 1 f -c 'tail -n 1o00'", "may have passed for success"),
-        ("cat missing |", "f", "may have failed"),
+        ("", "-e f -c 'sort \"$1\" >\"$1\"'", EMPTY),
+        ("", "--ok-exit 1 f -c 'tail -n 1o00'", EMPTY),
+        ("cat missing |", "f", EMPTY),
     ] {
-        let (content, said) = follow(setup, prefix, arguments);
+        let (content, said, _) = follow(setup, prefix, arguments);
         assert_eq!(content, UNSORTED.as_bytes(), "{arguments}: {said}");
         assert!(said.contains(hint), "{arguments}: {said}");
     }
@@ -69,14 +73,14 @@ fn no_hint_leads_to_an_empty_file_when_the_cause_is_another() {
 #[cfg(target_os = "linux")]
 fn grep_that_meets_binary_data_is_not_told_to_empty_the_file() {
     for arguments in ["f -- grep -v z", "--ok-exit 1 f -- grep -v z", "f -c 'grep -v z | cat'"] {
-        let (content, said) = follow(r"printf 'a\0\nb\n' >f", "", arguments);
+        let (content, said, _) = follow(r"printf 'a\0\nb\n' >f", "", arguments);
         assert_eq!(content, b"a\0\nb\n", "{said}");
-        assert!(said.contains("give it -a"), "{said}");
+        assert!(said.contains(EMPTY), "{said}");
     }
 }
 
 #[test]
-fn the_hints_do_lead_to_an_empty_file_when_that_is_the_result() {
+fn the_hints_lead_to_a_preview_and_then_to_an_empty_file_when_that_is_the_result() {
     for arguments in [
         "f -- grep z",
         "f -- grep z f",
@@ -89,8 +93,14 @@ fn the_hints_do_lead_to_an_empty_file_when_that_is_the_result() {
         "--from /dev/null f",
         "--from empty f -- cat",
     ] {
-        let (content, said) = follow(": >empty", "", arguments);
-        assert_eq!(content, b"", "{arguments}: {said}");
+        let (content, said, options) = follow(": >empty", "", arguments);
+        assert_eq!(content, UNSORTED.as_bytes(), "{arguments}: {said}");
+        let sandbox = Sandbox::unsorted(": >empty");
+        let diff = sandbox.bash(&format!("rewrite {options} {arguments}")).text();
+        assert!(diff.contains("+0,0 @@"), "{arguments}: {diff}");
+        let for_real = options.replace(PREVIEW, "--allow-empty");
+        sandbox.bash(&format!("rewrite {for_real} {arguments}")).succeeds();
+        assert_eq!(sandbox.bytes("f"), b"", "{arguments}: {said}");
     }
 }
 

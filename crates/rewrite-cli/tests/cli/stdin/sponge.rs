@@ -32,7 +32,7 @@ fn no_input_creates_an_empty_file_but_empties_none() {
     sandbox.rewrite(&["f"]).run().succeeds();
     sandbox.assert_only("f", "");
     sandbox.write("f", "old\n");
-    sandbox.shell("false | rewrite f").run().exits(125).says("may have failed");
+    sandbox.shell("false | rewrite f").run().exits(125).says("a command must succeed");
     sandbox.assert_only("f", "old\n");
     sandbox.rewrite(&["--allow-empty", "f"]).run().succeeds();
     sandbox.assert_only("f", "");
