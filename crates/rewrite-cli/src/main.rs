@@ -85,7 +85,7 @@ fn run(words: &[OsString]) -> Result<i32, CliError> {
 }
 
 fn rewrite(plan: Arc<Plan>) -> Result<i32, CliError> {
-    sys::see_children_exit();
+    sys::reset_sigchld();
     let job = Job::prepare(plan)?;
     catch_signals()?;
     Ok(job.run())

@@ -198,25 +198,25 @@ impl Operands {
     }
 
     /// Whether an argument is a path that leads to `file`.
-    pub fn spell(&self, file: &Path) -> bool {
+    pub fn has_path_to(&self, file: &Path) -> bool {
         // The first test saves a look-up for each file of a batch.
         !self.paths.is_empty() && file.canonicalize().is_ok_and(|real| self.paths.contains(&real))
     }
 
     /// Whether an argument is `file`, by a path or as `$REWRITE_FILE`.
-    pub fn name(&self, file: &Path) -> bool {
-        self.has_any(&FILE_VARIABLE) || self.spell(file)
+    pub fn names_file(&self, file: &Path) -> bool {
+        self.has_any(&FILE_VARIABLE) || self.has_path_to(file)
     }
 
     /// Whether an argument is `file` or a directory above it, as in `black .`.
     fn names_file_or_ancestor(&self, file: &Path) -> bool {
         let real_file = file.canonicalize().unwrap_or_default();
-        self.name(file) || real_file.ancestors().any(|path| self.paths.contains(path))
+        self.names_file(file) || real_file.ancestors().any(|path| self.paths.contains(path))
     }
 
     /// Whether the command changes files that it finds by itself, and may find `file`.
     /// Examples are `prettier --write .` and `ruff format`.
-    pub fn edit_a_tree_with(&self, file: &Path) -> bool {
+    pub fn may_edit_in_place(&self, file: &Path) -> bool {
         let edits = self.has_in_place_option() || self.has_subcommand(&["fmt", "format"]);
         if self.paths.is_empty() {
             return edits;
@@ -226,7 +226,7 @@ impl Operands {
     }
 
     /// Whether a script sends output to `file`. `is_given` says whether `$1` is that file.
-    pub fn write_to(&self, file: &Path, is_given: bool) -> bool {
+    pub fn writes_to(&self, file: &Path, is_given: bool) -> bool {
         let real_file = file.canonicalize().ok();
         let leads_to_file = |output: &OsStr| match &real_file {
             Some(real_file) => {

@@ -63,7 +63,7 @@ pub fn is_a_report(staged: &Staged, advisor: &Advisor) -> Result<bool, FileError
     let is_expected = if is_named {
         operands.has_in_place_option() || operands.has_any(&["--check", "--diff"])
     } else {
-        operands.edit_a_tree_with(file)
+        operands.may_edit_in_place(file)
     };
     let is_possible = is_expected || (is_named && !operands.has_program(is_a_text_filter));
     if !is_possible {

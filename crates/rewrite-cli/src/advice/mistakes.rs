@@ -125,7 +125,7 @@ impl Detector {
         let file = |index: usize| files[index].as_ref();
         let named = self.named_files.get_or_init(|| {
             let operands = self.advisor.look_up_operands();
-            (0..files.len()).filter(|index| operands.spell(file(*index))).take(2).collect()
+            (0..files.len()).filter(|index| operands.has_path_to(file(*index))).take(2).collect()
         });
         let real = |index: usize| file(index).canonicalize().ok();
         let Some(other) = named.iter().find(|other| real(**other) != real(index)) else {
@@ -208,5 +208,7 @@ fn checks_old_content(check: &OsStr, staged: &Staged) -> bool {
         return false;
     }
     let check = Operands::of_script(check);
-    !check.expands_given_path() && !check.mentions_stdin_by_name() && check.name(staged.path())
+    !check.expands_given_path()
+        && !check.mentions_stdin_by_name()
+        && check.names_file(staged.path())
 }

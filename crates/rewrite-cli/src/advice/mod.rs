@@ -35,7 +35,7 @@ impl Advisor {
         let producer = &self.plan.producer;
         producer.has_placeholder()
             || (producer.is_script() && self.look_up_operands().has_given_path())
-            || self.look_up_operands().name(file)
+            || self.look_up_operands().names_file(file)
     }
 
     /// The arguments of the command or the script. The first call resolves each of them as a path,

@@ -13,7 +13,7 @@
 use std::env;
 use std::path::Path;
 
-use super::files::{OWN_FILE_PREFIX, has_no_follow_flag, real_place};
+use super::files::{OWN_FILE_PREFIX, has_no_follow_flag, real_path_of};
 use super::process::Process;
 
 /// A rewrite gives each command that it starts a value of its own in this variable, and the command's
@@ -89,7 +89,7 @@ fn reader_of_stdout_holds_lock(us: &Process, file: &Path) -> bool {
 
 /// Whether `process` holds a lock that keeps us from rewriting `file`.
 fn holds_lock(process: &Process, file: &Path) -> bool {
-    let Some(file) = real_place(file) else {
+    let Some(file) = real_path_of(file) else {
         return false;
     };
     // A lock on the directory, or on a lock file in it, does not show which name it is for. So it
@@ -115,8 +115,8 @@ fn may_have_started_us_for(process: &Process, file: &Path) -> bool {
     let Some(given) = env::var_os("REWRITE_FILE") else {
         return false;
     };
-    match real_place(&process.resolve(given.as_ref())) {
-        Some(given) => Some(given) == real_place(file),
+    match real_path_of(&process.resolve(given.as_ref())) {
+        Some(given) => Some(given) == real_path_of(file),
         None => false,
     }
 }

@@ -36,7 +36,7 @@ mod unix {
 
     /// Where this user's short-lived directory called `name` belongs: in `$XDG_RUNTIME_DIR`, or else
     /// in `$TMPDIR` or /tmp, with the user's id added to its name.
-    pub fn place_for(name: &str) -> PathBuf {
+    pub fn directory_for(name: &str) -> PathBuf {
         let user = user();
         if let Some(runtime) = trusted_directory("XDG_RUNTIME_DIR", &[user]) {
             return runtime.join(name);
@@ -93,7 +93,7 @@ mod elsewhere {
         false
     }
 
-    pub fn place_for(name: &str) -> PathBuf {
+    pub fn directory_for(name: &str) -> PathBuf {
         std::env::temp_dir().join(name)
     }
 

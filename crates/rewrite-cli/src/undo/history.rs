@@ -48,7 +48,7 @@ struct RunFiles {
 
 impl History {
     pub fn place() -> PathBuf {
-        private::place_for("rewrite-undo")
+        private::directory_for("rewrite-undo")
     }
 
     pub fn open_or_create() -> io::Result<Self> {

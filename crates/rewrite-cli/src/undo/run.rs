@@ -46,7 +46,7 @@ impl Run {
     /// Copies the old content and records the change. If there is no copy, the record says why.
     /// `None` if not even that could be written.
     pub fn enter(&self, staged: &Staged, flags: Flags) -> Option<FileChange> {
-        let path = files::real_place(staged.path())?;
+        let path = files::real_path_of(staged.path())?;
         let record_bytes = RECORDS + 2 * path.as_os_str().len() as u64;
         let change = match self.save_old_content(staged, flags, record_bytes) {
             Ok((stamp, reversal)) => FileChange { stamp, path, reversal: Ok(reversal) },

@@ -116,7 +116,7 @@ impl Selection {
 
 /// Whether no symlink has taken the place of a part of `path`.
 pub fn is_real(path: &Path) -> bool {
-    files::real_place(path).is_none_or(|real| real == path)
+    files::real_path_of(path).is_none_or(|real| real == path)
 }
 
 /// Opens a file of the history, unless someone else could have written it.
@@ -191,7 +191,7 @@ fn last_changes(
     files: &[PathBuf],
 ) -> Result<Vec<Recorded>, CliError> {
     let real_paths: Vec<Option<PathBuf>> =
-        files.iter().map(|file| files::real_place(file)).collect();
+        files.iter().map(|file| files::real_path_of(file)).collect();
     let wanted: HashSet<&PathBuf> = real_paths.iter().flatten().collect();
     let mut latest: HashMap<PathBuf, Recorded> = HashMap::new();
     for &run in runs {

@@ -98,7 +98,7 @@ fn is_quiet(operands: &Operands) -> bool {
 
 /// Whether a filter's script sends output to `file`, by its name or as `$1`.
 pub fn writes_to_the_file(file: &Path, advisor: &Advisor) -> bool {
-    !advisor.plan.producer.is_edit() && advisor.look_up_operands().write_to(file, true)
+    !advisor.plan.producer.is_edit() && advisor.look_up_operands().writes_to(file, true)
 }
 
 /// The file has changed during the run. The first question is whether the run's own command did it.
@@ -110,7 +110,7 @@ pub fn for_conflict(file: &Path, advisor: &Advisor) -> Option<&'static str> {
                     leave the name out, since --edit passes the path of the copy";
         return if reaches_past_the_copy(operands, file) { Some(hint) } else { None };
     }
-    if advisor.command_names(file) || operands.edit_a_tree_with(file) {
+    if advisor.command_names(file) || operands.may_edit_in_place(file) {
         return Some(
             "the command probably changed the file itself; such a tool needs --edit, \
              which gives it a path: rewrite -e FILE -- TOOL",
@@ -135,5 +135,5 @@ pub fn for_conflict(file: &Path, advisor: &Advisor) -> Option<&'static str> {
 
 /// Whether a command whose `$1` is a copy still names the real `file`, or writes to it.
 fn reaches_past_the_copy(operands: &Operands, file: &Path) -> bool {
-    operands.name(file) || operands.write_to(file, false)
+    operands.names_file(file) || operands.writes_to(file, false)
 }

@@ -46,7 +46,7 @@ impl Identity {
 }
 
 /// The real path of a file that may not exist. `None` if its directory does not exist either.
-pub fn real_place(file: &Path) -> Option<PathBuf> {
+pub fn real_path_of(file: &Path) -> Option<PathBuf> {
     if let Ok(real) = file.canonicalize() {
         return Some(real);
     }

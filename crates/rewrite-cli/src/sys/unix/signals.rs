@@ -15,7 +15,7 @@ pub const BROKEN_PIPE: i32 = SIGPIPE;
 
 /// Makes sure that we get our children's exit statuses. If our parent has left SIGCHLD ignored, the
 /// system throws them away.
-pub fn see_children_exit() {
+pub fn reset_sigchld() {
     set_default_action(SIGCHLD);
 }
 

@@ -22,7 +22,7 @@ const INTERRUPT: i32 = 2;
 const TIME_TO_CLEAN_UP: Duration = Duration::from_secs(30);
 
 /// Makes sure that we get our children's exit statuses. Here we always do.
-pub fn see_children_exit() {}
+pub fn reset_sigchld() {}
 
 /// From here on, an event that would end us cancels the run instead.
 pub fn catch_signals() -> io::Result<()> {
