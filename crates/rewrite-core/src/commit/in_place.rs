@@ -269,7 +269,7 @@ impl Writing {
         let old = OldState {
             content: &copy,
             stat: self.old,
-            metadata: &self.old_metadata,
+            metadata: Some(&self.old_metadata),
             overrides: Overrides::default(),
         };
         let damage = Damage {

@@ -43,7 +43,9 @@ impl Planned {
             (_, None) => match target.change {
                 Change::ModeOnly => Some(Operation::SetPermissions),
                 Change::Removed => Some(Operation::Remove),
-                _ => None,
+                Change::Unchanged | Change::Repeated => None,
+                // Going on would report a success for which nothing was written.
+                Change::Created | Change::Replaced => unreachable!("staged without its content"),
             },
         };
         if operation.is_none() || target.change != Change::Replaced {

@@ -106,6 +106,8 @@ impl Prepared {
 
     /// Brings the earlier backup back, and makes the error. A drop then removes the rest.
     pub fn give_up(&mut self, cause: Cause) -> Error {
+        // They are closed before their names go.
+        self.unsynced = Unsynced::default();
         let rewrite = &mut *self.target.rewrite;
         if let Some(backup) = self.backup.take() {
             backup.roll_back(&mut rewrite.warnings);

@@ -17,7 +17,7 @@ use crate::fs::metadata;
 use crate::fs::temp::TempName;
 use crate::fs::transfer::{self, Zeroes};
 use crate::outcome::Warnings;
-use crate::sys::{Metadata, Overrides, Stat};
+use crate::sys::{self, Metadata, Overrides, Stat};
 
 pub(crate) const RESTORING: &str = "put the old file back";
 pub(crate) const PUTTING_BACK: &str = "put the old content back";
@@ -63,8 +63,9 @@ pub(crate) struct OldState<'a> {
     pub content: &'a File,
     /// Its length, mode and times.
     pub stat: Stat,
-    pub metadata: &'a Metadata,
-    /// What it had in place of the mode and the owner in `metadata`.
+    /// Its permissions and attributes. With `None`, they are those of the copy.
+    pub metadata: Option<&'a Metadata>,
+    /// What it had in place of the mode and the owner in those.
     pub overrides: Overrides,
 }
 
@@ -99,8 +100,13 @@ pub(crate) fn write_back(
         None => transfer::make_equal(old.content, file, old.stat.len),
     }
     .during(PUTTING_BACK)?;
-    // Losses are accepted: what only the owner may set is beyond us, and the content matters more.
-    old.metadata.restore_on(file, old.overrides).during(PUTTING_BACK)?;
+    // The content matters more than the metadata. So that is read only now, and what only the
+    // owner may set is given up in silence.
+    let metadata = match old.metadata {
+        Some(metadata) => metadata,
+        None => &metadata::read(old.content, &sys::stat_file(old.content).during(PUTTING_BACK)?)?,
+    };
+    metadata.restore_on(file, old.overrides).during(PUTTING_BACK)?;
     if !damage.has_foreign_end {
         metadata::set_times(file, &old.stat)?;
     }

@@ -141,7 +141,7 @@ impl Entry {
         let old = OldState {
             content: copy,
             stat: Stat { mode: before.permissions.mode, modified: before.modified, ..copied },
-            metadata: &metadata::read(copy, &copied)?,
+            metadata: None,
             overrides: before.permissions.as_overrides(),
         };
         let new_mode = self.after.map(|after| after.permissions.mode);

@@ -16,7 +16,6 @@ use super::{LOOKING, Recovery, Uncommitted, follow_line, unless_gone};
 use crate::error::cause::{Cause, During, Failure, Step};
 use crate::fs::directory::OpenDirectory;
 use crate::fs::durability::{Durability, SyncedDirectories};
-use crate::group::budget::Budget;
 use crate::lock::Patience;
 use crate::lock::set::SetLocks;
 use crate::original::resolve::Directories;
@@ -108,7 +107,8 @@ impl Recovery<'_> {
         let paths: Vec<&Path> = paths.iter().map(PathBuf::as_path).collect();
         // The journal is about these very names, whatever they hold now.
         let lookup = Lookup { symlink: OnSymlink::Replace, ..Lookup::default() };
-        let descriptors = Budget::for_set(0).locks;
+        // A file that gets no lock here is rolled back without one, so there is no upper limit.
+        let descriptors = sys::spare_descriptors() / 4;
         SetLocks::acquire(&paths, lookup, self.settings, &Directories::default(), descriptors)
             .map_err(|(_, cause)| cause)
     }
