@@ -2,7 +2,9 @@
 //!
 //! A crash can leave two things. An interrupted set has left its journal, and is rolled back. An
 //! interrupted write in place has left its recovery copy, and the file may be damaged. Both are
-//! looked for under the lock, since before that they may belong to a run that is alive.
+//! looked for once the lock is won, since before that they may belong to a run that is alive. Where
+//! we look without it, in a dry run or for a file that cannot be opened, a lock is taken before
+//! anything is concluded.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -41,13 +43,13 @@ pub(crate) fn in_set(
     let directories = &set.directories;
     let opening = Opening { path, settings, directories, warnings: Warnings::default() };
     let mut rewrite = opening.repeat(|opening| opening.try_in_set(set))?;
-    rewrite.set = Some(set.locks().id());
+    rewrite.set = Some(set.locks().token());
     rewrite.warnings.extend(set.warnings.of_path(index));
     Ok(rewrite)
 }
 
 /// The result of one attempt. `None` means that the file may have changed, and is opened again.
-type Attempt = Step<Option<Box<Rewrite>>>;
+type TryResult = Step<Option<Box<Rewrite>>>;
 
 struct Opening<'a> {
     path: &'a Path,
@@ -58,7 +60,7 @@ struct Opening<'a> {
 }
 
 impl Opening<'_> {
-    fn repeat(mut self, attempt: impl Fn(&mut Self) -> Attempt) -> Result<Box<Rewrite>> {
+    fn repeat(mut self, attempt: impl Fn(&mut Self) -> TryResult) -> Result<Box<Rewrite>> {
         self.settings.validate().map_err(|cause| Error::before_open(self.path, cause))?;
         loop {
             match attempt(&mut self) {
@@ -74,7 +76,7 @@ impl Opening<'_> {
         }
     }
 
-    fn try_alone(&mut self, seen: &SeenSets) -> Attempt {
+    fn try_alone(&mut self, seen: &SeenSets) -> TryResult {
         let rewrite = match Rewrite::begin(self.path, self.settings, self.directories, None) {
             Ok(rewrite) => rewrite,
             // An interrupted set may be the reason why the file is missing, or exists.
@@ -101,7 +103,7 @@ impl Opening<'_> {
         self.check_recovery_copy(rewrite, copy)
     }
 
-    fn try_in_set(&mut self, set: &LockedSet) -> Attempt {
+    fn try_in_set(&mut self, set: &LockedSet) -> TryResult {
         let rewrite =
             Rewrite::begin(self.path, self.settings, self.directories, Some(set.locks()))?;
         let copy = recovery_copy::find(&rewrite.original, &mut self.warnings)?;
@@ -135,7 +137,11 @@ impl Opening<'_> {
         }
     }
 
-    fn check_recovery_copy(&mut self, mut rewrite: Box<Rewrite>, copy: Option<PathBuf>) -> Attempt {
+    fn check_recovery_copy(
+        &mut self,
+        mut rewrite: Box<Rewrite>,
+        copy: Option<PathBuf>,
+    ) -> TryResult {
         let Some(copy) = copy else { return Ok(Some(rewrite)) };
         let Self { path, settings, directories, warnings } = self;
         if settings.dry_run && !settings.lock.is_disabled {

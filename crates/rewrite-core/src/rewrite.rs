@@ -13,7 +13,7 @@ use crate::error::{EndState, Error};
 use crate::fs::directory::{OpenDirectory, Place, parent_of};
 use crate::fs::names::name_hash;
 use crate::lock::pinned::Pinned;
-use crate::lock::set::{SetId, SetLocks};
+use crate::lock::set::{SetLocks, SetToken};
 use crate::lock::wait::Wait;
 use crate::lock::{self, Acquired, Attempt, Lock, Turn};
 use crate::original::resolve::{Directories, Found};
@@ -38,7 +38,7 @@ pub(crate) struct Rewrite {
     /// Whether it is for us to take the lock, as opposed to a set or nobody.
     pub locks_itself: bool,
     /// The set through which it was opened, if any.
-    pub set: Option<SetId>,
+    pub set: Option<SetToken>,
     // This comes last, because a directory can be removed only once the lock file is gone.
     _directories: Option<Arc<Directories>>,
 }

@@ -17,7 +17,7 @@ use crate::error::{Error, Result};
 use crate::fs::fingerprint::QuickFingerprint;
 use crate::fs::names::name_hash;
 use crate::group::budget::Budget;
-use crate::group::plan::{Plan, Role};
+use crate::group::plan::{PathPlan, Role};
 use crate::open;
 use crate::options::Options;
 use crate::original::Original;
@@ -109,7 +109,7 @@ impl Transaction {
     pub(crate) fn begin(paths: Vec<PathBuf>, Options(settings): &Options) -> Result<Self> {
         let directories = Arc::new(Directories::default());
         let borrowed: Vec<&Path> = paths.iter().map(PathBuf::as_path).collect();
-        let plan = Plan::new(&borrowed, settings, &directories);
+        let plan = PathPlan::new(&borrowed, settings, &directories);
         for (path, role) in paths.iter().zip(&plan.roles) {
             if let Some(cause) = role.refusal() {
                 return Err(Error::before_open(path, cause));
@@ -156,8 +156,8 @@ impl Transaction {
     ///
     /// # Errors
     ///
-    /// Those of [`open`](Self::open) and [`Draft::stage`]. The commit then fails too, unless a
-    /// later change of the same file is added.
+    /// Those of [`open`](Self::open) and [`Draft::stage`]. If the path was named at the start,
+    /// the commit then fails too, unless a later change is added under that path.
     pub fn write(&mut self, path: impl AsRef<Path>, content: impl AsRef<[u8]>) -> Result<()> {
         let draft = self.open(&path, &Options(Arc::clone(&self.set.settings)));
         self.add_result(path.as_ref(), draft.and_then(|draft| draft.stage_bytes(content.as_ref())))
@@ -197,7 +197,7 @@ impl Transaction {
     /// If it did not come from [`open`](Self::open). The commit reports a failure of the disk.
     pub fn add(&mut self, staged: Staged) -> Result<()> {
         let path = staged.path().to_owned();
-        if staged.rewrite.set != Some(self.set.locks().id()) {
+        if staged.rewrite.set != Some(self.set.locks().token()) {
             let cause = Cause::Invalid("it was not opened through this transaction".into());
             return Err(Error::before_open(&path, cause));
         }

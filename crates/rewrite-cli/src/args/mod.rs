@@ -7,13 +7,14 @@
 //! # Adding an option
 //!
 //! 1. Declare it in `definition.rs`. The help, the manual page and the completions come from there.
-//!    If it cannot go with `--undo`, add it to `NOT_WITH_UNDO`.
+//!    If it cannot go with `--undo`, add it to `NOT_WITH_UNDO`. `hide_short_help` keeps it out of
+//!    `-h`, and the parsers of values are in `values.rs`.
 //! 2. Refuse the combinations that have no meaning in `usage/mod.rs`. If the option needs a real
 //!    FILE, add it to `check_pipe`.
 //! 3. Give it a field or a variant in `plan.rs`, and fill that in `convert.rs`.
 //! 4. If the core carries it out, pass it on in [`Plan::core_options`]. Otherwise read it from the
 //!    plan where the work is done.
-//! 5. Describe it in docs/cli.md.
+//! 5. Test it under its topic in `tests/cli/`, and describe it in docs/cli.md and CHANGELOG.md.
 
 mod completions;
 mod convert;

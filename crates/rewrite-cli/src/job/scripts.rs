@@ -47,7 +47,7 @@ impl CheckScript {
     }
 }
 
-/// It runs once for the whole set, after the commit.
+/// It runs once for the whole set, after the files have changed and before that is committed.
 pub struct ThenScript {
     script: Script,
     note: Note,

@@ -17,7 +17,7 @@ use crate::draft::Draft;
 use crate::error::cause::{Cause, Step};
 use crate::error::{Error, ErrorKind, Result};
 use crate::group::budget::Budget;
-use crate::group::plan::Plan;
+use crate::group::plan::PathPlan;
 use crate::open;
 use crate::set::commit::{FollowUp, SetCommit};
 use crate::set::locked::{LockFailure, LockedSet, SetRequest};
@@ -28,7 +28,7 @@ type Panic = Box<dyn Any + Send>;
 
 impl BatchRun<'_> {
     /// `work` has the indexes of the files.
-    pub fn commit_as_set(&self, work: &[usize], plan: Plan, budget: Budget) {
+    pub fn commit_as_set(&self, work: &[usize], plan: PathPlan, budget: Budget) {
         let set = match self.lock(plan, budget) {
             Ok(set) => set,
             Err(failure) => return self.conclude_unlocked(work, failure),
@@ -52,7 +52,7 @@ impl BatchRun<'_> {
         }
     }
 
-    fn lock(&self, plan: Plan, budget: Budget) -> Result<LockedSet, LockFailure> {
+    fn lock(&self, plan: PathPlan, budget: Budget) -> Result<LockedSet, LockFailure> {
         LockedSet::acquire(&SetRequest {
             paths: self.paths,
             lock_order: &plan.lock_order,

@@ -1,7 +1,7 @@
 //! Closing the old files of one group while the next group is committed.
 //!
 //! The last close of a replaced file frees its blocks, and can wait for the disk to discard them.
-//! No result depends on that, so the committer does not wait for it.
+//! No result depends on that, so the committer can go on with the next group meanwhile.
 
 use std::fs::File;
 use std::sync::Arc;

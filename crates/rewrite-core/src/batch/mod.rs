@@ -98,9 +98,9 @@ impl<'a> Batch<'a> {
         self
     }
 
-    /// Calls `then` once after the commit, if any file has changed, while other rewrites still
-    /// wait. If it fails or panics, or the batch is cancelled meanwhile, every file is put back.
-    /// It implies [`all_or_nothing`](Self::all_or_nothing). Default: none.
+    /// Calls `then` once all the files have their new content, if any has changed, while other
+    /// rewrites still wait. If it fails or panics, or the batch is cancelled meanwhile, every file
+    /// is put back. It implies [`all_or_nothing`](Self::all_or_nothing). Default: none.
     ///
     /// Use it for a check that needs the files at their real paths, or to reload a server. Its
     /// error becomes that of the first changed file. A dry run does not call it. After an

@@ -15,7 +15,7 @@ use crate::draft::Draft;
 use crate::error::cause::Cause;
 use crate::error::{EndState, Error, Result};
 use crate::group::budget::Budget;
-use crate::group::plan::{Plan, Role};
+use crate::group::plan::{PathPlan, Role};
 use crate::open;
 use crate::original::resolve::Directories;
 use crate::outcome::{Change, Outcome, Warnings};
@@ -40,7 +40,7 @@ pub(super) struct BatchRun<'a> {
 
 impl BatchRun<'_> {
     pub fn complete(self, agree: AgreeFn<'_>) -> Report {
-        let plan = Plan::new(self.paths, self.settings, &self.directories);
+        let plan = PathPlan::new(self.paths, self.settings, &self.directories);
         let mut work = Vec::new();
         let mut has_refusal = false;
         for (index, role) in plan.roles.iter().enumerate() {

@@ -179,7 +179,8 @@ impl Backup {
             match restore::rename_back(&self.place, earlier, None) {
                 Ok(ours) => ours,
                 Err(_) => {
-                    // The error that led here matters more, so this one is only a warning.
+                    // The file's own result matters more, so this is only a warning. If there was
+                    // no earlier backup, ours stays, and nothing is lost.
                     if let Some(path) = self.leave_earlier() {
                         let path = printable(path);
                         let text =

@@ -12,9 +12,7 @@
 //! group of one. A set has a driver of its own, in `set/commit.rs`, which takes the same steps in
 //! the same order and adds its journal between them.
 //!
-//! A new step is a function in a module of its own, which takes the parts that it needs and
-//! returns a `Cause`. If the user's file may have changed by then, it returns a `Failure` that
-//! says so. Call it from both drivers. Whatever can fail for lack of space belongs before the change.
+//! docs/architecture.md says where a new step goes.
 
 pub(crate) mod applied;
 pub(crate) mod backup;

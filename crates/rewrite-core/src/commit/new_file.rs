@@ -1,6 +1,7 @@
 //! Turning the temporary file into the file's successor: a name, the metadata, and a sync.
 //!
-//! On Linux the temporary file has no name until here, so that not even a kill leaves it behind.
+//! Where `O_TMPFILE` works, the temporary file has no name until here, so that not even a kill
+//! leaves it behind.
 
 use std::fs::File;
 use std::ops::Range;

@@ -10,7 +10,8 @@ use crate::rewrite::Rewrite;
 #[derive(Debug)]
 pub(crate) struct Target {
     pub change: Change,
-    /// Whether the old content is to be kept, because the change may be a mistake.
+    /// Whether the old content is to be kept, because the change may be a mistake. The backup serves
+    /// for that, and without one there is a hidden copy.
     pub keeps_replaced: bool,
     pub rewrite: Box<Rewrite>,
 }

@@ -140,7 +140,7 @@ pub(super) fn discard_from_crash(rewrite: &mut Rewrite) -> Result<(), Failure> {
 
 fn sync_file(rewrite: &mut Rewrite) -> io::Result<()> {
     match if_present(rewrite.original.place.open(Access::Read))? {
-        // Windows cannot sync a file that is open only for reading.
+        // Only Windows has no modes, and it cannot sync a file that is open only for reading.
         Some(file) if sys::HAS_MODES => {
             rewrite.settings.durability.sync_file(&file, &mut rewrite.warnings)
         }

@@ -25,7 +25,8 @@ pub(crate) struct Budget {
 }
 
 impl Budget {
-    /// One file fits in any case, so its descriptors need not be counted.
+    /// One file fits in any case, so its descriptors need not be counted. Its locks take two of
+    /// those allowed here, and a set keeps a file lock only while it has others to spare.
     pub const FOR_ONE_FILE: Self = Self { workers: 0, group_size: 1, locks: 4 };
 
     /// For files that are locked one by one, with at most `jobs` workers.
@@ -33,7 +34,8 @@ impl Budget {
         Self::share_out(usable_descriptors(), 0, jobs)
     }
 
-    /// For files that stay locked together, with at most `jobs` workers.
+    /// For files that stay locked together, with at most `jobs` workers. A third goes to the locks.
+    /// The rest serves the staging, and at the commit the locks of the new files.
     pub fn for_set(jobs: usize) -> Self {
         let usable = usable_descriptors();
         Self::share_out(usable, usable / 3, jobs)

@@ -40,14 +40,14 @@ impl Role {
 }
 
 #[derive(Debug)]
-pub(crate) struct Plan {
+pub(crate) struct PathPlan {
     /// One for each path.
     pub roles: Vec<Role>,
     /// The indexes of the distinct files, in an order that every run agrees on.
     pub lock_order: Vec<usize>,
 }
 
-impl Plan {
+impl PathPlan {
     /// It reports no error. A path that cannot be resolved fails again when its file is opened.
     pub fn new(paths: &[&Path], settings: &Settings, directories: &Directories) -> Self {
         let mut roles = vec![Role::Rewrite; paths.len()];

@@ -1,8 +1,8 @@
 //! The id lock, which shows that a set is alive.
 //!
-//! A set locks its id in each directory where it has a private directory. To a later run, the
-//! journal of a running set looks just like that of an interrupted one, and only this lock tells
-//! them apart.
+//! A set locks its id in the container of its leader, and in the next few that it uses. To a later
+//! run, the journal of a running set looks just like that of an interrupted one, and only this lock
+//! tells them apart.
 
 use std::time::{Duration, Instant};
 

@@ -36,7 +36,9 @@
 //! next run takes it over after a few seconds.
 //!
 //! **The id lock** is a name lock or a lock file, with the id of a set in place of the hash of a
-//! name. It guards no file. Recovery tries it to tell a running set from an interrupted one.
+//! name. It guards no file. Recovery tries it to tell a running set from an interrupted one. Runs
+//! that do so take turns by the lock on that id with its lowest bit flipped, or one would take the
+//! other for the set. That wait is short, and no lock timeout applies to it.
 //!
 //! Windows has only the name lock, which is a named kernel object there.
 //!
@@ -59,14 +61,15 @@
 //!
 //! A refusal or `ENOLCK` means that the filesystem lacks the lock, and the next kind is tried: the
 //! name lock after the file lock, and the lock file after the name lock. Any other error, such as
-//! `EIO`, fails the rewrite. If no lock file can be created either, the rewrite still goes ahead.
+//! `EIO`, fails the rewrite, except in the `flock` of a file whose name a set holds.
+//! If no lock file can be created either, the rewrite still goes ahead.
 //! Whenever others may fail to wait for it, it is *unguarded*, and warns.
 //!
 //! # Why runs cannot deadlock
 //!
 //! No call blocks. A waiter [polls](wait), so it can be timed out and cancelled.
 //!
-//! - A single rewrite holds nothing while it waits.
+//! - A single rewrite holds nothing while it waits for its file.
 //! - Only [`SetLocks::acquire`](set::SetLocks::acquire) waits for the lock of one file while it
 //!   holds those of others, and it lets all of them go now and then.
 //! - After that a set never waits for a file. A lock that it still needs and finds busy is a conflict.

@@ -39,10 +39,10 @@ const FIRST_PATIENCE: Duration = Duration::from_millis(500);
 
 /// Tells the sets of this process apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct SetId(usize);
+pub(crate) struct SetToken(usize);
 
-impl Default for SetId {
-    /// Returns an id that no other set has.
+impl Default for SetToken {
+    /// Returns a token that no other set has.
     fn default() -> Self {
         static NEXT: AtomicUsize = AtomicUsize::new(0);
         Self(NEXT.fetch_add(1, Ordering::Relaxed))
@@ -52,14 +52,14 @@ impl Default for SetId {
 /// All the locks of one set. A drop releases them.
 #[derive(Debug, Default)]
 pub(crate) struct SetLocks {
-    id: SetId,
+    token: SetToken,
     /// The files that need not lock themselves, by [`Found::key`], and whether each is unguarded.
     locked: HashMap<(FileId, u64), bool>,
     /// The name locks, by the id of their directory.
     names: HashMap<FileId, LockedNames>,
     /// The locks that belong to one file each.
-    own_locks: Vec<Lock>,
-    /// The local files that have one of `own_locks`.
+    per_file_locks: Vec<Lock>,
+    /// The local files that have one of `per_file_locks`.
     locked_files: HashSet<FileId>,
     spare_descriptors: usize,
     /// Whether a failed try for a whole directory has released the names that we had there.
@@ -110,8 +110,9 @@ impl SetLocks {
         let mut _previous_directory = None;
         while let Some(path) = paths.get(progress.next) {
             let index = progress.next;
-            // Only a failed wait fails the set here. Any other error comes up again, and is
-            // reported, when the file is opened.
+            // Only a failed wait fails the set here. A path that cannot be resolved, or a name that
+            // cannot be locked, fails again when the file is opened. But once its name is won, a
+            // file does not lock itself, so an error from its `flock` leaves it with the name alone.
             let Ok(mut found) = resolve(path, lookup, directories) else {
                 progress.next += 1;
                 continue;
@@ -161,7 +162,7 @@ impl SetLocks {
                     self.keep(held.lock, file);
                 }
             }
-            // The file is left out, and will lock itself.
+            // The file is left out. A rewrite of it locks it itself, and a recovery does without.
             NameAdded::Unavailable if self.spare_descriptors < DESCRIPTORS_OF_LOCK_FILE => {}
             NameAdded::Unavailable => {
                 let Attempt::Won(opened) = attempt_lock_only(found, settings)? else {
@@ -210,7 +211,7 @@ impl SetLocks {
 
     /// File locks may take half of the descriptors. The rest is for the directories to come.
     fn has_room_for_file_lock(&self) -> bool {
-        self.spare_descriptors > self.own_locks.len()
+        self.spare_descriptors > self.per_file_locks.len()
     }
 
     /// Keeps the lock of one file. `file` is its id, if it exists and is local.
@@ -219,23 +220,23 @@ impl SetLocks {
             Lock::Sibling { .. } => DESCRIPTORS_OF_LOCK_FILE,
             Lock::None | Lock::File(..) | Lock::Name { .. } => 1,
         };
-        self.own_locks.push(lock);
+        self.per_file_locks.push(lock);
         self.locked_files.extend(file);
     }
 
-    pub fn id(&self) -> SetId {
-        self.id
+    pub fn token(&self) -> SetToken {
+        self.token
     }
 
     /// The locks that belong to one file each. A file lock among them stays with the old inode, so
     /// the new file needs [one of its own](super::lock_successor).
-    pub fn own_locks(&self) -> &[Lock] {
-        &self.own_locks
+    pub fn per_file_locks(&self) -> &[Lock] {
+        &self.per_file_locks
     }
 
     /// Releases the names, and returns the other locks. Each file lock keeps its old file open.
-    pub fn into_own_locks(self) -> Vec<Lock> {
-        self.own_locks
+    pub fn into_per_file_locks(self) -> Vec<Lock> {
+        self.per_file_locks
     }
 
     /// Whether we hold the name lock for `place`, and not only a lock on its file.

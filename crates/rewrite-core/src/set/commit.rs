@@ -3,7 +3,8 @@
 //! These are the steps of [`commit_each`](crate::commit::commit_each), with the rollback log
 //! between them. The files arrive in groups, which [`SetCommit::prepare`] takes as far as it can
 //! and then closes, so that any number can wait for the rest. [`SetCommit::commit`] does the
-//! others. The first failure of any file stops them all.
+//! others. The first failure of any file stops them all. The numbers of the steps are those of the
+//! table in [`set`](crate::set).
 
 use std::collections::HashSet;
 use std::path::Path;
@@ -23,7 +24,7 @@ use crate::original::resolve::Directories;
 use crate::original::writers::Writers;
 use crate::outcome::{Change, Outcome, WarningKind};
 use crate::printable::{os_message, printable};
-use crate::set::log::Log;
+use crate::set::log::{JOURNALING, Log};
 use crate::set::member::{Member, first_that_changes};
 use crate::set::private::OldFiles;
 use crate::set::rollback::{self, Stop};
@@ -60,8 +61,8 @@ impl SetCommit {
         self.early_stop.get_or_insert(Stop::File { is_cancelled });
     }
 
-    /// Writes the new content and the backups of a group of files into the private directories,
-    /// and syncs them. A failure stays with its member, and the commit reports it.
+    /// Step 2: writes the new content and the backups of a group of files into the private
+    /// directories, and syncs them. A failure stays with its member, and the commit reports it.
     pub fn prepare(&mut self, files: Vec<Planned>) -> Vec<Member> {
         if self.early_stop.is_some() {
             return files.into_iter().map(Member::unprepared).collect();
@@ -94,6 +95,8 @@ impl SetCommit {
             Ok(()) => members.into_iter().map(Member::into_committed).collect(),
             Err(stop) => rollback::roll_back(members, stop, &mut self.log),
         };
+
+        // Step 7: tidy up, whichever way it went.
         applied::finish(&mut files.iter_mut().collect::<Vec<_>>());
 
         let leader = self.log.leader_path();
@@ -119,14 +122,17 @@ impl SetCommit {
             return Err(stop);
         }
 
-        // Make a rollback possible. Once the journal is written, the record exists.
+        // Step 3: make a rollback possible.
         for_each(members, Member::verify)?;
         for_each(members, Member::save_old_files)?;
         let entries = members.iter().flat_map(Member::entries);
         let unchanged = members.iter().filter_map(Member::place_if_unchanged);
         self.log.write_journal(entries, unchanged).map_err(Stop::Set)?;
 
-        // No power cut may keep a change and lose its backup.
+        // Step 4: from here on, a crash has the set rolled back.
+        self.log.create_record().during(JOURNALING).map_err(Stop::Set)?;
+
+        // Step 5. The backups come first, since no power cut may keep a change and lose its backup.
         for_each(members, Member::install_backup)?;
         let mut synced = SyncedDirectories::default();
         for_each(members, |member| member.sync_backup_name(&mut synced))?;
@@ -145,13 +151,16 @@ impl SetCommit {
         if let Some(follow_up) = follow_up {
             self.run_follow_up(follow_up, members, locks).map_err(Stop::FollowUp)?;
         }
+
+        // Step 6: the commit.
         self.log.remove_record().during("commit the journal").map_err(Stop::Set)
     }
 
-    /// The new files take no more descriptors for their locks than the old ones have.
+    /// Locks the new file before it gets the name. As many get a lock as old files have one, so
+    /// that the descriptors last. The rest are guarded by their names alone.
     fn lock_new_file(&mut self, member: &Member, locks: &SetLocks) -> Step<()> {
         let Some(new) = member.file_to_rename() else { return Ok(()) };
-        if self.new_file_locks.len() < locks.own_locks().len() {
+        if self.new_file_locks.len() < locks.per_file_locks().len() {
             let lock = lock::lock_successor(new, &member.target().rewrite.settings)?;
             self.new_file_locks.extend(lock);
         }
@@ -174,7 +183,7 @@ impl SetCommit {
         }
         // It may lock the files itself, so wherever the names suffice we hold only those meanwhile.
         let needed = files_that_must_stay_locked(members, locks)?;
-        let file_locks = locks.own_locks().iter().chain(&self.new_file_locks);
+        let file_locks = locks.per_file_locks().iter().chain(&self.new_file_locks);
         let _released = ReleasedLocks::release(file_locks, &needed)?;
         let first = members[first_that_changes(members)].target();
         follow_up(&first.rewrite.original.path)

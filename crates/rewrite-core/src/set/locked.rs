@@ -22,7 +22,7 @@ use crate::settings::Settings;
 #[derive(Debug)]
 pub(crate) struct SetRequest<'a> {
     pub paths: &'a [&'a Path],
-    /// Indexes into `paths`, from their [plan](crate::group::plan::Plan).
+    /// Indexes into `paths`, from their [plan](crate::group::plan::PathPlan).
     pub lock_order: &'a [usize],
     pub budget: Budget,
     pub has_follow_up: bool,
@@ -80,16 +80,21 @@ impl RecoveryWarnings {
 impl LockedSet {
     /// Waits for all the locks, and rolls back each interrupted set that one of the files belongs to.
     pub fn acquire(request: &SetRequest<'_>) -> Result<Self, LockFailure> {
-        let mut attempt =
-            Attempt { request, seen: SeenSets::default(), warnings: RecoveryWarnings::default() };
-        match attempt.lock_and_recover() {
+        let mut acquisition = Acquisition {
+            request,
+            seen: SeenSets::default(),
+            warnings: RecoveryWarnings::default(),
+        };
+        match acquisition.lock_and_recover() {
             Ok(locks) => Ok(Self {
                 locks: Arc::new(locks),
-                warnings: attempt.warnings,
+                warnings: acquisition.warnings,
                 settings: Arc::clone(request.settings),
                 directories: Arc::clone(request.directories),
             }),
-            Err((index, cause)) => Err(LockFailure { index, cause, warnings: attempt.warnings }),
+            Err((index, cause)) => {
+                Err(LockFailure { index, cause, warnings: acquisition.warnings })
+            }
         }
     }
 
@@ -112,13 +117,13 @@ impl LockedSet {
     /// can wait for the disk.
     pub fn release(self) {
         if let Some(locks) = Arc::into_inner(self.locks) {
-            threads::drop_each(locks.into_own_locks());
+            threads::drop_each(locks.into_per_file_locks());
         }
     }
 }
 
 /// The state of [`LockedSet::acquire`]. Its errors come with the index of their path.
-struct Attempt<'a> {
+struct Acquisition<'a> {
     request: &'a SetRequest<'a>,
     seen: SeenSets,
     warnings: RecoveryWarnings,
@@ -127,7 +132,7 @@ struct Attempt<'a> {
 /// An interrupted set, with the index of the path that led to it and the warnings on the way.
 type Discovery = (usize, Uncommitted, Warnings);
 
-impl Attempt<'_> {
+impl Acquisition<'_> {
     fn lock_and_recover(&mut self) -> Result<SetLocks, (usize, Cause)> {
         let SetRequest { paths, lock_order, budget, settings, directories, .. } = *self.request;
         let lookup = settings.lookup().for_any_name();

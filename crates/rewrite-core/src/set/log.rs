@@ -3,12 +3,12 @@
 //! The [`Log`] owns the set's private directories, its journal and its record. It is built in
 //! this order, and a crash may come at any point:
 //!
-//! 1. [`Log::entry_for`] makes a private directory when the first file needs it, and adds a line
-//!    for it to the journal at once, so that a later run can find and remove it.
-//! 2. [`Log::write_journal`] adds the files, and makes the journal and all the parts durable.
-//!    Only then does it create the record. From here on, the next run would roll the set back.
-//! 3. [`Log::remove_record`] ends that: it is the commit, or the end of a rollback.
-//! 4. [`Log::remove`] deletes the rest.
+//! - [`Log::entry_for`] makes a private directory when the first file needs it, and adds a line
+//!   for it to the journal at once, so that a later run can find and remove it.
+//! - [`Log::write_journal`] adds the files, and makes the journal and all the parts durable.
+//! - [`Log::create_record`] comes only then. From here on, the next run would roll the set back.
+//! - [`Log::remove_record`] ends that: it is the commit, or the end of a rollback.
+//! - [`Log::remove`] deletes the rest.
 
 use std::collections::HashMap;
 use std::fs::File;
@@ -30,7 +30,7 @@ use crate::set::private::{self, JOURNAL, LEADER, OldFiles, PrivateDirectory, UNC
 use crate::settings::Settings;
 use crate::sys::{self, FileId, OwningProcess, if_present};
 
-const JOURNALING: &str = "write the journal";
+pub(super) const JOURNALING: &str = "write the journal";
 /// The id is locked in at most this many containers, and only while more than
 /// [`DESCRIPTORS_TO_LEAVE`] descriptors are free. The leader's is always locked.
 const MOST_ID_LOCKS: usize = 16;
@@ -237,10 +237,11 @@ impl Log {
         }
     }
 
-    /// Makes all that a rollback needs durable, and then creates the record that calls for one.
+    /// Makes all that a rollback needs durable.
     ///
-    /// `unchanged` are the files of the set that stay as they are. They are listed because the
-    /// next run may name only one of those, and must still find the set.
+    /// `unchanged` are the files of the set that stay as they are. They are listed so that a run
+    /// which names only one of those still finds the set. That works only in a directory which has
+    /// a private directory or a marker, so the others are left out.
     pub fn write_journal<'a>(
         &mut self,
         entries: impl Iterator<Item = &'a Entry>,
@@ -269,7 +270,7 @@ impl Log {
         if self.durability() == Durability::Sync {
             self.sync_names(&marked_containers).during(JOURNALING)?;
         }
-        self.create_record().during(JOURNALING)
+        Ok(())
     }
 
     /// A line without fingerprints. `None` if no private directory serves the file's directory.

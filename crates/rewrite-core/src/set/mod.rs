@@ -3,17 +3,20 @@
 //! No system call changes two files at once. So a set first writes down how to take each change
 //! back, in a *rollback log* on the disk. Then it changes the files one by one. The log has one
 //! *record*, the file `uncommitted`, and **removing the record is the commit**. Until then a
-//! failure rolls every file back, and after a crash the next run on any of them does.
+//! failure rolls every file back, and after a crash the next run on any file that the set
+//! changes does.
 //!
 //! | Step | If the run is killed in it, the files are | And the next run |
 //! |---|---|---|
 //! | 1. Lock all the files, and recover from an earlier crash | Old | Finds nothing of this one |
-//! | 2. Put the new files into private directories, and sync them | Old | Removes those directories |
-//! | 3. Save the old files there, write the journal, and sync | Old | Removes those directories |
+//! | 2. Make private directories and begin the journal. Put the new files and backups there, and the old content of what is to be written in place. Sync them | Old | Removes those directories |
+//! | 3. Link the other old files there, finish the journal, and sync | Old | Removes those directories |
 //! | 4. Create the record, and sync | Old | Rolls back nothing, and warns |
-//! | 5. Change each file, sync, and run the follow-up | Each old, new or, in place, torn | Rolls back, and warns |
+//! | 5. Install the backups, change each file, sync, and run the follow-up | Each old, new or, in place, torn | Rolls back, and warns |
 //! | 6. Remove the record, and sync | New | Rolls back if the record is there, and otherwise as below |
 //! | 7. Remove the old files and the private directories | New | Removes what is left |
+//!
+//! docs/architecture.md follows two files through these steps.
 //!
 //! | Module | Its part |
 //! |---|---|

@@ -27,7 +27,7 @@ use crate::sys::if_present;
 /// Why a set is not committed.
 #[derive(Debug)]
 pub(super) enum Stop {
-    /// One of its files has failed, and carries the cause itself.
+    /// One of its files has failed. The cause is in the error of that file.
     File {
         is_cancelled: bool,
     },

@@ -3,6 +3,8 @@
 //! The main line runs between a refusal and a failure. After a refusal the system has done nothing,
 //! and another way may work: a copy in place of a link, for one. After a failure such as `EIO`,
 //! `ENOSPC` or `EDQUOT`, data may be lost, so it must reach the user and never lead to a fallback.
+//! A [full disk](is_full) allows just one thing more: a file of our own that can lie anywhere may
+//! be made afresh in another directory, and a lock file may be done without.
 //!
 //! The classes that need a system's own codes are in its back end's `errors.rs`.
 

@@ -53,7 +53,7 @@ impl Entry {
         Ok(self.part(part).stat()?.is_some())
     }
 
-    pub fn rollback(&self) -> io::Result<Rollback> {
+    pub fn rollback_kind(&self) -> io::Result<Rollback> {
         for new in [Part::Writing, Part::Copy] {
             if self.has_part(new)? {
                 return Ok(Rollback::WriteBack { new });

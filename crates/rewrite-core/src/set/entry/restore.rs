@@ -32,7 +32,7 @@ impl Entry {
         writers: &Writers,
         warnings: &mut Warnings,
     ) -> Result<(), Failure> {
-        let rolled_back = match (self.rollback().during(RESTORING), &self.before) {
+        let rolled_back = match (self.rollback_kind().during(RESTORING), &self.before) {
             (Err(cause), _) => Err(cause.into()),
             (Ok(Rollback::Permissions), Some(before)) => {
                 self.restore_permissions(before, durability).map_err(Failure::from)

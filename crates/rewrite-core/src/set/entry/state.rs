@@ -41,26 +41,28 @@ impl Entry {
         let (Some(file), Some(before), Some(after)) = (now, self.before, self.after) else {
             return self.state_after_rename(now, compare);
         };
-        let is_strict = compare == Compare::ContentAndPermissions;
-        match self.rollback()? {
-            Rollback::Rename => self.state_after_rename(now, compare),
-            _ if is_strict
-                && !is_between(file.permissions, before.permissions, after.permissions) =>
-            {
-                Ok(State::Foreign)
-            }
-            Rollback::Permissions if is_strict && !before.has_content_of(&file) => {
-                Ok(State::Foreign)
-            }
-            Rollback::Permissions => Ok(state_with_old_content(&file, &before)),
-            Rollback::WriteBack { new } => self.state_after_write(new, &file, &before),
+        let rollback = self.rollback_kind()?;
+        if rollback == Rollback::Rename {
+            return self.state_after_rename(now, compare);
         }
+        let is_strict = compare == Compare::ContentAndPermissions;
+        if is_strict && !is_between(file.permissions, before.permissions, after.permissions) {
+            return Ok(State::Foreign);
+        }
+        if let Rollback::WriteBack { new } = rollback {
+            return self.state_after_write(new, &file, &before);
+        }
+        // Only the permissions were to change.
+        if is_strict && !before.has_content_of(&file) {
+            return Ok(State::Foreign);
+        }
+        Ok(state_with_old_content(&file, &before))
     }
 
     /// Whether the old file that a rollback would bring back is gone, or is no longer as it was.
     pub fn has_lost_old_file(&self) -> io::Result<bool> {
         let Some(before) = self.before else { return Ok(false) };
-        if self.rollback()? == Rollback::Permissions {
+        if self.rollback_kind()? == Rollback::Permissions {
             return Ok(false);
         }
         Ok(!before.is_content_at(&self.part(Part::Old))?)

@@ -179,7 +179,11 @@ impl Work {
 
     fn save_old_file(&mut self, rewrite: &mut Rewrite) -> Step<()> {
         let original = &rewrite.original;
-        let noted = original.watched().and(original.fingerprint());
+        // What we noted at the start serves, if it is of the very file that has the name.
+        let noted = match original.watched() {
+            Some(_) => original.fingerprint(),
+            None => None,
+        };
         self.entry.before = match noted.and_then(QuickFingerprint::to_full) {
             Some(known) => Some(known),
             // A last writer replaces whatever has the name by now.

@@ -265,9 +265,9 @@ fn is_old_file(name: &OsString) -> bool {
 
 /// Removes all that is left of a set which is committed or rolled back.
 ///
-/// The leader comes first in `privates`, and is removed only when the others are gone for good:
-/// one that outlived it could not tell what became of the set. `marked` are the directories with
-/// a marker, and `locks` those on the set's id.
+/// The leader comes first in `privates`, and is removed only when the others in that list are gone
+/// for good: one that outlives it cannot tell what became of the set, and is warned of. `marked` are
+/// the directories with a marker, and `locks` those on the set's id.
 pub(super) fn remove_all(
     privates: &[Arc<PrivateDirectory>],
     marked: &[PathBuf],

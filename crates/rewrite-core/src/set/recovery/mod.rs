@@ -9,6 +9,7 @@
 //! | Has no record, so it changed nothing or was committed | It removes the private directories in silence |
 //! | Has a record, and our file is in its journal | It lets go of its locks, calls [`Recovery::recover`] (in `replay.rs`), and starts again |
 //! | Has a record, and is about other files | It leaves the set to a run on one of those |
+//! | Is marked `kept` | It leaves the set to the user. If the record is still there, a run with a follow-up warns again |
 //! | Cannot be read, or trusted | It warns, and goes on |
 //!
 //! A journal is input, and could be forged to make us overwrite a file. So it counts only if we,
@@ -60,8 +61,8 @@ pub(crate) struct Recovery<'a> {
 impl Recovery<'_> {
     /// Takes the locks on the id of a set that has died. It returns `None` if the set is alive.
     ///
-    /// Runs that look at a set take turns by a second lock, on the id with its last bit flipped.
-    /// Otherwise one of them would take the other for the living set.
+    /// Runs that look at a set take turns by a second lock. Otherwise one of them would take the
+    /// other for the living set.
     fn lock_if_dead(
         &self,
         container: &Arc<Directory>,
@@ -69,7 +70,8 @@ impl Recovery<'_> {
         patience: Patience,
     ) -> Step<Option<Vec<Lock>>> {
         let container = container.open().during(LOOKING)?;
-        let turn = lock::lock_set_id(&container, id ^ 1, Patience::Unlimited, self.settings)?;
+        let turn_id = id ^ 1;
+        let turn = lock::lock_set_id(&container, turn_id, Patience::Unlimited, self.settings)?;
         let Some(own) = lock::lock_set_id(&container, id, patience, self.settings)? else {
             return Ok(None);
         };

@@ -134,7 +134,7 @@ impl Recovery<'_> {
             // A lack of rights must show now, and not when half of the files are rolled back.
             if state == State::New
                 && !self.settings.dry_run
-                && entry.rollback()? == Rollback::Rename
+                && entry.rollback_kind()? == Rollback::Rename
             {
                 entry.place.directory.open()?.check_writable()?;
             }

@@ -125,6 +125,8 @@ impl Recovery<'_> {
             private = behind_marker(&file.directory, id)?.unwrap_or(private);
         }
 
+        // We act only on what we, root or the directory's owner has made. If it is by the file's
+        // owner, it is probably a real set of theirs. Anyone else may have planted it.
         if !private.is_trusted_by(&private.served.stat) && !private.directory.is_empty() {
             let stat = file.stat().during(LOOKING)?;
             if stat.is_some_and(|stat| private.is_trusted_by(&stat)) {
@@ -220,7 +222,8 @@ impl Recovery<'_> {
                 privates.push(Arc::new(other));
             }
         }
-        // A power cut may have cost the journal the line that leads to this one.
+        // This one is usually in the list already, and a second removal does no harm. But a power
+        // cut may have cost the journal the line that leads to it.
         privates.push(Arc::new(private.clone()));
         if !self.settings.dry_run {
             self.remove_set(&privates, &journal, locks);
