@@ -3,7 +3,7 @@
 //! A batch searches for interrupted sets once for each of its files. Without this memory it would
 //! read the same journal, and give the same warning, for every one of them.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::ffi::OsStr;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -12,15 +12,24 @@ use crate::set::journal::FileLine;
 
 #[derive(Debug, Default)]
 pub(crate) struct SeenSets {
-    /// By the id of a set: the hashes of the names for which it is still worth a look.
-    names: Mutex<HashMap<u64, HashSet<u64>>>,
+    /// Nearly always it is empty. A map would cost every run a system call for its random keys.
+    sets: Mutex<Vec<SeenSet>>,
+}
+
+#[derive(Debug)]
+struct SeenSet {
+    id: u64,
+    /// The hashes of the names for which it is still worth a look.
+    names: HashSet<u64>,
 }
 
 impl SeenSets {
     /// From now on, the set concerns only files that have the name of one of `files`.
     pub(super) fn remember(&self, id: u64, files: &[FileLine]) {
-        let names = files.iter().filter_map(|file| file.path.file_name());
-        self.lock().insert(id, names.map(name_hash).collect());
+        let names = files.iter().filter_map(|file| file.path.file_name()).map(name_hash).collect();
+        let mut sets = self.lock();
+        sets.retain(|set| set.id != id);
+        sets.push(SeenSet { id, names });
     }
 
     /// From now on, the set concerns no file: it has been dealt with, or warned of.
@@ -29,13 +38,13 @@ impl SeenSets {
     }
 
     pub(super) fn may_concern(&self, id: u64, name: &OsStr) -> bool {
-        match self.lock().get(&id) {
-            Some(names) => names.contains(&name_hash(name)),
+        match self.lock().iter().find(|set| set.id == id) {
+            Some(set) => set.names.contains(&name_hash(name)),
             None => true,
         }
     }
 
-    fn lock(&self) -> MutexGuard<'_, HashMap<u64, HashSet<u64>>> {
-        self.names.lock().unwrap_or_else(PoisonError::into_inner)
+    fn lock(&self) -> MutexGuard<'_, Vec<SeenSet>> {
+        self.sets.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
