@@ -1,4 +1,7 @@
 //! The results of a batch while they come in, from any thread and in any order.
+//!
+//! Every path gets exactly one result, through [`Results::conclude`]. The report has them in the
+//! order of the paths.
 
 use std::sync::{Mutex, PoisonError};
 

@@ -1,4 +1,7 @@
 //! The first stage of a commit: the content is complete, and nothing is done about it yet.
+//!
+//! The method was chosen before the content was known, and the kind of change has shown since. A
+//! [`Planned`] file joins the two into one [`Operation`]. Both drivers start from it.
 
 use crate::commit::method::{self, Method};
 use crate::content::NewContent;

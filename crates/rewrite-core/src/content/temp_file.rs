@@ -1,4 +1,7 @@
 //! The temporary file that takes the new content: where it is made, and who may open it.
+//!
+//! Both follow from its [`Purpose`]. Nobody may be able to read the new content on its way who
+//! cannot read the file afterwards.
 
 use crate::error::cause::{During, Step};
 use crate::fs::staging::{beside_or_temp, in_first_usable};
