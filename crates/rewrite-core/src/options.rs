@@ -139,7 +139,7 @@ impl Options {
     }
 
     /// As [`backup`](Self::backup), at the path that `path_for` makes from the file's path as
-    /// you gave it. It may be on another filesystem. A [`Batch`](crate::Batch) refuses files
+    /// you gave it. It may be on another filesystem. A [`Batch`] refuses files
     /// that would share a backup. `path_for` may be called more than once for a file.
     ///
     /// ```

@@ -174,7 +174,7 @@ impl<'a> Batch<'a> {
         self.run(&self.options, paths, &|index, draft| draft.stage_bytes(contents[index]), &agree)
     }
 
-    /// Passes each file through `edit`, as [`rewrite`](crate::rewrite) does.
+    /// Passes each file through `edit`, as [`rewrite`](crate::rewrite()) does.
     /// [`Draft::path`] tells which one it is.
     pub fn rewrite<P: AsRef<Path>>(
         &self,

@@ -30,7 +30,8 @@ use crate::sys;
 /// The file is locked, and stays as it is until [`commit`](Self::commit).
 /// Dropping the draft, by a panic too, discards it and leaves nothing behind.
 /// Writes are buffered. One that fails poisons the draft even if you ignore the
-/// error: `commit` then fails too. It can [seek](Seek), and lend its [file](Self::file).
+/// error: `commit` then fails too. It can [seek](std::io::Seek), and lend its
+/// [file](Self::file).
 ///
 /// ```
 /// use std::io::Write;
