@@ -91,7 +91,7 @@ fn write_as_text(mut console: impl Write, bytes: &[u8]) -> io::Result<()> {
 
 /// A console needs UTF-16, so it is written through the standard library, which converts the text.
 /// Anything else is written past that library's buffer.
-fn writes_to(stream: impl Write + AsHandle + IsTerminal, bytes: &[u8]) -> io::Result<usize> {
+fn write_to(stream: impl Write + AsHandle + IsTerminal, bytes: &[u8]) -> io::Result<usize> {
     if stream.is_terminal() {
         write_as_text(stream, bytes)?;
         return Ok(bytes.len());
