@@ -115,12 +115,10 @@ impl Transaction {
                 return Err(Error::before_open(path, cause));
             }
         }
-        // The caller stages the files, so there are no workers.
-        let budget = Budget::for_set(0);
         let request = SetRequest {
             paths: &borrowed,
             lock_order: &plan.lock_order,
-            budget,
+            budget: Budget::for_transaction(),
             has_follow_up: false,
             settings,
             directories: &directories,
@@ -146,7 +144,8 @@ impl Transaction {
             slots,
             indexes,
             waiting: Vec::new(),
-            group_size: budget.group_size,
+            // The descriptors are counted again, now that the locks have taken theirs.
+            group_size: Budget::for_transaction().group_size,
             commit: set.start_commit(),
             set,
         })

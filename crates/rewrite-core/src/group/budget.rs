@@ -13,6 +13,7 @@ const DESCRIPTORS_OF_THE_COMMITTER: usize = 4;
 /// We count on no more than these, however high the limit is.
 const MOST_DESCRIPTORS: usize = 1 << 16;
 const LARGEST_GROUP: usize = 256;
+const LARGEST_GROUP_OF_TRANSACTION: usize = 64;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Budget {
@@ -34,11 +35,19 @@ impl Budget {
         Self::share_out(usable_descriptors(), 0, jobs)
     }
 
-    /// For files that stay locked together, with at most `jobs` workers. A third goes to the locks.
-    /// The rest serves the staging, and at the commit the locks of the new files.
+    /// For a batch whose files stay locked together, with at most `jobs` workers. A third goes to
+    /// the locks. The rest serves the staging, and at the commit the locks of the new files.
     pub fn for_set(jobs: usize) -> Self {
         let usable = usable_descriptors();
         Self::share_out(usable, usable / 3, jobs)
+    }
+
+    /// A transaction takes far less than a batch. Its caller stages the files and goes on with its
+    /// own work in between, and programs count on the descriptors that this leaves them.
+    pub fn for_transaction() -> Self {
+        let spare = sys::spare_descriptors();
+        let group_size = (spare / 32).clamp(1, LARGEST_GROUP_OF_TRANSACTION);
+        Self { workers: 0, group_size, locks: spare / 4 }
     }
 
     fn share_out(usable: usize, locks: usize, jobs: usize) -> Self {

@@ -1,6 +1,7 @@
 //! Real write errors and a shortage of descriptors, from the limits of a process.
 
-use std::io::{BufWriter, Write};
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
 
 use rewrite_core::{Error, ErrorKind, KeepInode, Options};
 use rewrite_testkit::Folder;
@@ -67,5 +68,20 @@ fn a_batch_is_not_limited_by_open_files() {
             Options::new().sync(false).rewrite(path, increment).unwrap();
         }
         assert_eq!(contents(&folder), ["3"; 200]);
+    });
+}
+
+#[test]
+fn a_transaction_leaves_most_descriptors_to_its_caller() {
+    alone_after("ulimit -n 256", || {
+        let (folder, paths) = counters(100);
+        let mut transaction = Options::new().sync(false).transaction(&paths).unwrap();
+        for path in &paths {
+            transaction.write(path, "1").unwrap();
+            let own_files: io::Result<Vec<File>> = (0..192).map(|_| File::open(path)).collect();
+            own_files.expect("three quarters of the limit stay free");
+        }
+        transaction.commit().unwrap();
+        assert_eq!(contents(&folder), ["1"; 100]);
     });
 }
