@@ -31,11 +31,6 @@ pub(super) fn inherit(rewrite: &Rewrite, new: &File) -> Step<Vec<Loss>> {
     Ok(losses)
 }
 
-/// Whether any of the losses has a say in who can use the file.
-pub(super) fn affects_access(losses: &[Loss]) -> bool {
-    losses.iter().any(|loss| loss.guards_access)
-}
-
 /// Fails if a loss affects access, unless that is forced. `refusal` gets those losses in words.
 pub(super) fn refuse_unless_forced(
     wanted: &MetadataOptions,

@@ -117,7 +117,7 @@ fn needs_its_inode(rewrite: &Rewrite, old: &Stat) -> Step<bool> {
         return Ok(true);
     }
     let losses = foresee_losses(rewrite)?;
-    if may_write_in_place && inheritance::affects_access(&losses) {
+    if may_write_in_place && Loss::any_affects_access(&losses) {
         return Ok(true);
     }
     inheritance::refuse_unless_forced(&rewrite.metadata, &losses, Cause::MetadataLoss)?;

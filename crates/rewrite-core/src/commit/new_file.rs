@@ -13,7 +13,7 @@ use crate::fs::directory::Place;
 use crate::fs::durability::Durability;
 use crate::fs::temp::TempName;
 use crate::rewrite::Rewrite;
-use crate::sys::{self, Access};
+use crate::sys::{self, Access, Loss};
 
 pub(crate) const WRITING: &str = "write the new content";
 
@@ -51,7 +51,7 @@ impl NewFile {
         let mut new = Self { file, content, falls_back: false };
 
         let losses = inheritance::inherit(rewrite, &new.file)?;
-        if inheritance::affects_access(&losses) && method::may_fall_back(rewrite)? {
+        if Loss::any_affects_access(&losses) && method::may_fall_back(rewrite)? {
             new.falls_back = true;
             return Ok(new);
         }

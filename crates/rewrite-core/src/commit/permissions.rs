@@ -13,7 +13,7 @@ use crate::fs::fingerprint::Permissions;
 use crate::fs::metadata;
 use crate::outcome::Warnings;
 use crate::rewrite::Rewrite;
-use crate::sys::{self, Metadata, Overrides, Stat};
+use crate::sys::{self, Loss, Metadata, Overrides, Stat};
 
 /// Sets the permissions that were asked for, if the file is still as we read it.
 pub(crate) fn change(rewrite: &mut Rewrite) -> Result<(), Failure> {
@@ -56,7 +56,7 @@ pub(crate) fn set(
 ) -> Step<()> {
     let action = if overrides.has_owner() { "set its owner" } else { "set its mode" };
     let losses = metadata.restore_on(file, overrides).during(action)?;
-    if losses.iter().any(|loss| loss.guards_access) {
+    if Loss::any_affects_access(&losses) {
         return Err(io::ErrorKind::PermissionDenied.into()).during(action);
     }
     durability.sync_file(file, warnings).during("sync it")

@@ -169,6 +169,11 @@ impl Loss {
     pub fn of_attribute(what: impl Into<String>) -> Self {
         Self { what: what.into(), guards_access: false }
     }
+
+    /// Whether any of the losses has a say in who can use the file.
+    pub fn any_affects_access(losses: &[Self]) -> bool {
+        losses.iter().any(|loss| loss.guards_access)
+    }
 }
 
 /// The result of one attempt to lock a file, without waiting.

@@ -9,7 +9,8 @@
 //! 5. A look at the result, because some filesystems refuse a change and some only pretend.
 //!
 //! A step that is refused is no error here. It is returned as a [`Loss`], for the caller to judge,
-//! and the mode is narrowed so that nobody gains access by it.
+//! and the mode is narrowed so that nobody gains access by it. After a loss that affects access,
+//! the file is not setuid or setgid either: it could run as another user, or for other people.
 
 use std::fs::File;
 use std::io;
@@ -57,7 +58,7 @@ impl Metadata {
             // The old ACL may have denied someone whom the mode alone lets in.
             mode &= !GROUP_AND_OTHERS;
         }
-        if affect_access(&losses) {
+        if Loss::any_affects_access(&losses) {
             mode &= !SET_ID;
         }
         if_allowed(set_mode(file, mode))?;
@@ -90,7 +91,7 @@ impl Metadata {
         let mut losses = Vec::new();
         let (now, mut mode) = self.give_ownership(file, overrides, &mut losses)?;
         self.attributes.restore_on(file, &mut losses)?;
-        if affect_access(&losses) {
+        if Loss::any_affects_access(&losses) {
             mode &= !SET_ID;
         }
         if now.mode != mode {
@@ -166,12 +167,6 @@ fn mode_for_another_group(mode: u32, has_acl: bool) -> u32 {
     let others = mode & 0o7;
     let shared = if has_acl { 0 } else { group & others };
     (mode & !GROUP_AND_OTHERS) | (shared << 3) | shared
-}
-
-/// Whether the file has lost any say in who can use it. It must then not be setuid or setgid:
-/// it could run as another user than before, or for other people.
-fn affect_access(losses: &[Loss]) -> bool {
-    losses.iter().any(|loss| loss.guards_access)
 }
 
 /// A message says "the owner" for one that the caller asked for, and "its owner" for the old
