@@ -53,10 +53,7 @@ fn exit_status(words: Vec<OsString>) -> i32 {
     let status = match run(&words) {
         Ok(status) => status,
         Err(error) => {
-            // After a signal nothing is said, because the signal may be the error's cause.
-            if !sys::is_cancelled() {
-                screen::say(&error.text, error.hint.as_deref());
-            }
+            screen::say_error(&error);
             status::FAILED
         }
     };

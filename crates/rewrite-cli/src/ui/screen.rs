@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 
 use tempfile::SpooledTempFile;
 
+use crate::error::CliError;
 use crate::sys;
 use crate::ui::NEVER_BLOCKS;
 
@@ -52,6 +53,13 @@ pub struct Stderr {
 /// Prints a message at once. Use it where there is no [`Screen`], or while you hold that.
 pub fn say(text: &str, hint: Option<&str>) {
     emit(message(text, hint).as_bytes());
+}
+
+/// As [`say`]. After a signal nothing is said, because the signal may be the error's cause.
+pub fn say_error(error: &CliError) {
+    if !sys::is_cancelled() {
+        say(&error.text, error.hint.as_deref());
+    }
 }
 
 fn message(text: &str, hint: Option<&str>) -> String {

@@ -14,7 +14,7 @@ use rewrite_core::{Change, Error, KeepInode, Options, Outcome, Transaction, prin
 use crate::error::{CliError, FileError, cannot};
 use crate::plan::Plan;
 use crate::quoting::quoted_path;
-use crate::sys::{self, files};
+use crate::sys::files;
 use crate::ui::hint::Hints;
 use crate::ui::report::Reporter;
 use crate::ui::review::Review;
@@ -103,7 +103,7 @@ impl Undo {
                 // Go on, so that every such file is named.
                 Standing::Diverged(how) => {
                     has_diverged = true;
-                    tell(&refusal(step, &how));
+                    screen::say_error(&refusal(step, &how));
                 }
             }
         }
@@ -204,11 +204,11 @@ impl Undo {
         match error {
             FileError::Core(error) => self.fail(&error),
             FileError::Stop(stop) => {
-                tell(&CliError::about(&step.path, &stop.to_string()));
+                screen::say_error(&CliError::about(&step.path, &stop.to_string()));
                 Reported { status: status::of_stop(&stop) }
             }
             FileError::Other(error) => {
-                tell(&CliError::about(&step.path, &error.to_string()));
+                screen::say_error(&CliError::about(&step.path, &error.to_string()));
                 Reported { status: status::FAILED }
             }
         }
@@ -218,13 +218,6 @@ impl Undo {
 /// The old id, if the run changed it.
 fn if_changed(old: u32, new: u32) -> Option<u32> {
     if old == new { None } else { Some(old) }
-}
-
-/// After a signal nothing is said, because the signal may be the error's cause.
-fn tell(error: &CliError) {
-    if !sys::is_cancelled() {
-        screen::say(&error.text, error.hint.as_deref());
-    }
 }
 
 fn standing(step: &Step) -> Standing {
