@@ -22,9 +22,14 @@ impl CliError {
         Self { text: text.into(), hint: None }
     }
 
-    /// An error about one path, which also assures the user that no file was changed.
+    /// An error that also assures the user that no file was changed.
+    pub fn before_any_change(text: &str) -> Self {
+        Self::new(format!("{text}; no file was changed"))
+    }
+
+    /// As [`before_any_change`](Self::before_any_change), for an error about one path.
     pub fn about(path: &Path, text: &str) -> Self {
-        Self::new(format!("{}: {text}; no file was changed", printable(path)))
+        Self::before_any_change(&format!("{}: {text}", printable(path)))
     }
 
     pub fn hint(self, hint: impl Into<String>) -> Self {

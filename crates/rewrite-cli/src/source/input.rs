@@ -37,7 +37,7 @@ pub enum Input {
 impl Input {
     /// Fails if the input cannot be read, or cannot serve this many files.
     pub fn open(input: &plan::Input, files: usize) -> Result<Self, CliError> {
-        let refuse = |text: String| CliError::new(format!("{text}; no file was changed"));
+        let refuse = |text: String| CliError::before_any_change(&text);
         let stream = match input {
             plan::Input::OldContent => return Ok(Self::OldContent),
             plan::Input::Nothing => return Ok(Self::Nothing),

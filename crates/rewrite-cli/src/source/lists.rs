@@ -26,8 +26,8 @@ pub fn gather(names: &FileNames, creation: Creation) -> Result<Vec<Task>, CliErr
     let mut tasks: Vec<Task> = typed.map(|path| Task { path, origin: Origin::Typed }).collect();
     for list in &names.lists {
         let listed = files_in(list, names.separator, creation).map_err(|error| {
-            let name = if list == "-" { "stdin".into() } else { printable(list) };
-            CliError { text: format!("{name}: {}; no file was changed", error.text), ..error }
+            let name = if list == "-" { Path::new("stdin") } else { Path::new(list) };
+            CliError { hint: error.hint, ..CliError::about(name, &error.text) }
         })?;
         tasks.extend(listed.into_iter().map(|path| Task { path, origin: Origin::Listed }));
     }

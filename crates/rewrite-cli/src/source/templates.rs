@@ -51,8 +51,7 @@ pub fn find(tree: &Tree, plan: &Plan) -> Result<Found, CliError> {
     let walked = walk.directory(&Entry::top(&tree.templates), &tree.results);
     // A listing made during an update may lack files, and the update explains any other error.
     if let Err(conflict) = walk.listed_directories.verify_all() {
-        let text = format!("{}; no file was changed", conflict.text);
-        return Err(CliError::new(text).hint("run it again"));
+        return Err(CliError::before_any_change(&conflict.text).hint("run it again"));
     }
     walked?;
 

@@ -172,10 +172,10 @@ fn last_run(history: &History, runs: &[u64]) -> Result<Vec<Recorded>, CliError> 
         let has_unsaved_change = changes.iter().any(|change| change.reversal.is_err());
         if !is_complete && !has_unsaved_change {
             let text = "the record of the last run is incomplete: that run has not ended, was \
-                        killed, or found no room; no file was changed";
+                        killed, or found no room";
             let entry = quoted_path(history.entry(run));
             let hint = format!("{ONE_BY_ONE}; to give that run up: rm {entry}");
-            return Err(CliError::new(text).hint(hint));
+            return Err(CliError::before_any_change(text).hint(hint));
         }
         if !changes.is_empty() {
             return Ok(changes.into_iter().map(|change| Recorded { run, change }).collect());
