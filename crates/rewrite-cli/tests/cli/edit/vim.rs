@@ -52,6 +52,9 @@ fn cq_keeps_the_file_and_passes_nothing_on() {
 fn ctrl_c_does_not_end_the_session() {
     let sandbox = Sandbox::with("f", "first\n");
     let mut terminal = open(&sandbox, "exec rewrite -e f", "first");
+    // Vim sends only the cells that change. Its last line holds the working copy's random name, and a
+    // letter of that would be missing from the next message, so something known goes there first.
+    terminal.type_keys(":echo 6*7000\r").wait_for("42000");
     terminal.type_keys(CTRL_C).wait_for("to exit Vim");
     // For a moment after Ctrl-C, vim throws away what is typed.
     rewrite_testkit::wait_until("vim has saved", || {
