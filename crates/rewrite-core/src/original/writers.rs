@@ -58,13 +58,18 @@ impl Writers {
 
     /// Names one writer of `file` for a message, and says whether it appends, if that is known.
     ///
-    /// Of several, it prefers one that is known not to append, and then one that is not this
-    /// process: we may have inherited the descriptor of the shell that is the real writer.
+    /// Of several, it prefers one that is known not to append. One of which nothing is known comes
+    /// last, since it has closed the file after it was listed. Among equals it prefers one that is
+    /// not this process: we may have inherited the descriptor of the shell that is the real writer.
     pub fn describe(&self, file: FileId) -> (String, Option<bool>) {
         let chosen = self.of(file).map(Described::of).min_by_key(|writer| {
-            let may_append = writer.appends != Some(false);
+            let rank = match writer.appends {
+                Some(false) => 0,
+                Some(true) => 1,
+                None => 2,
+            };
             let is_us = writer.process == std::process::id();
-            (may_append, is_us)
+            (rank, is_us)
         });
         match chosen {
             Some(writer) => (writer.text, writer.appends),

@@ -1,6 +1,9 @@
 //! Programs that keep the file open for writing, such as loggers.
 
+use rewrite_testkit::Run;
+
 use crate::support::Who::User;
+use crate::support::breakpoint::{before, on};
 use crate::support::{NEW, OLD, SORTED, Sandbox, UPPER};
 
 const APPENDS: &str = "exec 3>>f";
@@ -55,6 +58,28 @@ fn keeping_the_inode_is_recommended_only_for_a_writer_that_appends() {
         assert_eq!(finished.stderr.contains("--keep-inode"), is_recommended, "{}", finished.stderr);
         assert_eq!(sandbox.named_copies(&finished), ["b\na\nlater\n"]);
     }
+}
+
+/// A logger's child shares its descriptor from the fork to the exec, and so may be seen with it.
+#[test]
+#[ignore = "needs strace"]
+fn a_writer_that_has_gone_meanwhile_is_not_named_in_place_of_one_that_stays() {
+    let sandbox = Sandbox::unsorted("");
+    let mut writers = [(); 2].map(|()| {
+        let mut writer = sandbox.shell(&format!("{APPENDS}; echo open >&2; read line")).start();
+        writer.wait_until_it_says("open");
+        writer
+    });
+    // They are found in the order of their ids.
+    writers.sort_by_key(|writer| writer.child.id());
+    let [goes, stays] = writers;
+
+    let its_name = on(&format!("/proc/{}/comm", goes.child.id()));
+    let finished = before(its_name, "openat", 1, &sandbox.rewrite(&["f", "--", "sort"]), || {
+        goes.finish();
+    });
+    finished.exits(0).says(&format!("(process {})", stays.child.id())).says("--keep-inode");
+    stays.finish();
 }
 
 #[test]
