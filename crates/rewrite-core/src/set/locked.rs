@@ -123,14 +123,14 @@ impl LockedSet {
 }
 
 /// The state of [`LockedSet::acquire`]. Its errors come with the index of their path.
+///
+/// A step's warnings are kept before its result is looked at. A recovery that fails may have rolled
+/// back some of the files, and only its warning says so.
 struct Acquisition<'a> {
     request: &'a SetRequest<'a>,
     seen: SeenSets,
     warnings: RecoveryWarnings,
 }
-
-/// An interrupted set, with the index of the path that led to it and the warnings on the way.
-type Discovery = (usize, Uncommitted, Warnings);
 
 impl Acquisition<'_> {
     fn lock_and_recover(&mut self) -> Result<SetLocks, (usize, Cause)> {
@@ -140,24 +140,27 @@ impl Acquisition<'_> {
         loop {
             let locks = SetLocks::acquire(&in_order, lookup, settings, directories, budget.locks)
                 .map_err(|(position, cause)| (lock_order[position], cause))?;
-            let Some((index, set, mut warnings)) = self.find_interrupted_set()? else {
+            let Some((index, set)) = self.find_interrupted_set()? else {
                 return Ok(locks);
             };
             // That set has other files too. We may not wait for their locks while we hold ours.
             drop(locks);
-            self.recovery(&mut warnings).recover(set).map_err(|cause| (index, cause))?;
+            let mut warnings = Warnings::default();
+            let recovered = self.recovery(&mut warnings).recover(set);
             self.warnings.add(index, warnings);
+            recovered.map_err(|cause| (index, cause))?;
         }
     }
 
-    fn find_interrupted_set(&mut self) -> Result<Option<Discovery>, (usize, Cause)> {
+    /// Returns the first such set, with the index of the path that led to it.
+    fn find_interrupted_set(&mut self) -> Result<Option<(usize, Uncommitted)>, (usize, Cause)> {
         let mut previous = None;
         for &index in self.request.lock_order {
             let mut warnings = Warnings::default();
-            match self.search_at(index, &mut previous, &mut warnings) {
-                Ok(Some(set)) => return Ok(Some((index, set, warnings))),
-                Ok(None) => self.warnings.add(index, warnings),
-                Err(cause) => return Err((index, cause)),
+            let found = self.search_at(index, &mut previous, &mut warnings);
+            self.warnings.add(index, warnings);
+            if let Some(set) = found.map_err(|cause| (index, cause))? {
+                return Ok(Some((index, set)));
             }
         }
         Ok(None)

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use rewrite_testkit::{Run, Strace};
 
-use crate::sets::helpers::{TWO_COPIES, interrupt, kill_during_the_script};
+use crate::sets::helpers::{TWO_COPIES, interrupt, is_told, kill_during_the_script};
 use crate::support::Who::Root;
 use crate::support::breakpoint::{self, on};
 use crate::support::{NEW, OLD, Sandbox, UPPER};
@@ -102,4 +102,24 @@ fn a_run_on_another_hard_link_does_not_build_on_a_torn_rollback() {
     sandbox.root("rewrite d/a -- cat").exits(0).says("interrupted");
     sandbox.root("cat d/link").prints(OLD);
     sandbox.assert_no_leftovers();
+}
+
+/// The error speaks only of the run's own file, which looks untouched. Nothing but the warning says
+/// that the earlier set is now half rolled back.
+#[test]
+#[ignore = "needs root and strace"]
+fn a_run_whose_recovery_fails_halfway_says_so() {
+    for options in ["", "--all-or-nothing"] {
+        let sandbox = Sandbox::as_root(TWO_COPIES);
+        interrupt(&sandbox, Root, "d/a e/b");
+        let next = sandbox.rewrite_as(Root, &format!("{options} d/a -- cat"));
+
+        let failed = on("a.old").inject("renameat,renameat2:error=EIO").wrap(&next).run();
+        assert_eq!([sandbox.text("d/a"), sandbox.text("e/b")], [NEW, OLD], "{options}");
+        failed.exits(125).says("the rollback stopped, perhaps halfway");
+
+        is_told(sandbox.rewrite_as(Root, &format!("{options} d/a -- cat")).run());
+        assert_eq!([sandbox.text("d/a"), sandbox.text("e/b")], [OLD, OLD], "{options}");
+        sandbox.assert_no_leftovers();
+    }
 }
