@@ -50,8 +50,8 @@ pub fn fill(
 
     // A template may render to nothing, but no template at all is what a failed command prints.
     if matches!(input, Input::Stream(_)) && template.is_empty && would_lose_content(draft, plan)? {
-        let hint = "the command before the pipe may have failed; \
-                    only if the file should lose all of its content, pass --allow-empty";
+        let hint = "the command before the pipe may have failed; if the file should lose all of its \
+                    content, preview that with --allow-empty --dry-run --diff";
         return Err(Refusal { text: "the template is an empty stream".into(), hint }.into());
     }
     Ok(())

@@ -62,6 +62,7 @@ fn no_hint_leads_to_an_empty_file_when_the_cause_is_another() {
         ("", "-e f -c 'sort \"$1\" >\"$1\"'", EMPTY),
         ("", "--ok-exit 1 f -c 'tail -n 1o00'", EMPTY),
         ("cat missing |", "f", EMPTY),
+        ("cat missing |", "f --envsubst --from -", PREVIEW),
     ] {
         let (content, said, _) = follow(setup, prefix, arguments);
         assert_eq!(content, UNSORTED.as_bytes(), "{arguments}: {said}");
