@@ -116,7 +116,7 @@ impl Review {
         staged: &Staged,
         change: Change,
     ) -> Result<(), FileError> {
-        let diff = render_diff(staged, change, Style::on_terminal())?;
+        let diff = diff::render(staged, change, Style::on_terminal())?;
         let verb = match change {
             Change::Created => "Create",
             Change::Removed => "Remove",
@@ -164,8 +164,8 @@ impl Listing {
         let is_for_a_terminal = io::stdout().is_terminal();
         let name = staged.path().as_os_str().as_encoded_bytes();
         match self {
-            Self::Diff if is_for_a_terminal => render_diff(staged, change, Style::on_terminal()),
-            Self::Diff => render_diff(staged, change, Style::Exact),
+            Self::Diff if is_for_a_terminal => diff::render(staged, change, Style::on_terminal()),
+            Self::Diff => diff::render(staged, change, Style::Exact),
             Self::Name(_) if is_for_a_terminal => {
                 Ok(format!("{}\n", printable(staged.path())).into_bytes())
             }
@@ -180,8 +180,4 @@ fn open_terminal() -> Result<Terminal, CliError> {
         CliError::new("--confirm has no terminal to ask on")
             .hint("--dry-run --diff shows the change")
     })
-}
-
-fn render_diff(staged: &Staged, change: Change, style: Style) -> Result<Vec<u8>, FileError> {
-    diff::render(staged, change, style).map_err(FileError::Other)
 }

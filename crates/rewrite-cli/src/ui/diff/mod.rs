@@ -15,15 +15,15 @@ mod window;
 use std::io;
 use std::path::Path;
 
-use rewrite_core::{BoxError, Change, Reader, Staged, printable};
+use rewrite_core::{Change, Reader, Staged, printable};
 
 use self::printer::Printer;
 pub use self::printer::Style;
 use self::window::{NoDiff, Window};
-use crate::error::cannot;
+use crate::error::{FileError, cannot};
 
 /// The diff between the file's old and new content. `change` is what a commit would do to the file.
-pub fn render(staged: &Staged, change: Change, style: Style) -> Result<Vec<u8>, BoxError> {
+pub fn render(staged: &Staged, change: Change, style: Style) -> Result<Vec<u8>, FileError> {
     let old = staged.old_content()?;
     let new = staged.new_content()?;
     let difference = compare(staged.path(), change, old, new)
