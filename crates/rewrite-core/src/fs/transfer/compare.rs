@@ -9,8 +9,19 @@ use std::io;
 use crate::fs::transfer::{CHUNK, read_up_to};
 
 pub(crate) fn is_equal(file: &File, other: &File) -> io::Result<bool> {
-    // The only mixture of a file with itself is that file.
-    is_mixture(file, other, other)
+    let mut buffers = vec![0; 2 * CHUNK];
+    let (for_file, for_other) = buffers.split_at_mut(CHUNK);
+    let mut offset = 0;
+    loop {
+        let chunk = read_chunk(file, for_file, offset)?;
+        if chunk != read_chunk(other, for_other, offset)? {
+            return Ok(false);
+        }
+        if chunk.len() < CHUNK {
+            return Ok(true);
+        }
+        offset += CHUNK as u64;
+    }
 }
 
 /// Whether `file` could be what an interrupted write of `one` over `other`, or of `other` over
@@ -61,4 +72,32 @@ fn is_mixed_chunk(chunk: &[u8], one: &[u8], other: &[u8]) -> bool {
         let is_unwritten = index >= shorter && *byte == 0;
         one.get(index) == Some(byte) || other.get(index) == Some(byte) || is_unwritten
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::*;
+
+    fn file_with(bytes: &[u8]) -> File {
+        let mut file = tempfile::tempfile().unwrap();
+        file.write_all(bytes).unwrap();
+        file
+    }
+
+    /// A recovery copy is deleted if it equals the file, so a wrong yes loses the old content.
+    #[test]
+    fn one_more_or_another_last_byte_makes_files_differ() {
+        for len in [0, 1, CHUNK - 1, CHUNK, CHUNK + 1, 2 * CHUNK] {
+            let start = vec![7; len];
+            let contents = [&[][..], &[0], &[1]].map(|end| [&start, end].concat());
+            for one in &contents {
+                for other in &contents {
+                    let answer = is_equal(&file_with(one), &file_with(other)).unwrap();
+                    assert_eq!(answer, one == other, "after {len} equal bytes");
+                }
+            }
+        }
+    }
 }
