@@ -95,12 +95,11 @@ impl Source {
 
     fn why_not_text(&self, task: &Task) -> Option<&'static str> {
         let file = &task.path;
-        // The earlier result of a binary template is binary too, and must still be updated.
-        let has_binary_template = self.copies_unchanged(task);
         match fs::metadata(file) {
             Ok(found) if found.is_dir() => Some("it is a directory"),
             Ok(found) if !found.is_file() => Some("it is a special file"),
-            Ok(_) if !has_binary_template && is_binary(file) => Some("it is binary"),
+            // The earlier result of a binary template is binary too, and must still be updated.
+            Ok(_) if is_binary(file) && !self.copies_unchanged(task) => Some("it is binary"),
             Ok(_) => None,
             // A link that we may not follow need not be broken, so the run reports the error.
             Err(error) if error.kind() == io::ErrorKind::PermissionDenied => None,
