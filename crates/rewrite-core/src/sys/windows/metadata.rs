@@ -72,7 +72,7 @@ impl Metadata {
         // The ACL goes last, because it lets others in.
         for (part, loss) in [
             (Part::Label, Loss::of_access("its integrity label")),
-            (Part::OwningProcess, Loss::of_access("its owner")),
+            (Part::Owner, Loss::of_access("its owner")),
             (Part::Group, Loss::of_attribute("its group")),
             (Part::Acl, Loss::of_access("its ACL")),
         ] {

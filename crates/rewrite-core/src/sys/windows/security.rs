@@ -35,7 +35,7 @@ use crate::sys::{Kind, Stat, if_allowed};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u32)]
 pub(super) enum Part {
-    OwningProcess = OWNER_SECURITY_INFORMATION,
+    Owner = OWNER_SECURITY_INFORMATION,
     Group = GROUP_SECURITY_INFORMATION,
     Acl = DACL_SECURITY_INFORMATION,
     Label = LABEL_SECURITY_INFORMATION,
@@ -122,8 +122,7 @@ impl Descriptor {
 
     /// The file's descriptor, or `None` on a filesystem that has no permissions.
     pub fn of(file: &File) -> io::Result<Option<Self>> {
-        let parts =
-            Part::OwningProcess as u32 | Part::Group as u32 | Part::Acl as u32 | Part::Label as u32;
+        let parts = Part::Owner as u32 | Part::Group as u32 | Part::Acl as u32 | Part::Label as u32;
         let fetched = fetch_whole(|buffer, size, needed| {
             // SAFETY: the handle is open, and the buffer has this size.
             unsafe { GetKernelObjectSecurity(file.as_raw_handle(), parts, buffer, size, needed) }
@@ -184,7 +183,7 @@ impl Descriptor {
         };
         let Some((_letter, body)) = text.split_once(':') else { return Ok(String::new()) };
         let without_flags = match part {
-            Part::OwningProcess | Part::Group => body,
+            Part::Owner | Part::Group => body,
             // The flags are `P`, `AR` and `AI`.
             Part::Acl => body.trim_start_matches(['P', 'A', 'R', 'I']),
             Part::Label => match body.find('(') {
@@ -216,7 +215,7 @@ impl Descriptor {
             check(SetKernelObjectSecurity(file.as_raw_handle(), part as u32, self.as_ptr()))
         };
         let is_allowed = if_allowed(set())?;
-        if !is_allowed && part == Part::OwningProcess {
+        if !is_allowed && part == Part::Owner {
             if_allowed(with_restore_privilege(set))?;
         }
         // Some filesystems refuse and some pretend, so only the result counts.
@@ -226,14 +225,14 @@ impl Descriptor {
 
 /// The user with this id as `describe` shows an owner. A well-known id becomes two letters there.
 fn as_described_owner(id: &str) -> io::Result<String> {
-    Descriptor::parse(&format!("O:{id}"))?.describe(Part::OwningProcess)
+    Descriptor::parse(&format!("O:{id}"))?.describe(Part::Owner)
 }
 
 /// Whether `file` has the owner that a new file of ours would have.
 pub(super) fn is_ours(file: &File) -> io::Result<bool> {
     let Some(found) = Descriptor::of(file)? else { return Ok(true) };
     let ours = as_described_owner(&default_owner()?)?;
-    Ok(found.describe(Part::OwningProcess)? == ours)
+    Ok(found.describe(Part::Owner)? == ours)
 }
 
 /// Whether the recovery `copy` at `path` can come only from us, an administrator or the system.
@@ -249,7 +248,7 @@ fn has_trusted_owner(path: &Path) -> io::Result<bool> {
     const EVERYONE: &str = "WD";
     let Some(found) = Descriptor::of(&open_entry(path, READ_CONTROL)?)? else { return Ok(true) };
     let us = as_described_owner(&our_user()?)?;
-    let owner = found.describe(Part::OwningProcess)?;
+    let owner = found.describe(Part::Owner)?;
     Ok([us.as_str(), ADMINISTRATORS, SYSTEM, EVERYONE].contains(&owner.as_str()))
 }
 
