@@ -7,15 +7,13 @@ use std::fs::File;
 use std::ops::Range;
 
 use crate::commit::{inheritance, method};
-use crate::content::NewContent;
+use crate::content::{NewContent, WRITING};
 use crate::error::cause::{Cause, During, Step};
 use crate::fs::directory::Place;
 use crate::fs::durability::Durability;
 use crate::fs::temp::TempName;
 use crate::rewrite::Rewrite;
 use crate::sys::{self, Access, Loss};
-
-pub(crate) const WRITING: &str = "write the new content";
 
 /// New content that is reached by its name, and so takes no descriptor. A drop removes it.
 #[derive(Debug)]

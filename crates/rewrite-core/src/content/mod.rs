@@ -27,7 +27,7 @@ use crate::fs::transfer::{self, CHUNK, STRIDE};
 use crate::rewrite::Rewrite;
 use crate::sys;
 
-const WRITING: &str = "write the new content";
+pub(crate) const WRITING: &str = "write the new content";
 
 /// The content of a draft so far.
 pub(crate) struct Content {

@@ -14,7 +14,7 @@ use std::sync::Arc;
 use crate::commit::method::Method;
 use crate::content::loan::Loan;
 use crate::content::reader::{ReadFailure, Reader};
-use crate::content::{Content, NewContent};
+use crate::content::{Content, NewContent, WRITING};
 use crate::error::cause::{BoxError, Cause, During, Step, clone_io_error};
 use crate::error::{Error, Result};
 use crate::fs::staging;
@@ -225,7 +225,7 @@ impl Draft {
     fn refuse_emptying(&mut self, content: &Content) -> Step<()> {
         let Rewrite { original, settings, .. } = &*self.rewrite;
         let len = match content.random_file() {
-            Some(file) => Some(sys::stat_file(file).during("write the new content")?.len),
+            Some(file) => Some(sys::stat_file(file).during(WRITING)?.len),
             None => content.sequential_len(),
         };
         let may_empty = settings.content.allow_empty.unwrap_or(self.producer.is_none());
