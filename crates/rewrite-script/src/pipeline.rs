@@ -40,7 +40,7 @@ pub fn code(script: &OsStr, stages: &[Command], ok_exit: &[OkExit]) -> Code {
     let mut text = OsString::from(format!("export -n {NOTE_VARIABLE} {CARRIER_VARIABLES}; "));
     text.push(script);
     text.push(check(stages, ok_exit));
-    Code { text, variables: Vec::new() }
+    Code::new(text)
 }
 
 /// The lines that follow the script. They exit with 0 if every stage succeeded. Otherwise they write

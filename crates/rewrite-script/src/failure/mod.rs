@@ -19,5 +19,4 @@ mod script_failure;
 
 pub use self::note::Note;
 pub(crate) use self::note::{NOTE_VARIABLE, write_note};
-pub(crate) use self::script_failure::CUT_OFF;
-pub use self::script_failure::ScriptFailure;
+pub use self::script_failure::{CUT_OFF, ScriptFailure};

@@ -6,7 +6,7 @@
 use std::path::Path;
 
 use rewrite_core::{Error, ErrorKind};
-use rewrite_script::failure::ScriptFailure;
+use rewrite_script::failure::{CUT_OFF, ScriptFailure};
 use rewrite_script::operands::Operands;
 
 use crate::advice::Advisor;
@@ -16,8 +16,6 @@ use crate::sys;
 
 const NO_SHELL: &str = "no shell reads the command; for a pipeline or a quoted line, use -c SCRIPT";
 const GREPS: [&str; 5] = ["grep", "egrep", "fgrep", "ggrep", "rg"];
-/// The status of a command that died of SIGPIPE.
-const CUT_OFF: i32 = 141;
 
 pub fn for_not_found(plan: &Plan) -> Option<String> {
     if plan.producer.is_edit() && plan.producer.program().is_none() {
