@@ -17,7 +17,7 @@ use crate::source::templates::Links;
 use crate::sys::{self, files::Identity};
 
 /// The bits of a mode for reading, writing and running, without setuid, setgid and sticky.
-const PERMISSION_BITS: u32 = 0o777;
+const RWX_BITS: u32 = 0o777;
 const OWNER_MAY_WRITE: u32 = 0o200;
 
 #[derive(Debug)]
@@ -41,8 +41,7 @@ impl Input {
         let stream = match input {
             plan::Input::OldContent => return Ok(Self::OldContent),
             plan::Input::Nothing => return Ok(Self::Nothing),
-            // Only the walk of the tree learns of its links.
-            plan::Input::Templates => return Ok(Self::Templates(Links::default())),
+            plan::Input::Templates => unreachable!("a tree gets its input from templates::find"),
             plan::Input::Stdin { .. } => {
                 sys::stdin().map_err(|error| refuse(cannot("read stdin", &error)))?
             }
@@ -140,7 +139,7 @@ impl Input {
         self.verify_version(template)?;
         let metadata = metadata.map_err(|error| unreadable(template, &error))?;
         if let Some(mode) = sys::files::mode(&metadata) {
-            draft.set_create_mode((mode & PERMISSION_BITS) | OWNER_MAY_WRITE);
+            draft.set_create_mode((mode & RWX_BITS) | OWNER_MAY_WRITE);
         }
         Ok(())
     }

@@ -21,7 +21,7 @@ static HOLD_COUNT: AtomicUsize = AtomicUsize::new(0);
 /// The latest signal that a hold has kept back.
 static HELD_SIGNAL: AtomicI32 = AtomicI32::new(NO_SIGNAL);
 
-/// The flag. It is tripped by a signal, or by a closed stdout.
+/// The flag. It is tripped by a signal, a closed stdout or a deadlock.
 pub fn cancellation() -> &'static Cancel {
     &CANCEL
 }

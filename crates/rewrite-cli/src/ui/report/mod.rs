@@ -2,7 +2,7 @@
 //!
 //! One [`Reporter`] serves all threads of a run. This file has each file's result. `events` has what
 //! is said while the work goes on, `warnings` what is said after a success, and `summary` the
-//! closing line. `--quiet` and `--verbose` are applied here, so a caller simply reports everything.
+//! closing line. The reporter's methods apply `--quiet` and `--verbose` themselves.
 
 mod events;
 mod summary;

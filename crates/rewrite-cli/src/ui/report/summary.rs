@@ -65,7 +65,7 @@ fn count(results: &[Result<Outcome>], ending: Ending) -> usize {
 }
 
 impl Reporter {
-    /// Takes the progress line away for good, and prints the closing line if one is due.
+    /// Erases the progress line, and prints the closing line if one is due.
     pub fn close(&self, results: &[Result<Outcome>]) {
         let mut stderr = self.screen.take();
         let is_dry_run = self.plan.review.dry_run;

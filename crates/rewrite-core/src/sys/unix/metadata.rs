@@ -64,9 +64,9 @@ impl Metadata {
         if_allowed(set_mode(file, mode))?;
 
         let is_old_mode = mode == self.mode;
-        let has_servers_acl =
-            self.attributes.give_after_mode(file, mode, is_old_mode, &mut losses)?;
-        if !has_servers_acl {
+        let lost_servers_acl =
+            !self.attributes.give_after_mode(file, mode, is_old_mode, &mut losses)?;
+        if lost_servers_acl {
             losses.push(Loss::of_access("its ACL"));
             mode &= !(SET_ID | GROUP_AND_OTHERS);
             if_allowed(set_mode(file, mode))?;

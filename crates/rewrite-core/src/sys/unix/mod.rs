@@ -1,7 +1,8 @@
 //! The back end for every Unix.
 //!
-//! The files here use only calls that all of them have. What differs comes from the module `os`,
-//! which is `linux/`, `macos/` or `posix/`. Each of those must provide:
+//! The files here are shared by all of them. Apart from a few `cfg` items and a look at `/proc`,
+//! what differs comes from the module `os`, which is `linux/`, `macos/` or `posix/`. Each of those
+//! must provide:
 //!
 //! | For | Items |
 //! |---|---|
