@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 
-use crate::files::{Files, KIB, MIB, time};
+use crate::files::{Files, KIB, Line, MIB, time};
 use crate::race::Race;
 use crate::shell::Shell;
 use crate::table;
@@ -121,6 +121,7 @@ pub fn equal_output(workspace: &Workspace) -> Result<()> {
     shell.run(&file, "cat 0 >/dev/null")?;
     let written = shell.usage(&file, REWRITE_EQUAL)?.written_kib;
     let syncs = shell.count_syncs(&file, REWRITE_EQUAL)?;
+    ensure!(file.line()? == Line::Initial, "the filter has changed the file");
     table::row("written by rewrite", format_args!("{written:>9} KiB"));
     table::row("syncs by rewrite", format_args!("{syncs:>9}"));
     Ok(())
