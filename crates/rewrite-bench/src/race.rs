@@ -12,7 +12,7 @@ use anyhow::{Context, Result};
 
 use crate::files::Files;
 use crate::shell::Shell;
-use crate::table;
+use crate::table::{self, baseline_of};
 use crate::workspace::Workspace;
 
 pub struct Race<'a> {
@@ -112,10 +112,6 @@ impl<'a> Race<'a> {
         let contender = self.contenders.iter().find(|contender| contender.name == name);
         Ok(&contender.with_context(|| format!("{name} did not run"))?.seconds)
     }
-}
-
-fn baseline_of(name: &str) -> String {
-    format!("{name} (baseline)")
 }
 
 struct Spread {

@@ -10,3 +10,8 @@ pub fn heading(title: &str) {
 pub fn row(label: &str, figures: Arguments<'_>) {
     println!("  {label:<46}{figures}");
 }
+
+/// The label of the same work, done by the baseline.
+pub fn baseline_of(label: &str) -> String {
+    format!("{label} (baseline)")
+}

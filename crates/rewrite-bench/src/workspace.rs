@@ -95,7 +95,7 @@ impl Workspace {
         usage.print(label);
         if let Some(baseline) = &self.baseline {
             let baseline_usage = run(baseline)?;
-            baseline_usage.print(&format!("{label} (baseline)"));
+            baseline_usage.print(&table::baseline_of(label));
             let ratio = usage.wall.div_duration_f64(baseline_usage.wall);
             table::row(&format!("{label} / baseline"), format_args!("{ratio:>9.2} x  (one run)"));
         }
