@@ -5,6 +5,8 @@
 
 use std::path::Path;
 
+use crate::outcome::Warning;
+
 /// News from a running rewrite, for [`Options::observe`](crate::Options::observe).
 ///
 /// ```
@@ -50,5 +52,14 @@ pub enum Event<'a> {
     OutputHeldOpen {
         /// The file that the command ran for.
         path: &'a Path,
+    },
+    /// An interrupted set was found, and was or was not rolled back. The outcome or the error has
+    /// this warning too, but a rewrite that is dropped or killed has neither.
+    #[non_exhaustive]
+    Interrupted {
+        /// The file that led to the set.
+        path: &'a Path,
+        /// What became of the set's files.
+        warning: &'a Warning,
     },
 }

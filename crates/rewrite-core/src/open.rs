@@ -130,6 +130,7 @@ impl Opening<'_> {
 
     fn recovery<'a>(&'a mut self, seen: &'a SeenSets) -> Recovery<'a> {
         Recovery {
+            path: self.path,
             settings: self.settings,
             has_follow_up: false,
             seen,

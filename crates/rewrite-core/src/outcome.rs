@@ -99,6 +99,10 @@ pub struct Warning {
 }
 
 impl Warning {
+    pub(crate) fn new(kind: WarningKind, text: &str) -> Self {
+        Self { kind, text: text.to_owned(), writer_appends: None }
+    }
+
     /// What it is about.
     pub fn kind(&self) -> WarningKind {
         self.kind
@@ -154,7 +158,7 @@ pub(crate) struct Warnings(pub Vec<Warning>);
 
 impl Warnings {
     pub fn add(&mut self, kind: WarningKind, text: &str) {
-        self.push(Warning { kind, text: text.to_owned(), writer_appends: None });
+        self.push(Warning::new(kind, text));
     }
 
     /// Warns that `path`, which has the name of a recovery copy or a journal, is not trusted.
@@ -168,7 +172,7 @@ impl Warnings {
         self.push(Warning { kind: WarningKind::OpenForWriting, text, writer_appends });
     }
 
-    fn push(&mut self, warning: Warning) {
+    pub fn push(&mut self, warning: Warning) {
         if !self.0.contains(&warning) {
             self.0.push(warning);
         }

@@ -75,7 +75,7 @@ impl Source {
         if !file.is_file() {
             return false;
         }
-        if is_in_doubt(file, &options.clone().dry_run(true)) {
+        if is_in_doubt(file, &only_looking(options)) {
             return true;
         }
         self.plan.skipping.no_clobber && is_in_doubt(file, options)
@@ -109,9 +109,14 @@ impl Source {
     }
 }
 
+/// Options for a look that changes nothing and says nothing. The batch tells what it then does.
+fn only_looking(options: &Options) -> Options {
+    options.clone().dry_run(true).observe(|_| {})
+}
+
 /// Whether a set that was killed may have removed the missing file. The batch rolls that back.
 fn may_come_back(file: &Path, options: &Options) -> bool {
-    match options.clone().dry_run(true).open(file) {
+    match only_looking(options).open(file) {
         Ok(_) => file.exists(),
         Err(error) => tell_of_an_interrupted_run(error.warnings()),
     }

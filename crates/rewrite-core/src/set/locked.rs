@@ -146,7 +146,7 @@ impl Acquisition<'_> {
             // That set has other files too. We may not wait for their locks while we hold ours.
             drop(locks);
             let mut warnings = Warnings::default();
-            let recovered = self.recovery(&mut warnings).recover(set);
+            let recovered = self.recovery(index, &mut warnings).recover(set);
             self.warnings.add(index, warnings);
             recovered.map_err(|cause| (index, cause))?;
         }
@@ -184,13 +184,13 @@ impl Acquisition<'_> {
             Some((directory, containers)) if directory.known.is(&place.directory) => containers,
             _ => Containers::anywhere(&place.directory)?,
         };
-        let set = self.recovery(warnings).find(&place, &containers)?;
+        let set = self.recovery(index, warnings).find(&place, &containers)?;
         *previous = Some((found.directory, containers));
         Ok(set)
     }
 
-    fn recovery<'a>(&'a self, warnings: &'a mut Warnings) -> Recovery<'a> {
-        let SetRequest { settings, has_follow_up, .. } = *self.request;
-        Recovery { settings, has_follow_up, seen: &self.seen, warnings }
+    fn recovery<'a>(&'a self, index: usize, warnings: &'a mut Warnings) -> Recovery<'a> {
+        let SetRequest { paths, settings, has_follow_up, .. } = *self.request;
+        Recovery { path: paths[index], settings, has_follow_up, seen: &self.seen, warnings }
     }
 }

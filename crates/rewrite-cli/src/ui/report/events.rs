@@ -1,4 +1,5 @@
-//! What is said while the work goes on: waits, progress, and the output of parallel commands.
+//! What is said while the work goes on: waits, progress, a recovery, and the output of parallel
+//! commands.
 //!
 //! The core prints nothing. It tells of these as events, on the thread that does the work.
 
@@ -23,6 +24,7 @@ impl Reporter {
                 self.screen.progress(|| self.bytes_so_far(written, old_len));
             }
             Event::Diagnostics { path, bytes, .. } => self.screen.hold(path, bytes),
+            Event::Interrupted { path, warning, .. } => self.warn_at_once(path, warning),
             _ => {}
         }
     }

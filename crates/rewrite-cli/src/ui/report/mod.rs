@@ -11,10 +11,10 @@ mod warnings;
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
-use rewrite_core::{Change, Error, ErrorKind, Outcome, printable};
+use rewrite_core::{Change, Error, ErrorKind, Outcome, Warning, printable};
 use rewrite_script::failure::ScriptFailure;
 
 use self::summary::Ending;
@@ -40,6 +40,8 @@ pub struct Reporter {
     skipped: AtomicUsize,
     /// The file whose lock we gave up on, because its holder waits for us.
     deadlocked: OnceLock<(PathBuf, Holder)>,
+    /// The warnings that were printed as they came up.
+    told: Mutex<Vec<Warning>>,
 }
 
 impl Reporter {
@@ -59,6 +61,7 @@ impl Reporter {
             handled: AtomicUsize::new(0),
             skipped: AtomicUsize::new(0),
             deadlocked: OnceLock::new(),
+            told: Mutex::default(),
         }
     }
 

@@ -4,6 +4,8 @@
 //! the command that brings the content back.
 
 use std::io;
+use std::path::Path;
+use std::sync::{MutexGuard, PoisonError};
 
 use rewrite_core::{Outcome, Warning, WarningKind, printable};
 
@@ -35,6 +37,19 @@ impl Reporter {
     /// Prints the core's warnings about one file.
     pub fn warn(&self, outcome: &Outcome) {
         self.warn_with_mistake(outcome, None, false);
+    }
+
+    /// Prints a warning that must not wait for the file's result. That will not repeat it.
+    pub(super) fn warn_at_once(&self, file: &Path, warning: &Warning) {
+        if self.shows(warning) {
+            self.told().push(warning.clone());
+            let hint = self.hints.hint(Topic::Warning(warning));
+            self.screen.say(&format!("{}: warning: {warning}", printable(file)), hint.as_deref());
+        }
+    }
+
+    fn told(&self) -> MutexGuard<'_, Vec<Warning>> {
+        self.told.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(super) fn warn_with_mistake(
@@ -88,9 +103,12 @@ impl Reporter {
         }
     }
 
-    /// `--quiet` hides all warnings but those which say that a file may not hold what the user
-    /// expects.
+    /// Whether the warning is still to be printed. `--quiet` hides all but those which say that a
+    /// file may not hold what the user expects.
     pub(super) fn shows(&self, warning: &Warning) -> bool {
+        if self.told().contains(warning) {
+            return false;
+        }
         !self.plan.is_quiet()
             || matches!(warning.kind(), WarningKind::OutputMayBeCutOff | WarningKind::Interrupted)
     }

@@ -28,10 +28,11 @@ use std::sync::Arc;
 pub(crate) use self::search::Containers;
 pub(crate) use self::seen::SeenSets;
 use crate::error::cause::{During, Step};
+use crate::event::Event;
 use crate::fs::directory::{Directory, OpenDirectory};
 use crate::fs::durability::Durability;
 use crate::lock::{self, Lock, Patience};
-use crate::outcome::{WarningKind, Warnings};
+use crate::outcome::{Warning, WarningKind, Warnings};
 use crate::printable::{os_message, printable};
 use crate::set::journal::{DirectoryLine, Journal};
 use crate::set::private::{self, OldFiles, PrivateDirectory};
@@ -50,6 +51,8 @@ pub(crate) struct Uncommitted {
 /// The search for interrupted sets on behalf of one file, and their rollback.
 #[derive(Debug)]
 pub(crate) struct Recovery<'a> {
+    /// That file, as the caller named it.
+    pub path: &'a Path,
     pub settings: &'a Settings,
     /// Whether our run has a follow-up. It is then warned even of a set that was kept and has
     /// been warned of before, since the warning is what makes the follow-up check those files.
@@ -116,7 +119,14 @@ impl Recovery<'_> {
             "an earlier run was interrupted, and is not rolled back because {reason}; its old files are kept in {}",
             paths.join(" and ")
         );
-        self.warnings.add(WarningKind::Interrupted, &text);
+        self.warn(&text);
+    }
+
+    /// The observer hears of it at once, because our own run may take long, or never end.
+    fn warn(&mut self, text: &str) {
+        let warning = Warning::new(WarningKind::Interrupted, text);
+        self.settings.observer.tell(Event::Interrupted { path: self.path, warning: &warning });
+        self.warnings.push(warning);
     }
 }
 

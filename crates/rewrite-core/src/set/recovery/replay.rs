@@ -20,7 +20,6 @@ use crate::lock::Patience;
 use crate::lock::set::SetLocks;
 use crate::original::resolve::Directories;
 use crate::original::writers::Writers;
-use crate::outcome::WarningKind;
 use crate::printable::printable;
 use crate::set::entry::{Compare, Entry, Rollback, State};
 use crate::set::journal::Journal;
@@ -165,7 +164,7 @@ impl Recovery<'_> {
                 // The old file is back, but the new one had to be kept.
                 Err(failure) => {
                     let text = format!("{}: {failure}", printable(entry.place.path()));
-                    self.warnings.add(WarningKind::Interrupted, &text);
+                    self.warn(&text);
                     if entry.part(Part::Displaced).path_unless_gone().is_some() {
                         with_displaced_file.push(&entry.private);
                     }
@@ -186,7 +185,7 @@ impl Recovery<'_> {
         }
         let text =
             "an earlier run was interrupted, and all the files that it had changed are rolled back";
-        self.warnings.add(WarningKind::Interrupted, text);
+        self.warn(text);
         Ok(Replay::RolledBack)
     }
 
@@ -202,7 +201,7 @@ impl Recovery<'_> {
                     }
                     let path = printable(entry.place.path());
                     let text = format!("{path} was half written, and has its old content again");
-                    self.warnings.add(WarningKind::Interrupted, &text);
+                    self.warn(&text);
                 }
                 // Its old file is not worth keeping, and may be a hard link to the file itself.
                 State::Old => entry.part(Part::Old).remove().during(RECOVERING)?,

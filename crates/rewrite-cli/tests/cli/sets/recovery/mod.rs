@@ -9,3 +9,5 @@ mod next_run;
 mod skipping;
 #[cfg(target_os = "linux")]
 mod users;
+#[cfg(target_os = "linux")]
+mod warning;
