@@ -6,10 +6,11 @@
 use std::io;
 
 use windows_sys::Win32::Foundation::{
-    ERROR_ACCESS_DENIED, ERROR_CALL_NOT_IMPLEMENTED, ERROR_INVALID_FUNCTION, ERROR_INVALID_NAME,
-    ERROR_INVALID_OWNER, ERROR_INVALID_PARAMETER, ERROR_INVALID_PRIMARY_GROUP,
-    ERROR_LOCK_VIOLATION, ERROR_NOT_SUPPORTED, ERROR_PRIVILEGE_NOT_HELD, ERROR_SHARING_VIOLATION,
-    ERROR_TOO_MANY_LINKS, ERROR_USER_MAPPED_FILE, WIN32_ERROR,
+    ERROR_ACCESS_DENIED, ERROR_CALL_NOT_IMPLEMENTED, ERROR_CLOUD_FILE_INCOMPATIBLE_HARDLINKS,
+    ERROR_INVALID_FUNCTION, ERROR_INVALID_NAME, ERROR_INVALID_OWNER, ERROR_INVALID_PARAMETER,
+    ERROR_INVALID_PRIMARY_GROUP, ERROR_LOCK_VIOLATION, ERROR_NOT_SUPPORTED,
+    ERROR_PRIVILEGE_NOT_HELD, ERROR_SHARING_VIOLATION, ERROR_TOO_MANY_LINKS,
+    ERROR_USER_MAPPED_FILE, WIN32_ERROR,
 };
 use windows_sys::core::BOOL;
 
@@ -56,11 +57,25 @@ pub(crate) fn is_irreplaceable(error: &io::Error) -> bool {
 
 /// Whether a hard link failed because this file cannot have one.
 pub(crate) fn is_unlinkable(error: &io::Error) -> bool {
-    is_unsupported(error) || is_irreplaceable(error) || is_any_of(error, &[ERROR_TOO_MANY_LINKS])
+    // The second is OneDrive's answer.
+    const CODES: [WIN32_ERROR; 2] = [ERROR_TOO_MANY_LINKS, ERROR_CLOUD_FILE_INCOMPATIBLE_HARDLINKS];
+    is_unsupported(error) || is_irreplaceable(error) || is_any_of(error, &CODES)
 }
 
 /// Whether a rename failed for a reason that passes by itself.
 /// A file that is open elsewhere can give either error.
 pub(crate) fn is_transient(error: &io::Error) -> bool {
     is_in_use(error) || is_any_of(error, &[ERROR_ACCESS_DENIED])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_link_that_a_cloud_folder_refuses_gives_way_to_a_copy() {
+        const DISK_FULL: i32 = 112;
+        assert!(is_unlinkable(&io::Error::from_raw_os_error(396)));
+        assert!(!is_unlinkable(&io::Error::from_raw_os_error(DISK_FULL)));
+    }
 }
