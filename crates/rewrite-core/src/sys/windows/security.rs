@@ -86,13 +86,16 @@ pub(super) unsafe fn take_text(text: PWSTR) -> String {
 
 impl Descriptor {
     /// All access for us, and nothing inherited from the directory.
+    ///
+    /// A share in a workgroup knows us by an account of its own, and not by the id in our token.
+    /// That account owns what we create there, so the owner (`OW`) is let in too.
     pub fn private() -> io::Result<Self> {
-        Self::parse(&format!("D:P(A;;FA;;;{})", our_user()?))
+        Self::parse(&format!("D:P(A;;FA;;;{})(A;;FA;;;OW)", our_user()?))
     }
 
     /// As `private`, and passed on to all that is created inside.
     pub fn private_directory() -> io::Result<Self> {
-        Self::parse(&format!("D:P(A;OICI;FA;;;{})", our_user()?))
+        Self::parse(&format!("D:P(A;OICI;FA;;;{})(A;OICI;FA;;;OW)", our_user()?))
     }
 
     /// An empty ACL, which lets nobody open the object.

@@ -59,6 +59,14 @@ fn a_draft_is_private_in_a_directory_that_is_open_to_all() {
 }
 
 #[test]
+fn what_is_private_lets_in_its_owner_under_any_account() {
+    for private in [Descriptor::private(), Descriptor::private_directory()] {
+        let acl = private.unwrap().describe(Part::Acl).unwrap();
+        assert!(acl.contains(";OW)") || acl.contains(";S-1-3-4)"), "{acl}");
+    }
+}
+
+#[test]
 fn a_new_file_gets_what_any_other_would() {
     let folder = Folder::empty();
     set_acl(folder.path(), EVERYONE_READS);
