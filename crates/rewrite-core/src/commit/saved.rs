@@ -61,6 +61,9 @@ impl SavedFile {
     }
 
     /// As [`link`](Self::link), with a copy if need be. `action` names the step in an error.
+    ///
+    /// The copy may be renamed back, so it is made in the file's own directory. Only there is it
+    /// sure to get the group that a setgid directory hands down, which may not be ours to set.
     pub fn link_or_copy(
         place: &Place,
         at: Option<&Place>,
@@ -69,15 +72,17 @@ impl SavedFile {
     ) -> Step<Option<Self>> {
         match Self::link(place, at).during(action)? {
             Some(link) => Ok(Some(link)),
-            None => Self::copy(place, at, Extent::Whole, rewrite, action),
+            None => Self::copy(place, &place.directory, at, Extent::Whole, rewrite, action),
         }
     }
 
-    /// Makes a synced copy with the metadata. It returns `None` if there is no such file.
+    /// Makes a synced copy with the metadata in `made_in`, and moves it to `at` if that is given.
+    /// It returns `None` if there is no such file.
     ///
     /// No loss of metadata is refused: the copy is for an emergency, in which the content matters more.
     pub fn copy(
         place: &Place,
+        made_in: &Arc<Directory>,
         at: Option<&Place>,
         extent: Extent,
         rewrite: &mut Rewrite,
@@ -93,7 +98,7 @@ impl SavedFile {
         }
         let source =
             Source { file: &file, stat: &stat, zeroes: original.zeroes(), widest_mode: None };
-        let directory = at.unwrap_or(place).directory.open().during(action)?;
+        let directory = made_in.open().during(action)?;
         let mut copy = source.copy_into(&directory, at.cloned(), &settings.cancellation, action)?;
         if stat.links > 1 {
             copy.losses.push(Loss::of_attribute("its hard links"));

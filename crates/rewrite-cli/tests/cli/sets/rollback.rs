@@ -81,6 +81,20 @@ fn a_file_that_returns_as_a_lesser_copy_is_not_called_unchanged() {
     sandbox.assert_holds("f", OLD);
 }
 
+/// The user is in neither group, and so can give a file only the one that it is born with.
+#[test]
+#[ignore = "needs root and strace"]
+fn a_file_that_returns_as_a_copy_has_the_group_of_its_own_directory() {
+    let sandbox = Sandbox::as_root(
+        "mkdir d; cp f d/a; chown 4321:77 .; chown -R 4321:88 d; chmod 2755 . d; chmod 640 d/a",
+    );
+    let run = sandbox.rewrite_as(User, &format!("d/a --then false {UPPER}"));
+    let finished = Strace::new().inject("linkat:error=EPERM").run(&run);
+    assert_eq!(sandbox.access("d/a"), "640 4321:88");
+    finished.exits(125).says("the file is unchanged");
+    sandbox.assert_holds("d/a", OLD);
+}
+
 #[test]
 fn a_rollback_whose_private_directory_is_gone_does_not_call_the_file_unchanged() {
     for method in METHODS {

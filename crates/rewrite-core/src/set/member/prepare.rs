@@ -233,7 +233,8 @@ fn copy_old_file(
     extent: Extent,
     rewrite: &mut Rewrite,
 ) -> Step<SavedFile> {
-    let copy = SavedFile::copy(&entry.place, Some(&entry.part(part)), extent, rewrite, KEEPING)?;
+    let at = entry.part(part);
+    let copy = SavedFile::copy(&entry.place, &at.directory, Some(&at), extent, rewrite, KEEPING)?;
     copy.ok_or(Cause::Conflict(Conflict::Removed))
 }
 
