@@ -100,6 +100,11 @@ impl Opening<'_> {
             self.recovery(seen).recover(set)?;
             return Ok(None);
         }
+        // A set that has died without a record may have held a hard link to the file. That is
+        // gone by now, and must neither be warned of nor decide how the file is written.
+        if rewrite.original.has_lost_a_link()? {
+            return Ok(None);
+        }
         self.check_recovery_copy(rewrite, copy)
     }
 

@@ -211,6 +211,16 @@ impl Original {
         }
     }
 
+    /// Whether the file has fewer hard links than when it was noted.
+    pub fn has_lost_a_link(&self) -> Step<bool> {
+        let Some(old) = self.replaced() else { return Ok(false) };
+        if old.links <= 1 {
+            return Ok(false);
+        }
+        let now = sys::stat_file(&*self.file()?).during("look it up")?;
+        Ok(now.links < old.links)
+    }
+
     fn noted(&self) -> Option<&Noted> {
         match &self.origin {
             Origin::Existing(noted) => Some(noted),

@@ -3,7 +3,7 @@
 //! There are two families. A test that needs no root counts up the numbers in [`THREE_COUNTERS`].
 //! One that starts from [`Sandbox::as_root`] turns [`THREE_COPIES`] of `f` to upper case.
 
-use rewrite_testkit::{Finished, Run};
+use rewrite_testkit::{Finished, Run, Strace};
 
 use crate::support::{OLD, Sandbox, UPPER, Who};
 
@@ -44,6 +44,13 @@ pub fn kill_during_the_script(sandbox: &Sandbox, args: &str, command: &str) {
 #[track_caller]
 pub fn interrupt(sandbox: &Sandbox, who: Who, args: &str) {
     sandbox.rewrite_as(who, &format!("{args} {KILLED} {UPPER}")).run().dies_of(libc::SIGKILL);
+}
+
+/// Runs `rewrite ARGS` as root, and kills it at one of `calls`, such as `fsync:when=2`.
+#[track_caller]
+pub fn kill(sandbox: &Sandbox, strace: Strace, calls: &str, args: &str) {
+    let strace = strace.inject(&format!("{calls}:signal=KILL"));
+    strace.wrap(&sandbox.rewrite_as(Who::Root, args)).run().dies_of(libc::SIGKILL);
 }
 
 /// A sandbox in which a set has turned [`THREE_COUNTERS`] to 1, and was then killed.

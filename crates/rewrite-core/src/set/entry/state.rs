@@ -68,6 +68,14 @@ impl Entry {
         Ok(!before.is_content_at(&self.part(Part::Old))?)
     }
 
+    /// Whether [`Part::Old`] is just another name of the file as it is now.
+    pub fn is_linked_to_old_file(&self) -> io::Result<bool> {
+        match (self.place.stat()?, self.part(Part::Old).stat()?) {
+            (Some(file), Some(old)) => Ok(file.id == old.id && file.links > 1),
+            _ => Ok(false),
+        }
+    }
+
     fn state_after_rename(
         &self,
         now: Option<FullFingerprint>,

@@ -205,6 +205,10 @@ impl Recovery<'_> {
                 }
                 // Its old file is not worth keeping, and may be a hard link to the file itself.
                 State::Old => entry.part(Part::Old).remove().during(RECOVERING)?,
+                // The set never replaced it, and the link would pass for one of the user's.
+                State::Foreign if entry.is_linked_to_old_file().during(RECOVERING)? => {
+                    entry.part(Part::Old).remove().during(RECOVERING)?;
+                }
                 State::New | State::Foreign => {}
             }
         }

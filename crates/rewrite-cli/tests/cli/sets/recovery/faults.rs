@@ -3,18 +3,12 @@
 use std::thread;
 use std::time::Duration;
 
-use rewrite_testkit::{Run, Strace};
+use rewrite_testkit::Run;
 
-use crate::sets::helpers::{TWO_COPIES, interrupt, is_told, kill_during_the_script};
+use crate::sets::helpers::{TWO_COPIES, interrupt, is_told, kill, kill_during_the_script};
 use crate::support::Who::Root;
 use crate::support::breakpoint::{self, on};
 use crate::support::{NEW, OLD, Sandbox, UPPER};
-
-#[track_caller]
-fn kill(sandbox: &Sandbox, strace: Strace, calls: &str, args: &str) {
-    let strace = strace.inject(&format!("{calls}:signal=KILL"));
-    strace.wrap(&sandbox.rewrite_as(Root, args)).run().dies_of(libc::SIGKILL);
-}
 
 #[test]
 #[ignore = "needs root"]

@@ -1,6 +1,8 @@
 //! The next run after a set was killed. It rolls the set back, or says why it does not.
 
 #[cfg(target_os = "linux")]
+mod before_any_change;
+#[cfg(target_os = "linux")]
 mod faults;
 #[cfg(target_os = "linux")]
 mod mounts;

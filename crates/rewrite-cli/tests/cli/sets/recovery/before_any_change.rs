@@ -1,0 +1,44 @@
+//! A set that was killed before it had changed a file. Later runs must not notice that it was there.
+
+use rewrite_testkit::Strace;
+
+use crate::sets::helpers::{ALL, THREE_COPIES, kill};
+use crate::support::breakpoint::{RENAMES, on};
+use crate::support::{NEW, Sandbox, UPPER};
+
+/// Kills a set when it has linked all its old files, and has no record yet.
+fn killed_before_its_record(set_up: &str) -> Sandbox {
+    let sandbox = Sandbox::as_root(set_up);
+    kill(&sandbox, on("uncommitted"), "openat", &format!("--all-or-nothing {ALL} {UPPER}"));
+    sandbox
+}
+
+#[test]
+#[ignore = "needs root and strace"]
+fn its_links_to_the_old_files_are_not_taken_for_the_users() {
+    for options in ["-j1", "-j3", "--keep-inode=auto", "--all-or-nothing"] {
+        let sandbox = killed_before_its_record(THREE_COPIES);
+        sandbox.root("stat -c %h d/a").prints("2\n");
+        let inode = sandbox.inode("d/a");
+        sandbox.root(&format!("rewrite {options} {ALL} {UPPER}")).succeeds();
+        assert_ne!(sandbox.inode("d/a"), inode, "{options}: it was written in place");
+        sandbox.assert_holds(ALL, NEW);
+    }
+}
+
+#[test]
+#[ignore = "needs root and strace"]
+fn the_users_own_link_is_still_warned_of() {
+    let sandbox = killed_before_its_record(&format!("{THREE_COPIES}; ln d/a link"));
+    sandbox.root(&format!("rewrite d/a {UPPER}")).exits(0).says("its other hard link keeps");
+}
+
+#[test]
+#[ignore = "needs root and strace"]
+fn a_set_that_stays_keeps_no_link_to_a_file_that_it_never_replaced() {
+    let sandbox = Sandbox::as_root(THREE_COPIES);
+    let args = format!("-j1 --all-or-nothing {ALL} {UPPER}");
+    kill(&sandbox, Strace::new(), &format!("{RENAMES}:when=2"), &args);
+    sandbox.root("echo mine >>d/b; rewrite d/a -- cat").exits(0).says("not rolled back");
+    sandbox.root(&format!("rewrite d/b e/c {UPPER}")).succeeds();
+}
