@@ -103,6 +103,6 @@ pub(crate) mod wait;
 pub(crate) use self::acquire::{Acquired, Turn, acquire};
 pub(crate) use self::attempt::{Attempt, Opened, attempt, lock_successor};
 pub(crate) use self::held::Lock;
-pub(crate) use self::id::{Patience, lock_set_id};
+pub(crate) use self::id::{Patience, VolumeLocks, is_id_locked_above, lock_set_id};
 
 const LOCKING: &str = "lock it";

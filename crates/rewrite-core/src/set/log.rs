@@ -20,7 +20,7 @@ use std::sync::Arc;
 use crate::error::cause::{During, Step};
 use crate::fs::directory::{Directory, OpenDirectory, Place, is_lost};
 use crate::fs::durability::{Durability, SyncedDirectories};
-use crate::lock::Lock;
+use crate::lock::{Lock, VolumeLocks};
 use crate::original::resolve::Directories;
 use crate::outcome::{WarningKind, Warnings};
 use crate::set::entry::Entry;
@@ -32,7 +32,8 @@ use crate::sys::{self, FileId, OwningProcess, if_present};
 
 pub(super) const JOURNALING: &str = "write the journal";
 /// The id is locked in at most this many containers, and only while more than
-/// [`DESCRIPTORS_TO_LEAVE`] descriptors are free. The leader's is always locked.
+/// [`DESCRIPTORS_TO_LEAVE`] descriptors are free. The leader's is always locked, and
+/// [`VolumeLocks`] stand in for the rest.
 const MOST_ID_LOCKS: usize = 16;
 const DESCRIPTORS_TO_LEAVE: usize = 64;
 
@@ -57,6 +58,7 @@ pub(super) struct Log {
     open_leader: Option<OpenDirectory>,
     /// They show other runs that the set is alive.
     id_locks: Vec<Lock>,
+    volume_locks: VolumeLocks,
     has_record: bool,
 }
 
@@ -83,6 +85,7 @@ impl Log {
             journal: None,
             open_leader: None,
             id_locks: Vec::new(),
+            volume_locks: VolumeLocks::default(),
             has_record: false,
         }
     }
@@ -200,6 +203,8 @@ impl Log {
         };
         if self.privates.is_empty() || has_room() {
             self.id_locks.push(lock);
+        } else {
+            self.volume_locks.cover(&private.container, self.id);
         }
         self.privates.push(private);
         Ok(self.privates.len() - 1)

@@ -243,8 +243,11 @@ impl Recovery<'_> {
     /// Whether the set has ended and left `private` behind.
     fn is_dead(&self, private: &PrivateDirectory, file: &Place) -> Step<bool> {
         let locks = self.lock_if_dead(&private.container, private.id, patience(private, file))?;
-        // The lock is also free if the set has just finished, and then its directory is gone.
-        Ok(locks.is_some() && private.directory.is_at(&private.directory.path))
+        if locks.is_none() || lock::is_id_locked_above(&private.container, private.id) {
+            return Ok(false);
+        }
+        // The locks are also free if the set has just finished, and then its directory is gone.
+        Ok(private.directory.is_at(&private.directory.path))
     }
 }
 

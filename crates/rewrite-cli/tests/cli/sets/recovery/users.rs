@@ -6,7 +6,7 @@ use crate::sets::helpers::{
     ALL, METHODS, THREE_COPIES, assert_all_hold, assert_is_recovered, interrupt,
 };
 use crate::support::Who::{Root, Stranger, User};
-use crate::support::{NEW, OLD, Sandbox, Who};
+use crate::support::{NEW, OLD, Sandbox, UPPER, Who};
 
 #[test]
 #[ignore = "needs root"]
@@ -83,4 +83,25 @@ fn a_users_journal_does_not_lead_root_to_other_files() {
             assert!(!seen.contains("secret"), "{method} [{swap}]: {finished:?}");
         }
     }
+}
+
+/// The user may read none of root's private directories, and so has only the locks to go by.
+#[test]
+#[ignore = "needs root"]
+fn another_user_tells_a_live_set_from_a_dead_one_in_each_of_many_directories() {
+    let sandbox = Sandbox::as_root(
+        "for d in $(seq 40); do mkdir $d; cp f $d/a; cp f $d/mine; chown 4321:4321 $d $d/mine; done",
+    );
+    let visit_all = || sandbox.user("for d in $(seq 40); do rewrite $d/mine -- cat; done").exits(0);
+    let waiting = format!("exec rewrite */a --then 'echo ready >&2; exec sleep 1000' {UPPER}");
+    for limit in [1024, 64] {
+        let mut set = sandbox.script_as(Root, &format!("ulimit -n {limit}; {waiting}")).start();
+        set.wait_until_it_says("ready");
+        let beside_the_live_set = visit_all();
+        set.signal("TERM");
+        set.finish();
+        beside_the_live_set.succeeds();
+    }
+    interrupt(&sandbox, Root, "*/a");
+    assert_eq!(visit_all().stderr.matches("interrupted").count(), 40);
 }
