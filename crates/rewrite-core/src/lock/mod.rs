@@ -38,7 +38,8 @@
 //! **The id lock** is a name lock or a lock file, with the id of a set in place of the hash of a
 //! name. It guards no file. Recovery tries it to tell a running set from an interrupted one. Runs
 //! that do so take turns by the lock on that id with its lowest bit flipped, or one would take the
-//! other for the set. That wait is short, and no lock timeout applies to it.
+//! other for the set. That wait is short, and no lock timeout applies to it. A set with many
+//! directories also has a shared name lock on its id at the top of each volume.
 //!
 //! Windows has only the name lock, which is a named kernel object there.
 //!

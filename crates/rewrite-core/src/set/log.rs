@@ -4,8 +4,10 @@
 //! this order, and a crash may come at any point:
 //!
 //! - [`Log::entry_for`] makes a private directory when the first file needs it, and adds a line
-//!   for it to the journal at once, so that a later run can find and remove it.
-//! - [`Log::write_journal`] adds the files, and makes the journal and all the parts durable.
+//!   for it to the journal at once, so that a later run can find and remove it. That line may be
+//!   lost, so each but the leader is also marked as `staging`.
+//! - [`Log::write_journal`] adds the files, makes the journal and all the parts durable, and takes
+//!   those marks away.
 //! - [`Log::create_record`] comes only then. From here on, the next run would roll the set back.
 //! - [`Log::remove_record`] ends that: it is the commit, or the end of a rollback.
 //! - [`Log::remove`] deletes the rest.
@@ -224,16 +226,10 @@ impl Log {
         private: &PrivateDirectory,
         leader: &PrivateDirectory,
     ) -> io::Result<()> {
-        let durability = self.durability();
-        if self.privates.len() == 1 && durability == Durability::Sync {
-            // No power cut may keep a path to the leader and lose the leader.
-            let mut synced = SyncedDirectories::default();
-            synced.sync(&leader.directory, durability)?;
-            container::sync(&leader.container, &mut synced)?;
-        }
+        private.mark_as_staging()?;
         let mut pointer = JournalWriter::new(private.create_file(LEADER)?);
         pointer.directory(leader.location, &relative_path(&private.served, &leader.served))?;
-        finish_durably(pointer, durability)?;
+        sys::close(pointer.finish()?)?;
         match &mut self.journal {
             Some(journal) => {
                 journal.directory(private.location, &relative_path(&leader.served, &private.served))
@@ -266,16 +262,18 @@ impl Log {
                 journal.file(&line).during(JOURNALING)?;
             }
         }
-        finish_durably(journal, self.durability()).during(JOURNALING)?;
+        self.sync_and_close(journal.finish().during(JOURNALING)?).during(JOURNALING)?;
 
         let mut marked_containers = Vec::new();
         for directory in &self.marked {
             marked_containers.push(marker::add(directory, self.id)?);
         }
-        if self.durability() == Durability::Sync {
-            self.sync_names(&marked_containers).during(JOURNALING)?;
-        }
-        Ok(())
+        self.end_staging(&marked_containers).during(JOURNALING)
+    }
+
+    fn sync_and_close(&self, file: File) -> io::Result<()> {
+        // If the filesystem cannot sync, the sync of the user's own files warns of that.
+        self.durability().sync_and_close(file, &mut Warnings::default())
     }
 
     /// A line without fingerprints. `None` if no private directory serves the file's directory.
@@ -287,16 +285,24 @@ impl Log {
     }
 
     /// Makes the names of the parts, the private directories and the markers durable.
-    fn sync_names(&self, marked_containers: &[Arc<Directory>]) -> io::Result<()> {
+    ///
+    /// The marks go last: a private directory without one must be sure to find its leader.
+    fn end_staging(&self, marked_containers: &[Arc<Directory>]) -> io::Result<()> {
+        let Some((leader, others)) = self.privates.split_first() else { return Ok(()) };
+        let durability = self.durability();
         let mut synced = SyncedDirectories::default();
-        for private in &self.privates {
-            synced.sync(&private.directory, Durability::Sync)?;
+        synced.sync(&leader.directory, durability)?;
+        if durability == Durability::Sync {
+            let containers = self.privates.iter().map(|private| &private.container);
+            for container in containers.chain(marked_containers) {
+                container::sync(container, &mut synced)?;
+            }
         }
-        for private in &self.privates {
-            container::sync(&private.container, &mut synced)?;
+        for private in others {
+            private.end_staging(durability)?;
         }
-        for container in marked_containers {
-            container::sync(container, &mut synced)?;
+        for private in others {
+            synced.sync(&private.directory, durability)?;
         }
         Ok(())
     }
@@ -355,11 +361,6 @@ impl Drop for Log {
             let _ = self.remove(OldFiles::Remove);
         }
     }
-}
-
-fn finish_durably(journal: JournalWriter<File>, durability: Durability) -> io::Result<()> {
-    // If the filesystem cannot sync, the sync of the user's own files warns of that.
-    durability.sync_and_close(journal.finish()?, &mut Warnings::default())
 }
 
 /// Whether a later run can get from `ancestor` down to `directory` without following a symlink,

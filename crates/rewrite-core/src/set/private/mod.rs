@@ -10,6 +10,7 @@
 //! | `journal` | Only in the leader: the directories and files of the set |
 //! | `uncommitted` | Only in the leader: the *record*. While it exists, the set is to be rolled back |
 //! | `leader` | In each of the others: the path to the leader, in the journal's format |
+//! | `staging` | In each of the others, until the journal is durable: the set has changed nothing |
 //! | `kept` | The set was not rolled back, and the old files are the user's to delete |
 //! | `.gitignore` | It keeps all of this out of a commit |
 
@@ -29,6 +30,7 @@ use crate::fs::durability::Durability;
 use crate::fs::names::name_hash;
 use crate::fs::temp;
 use crate::lock::{self, Lock, Patience};
+use crate::outcome::Warnings;
 use crate::set::journal::{Journal, Location};
 use crate::settings::Settings;
 use crate::sys::{self, Access, Kind, Privacy, Stat, if_present};
@@ -36,6 +38,7 @@ use crate::sys::{self, Access, Kind, Privacy, Stat, if_present};
 pub(super) const JOURNAL: &str = "journal";
 pub(super) const UNCOMMITTED: &str = "uncommitted";
 pub(super) const LEADER: &str = "leader";
+pub(super) const STAGING: &str = "staging";
 pub(super) const KEPT: &str = "kept";
 pub(super) const IGNORE: &str = ".gitignore";
 
@@ -119,6 +122,22 @@ impl PrivateDirectory {
     fn hidden_from_git(self) -> io::Result<Self> {
         self.create_file(IGNORE)?.write_all(b"*\n")?;
         Ok(self)
+    }
+
+    /// Says that the set has changed no file yet. Until the journal is durable, a crash can cut
+    /// this directory off from the leader, and this is then all that a later run has to go by.
+    pub fn mark_as_staging(&self) -> io::Result<()> {
+        self.create_file(STAGING)?.write_all(b"No file has been changed yet.\n")
+    }
+
+    /// Makes the path to the leader durable, and takes the mark away. The directory is yet to be
+    /// synced.
+    pub fn end_staging(&self, durability: Durability) -> io::Result<()> {
+        let directory = self.directory.open()?;
+        let pointer = directory.open_file(LEADER.as_ref(), Access::ReadWrite)?;
+        // If the filesystem cannot sync, the sync of the user's own files warns of that.
+        durability.sync_and_close(pointer, &mut Warnings::default())?;
+        directory.remove(STAGING.as_ref())
     }
 
     pub fn open(
@@ -244,9 +263,8 @@ impl PrivateDirectory {
             return self.keep();
         }
         // These go last, so that a run that is killed here leaves the path to the rest.
-        let last = [JOURNAL, LEADER, IGNORE].map(OsString::from);
-        names.retain(|name| !last.contains(name));
-        names.extend(last);
+        let last = [JOURNAL, LEADER, STAGING, IGNORE];
+        names.sort_by_key(|name| last.iter().position(|last| name == last));
         for name in &names {
             if_present(directory.remove(name))?;
         }

@@ -7,6 +7,7 @@
 //! |---|---|
 //! | Is alive, as the lock on its id shows | It leaves the set alone |
 //! | Has no record, so it changed nothing or was committed | It removes the private directories in silence |
+//! | Has lost its leader while it was staging | It removes this private directory in silence |
 //! | Has a record, and our file is in its journal | It lets go of its locks, calls [`Recovery::recover`] (in `replay.rs`), and starts again |
 //! | Has a record, and is about other files | It leaves the set to a run on one of those |
 //! | Is marked `kept` | It leaves the set to the user. If the record is still there, a run with a follow-up warns again |

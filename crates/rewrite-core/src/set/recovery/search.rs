@@ -14,10 +14,10 @@ use crate::error::cause::{During, Step};
 use crate::fs::directory::{Directory, OpenDirectory, Place};
 use crate::fs::durability::Durability;
 use crate::fs::names::name_hash;
-use crate::lock::{self, Patience};
+use crate::lock::{self, Lock, Patience};
 use crate::set::journal::{self, Condition, Journal, Location};
 use crate::set::private::{
-    IGNORE, JOURNAL, KEPT, LEADER, Part, PrivateDirectory, UNCOMMITTED, container,
+    IGNORE, JOURNAL, KEPT, LEADER, Part, PrivateDirectory, STAGING, UNCOMMITTED, container,
 };
 use crate::sys::{self, Kind, if_present};
 
@@ -131,7 +131,7 @@ impl Recovery<'_> {
             let stat = file.stat().during(LOOKING)?;
             if stat.is_some_and(|stat| private.is_trusted_by(&stat)) {
                 self.give_up(&private, file, "its journal is another user's")?;
-            } else if self.is_dead(&private, file)? {
+            } else if self.lock_if_left_behind(&private, file)?.is_some() {
                 self.warnings.add_untrusted(&private.directory.path);
                 self.seen.dismiss(id);
             }
@@ -154,7 +154,9 @@ impl Recovery<'_> {
         let leader = leader_of(private)?;
         let is_kept = private.has(KEPT).during(LOOKING)?;
         let Some(leader) = leader else {
-            if !is_kept {
+            if private.has(STAGING).during(LOOKING)? {
+                self.remove_if_dead(private, file)?;
+            } else if !is_kept {
                 self.give_up(private, file, "its journal is out of reach")?;
             }
             return Ok(None);
@@ -231,23 +233,38 @@ impl Recovery<'_> {
         Ok(CleanUp::Done)
     }
 
+    /// For a private directory that was cut off from its leader while the set was staging.
+    fn remove_if_dead(&mut self, private: &PrivateDirectory, file: &Place) -> Step<()> {
+        let Some(locks) = self.lock_if_left_behind(private, file)? else { return Ok(()) };
+        // It may have got further while it was alive.
+        if private.has(STAGING).during(LOOKING)? && !self.settings.dry_run {
+            self.remove_set(&[Arc::new(private.clone())], &Journal::default(), locks);
+        }
+        Ok(())
+    }
+
     /// Warns of a set that we cannot roll back, unless it is alive.
     fn give_up(&mut self, private: &PrivateDirectory, file: &Place, reason: &str) -> Step<()> {
-        if self.is_dead(private, file)? {
+        if self.lock_if_left_behind(private, file)?.is_some() {
             self.warn_not_rolled_back(reason, &[Arc::new(private.clone())]);
             self.seen.dismiss(private.id);
         }
         Ok(())
     }
 
-    /// Whether the set has ended and left `private` behind.
-    fn is_dead(&self, private: &PrivateDirectory, file: &Place) -> Step<bool> {
+    /// Takes the locks on the set's id, if the set has ended and left `private` behind.
+    fn lock_if_left_behind(
+        &self,
+        private: &PrivateDirectory,
+        file: &Place,
+    ) -> Step<Option<Vec<Lock>>> {
         let locks = self.lock_if_dead(&private.container, private.id, patience(private, file))?;
         if locks.is_none() || lock::is_id_locked_above(&private.container, private.id) {
-            return Ok(false);
+            return Ok(None);
         }
         // The locks are also free if the set has just finished, and then its directory is gone.
-        Ok(private.directory.is_at(&private.directory.path))
+        let is_left = private.directory.is_at(&private.directory.path);
+        Ok(if is_left { locks } else { None })
     }
 }
 
@@ -290,6 +307,9 @@ fn leader_of(private: &PrivateDirectory) -> Step<Option<PrivateDirectory>> {
 
 /// Whether a crash can have left a private directory with these names and no journal.
 fn can_lack_a_journal(names: &[OsString]) -> bool {
+    if names.iter().any(|name| name == STAGING) {
+        return true;
+    }
     let is_written_first = |name: &OsString| name == IGNORE || name == LEADER;
     let was_just_made = names.iter().all(is_written_first);
     // After a power cut, btrfs may have only the files that were synced themselves: the parts.

@@ -1,10 +1,11 @@
 //! A set that was killed before it had changed a file. Later runs must not notice that it was there.
 
-use rewrite_testkit::Strace;
+use rewrite_testkit::{Run, Strace};
 
 use crate::sets::helpers::{ALL, THREE_COPIES, kill};
+use crate::support::Who::Root;
 use crate::support::breakpoint::{RENAMES, on};
-use crate::support::{NEW, Sandbox, UPPER};
+use crate::support::{NEW, OLD, Sandbox, UPPER};
 
 /// Kills a set when it has linked all its old files, and has no record yet.
 fn killed_before_its_record(set_up: &str) -> Sandbox {
@@ -41,4 +42,31 @@ fn a_set_that_stays_keeps_no_link_to_a_file_that_it_never_replaced() {
     kill(&sandbox, Strace::new(), &format!("{RENAMES}:when=2"), &args);
     sandbox.root("echo mine >>d/b; rewrite d/a -- cat").exits(0).says("not rolled back");
     sandbox.root(&format!("rewrite d/b e/c {UPPER}")).succeeds();
+}
+
+/// The leader is that of `d`, and a run there may remove it before the journal names the other.
+#[test]
+#[ignore = "needs root and strace"]
+fn whichever_directory_is_visited_first_none_is_warned_of() {
+    for calls in ["write", "fsync", "mkdirat", "unlinkat"] {
+        for first in ["rewrite d/a -- cat", "rewrite e/c -- cat", "rm -r d"] {
+            for number in 1.. {
+                let sandbox = Sandbox::as_root(THREE_COPIES);
+                let set =
+                    sandbox.rewrite_as(Root, "-j1 --all-or-nothing --allow-empty d/a e/c -- true");
+                let strace = Strace::new().inject(&format!("{calls}:signal=KILL:when={number}"));
+                let has_finished = strace.wrap(&set).run().status.code().is_some();
+                let has = |name: &str| sandbox.leftovers().iter().any(|path| path.ends_with(name));
+                // From there on, only the leader knows that nothing has changed.
+                let is_cut_off = first == "rm -r d" && has("leader") && !has("staging");
+                if has_finished || has("uncommitted") || is_cut_off || sandbox.text("d/a") != OLD {
+                    assert!(number > 1 || calls == "unlinkat", "no {calls} came before the record");
+                    break;
+                }
+                sandbox.root(first).succeeds();
+                sandbox.root("rewrite e/c --then false -- cat").succeeds();
+                assert!(!has("c.new") && !has("leader"), "{calls} {number}, {first}");
+            }
+        }
+    }
 }
