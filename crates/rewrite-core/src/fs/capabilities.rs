@@ -24,11 +24,16 @@ pub(crate) struct Capabilities {
     pub has_leases: bool,
     /// Some metadata counts only if it is set while a file is empty, as compression on btrfs does.
     pub has_early_metadata: bool,
+    /// A directory that nobody has open can get another id, once the kernel has forgotten it.
+    pub renumbers_directories: bool,
+    /// So can a file.
+    pub renumbers_files: bool,
 }
 
 impl Capabilities {
     pub fn of(storage: Storage) -> Self {
-        let is_local = matches!(storage, Storage::Local | Storage::PlainLocal);
+        let is_local = !matches!(storage, Storage::Fuse | Storage::Network | Storage::Smb);
+        let makes_up_ids = matches!(storage, Storage::Fuse | Storage::Smb | Storage::Fat);
         Self {
             replaces_open_files: is_local,
             bars_open_files: storage == Storage::Smb,
@@ -37,6 +42,8 @@ impl Capabilities {
             locks_in_kernel: is_local,
             has_early_metadata: storage != Storage::PlainLocal,
             has_leases: is_local || storage == Storage::Fuse,
+            renumbers_directories: makes_up_ids || storage == Storage::Overlay,
+            renumbers_files: makes_up_ids,
         }
     }
 }

@@ -6,7 +6,8 @@
 //!
 //! - A [`Directory`] remembers a directory's path and identity, and holds no descriptor.
 //! - An [`OpenDirectory`] keeps it open. All those of one `Directory` share one descriptor. When
-//!   that has to be opened again, it must prove to be the same directory.
+//!   that has to be opened again, it must prove to be the same directory: by its id or, where ids
+//!   do not last, by its real path.
 //! - A [`Place`] is a name in a `Directory`, and opens that for each call.
 
 use std::ffi::{OsStr, OsString};
@@ -72,12 +73,25 @@ impl Directory {
             return Ok(OpenDirectory { known: Arc::clone(self), handle });
         }
         let handle = Arc::new(DirHandle::open(path)?);
-        if handle.stat_self()?.id != self.stat.id {
+        let found = handle.stat_self()?;
+        if found.id != self.stat.id && !self.may_be_renumbered(path, &found) {
             let complaint = "another directory took its place";
             return Err(io::Error::new(io::ErrorKind::NotFound, complaint));
         }
         *shared = Arc::downgrade(&handle);
         Ok(OpenDirectory { known: Arc::clone(self), handle })
+    }
+
+    /// Whether `found`, which is at `path` and has another id, passes for this directory.
+    ///
+    /// Where ids do not last, the place is all that is left to go by. A successor there would pass
+    /// too, but each of our files in it is still compared before it is changed.
+    fn may_be_renumbered(&self, path: &Path, found: &Stat) -> bool {
+        let Some(real_path) = self.real_path.get() else { return false };
+        self.capabilities.renumbers_directories
+            && found.id.device == self.stat.id.device
+            && found.owner == self.stat.owner
+            && sys::real_path(path).is_ok_and(|resolved| resolved == *real_path)
     }
 
     /// Makes its names durable, opening it again if need be.
@@ -92,7 +106,23 @@ impl Directory {
 
     /// Whether `path` leads to this directory now.
     pub fn is_at(&self, path: &Path) -> bool {
-        sys::stat_path(path).is_ok_and(|stat| stat.id == self.stat.id)
+        sys::stat_path(path).is_ok_and(|found| self.is_found(path, &found))
+    }
+
+    /// Whether `found`, which `path` has just led to, is this directory.
+    pub fn is_found(&self, path: &Path, found: &Stat) -> bool {
+        if found.id == self.stat.id {
+            return true;
+        }
+        if !self.capabilities.renumbers_directories {
+            return false;
+        }
+        let handle = self.handle.lock().unwrap_or_else(PoisonError::into_inner).upgrade();
+        match handle {
+            // It keeps its present id for as long as it is open.
+            Some(handle) => handle.stat_self().is_ok_and(|ours| ours.id == found.id),
+            None => self.may_be_renumbered(path, found),
+        }
     }
 
     /// A path that leads here from any working directory, and is never taken for an option.

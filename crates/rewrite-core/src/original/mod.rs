@@ -71,6 +71,8 @@ pub(crate) struct Original {
     file: Option<Arc<File>>,
     /// It is held only to save opening it again, and is closed together with `file`.
     directory: Option<OpenDirectory>,
+    /// Whether it has been [closed](Self::close), which lets the kernel forget the file.
+    was_closed: bool,
 }
 
 /// Whether there was a file with old content.
@@ -157,6 +159,7 @@ impl Original {
             working_directory: None,
             file: None,
             directory: None,
+            was_closed: false,
         }
     }
 
@@ -191,6 +194,7 @@ impl Original {
             working_directory,
             file: file.map(|(file, _)| file),
             directory: Some(found.directory),
+            was_closed: false,
         })
     }
 
@@ -315,5 +319,6 @@ impl Original {
     pub fn close(&mut self) {
         self.file = None;
         self.directory = None;
+        self.was_closed = true;
     }
 }

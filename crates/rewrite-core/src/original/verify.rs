@@ -13,17 +13,16 @@
 //! where we can show that nothing else has happened.
 
 use std::fs::File;
-use std::path::Path;
 use std::sync::Arc;
 
 use crate::error::EndState;
 use crate::error::cause::{Cause, Conflict, During, Failure, Step};
-use crate::fs::directory::is_lost;
+use crate::fs::directory::{Directory, is_lost};
 use crate::fs::fingerprint::{HEAD, QuickFingerprint, digest, read_head};
 use crate::original::resolve::{Directories, resolve};
 use crate::original::{Noted, Origin, Original, attributes_digest};
 use crate::settings::Lookup;
-use crate::sys::{self, Access, FileId, Stat, if_present};
+use crate::sys::{self, Access, Kind, Stat, if_present};
 
 impl Original {
     /// Fails with a conflict if the file is no longer as noted, or the path no longer leads to it.
@@ -69,9 +68,8 @@ impl Original {
                 return Err(error).during("read it");
             }
         };
-        let id = sys::stat_file(&file).during("look it up")?.id;
-        let is_old_file = self.old().is_some_and(|old| old.id == id);
-        if !is_old_file && !self.last_writer_wins {
+        let found = sys::stat_file(&file).during("look it up")?;
+        if !self.is_old_file(&found) && !self.last_writer_wins {
             return Err(Cause::Conflict(Conflict::Replaced));
         }
         Ok(file)
@@ -150,9 +148,23 @@ impl Original {
             (None, None) => Ok(None),
             (None, Some(_)) => Err(Cause::Conflict(Conflict::Created)),
             (Some(_), None) => Err(Cause::Conflict(Conflict::Removed)),
-            (Some(old), Some(now)) if old.id == now.id => Ok(Some(now)),
+            (Some(_), Some(now)) if self.is_old_file(&now) => Ok(Some(now)),
             (Some(_), Some(_)) => Err(Cause::Conflict(Conflict::Replaced)),
         }
+    }
+
+    /// Whether `found` is the file that we noted, as far as its id can tell.
+    fn is_old_file(&self, found: &Stat) -> bool {
+        let Some(old) = self.old() else { return false };
+        if found.id == old.id {
+            return true;
+        }
+        // Where ids do not last, one that we have not held on to says nothing. The comparison of
+        // the content and the times then decides alone.
+        self.was_closed
+            && self.capabilities().renumbers_files
+            && found.kind == Kind::File
+            && found.id.device == old.id.device
     }
 
     fn verify_identity_and_mode(&self) -> Step<()> {
@@ -180,10 +192,13 @@ impl Original {
         let directory = &self.place.directory;
         if !self.is_behind_link {
             let is_bare_name = directory.path.as_os_str() == ".";
-            return Ok(is_bare_name || id_at(&directory.path)? == Some(directory.stat.id));
+            return Ok(is_bare_name || is_at_its_path(directory)?);
         }
         match resolve(&self.path, Lookup::default(), &Directories::default()) {
-            Ok(now) => Ok(now.directory.known.is(directory) && now.name == self.place.name),
+            Ok(now) => {
+                let found = &now.directory.known;
+                Ok(directory.is_found(&found.path, &found.stat) && now.name == self.place.name)
+            }
             // A failed call says nothing about the path, unless it says that the path leads nowhere.
             Err(cause @ Cause::Io { .. }) if !cause.is(is_lost) => Err(cause),
             Err(_) => Ok(false),
@@ -191,11 +206,10 @@ impl Original {
     }
 }
 
-/// The id of what `path` leads to, if it leads anywhere.
-fn id_at(path: &Path) -> Step<Option<FileId>> {
-    match sys::stat_path(path) {
-        Ok(stat) => Ok(Some(stat.id)),
-        Err(error) if is_lost(&error) => Ok(None),
+fn is_at_its_path(directory: &Directory) -> Step<bool> {
+    match sys::stat_path(&directory.path) {
+        Ok(found) => Ok(directory.is_found(&directory.path, &found)),
+        Err(error) if is_lost(&error) => Ok(false),
         Err(error) => Err(error).during("look it up"),
     }
 }

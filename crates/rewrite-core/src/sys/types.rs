@@ -63,6 +63,10 @@ pub(crate) enum Storage {
     /// A local filesystem on which no flag has to be set before a file's first byte: ext4, XFS
     /// and tmpfs.
     PlainLocal,
+    /// An overlay, as the root of a container is.
+    Overlay,
+    /// FAT and exFAT, which store no inode numbers.
+    Fat,
     /// FUSE, which moves an open file aside before it replaces it.
     Fuse,
     /// NFS and its like, which also move an open file aside.

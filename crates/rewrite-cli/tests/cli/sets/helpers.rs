@@ -3,7 +3,9 @@
 //! There are two families. A test that needs no root counts up the numbers in [`THREE_COUNTERS`].
 //! One that starts from [`Sandbox::as_root`] turns [`THREE_COPIES`] of `f` to upper case.
 
-use rewrite_testkit::{Finished, Run, Strace};
+use std::process::Command;
+
+use rewrite_testkit::{Finished, Mount, Run, Strace};
 
 use crate::support::{OLD, Sandbox, UPPER, Who};
 
@@ -81,4 +83,18 @@ pub fn assert_is_recovered(sandbox: &Sandbox, next: Finished) {
     assert_all_hold(sandbox, OLD);
     // `assert_no_leftovers` would look at the work directory, but the view may be a copy of that.
     sandbox.root("find . \"$TMPDIR\" -name '.rewrite*'").succeeds().prints("");
+}
+
+/// Mounts exFAT through FUSE over the work directory, with a new `f`. Its names have no case, it
+/// has no hard links, and its inode numbers do not last.
+#[track_caller]
+pub fn exfat(sandbox: &Sandbox) -> Mount {
+    sandbox.root("truncate -s 16M $SIDE/image; mkfs.exfat $SIDE/image").exits(0);
+    let mut mount = Command::new("mount");
+    mount
+        .args(["-t", "exfat-fuse", "-o", "loop,nonempty,umask=022"])
+        .arg(sandbox.side.join("image"));
+    let mount = Mount::by(&mut mount, sandbox.path());
+    sandbox.write("f", OLD);
+    mount
 }

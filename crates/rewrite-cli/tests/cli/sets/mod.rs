@@ -7,6 +7,7 @@
 //! | `script_view` | What the script finds in the directories |
 //! | `rollback` | A live set that rolls itself back, despite faults and other programs |
 //! | `concurrency` | A live set beside other sets and runs |
+//! | `changing_ids` | Filesystems whose inode numbers change during a set |
 //! | `recovery/` | The next run after a set was killed |
 //! | `helpers` | No tests: the files to start from, and ways to kill a set and to judge its recovery |
 //!
@@ -15,6 +16,8 @@
 //! crash at every system call.
 
 mod all_or_nothing;
+#[cfg(target_os = "linux")]
+mod changing_ids;
 #[cfg(target_os = "linux")]
 mod concurrency;
 #[cfg(target_os = "linux")]

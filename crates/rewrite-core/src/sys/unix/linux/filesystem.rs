@@ -13,7 +13,9 @@ use crate::sys::Storage;
 // From <linux/magic.h>.
 const BTRFS: u32 = 0x9123_683E;
 const CIFS: u32 = 0xFF53_4D42;
+const EXFAT: u32 = 0x2011_BAB0;
 const EXT: u32 = 0xEF53;
+const FAT: u32 = 0x4D44;
 const FUSE: u32 = 0x6573_5546;
 const KERNEL_AFS: u32 = 0x6B41_4653;
 const NFS: u32 = 0x6969;
@@ -32,6 +34,8 @@ pub(in crate::sys::unix) fn storage(file: &File) -> Storage {
         Some(NFS | KERNEL_AFS) => Storage::Network,
         Some(CIFS | SMB2) => Storage::Smb,
         Some(EXT | XFS | TMPFS) => Storage::PlainLocal,
+        Some(OVERLAY) => Storage::Overlay,
+        Some(FAT | EXFAT) => Storage::Fat,
         _ => Storage::Local,
     }
 }
