@@ -54,7 +54,8 @@ pub(super) fn keep_old_file_in_reach(
         // The link moves the file's ctime, which then shows no other program's change any more.
         original.verify()?;
         original.note_own_link();
-        let linked = SavedFile::link(&original.place, None);
+        let place = original.place.clone();
+        let linked = original.follow_copy_up(|| SavedFile::link(&place, None))?;
         link = linked.during("keep the old file until it is replaced")?;
     }
     if !original.may_stay_open() {

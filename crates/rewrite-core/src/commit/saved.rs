@@ -70,7 +70,7 @@ impl SavedFile {
         rewrite: &mut Rewrite,
         action: &'static str,
     ) -> Step<Option<Self>> {
-        match Self::link(place, at).during(action)? {
+        match rewrite.original.follow_copy_up(|| Self::link(place, at))?.during(action)? {
             Some(link) => Ok(Some(link)),
             None => Self::copy(place, &place.directory, at, Extent::Whole, rewrite, action),
         }

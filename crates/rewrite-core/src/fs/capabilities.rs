@@ -24,6 +24,8 @@ pub(crate) struct Capabilities {
     pub has_leases: bool,
     /// Some metadata counts only if it is set while a file is empty, as compression on btrfs does.
     pub has_early_metadata: bool,
+    /// The first change of a file from a lower layer makes a copy of it, which can have another id.
+    pub copies_up: bool,
     /// A directory that nobody has open can get another id, once the kernel has forgotten it.
     pub renumbers_directories: bool,
     /// So can a file.
@@ -42,6 +44,7 @@ impl Capabilities {
             locks_in_kernel: is_local,
             has_early_metadata: storage != Storage::PlainLocal,
             has_leases: is_local || storage == Storage::Fuse,
+            copies_up: storage == Storage::Overlay,
             renumbers_directories: makes_up_ids || storage == Storage::Overlay,
             renumbers_files: makes_up_ids,
         }

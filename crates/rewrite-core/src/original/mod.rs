@@ -215,6 +215,21 @@ impl Original {
         }
     }
 
+    /// Runs `touch`, which links the file or opens it for writing. An overlay then copies the file
+    /// up from its lower layer, and the copy can have another id. A descriptor from before shows
+    /// that id too, which proves that no other program has replaced the file.
+    pub fn follow_copy_up<T>(&mut self, touch: impl FnOnce() -> T) -> Step<T> {
+        if !self.capabilities().copies_up || self.watched().is_none() {
+            return Ok(touch());
+        }
+        let file = self.file()?;
+        let result = touch();
+        if let Origin::Existing(noted) = &mut self.origin {
+            noted.stat.id = sys::stat_file(&file).during("look it up")?.id;
+        }
+        Ok(result)
+    }
+
     /// Whether the file has fewer hard links than when it was noted.
     pub fn has_lost_a_link(&self) -> Step<bool> {
         let Some(old) = self.replaced() else { return Ok(false) };

@@ -5,7 +5,9 @@ use std::process::Command;
 use rewrite_testkit::{Folder, Mount, Run, sshfs};
 
 use crate::sets::helpers::{ALL, THREE_COPIES, assert_all_hold, exfat};
-use crate::support::{NEW, OLD, Sandbox};
+use crate::support::Who::Root;
+use crate::support::breakpoint::{before, on};
+use crate::support::{NEW, OLD, Sandbox, UPPER};
 
 /// A sandbox whose commands start in a mount. The fields are dropped in this order.
 struct Mounted {
@@ -59,6 +61,31 @@ fn assert_sets_work(sandbox: &Sandbox) {
 #[ignore = "needs root"]
 fn on_an_overlay() {
     assert_sets_work(&overlay(THREE_COPIES).sandbox);
+}
+
+/// The copy that the overlay makes is parted from the other link, and gets a number of its own.
+#[test]
+#[ignore = "needs root"]
+fn a_hard_link_in_a_lower_layer_is_no_conflict() {
+    for options in ["", "--keep-inode", "--backup", "--keep-inode=auto --mode 600"] {
+        for (then, status, content) in [("true", 0, NEW), ("false", 125, OLD)] {
+            let Mounted { sandbox, .. } =
+                &overlay(&format!("{THREE_COPIES}; ln d/b link; ln f d/b.bak"));
+            sandbox.root(&format!("rewrite {options} {ALL} --then {then} {UPPER}")).exits(status);
+            assert_all_hold(sandbox, content);
+            assert_eq!(sandbox.text("link"), OLD);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs root and strace"]
+fn a_file_that_is_replaced_just_as_it_is_copied_up_is_still_a_conflict() {
+    let Mounted { sandbox, .. } = &overlay("ln f link");
+    let set = sandbox.rewrite_as(Root, &format!("f --then true {UPPER}"));
+    let replace = || drop(sandbox.root("cp -p f same; mv same f").succeeds());
+    before(on("f.old"), "linkat", 1, &set, replace).exits(125).says("replaced");
+    assert_eq!(sandbox.text("f"), OLD);
 }
 
 #[test]
