@@ -43,7 +43,8 @@ enum Form {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Extent {
     Whole,
-    MetadataOnly,
+    /// The metadata, and one byte so that no sweep of empty files takes the copy.
+    Metadata,
 }
 
 impl SavedFile {
@@ -93,8 +94,8 @@ impl SavedFile {
             return Ok(None);
         };
         let mut stat = sys::stat_file(&file).during(action)?;
-        if extent == Extent::MetadataOnly {
-            stat.len = 0;
+        if extent == Extent::Metadata {
+            stat.len = stat.len.min(1);
         }
         let source =
             Source { file: &file, stat: &stat, zeroes: original.zeroes(), widest_mode: None };

@@ -15,7 +15,7 @@ use filetime::FileTime;
 
 use crate::fs::directory::Place;
 use crate::fs::transfer;
-use crate::sys::{self, Access, Kind, Overrides, Stat};
+use crate::sys::{self, Access, Identity, Kind, Overrides, Stat};
 
 /// How much of a file a [`QuickFingerprint`] covers.
 pub(crate) const HEAD: u64 = 64 << 10;
@@ -171,6 +171,15 @@ impl FullFingerprint {
     /// Whether the file at `place` has the content of which this was taken.
     pub fn is_content_at(&self, place: &Place) -> io::Result<bool> {
         Ok(Self::at(place)?.is_some_and(|now| self.has_content_of(&now)))
+    }
+}
+
+/// The identity of the file at `place`. That of anything but a file that we may read is unknown.
+pub(crate) fn identity_at(place: &Place) -> io::Result<Identity> {
+    let Some(stat) = place.stat()? else { return Ok(Identity::default()) };
+    match open_if_readable(place, &stat)? {
+        Some(file) => sys::identity(&file),
+        None => Ok(Identity::default()),
     }
 }
 

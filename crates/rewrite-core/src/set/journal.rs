@@ -20,7 +20,7 @@
 //! the mode, the owner and the group. It is `-` where no file has the name. A file with two
 //! dashes belongs to the set and does not change. Numbers are hexadecimal, and in a path `%XX`
 //! stands for a byte. No path is absolute and no inode number is stored, so the volume can be
-//! mounted elsewhere.
+//! mounted elsewhere. What tells the files from copies of them is in the [record](super::record).
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -133,7 +133,7 @@ impl Journal {
 }
 
 /// The line without its end. It returns `None` if it lacks that, or is not text.
-fn whole_line(raw: &[u8]) -> Option<&str> {
+pub(super) fn whole_line(raw: &[u8]) -> Option<&str> {
     std::str::from_utf8(raw).ok()?.strip_suffix('\n')
 }
 
@@ -150,22 +150,26 @@ fn parse_u32(text: &str) -> Option<u32> {
 }
 
 /// For a field that may be `-`. The outer `None` means that it is malformed.
-fn parse_optional<T>(text: &str, parse: fn(&str) -> Option<T>) -> Option<Option<T>> {
+pub(super) fn parse_optional<T>(text: &str, parse: fn(&str) -> Option<T>) -> Option<Option<T>> {
     if text == "-" { Some(None) } else { Some(Some(parse(text)?)) }
 }
 
-fn parse_fingerprint(text: &str) -> Option<FullFingerprint> {
-    let fields: Vec<&str> = text.split(':').collect();
-    let [len, seconds, nanoseconds, digest, mode, owner, group] = fields[..] else { return None };
+pub(super) fn parse_time(seconds: &str, nanoseconds: &str) -> Option<FileTime> {
     // A time before 1970 is written in two's complement.
     let seconds = (parse_number(seconds)? as i64).clamp(-MOST_SECONDS, MOST_SECONDS);
     let nanoseconds = parse_u32(nanoseconds)?;
     if nanoseconds >= 1_000_000_000 {
         return None;
     }
+    Some(FileTime::from_unix_time(seconds, nanoseconds))
+}
+
+fn parse_fingerprint(text: &str) -> Option<FullFingerprint> {
+    let fields: Vec<&str> = text.split(':').collect();
+    let [len, seconds, nanoseconds, digest, mode, owner, group] = fields[..] else { return None };
     Some(FullFingerprint {
         len: parse_number(len)?,
-        modified: FileTime::from_unix_time(seconds, nanoseconds),
+        modified: parse_time(seconds, nanoseconds)?,
         digest: parse_optional(digest, parse_number)?,
         permissions: Permissions {
             mode: parse_u32(mode)?,

@@ -15,7 +15,7 @@
 use std::collections::HashMap;
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
-use std::io;
+use std::io::{self, Write};
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
@@ -29,6 +29,7 @@ use crate::set::entry::Entry;
 use crate::set::journal::{FileLine, JournalWriter, Location};
 use crate::set::private::container::{self, MAKING};
 use crate::set::private::{self, JOURNAL, LEADER, OldFiles, PrivateDirectory, UNCOMMITTED, marker};
+use crate::set::record::Record;
 use crate::settings::Settings;
 use crate::sys::{self, FileId, OwningProcess, if_present};
 
@@ -61,6 +62,8 @@ pub(super) struct Log {
     /// They show other runs that the set is alive.
     id_locks: Vec<Lock>,
     volume_locks: VolumeLocks,
+    /// What the record is to say. It is filled along with the journal.
+    record: Record,
     has_record: bool,
 }
 
@@ -88,6 +91,7 @@ impl Log {
             open_leader: None,
             id_locks: Vec::new(),
             volume_locks: VolumeLocks::default(),
+            record: Record::default(),
             has_record: false,
         }
     }
@@ -215,7 +219,9 @@ impl Log {
     fn start_journal(&mut self, leader: &PrivateDirectory) -> io::Result<()> {
         let mut journal = JournalWriter::new(leader.create_file(JOURNAL)?);
         journal.directory(leader.location, Path::new("."))?;
-        self.open_leader = Some(leader.directory.open()?);
+        let directory = leader.directory.open()?;
+        self.record.log = directory.identity()?;
+        self.open_leader = Some(directory);
         self.journal = Some(journal);
         Ok(())
     }
@@ -254,6 +260,7 @@ impl Log {
             if let Some(line) = self.line_for(&entry.place, entry.private.location) {
                 let line = FileLine { before: entry.before, after: entry.after, ..line };
                 journal.file(&line).during(JOURNALING)?;
+                self.record.files.push(entry.identity);
             }
         }
         for place in unchanged {
@@ -313,9 +320,11 @@ impl Log {
         if self.has_record {
             return Ok(());
         }
-        let record = leader.create_file(UNCOMMITTED)?;
+        let mut file = leader.create_file(UNCOMMITTED)?;
         self.has_record = true;
-        sys::close(record)?;
+        // Its content is synced too, because people sweep empty files away.
+        file.write_all(self.record.to_text().as_bytes())?;
+        self.sync_and_close(file)?;
         if_present(self.settings.durability.sync_directory(&leader.directory))?;
         Ok(())
     }

@@ -26,7 +26,7 @@
 //! | `rollback` | What a living run does in place of step 6, after a failure |
 //! | `recovery` | What the next run does |
 //! | `entry` | One name in the log: what it holds now, and how it is rolled back. Both of those use it |
-//! | `log`, `private`, `journal` | The log on the disk: its life, its directories, and its format |
+//! | `log`, `private`, `journal`, `record` | The log on the disk: its life, its directories, and its two formats |
 
 pub(crate) mod commit;
 mod entry;
@@ -35,5 +35,6 @@ pub(crate) mod locked;
 mod log;
 pub(crate) mod member;
 mod private;
+mod record;
 pub(crate) mod recovery;
 mod rollback;

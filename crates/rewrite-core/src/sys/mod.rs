@@ -51,7 +51,7 @@ pub(crate) use self::backend::{
 
 // Names and look-ups.
 pub(crate) use self::backend::{
-    check_name, name_from_bytes, name_key, real_path, stat_file, stat_link, stat_path,
+    check_name, identity, name_from_bytes, name_key, real_path, stat_file, stat_link, stat_path,
 };
 
 // The content of an open file.

@@ -16,6 +16,27 @@ pub(crate) struct FileId {
     pub inode: u64,
 }
 
+/// What tells a file from a copy of it, even after a reboot and at another mount point.
+///
+/// Each part is `None` where the filesystem lacks it, or does not keep it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Identity {
+    /// When the file was created. Files from one tick of the clock share it.
+    pub born: Option<FileTime>,
+    /// Its inode number. A later file can get that of a removed one.
+    pub inode: Option<u64>,
+}
+
+impl Identity {
+    /// Whether the two are surely of different files. A part that either lacks shows nothing.
+    pub fn contradicts(&self, other: &Self) -> bool {
+        fn differ<T: PartialEq>(one: Option<T>, other: Option<T>) -> bool {
+            one.is_some() && other.is_some() && one != other
+        }
+        differ(self.born, other.born) || differ(self.inode, other.inode)
+    }
+}
+
 /// The type of a directory entry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {

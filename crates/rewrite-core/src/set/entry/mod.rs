@@ -16,6 +16,7 @@ use crate::fs::directory::Place;
 use crate::fs::fingerprint::FullFingerprint;
 use crate::set::journal::Location;
 use crate::set::private::{Part, PrivateDirectory};
+use crate::sys::Identity;
 
 #[derive(Debug)]
 pub(super) struct Entry {
@@ -26,6 +27,8 @@ pub(super) struct Entry {
     /// What has it afterwards. `None` for a removal. After a change in place, only the
     /// permissions in this count.
     pub after: Option<FullFingerprint>,
+    /// That of the file after the change, or for a removal that of its directory.
+    pub identity: Identity,
 }
 
 /// How a file is rolled back. The parts that it has tell which.
@@ -42,7 +45,7 @@ pub(super) enum Rollback {
 
 impl Entry {
     pub fn new(place: Place, private: Arc<PrivateDirectory>) -> Self {
-        Self { place, private, before: None, after: None }
+        Self { place, private, before: None, after: None, identity: Identity::default() }
     }
 
     pub fn part(&self, part: Part) -> Place {

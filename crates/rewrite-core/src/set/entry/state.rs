@@ -7,7 +7,7 @@
 use std::io;
 
 use super::{Entry, Rollback};
-use crate::fs::fingerprint::{FullFingerprint, Permissions};
+use crate::fs::fingerprint::{FullFingerprint, Permissions, identity_at};
 use crate::fs::transfer;
 use crate::set::private::Part;
 use crate::sys::{self, Access, Kind, if_present};
@@ -57,6 +57,22 @@ impl Entry {
             return Ok(State::Foreign);
         }
         Ok(state_with_old_content(&file, &before))
+    }
+
+    /// Whether the file, which looks new or torn, is not the one that the set has left.
+    pub fn is_a_copy(&self) -> io::Result<bool> {
+        if self.after.is_none() {
+            return Ok(self.identity.contradicts(&self.place.directory.open()?.identity()?));
+        }
+        if !self.identity.contradicts(&identity_at(&self.place)?) {
+            return Ok(false);
+        }
+        // A rename can be refused after the record is written, and give way to a write in place.
+        // The identity is then that of the new file, which is still one of the parts.
+        match self.rollback_kind()? {
+            Rollback::WriteBack { new } => Ok(self.identity != identity_at(&self.part(new))?),
+            Rollback::Rename | Rollback::Permissions => Ok(true),
+        }
     }
 
     /// Whether the old file that a rollback would bring back is gone, or is no longer as it was.

@@ -17,12 +17,14 @@ use crate::error::EndState;
 use crate::error::cause::{During, Failure, Step};
 use crate::fs::directory::Place;
 use crate::fs::durability::SyncedDirectories;
-use crate::fs::fingerprint::{FullFingerprint, QuickFingerprint};
+use crate::fs::fingerprint::{FullFingerprint, QuickFingerprint, identity_at};
+use crate::original::Original;
 use crate::original::writers::Writers;
 use crate::outcome::Change;
 use crate::rewrite::Rewrite;
 use crate::set::entry::Entry;
 use crate::set::private::Part;
+use crate::sys::Access;
 
 const KEEPING: &str = "keep the old file for a rollback";
 
@@ -115,6 +117,7 @@ impl Member {
         }
         if let Some(work) = &mut self.work {
             work.save_old_file(rewrite)?;
+            work.note_identity(rewrite)?;
         }
         if let Some(LoggedBackup { backup, entry }) = self.backup.as_deref_mut() {
             entry.before = FullFingerprint::at(&entry.place).during(KEEPING)?;
@@ -200,6 +203,24 @@ impl Work {
         Ok(())
     }
 
+    /// A new file has brought its identity along. The others are taken as late as they can be,
+    /// because the copy that an overlay makes of a file or a directory has another.
+    fn note_identity(&mut self, rewrite: &mut Rewrite) -> Step<()> {
+        let place = &self.entry.place;
+        let identity = match self.operation {
+            Operation::Rename(_) => return Ok(()),
+            Operation::Remove => place.directory.open().and_then(|open| open.identity()),
+            Operation::WriteInPlace(_) | Operation::SetPermissions => {
+                if !copy_up(&mut rewrite.original, place)? {
+                    return Ok(());
+                }
+                identity_at(place)
+            }
+        };
+        self.entry.identity = identity.during("look it up")?;
+        Ok(())
+    }
+
     fn apply(&mut self, rewrite: &mut Rewrite, writers: &Writers) -> Result<Effect, Failure> {
         let Self { operation, old, entry } = self;
         match operation {
@@ -226,6 +247,18 @@ impl Work {
             }
         }
     }
+}
+
+/// Has an overlay copy the file up now, and not at its change in place. It returns whether the file
+/// is sure to keep its identity through that change.
+fn copy_up(original: &mut Original, place: &Place) -> Step<bool> {
+    let is_mounted = original.old().is_some_and(|old| old.is_mount_point);
+    if !original.capabilities().copies_up || is_mounted {
+        return Ok(true);
+    }
+    original.note_own_link();
+    // The change itself deals with a file that cannot simply be opened.
+    original.follow_copy_up(|| place.open(Access::ReadWrite).is_ok())
 }
 
 /// Writes in place. Meanwhile the new content is called [`Part::Writing`], which tells a recovery

@@ -4,7 +4,7 @@
 //! |---|---|
 //! | A rename | [`Part::New`], the new file with its metadata |
 //! | A write in place | [`Part::Old`] and [`Part::Copy`], copies of the old and the new content |
-//! | New permissions | [`Part::Mode`], an empty file with the old ones |
+//! | New permissions | [`Part::Mode`], a stub with the old ones |
 //! | A removal | None |
 //! | A backup | [`Part::New`], under the backup's name |
 
@@ -27,6 +27,7 @@ use crate::set::entry::Entry;
 use crate::set::journal::Location;
 use crate::set::log::Log;
 use crate::set::private::{Part, container};
+use crate::sys;
 
 impl Member {
     fn new(target: Target) -> Self {
@@ -117,7 +118,7 @@ impl Member {
         // The entry reaches the same name through the mount of its private directory.
         **place = entry.place.clone();
         let (backup, file) = Backup::write(Some(entry.part(Part::New)), rewrite)?;
-        entry.after = Some(fingerprint_of(&file)?);
+        note_new_file(&mut entry, &file)?;
         self.unsynced.push(file);
         self.backup = Some(Box::new(LoggedBackup { backup, entry }));
         Ok(())
@@ -169,7 +170,7 @@ fn for_rename(
         turn_to_in_place(&mut new.content, &mut old, &mut entry, rewrite)?;
         Operation::WriteInPlace(new.content)
     } else {
-        entry.after = Some(fingerprint_of(&new.file)?);
+        note_new_file(&mut entry, &new.file)?;
         Operation::Rename(new.content)
     };
     unsynced.push(new.file);
@@ -222,7 +223,7 @@ fn for_write_in_place(
 
 fn for_permissions(location: Location, rewrite: &mut Rewrite, log: &mut Log) -> Step<Work> {
     let mut entry = start_entry(location, rewrite, log)?;
-    let old = copy_old_file(&entry, Part::Mode, Extent::MetadataOnly, rewrite)?;
+    let old = copy_old_file(&entry, Part::Mode, Extent::Metadata, rewrite)?;
     entry.after = after_change_in_place(rewrite);
     Ok(Work { operation: Operation::SetPermissions, old: Some(old), entry })
 }
@@ -251,6 +252,10 @@ fn after_change_in_place(rewrite: &Rewrite) -> Option<FullFingerprint> {
     })
 }
 
-fn fingerprint_of(file: &File) -> Step<FullFingerprint> {
-    FullFingerprint::of(file).during("read the new content")
+/// Notes in `entry` what `file`, which is to be renamed into place, is like.
+fn note_new_file(entry: &mut Entry, file: &File) -> Step<()> {
+    const READING: &str = "read the new content";
+    entry.after = Some(FullFingerprint::of(file).during(READING)?);
+    entry.identity = sys::identity(file).during(READING)?;
+    Ok(())
 }

@@ -32,6 +32,7 @@ use crate::fs::temp;
 use crate::lock::{self, Lock, Patience};
 use crate::outcome::Warnings;
 use crate::set::journal::{Journal, Location};
+use crate::set::record::Record;
 use crate::settings::Settings;
 use crate::sys::{self, Access, Kind, Privacy, Stat, if_present};
 
@@ -56,7 +57,7 @@ pub(super) enum Part {
     Copy,
     /// The same, under the name that it has while the file may be a mixture of old and new.
     Writing,
-    /// An empty file with the old permissions, for a file whose content stays.
+    /// A stub with the old permissions, for a file whose content stays.
     Mode,
     /// The new file, from the moment that a rollback takes the name away from it.
     Displaced,
@@ -217,8 +218,18 @@ impl PrivateDirectory {
         sys::is_trusted(&self.directory.path, &as_a_file, Some(guarded))
     }
 
-    /// Reads [`JOURNAL`] or [`LEADER`]. One that is not the directory owner's counts as damaged.
+    /// Reads [`JOURNAL`] or [`LEADER`].
     pub fn read(&self, name: &str) -> io::Result<Option<Journal>> {
+        Ok(self.read_bytes(name)?.map(|bytes| Journal::parse(&bytes)))
+    }
+
+    /// Reads [`UNCOMMITTED`].
+    pub fn read_record(&self) -> io::Result<Option<Record>> {
+        Ok(self.read_bytes(UNCOMMITTED)?.map(|bytes| Record::parse(&bytes)))
+    }
+
+    /// A file that is not the directory owner's counts as empty, and so as damaged.
+    fn read_bytes(&self, name: &str) -> io::Result<Option<Vec<u8>>> {
         let place = self.directory.place(name);
         let Some(stat) = place.stat()? else { return Ok(None) };
         let mut bytes = Vec::new();
@@ -227,7 +238,7 @@ impl PrivateDirectory {
         {
             place.open(Access::Read)?.read_to_end(&mut bytes)?;
         }
-        Ok(Some(Journal::parse(&bytes)))
+        Ok(Some(bytes))
     }
 
     /// Runs `step`. If it is denied, we give ourselves write access again and repeat it, because

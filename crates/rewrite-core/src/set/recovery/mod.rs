@@ -36,7 +36,7 @@ use crate::lock::{self, Lock, Patience};
 use crate::outcome::{Warning, WarningKind, Warnings};
 use crate::printable::{os_message, printable};
 use crate::set::journal::{DirectoryLine, Journal};
-use crate::set::private::{self, OldFiles, PrivateDirectory};
+use crate::set::private::{self, LEADER, OldFiles, PrivateDirectory};
 use crate::settings::Settings;
 use crate::sys;
 
@@ -159,6 +159,24 @@ fn follow_line(
     let is_trusted = private.is_trusted_by(&served.stat)
         && (is_same_user || sys::is_ours_or_roots(&from.directory.stat));
     Ok(if is_trusted { Some(private) } else { None })
+}
+
+/// As [`follow_line`], for a line of the journal. A copy of the leader can have a path that leads
+/// out of the copied tree, to a private directory that belongs to the original. That is left alone.
+fn follower(
+    leader: &PrivateDirectory,
+    line: &DirectoryLine,
+) -> io::Result<Option<PrivateDirectory>> {
+    let Some(private) = follow_line(leader, line)? else { return Ok(None) };
+    let pointer = private.read(LEADER)?.unwrap_or_default();
+    let its_leader = match pointer.directories.first() {
+        Some(line) => follow_line(&private, line)?,
+        None => None,
+    };
+    match its_leader {
+        Some(other) if !other.directory.is_at(&leader.directory.path) => Ok(None),
+        _ => Ok(Some(private)),
+    }
 }
 
 /// The directories that may have a marker: those of the files that lie below a served directory.

@@ -7,14 +7,17 @@
 //! If something else has changed a file or its old copy, a rollback could destroy that work. The
 //! set is then *kept*: the files stay as they are, and the old ones are left to the user. Only a
 //! torn file still gets its old content, since nobody can have built on a mixture.
+//!
+//! A copy of a file counts as changed, and so does every file if the log itself is a copy. People
+//! deploy, restore and clone what they find, and the set's own script may have copied the tree.
 
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{LOOKING, Recovery, Uncommitted, follow_line, unless_gone};
+use super::{LOOKING, Recovery, Uncommitted, follower, unless_gone};
 use crate::error::cause::{Cause, During, Failure, Step};
-use crate::fs::directory::OpenDirectory;
+use crate::fs::directory::{OpenDirectory, Place};
 use crate::fs::durability::{Durability, SyncedDirectories};
 use crate::lock::Patience;
 use crate::lock::set::SetLocks;
@@ -24,24 +27,28 @@ use crate::printable::printable;
 use crate::set::entry::{Compare, Entry, Rollback, State};
 use crate::set::journal::Journal;
 use crate::set::private::{KEPT, Part, PrivateDirectory, UNCOMMITTED};
+use crate::set::record::Record;
 use crate::settings::{Lookup, OnSymlink};
 use crate::sys;
 
 const RECOVERING: &str = "roll back an interrupted run";
+const COPIED: &str = "these are copies of its files, which may have been made while it still ran";
 
 /// The rollback log of an interrupted set, as it was read from the disk.
 struct LoadedLog {
     /// The first is the leader.
     privates: Vec<Arc<PrivateDirectory>>,
     entries: Vec<Entry>,
+    /// Whether the leader is not the directory that the set has made.
+    is_a_copy: bool,
 }
 
 /// What the files of an interrupted set hold now.
 struct Survey {
     /// One for each entry.
     states: Vec<State>,
-    /// The first file or old copy that something else has changed.
-    changed: Option<PathBuf>,
+    /// The first reason not to roll back. It completes "is not rolled back because".
+    objection: Option<String>,
 }
 
 #[derive(PartialEq, Eq)]
@@ -79,11 +86,7 @@ impl Recovery<'_> {
 
         let log = match loaded {
             Ok(log) => log,
-            Err(error) if sys::is_out_of_reach(&error) => {
-                let reason = "some of its files are out of reach";
-                self.warn_not_rolled_back(reason, &[Arc::new(leader)]);
-                return Ok(());
-            }
+            Err(error) if sys::is_out_of_reach(&error) => return self.leave_incomplete(leader),
             Err(error) => return Err(error).during(RECOVERING),
         };
         if was_kept || still_has(&leader, KEPT)? {
@@ -101,6 +104,21 @@ impl Recovery<'_> {
         Ok(())
     }
 
+    /// A volume may come back, so every run warns. But a copy of a part of the set stays one.
+    fn leave_incomplete(&mut self, leader: PrivateDirectory) -> Step<()> {
+        let record = leader.read_record().during(RECOVERING)?.unwrap_or_default();
+        let mut reason = "some of its files are out of reach";
+        if is_a_copy(&leader, &record).during(RECOVERING)? {
+            reason = COPIED;
+            if !self.settings.dry_run {
+                // If it cannot be marked, the next run warns again.
+                let _ = leader.keep();
+            }
+        }
+        self.warn_not_rolled_back(reason, &[Arc::new(leader)]);
+        Ok(())
+    }
+
     fn lock_files(&self, entries: &[Entry]) -> Step<SetLocks> {
         let paths: Vec<PathBuf> = entries.iter().map(|entry| entry.place.path()).collect();
         let paths: Vec<&Path> = paths.iter().map(PathBuf::as_path).collect();
@@ -113,8 +131,7 @@ impl Recovery<'_> {
     }
 
     fn replay(&mut self, log: &LoadedLog) -> Step<Replay> {
-        let Survey { states, changed } = self.survey(&log.entries).during(RECOVERING)?;
-        let objection = changed.map(|path| format!("{} has changed since", printable(path)));
+        let Survey { states, objection } = self.survey(log).during(RECOVERING)?;
         if self.settings.dry_run {
             let reason = objection.as_deref().unwrap_or("this is a dry run");
             self.warn_not_rolled_back(reason, &log.privates);
@@ -126,9 +143,9 @@ impl Recovery<'_> {
         }
     }
 
-    fn survey(&self, entries: &[Entry]) -> io::Result<Survey> {
-        let mut survey = Survey { states: Vec::new(), changed: None };
-        for entry in entries {
+    fn survey(&self, log: &LoadedLog) -> io::Result<Survey> {
+        let mut survey = Survey { states: Vec::new(), objection: None };
+        for entry in &log.entries {
             let mut state = entry.state(Compare::ContentAndPermissions)?;
             // A lack of rights must show now, and not when half of the files are rolled back.
             if state == State::New
@@ -137,10 +154,8 @@ impl Recovery<'_> {
             {
                 entry.place.directory.open()?.check_writable()?;
             }
-            if state == State::Foreign {
-                survey.changed.get_or_insert_with(|| entry.place.path());
-            } else if state != State::Old && entry.has_lost_old_file()? {
-                survey.changed.get_or_insert_with(|| entry.part(Part::Old).path());
+            if let Some(objection) = objection_to(entry, state, log)? {
+                survey.objection.get_or_insert(objection);
                 state = State::Foreign;
             }
             survey.states.push(state);
@@ -232,6 +247,23 @@ impl Recovery<'_> {
     }
 }
 
+/// Why a file in this `state` keeps its set from being rolled back, if it does.
+fn objection_to(entry: &Entry, state: State, log: &LoadedLog) -> io::Result<Option<String>> {
+    let has_changed = |place: &Place| format!("{} has changed since", printable(place.path()));
+    Ok(match state {
+        State::Old => None,
+        _ if log.is_a_copy => Some(COPIED.into()),
+        State::Foreign => Some(has_changed(&entry.place)),
+        _ if entry.is_a_copy()? => Some(has_changed(&entry.place) + ": a copy has taken its place"),
+        _ if entry.has_lost_old_file()? => Some(has_changed(&entry.part(Part::Old))),
+        State::New | State::Torn => None,
+    })
+}
+
+fn is_a_copy(leader: &PrivateDirectory, record: &Record) -> io::Result<bool> {
+    Ok(record.log.contradicts(&leader.directory.open()?.identity()?))
+}
+
 /// Whether the leader has this name. One that has gone has none.
 fn still_has(leader: &PrivateDirectory, name: &str) -> Step<bool> {
     Ok(unless_gone(leader.has(name).during(LOOKING))? == Some(true))
@@ -241,13 +273,14 @@ fn still_has(leader: &PrivateDirectory, name: &str) -> Step<bool> {
 fn load(leader: &PrivateDirectory, journal: &Journal) -> io::Result<LoadedLog> {
     let mut privates = vec![Arc::new(leader.clone())];
     for line in journal.directories.iter().skip(1) {
-        privates.push(Arc::new(follow_line(leader, line)?.ok_or(io::ErrorKind::NotFound)?));
+        privates.push(Arc::new(follower(leader, line)?.ok_or(io::ErrorKind::NotFound)?));
     }
+    let record = leader.read_record()?.unwrap_or_default();
 
     let mut entries = Vec::new();
     // Neighbours in the journal mostly share a directory, which is then opened only once.
     let mut previous: Option<((usize, &Path), OpenDirectory)> = None;
-    for line in &journal.files {
+    for (index, line) in journal.files.iter().enumerate() {
         if line.before.is_none() && line.after.is_none() {
             continue; // The set did not change this file.
         }
@@ -275,8 +308,9 @@ fn load(leader: &PrivateDirectory, journal: &Journal) -> io::Result<LoadedLog> {
             private: Arc::clone(private),
             before: line.before,
             after: line.after,
+            identity: record.file(index),
         });
         previous = Some((key, directory));
     }
-    Ok(LoadedLog { privates, entries })
+    Ok(LoadedLog { privates, entries, is_a_copy: is_a_copy(leader, &record)? })
 }

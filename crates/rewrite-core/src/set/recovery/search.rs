@@ -9,7 +9,7 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{LOOKING, Recovery, Uncommitted, follow_line, unless_gone};
+use super::{LOOKING, Recovery, Uncommitted, follow_line, follower, unless_gone};
 use crate::error::cause::{During, Step};
 use crate::fs::directory::{Directory, OpenDirectory, Place};
 use crate::fs::durability::Durability;
@@ -220,7 +220,7 @@ impl Recovery<'_> {
         let mut privates = vec![Arc::new(leader.clone())];
         for line in journal.directories.iter().skip(1) {
             // One that we cannot reach is left to a run in its own directory.
-            if let Ok(Some(other)) = follow_line(leader, line) {
+            if let Ok(Some(other)) = follower(leader, line) {
                 privates.push(Arc::new(other));
             }
         }

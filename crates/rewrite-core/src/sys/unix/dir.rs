@@ -18,7 +18,7 @@ use rustix::process::geteuid;
 use super::mode::{self, PRIVATE_DIRECTORY, PRIVATE_FILE, PUBLIC_DIRECTORY, STICKY};
 use super::trust::{ROOT, our_user};
 use super::{file, is_any_of, is_unlinkable, is_unsupported, os};
-use crate::sys::{Access, Obstacle, Privacy, Protection, Stat, Storage, if_present};
+use crate::sys::{Access, Identity, Obstacle, Privacy, Protection, Stat, Storage, if_present};
 
 /// An open directory.
 #[derive(Debug)]
@@ -50,6 +50,10 @@ impl DirHandle {
 
     pub fn stat_self(&self) -> io::Result<Stat> {
         file::stat_file(&self.handle)
+    }
+
+    pub fn identity(&self) -> io::Result<Identity> {
+        os::identity(&self.handle)
     }
 
     /// Looks up `name` itself, even if it is a symlink.

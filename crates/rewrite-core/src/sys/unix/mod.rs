@@ -64,8 +64,8 @@ pub(crate) use self::names::{
     check_name, name_from_bytes, name_key, past_temp_directories, real_path, temp_directories,
 };
 pub(crate) use self::os::{
-    copy_in_kernel, copy_project, describe_opener, forget_cached, has_writer, list_openers,
-    reserve, start_write_back, sync_file,
+    copy_in_kernel, copy_project, describe_opener, forget_cached, has_writer, identity,
+    list_openers, reserve, start_write_back, sync_file,
 };
 pub(crate) use self::privilege::{losses_in_place, may_set_mode, new_file_can_match};
 pub(crate) use self::process::{Process, signal_of};

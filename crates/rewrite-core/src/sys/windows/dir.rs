@@ -21,7 +21,8 @@ use super::names::{check_name, wide};
 use super::security::Descriptor;
 use super::{check, is_in_use, replace};
 use crate::sys::{
-    Access, FileId, Kind, Obstacle, Privacy, Protection, Stat, Storage, if_allowed, is_denied,
+    Access, FileId, Identity, Kind, Obstacle, Privacy, Protection, Stat, Storage, if_allowed,
+    is_denied,
 };
 
 /// An open directory.
@@ -71,6 +72,10 @@ impl DirHandle {
 
     pub fn stat_self(&self) -> io::Result<Stat> {
         file::stat_file(&self.handle)
+    }
+
+    pub fn identity(&self) -> io::Result<Identity> {
+        file::identity(&self.handle)
     }
 
     /// Looks up `name` itself, even if it is a symlink.

@@ -8,6 +8,7 @@ use std::io;
 use std::os::windows::fs::{FileExt, OpenOptionsExt};
 use std::os::windows::io::{AsRawHandle, FromRawHandle, IntoRawHandle};
 use std::path::Path;
+use std::ptr::null_mut;
 
 use filetime::FileTime;
 use windows_sys::Win32::Foundation::{CloseHandle, HANDLE, INVALID_HANDLE_VALUE};
@@ -17,11 +18,12 @@ use windows_sys::Win32::Storage::FileSystem::{
     FILE_BASIC_INFO, FILE_FLAG_BACKUP_SEMANTICS, FILE_FLAG_OPEN_REPARSE_POINT, FILE_ID_INFO,
     FILE_INFO_BY_HANDLE_CLASS, FILE_READ_ATTRIBUTES, FILE_SHARE_DELETE, FILE_SHARE_READ,
     FILE_SHARE_WRITE, FileAllocationInfo, FileBasicInfo, FileIdInfo, GetFileInformationByHandle,
-    GetFileInformationByHandleEx, ReOpenFile, SetFileInformationByHandle,
+    GetFileInformationByHandleEx, GetVolumeInformationByHandleW, ReOpenFile,
+    SetFileInformationByHandle,
 };
 
 use super::{check, is_unsupported};
-use crate::sys::{FileId, Kind, Stat};
+use crate::sys::{FileId, Identity, Kind, Stat};
 
 /// The share mode of all our handles, so that they never bar another program.
 pub(super) const SHARE_ALL: u32 = FILE_SHARE_READ | FILE_SHARE_WRITE | FILE_SHARE_DELETE;
@@ -147,6 +149,32 @@ pub(crate) fn stat_file(file: &File) -> io::Result<Stat> {
         is_mount_point: false,
         is_placeholder: has(FILE_ATTRIBUTE_RECALL_ON_DATA_ACCESS | FILE_ATTRIBUTE_OFFLINE),
     })
+}
+
+/// Only the id counts, on a volume where it lasts. A creation time can be set here, and a file that
+/// takes another's name inherits it.
+pub(crate) fn identity(file: &File) -> io::Result<Identity> {
+    const FILE_SUPPORTS_OPEN_BY_FILE_ID: u32 = 0x0100_0000;
+    let mut features = 0;
+    // SAFETY: the handle is open, `features` outlives the call, and each other result may be null.
+    let succeeded = unsafe {
+        let handle = file.as_raw_handle();
+        GetVolumeInformationByHandleW(
+            handle,
+            null_mut(),
+            0,
+            null_mut(),
+            null_mut(),
+            &mut features,
+            null_mut(),
+            0,
+        )
+    };
+    // Not every share answers.
+    if succeeded == 0 || features & FILE_SUPPORTS_OPEN_BY_FILE_ID == 0 {
+        return Ok(Identity::default());
+    }
+    Ok(Identity { born: None, inode: Some(stat_file(file)?.id.inode) })
 }
 
 /// Looks up what `path` leads to, through any symlinks.

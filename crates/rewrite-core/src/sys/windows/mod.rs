@@ -31,7 +31,8 @@ pub(crate) use self::errors::{
 };
 pub(crate) use self::fallback::*;
 pub(crate) use self::file::{
-    append, close, read_at, reserve, stat_file, stat_link, stat_path, sync_file, write_all_at,
+    append, close, identity, read_at, reserve, stat_file, stat_link, stat_path, sync_file,
+    write_all_at,
 };
 pub(crate) use self::lock::{NameLock, may_hold_locks, try_lock_file, unlock_file};
 pub(crate) use self::metadata::{

@@ -3,6 +3,8 @@
 #[cfg(target_os = "linux")]
 mod before_any_change;
 #[cfg(target_os = "linux")]
+mod copies;
+#[cfg(target_os = "linux")]
 mod faults;
 #[cfg(target_os = "linux")]
 mod mounts;

@@ -237,3 +237,13 @@ fn the_journal_of_other_files_of_the_same_names_changes_none() {
         assert_eq!([contents(&sandbox), contents(&theirs)], ["7 7 7", "1 1 1"]);
     }
 }
+
+#[test]
+fn a_sweep_of_empty_files_commits_nothing() {
+    for change in ["-- tr 0 1", "--keep-inode -- tr 0 1", "--mode 600 -- cat"] {
+        let sandbox = Sandbox::unsorted(&format!("{THREE_COUNTERS}; chmod 644 {ALL}"));
+        kill_during_the_script(&sandbox, ALL, change);
+        is_told(sandbox.bash("find . -empty -delete; rewrite e/c -- cat")).says("are rolled back");
+        assert_eq!((contents(&sandbox), sandbox.mode("d/a")), ("0 0 0".into(), 0o644), "{change}");
+    }
+}

@@ -13,6 +13,7 @@ mod blocks;
 mod dir;
 mod filesystem;
 mod flags;
+mod identity;
 mod privilege;
 mod processes;
 mod procfs;
@@ -31,6 +32,7 @@ pub(crate) use self::blocks::{
 };
 pub(super) use self::dir::rename_exclusive;
 pub(super) use self::filesystem::{has_no_server, storage};
+pub(crate) use self::identity::identity;
 pub(super) use self::privilege::{has_capability, protected_regular};
 pub(super) use self::processes::{exit_notice, list_processes, pipe};
 pub(crate) use self::project::copy_project;

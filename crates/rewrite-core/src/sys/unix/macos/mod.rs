@@ -26,7 +26,7 @@ pub(crate) use self::fallback::*;
 pub(super) use self::processes::{exit_notice, list_processes};
 use super::name_lock::RangeLockCommands;
 use super::{DirHandle, is_unsupported};
-use crate::sys::Storage;
+use crate::sys::{Identity, Storage};
 
 pub(super) const SEARCH_ONLY: OFlags = OFlags::from_bits_retain(libc::O_SEARCH as _);
 pub(super) const RANGE_LOCKS: Option<RangeLockCommands> =
@@ -102,6 +102,15 @@ pub(super) fn storage(file: &File) -> Storage {
     } else {
         Storage::Local
     }
+}
+
+/// Only the inode numbers of APFS and HFS+ count. A birth time can be set here, and copies keep it.
+pub(crate) fn identity(file: &File) -> io::Result<Identity> {
+    let type_name = fs::fstatfs(file)?.f_fstypename.map(|letter| letter as u8);
+    if !type_name.starts_with(b"apfs\0") && !type_name.starts_with(b"hfs\0") {
+        return Ok(Identity::default());
+    }
+    Ok(Identity { born: None, inode: Some(fs::fstat(file)?.st_ino) })
 }
 
 /// Whether it is up to the kernel alone who may set a file's owner there.

@@ -21,7 +21,7 @@ pub(crate) use self::fallback::*;
 pub(super) use self::processes::{exit_notice, list_processes};
 use super::DirHandle;
 use super::name_lock::RangeLockCommands;
-use crate::sys::Storage;
+use crate::sys::{Identity, Storage};
 
 /// Opens a directory that we may enter but not list.
 #[cfg(any(
@@ -88,4 +88,9 @@ pub(super) fn storage(_: &File) -> Storage {
 /// Any filesystem may have a server, so ownership is tried on an empty file first.
 pub(super) fn has_no_server(_: &File) -> bool {
     false
+}
+
+/// POSIX has no birth time, and does not say whether an inode number outlasts a mount.
+pub(crate) fn identity(_: &File) -> io::Result<Identity> {
+    Ok(Identity::default())
 }
