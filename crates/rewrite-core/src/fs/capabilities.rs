@@ -30,12 +30,15 @@ pub(crate) struct Capabilities {
     pub renumbers_directories: bool,
     /// So can a file.
     pub renumbers_files: bool,
+    /// Names may have no case, and a real path then keeps whatever spelling it was given.
+    pub may_ignore_case: bool,
 }
 
 impl Capabilities {
     pub fn of(storage: Storage) -> Self {
         let is_local = !matches!(storage, Storage::Fuse | Storage::Network | Storage::Smb);
-        let makes_up_ids = matches!(storage, Storage::Fuse | Storage::Smb | Storage::Fat);
+        // These show something that need not be a Unix filesystem.
+        let is_foreign = matches!(storage, Storage::Fuse | Storage::Smb | Storage::Fat);
         Self {
             replaces_open_files: is_local,
             bars_open_files: storage == Storage::Smb,
@@ -45,8 +48,9 @@ impl Capabilities {
             has_early_metadata: storage != Storage::PlainLocal,
             has_leases: is_local || storage == Storage::Fuse,
             copies_up: storage == Storage::Overlay,
-            renumbers_directories: makes_up_ids || storage == Storage::Overlay,
-            renumbers_files: makes_up_ids,
+            renumbers_directories: is_foreign || storage == Storage::Overlay,
+            renumbers_files: is_foreign,
+            may_ignore_case: is_foreign,
         }
     }
 }

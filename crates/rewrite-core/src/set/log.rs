@@ -22,6 +22,7 @@ use std::sync::Arc;
 use crate::error::cause::{During, Step};
 use crate::fs::directory::{Directory, OpenDirectory, Place, is_lost};
 use crate::fs::durability::{Durability, SyncedDirectories};
+use crate::fs::spelling;
 use crate::lock::{Lock, VolumeLocks};
 use crate::original::resolve::Directories;
 use crate::outcome::{WarningKind, Warnings};
@@ -358,7 +359,7 @@ impl Log {
             return Err(io::Error::other("the rollback is not finished"));
         }
         let marked: Vec<PathBuf> =
-            self.marked.iter().map(|directory| directory.real_path().to_owned()).collect();
+            self.marked.iter().map(|directory| spelling::stored_path(directory)).collect();
         private::remove_all(&privates, &marked, locks, old_files, self.durability())
     }
 }

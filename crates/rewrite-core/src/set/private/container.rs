@@ -11,7 +11,8 @@
 //! | Near | `/etc/app/.rewrite-ID.set` | Another user has taken those names. No later run looks here |
 //! | Temporary | `.rewrite-HASH.set` in the temporary directory | Only for a change in place, which needs no rename |
 //!
-//! No name near the directory depends on the path at which its volume is mounted.
+//! No name near the directory depends on the path at which its volume is mounted, or on the case
+//! in which a run spells that path.
 
 use std::ffi::{OsStr, OsString};
 use std::io;
@@ -22,6 +23,7 @@ use crate::error::cause::{Cause, During, Step};
 use crate::fs::directory::{Directory, OpenDirectory, is_lost, parent_and_name};
 use crate::fs::durability::{Durability, SyncedDirectories};
 use crate::fs::names::{DerivedName, hash_of, name_hash, stable_hash};
+use crate::fs::spelling;
 use crate::set::journal::Location;
 use crate::sys::{self, if_present};
 
@@ -83,7 +85,7 @@ pub(super) fn in_first_usable<T>(
 ) -> Step<T> {
     let mut full_disk = None;
     let mut refusal = Cause::io(MAKING, io::ErrorKind::NotFound.into());
-    for path in paths_of_set(served.real_path(), location, id) {
+    for path in paths_of_set(&spelling::stored_path(served), location, id) {
         // A full disk is no reason to go where no later run would look.
         if full_disk.is_some() && is_last_resort(&path, id) {
             break;

@@ -28,7 +28,7 @@ use crate::error::cause::{Cause, Conflict, During, Step};
 use crate::fs::directory::{Directory, OpenDirectory, Place, is_lost};
 use crate::fs::durability::Durability;
 use crate::fs::names::name_hash;
-use crate::fs::temp;
+use crate::fs::{spelling, temp};
 use crate::lock::{self, Lock, Patience};
 use crate::outcome::Warnings;
 use crate::set::journal::{Journal, Location};
@@ -158,7 +158,8 @@ impl PrivateDirectory {
 
     /// Looks for that of the set `id` in each container that `served` can have.
     pub fn find(served: &Arc<Directory>, location: Location, id: u64) -> io::Result<Option<Self>> {
-        for path in container::paths_of_set(served.real_path(), location, id) {
+        let spellings = spelling::paths_of(served);
+        for path in spellings.iter().flat_map(|path| container::paths_of_set(path, location, id)) {
             let container = container::open(&path);
             match container.and_then(|container| Self::open(&container, served, location, id)) {
                 Ok(private) => return Ok(Some(private)),

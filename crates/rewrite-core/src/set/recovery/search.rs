@@ -6,6 +6,7 @@
 //! removed or warned of only once we hold the lock on its id, which shows that it has died.
 
 use std::ffi::{OsStr, OsString};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -13,7 +14,7 @@ use super::{LOOKING, Recovery, Uncommitted, follow_line, follower, unless_gone};
 use crate::error::cause::{During, Step};
 use crate::fs::directory::{Directory, OpenDirectory, Place};
 use crate::fs::durability::Durability;
-use crate::fs::names::name_hash;
+use crate::fs::spelling::{self, caseless_hash};
 use crate::lock::{self, Lock, Patience};
 use crate::set::journal::{self, Condition, Journal, Location};
 use crate::set::private::{
@@ -38,8 +39,9 @@ impl Containers {
 
     fn at(served: &Directory, locations: &[Location]) -> Step<Self> {
         let mut found = Vec::new();
+        let spellings = spelling::paths_of(served);
         for &location in locations {
-            for path in container::paths(served.real_path(), location) {
+            for path in spellings.iter().flat_map(|served| container::paths(served, location)) {
                 if let (true, Some(parent)) = (served.capabilities.has_server, path.parent()) {
                     // NFS forgets that a name was missing only when it sees its directory change.
                     // We need only that effect of the call, and not its result.
@@ -184,7 +186,7 @@ impl Recovery<'_> {
             return Ok(None);
         }
         self.seen.remember(leader.id, &journal.files);
-        if !lists_file(&journal, &leader, file) {
+        if !lists_file(&journal, &leader, file).during(LOOKING)? {
             return Ok(None);
         }
         Ok(Some(Uncommitted { leader, journal }))
@@ -317,19 +319,21 @@ fn can_lack_a_journal(names: &[OsString]) -> bool {
     was_just_made || has_only_parts
 }
 
-fn lists_file(journal: &Journal, leader: &PrivateDirectory, file: &Place) -> bool {
-    let hash = name_hash(&file.name);
+fn lists_file(journal: &Journal, leader: &PrivateDirectory, file: &Place) -> io::Result<bool> {
+    let hash = caseless_hash(&file.name);
     for line in &journal.files {
-        if line.path.file_name().map(name_hash) != Some(hash) {
+        let Some(name) = line.path.file_name() else { continue };
+        if caseless_hash(name) != hash {
             continue;
         }
         let served = &journal.directories[line.directory].path;
         let path = leader.served.real_path().join(served).join(&line.path);
-        if path.parent().is_some_and(|parent| file.directory.is_at(parent)) {
-            return true;
+        let is_beside = path.parent().is_some_and(|parent| file.directory.is_at(parent));
+        if is_beside && spelling::is_same_name(file, name)? {
+            return Ok(true);
         }
     }
-    false
+    Ok(false)
 }
 
 /// On a share it takes seconds to be sure that a lock file is abandoned. That wait is worth it

@@ -7,7 +7,7 @@ use std::collections::HashSet;
 use std::ffi::OsStr;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crate::fs::names::name_hash;
+use crate::fs::spelling::caseless_hash;
 use crate::set::journal::FileLine;
 
 #[derive(Debug, Default)]
@@ -26,7 +26,8 @@ struct SeenSet {
 impl SeenSets {
     /// From now on, the set concerns only files that have the name of one of `files`.
     pub(super) fn remember(&self, id: u64, files: &[FileLine]) {
-        let names = files.iter().filter_map(|file| file.path.file_name()).map(name_hash).collect();
+        let names =
+            files.iter().filter_map(|file| file.path.file_name()).map(caseless_hash).collect();
         let mut sets = self.lock();
         sets.retain(|set| set.id != id);
         sets.push(SeenSet { id, names });
@@ -39,7 +40,7 @@ impl SeenSets {
 
     pub(super) fn may_concern(&self, id: u64, name: &OsStr) -> bool {
         match self.lock().iter().find(|set| set.id == id) {
-            Some(set) => set.names.contains(&name_hash(name)),
+            Some(set) => set.names.contains(&caseless_hash(name)),
             None => true,
         }
     }

@@ -12,6 +12,8 @@ mod mounts;
 mod next_run;
 mod skipping;
 #[cfg(target_os = "linux")]
+mod spelling;
+#[cfg(target_os = "linux")]
 mod users;
 #[cfg(target_os = "linux")]
 mod warning;
