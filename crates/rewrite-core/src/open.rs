@@ -138,6 +138,7 @@ impl Opening<'_> {
             path: self.path,
             settings: self.settings,
             has_follow_up: false,
+            set_paths: &[],
             seen,
             warnings: &mut self.warnings,
         }

@@ -17,6 +17,7 @@
 
 #[cfg(target_os = "linux")]
 mod disk;
+mod displaced;
 mod filter;
 mod folder;
 #[cfg(target_os = "linux")]
@@ -31,6 +32,7 @@ mod strace;
 
 #[cfg(target_os = "linux")]
 pub use disk::{Disk, Filesystem};
+pub use displaced::{delete_displaced_files, displaced_in};
 pub use filter::{SCENARIO_FILTER, is_wanted};
 pub use folder::Folder;
 #[cfg(target_os = "linux")]

@@ -145,7 +145,13 @@ impl FullFingerprint {
     pub fn at(place: &Place) -> io::Result<Option<Self>> {
         let Some(stat) = place.stat()? else { return Ok(None) };
         let digest = match open_if_readable(place, &stat)? {
-            Some(file) => Self::of(&file)?.digest,
+            Some(file) => {
+                // The file may have been changed under another link, or another spelling.
+                if place.directory.capabilities.caches_each_name {
+                    sys::forget_cached(&file);
+                }
+                Self::of(&file)?.digest
+            }
             None => None,
         };
         Ok(Some(Self::new(&stat, digest)))

@@ -14,6 +14,7 @@
 //! | `HASH.recovery` | The old content, during a write in place | Never |
 //! | `HASH.lock` | Nothing: it is a lock | It is taken over |
 //! | `HASH.set` | The private directories of sets | It is shared |
+//! | `HASH.undone` | The new files of a set that a recovery has rolled back | Never |
 
 use std::ffi::{OsStr, OsString};
 use std::io;
@@ -34,6 +35,8 @@ pub(crate) enum DerivedName {
     Lock,
     /// The directory that holds the private directories of sets.
     Sets,
+    /// The directory that holds the new files which a recovery has displaced.
+    Undone,
 }
 
 /// The names that are chosen at random.
@@ -56,6 +59,7 @@ impl DerivedName {
             Self::Recovery => "recovery",
             Self::Lock => "lock",
             Self::Sets => "set",
+            Self::Undone => "undone",
         };
         format!(".rewrite-{hash:016x}.{extension}").into()
     }

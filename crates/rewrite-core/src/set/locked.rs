@@ -191,6 +191,13 @@ impl Acquisition<'_> {
 
     fn recovery<'a>(&'a self, index: usize, warnings: &'a mut Warnings) -> Recovery<'a> {
         let SetRequest { paths, settings, has_follow_up, .. } = *self.request;
-        Recovery { path: paths[index], settings, has_follow_up, seen: &self.seen, warnings }
+        Recovery {
+            path: paths[index],
+            settings,
+            has_follow_up,
+            set_paths: paths,
+            seen: &self.seen,
+            warnings,
+        }
     }
 }

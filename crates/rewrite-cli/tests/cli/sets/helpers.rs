@@ -5,7 +5,7 @@
 
 use std::process::Command;
 
-use rewrite_testkit::{Finished, Mount, Run, Strace};
+use rewrite_testkit::{Finished, Mount, Run, Strace, delete_displaced_files};
 
 use crate::support::{OLD, Sandbox, UPPER, Who};
 
@@ -64,9 +64,11 @@ pub fn interrupted(method: &str) -> Sandbox {
     sandbox
 }
 
-/// Asserts that a run has succeeded, and has warned of an interrupted set.
+/// Asserts that a run has succeeded, and has warned of an interrupted set. It deletes the displaced
+/// files that the warning names, so that whatever is left afterwards is litter.
 #[track_caller]
 pub fn is_told(finished: Finished) -> Finished {
+    delete_displaced_files(&finished.stderr);
     finished.exits(0).says("warning").says("interrupted")
 }
 
@@ -79,7 +81,7 @@ pub fn assert_all_hold(sandbox: &Sandbox, content: &str) {
 /// Asserts that the run `next` has rolled [`THREE_COPIES`] back, and has left nothing.
 #[track_caller]
 pub fn assert_is_recovered(sandbox: &Sandbox, next: Finished) {
-    next.exits(0).says("interrupted");
+    is_told(next);
     assert_all_hold(sandbox, OLD);
     // `assert_no_leftovers` would look at the work directory, but the view may be a copy of that.
     sandbox.root("find . \"$TMPDIR\" -name '.rewrite*'").succeeds().prints("");

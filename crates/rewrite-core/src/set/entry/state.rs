@@ -59,6 +59,40 @@ impl Entry {
         Ok(state_with_old_content(&file, &before))
     }
 
+    /// Whether the set never got as far as changing this file, which is now in `state`. A change in
+    /// place that was rolled back leaves no trace, and so counts as none.
+    pub fn was_never_changed(&self, state: State) -> io::Result<bool> {
+        if self.rollback_kind()? != Rollback::Rename {
+            return Ok(state == State::Old);
+        }
+        let Some(after) = self.after else {
+            return Ok(state == State::Old && self.has_part(Part::Old)?);
+        };
+        // A new file that still waits has taken no name, unless a link stood in for its rename.
+        let Some(waiting) = self.part(Part::New).stat()? else { return Ok(false) };
+        match state {
+            State::Old => Ok(true),
+            State::New | State::Torn => Ok(false),
+            State::Foreign => {
+                // Elsewhere a rename that fails can cost the old file its name, and then our link
+                // to it is all that is left.
+                let is_atomic =
+                    self.place.directory.capabilities.replaces_open_files && sys::HAS_FILE_LOCKS;
+                let has_other_file = self.place.stat()?.is_some_and(|now| now.id != waiting.id);
+                Ok(is_atomic && has_other_file && !after.is_content_at(&self.place)?)
+            }
+        }
+    }
+
+    /// Whether this is the backup of `file`, and so holds just what a rollback gives back to that.
+    pub fn is_backup_of(&self, file: &Self) -> io::Result<bool> {
+        let (Some(backup), Some(old)) = (self.after, file.before) else { return Ok(false) };
+        // The fingerprint from after a change in place says nothing of the content.
+        Ok(self.rollback_kind()? == Rollback::Rename
+            && backup.has_content_of(&old)
+            && backup.modified == old.modified)
+    }
+
     /// Whether the file, which looks new or torn, is not the one that the set has left.
     pub fn is_a_copy(&self) -> io::Result<bool> {
         if self.after.is_none() {

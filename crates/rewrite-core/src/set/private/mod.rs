@@ -64,6 +64,22 @@ pub(super) enum Part {
 }
 
 impl Part {
+    /// The name holds the file's relative `path`, so that a person can tell whose it is.
+    pub fn name_for(self, path: &Path) -> String {
+        let mut stem =
+            path.to_string_lossy().replace('%', "%25").replace(std::path::is_separator, "%2F");
+        if stem.len() > LONGEST_STEM || path.to_str().is_none() {
+            // A hash keeps the name unique, and is followed by as much of its end as fits.
+            let prefix = format!("{:016x}%", name_hash(path.as_os_str()));
+            let mut start = stem.len().saturating_sub(LONGEST_STEM - prefix.len());
+            while !stem.is_char_boundary(start) {
+                start += 1;
+            }
+            stem = prefix + &stem[start..];
+        }
+        stem + self.suffix()
+    }
+
     /// These are part of the stored format.
     fn suffix(self) -> &'static str {
         match self {
@@ -121,7 +137,7 @@ impl PrivateDirectory {
     }
 
     fn hidden_from_git(self) -> io::Result<Self> {
-        self.create_file(IGNORE)?.write_all(b"*\n")?;
+        hide_from_git(&self.directory.open()?)?;
         Ok(self)
     }
 
@@ -184,21 +200,9 @@ impl PrivateDirectory {
         below.unwrap_or(Path::new("")).join(&file.name)
     }
 
-    /// Where a part of `file` lies. Its name is the file's path, so that a person can tell whose it is.
+    /// Where a part of `file` lies.
     pub fn part(&self, file: &Place, part: Part) -> Place {
-        let path = self.relative_path(file);
-        let mut stem =
-            path.to_string_lossy().replace('%', "%25").replace(std::path::is_separator, "%2F");
-        if stem.len() > LONGEST_STEM || path.to_str().is_none() {
-            // A hash keeps the name unique, and is followed by as much of its end as fits.
-            let prefix = format!("{:016x}%", name_hash(path.as_os_str()));
-            let mut start = stem.len().saturating_sub(LONGEST_STEM - prefix.len());
-            while !stem.is_char_boundary(start) {
-                start += 1;
-            }
-            stem = prefix + &stem[start..];
-        }
-        self.directory.place(stem + part.suffix())
+        self.directory.place(part.name_for(&self.relative_path(file)))
     }
 
     pub fn has(&self, name: &str) -> io::Result<bool> {
@@ -206,10 +210,7 @@ impl PrivateDirectory {
     }
 
     pub fn create_file(&self, name: &str) -> io::Result<File> {
-        let file = self.directory.open()?.create(name.as_ref(), Privacy::OnlyUs)?;
-        // Whatever the umask is, the next run must be able to read it.
-        temp::make_usable(&file)?;
-        Ok(file)
+        create_file(&self.directory.open()?, name)
     }
 
     /// Whether only we, root or the owner of `guarded` can have made this.
@@ -286,6 +287,20 @@ impl PrivateDirectory {
         }
         Ok(())
     }
+}
+
+fn create_file(directory: &OpenDirectory, name: &str) -> io::Result<File> {
+    let file = directory.create(name.as_ref(), Privacy::OnlyUs)?;
+    // Whatever the umask is, the next run must be able to read it.
+    temp::make_usable(&file)?;
+    Ok(file)
+}
+
+/// Gives the directory its `.gitignore`, and returns that.
+pub(super) fn hide_from_git(directory: &OpenDirectory) -> io::Result<File> {
+    let mut file = create_file(directory, IGNORE)?;
+    file.write_all(b"*\n")?;
+    Ok(file)
 }
 
 fn is_old_file(name: &OsString) -> bool {

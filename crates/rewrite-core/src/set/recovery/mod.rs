@@ -18,7 +18,9 @@
 //! files under a directory that has a private directory of the same set and user, and never
 //! through a symlink. Another user's journal writes in place only into that user's own file.
 
+mod displaced;
 mod replay;
+mod retry;
 mod search;
 mod seen;
 
@@ -58,6 +60,8 @@ pub(crate) struct Recovery<'a> {
     /// Whether our run has a follow-up. It is then warned even of a set that was kept and has
     /// been warned of before, since the warning is what makes the follow-up check those files.
     pub has_follow_up: bool,
+    /// The paths of our own set. A single file or a plain batch has none.
+    pub set_paths: &'a [&'a Path],
     pub seen: &'a SeenSets,
     pub warnings: &'a mut Warnings,
 }
@@ -114,11 +118,11 @@ impl Recovery<'_> {
     }
 
     fn warn_not_rolled_back(&mut self, reason: &str, privates: &[Arc<PrivateDirectory>]) {
-        let paths: Vec<String> =
-            privates.iter().map(|private| printable(&private.directory.path)).collect();
+        let paths: Vec<PathBuf> =
+            privates.iter().map(|private| private.directory.path.clone()).collect();
         let text = format!(
             "an earlier run was interrupted, and is not rolled back because {reason}; its old files are kept in {}",
-            paths.join(" and ")
+            all_in_words(&paths)
         );
         self.warn(&text);
     }
@@ -129,6 +133,10 @@ impl Recovery<'_> {
         self.settings.observer.tell(Event::Interrupted { path: self.path, warning: &warning });
         self.warnings.push(warning);
     }
+}
+
+fn all_in_words(paths: &[PathBuf]) -> String {
+    paths.iter().map(printable).collect::<Vec<_>>().join(" and ")
 }
 
 /// Turns a path that leads nowhere into `None`. A set that is alive can remove its directories

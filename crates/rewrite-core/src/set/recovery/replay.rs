@@ -1,8 +1,10 @@
 //! Rolling an interrupted set back, unless someone has built on its files since.
 //!
 //! It locks all the files of the set, and looks at what each of them holds before it changes any.
-//! If every one is old, new or torn, the new and torn ones are rolled back, last first. Then the
-//! record is removed, and the private directories. A crash in between only repeats all this.
+//! If every one is old, new or torn, the new content is [kept](super::displaced), and the new and
+//! torn files are rolled back, last first. The user is told. Only then is the record removed, and
+//! the private directories. A crash in between only repeats all this. A set that had not changed
+//! any file yet is removed in silence.
 //!
 //! If something else has changed a file or its old copy, a rollback could destroy that work. The
 //! set is then *kept*: the files stay as they are, and the old ones are left to the user. Only a
@@ -15,7 +17,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{LOOKING, Recovery, Uncommitted, follower, unless_gone};
+use super::displaced::Shelters;
+use super::{LOOKING, Recovery, Uncommitted, all_in_words, follower, retry, unless_gone};
 use crate::error::cause::{Cause, During, Failure, Step};
 use crate::fs::directory::{OpenDirectory, Place};
 use crate::fs::durability::{Durability, SyncedDirectories};
@@ -47,6 +50,8 @@ struct LoadedLog {
 struct Survey {
     /// One for each entry.
     states: Vec<State>,
+    /// The files that the set has changed, whether or not they are rolled back already.
+    changed: Vec<PathBuf>,
     /// The first reason not to roll back. It completes "is not rolled back because".
     objection: Option<String>,
 }
@@ -131,20 +136,36 @@ impl Recovery<'_> {
     }
 
     fn replay(&mut self, log: &LoadedLog) -> Step<Replay> {
-        let Survey { states, objection } = self.survey(log).during(RECOVERING)?;
+        let mut shelters = Shelters::find(&log.privates, &log.entries).during(RECOVERING)?;
+        let survey = self.survey(log, &shelters).during(RECOVERING)?;
         if self.settings.dry_run {
-            let reason = objection.as_deref().unwrap_or("this is a dry run");
-            self.warn_not_rolled_back(reason, &log.privates);
+            if !survey.changed.is_empty() {
+                let reason = survey.objection.as_deref().unwrap_or("this is a dry run");
+                self.warn_not_rolled_back(reason, &log.privates);
+            }
             return Ok(Replay::NotRolledBack);
         }
-        match objection {
-            None => self.roll_back_all(log, &states),
-            Some(reason) => self.keep_set(log, &states, &reason),
+        if survey.changed.is_empty() {
+            return end_log(log);
         }
+        if let Some(reason) = &survey.objection {
+            self.warn_of_shelters(shelters);
+            return self.keep_set(log, &survey.states, reason);
+        }
+
+        let rolled_back = self
+            .keep_new_files(log, &survey.states, &mut shelters)
+            .and_then(|()| self.roll_back_all(log, &survey.states));
+        if !matches!(rolled_back, Ok(Replay::RolledBack)) {
+            self.warn_of_shelters(shelters);
+            return rolled_back;
+        }
+        self.warn(&rolled_back_in_words(&survey.changed, &shelters.finish()));
+        end_log(log)
     }
 
-    fn survey(&self, log: &LoadedLog) -> io::Result<Survey> {
-        let mut survey = Survey { states: Vec::new(), objection: None };
+    fn survey(&self, log: &LoadedLog, shelters: &Shelters) -> io::Result<Survey> {
+        let mut survey = Survey { states: Vec::new(), changed: Vec::new(), objection: None };
         for entry in &log.entries {
             let mut state = entry.state(Compare::ContentAndPermissions)?;
             // A lack of rights must show now, and not when half of the files are rolled back.
@@ -154,6 +175,9 @@ impl Recovery<'_> {
             {
                 entry.place.directory.open()?.check_writable()?;
             }
+            if !entry.was_never_changed(state)? || shelters.hold(entry)? {
+                survey.changed.push(entry.place.path());
+            }
             if let Some(objection) = objection_to(entry, state, log)? {
                 survey.objection.get_or_insert(objection);
                 state = State::Foreign;
@@ -161,6 +185,40 @@ impl Recovery<'_> {
             survey.states.push(state);
         }
         Ok(survey)
+    }
+
+    fn keep_new_files(
+        &self,
+        log: &LoadedLog,
+        states: &[State],
+        shelters: &mut Shelters,
+    ) -> Step<()> {
+        let mut displaced = Vec::new();
+        for (index, entry) in log.entries.iter().enumerate() {
+            // A backup comes just before its file, and holds nothing that would be lost.
+            let is_backup = match log.entries.get(index + 1) {
+                Some(next) => entry.is_backup_of(next).during(RECOVERING)?,
+                None => false,
+            };
+            if states[index] != State::Old && !is_backup {
+                displaced.push(entry);
+            }
+        }
+        if retry::names_all(self.set_paths, &displaced).during(RECOVERING)? {
+            return Ok(());
+        }
+        shelters.take_in(&displaced)
+    }
+
+    /// For a rollback that was begun and is not finished. It may have displaced some of the files.
+    fn warn_of_shelters(&mut self, shelters: Shelters) {
+        let paths = shelters.finish();
+        if !paths.is_empty() {
+            self.warn(&format!(
+                "the new files of an interrupted run are kept in {}",
+                all_in_words(&paths)
+            ));
+        }
     }
 
     /// A recovery always syncs, whatever our own run has asked for: it ends by deleting the log.
@@ -187,20 +245,11 @@ impl Recovery<'_> {
             }
         }
 
-        let mut synced = SyncedDirectories::default();
-        for entry in &log.entries {
-            synced.sync(&entry.place.directory, Durability::Sync).during(RECOVERING)?;
-        }
-        if let Some(leader) = log.privates.first() {
-            leader.directory.place(UNCOMMITTED).remove().during(RECOVERING)?;
-            leader.directory.sync_names().during(RECOVERING)?;
-        }
+        sync_directories(log)?;
+        // Without the record or this mark, the next run would take that file for a leftover.
         for private in with_displaced_file {
             private.keep().during(RECOVERING)?;
         }
-        let text =
-            "an earlier run was interrupted, and all the files that it had changed are rolled back";
-        self.warn(text);
         Ok(Replay::RolledBack)
     }
 
@@ -245,6 +294,43 @@ impl Recovery<'_> {
         }
         Err(failure.cause)
     }
+}
+
+fn sync_directories(log: &LoadedLog) -> Step<()> {
+    let mut synced = SyncedDirectories::default();
+    for entry in &log.entries {
+        synced.sync(&entry.place.directory, Durability::Sync).during(RECOVERING)?;
+    }
+    Ok(())
+}
+
+/// Removes the record, once no file has a change of the set's any more.
+fn end_log(log: &LoadedLog) -> Step<Replay> {
+    if let Some(leader) = log.privates.first() {
+        leader.directory.place(UNCOMMITTED).remove().during(RECOVERING)?;
+        leader.directory.sync_names().during(RECOVERING)?;
+    }
+    Ok(Replay::RolledBack)
+}
+
+fn rolled_back_in_words(files: &[PathBuf], shelters: &[PathBuf]) -> String {
+    const MOST_NAMES: usize = 10;
+    let count = files.len();
+    let mut text = String::from("an earlier run was interrupted, and ");
+    if let [file] = files {
+        text += &format!("its change of {} is rolled back", printable(file));
+    } else {
+        let names: Vec<String> = files.iter().take(MOST_NAMES).map(printable).collect();
+        text +=
+            &format!("the {count} files that it had changed are rolled back: {}", names.join(", "));
+    }
+    if count > MOST_NAMES {
+        text += &format!(" and {} more", count - MOST_NAMES);
+    }
+    if !shelters.is_empty() {
+        text += &format!("; what it had written is kept in {}", all_in_words(shelters));
+    }
+    text
 }
 
 /// Why a file in this `state` keeps its set from being rolled back, if it does.

@@ -1,10 +1,13 @@
 //! What the next rewrite makes of a set whose process has died, and of its journal.
 
 use std::path::PathBuf;
+use std::sync::mpsc;
 use std::{env, fs};
 
-use rewrite_core::{ErrorKind, KeepInode, Options, Warning, WarningKind};
-use rewrite_testkit::{Folder, Run, backdate, current_test, modified, set_modified};
+use rewrite_core::{ErrorKind, Event, KeepInode, Options, Warning, WarningKind};
+use rewrite_testkit::{
+    Folder, Run, backdate, current_test, delete_displaced_files, modified, set_modified,
+};
 
 use crate::support::fails;
 
@@ -57,7 +60,7 @@ fn find(folder: &Folder, ending: &str) -> PathBuf {
 }
 
 #[test]
-fn a_rewrite_of_any_file_rolls_all_back_and_leaves_nothing() {
+fn a_rewrite_of_any_file_rolls_all_back_and_leaves_only_the_new_files() {
     for (file, in_place, len) in
         [(0, false, 1), (1, true, 1), (2, false, LARGE), (1, false, 1), (2, true, LARGE)]
     {
@@ -67,6 +70,8 @@ fn a_rewrite_of_any_file_rolls_all_back_and_leaves_nothing() {
         assert_eq!((kinds(&dry), firsts(&folder)), (vec![WarningKind::Interrupted], "111".into()));
 
         let warnings = visit(&Options::new(), folder.join(FILES[file]));
+        assert_eq!(folder.bytes(find(&folder, "d%2Fsub%2Fb.new")), vec![b'1'; len]);
+        delete_displaced_files(&warnings[0].to_string());
         assert_eq!(
             (kinds(&warnings), firsts(&folder)),
             (vec![WarningKind::Interrupted], "000".into())
@@ -86,6 +91,20 @@ fn a_failure_after_the_rollback_still_tells_of_it() {
         (kinds(error.warnings()), firsts(&folder)),
         (vec![WarningKind::Interrupted], "000".into())
     );
+}
+
+#[test]
+fn the_observer_hears_of_the_rollback_even_if_the_draft_is_dropped() {
+    let folder = crashed(false, 1);
+    let (sender, heard) = mpsc::channel();
+    let options = Options::new().observe(move |event| {
+        if let Event::Interrupted { path, warning, .. } = event {
+            sender.send((path.to_owned(), warning.kind())).unwrap();
+        }
+    });
+    let _draft = options.open(folder.join("e/c")).unwrap();
+    assert_eq!(heard.try_recv(), Ok((folder.join("e/c"), WarningKind::Interrupted)));
+    assert_eq!(firsts(&folder), "000");
 }
 
 #[test]

@@ -70,3 +70,31 @@ fn whichever_directory_is_visited_first_none_is_warned_of() {
         }
     }
 }
+
+#[test]
+#[ignore = "needs root and strace"]
+fn even_with_its_record_it_is_removed_in_silence() {
+    for (options, first_change) in
+        [("", RENAMES), ("--backup", RENAMES), ("--keep-inode", "renameat2")]
+    {
+        for meanwhile in ["", "echo mine >>d/a", "sed -i s/old/mine/ e/c"] {
+            let sandbox = Sandbox::as_root(THREE_COPIES);
+            kill(
+                &sandbox,
+                Strace::new(),
+                first_change,
+                &format!("--all-or-nothing {options} {ALL} {UPPER}"),
+            );
+            sandbox.root(&format!("test -s .rewrite-*/*/uncommitted\n{meanwhile}")).succeeds();
+            let next =
+                sandbox.root(&format!("rewrite -n d/b -- cat; rewrite {ALL} --then false -- cat"));
+            if options == "--keep-inode" && !meanwhile.is_empty() {
+                // Nothing shows whether the set had written the file before the user did.
+                next.says("not rolled back");
+            } else {
+                next.succeeds();
+                sandbox.assert_no_leftovers();
+            }
+        }
+    }
+}

@@ -38,7 +38,7 @@ fn a_file_that_a_recovery_has_mended_keeps_no_recovery_copy() {
         "--keep-inode --all-or-nothing d/a e/b -- printf X",
     );
     assert_eq!(sandbox.text(&torn), "Xld\n");
-    sandbox.root("rewrite d/a -- cat").exits(0).says("interrupted");
+    is_told(sandbox.root("rewrite d/a -- cat"));
     sandbox.root("cat d/a e/b").prints("old\nold\n");
     sandbox.assert_no_leftovers();
 }
@@ -65,7 +65,7 @@ fn a_recovery_that_cannot_finish_says_so_and_is_finished_later() {
     program.finish();
     hindered.says("interrupted").says("d/sh").says(".rewrite-");
 
-    sandbox.root("rewrite e/b -- cat").exits(0).says("interrupted");
+    is_told(sandbox.root("rewrite e/b -- cat"));
     sandbox.root("cmp d/sh /bin/sh; cat e/b").succeeds().prints(OLD);
     sandbox.assert_no_leftovers();
 }
@@ -93,7 +93,7 @@ fn a_run_on_another_hard_link_does_not_build_on_a_torn_rollback() {
     kill(&sandbox, on(sandbox.join("d/a").to_str().unwrap()), "pwrite64:when=2", args);
     assert_eq!(sandbox.text("d/a"), "X\0\0\0");
     sandbox.refuses(Root, "--keep-inode d/link").says("cut short");
-    sandbox.root("rewrite d/a -- cat").exits(0).says("interrupted");
+    is_told(sandbox.root("rewrite d/a -- cat"));
     sandbox.root("cat d/link").prints(OLD);
     sandbox.assert_no_leftovers();
 }

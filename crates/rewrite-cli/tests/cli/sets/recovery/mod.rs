@@ -5,6 +5,8 @@ mod before_any_change;
 #[cfg(target_os = "linux")]
 mod copies;
 #[cfg(target_os = "linux")]
+mod displaced;
+#[cfg(target_os = "linux")]
 mod faults;
 #[cfg(target_os = "linux")]
 mod mounts;

@@ -3,7 +3,7 @@
 use rewrite_testkit::{Disk, Filesystem, Folder, Mount};
 
 use crate::sets::helpers::{
-    ALL, METHODS, THREE_COPIES, assert_all_hold, assert_is_recovered, interrupt,
+    ALL, METHODS, THREE_COPIES, assert_all_hold, assert_is_recovered, interrupt, is_told,
 };
 use crate::support::Who::Root;
 use crate::support::{NEW, OLD, Sandbox, UPPER};
@@ -40,7 +40,7 @@ fn the_host_recovers_what_a_container_has_left_in_its_volume() {
         interrupt(&sandbox, Root, &format!("{method} a e/c"));
         drop(mount);
         sandbox.view = sandbox.path().to_owned();
-        sandbox.root("rewrite volume/a -- cat").exits(0).says("interrupted");
+        is_told(sandbox.root("rewrite volume/a -- cat"));
         assert_eq!([sandbox.text("volume/a"), sandbox.text("volume/e/c")], [OLD; 2]);
         sandbox.assert_no_leftovers();
     }

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use rewrite_testkit::Run;
+use rewrite_testkit::{Run, delete_displaced_files};
 
 use crate::sets::helpers::{
     ALL, INCREMENT, LARGE, METHODS, NEAR_THE_END, THREE_COUNTERS, contents, interrupted, is_told,
@@ -143,7 +143,7 @@ fn another_file_or_set_in_the_directory_does_not_spoil_the_recovery() {
     sandbox
         .bash("echo new | rewrite d/other; rewrite --create d/x e/y --then true -- echo new")
         .exits(0);
-    sandbox.bash("rewrite d/a -- cat").exits(0);
+    is_told(sandbox.bash("rewrite d/a -- cat"));
     sandbox.assert_holds(ALL, "0\n");
     sandbox.assert_holds("d/other d/x e/y", "new\n");
 }
@@ -191,7 +191,7 @@ fn runs_that_start_together_after_a_kill_recover_once_and_lose_no_update() {
             sandbox.bash_command(&format!("rewrite --lock-timeout 60 {files} {INCREMENT}")).start()
         });
         for run in runs {
-            run.finish().exits(0);
+            delete_displaced_files(&run.finish().exits(0).stderr);
         }
         sandbox.assert_holds(ALL, "2\n");
     }
