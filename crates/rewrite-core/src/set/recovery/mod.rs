@@ -19,6 +19,7 @@
 //! through a symlink. Another user's journal writes in place only into that user's own file.
 
 mod displaced;
+mod load;
 mod replay;
 mod retry;
 mod search;

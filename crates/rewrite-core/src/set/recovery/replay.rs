@@ -18,9 +18,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::displaced::Shelters;
-use super::{LOOKING, Recovery, Uncommitted, all_in_words, follower, retry, unless_gone};
+use super::load::{LoadedLog, is_a_copy, load};
+use super::{LOOKING, Recovery, Uncommitted, all_in_words, retry, unless_gone};
 use crate::error::cause::{Cause, During, Failure, Step};
-use crate::fs::directory::{OpenDirectory, Place};
+use crate::fs::directory::Place;
 use crate::fs::durability::{Durability, SyncedDirectories};
 use crate::lock::Patience;
 use crate::lock::set::SetLocks;
@@ -28,23 +29,12 @@ use crate::original::resolve::Directories;
 use crate::original::writers::Writers;
 use crate::printable::printable;
 use crate::set::entry::{Compare, Entry, Rollback, State};
-use crate::set::journal::Journal;
 use crate::set::private::{KEPT, Part, PrivateDirectory, UNCOMMITTED};
-use crate::set::record::Record;
 use crate::settings::{Lookup, OnSymlink};
 use crate::sys;
 
 const RECOVERING: &str = "roll back an interrupted run";
 const COPIED: &str = "these are copies of its files, which may have been made while it still ran";
-
-/// The rollback log of an interrupted set, as it was read from the disk.
-struct LoadedLog {
-    /// The first is the leader.
-    privates: Vec<Arc<PrivateDirectory>>,
-    entries: Vec<Entry>,
-    /// Whether the leader is not the directory that the set has made.
-    is_a_copy: bool,
-}
 
 /// What the files of an interrupted set hold now.
 struct Survey {
@@ -346,57 +336,7 @@ fn objection_to(entry: &Entry, state: State, log: &LoadedLog) -> io::Result<Opti
     })
 }
 
-fn is_a_copy(leader: &PrivateDirectory, record: &Record) -> io::Result<bool> {
-    Ok(record.log.contradicts(&leader.directory.open()?.identity()?))
-}
-
 /// Whether the leader has this name. One that has gone has none.
 fn still_has(leader: &PrivateDirectory, name: &str) -> Step<bool> {
     Ok(unless_gone(leader.has(name).during(LOOKING))? == Some(true))
-}
-
-/// Finds the private directories and the files of the journal, and checks that it may touch them.
-fn load(leader: &PrivateDirectory, journal: &Journal) -> io::Result<LoadedLog> {
-    let mut privates = vec![Arc::new(leader.clone())];
-    for line in journal.directories.iter().skip(1) {
-        privates.push(Arc::new(follower(leader, line)?.ok_or(io::ErrorKind::NotFound)?));
-    }
-    let record = leader.read_record()?.unwrap_or_default();
-
-    let mut entries = Vec::new();
-    // Neighbours in the journal mostly share a directory, which is then opened only once.
-    let mut previous: Option<((usize, &Path), OpenDirectory)> = None;
-    for (index, line) in journal.files.iter().enumerate() {
-        if line.before.is_none() && line.after.is_none() {
-            continue; // The set did not change this file.
-        }
-        let (Some(below), Some(name)) = (line.path.parent(), line.path.file_name()) else {
-            return Err(io::ErrorKind::NotFound.into());
-        };
-        let private = &privates[line.directory];
-        let key = (line.directory, below);
-        let directory = match previous.take() {
-            Some((previous_key, directory)) if previous_key == key => directory,
-            _ => match private.served.open()?.descend(below) {
-                Ok(directory) => directory,
-                // A file that the set created has gone with its directory, and needs no rollback.
-                Err(error) if error.kind() == io::ErrorKind::NotFound && line.before.is_none() => {
-                    continue;
-                }
-                Err(error) => return Err(error),
-            },
-        };
-        if !private.is_trusted_by(&directory.known.stat) {
-            return Err(io::ErrorKind::PermissionDenied.into());
-        }
-        entries.push(Entry {
-            place: directory.known.place(name),
-            private: Arc::clone(private),
-            before: line.before,
-            after: line.after,
-            identity: record.file(index),
-        });
-        previous = Some((key, directory));
-    }
-    Ok(LoadedLog { privates, entries, is_a_copy: is_a_copy(leader, &record)? })
 }
