@@ -18,6 +18,10 @@ use crate::outcome::{WarningKind, Warnings};
 use crate::printable::{os_message, printable};
 use crate::sys::{self, Overrides, OwningProcess, Privacy};
 
+/// Why a file cannot be renamed into another directory of the same mount.
+pub(crate) const NO_MOVES: &str =
+    "no file may be moved between directories here, as under Landlock without the REFER right";
+
 /// An open temporary file. It has no name unless the filesystem demands one.
 #[derive(Debug)]
 pub(crate) struct TempFile {
@@ -179,7 +183,13 @@ impl TempName {
     fn rename_to(&mut self, place: Place) -> io::Result<()> {
         let from = self.place.directory.open()?;
         let to = place.directory.open()?;
-        from.rename(&self.place.name, &to, &place.name)?;
+        match from.rename(&self.place.name, &to, &place.name) {
+            // `place` is always on our mount, so the system's own words would mislead.
+            Err(error) if error.kind() == io::ErrorKind::CrossesDevices => {
+                return Err(io::Error::new(error.kind(), NO_MOVES));
+            }
+            other => other?,
+        }
         self.place = place;
         Ok(())
     }

@@ -8,6 +8,7 @@
 //! | `rollback` | A live set that rolls itself back, despite faults and other programs |
 //! | `concurrency` | A live set beside other sets and runs |
 //! | `changing_ids` | Filesystems whose inode numbers change during a set |
+//! | `landlock` | A sandbox that lets no file move between directories |
 //! | `recovery/` | The next run after a set was killed |
 //! | `helpers` | No tests: the files to start from, and ways to kill a set and to judge its recovery |
 //!
@@ -22,6 +23,8 @@ mod changing_ids;
 mod concurrency;
 #[cfg(target_os = "linux")]
 mod helpers;
+#[cfg(target_os = "linux")]
+mod landlock;
 mod recovery;
 #[cfg(target_os = "linux")]
 mod rollback;

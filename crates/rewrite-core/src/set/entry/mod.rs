@@ -74,6 +74,11 @@ impl Entry {
         if self.private.location != Location::Near {
             return None;
         }
+        // A sandbox can forbid the move from there.
+        let private = self.private.directory.open().ok()?;
+        if !private.can_reach(&*self.place.directory.open().ok()?).ok()? {
+            return None;
+        }
         let spare = self.part(Part::New);
         // A run that was killed may have left it. If it cannot be freed, we do without.
         spare.remove().ok()?;

@@ -23,6 +23,7 @@ use super::{LOOKING, Recovery, Uncommitted, all_in_words, retry, unless_gone};
 use crate::error::cause::{Cause, During, Failure, Step};
 use crate::fs::directory::Place;
 use crate::fs::durability::{Durability, SyncedDirectories};
+use crate::fs::temp::NO_MOVES;
 use crate::lock::Patience;
 use crate::lock::set::SetLocks;
 use crate::original::resolve::Directories;
@@ -91,6 +92,9 @@ impl Recovery<'_> {
         match self.replay(&log) {
             Ok(Replay::RolledBack) => self.remove_set(&log.privates, &journal, id_locks),
             Ok(Replay::NotRolledBack) => {}
+            Err(cause) if cause.is(|error| error.kind() == io::ErrorKind::CrossesDevices) => {
+                self.warn_not_rolled_back(NO_MOVES, &log.privates);
+            }
             Err(cause) if cause.is(sys::is_denied) => {
                 self.warn_not_rolled_back("we lack the rights", &log.privates);
             }
@@ -163,7 +167,7 @@ impl Recovery<'_> {
                 && !self.settings.dry_run
                 && entry.rollback_kind()? == Rollback::Rename
             {
-                entry.place.directory.open()?.check_writable()?;
+                check_rights(entry)?;
             }
             if !entry.was_never_changed(state)? || shelters.hold(entry)? {
                 survey.changed.push(entry.place.path());
@@ -284,6 +288,16 @@ impl Recovery<'_> {
         }
         Err(failure.cause)
     }
+}
+
+/// Fails unless we may rename the old file of `entry` back.
+fn check_rights(entry: &Entry) -> io::Result<()> {
+    let directory = entry.place.directory.open()?;
+    directory.check_writable()?;
+    if !entry.private.directory.open()?.can_reach(&directory)? {
+        return Err(io::ErrorKind::CrossesDevices.into());
+    }
+    Ok(())
 }
 
 fn sync_directories(log: &LoadedLog) -> Step<()> {

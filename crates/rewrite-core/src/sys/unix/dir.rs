@@ -138,12 +138,17 @@ impl DirHandle {
 
     /// Whether `link` and `rename` can take a file from here to `other`, and back.
     pub fn can_rename_into(&self, other: &Self) -> io::Result<bool> {
+        Ok(self.can_reach(other)? && os::is_same_domain(&self.handle, &other.handle))
+    }
+
+    /// Whether neither a mount nor a sandbox bars every `link` and `rename` from here to `other`.
+    pub fn can_reach(&self, other: &Self) -> io::Result<bool> {
         // This link creates nothing, since a directory cannot be linked. But the kernel
         // answers `EXDEV` for two mounts before it looks at that.
         match self.link(".".as_ref(), other, ".rewrite-".as_ref()) {
             Err(error) if is_any_of(&error, &[Errno::XDEV]) => Ok(false),
             Err(error) if is_any_of(&error, &[Errno::IO]) => Err(error),
-            _ => Ok(os::is_same_domain(&self.handle, &other.handle)),
+            _ => Ok(true),
         }
     }
 

@@ -177,6 +177,10 @@ impl DirHandle {
         Ok(self.id.device == other.id.device)
     }
 
+    pub fn can_reach(&self, other: &Self) -> io::Result<bool> {
+        self.can_rename_into(other)
+    }
+
     pub fn link(&self, existing: &OsStr, into: &Self, new: &OsStr) -> io::Result<()> {
         let existing = self.path_of(existing)?;
         // Another handle that bars removing the file would bar removing its new name too.
