@@ -2,8 +2,8 @@
 //!
 //! It takes back the entries of the log, last first, and gives each file an error that says what
 //! the file holds now. It goes on past a file that cannot be put back. If a later run could still
-//! do better, as after an error of the disk, the record stays and that run finishes the rollback.
-//! If not, because someone has changed or removed the file, its old content is left to the user.
+//! do better, as after an error of the disk or when a directory has been moved, the record stays
+//! and that run finishes the rollback. If not, because someone has changed or removed the file, its old content is left to the user.
 
 use std::sync::Arc;
 
@@ -22,7 +22,7 @@ use crate::set::entry::{self, Compare, State};
 use crate::set::log::Log;
 use crate::set::member::{LoggedBackup, Member, Work, first_that_changes};
 use crate::set::private::PrivateDirectory;
-use crate::sys::if_present;
+use crate::sys::{self, if_present};
 
 /// Why a set is not committed.
 #[derive(Debug)]
@@ -123,12 +123,26 @@ fn roll_back_member(
     if failure.has_changed_the_file() {
         // The file is not as it was, so its backup stays too.
         leave_old_files(member, remainder);
-        let is_for_good = matches!(failure.cause, Cause::Conflict(_)) || failure.cause.is(is_lost);
-        remainder.needs_record |= !is_for_good;
+        remainder.needs_record |= may_succeed_later(member, &failure.cause);
     } else if let Some(backup) = &mut member.backup {
         roll_back_backup(backup, rewrite, writers, remainder);
     }
     failure
+}
+
+/// Whether a later run could finish the rollback of a file, which has failed with `cause`.
+fn may_succeed_later(member: &Member, cause: &Cause) -> bool {
+    if matches!(cause, Cause::Conflict(_)) {
+        return false;
+    }
+    if !cause.is(is_lost) {
+        return true;
+    }
+    // A directory that has been moved can come back. But if the private one has gone, so has the
+    // old file. This goes by the path, since we may be unable to tell what has it now.
+    member.entries().any(|entry| {
+        !sys::stat_link(entry.private.directory.real_path()).is_err_and(|error| is_lost(&error))
+    })
 }
 
 /// `cause` is why the file is rolled back.

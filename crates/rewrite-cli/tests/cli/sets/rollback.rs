@@ -3,7 +3,7 @@
 use rewrite_testkit::Strace;
 
 use crate::sets::helpers::{
-    ALL, INCREMENT, LARGE, METHODS, NEAR_THE_END, THREE_COUNTERS, TWO_COPIES,
+    ALL, INCREMENT, LARGE, METHODS, NEAR_THE_END, THREE_COUNTERS, TWO_COPIES, is_told,
 };
 use crate::support::Who::{Root, User};
 use crate::support::breakpoint::{self, RENAMES, on};
@@ -105,6 +105,19 @@ fn a_rollback_whose_private_directory_is_gone_does_not_call_the_file_unchanged()
                     format!("rewrite {method} d/a --then 'rm -r .rewrite-*; false' {change}");
                 sandbox.bash(&line).exits(123).says("could not be taken back");
             }
+        }
+    }
+}
+
+#[test]
+fn the_journal_outlasts_a_rollback_that_cannot_reach_a_directory() {
+    for method in METHODS {
+        for (moved, next) in [("d", "e/c"), ("e", "d/a"), ("e", "e/c")] {
+            let sandbox = Sandbox::unsorted(THREE_COUNTERS);
+            let set = format!("rewrite {method} {ALL} --then 'mv {moved} away; false'");
+            sandbox.bash(&format!("{set} {INCREMENT}")).exits(123);
+            is_told(sandbox.bash(&format!("mv away {moved}; rewrite {next} -- cat")));
+            sandbox.assert_holds(ALL, "0\n");
         }
     }
 }
