@@ -20,7 +20,7 @@ use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 use crate::error::cause::{During, Step};
-use crate::fs::directory::{Directory, OpenDirectory, Place, is_lost};
+use crate::fs::directory::{Directory, OpenDirectory, Place};
 use crate::fs::durability::{Durability, SyncedDirectories};
 use crate::fs::spelling;
 use crate::lock::{Lock, VolumeLocks};
@@ -28,6 +28,7 @@ use crate::original::resolve::Directories;
 use crate::outcome::{WarningKind, Warnings};
 use crate::set::entry::Entry;
 use crate::set::journal::{FileLine, JournalWriter, Location};
+use crate::set::nesting::Nesting;
 use crate::set::private::container::{self, MAKING};
 use crate::set::private::{self, JOURNAL, LEADER, OldFiles, PrivateDirectory, UNCOMMITTED, marker};
 use crate::set::record::Record;
@@ -54,8 +55,8 @@ pub(super) struct Log {
     assignments: HashMap<(FileId, Location), Assignment>,
     /// The directories that share the private directory of one above them.
     marked: Vec<Arc<Directory>>,
-    /// The directories of the set, by their real paths. It is filled on first use.
-    by_real_path: HashMap<PathBuf, Arc<Directory>>,
+    /// It is made on first use, when all the files have been looked up.
+    nesting: Option<Nesting>,
     /// The journal, until it is finished.
     journal: Option<JournalWriter>,
     /// It only saves opening the leader again for each of its parts.
@@ -87,7 +88,7 @@ impl Log {
             privates: Vec::new(),
             assignments: HashMap::new(),
             marked: Vec::new(),
-            by_real_path: HashMap::new(),
+            nesting: None,
             journal: None,
             open_leader: None,
             id_locks: Vec::new(),
@@ -151,7 +152,8 @@ impl Log {
         if location == Location::Temporary {
             return self.add_private(directory, location);
         }
-        for ancestor in self.ancestors_in_set(directory) {
+        let nesting = self.nesting.get_or_insert_with(|| Nesting::of(self.directories.cache.all()));
+        for ancestor in nesting.ancestors(directory).during(MAKING)? {
             if !can_serve(&ancestor, directory).during(MAKING)? {
                 continue;
             }
@@ -169,20 +171,6 @@ impl Log {
             return Ok(private);
         }
         self.add_private(directory, location)
-    }
-
-    /// The directories of the set that lie above `directory`, the topmost first.
-    fn ancestors_in_set(&mut self, directory: &Directory) -> Vec<Arc<Directory>> {
-        if self.by_real_path.is_empty() {
-            for known in self.directories.cache.all() {
-                self.by_real_path.insert(known.real_path().to_owned(), known);
-            }
-        }
-        let paths = directory.real_path().ancestors().skip(1);
-        let mut ancestors: Vec<_> =
-            paths.filter_map(|path| self.by_real_path.get(path).cloned()).collect();
-        ancestors.reverse();
-        ancestors
     }
 
     fn add_private(&mut self, served: &Arc<Directory>, location: Location) -> Step<usize> {
@@ -373,18 +361,13 @@ impl Drop for Log {
     }
 }
 
-/// Whether a later run can get from `ancestor` down to `directory` without following a symlink,
-/// and a file can be renamed between the two.
+/// Whether a file can be renamed between `directory` and an `ancestor` of it.
 fn can_serve(ancestor: &Arc<Directory>, directory: &Arc<Directory>) -> io::Result<bool> {
-    let path = directory.real_path().strip_prefix(ancestor.real_path()).unwrap_or(Path::new(""));
-    let ancestor = ancestor.open()?;
-    match ancestor.descend(path).and_then(|reached| reached.check_writable().map(|()| reached)) {
-        Ok(reached) => {
-            Ok(reached.known.is(directory) && container::are_connected(&ancestor, &reached)?)
-        }
-        Err(error) if is_lost(&error) || sys::is_denied(&error) => Ok(false),
-        Err(error) => Err(error),
+    let directory = directory.open()?;
+    if !sys::if_allowed(directory.check_writable())? {
+        return Ok(false);
     }
+    container::are_connected(&ancestor.open()?, &directory)
 }
 
 /// The path from one directory to another. It holds wherever their volume is mounted.

@@ -26,6 +26,7 @@
 //! | `rollback` | What a living run does in place of step 6, after a failure |
 //! | `recovery` | What the next run does |
 //! | `entry` | One name in the log: what it holds now, and how it is rolled back. Both of those use it |
+//! | `nesting` | Which of the set's directories can share a private directory |
 //! | `log`, `private`, `journal`, `record` | The log on the disk: its life, its directories, and its two formats |
 
 pub(crate) mod commit;
@@ -34,6 +35,7 @@ mod journal;
 pub(crate) mod locked;
 mod log;
 pub(crate) mod member;
+mod nesting;
 mod private;
 mod record;
 pub(crate) mod recovery;

@@ -90,3 +90,22 @@ fn a_busy_lock_runs_no_command() {
     finished.exits(125).says("b: another process still holds its lock");
     sandbox.assert_all(&FILES, "old\n");
 }
+
+#[cfg(all(target_os = "linux", not(rewrite_posix)))]
+#[test]
+#[ignore = "needs strace"]
+fn the_calls_of_a_set_and_its_recovery_grow_linearly_with_the_depth() {
+    let calls = |depth: usize| {
+        let tree =
+            format!("p=t; for _ in $(seq {depth}); do p=$p/d; mkdir -p $p; echo 0 >$p/a; done");
+        let sandbox = Sandbox::unsorted(&format!("{tree}; find t -depth -name a >list"));
+        let killed =
+            "rewrite --no-sync --files-from list --mode 600 --envsubst --then 'kill -9 $PPID'";
+        let strace = rewrite_testkit::Strace::new();
+        let script = sandbox.bash_command(&format!("{killed} || rewrite t/d/a -- cat"));
+        strace.wrap(&script).run().says(&format!("the {depth} files"));
+        strace.log().lines().count()
+    };
+    let (shallow, deep) = (calls(40), calls(160));
+    assert!(deep < 5 * shallow, "{shallow} and {deep}");
+}

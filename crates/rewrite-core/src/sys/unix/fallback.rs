@@ -6,6 +6,7 @@
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
+use std::path::{Path, PathBuf};
 
 use rustix::fs::{AtFlags, OFlags};
 
@@ -92,4 +93,9 @@ pub(in crate::sys::unix) fn has_capability(_: Capability) -> bool {
 /// There is no such protection, which is what level 0 means.
 pub fn protected_regular() -> u8 {
     0
+}
+
+/// The C library has to resolve the path.
+pub(in crate::sys::unix) fn real_path_in_one_step(_: &Path) -> Option<PathBuf> {
+    None
 }

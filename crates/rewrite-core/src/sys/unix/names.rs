@@ -8,6 +8,10 @@ use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
+use super::os;
+
+/// A path with more names than this counts as deep.
+const DEEP: usize = 16;
 /// `/var/tmp` comes before `/tmp` because it outlives a reboot.
 const STANDARD_TEMP_DIRECTORIES: [&str; 2] = ["/var/tmp", "/tmp"];
 
@@ -47,5 +51,11 @@ pub(crate) fn check_name(_: &OsStr) -> Result<(), &'static str> {
 
 /// The absolute path, with every symlink resolved.
 pub(crate) fn real_path(path: &Path) -> io::Result<PathBuf> {
+    // `realpath` looks up each beginning of the path in turn, which is slow for a deep one.
+    if path.components().nth(DEEP).is_some() {
+        if let Some(resolved) = os::real_path_in_one_step(path) {
+            return Ok(resolved);
+        }
+    }
     path.canonicalize()
 }

@@ -35,6 +35,7 @@ pub(super) use self::filesystem::{has_no_server, storage};
 pub(crate) use self::identity::identity;
 pub(super) use self::privilege::{has_capability, protected_regular};
 pub(super) use self::processes::{exit_notice, list_processes, pipe};
+pub(super) use self::procfs::real_path_in_one_step;
 pub(crate) use self::project::copy_project;
 pub(super) use self::project::is_same_domain;
 pub(super) use self::stat::{is_immutable, stat};
