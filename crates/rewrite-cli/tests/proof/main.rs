@@ -4,6 +4,7 @@
 //! | Module | What it tests |
 //! |---|---|
 //! | `readers` | Readers that take no lock never see a mixed or missing file |
+//! | `random_kills` | Sets, single rewrites and undos that are killed at random conserve a sum |
 //! | `traced::faults` | An error or an interrupt at each call: the status and the messages are true |
 //! | `traced::crashes` | A kill and a power cut at each change: every file is old or new |
 //! | `traced::sets` | A set is all old or all new after a crash, also one during its recovery |
@@ -20,6 +21,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod random_kills;
 mod readers;
 // It knows the numbers of these systems' calls.
 #[cfg(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64")))]
