@@ -32,7 +32,7 @@ const RUNS: &str = r#"
             try 125 "$way --then false $place/a $place/b -- echo 4"; holds 3 a b
             { rewrite $way --then 'kill -9 $PPID' a b -- echo 5; } 2>/dev/null; holds 5 a b
             said=$(rewrite $place/b -- cat 2>&1) || echo "the recovery failed"; holds 3 a b
-            case $said in *'had changed are rolled back') ;; *) echo "the recovery said: $said";; esac
+            case $said in *'had changed are rolled back: '*.undone) rm -r "${said##* }";; *) echo "the recovery said: $said";; esac
         done
         # gVisor goes on counting the link through which a file was rolled back.
         rm a; echo 0 >a

@@ -68,6 +68,45 @@ fn a_set_that_someone_has_built_on_is_left_as_it_is() {
     assert_eq!([sandbox.text("d/a"), sandbox.text("e/c")], [NEW, "OLD\nmore\n"]);
 }
 
+/// A machine can have both versions, and go back to the older.
+#[test]
+#[ignore = "needs root and the git history, and builds the released versions"]
+fn the_release_rolls_back_a_set_of_ours_and_leaves_what_we_have_kept() {
+    let released = &*VERSION_0_1_2;
+    for options in ["", "--keep-inode", "--backup", "--mode 600", "--create d/new"] {
+        let sandbox = Sandbox::as_root(TREE);
+        let before = snapshot(&sandbox);
+        let crash = format!("exec rewrite {options} {FILES} --then 'kill -9 $PPID' -- echo new");
+        sandbox.root(&crash).dies_of(libc::SIGKILL);
+        sandbox.root(&format!("{released} e/c -- cat")).exits(0).says("are rolled back");
+        assert_eq!(snapshot(&sandbox), before, "{options}");
+
+        sandbox.root(&crash).dies_of(libc::SIGKILL);
+        sandbox.root("rewrite d/a -- cat").exits(0).says(".undone");
+        let with_new_files = snapshot(&sandbox);
+        sandbox.root(&format!("{released} {FILES} --then false -- cat")).succeeds();
+        assert_eq!(snapshot(&sandbox), with_new_files, "{options}");
+    }
+}
+
+#[test]
+#[ignore = "needs root, strace and the git history, and builds the released versions"]
+fn wherever_a_set_of_ours_is_killed_the_release_leaves_it_whole() {
+    for number in 1.. {
+        let sandbox = Sandbox::as_root(TREE);
+        let set = sandbox.rewrite_as(Root, &format!("-j1 --all-or-nothing d/a e/c {UPPER}"));
+        let killing = Strace::new().inject(&format!("fsync:signal=KILL:when={number}"));
+        let has_finished = killing.wrap(&set).run().status.code().is_some();
+        sandbox.root(&format!("for f in e/c d/a; do {} $f -- cat; done", *VERSION_0_1_2)).exits(0);
+        assert_eq!(sandbox.text("d/a"), sandbox.text("e/c"), "{number}");
+        sandbox.root("rewrite d/a e/c --then false -- cat").succeeds();
+        if has_finished {
+            assert!(number > 5);
+            break;
+        }
+    }
+}
+
 /// Runs `script` and records its runs. In it, `$released` is version 0.1.2.
 fn with_history(sandbox: &Sandbox, script: &str) {
     let released = &*VERSION_0_1_2;

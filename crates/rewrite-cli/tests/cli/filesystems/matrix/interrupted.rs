@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::process::Command;
 
-use rewrite_testkit::Run;
+use rewrite_testkit::{Run, displaced_in};
 
 use super::table::Trial;
 use crate::support::Who::Root;
@@ -16,7 +16,11 @@ const FILES: [&str; 3] = ["d/a", "d/b", "e/c"];
 fn assert_is_recovered(trial: &Trial, mut killed: Command) {
     let finished = killed.run();
     assert!(!finished.status.success() && trial.text(FILES[0]) == NEW, "{finished:?}");
-    trial.rewrite_on(1, "e/c -- cat").run().exits(0).says("interrupted");
+    let next = trial.rewrite_on(1, "e/c -- cat").run().exits(0).says("interrupted");
+    let [kept] = &displaced_in(&next.stderr)[..] else { panic!("{next:?}") };
+    let kept = trial.join(kept.file_name().unwrap());
+    assert_eq!(trial.text(kept.join("d%2Fa.new")), NEW);
+    std::fs::remove_dir_all(kept).unwrap();
     assert_eq!(FILES.map(|name| trial.text(name)), [OLD; 3]);
     assert!(!trial.join("d/created").exists());
     trial.rewrite_on(0, &format!("--all-or-nothing {} {UPPER}", FILES.join(" "))).run().exits(0);
