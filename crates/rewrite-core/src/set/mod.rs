@@ -11,8 +11,8 @@
 //! | 1. Lock all the files, and recover from an earlier crash | Old | Finds nothing of this one |
 //! | 2. Make private directories and begin the journal. Put the new files and backups there, and the old content of what is to be written in place. Sync them | Old | Removes those directories |
 //! | 3. Link the other old files there, finish the journal, and sync | Old | Removes those directories |
-//! | 4. Create the record, and sync | Old | Rolls back nothing, and warns |
-//! | 5. Install the backups, change each file, sync, and run the follow-up | Each old, new or, in place, torn | Rolls back, and warns |
+//! | 4. Create the record, and sync | Old | Removes the record and those directories |
+//! | 5. Install the backups, change each file, sync, and run the follow-up | Each old, new or, in place, torn | Keeps the new files, rolls back, and warns |
 //! | 6. Remove the record, and sync | New | Rolls back if the record is there, and otherwise as below |
 //! | 7. Remove the old files and the private directories | New | Removes what is left |
 //!

@@ -13,6 +13,9 @@
 //! | Is marked `kept` | It leaves the set to the user. If the record is still there, a run with a follow-up warns again |
 //! | Cannot be read, or trusted | It warns, and goes on |
 //!
+//! A rollback reads the log with `load.rs`. It keeps the new files with `displaced.rs`, unless
+//! `retry.rs` finds that our own run is about to make them again.
+//!
 //! A journal is input, and could be forged to make us overwrite a file. So it counts only if we,
 //! root or the owner of each directory in it has made its private directory. It reaches only the
 //! files under a directory that has a private directory of the same set and user, and never
