@@ -70,18 +70,16 @@ impl Entry {
 
     /// A free name on the file's own mount, for a recovery copy that is not whole yet. A file that
     /// is written in place has no use for [`Part::New`], so that serves.
-    pub fn spare_name(&self) -> Option<Place> {
+    pub fn spare_name(&self) -> io::Result<Option<Place>> {
         if self.private.location != Location::Near {
-            return None;
+            return Ok(None);
         }
         // A sandbox can forbid the move from there.
-        let private = self.private.directory.open().ok()?;
-        if !private.can_reach(&*self.place.directory.open().ok()?).ok()? {
-            return None;
+        if !self.private.directory.open()?.can_reach(&*self.place.directory.open()?)? {
+            return Ok(None);
         }
         let spare = self.part(Part::New);
         // A run that was killed may have left it. If it cannot be freed, we do without.
-        spare.remove().ok()?;
-        Some(spare)
+        Ok(if spare.remove().is_ok() { Some(spare) } else { None })
     }
 }

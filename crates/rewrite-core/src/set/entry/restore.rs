@@ -102,7 +102,8 @@ impl Entry {
             self.part(new).move_to(&writing).during(RESTORING)?;
             durability.sync_directory(&self.private.directory).during(RESTORING)?;
         }
-        let spare = self.spare_name();
+        // The rollback matters more than a tidy name for its recovery copy.
+        let spare = self.spare_name().unwrap_or(None);
         let _signals = recovery_copy::save_for_rollback(&self.place, &copy, spare, durability);
 
         // This look comes last, since the truncation would cut off a line appended meanwhile.

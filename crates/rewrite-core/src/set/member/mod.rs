@@ -268,12 +268,13 @@ fn write_in_place(
     entry: &Entry,
     rewrite: &mut Rewrite,
 ) -> Result<Effect, Failure> {
+    let spare = entry.spare_name().during(KEEPING)?;
+
     // From here on a rollback needs this part, so it goes only with the private directory.
     new.name.keep();
     new.name.move_to(entry.part(Part::Writing)).during(KEEPING)?;
     rewrite.settings.durability.sync_directory(&entry.private.directory).during(KEEPING)?;
 
-    let spare = entry.spare_name();
     in_place::write(&new.open()?, new.differing.clone(), spare, rewrite)?;
 
     let moved = new.name.move_to(entry.part(Part::Copy)).during(KEEPING);
