@@ -217,6 +217,17 @@ impl<'a> Case<'a> {
         Ok(stderr)
     }
 
+    /// Runs a set of all the files that exist, and returns the messages. It changes nothing, so its
+    /// failing script runs only if it takes an earlier set for an interrupted one.
+    pub fn visit_all_with_a_script(&self) -> Result<String, String> {
+        let mut rewrite = self.command(static_binary());
+        let paths = self.scenario.subjects.iter().map(|subject| self.path(subject));
+        rewrite.args(paths.filter(|path| path.exists())).args(["--then=false", "--", "cat"]);
+        let Finished { status, stderr, .. } = rewrite.run();
+        ensure!(status.success(), "a set of all the files: {status}, {stderr}");
+        Ok(stderr)
+    }
+
     fn visitor(&self, subject: &Subject) -> Command {
         let mut rewrite = self.command(static_binary());
         rewrite.arg(self.path(subject)).args(["--", "cat"]);
@@ -290,6 +301,23 @@ impl<'a> Case<'a> {
         found
     }
 
+    /// The [`litter`](Self::litter), apart from the new files that a recovery has kept.
+    pub fn litter_but_displaced(&self) -> Vec<PathBuf> {
+        let mut litter = self.litter();
+        litter.retain(|path| !is_displaced(path));
+        litter
+    }
+
+    /// Fails unless a recovery has kept the new content of `subject`, if that has any.
+    pub fn has_kept_new(&self, subject: &Subject) -> Verdict {
+        let Some(new) = &subject.new else { return Ok(()) };
+        let mut kept =
+            self.litter().into_iter().filter(|path| is_displaced(path) && path.is_file());
+        let is_kept = kept.any(|path| fs::read(path).unwrap() == new.bytes);
+        ensure!(is_kept, "the new content of {} is lost", subject.name);
+        Ok(())
+    }
+
     pub fn is_old(&self, subject: &Subject) -> Verdict {
         let state = self.state(subject);
         ensure!(state == subject.old, "{} is not old: {state:?}", subject.name);
@@ -357,6 +385,12 @@ impl<'a> Case<'a> {
         ensure!(is_whole, "the recovery copy of {} is not whole: {copy:?}", subject.name);
         self.is_backed_up(subject)
     }
+}
+
+/// Whether `path` is, or lies in, a directory in which a recovery keeps new files.
+fn is_displaced(path: &Path) -> bool {
+    let is_shelter = |path: &Path| path.is_dir() && path.extension() == Some("undone".as_ref());
+    path.ancestors().any(is_shelter)
 }
 
 /// Whether `message` names `path`.

@@ -112,8 +112,12 @@ fn crash_at_every_change(filesystem: Filesystem) {
                 assert_eq!(struck.finished.status.signal(), Some(libc::SIGKILL));
                 let after_kill =
                     each_file_is_safe(&case).map_err(|why| format!("before it, {why}"));
+                let was_untouched = sets::is_untouched(&case);
                 cut_power(&case, cut);
                 let mut verdict = after_kill.and(each_file_is_safe(&case));
+                if was_untouched {
+                    verdict = verdict.and_then(|()| sets::is_silent_about(&case, number + turn));
+                }
                 if scenario.is_all_or_nothing() {
                     verdict = verdict.and_then(|()| sets::recover(&case, number + turn).map(drop));
                 }
@@ -185,8 +189,10 @@ pub fn each_file_is_safe(case: &Case) -> Verdict {
     for path in case.litter().into_iter().filter(|path| !path.is_dir()) {
         let state = State::read(&path);
         let is_closed = |path: &Path| path.symlink_metadata().unwrap().mode() & 0o007 == 0;
-        let is_of_a_set =
-            |above: &&Path| above.parent().and_then(Path::extension) == Some("set".as_ref());
+        let is_of_a_set = |above: &&Path| {
+            above.parent().and_then(Path::extension) == Some("set".as_ref())
+                || above.is_dir() && above.extension() == Some("undone".as_ref())
+        };
         let is_private = is_closed(path.ancestors().find(is_of_a_set).unwrap_or(&path));
         ensure!(is_private, "{} is exposed: {state:?}", path.display());
         let is_recovery_copy = path.extension().is_some_and(|end| end == "recovery");

@@ -78,6 +78,8 @@ pub fn all() -> Vec<Scenario> {
         two().with("--all-or-nothing").backed_up(Backup::Beside).over_earlier_backups(),
         two().with("--all-or-nothing").with("--keep-inode").and_its_recovery(),
         Scenario::filtered("neighbours", &three[..2]).with("--all-or-nothing").and_its_recovery(),
+        // Neither directory lies under the other, so each has a private directory of its own.
+        Scenario::filtered("cousins", &["d/a", "e/b"]).with("--all-or-nothing").and_its_recovery(),
         Scenario::filtered("neighbours", &three[..2])
             .with("--then=true")
             .at_the_top()

@@ -1,4 +1,5 @@
 //! After a crash, the next run on any file of a set leaves all of them old or all of them new.
+//! It keeps what it displaces, and after one run in each directory, no further run says anything.
 
 use std::path::Path;
 
@@ -7,7 +8,7 @@ use rewrite_testkit::{Disk, Filesystem};
 use super::call::{Call, Effect};
 use super::case::{Blow, Case, points_of};
 use super::crashes::{Cut, cut_power, each_file_is_safe};
-use super::scenario::{self, Scenario};
+use super::scenario::{self, Backup, Scenario};
 use super::tally::{Tally, Verdict, ensure};
 use super::tracer;
 
@@ -50,7 +51,7 @@ fn side(case: &Case) -> Result<Side, String> {
 /// As [`settle`], after which nothing may be left.
 pub fn recover(case: &Case, number: usize) -> Result<Side, String> {
     let side = settle(case, number)?;
-    let mut litter = case.litter();
+    let mut litter = case.litter_but_displaced();
     // The journal does not record the directories that `--parents` makes.
     let subjects = &case.scenario.subjects;
     litter.retain(|path| !subjects.iter().any(|subject| case.path(subject).starts_with(path)));
@@ -60,13 +61,34 @@ pub fn recover(case: &Case, number: usize) -> Result<Side, String> {
     let is_a_draft = |path: &Path| path.is_file() && path.extension().is_none();
     litter.retain(|path| !(case.scenario.old_fashioned && is_a_draft(path)));
     ensure!(litter.is_empty(), "litter: {litter:?}");
+    let said = case.visit_all_with_a_script()?;
+    ensure!(said.is_empty(), "a further run said {said:?}");
     Ok(side)
+}
+
+/// Whether this is a set that is sure to have changed no file yet. One that writes in place, makes
+/// backups or takes itself back may have done so without a trace in the files.
+pub fn is_untouched(case: &Case) -> bool {
+    let scenario = case.scenario;
+    let leaves_a_trace = !scenario.has("--keep-inode")
+        && scenario.backup == Backup::Nowhere
+        && !scenario.is_taken_back();
+    scenario.is_all_or_nothing() && leaves_a_trace && side(case) == Ok(Side::Old)
+}
+
+/// A run on the file with this number does not warn.
+pub fn is_silent_about(case: &Case, number: usize) -> Verdict {
+    let subjects = &case.scenario.subjects;
+    let said = case.visit(&subjects[number % subjects.len()])?;
+    ensure!(!said.contains("warning"), "nothing had changed, but {said:?}");
+    Ok(())
 }
 
 /// Lets a run come upon the file with this number, and then one upon each of the others.
 pub fn settle(case: &Case, number: usize) -> Result<Side, String> {
     let subjects = &case.scenario.subjects;
     let (before, first) = (side(case), &subjects[number % subjects.len()]);
+    let were_new: Vec<_> = subjects.iter().filter(|subject| case.is_new(subject).is_ok()).collect();
     let said = case.visit(first)?;
     let after =
         side(case).map_err(|why| format!("after a run on {}, {why}: {said:?}", first.name))?;
@@ -74,12 +96,18 @@ pub fn settle(case: &Case, number: usize) -> Result<Side, String> {
         ensure!(after == Side::Old, "the recovery completed the change");
         ensure!(said.contains("interrupted"), "it was rolled back in silence: {said:?}");
     }
+    if after == Side::Old {
+        were_new.into_iter().try_for_each(|subject| case.has_kept_new(subject))?;
+    }
     ensure!(after == Side::Old || !case.scenario.is_taken_back(), "it stays without its check");
     ensure!(after == Side::Old || !said.contains("interrupted"), "it stays, but {said:?}");
 
     // What lies in another directory may have to wait for a run there.
-    if !case.litter().is_empty() {
-        subjects.iter().try_for_each(|subject| case.visit(subject).map(drop))?;
+    if !case.litter_but_displaced().is_empty() {
+        for subject in subjects {
+            let said = case.visit(subject)?;
+            ensure!(!said.contains("interrupted"), "a run on {} said {said:?}", subject.name);
+        }
         ensure!(side(case) == Ok(after), "later runs changed it again: {:?}", side(case));
     }
     each_file_is_safe(case)?;
@@ -119,7 +147,7 @@ fn crash_during_recovery(filesystem: Filesystem) {
                 cut_power(&case, cut);
                 let verdict = each_file_is_safe(&case).and_then(|()| {
                     ensure!(recover(&case, number)? == Side::Old, "it stays, without a commit");
-                    Ok(())
+                    scenario.subjects.iter().try_for_each(|subject| case.has_kept_new(subject))
                 });
                 tally.add(format_args!("{}, {point}, cut {cut:?}", scenario.name), verdict);
             }
@@ -137,6 +165,7 @@ fn a_recovery_lasts(case: &Case, cut: Cut) -> Verdict {
     case.visit(&case.scenario.subjects[0])?;
     cut_power(case, cut);
     ensure!(side(case) == Ok(Side::Old), "the rollback was lost: {:?}", side(case));
+    case.scenario.subjects.iter().try_for_each(|subject| case.has_kept_new(subject))?;
     is_settled(case)
 }
 
@@ -148,6 +177,7 @@ pub fn is_settled(case: &Case) -> Verdict {
         ensure!(!said.contains("warning"), "a run on {} said {said:?}", subject.name);
     }
     ensure!(side(case) == Ok(before), "the next runs changed it: {:?}", side(case));
-    ensure!(case.litter().is_empty(), "litter: {:?}", case.litter());
+    let litter = case.litter_but_displaced();
+    ensure!(litter.is_empty(), "litter: {litter:?}");
     Ok(())
 }
