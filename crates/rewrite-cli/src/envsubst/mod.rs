@@ -2,7 +2,7 @@
 //!
 //! Unlike GNU envsubst it is strict: `${NAME}` is an error if NAME is not set, and never a blank. A
 //! bare `$NAME` that is not set stays as text, because nginx and others use that form themselves.
-//! docs/containers.md has the whole syntax.
+//! docs/templates.md has the whole syntax.
 //!
 //! | Module | Its job |
 //! |---|---|
