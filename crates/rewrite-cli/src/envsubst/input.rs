@@ -6,7 +6,7 @@
 
 use std::io::Read;
 
-use memchr::memchr;
+use memchr::{memchr, memchr_iter};
 
 use super::error::RenderError;
 use super::syntax::LONGEST_REFERENCE;
@@ -20,20 +20,40 @@ pub struct Input<R> {
     reader: R,
     /// It is full, unless the template has ended.
     buffer: Vec<u8>,
+    /// The line of the template on which the buffer starts.
+    first_line: u64,
     has_ended: bool,
+}
+
+/// What the buffer holds at one time.
+#[derive(Clone, Copy)]
+pub struct Part<'a> {
+    pub text: &'a [u8],
+    /// A reference that starts within this many bytes lies wholly in `text`.
+    pub ready_len: usize,
+    first_line: u64,
+}
+
+impl Part<'_> {
+    /// The number of the template's line in which `text[at]` lies. It reads all the text before.
+    pub fn line_at(&self, at: usize) -> u64 {
+        self.first_line + memchr_iter(b'\n', &self.text[..at]).count() as u64
+    }
 }
 
 impl<R: Read> Input<R> {
     /// Reads the first part of the template.
     pub fn open(reader: R) -> Result<Self, RenderError> {
         // Most templates are small, so the buffer grows to its full size only when it must.
-        let mut input = Self { reader, buffer: Vec::with_capacity(SNIFFED_LEN), has_ended: false };
+        let buffer = Vec::with_capacity(SNIFFED_LEN);
+        let mut input = Self { reader, buffer, first_line: 1, has_ended: false };
         input.fill()?;
         Ok(input)
     }
 
     /// Drops the first `count` bytes of the buffer, and reads on.
     pub fn advance(&mut self, count: usize) -> Result<(), RenderError> {
+        self.first_line = self.part().line_at(count);
         self.buffer.drain(..count);
         self.fill()
     }
@@ -46,18 +66,15 @@ impl<R: Read> Input<R> {
         Ok(())
     }
 
-    pub fn buffer(&self) -> &[u8] {
-        &self.buffer
+    pub fn part(&self) -> Part<'_> {
+        let len = self.buffer.len();
+        let ready_len = if self.has_ended { len } else { len - LONGEST_REFERENCE };
+        Part { text: &self.buffer, ready_len, first_line: self.first_line }
     }
 
     /// Whether the buffer holds all that is left of the template.
     pub fn has_ended(&self) -> bool {
         self.has_ended
-    }
-
-    /// A reference that starts within this many bytes lies wholly in the buffer.
-    pub fn ready_len(&self) -> usize {
-        if self.has_ended { self.buffer.len() } else { self.buffer.len() - LONGEST_REFERENCE }
     }
 
     /// Whether the buffer starts with a byte-order mark of UTF-16.

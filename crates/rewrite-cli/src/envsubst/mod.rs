@@ -32,6 +32,7 @@ use rewrite_core::printable;
 
 pub use self::error::RenderError;
 use self::input::Input;
+use self::missing::Missing;
 use self::names::Names;
 use self::renderer::Renderer;
 use self::variables::Variables;
@@ -69,24 +70,32 @@ impl Substitution {
         if input.starts_as_binary() {
             return copy(input, output);
         }
-        let mut renderer = Renderer::new(&self.variables, template, output);
+        let mut missing = Missing::default();
         loop {
-            let rendered_len = renderer.render(input.buffer(), input.ready_len())?;
+            let renderer =
+                Renderer::new(&self.variables, template, input.part(), output, &mut missing);
+            let rendered_len = renderer.render()?;
             if input.has_ended() {
-                return renderer.finish();
+                break;
             }
             input.advance(rendered_len)?;
         }
+        if !missing.is_empty() {
+            let hint = "export the variable, give it a default as in ${NAME:-word}, or write \
+                        $${NAME} if it is meant as text";
+            return Err(RenderError::Template { text: missing.describe(template), hint });
+        }
+        Ok(())
     }
 }
 
 /// Passes a binary template on unchanged.
 fn copy(mut input: Input<impl Read>, output: &mut impl Write) -> Result<(), RenderError> {
     loop {
-        output.write_all(input.buffer()).map_err(RenderError::Write)?;
+        output.write_all(input.part().text).map_err(RenderError::Write)?;
         if input.has_ended() {
             return Ok(());
         }
-        input.advance(input.buffer().len())?;
+        input.advance(input.part().text.len())?;
     }
 }

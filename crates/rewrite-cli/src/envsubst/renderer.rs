@@ -1,21 +1,22 @@
-//! Decides what each `$` of one template becomes, and writes the result.
+//! Decides what each `$` in one part of a template becomes, and writes the result.
 //!
 //! It makes one pass, and builds no tree. The word of `${NAME:-word}` is rendered by recursion, straight
 //! into the output. A word that is not used must still be read to find its end, so it is rendered in
 //! the same way, with nothing written and nothing counted as missing. A value is never read for
 //! references of its own.
 //!
-//! The methods take the buffer as `text` and a position in it, and return the position after what they
-//! have rendered.
+//! The methods take as `text` the part up to where the reference at hand must have ended, and a position
+//! in that. They return the position after what they have rendered.
 
 use std::io::Write;
 use std::ops::Range;
 use std::path::Path;
 
-use memchr::{memchr, memchr_iter, memchr2};
+use memchr::{memchr, memchr2};
 use rewrite_core::printable;
 
 use super::error::{RenderError, excerpt};
+use super::input::Part;
 use super::missing::{Lack, Missing};
 use super::syntax::{Form, LONGEST_REFERENCE, Operator, Reference, Role};
 use super::variables::Variables;
@@ -27,10 +28,10 @@ pub struct Renderer<'a, W> {
     variables: &'a Variables,
     /// The template's name, for messages.
     template: &'a Path,
+    part: Part<'a>,
     output: &'a mut W,
-    /// The line of the template on which the buffer starts.
-    first_line: u64,
-    missing: Missing,
+    /// It lasts for the whole template.
+    missing: &'a mut Missing,
 }
 
 /// Where a piece of the template stands.
@@ -47,13 +48,20 @@ impl Scope {
 }
 
 impl<'a, W: Write> Renderer<'a, W> {
-    pub fn new(variables: &'a Variables, template: &'a Path, output: &'a mut W) -> Self {
-        Self { variables, template, output, first_line: 1, missing: Missing::default() }
+    pub fn new(
+        variables: &'a Variables,
+        template: &'a Path,
+        part: Part<'a>,
+        output: &'a mut W,
+        missing: &'a mut Missing,
+    ) -> Self {
+        Self { variables, template, part, output, missing }
     }
 
-    /// Renders all that starts in the first `ready_len` bytes of `text`. A reference may reach further,
-    /// so this returns how far it got. The next call's `text` must start there.
-    pub fn render(&mut self, text: &[u8], ready_len: usize) -> Result<usize, RenderError> {
+    /// Renders all that starts where the part is ready. A reference may reach further, so this returns
+    /// how far it got. The next part must start there.
+    pub fn render(mut self) -> Result<usize, RenderError> {
+        let Part { text, ready_len, .. } = self.part;
         let mut at = 0;
         while at < ready_len {
             let Some(offset) = memchr(b'$', &text[at..ready_len]) else {
@@ -67,18 +75,7 @@ impl<'a, W: Write> Renderer<'a, W> {
             let limit = text.len().min(dollar + LONGEST_REFERENCE);
             at = self.dollar(&text[..limit], dollar, Scope::OUTERMOST)?;
         }
-        self.first_line = line_at(text, at, self.first_line);
         Ok(at)
-    }
-
-    /// Ends the template, with an error if it lacked any variable.
-    pub fn finish(self) -> Result<(), RenderError> {
-        if self.missing.is_empty() {
-            return Ok(());
-        }
-        let hint = "export the variable, give it a default as in ${NAME:-word}, or write $${NAME} \
-                    if it is meant as text";
-        Err(RenderError::Template { text: self.missing.describe(self.template), hint })
     }
 
     /// Renders whatever the `$` at `at` starts.
@@ -97,7 +94,7 @@ impl<'a, W: Write> Renderer<'a, W> {
                 self.emit(&text[at..end], scope)?;
             }
             None if scope.is_used => {
-                let line = || line_at(text, at, self.first_line);
+                let line = || self.part.line_at(at);
                 self.missing.add(reference.name, Lack::NotSet, b"", line);
             }
             None => {}
@@ -151,7 +148,7 @@ impl<'a, W: Write> Renderer<'a, W> {
             (Role::Default | Role::Message, Ok(value)) => self.emit(value, scope)?,
             (Role::Message, Err(lack)) if scope.is_used => {
                 let message = &text[word_start..closing_brace];
-                let line = || line_at(text, at, self.first_line);
+                let line = || self.part.line_at(at);
                 self.missing.add(reference.name, lack, message, line);
             }
             // The result is the word, which is written already, or else nothing.
@@ -203,13 +200,8 @@ impl<'a, W: Write> Renderer<'a, W> {
     /// The error for the reference that begins with `text[opening]`. `fault` says what is wrong.
     fn malformed(&self, text: &[u8], opening: Range<usize>, fault: &str) -> RenderError {
         let template = printable(self.template);
-        let line = line_at(text, opening.start, self.first_line);
+        let line = self.part.line_at(opening.start);
         let text = format!("{template}:{line}: '{}' {fault}", excerpt(&text[opening]));
         RenderError::Template { text, hint: "if it is meant as text, write $${ for ${" }
     }
-}
-
-/// The number of the line in which `at` lies, if `text` starts on `first_line`.
-fn line_at(text: &[u8], at: usize, first_line: u64) -> u64 {
-    first_line + memchr_iter(b'\n', &text[..at]).count() as u64
 }
