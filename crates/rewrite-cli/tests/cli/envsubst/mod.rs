@@ -1,5 +1,6 @@
 //! `--envsubst`: filling a template from the environment.
 
 mod against_gnu_and_bash;
+mod helpers;
 mod syntax;
 mod with_other_options;

@@ -1,0 +1,36 @@
+//! Rendering one template, and judging the result.
+
+use std::process::Command;
+
+use rewrite_testkit::{Finished, Run};
+
+use crate::support::Sandbox;
+
+pub const KIB: usize = 1 << 10;
+
+/// Renders `t` into `f`, with `A` set to `x` and `EMPTY` to nothing.
+pub fn render(sandbox: &Sandbox, option: &str) -> Command {
+    let mut command = sandbox.rewrite(&["--no-sync", "--from", "t", "f", option]);
+    command.envs([("A", "x"), ("B", "y"), ("EMPTY", ""), ("SECRET", "s3cret")]).env_remove("NO");
+    command
+}
+
+#[track_caller]
+pub fn assert_renders(option: &str, template: impl AsRef<[u8]>, result: impl AsRef<[u8]>) {
+    let sandbox = Sandbox::with("t", template);
+    sandbox.write("f", "old\n");
+    render(&sandbox, option).run().succeeds();
+    let rendered = sandbox.bytes("f");
+    let start = rendered[..rendered.len().min(200)].escape_ascii();
+    assert!(rendered == result.as_ref(), "it gave {start}");
+    assert_eq!(sandbox.names(), ["f", "t"]);
+}
+
+#[track_caller]
+pub fn refused(option: &str, template: impl AsRef<[u8]>) -> Finished {
+    let sandbox = Sandbox::with("t", template);
+    sandbox.write("f", "old\n");
+    let finished = render(&sandbox, option).run().exits(125);
+    assert_eq!((&*sandbox.text("f"), sandbox.names().len()), ("old\n", 2));
+    finished
+}
