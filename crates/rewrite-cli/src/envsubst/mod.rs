@@ -10,6 +10,7 @@
 //! | [`names`] | Tells which names are to be replaced, from `--envsubst=NAMES` |
 //! | [`variables`] | Holds those names and the values, for all the templates of a run |
 //! | [`input`] | Holds a part of one template, so that memory does not grow with it |
+//! | [`words`] | Finds the `}` that closes a reference such as `${NAME:-word}` |
 //! | [`renderer`] | Decides what each reference becomes, and writes the result |
 //! | [`missing`] | Collects the variables that one template lacks, so that one error names them all |
 //!
@@ -23,6 +24,7 @@ mod names;
 mod renderer;
 mod syntax;
 mod variables;
+mod words;
 
 use std::ffi::OsStr;
 use std::io::{Read, Write};

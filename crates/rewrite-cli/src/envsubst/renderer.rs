@@ -1,9 +1,8 @@
 //! Decides what each `$` in one part of a template becomes, and writes the result.
 //!
-//! It makes one pass, and builds no tree. The word of `${NAME:-word}` is rendered by recursion, straight
-//! into the output. A word that is not used must still be read to find its end, so it is rendered in
-//! the same way, with nothing written and nothing counted as missing. A value is never read for
-//! references of its own.
+//! It builds no tree. The word of `${NAME:-word}` is rendered by recursion, straight into the output. A
+//! word that is not used must still be well formed, so it is rendered in the same way, with nothing
+//! written and nothing counted as missing. A value is never read for references of its own.
 //!
 //! The methods take as `text` the part up to where the reference at hand must have ended, and a position
 //! in that. They return the position after what they have rendered.
@@ -12,7 +11,7 @@ use std::io::Write;
 use std::ops::Range;
 use std::path::Path;
 
-use memchr::{memchr, memchr2};
+use memchr::memchr;
 use rewrite_core::printable;
 
 use super::error::{RenderError, excerpt};
@@ -20,15 +19,14 @@ use super::input::Part;
 use super::missing::{Lack, Missing};
 use super::syntax::{Form, LONGEST_REFERENCE, Operator, Reference, Role};
 use super::variables::Variables;
-
-/// How many words may lie inside one another. This bounds our stack.
-const DEEPEST_NESTING: usize = 16;
+use super::words::{DEEPEST_NESTING, Endless, Opening, Rule, Words};
 
 pub struct Renderer<'a, W> {
     variables: &'a Variables,
     /// The template's name, for messages.
     template: &'a Path,
     part: Part<'a>,
+    words: Words<'a>,
     output: &'a mut W,
     /// It lasts for the whole template.
     missing: &'a mut Missing,
@@ -41,10 +39,12 @@ struct Scope {
     depth: usize,
     /// Whether all of those words are used, so that it is a part of the result.
     is_used: bool,
+    /// The rule for the braces in the innermost of them.
+    rule: Rule,
 }
 
 impl Scope {
-    const OUTERMOST: Self = Self { depth: 0, is_used: true };
+    const OUTERMOST: Self = Self { depth: 0, is_used: true, rule: Rule::Paired };
 }
 
 impl<'a, W: Write> Renderer<'a, W> {
@@ -55,7 +55,7 @@ impl<'a, W: Write> Renderer<'a, W> {
         output: &'a mut W,
         missing: &'a mut Missing,
     ) -> Self {
-        Self { variables, template, part, output, missing }
+        Self { variables, template, part, words: Words::new(variables, part.text), output, missing }
     }
 
     /// Renders all that starts where the part is ready. A reference may reach further, so this returns
@@ -124,11 +124,11 @@ impl<'a, W: Write> Renderer<'a, W> {
         operator: Operator,
         scope: Scope,
     ) -> Result<usize, RenderError> {
-        let word_start = at + reference.len;
-        if scope.depth == DEEPEST_NESTING {
-            let fault = format!("is nested more than {DEEPEST_NESTING} deep");
-            return Err(self.malformed(text, at..word_start, &fault));
-        }
+        let opening = Opening { range: at..at + reference.len, depth: scope.depth };
+        let closing = self.words.closing(text, &opening, scope.rule);
+        let closing = closing.map_err(|endless| self.endless(endless))?;
+        let word = opening.range.end..closing.at;
+
         let value = match self.variables.value(reference.name) {
             None => Err(Lack::NotSet),
             Some([]) if operator.has_colon => Err(Lack::Empty),
@@ -139,53 +139,29 @@ impl<'a, W: Write> Renderer<'a, W> {
             Role::Alternative => value.is_ok(),
             Role::Message => false,
         };
-        let word_scope = Scope { depth: scope.depth + 1, is_used: scope.is_used && uses_word };
-        let Some(closing_brace) = self.word(text, word_start, word_scope)? else {
-            let fault = format!("has no closing }} within {} KiB", LONGEST_REFERENCE / 1024);
-            return Err(self.malformed(text, at..word_start, &fault));
-        };
+        let is_used = scope.is_used && uses_word;
+        let word_scope = Scope { depth: scope.depth + 1, is_used, rule: closing.rule };
+        self.word(&text[..word.end], word.start, word_scope)?;
+
         match (operator.role, value) {
             (Role::Default | Role::Message, Ok(value)) => self.emit(value, scope)?,
             (Role::Message, Err(lack)) if scope.is_used => {
-                let message = &text[word_start..closing_brace];
                 let line = || self.part.line_at(at);
-                self.missing.add(reference.name, lack, message, line);
+                self.missing.add(reference.name, lack, &text[word], line);
             }
             // The result is the word, which is written already, or else nothing.
             _ => {}
         }
-        Ok(closing_brace + 1)
+        Ok(closing.at + 1)
     }
 
-    /// Renders the word that starts at `at`. Returns the position of the brace that closes it, or
-    /// `None` if `text` has none.
-    fn word(
-        &mut self,
-        text: &[u8],
-        mut at: usize,
-        scope: Scope,
-    ) -> Result<Option<usize>, RenderError> {
-        // The first `}` closes the word, except that text such as `${a.b}` or `${{ a }}` closes its
-        // own braces first. Only braces that directly follow a `$` count as open.
-        let mut open_braces = 0;
-        while let Some(offset) = memchr2(b'$', b'}', &text[at..]) {
+    /// Renders the word that starts at `at`, and ends where `text` does.
+    fn word(&mut self, text: &[u8], mut at: usize, scope: Scope) -> Result<(), RenderError> {
+        while let Some(offset) = memchr(b'$', &text[at..]) {
             self.emit(&text[at..at + offset], scope)?;
-            at += offset;
-            if text[at] == b'$' {
-                at = self.dollar(text, at, scope)?;
-                let was_text = text[at - 1] == b'$';
-                if was_text {
-                    open_braces += text[at..].iter().take_while(|byte| **byte == b'{').count();
-                }
-            } else if open_braces > 0 {
-                self.emit(b"}", scope)?;
-                open_braces -= 1;
-                at += 1;
-            } else {
-                return Ok(Some(at));
-            }
+            at = self.dollar(text, at + offset, scope)?;
         }
-        Ok(None)
+        self.emit(&text[at..], scope)
     }
 
     /// Writes `bytes` if they are a part of the result. Once a variable is missing there will be no
@@ -197,11 +173,23 @@ impl<'a, W: Write> Renderer<'a, W> {
         self.output.write_all(bytes).map_err(RenderError::Write)
     }
 
-    /// The error for the reference that begins with `text[opening]`. `fault` says what is wrong.
-    fn malformed(&self, text: &[u8], opening: Range<usize>, fault: &str) -> RenderError {
+    fn endless(&self, endless: Endless) -> RenderError {
+        let (opening, fault) = match endless {
+            Endless::NotClosed(opening) => {
+                (opening, format!("has no closing }} within {} KiB", LONGEST_REFERENCE / 1024))
+            }
+            Endless::TooDeep(opening) => {
+                (opening, format!("is nested more than {DEEPEST_NESTING} deep"))
+            }
+        };
+        self.malformed(opening.range, &fault, "if it is meant as text, write $${ for ${")
+    }
+
+    /// The error for the reference that `shown` is, or begins with. `fault` says what is wrong.
+    fn malformed(&self, shown: Range<usize>, fault: &str, hint: &'static str) -> RenderError {
         let template = printable(self.template);
-        let line = self.part.line_at(opening.start);
-        let text = format!("{template}:{line}: '{}' {fault}", excerpt(&text[opening]));
-        RenderError::Template { text, hint: "if it is meant as text, write $${ for ${" }
+        let line = self.part.line_at(shown.start);
+        let text = format!("{template}:{line}: '{}' {fault}", excerpt(&self.part.text[shown]));
+        RenderError::Template { text, hint }
     }
 }

@@ -2,8 +2,8 @@
 //!
 //! A *reference* is `$NAME`, `${NAME}`, or a form with an operator such as `${NAME:-word}`. Any other
 //! `$` is text. The *word* after an operator may hold further references, and which of those count
-//! depends on the list of names. So this module reads only up to the word, and leaves that to the
-//! renderer.
+//! depends on the list of names. So this module reads only up to the word, and leaves that to
+//! [`words`](super::words).
 
 /// A reference may have this many bytes, with its word and its closing brace.
 pub const LONGEST_REFERENCE: usize = 64 << 10;

@@ -1,6 +1,7 @@
 //! `--envsubst`: filling a template from the environment.
 
 mod against_gnu_and_bash;
+mod braces;
 mod helpers;
 mod syntax;
 mod with_other_options;
