@@ -3,5 +3,6 @@
 mod against_gnu_and_bash;
 mod braces;
 mod helpers;
+mod lists;
 mod syntax;
 mod with_other_options;

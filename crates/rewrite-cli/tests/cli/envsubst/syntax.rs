@@ -36,25 +36,6 @@ fn any_other_dollar_is_text() {
 }
 
 #[test]
-fn only_the_names_given_are_touched() {
-    let others = "$PATH ${PATH} ${NO} ${NO:-d} ${NO:? $$PATH $${PATH} $${";
-    for names in ["A,B", "A B", "A, B,", "$A ${B}", "$A$B", "$A,$B", r"\$A:\$B", "A,$B"] {
-        let template = format!("$A ${{B}} $$A $${{B}} ${{NO:-$A}} ${{A:-${{NO:-d}}}} {others}");
-        let result = format!("x y $A ${{B}} ${{NO:-x}} x {others}");
-        assert_renders(&format!("--envsubst={names}"), template, result);
-    }
-    assert_renders("--envsubst=NO,UNUSED", "${NO:-d}${NO:+$NO}", "d");
-    refused("--envsubst=A,NO", "$NO").says("t:1: NO is not set");
-}
-
-#[test]
-fn a_list_that_cannot_be_meant_is_refused() {
-    refused("--envsubst=A,80", "$A").says("'80' is not the name of a variable");
-    refused("--envsubst= ", "$A").says("names no variable");
-    refused("--envsubst=$1", "$A").says("names no variable");
-}
-
-#[test]
 fn every_missing_name_is_listed_with_its_line_and_no_value_is_shown() {
     let filler = "line\n".repeat(100_000);
     let template = format!("$SECRET\n${{NO}}${{NO}}\n{filler}${{NO:-\n${{EMPTY:?ask $SECRET}}}}");
