@@ -67,6 +67,14 @@ pub fn reference(text: &[u8]) -> Option<Reference<'_>> {
     Some(Reference { name, form, len: text.len() - rest.len() })
 }
 
+/// The prefix of the `$PREFIX*` or `${PREFIX*}` that `text` starts with. Only a list has these.
+pub fn referenced_prefix(text: &[u8]) -> Option<&[u8]> {
+    let after_dollar = text.strip_prefix(b"$")?;
+    let inside = after_dollar.strip_prefix(b"{").unwrap_or(after_dollar);
+    let prefix = leading_name(inside)?;
+    if inside[prefix.len()..].starts_with(b"*") { Some(prefix) } else { None }
+}
+
 fn role(sign: u8) -> Option<Role> {
     match sign {
         b'-' | b'=' => Some(Role::Default),

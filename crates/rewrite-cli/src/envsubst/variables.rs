@@ -35,8 +35,9 @@ impl Variables {
     }
 
     /// Whether a `$` before `text` is an escape, which turns the `$` that `text` starts with into
-    /// text. It is one before a reference, and with no list before any `${`. Every other `$$` stays.
+    /// text. It is one before a reference, and before any `${` if all names count. Every other `$$`
+    /// stays.
     pub fn is_escapable(&self, text: &[u8]) -> bool {
-        (!self.names.has_list() && text.starts_with(b"${")) || self.reference(text).is_some()
+        (self.names.includes_all() && text.starts_with(b"${")) || self.reference(text).is_some()
     }
 }

@@ -19,4 +19,32 @@ fn a_list_that_cannot_be_meant_is_refused() {
     refused("--envsubst=A,80", "$A").says("'80' is not the name of a variable");
     refused("--envsubst= ", "$A").says("names no variable");
     refused("--envsubst=$1", "$A").says("names no variable");
+    for word in ["*A", "A*B", "A**", "**", "1*", "A-*"] {
+        refused(&format!("--envsubst=B,{word}"), "$A")
+            .says(&format!("'{word}' is not"))
+            .says("APP_*");
+    }
+}
+
+#[test]
+fn a_prefix_lists_its_names_whether_they_are_set_or_not() {
+    let others = "$B ${host} ${NO:-d} $$typeof $${B} $EMP ${XEMPTY}";
+    for names in ["A,EMPT*", "EMPT* A", "A*,EMPT*", "$A $EMPT*", "${EMPT*} ${A}"] {
+        let option = format!("--envsubst={names}");
+        let template = format!("$A $EMPTY. ${{EMPT:-1}} ${{EMPT_2:-2}} $$EMPT_2 {others}");
+        assert_renders(&option, template, format!("x . 1 2 $EMPT_2 {others}"));
+        refused(&option, "$EMPT\n$EMPT_2").says("t:1: EMPT is not set, t:2: EMPT_2 is not set");
+    }
+}
+
+#[test]
+fn a_lone_star_requires_every_name() {
+    for option in ["--envsubst=*", "--envsubst=A,*"] {
+        assert_renders(
+            option,
+            "$A ${NO:-d} $$host $1 ${{ a }} $${{ a }}",
+            "x d $host $1 ${{ a }} ${{ a }}",
+        );
+        refused(option, "$A $host").says("t:1: host is not set");
+    }
 }
