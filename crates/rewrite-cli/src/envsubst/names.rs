@@ -57,6 +57,16 @@ impl Names {
     }
 
     /// Whether references to `name` are to be replaced.
+    pub fn replaces(&self, name: &[u8]) -> bool {
+        // The shell sets `_` to our own path, and in JavaScript and Perl it is a common name. So it
+        // is a variable only for a user who asks for it by name.
+        if name == b"_" {
+            return matches!(self, Self::Listed(list) if list.whole_names.contains(name));
+        }
+        self.includes(name)
+    }
+
+    /// Whether there is no list, or `name` is in it.
     pub fn includes(&self, name: &[u8]) -> bool {
         match self {
             Self::All => true,

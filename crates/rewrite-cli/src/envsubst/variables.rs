@@ -31,13 +31,16 @@ impl Variables {
 
     /// The reference that `text` starts with, if its name is one that is to be replaced.
     pub fn reference<'a>(&self, text: &'a [u8]) -> Option<Reference<'a>> {
-        syntax::reference(text).filter(|reference| self.names.includes(reference.name))
+        syntax::reference(text).filter(|reference| self.names.replaces(reference.name))
     }
 
     /// Whether a `$` before `text` is an escape, which turns the `$` that `text` starts with into
     /// text. It is one before a reference, and before any `${` if all names count. Every other `$$`
     /// stays.
     pub fn is_escapable(&self, text: &[u8]) -> bool {
-        (self.names.includes_all() && text.starts_with(b"${")) || self.reference(text).is_some()
+        if self.names.includes_all() && text.starts_with(b"${") {
+            return true;
+        }
+        syntax::reference(text).is_some_and(|reference| self.names.includes(reference.name))
     }
 }

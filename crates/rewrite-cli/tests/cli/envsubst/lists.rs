@@ -1,6 +1,9 @@
 //! `--envsubst=NAMES`: which references a list makes count.
 
-use super::helpers::{assert_renders, refused};
+use rewrite_testkit::Run;
+
+use super::helpers::{assert_renders, refused, render};
+use crate::support::Sandbox;
 
 #[test]
 fn only_the_names_given_are_touched() {
@@ -47,4 +50,23 @@ fn a_lone_star_requires_every_name() {
         );
         refused(option, "$A $host").says("t:1: host is not set");
     }
+}
+
+#[test]
+fn the_underscore_is_text_unless_it_is_listed_by_name() {
+    for (option, result) in [
+        ("--envsubst", "$_ ${_} ${_:-d} $_ 1"),
+        ("--envsubst=*", "$_ ${_} ${_:-d} $_ 1"),
+        ("--envsubst=_*", "$_ ${_} ${_:-d} $_ 1"),
+        ("--envsubst=_a", "$_ ${_} ${_:-d} $$_ 1"),
+        ("--envsubst=_", "path path path $_ $_a"),
+        ("--envsubst=*,$_", "path path path $_ 1"),
+    ] {
+        let sandbox = Sandbox::with("t", "$_ ${_} ${_:-d} $$_ $_a");
+        render(&sandbox, option).envs([("_", "path"), ("_a", "1")]).run().succeeds();
+        assert_eq!(sandbox.text("f"), result, "{option}");
+    }
+    let sandbox = Sandbox::with("f", "var $_ = `${_.size(a)}`");
+    sandbox.bash("rewrite --envsubst f").succeeds();
+    assert_eq!(sandbox.text("f"), "var $_ = `${_.size(a)}`");
 }
