@@ -83,8 +83,8 @@ impl Substitution {
             input.advance(rendered_len)?;
         }
         if !missing.is_empty() {
-            let hint = "export the variable, give it a default as in ${NAME:-word}, or write \
-                        $${NAME} if it is meant as text";
+            let hint = "export the variable, or give it a default as in ${NAME:-word}; if it is meant \
+                        as text, write $${NAME}, or list only the variables with --envsubst=NAMES";
             return Err(RenderError::Template { text: missing.describe(template), hint });
         }
         Ok(())

@@ -40,7 +40,8 @@ fn every_missing_name_is_listed_with_its_line_and_no_value_is_shown() {
     let filler = "line\n".repeat(100_000);
     let template = format!("$SECRET\n${{NO}}${{NO}}\n{filler}${{NO:-\n${{EMPTY:?ask $SECRET}}}}");
     let finished = refused("--envsubst", template)
-        .says("t:2: NO is not set, t:100004: EMPTY is empty (ask $SECRET)");
+        .says("t:2: NO is not set, t:100004: EMPTY is empty (ask $SECRET)")
+        .says("--envsubst=NAMES");
     assert!(!finished.stderr.contains("s3cret"));
 }
 
