@@ -10,7 +10,7 @@ use std::ffi::OsStr;
 use memchr::memchr_iter;
 
 use super::error::excerpt;
-use super::syntax;
+use super::syntax::{self, Form};
 
 #[derive(Debug)]
 pub enum Names {
@@ -81,7 +81,10 @@ impl List {
         for at in memchr_iter(b'$', item) {
             if let Some(prefix) = syntax::referenced_prefix(&item[at..]) {
                 self.prefixes.push(prefix.to_vec());
-            } else if let Some(reference) = syntax::reference(&item[at..]) {
+                continue;
+            }
+            let Some(reference) = syntax::reference(&item[at..]) else { continue };
+            if reference.form != Form::Unsupported {
                 self.whole_names.insert(reference.name.to_vec());
             }
         }

@@ -83,9 +83,23 @@ impl<'a, W: Write> Renderer<'a, W> {
         let Some(reference) = self.variables.reference(&text[at..]) else {
             return self.literal_dollar(text, at, scope);
         };
-        if let Form::WithWord(operator) = reference.form {
-            return self.reference_with_word(text, at, &reference, operator, scope);
+        match reference.form {
+            Form::Bare | Form::Braced => self.plain_reference(text, at, &reference, scope),
+            Form::WithWord(operator) => {
+                self.reference_with_word(text, at, &reference, operator, scope)
+            }
+            Form::Unsupported => self.unsupported_reference(text, at, &reference, scope),
         }
+    }
+
+    /// Renders the `$NAME` or `${NAME}` that starts at `at`.
+    fn plain_reference(
+        &mut self,
+        text: &[u8],
+        at: usize,
+        reference: &Reference<'_>,
+        scope: Scope,
+    ) -> Result<usize, RenderError> {
         let end = at + reference.len;
         match self.variables.value(reference.name) {
             Some(value) => self.emit(value, scope)?,
@@ -102,8 +116,27 @@ impl<'a, W: Write> Renderer<'a, W> {
         Ok(end)
     }
 
-    /// Renders the `$` at `at`, which starts no reference. If it is the first of an escape such as
-    /// `$$NAME`, the two become one.
+    /// Deals with a `reference` such as `${NAME%x}`, which starts at `at`. Unless the user has listed
+    /// its name, it may be the file's own syntax, as in a shell script, and so it is text.
+    fn unsupported_reference(
+        &mut self,
+        text: &[u8],
+        at: usize,
+        reference: &Reference<'_>,
+        scope: Scope,
+    ) -> Result<usize, RenderError> {
+        if scope.is_used && self.variables.names.has_list() {
+            let shown = at..at + reference.shown(&text[at..]).len();
+            let hint = "work out the value before the run, and export it as a variable of its own; \
+                        if it is meant as text, write $${ for ${, or leave its name out of \
+                        --envsubst=NAMES";
+            return Err(self.malformed(shown, "is not a form that --envsubst supports", hint));
+        }
+        self.literal_dollar(text, at, scope)
+    }
+
+    /// Renders the `$` at `at`, which is text. If it is the first of an escape such as `$$NAME`, the
+    /// two become one.
     fn literal_dollar(
         &mut self,
         text: &[u8],

@@ -1,14 +1,21 @@
 //! Tells what a `$` starts, in a template or in the list of names.
 //!
-//! A *reference* is `$NAME`, `${NAME}`, or a form with an operator such as `${NAME:-word}`. Any other
-//! `$` is text. The *word* after an operator may hold further references, and which of those count
-//! depends on the list of names. So this module reads only up to the word, and leaves that to
-//! [`words`](super::words).
+//! A *reference* is `$NAME`, `${NAME}`, or a form with an operator such as `${NAME:-word}`. One such
+//! as `${NAME%x}` is recognised too, but only so that the user can be told that it is not supported.
+//! Any other `$` is text.
+//!
+//! The *word* after an operator may hold further references, and which of those count depends on the
+//! list of names. So this module reads only up to the word, and leaves that to [`words`](super::words).
+
+use memchr::memchr2;
 
 /// A reference may have this many bytes, with its word and its closing brace.
 pub const LONGEST_REFERENCE: usize = 64 << 10;
 
-/// The start of a reference: all of it, or up to its word.
+/// A `}` further than this from the start of a reference probably belongs to other text.
+const LONGEST_SHOWN_REST: usize = 40;
+
+/// The start of a reference: all of it, up to its word, or as far as it is understood.
 #[derive(Debug)]
 pub struct Reference<'a> {
     pub name: &'a [u8],
@@ -25,6 +32,8 @@ pub enum Form {
     Braced,
     /// `${NAME:-` and its kin, which a word and a `}` must follow.
     WithWord(Operator),
+    /// `${NAME` that goes on in any other way, or the shell's `${#NAME` or `${!NAME`.
+    Unsupported,
 }
 
 /// What stands between the name and the word, such as `:-`.
@@ -46,6 +55,18 @@ pub enum Role {
     Message,
 }
 
+impl Reference<'_> {
+    /// What a message shows of it, where `text` is what it was read from: all up to the next `}` if
+    /// that is near, and otherwise only its start.
+    pub fn shown<'t>(&self, text: &'t [u8]) -> &'t [u8] {
+        let near = &text[self.len..text.len().min(self.len + LONGEST_SHOWN_REST)];
+        match memchr2(b'}', b'\n', near) {
+            Some(offset) if near[offset] == b'}' => &text[..=self.len + offset],
+            _ => &text[..self.len],
+        }
+    }
+}
+
 /// The reference that `text` starts with, if it starts with one.
 pub fn reference(text: &[u8]) -> Option<Reference<'_>> {
     let after_dollar = text.strip_prefix(b"$")?;
@@ -53,18 +74,25 @@ pub fn reference(text: &[u8]) -> Option<Reference<'_>> {
         let name = leading_name(after_dollar)?;
         return Some(Reference { name, form: Form::Bare, len: "$".len() + name.len() });
     };
+    if let [b'#' | b'!', after_sign @ ..] = inside {
+        let name = leading_name(after_sign)?;
+        return Some(Reference { name, form: Form::Unsupported, len: "${#".len() + name.len() });
+    }
     let name = leading_name(inside)?;
-    let (form, rest) = match &inside[name.len()..] {
-        [b'}', rest @ ..] => (Form::Braced, rest),
-        [b':', sign, rest @ ..] => {
-            (Form::WithWord(Operator { role: role(*sign)?, has_colon: true }), rest)
-        }
-        [sign, rest @ ..] => {
-            (Form::WithWord(Operator { role: role(*sign)?, has_colon: false }), rest)
-        }
+    let after_name = &inside[name.len()..];
+    let (form, rest) = supported_form(after_name).unwrap_or((Form::Unsupported, after_name));
+    Some(Reference { name, form, len: text.len() - rest.len() })
+}
+
+/// Reads the `}` or the operator after `${NAME`, and also returns the text after that.
+fn supported_form(text: &[u8]) -> Option<(Form, &[u8])> {
+    let (sign, has_colon, rest) = match text {
+        [b'}', rest @ ..] => return Some((Form::Braced, rest)),
+        [b':', sign, rest @ ..] => (sign, true, rest),
+        [sign, rest @ ..] => (sign, false, rest),
         [] => return None,
     };
-    Some(Reference { name, form, len: text.len() - rest.len() })
+    Some((Form::WithWord(Operator { role: role(*sign)?, has_colon }), rest))
 }
 
 /// The prefix of the `$PREFIX*` or `${PREFIX*}` that `text` starts with. Only a list has these.

@@ -8,6 +8,22 @@ use crate::support::Sandbox;
 
 pub const KIB: usize = 1 << 10;
 
+/// References to `A` that go on in a way that `--envsubst` lacks, or not at all.
+pub const UNSUPPORTED: [&str; 12] = [
+    "${A:0:54}",
+    "${A%x}",
+    "${A##*/}",
+    "${A/x/y}",
+    "${A^^}",
+    "${A[0]}",
+    "${A.b}",
+    "${A }",
+    "${A:}",
+    "${#A}",
+    "${!A}",
+    "${A",
+];
+
 /// Renders `t` into `f`, with `A` set to `x` and `EMPTY` to nothing.
 pub fn render(sandbox: &Sandbox, option: &str) -> Command {
     let mut command = sandbox.rewrite(&["--no-sync", "--from", "t", "f", option]);

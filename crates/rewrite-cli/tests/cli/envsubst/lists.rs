@@ -2,7 +2,7 @@
 
 use rewrite_testkit::Run;
 
-use super::helpers::{assert_renders, refused, render};
+use super::helpers::{UNSUPPORTED, assert_renders, refused, render};
 use crate::support::Sandbox;
 
 #[test]
@@ -69,4 +69,19 @@ fn the_underscore_is_text_unless_it_is_listed_by_name() {
     let sandbox = Sandbox::with("f", "var $_ = `${_.size(a)}`");
     sandbox.bash("rewrite --envsubst f").succeeds();
     assert_eq!(sandbox.text("f"), "var $_ = `${_.size(a)}`");
+}
+
+#[test]
+fn a_form_that_is_not_supported_is_an_error_for_a_listed_name() {
+    for option in ["--envsubst=A,NO", "--envsubst=A*,N*", "--envsubst=*"] {
+        for form in UNSUPPORTED.into_iter().chain(["${NO#x}", "${#NO}"]) {
+            refused(option, format!("\n{form}\n}}")).says(&format!("t:2: '{form}' is not a form"));
+            assert_renders(option, format!("${form}"), form);
+        }
+        refused(option, "${NO:-${A%x}}").says("t:1: '${A%x}' is not a form");
+        assert_renders(option, "${A:-${A%x}} ${NO:+${#A}}.", "x .");
+    }
+    for form in UNSUPPORTED {
+        assert_renders("--envsubst=B", format!("{form} ${form}"), format!("{form} ${form}"));
+    }
 }
