@@ -1,7 +1,8 @@
 //! `--envsubst`: puts the values of environment variables into a template, as it streams by.
 //!
 //! Unlike GNU envsubst it is strict: `${NAME}` is an error if NAME is not set, and never a blank. A
-//! bare `$NAME` that is not set stays as text, because nginx and others use that form themselves.
+//! bare `$NAME` that is not set stays as text, because nginx and others use that form themselves. A
+//! result that is probably not what the author meant gets a warning.
 //! docs/templates.md has the whole syntax.
 //!
 //! | Module | Its job |
@@ -13,10 +14,12 @@
 //! | [`words`] | Finds the `}` that closes a reference such as `${NAME:-word}` |
 //! | [`renderer`] | Decides what each reference becomes, and writes the result |
 //! | [`missing`] | Collects the variables that one template lacks, so that one error names them all |
+//! | [`doubts`] | Collects the references of one template that deserve a warning |
 //!
 //! This module knows nothing of the rest of the CLI. It reads from any reader, writes to any writer,
 //! and has an error type of its own. No message of it ever shows a value, which may be a secret.
 
+mod doubts;
 mod error;
 mod input;
 mod missing;
@@ -32,11 +35,11 @@ use std::path::Path;
 
 use rewrite_core::printable;
 
+pub use self::doubts::Doubts;
 pub use self::error::RenderError;
 use self::input::Input;
-use self::missing::Missing;
 use self::names::Names;
-use self::renderer::Renderer;
+use self::renderer::{Findings, Renderer};
 use self::variables::Variables;
 
 /// Renders any number of templates, all with the same variables.
@@ -62,7 +65,7 @@ impl Substitution {
         template: &Path,
         input: impl Read,
         output: &mut impl Write,
-    ) -> Result<(), RenderError> {
+    ) -> Result<Doubts, RenderError> {
         let mut input = Input::open(input)?;
         if input.starts_as_utf16() {
             let text =
@@ -70,24 +73,26 @@ impl Substitution {
             return Err(RenderError::Template { text, hint: "save the template as UTF-8" });
         }
         if input.starts_as_binary() {
-            return copy(input, output);
+            copy(input, output)?;
+            return Ok(Doubts::default());
         }
-        let mut missing = Missing::default();
+        let mut findings = Findings::default();
         loop {
             let renderer =
-                Renderer::new(&self.variables, template, input.part(), output, &mut missing);
+                Renderer::new(&self.variables, template, input.part(), output, &mut findings);
             let rendered_len = renderer.render()?;
             if input.has_ended() {
                 break;
             }
             input.advance(rendered_len)?;
         }
+        let Findings { missing, doubts } = findings;
         if !missing.is_empty() {
             let hint = "export the variable, or give it a default as in ${NAME:-word}; if it is meant \
                         as text, write $${NAME}, or list only the variables with --envsubst=NAMES";
             return Err(RenderError::Template { text: missing.describe(template), hint });
         }
-        Ok(())
+        Ok(doubts)
     }
 }
 

@@ -14,6 +14,7 @@ use std::path::Path;
 use memchr::memchr;
 use rewrite_core::printable;
 
+use super::doubts::{Doubt, Doubts, is_in_capitals, looks_like_environment};
 use super::error::{RenderError, excerpt};
 use super::input::Part;
 use super::missing::{Lack, Missing};
@@ -28,8 +29,14 @@ pub struct Renderer<'a, W> {
     part: Part<'a>,
     words: Words<'a>,
     output: &'a mut W,
-    /// It lasts for the whole template.
-    missing: &'a mut Missing,
+    findings: &'a mut Findings,
+}
+
+/// What the parts of one template have shown so far.
+#[derive(Default)]
+pub struct Findings {
+    pub missing: Missing,
+    pub doubts: Doubts,
 }
 
 /// Where a piece of the template stands.
@@ -53,9 +60,16 @@ impl<'a, W: Write> Renderer<'a, W> {
         template: &'a Path,
         part: Part<'a>,
         output: &'a mut W,
-        missing: &'a mut Missing,
+        findings: &'a mut Findings,
     ) -> Self {
-        Self { variables, template, part, words: Words::new(variables, part.text), output, missing }
+        Self {
+            variables,
+            template,
+            part,
+            words: Words::new(variables, part.text),
+            output,
+            findings,
+        }
     }
 
     /// Renders all that starts where the part is ready. A reference may reach further, so this returns
@@ -105,11 +119,14 @@ impl<'a, W: Write> Renderer<'a, W> {
             Some(value) => self.emit(value, scope)?,
             // Unless the user has listed it, this may be the file's own syntax, as is nginx's `$host`.
             None if reference.form == Form::Bare && !self.variables.names.has_list() => {
+                if scope.is_used && looks_like_environment(reference.name) {
+                    self.doubt(Doubt::NotSet, text, at, reference);
+                }
                 self.emit(&text[at..end], scope)?;
             }
             None if scope.is_used => {
                 let line = || self.part.line_at(at);
-                self.missing.add(reference.name, Lack::NotSet, b"", line);
+                self.findings.missing.add(reference.name, Lack::NotSet, b"", line);
             }
             None => {}
         }
@@ -131,6 +148,9 @@ impl<'a, W: Write> Renderer<'a, W> {
                         if it is meant as text, write $${ for ${, or leave its name out of \
                         --envsubst=NAMES";
             return Err(self.malformed(shown, "is not a form that --envsubst supports", hint));
+        }
+        if scope.is_used && self.variables.value(reference.name).is_some() {
+            self.doubt(Doubt::Unsupported, text, at, reference);
         }
         self.literal_dollar(text, at, scope)
     }
@@ -162,6 +182,15 @@ impl<'a, W: Write> Renderer<'a, W> {
         let closing = closing.map_err(|endless| self.endless(endless))?;
         let word = opening.range.end..closing.at;
 
+        // A missing `}` makes the word swallow text even where it is not used. The word after a `+`
+        // is often a whole block, so there a line break is no sign of that.
+        if operator.role != Role::Alternative && memchr(b'\n', &text[word.clone()]).is_some() {
+            self.doubt(Doubt::LineBreak, text, at, reference);
+        }
+        if scope.is_used && self.may_be_by_accident(operator, reference.name) {
+            self.doubt(Doubt::OperatorByAccident, text, at, reference);
+        }
+
         let value = match self.variables.value(reference.name) {
             None => Err(Lack::NotSet),
             Some([]) if operator.has_colon => Err(Lack::Empty),
@@ -180,12 +209,20 @@ impl<'a, W: Write> Renderer<'a, W> {
             (Role::Default | Role::Message, Ok(value)) => self.emit(value, scope)?,
             (Role::Message, Err(lack)) if scope.is_used => {
                 let line = || self.part.line_at(at);
-                self.missing.add(reference.name, lack, &text[word], line);
+                self.findings.missing.add(reference.name, lack, &text[word], line);
             }
             // The result is the word, which is written already, or else nothing.
             _ => {}
         }
         Ok(closing.at + 1)
+    }
+
+    /// Whether `operator` is more likely a part of other text, as in `${app-name}` or `${i+1}`.
+    fn may_be_by_accident(&self, operator: Operator, name: &[u8]) -> bool {
+        !operator.has_colon
+            && !is_in_capitals(name)
+            && !self.variables.names.has_list()
+            && self.variables.value(name).is_none()
     }
 
     /// Renders the word that starts at `at`, and ends where `text` does.
@@ -200,10 +237,15 @@ impl<'a, W: Write> Renderer<'a, W> {
     /// Writes `bytes` if they are a part of the result. Once a variable is missing there will be no
     /// result, and the rest of the template is read only to find the others.
     fn emit(&mut self, bytes: &[u8], scope: Scope) -> Result<(), RenderError> {
-        if !scope.is_used || !self.missing.is_empty() {
+        if !scope.is_used || !self.findings.missing.is_empty() {
             return Ok(());
         }
         self.output.write_all(bytes).map_err(RenderError::Write)
+    }
+
+    /// Records a doubt about the `reference` that starts at `at`.
+    fn doubt(&mut self, doubt: Doubt, text: &[u8], at: usize, reference: &Reference<'_>) {
+        self.findings.doubts.add(doubt, reference, &text[at..], || self.part.line_at(at));
     }
 
     fn endless(&self, endless: Endless) -> RenderError {

@@ -41,7 +41,8 @@ impl Job {
             self.reporter.screen.lend();
         }
         let vet = |content: &Content| self.vet(index, content, &note);
-        let production = self.source.produce(task, draft, &note, self.output, &vet);
+        let screen = &self.reporter.screen;
+        let production = self.source.produce(task, draft, &note, self.output, screen, &vet);
         self.reporter.command_ended(&task.path, production.content.is_ok());
         aftermath.working_copy = production.working_copy.map(Box::new);
 

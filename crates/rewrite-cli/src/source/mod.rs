@@ -19,7 +19,7 @@ mod templates;
 
 use std::path::PathBuf;
 use std::process::Stdio;
-use std::sync::Arc;
+use std::sync::{Arc, Once};
 
 use rewrite_core::{Draft, Error, Staged, WorkingCopy};
 use rewrite_script::failure::Note;
@@ -33,7 +33,7 @@ pub use self::task::Task;
 use crate::envsubst::Substitution;
 use crate::error::{CliError, FileError};
 use crate::plan::{self, Destination, Plan};
-use crate::ui::screen::CommandOutput;
+use crate::ui::screen::{CommandOutput, Screen};
 
 #[derive(Debug)]
 pub struct Source {
@@ -41,6 +41,8 @@ pub struct Source {
     input: Input,
     producer: Producer,
     has_template: bool,
+    /// The template of `--from PATH` is rendered for each FILE, but warned of only once.
+    warning_of_input: Once,
 }
 
 /// The plan's producer, ready to run.
@@ -94,7 +96,7 @@ impl Source {
             }
         };
         let has_template = input.is_apart_from(&tasks);
-        Ok((Self { plan, input, producer, has_template }, tasks))
+        Ok((Self { plan, input, producer, has_template, warning_of_input: Once::new() }, tasks))
     }
 
     /// Whether the input lies in files that the run leaves as they are.
@@ -126,6 +128,7 @@ impl Source {
         mut draft: Draft,
         note: &Note,
         output: CommandOutput,
+        screen: &Screen,
         vet: Vet<'_>,
     ) -> Production {
         // Another run, or a rollback, may have changed the file before we got its lock.
@@ -140,7 +143,9 @@ impl Source {
         let content = match producer {
             Producer::Copy => self.copy(task, draft),
             Producer::Filter(program) => self.filter(program, task, draft, note, output),
-            Producer::Substitute(substitution) => self.substitute(substitution, task, draft),
+            Producer::Substitute(substitution) => {
+                self.substitute(substitution, task, draft, screen)
+            }
             Producer::Edit(editor) => return self.edit(editor, task, draft, note, output, vet),
         };
         Production::without_copy(content.and_then(|content| {
@@ -176,8 +181,17 @@ impl Source {
         substitution: &Substitution,
         task: &Task,
         mut draft: Draft,
+        screen: &Screen,
     ) -> Result<Content, FileError> {
-        render::fill(&mut draft, substitution, &self.input, task, &self.plan)?;
+        let warnings = render::fill(&mut draft, substitution, &self.input, task, &self.plan)?;
+        if !warnings.is_empty() && !self.plan.is_quiet() {
+            match self.input {
+                Input::Path(_) => {
+                    self.warning_of_input.call_once(|| render::warn(&warnings, screen))
+                }
+                _ => render::warn(&warnings, screen),
+            }
+        }
         Content::of(draft)
     }
 

@@ -2,6 +2,9 @@
 //!
 //! The substitution itself knows only a reader and a writer. Here it gets what the core gives a
 //! command: it ends at a signal and at `--timeout`, and a failed pipe does not empty the file.
+//!
+//! The warnings about a template are printed as soon as it is rendered. They thus come before the
+//! question of `--confirm`, and are there to explain a `--check` or a `--then` that fails.
 
 use std::fs::File;
 use std::io::{self, Read, Write};
@@ -10,21 +13,22 @@ use std::time::Instant;
 
 use rewrite_core::{Draft, printable};
 
-use crate::envsubst::{RenderError, Substitution};
+use crate::envsubst::{Doubts, RenderError, Substitution};
 use crate::error::{FileError, Refusal, Stop, cannot};
 use crate::plan::{self, Plan};
 use crate::source::Task;
 use crate::source::input::Input;
 use crate::sys;
+use crate::ui::screen::Screen;
 
-/// Renders the template of `task` into `draft`.
+/// Renders the template of `task` into `draft`, and returns the warnings about it.
 pub fn fill(
     draft: &mut Draft,
     substitution: &Substitution,
     input: &Input,
     task: &Task,
     plan: &Plan,
-) -> Result<(), FileError> {
+) -> Result<Vec<String>, FileError> {
     let deadline = plan.commands.timeout.and_then(|limit| Instant::now().checked_add(limit));
     let mut template = Watched::new(input.reader(task, draft)?, deadline);
     let name = match &plan.input {
@@ -33,20 +37,17 @@ pub fn fill(
         _ => task.own_template().unwrap_or(&task.path),
     };
 
-    if let Err(error) = substitution.render(name, &mut template, draft) {
-        if template.is_late {
-            return Err(Stop::TimedOut.into());
+    let doubts = match substitution.render(name, &mut template, draft) {
+        Ok(doubts) => doubts,
+        Err(_) if template.is_late => return Err(Stop::TimedOut.into()),
+        // A draft that could not be written says why when it is staged.
+        Err(_) if draft.flush().is_err() => return Ok(Vec::new()),
+        Err(RenderError::Read(error)) => {
+            return Err(cannot(&format!("read {}", printable(name)), &error).into());
         }
-        if draft.flush().is_err() {
-            // A draft that could not be written says why when it is staged.
-            return Ok(());
-        }
-        return Err(match error {
-            RenderError::Read(error) => cannot(&format!("read {}", printable(name)), &error).into(),
-            RenderError::Write(error) => FileError::Other(error.into()),
-            RenderError::Template { text, hint } => Refusal { text, hint }.into(),
-        });
-    }
+        Err(RenderError::Write(error)) => return Err(FileError::Other(error.into())),
+        Err(RenderError::Template { text, hint }) => return Err(Refusal { text, hint }.into()),
+    };
 
     // A template may render to nothing, but no template at all is what a failed command prints.
     if matches!(input, Input::Stream(_)) && template.is_empty && would_lose_content(draft, plan)? {
@@ -54,7 +55,17 @@ pub fn fill(
                     content, preview that with --allow-empty --dry-run --diff";
         return Err(Refusal { text: "the template is an empty stream".into(), hint }.into());
     }
-    Ok(())
+    Ok(doubts.describe(name))
+}
+
+/// Prints the `warnings` about one template together, with one hint for them all.
+pub fn warn(warnings: &[String], screen: &Screen) {
+    let Some((last, others)) = warnings.split_last() else { return };
+    let mut stderr = screen.take();
+    for warning in others {
+        stderr.say(warning, None);
+    }
+    stderr.say(last, Some(Doubts::HINT));
 }
 
 fn would_lose_content(draft: &Draft, plan: &Plan) -> rewrite_core::Result<bool> {

@@ -31,15 +31,23 @@ pub fn render(sandbox: &Sandbox, option: &str) -> Command {
     command
 }
 
+/// Asserts that the template gives `result` in silence.
 #[track_caller]
 pub fn assert_renders(option: &str, template: impl AsRef<[u8]>, result: impl AsRef<[u8]>) {
+    rendered(option, template, result).succeeds();
+}
+
+/// Asserts that the template gives `result` with status 0, and that no copy of the old file is kept.
+#[track_caller]
+pub fn rendered(option: &str, template: impl AsRef<[u8]>, result: impl AsRef<[u8]>) -> Finished {
     let sandbox = Sandbox::with("t", template);
     sandbox.write("f", "old\n");
-    render(&sandbox, option).run().succeeds();
-    let rendered = sandbox.bytes("f");
-    let start = rendered[..rendered.len().min(200)].escape_ascii();
-    assert!(rendered == result.as_ref(), "it gave {start}");
+    let finished = render(&sandbox, option).run().exits(0);
+    let content = sandbox.bytes("f");
+    let start = content[..content.len().min(200)].escape_ascii();
+    assert!(content == result.as_ref(), "it gave {start}");
     assert_eq!(sandbox.names(), ["f", "t"]);
+    finished
 }
 
 #[track_caller]

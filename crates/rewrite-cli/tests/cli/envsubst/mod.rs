@@ -5,4 +5,5 @@ mod braces;
 mod helpers;
 mod lists;
 mod syntax;
+mod warnings;
 mod with_other_options;

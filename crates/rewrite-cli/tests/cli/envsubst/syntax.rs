@@ -12,10 +12,10 @@ use crate::support::Sandbox;
 #[test]
 fn each_form_gives_what_the_manual_says() {
     for (template, result) in [
-        ("$A${A} $A.$A_ $EMPTY.", "xx x.$A_ ."),
+        ("$A${A} $A.$A_b $EMPTY.", "xx x.$A_b ."),
         ("${NO:-d} ${NO-d} ${EMPTY:-d} ${EMPTY-d}. ${NO:-http://h:1}", "d d d . http://h:1"),
         ("${A:+y}${NO:+y} ${EMPTY+y}${EMPTY:+y} ${EMPTY?}${A:?}", "y y x"),
-        ("${NO:=d} ${NO=e} $NO", "d e $NO"),
+        ("${NO:=d} ${NO=e} ${NO-f}", "d e f"),
         ("${NO:-${A}1} ${A:-${NO}} ${A:-${NO:?}} ${NO:+${NO}}.", "x1 x x ."),
         (r#"${NO:-"a" 'b' \n} ${NO:-{a}} ${NO:-$}"#, r#""a" 'b' \n {a} $"#),
         ("${NO:-${a.b}} ${A:-${a.b}} ${A:-${{ a }}} ${NO:-$${A}} ${A:-$${A}}", "${a.b} x x ${A} x"),
@@ -29,8 +29,8 @@ fn each_form_gives_what_the_manual_says() {
 
 #[test]
 fn any_other_dollar_is_text() {
-    let text = "$host $1 $(id) ${{ a }} ${a.b} 5$ $$ ${ ${} ${1} ${A:} ${A:1} ${A#x} ${#A} $é";
-    for end in ["", "$", "$$", "${", "${A", "${A:"] {
+    let text = "$host $1 $(id) ${{ a }} ${a.b} 5$ $$ ${ ${} ${1} ${NO:} ${NO:1} ${NO#x} ${#NO} $é";
+    for end in ["", "$", "$$", "${", "${NO", "${NO:"] {
         assert_renders("--envsubst", format!("{text}{end}"), format!("{text}{end}"));
     }
 }
@@ -83,7 +83,7 @@ fn a_reference_may_be_64_kib_long_wherever_it_stands() {
         refused("--envsubst", format!("{before}${{NO-{word}w}}$A")).says("no closing }");
     }
     refused("--envsubst", "\n${A:-x\n").says("t:2: '${A:-' has no closing }");
-    let endless_name = format!("${}", "N".repeat(1024 * KIB));
+    let endless_name = format!("${}", "n".repeat(1024 * KIB));
     assert_renders("--envsubst", &endless_name, &endless_name);
 }
 
