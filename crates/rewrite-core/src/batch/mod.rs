@@ -10,8 +10,9 @@ mod report;
 mod results;
 mod run;
 
+use std::collections::BTreeMap;
 use std::fmt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -23,7 +24,10 @@ use crate::content::reader::Reader;
 use crate::draft::Draft;
 use crate::error::cause::{BoxError, Cause, Step};
 use crate::error::{Error, Result};
+use crate::fs::created::CreatedDirectories;
+use crate::fs::new_directory::DirectoryPermissions;
 use crate::options::Options;
+use crate::original::resolve::Directories;
 use crate::outcome::Outcome;
 use crate::settings::Settings;
 use crate::staged::Staged;
@@ -58,6 +62,7 @@ pub struct Batch<'a> {
     jobs: Option<usize>,
     one_by_one: bool,
     all_or_nothing: bool,
+    directory_modes: BTreeMap<PathBuf, u32>,
     on_result: Option<OnResult<'a>>,
     then: Vec<Then<'a>>,
 }
@@ -69,6 +74,7 @@ impl<'a> Batch<'a> {
             jobs: None,
             one_by_one: false,
             all_or_nothing: false,
+            directory_modes: BTreeMap::new(),
             on_result: None,
             then: Vec::new(),
         }
@@ -95,6 +101,17 @@ impl<'a> Batch<'a> {
     /// back. Readers that take no lock see the files change one after the other.
     pub fn all_or_nothing(mut self, all_or_nothing: bool) -> Self {
         self.all_or_nothing = all_or_nothing;
+        self
+    }
+
+    /// For the command line's `--from DIR`. It is no part of the public API, and may change.
+    ///
+    /// If [`Options::create_dirs`] makes one of these directories, it gets that mode with the
+    /// owner's `rwx` and less the umask. Unless everybody may then read it, it also gets the
+    /// [`Options::owner`]. Its path must be spelled as it is in the paths of its files.
+    #[doc(hidden)]
+    pub fn directory_modes(mut self, modes: BTreeMap<PathBuf, u32>) -> Self {
+        self.directory_modes = modes;
         self
     }
 
@@ -238,13 +255,17 @@ impl<'a> Batch<'a> {
     ) -> Report {
         let owned: Vec<P> = paths.into_iter().collect();
         let paths: Vec<&Path> = owned.iter().map(P::as_ref).collect();
+        let created = CreatedDirectories::new(DirectoryPermissions {
+            modes: self.directory_modes.clone(),
+            overrides: options.0.initial_metadata.overrides,
+        });
         let run = BatchRun {
             batch: self,
             settings: &options.0,
             paths: &paths,
             stage,
             results: Results::new(paths.len(), self.on_result.as_ref()),
-            directories: Arc::default(),
+            directories: Arc::new(Directories { created, ..Directories::default() }),
         };
         run.complete(agree)
     }

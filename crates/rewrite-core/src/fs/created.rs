@@ -13,7 +13,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use crate::fs::directory::{OpenDirectory, parent_and_name, parent_of};
 use crate::fs::durability::Durability;
 use crate::fs::names::{extend_hash, name_hash};
-use crate::sys::{self, NameLock, OwningProcess};
+use crate::fs::new_directory::DirectoryPermissions;
+use crate::sys::{NameLock, OwningProcess};
 
 /// Each mark takes a descriptor. Without one, a directory can outlast runs that fail together.
 const MOST_MARKS: usize = 8;
@@ -23,6 +24,7 @@ const MOST_MARKS: usize = 8;
 pub(crate) struct CreatedDirectories {
     /// Each comes after its own parent.
     list: Mutex<Vec<Created>>,
+    permissions: DirectoryPermissions,
 }
 
 #[derive(Debug)]
@@ -35,6 +37,10 @@ struct Created {
 }
 
 impl CreatedDirectories {
+    pub fn new(permissions: DirectoryPermissions) -> Self {
+        Self { list: Mutex::default(), permissions }
+    }
+
     /// Makes `path` and the directories above it, as far as they are missing, and takes a share
     /// in those that another run has marked.
     pub fn create(&self, path: &Path, durability: Durability) -> io::Result<()> {
@@ -49,7 +55,7 @@ impl CreatedDirectories {
         for path in wanted.into_iter().rev() {
             // The mark comes first, so that no other run sees the directory without it.
             let mark = if list.len() < MOST_MARKS { add_mark(path) } else { None };
-            let is_ours = match sys::make_directory(path) {
+            let is_ours = match self.permissions.make(path, durability) {
                 Ok(()) => true,
                 Err(error) if error.kind() == io::ErrorKind::AlreadyExists && path.is_dir() => {
                     mark.is_some()

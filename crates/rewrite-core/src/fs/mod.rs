@@ -5,7 +5,7 @@
 //!
 //! | Concern | Modules |
 //! |---|---|
-//! | Directories, and names in them | [`directory`], [`cache`], [`created`], [`capabilities`], [`spelling`] |
+//! | Directories, and names in them | [`directory`], [`cache`], [`created`], [`new_directory`], [`capabilities`], [`spelling`] |
 //! | Files of our own | [`names`], [`temp`], [`staging`] |
 //! | Bytes and metadata | [`transfer`], [`metadata`], [`copy`] |
 //! | Whether a file has changed | [`fingerprint`] |
@@ -20,6 +20,7 @@ pub(crate) mod durability;
 pub(crate) mod fingerprint;
 pub(crate) mod metadata;
 pub(crate) mod names;
+pub(crate) mod new_directory;
 pub(crate) mod spelling;
 pub(crate) mod staging;
 pub(crate) mod temp;

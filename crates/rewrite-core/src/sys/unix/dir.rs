@@ -5,16 +5,18 @@
 //! path meanwhile. The methods that differ between systems are in `os`.
 
 use std::ffi::{OsStr, OsString};
-use std::fs::File;
+use std::fs::{DirBuilder, File};
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::ffi::OsStringExt;
+use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
 use rustix::fs::{self, AtFlags, Mode, OFlags};
 use rustix::io::{Errno, retry_on_intr};
 use rustix::process::geteuid;
 
+use super::metadata::try_chown;
 use super::mode::{self, PRIVATE_DIRECTORY, PRIVATE_FILE, PUBLIC_DIRECTORY, STICKY};
 use super::trust::{ROOT, our_user};
 use super::{file, is_any_of, is_unlinkable, is_unsupported, os};
@@ -129,6 +131,12 @@ impl DirHandle {
     /// Gives us full access to this directory again, if it is ours.
     pub fn make_usable(&self) {
         add_permissions(self.handle.as_fd(), ".".as_ref(), PRIVATE_DIRECTORY);
+    }
+
+    /// Gives this directory as much of `user` and `group` as we may.
+    pub fn try_set_owner(&self, user: u32, group: u32) -> io::Result<()> {
+        try_chown(&self.handle, user, group)?;
+        Ok(())
     }
 
     /// Removes a directory, which must be empty.
@@ -248,10 +256,10 @@ fn is_mounted_read_only(file: &File) -> io::Result<bool> {
     Ok(fs::fstatvfs(file)?.f_flag.contains(fs::StatVfsMountFlags::RDONLY))
 }
 
-/// Creates a directory as `mkdir -p` does a parent: under the umask, except that we can always use
-/// it.
-pub(crate) fn make_directory(path: &Path) -> io::Result<()> {
-    std::fs::create_dir(path)?;
+/// Creates a directory as `mkdir -p` does a parent: with `mode` under the umask, except that we can
+/// always use it.
+pub(crate) fn make_directory(path: &Path, mode: u32) -> io::Result<()> {
+    DirBuilder::new().mode(mode | PRIVATE_DIRECTORY).create(path)?;
     add_permissions(fs::CWD, path, PRIVATE_DIRECTORY);
     Ok(())
 }

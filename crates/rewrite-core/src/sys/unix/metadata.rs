@@ -143,7 +143,7 @@ impl Metadata {
 }
 
 /// Sets as much of `user` and `group` as we may, and returns the file as it is then.
-fn try_chown(file: &File, user: u32, group: u32) -> io::Result<Stat> {
+pub(super) fn try_chown(file: &File, user: u32, group: u32) -> io::Result<Stat> {
     let before = stat_file(file)?;
     let new_user = if before.owner == user { None } else { Some(user) };
     let new_group = if before.group == group { None } else { Some(group) };

@@ -45,7 +45,7 @@ fn check_rights(path: &Path, rights: u32) -> io::Result<()> {
     }
 }
 
-pub(crate) fn make_directory(path: &Path) -> io::Result<()> {
+pub(crate) fn make_directory(path: &Path, _mode: u32) -> io::Result<()> {
     std::fs::create_dir(path)
 }
 
@@ -167,6 +167,11 @@ impl DirHandle {
 
     /// There is nothing to lift: the read-only attribute does not protect a directory.
     pub fn make_usable(&self) {}
+
+    /// There are no Unix owners, and a rewrite that asks for one is refused.
+    pub fn try_set_owner(&self, _user: u32, _group: u32) -> io::Result<()> {
+        Ok(())
+    }
 
     pub fn remove_directory(&self, name: &OsStr) -> io::Result<()> {
         fs::remove_dir(self.path_of(name)?)
