@@ -178,6 +178,7 @@ impl Job {
         let reports_each_at_once = self.plan.is_verbose() && self.output == CommandOutput::Direct;
         let mut batch = options
             .batch()
+            .directory_modes(self.source.directory_modes())
             .one_by_one(self.is_interactive || reports_each_at_once)
             .all_or_nothing(self.plan.saving.all_or_nothing);
         if let Some(jobs) = self.plan.commands.jobs {

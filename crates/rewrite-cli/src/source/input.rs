@@ -13,11 +13,9 @@ use rewrite_core::{Draft, printable};
 use crate::error::{CliError, FileError, cannot};
 use crate::plan;
 use crate::source::Task;
-use crate::source::templates::Links;
+use crate::source::templates::{self, Links};
 use crate::sys::{self, files::Identity};
 
-/// The bits of a mode for reading, writing and running, without setuid, setgid and sticky.
-const RWX_BITS: u32 = 0o777;
 const OWNER_MAY_WRITE: u32 = 0o200;
 
 #[derive(Debug)]
@@ -138,8 +136,8 @@ impl Input {
         let metadata = template.metadata();
         self.verify_version(template)?;
         let metadata = metadata.map_err(|error| unreadable(template, &error))?;
-        if let Some(mode) = sys::files::mode(&metadata) {
-            draft.set_create_mode((mode & RWX_BITS) | OWNER_MAY_WRITE);
+        if let Some(mode) = templates::permissions(&metadata) {
+            draft.set_create_mode(mode | OWNER_MAY_WRITE);
         }
         Ok(())
     }

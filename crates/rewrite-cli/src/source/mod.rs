@@ -17,6 +17,7 @@ mod skip;
 mod task;
 mod templates;
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::process::Stdio;
 use std::sync::{Arc, Once};
@@ -41,6 +42,7 @@ pub struct Source {
     input: Input,
     producer: Producer,
     has_template: bool,
+    directory_modes: BTreeMap<PathBuf, u32>,
     /// The template of `--from PATH` is rendered for each FILE, but warned of only once.
     warning_of_input: Once,
 }
@@ -79,6 +81,7 @@ impl Source {
     /// Also returns the files to change.
     pub fn open(plan: Arc<Plan>) -> Result<(Self, Vec<Task>), CliError> {
         let producer = Producer::new(&plan)?;
+        let mut directory_modes = BTreeMap::new();
         let (input, tasks) = match &plan.destination {
             Destination::Stdout => {
                 let stdout = Task { path: "-".into(), origin: Origin::Typed };
@@ -92,11 +95,18 @@ impl Source {
             }
             Destination::Tree(tree) => {
                 let found = templates::find(tree, &plan)?;
+                directory_modes = found.directory_modes;
                 (Input::Templates(found.links), found.tasks)
             }
         };
         let has_template = input.is_apart_from(&tasks);
-        Ok((Self { plan, input, producer, has_template, warning_of_input: Once::new() }, tasks))
+        let warning_of_input = Once::new();
+        Ok((Self { plan, input, producer, has_template, directory_modes, warning_of_input }, tasks))
+    }
+
+    /// Under `--from DIR`, the mode of each directory that may have to be created for the results.
+    pub fn directory_modes(&self) -> BTreeMap<PathBuf, u32> {
+        self.directory_modes.clone()
     }
 
     /// Whether the input lies in files that the run leaves as they are.

@@ -26,12 +26,16 @@ const DEEPEST: usize = 100;
 /// Kubernetes presents each entry `a` of a volume as a link to `..data/a`, and updates the volume
 /// by pointing this link at a new directory.
 const VOLUME_DATA: &str = "..data";
+/// The bits of a mode for reading, writing and running, without setuid, setgid and sticky.
+const RWX_BITS: u32 = 0o777;
 
 #[derive(Debug, Default)]
 pub struct Found {
     /// One for each template, in the order of their names.
     pub tasks: Vec<Task>,
     pub links: Links,
+    /// The mode that each directory of the results gets, if it has to be created.
+    pub directory_modes: BTreeMap<PathBuf, u32>,
 }
 
 pub fn find(tree: &Tree, plan: &Plan) -> Result<Found, CliError> {
@@ -62,11 +66,22 @@ pub fn find(tree: &Tree, plan: &Plan) -> Result<Found, CliError> {
         };
         walk.warn(&tree.templates, &text);
     }
+    // The directories above the results have no template, and so the usual mode. They are listed
+    // because they too must let the user of `--owner` through.
+    for above in tree.results.ancestors().skip(1) {
+        walk.found.directory_modes.insert(above.into(), RWX_BITS);
+    }
     overwrite::refuse_result_onto(&walk.real_templates, &walk.found.tasks)?;
     if let Some(backup) = &plan.saving.backup {
         overwrite::refuse_backup_onto(&walk.real_templates, &walk.found.tasks, backup)?;
     }
     Ok(walk.found)
+}
+
+/// What a result takes over from the mode of its template, whether they are files or directories.
+/// `None` where there are no modes.
+pub fn permissions(template: &fs::Metadata) -> Option<u32> {
+    Some(sys::files::mode(template)? & RWX_BITS)
 }
 
 /// The real path that each template or directory had, if it was reached through a symlink.
@@ -149,7 +164,13 @@ impl Walk<'_> {
             let text = format!("is more than {DEEPEST} directories deep, which is the limit");
             return Err(CliError::about(&directory.path, &text));
         }
-        for (name, entry) in self.list(directory)? {
+        let entries = self.list(directory)?;
+        let metadata = fs::metadata(&directory.path)
+            .map_err(|error| CliError::about(&directory.path, &cannot("read its mode", &error)))?;
+        if let Some(mode) = permissions(&metadata) {
+            self.found.directory_modes.insert(results.into(), mode);
+        }
+        for (name, entry) in entries {
             self.entry(&name, entry, results)?;
         }
         Ok(())
