@@ -145,6 +145,14 @@ impl Entry {
             Self { real, path, is_behind_link: self.is_behind_link, depth }
         }
     }
+
+    /// Whether it really lies inside `other`, wherever the links on their paths lead.
+    fn lies_below(&self, other: &Self) -> bool {
+        match (&self.real, &other.real) {
+            (Some(real), Some(other)) => real != other && real.starts_with(other),
+            _ => false,
+        }
+    }
 }
 
 struct Walk<'a> {
@@ -171,12 +179,18 @@ impl Walk<'_> {
             self.found.directory_modes.insert(results.into(), mode);
         }
         for (name, entry) in entries {
-            self.entry(&name, entry, results)?;
+            self.entry(directory, &name, entry, results)?;
         }
         Ok(())
     }
 
-    fn entry(&mut self, name: &OsStr, entry: Entry, results: &Path) -> Result<(), CliError> {
+    fn entry(
+        &mut self,
+        parent: &Entry,
+        name: &OsStr,
+        entry: Entry,
+        results: &Path,
+    ) -> Result<(), CliError> {
         let result_name = self.result_name(name);
         let metadata = match fs::metadata(&entry.path) {
             Ok(metadata) => metadata,
@@ -188,7 +202,7 @@ impl Walk<'_> {
             }
         };
         if metadata.is_dir() {
-            if self.may_enter(&entry) {
+            if self.may_enter(parent, &entry) {
                 self.directory(&entry, &results.join(name))?;
             }
             return Ok(());
@@ -252,13 +266,14 @@ impl Walk<'_> {
     }
 
     /// A link to a directory could lead in a circle, or anywhere. So it is followed only if it
-    /// belongs to a Kubernetes volume at the top of the tree.
-    fn may_enter(&self, directory: &Entry) -> bool {
+    /// belongs to a Kubernetes volume. Below the top it must also lead down, as a real volume's does,
+    /// or the walk could come to the same link again.
+    fn may_enter(&self, parent: &Entry, directory: &Entry) -> bool {
         if directory.real.as_ref().is_some_and(|real| self.output_directories.contains(real)) {
             return false;
         }
         let Ok(target) = fs::read_link(&directory.path) else { return true };
-        if target.starts_with(VOLUME_DATA) && directory.depth == 1 {
+        if target.starts_with(VOLUME_DATA) && (parent.depth == 0 || directory.lies_below(parent)) {
             return true;
         }
         self.warn(&directory.path, "it is skipped, because it is a link to a directory");

@@ -100,6 +100,36 @@ fn a_mounted_config_map_is_taken_as_it_is() {
 }
 
 #[test]
+fn a_volume_may_be_mounted_anywhere_below_the_templates() {
+    let make =
+        "volume() { mkdir -p $1/..1/d/e; cp f $1/..1/a; cp f $1/..1/d/e/b; chmod 700 $1/..1/d
+        ln -s ..1 $1/..data; ln -s ..data/a ..data/d $1; }";
+    for (volumes, results) in [
+        ("volume t/v", "v"),
+        ("volume t/x/y/v", "x/y/v"),
+        ("volume t; volume t/v", "v"),
+        ("volume t; volume t/d/v", "d/v"),
+    ] {
+        let sandbox = Sandbox::unsorted(&format!("{make}; {volumes}"));
+        sandbox.bash("rewrite --from t out").succeeds();
+        sandbox.assert_holds(&format!("out/{results}/a out/{results}/d/e/b"), UNSORTED);
+        assert_eq!(sandbox.mode(format!("out/{results}/d")), 0o700);
+        assert!(!rendered(&sandbox).contains(".."), "{volumes}");
+    }
+}
+
+#[test]
+fn a_false_volume_below_the_templates_leads_nowhere() {
+    for data in [".", "..", "../../elsewhere"] {
+        let sandbox = Sandbox::unsorted(&format!(
+            "mkdir -p t/v elsewhere; cp f t/a; ln -s {data} t/v/..data; ln -s ..data t/v/x"
+        ));
+        let finished = sandbox.bash("rewrite --from t out");
+        assert!(!sandbox.join("out/v/x").exists() && !finished.stderr.is_empty(), "{finished:?}");
+    }
+}
+
+#[test]
 fn what_is_no_regular_file_is_skipped_with_a_warning() {
     for (setup, why) in [
         ("mkfifo t/x", "t/x: warning: it is skipped, because it is not a regular file"),
@@ -192,9 +222,13 @@ const VOLUME: &str = "mkdir -p v/..1/tls v/..2/tls; ln -s ..1 v/..data; ln -s ..
 
 #[test]
 fn a_volume_that_is_updated_during_the_run_is_a_conflict() {
-    for (setup, source) in
-        [("", "v"), ("", "v/tls"), ("", "v/..data"), ("mkdir t; ln -s ../v/crt ../v/key t", "t")]
-    {
+    for (setup, source) in [
+        ("", "v"),
+        ("", "."),
+        ("", "v/tls"),
+        ("", "v/..data"),
+        ("mkdir t; ln -s ../v/crt ../v/key t", "t"),
+    ] {
         for update in ["", "rm -rf v/..1", "rm -rf v/..1 v/..2/key v/..2/tls/key"] {
             let sandbox = Sandbox::unsorted(&format!("{VOLUME}; {setup}"));
             let filter = format!("sh -c 'cat; ln -sfn ..2 v/..data; {update}'");
