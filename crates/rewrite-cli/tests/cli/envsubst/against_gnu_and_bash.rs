@@ -85,14 +85,26 @@ fn plain_references_give_the_bytes_of_gnu_envsubst() {
 }
 
 /// Templates that mean the same in a here-document: no quotes, backslashes or other expansions.
+///
+/// Bash does not pair the braces in a word. So `<` and `>` stand for a pair here, which we get as
+/// braces and bash gets from two variables.
 struct Grammar {
     random: Rng,
     may_fail: bool,
+    /// Whether a `$NAME` that is not set must fail, as it does in bash.
+    is_strict: bool,
     /// `=` assigns in bash, so each use gets a name of its own.
     assigned: usize,
+    /// Whether a default or a message has had a line break. Nothing else here deserves a warning.
+    is_in_doubt: bool,
 }
 
 impl Grammar {
+    fn new(seed: u64) -> Self {
+        let (random, may_fail, is_strict) = (Rng::with_seed(seed), seed > 1, seed % 2 == 1);
+        Self { random, may_fail, is_strict, assigned: 0, is_in_doubt: false }
+    }
+
     fn word(&mut self, parts: usize, depth: usize) -> String {
         (0..parts).map(|_| self.part(depth)).collect()
     }
@@ -102,33 +114,58 @@ impl Grammar {
         let set = set_name(random);
         let any = if random.u8(..3) == 0 { "NO" } else { set };
         let colon = pick(random, &["", ":"]);
-        let (name, sign) = match random.u8(..if depth < 5 { 10 } else { 5 }) {
+        let parts = random.usize(..4);
+        let (name, sign) = match random.u8(..if depth < 5 { 12 } else { 5 }) {
             0..=2 => return pick(random, &[" ", "\n", "-", ":", "+", "?", "=", "/a", ".1"]).into(),
-            3 => return format!("${set}"),
+            3 => return format!("${}", if self.may_fail && self.is_strict { any } else { set }),
             4 => return format!("${{{}}}", if self.may_fail { any } else { set }),
             5 => (if self.may_fail { any } else { "A" }.into(), "?"),
             6 => {
                 self.assigned += 1;
                 (if random.bool() { format!("NO{}", self.assigned) } else { "A".into() }, "=")
             }
+            7 | 8 => return format!("<{}>", self.word(parts, depth + 1)),
             _ => (any.into(), pick(random, &["-", "+"])),
         };
-        let parts = random.usize(..4);
-        format!("${{{name}{colon}{sign}{}}}", self.word(parts, depth + 1))
+        let mut word = self.word(parts, depth + 1);
+        if word.contains('\n') {
+            self.is_in_doubt |= sign != "+";
+            // A `}` on the first line of a longer word would close it.
+            word.insert(0, '\n');
+        }
+        format!("${{{name}{colon}{sign}{word}}}")
     }
 }
 
 #[test]
-fn operators_give_the_bytes_of_bash_and_fail_where_it_does() {
-    let mut failures = 0;
-    for seed in 0..150 {
-        let mut grammar = Grammar { random: Rng::with_seed(seed), may_fail: seed > 1, assigned: 0 };
-        let template = grammar.word(if grammar.may_fail { 5 } else { MANY_PARTS / 2 }, 0) + "\n";
-        let sandbox = Sandbox::with("script", format!("cat <<END\n{template}END\n"));
+fn operators_and_braces_give_the_bytes_of_bash_and_fail_where_it_does() {
+    let (mut failures, mut warnings) = (0, 0);
+    for seed in 0..200 {
+        let mut grammar = Grammar::new(seed);
+        let pattern = grammar.word(if grammar.may_fail { 5 } else { MANY_PARTS / 4 }, 0) + "\n";
+        let document = pattern.replace('<', "${L}").replace('>', "${R}");
+        let sandbox = Sandbox::with("script", format!("L={{ R=}}\ncat <<END\n{document}END\n"));
         let theirs = with_variables(sandbox.command("bash")).args(["-u", "script"]).run();
-        assert_agree(seed, &template, &ours(&mut grammar.random, "--envsubst", &template), &theirs);
-        assert!(grammar.may_fail || theirs.status.success());
-        failures += usize::from(!theirs.status.success());
+
+        let template = pattern.replace('<', "{").replace('>', "}");
+        let strict = pick(&mut grammar.random, &["--envsubst=*", "--envsubst=A*,NO*,E*,_*,b"]);
+        let option = if grammar.is_strict { strict } else { "--envsubst" };
+        let ours = ours(&mut grammar.random, option, &template);
+        assert_agree(seed, &template, &ours, &theirs);
+
+        if ours.status.success() {
+            assert_eq!(
+                !ours.stderr.is_empty(),
+                grammar.is_in_doubt,
+                "seed {seed}: {}",
+                ours.stderr
+            );
+            warnings += usize::from(grammar.is_in_doubt);
+        } else {
+            assert!(grammar.may_fail);
+            failures += 1;
+        }
     }
-    assert!((20..100).contains(&failures), "{failures} failures try one side too little");
+    assert!((20..130).contains(&failures), "{failures} failures try one side too little");
+    assert!((10..60).contains(&warnings), "{warnings} warnings try one side too little");
 }

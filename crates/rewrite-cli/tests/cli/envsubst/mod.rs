@@ -2,6 +2,7 @@
 
 mod against_gnu_and_bash;
 mod braces;
+mod fuzzing;
 mod helpers;
 mod lists;
 mod syntax;
