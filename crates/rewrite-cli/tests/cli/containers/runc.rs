@@ -13,6 +13,10 @@ const TEMPLATE: &str = "listen ${PORT} on $host\n";
 const RENDERED: &str = "listen 8080 on $host\n";
 const CONF: &str = "etc/app/app.conf";
 const USER: u32 = 4321;
+/// These words are in the block that renders [`CONF`] in place if it must.
+const ONE_FILE: &str = "rewrite --keep-inode=auto --from";
+const SITE: &str = "etc/nginx/conf.d/site.conf";
+const RENDERED_SITE: &str = "server { listen 8080; }";
 
 /// The text of the page's first fenced block that holds `words`.
 fn block(words: &str) -> String {
@@ -26,6 +30,7 @@ struct Container {
     bundle: Folder,
     mounts: Vec<String>,
     user: u32,
+    group: u32,
     is_read_only: bool,
     variable: &'static str,
 }
@@ -33,7 +38,8 @@ struct Container {
 impl Container {
     fn scratch() -> Self {
         let (bundle, mounts) = (Folder::empty(), Vec::new());
-        let this = Self { bundle, mounts, user: 0, is_read_only: false, variable: "PORT=8080" };
+        let this =
+            Self { bundle, mounts, user: 0, group: 0, is_read_only: false, variable: "PORT=8080" };
         this.arrange("mkdir -p root/bin host; chmod 755 .");
         fs::copy(static_binary(), this.bundle.join("root/bin/rewrite")).unwrap();
         this
@@ -46,6 +52,22 @@ impl Container {
         this.arrange(
             "cp /bin/busybox root/bin; for name in sh cat; do ln -s busybox root/bin/$name; done
              echo old | tee host/app.conf >root/etc/app/app.conf; mkdir -m 1777 root/tmp host/volume",
+        );
+        this
+    }
+
+    /// With BusyBox, nginx and a template of [`SITE`]. Any user can run `nginx -t` in it.
+    fn with_nginx() -> Self {
+        let this = Self::with_busybox();
+        let main = "user root; pid /dev/null; error_log stderr; events {}
+            http { access_log off; include conf.d/*; }";
+        this.bundle.write("root/etc/nginx/nginx.conf", main);
+        this.bundle
+            .write("root/etc/nginx/templates/site.conf.template", "server { listen ${PORT}; }");
+        this.arrange(
+            "cp -L --parents /usr/sbin/nginx $(ldd /usr/sbin/nginx | grep -o '/[^ ]*') root
+             mkdir -p root/var/lib/nginx root/var/log/nginx; chmod 777 root/var/*/nginx
+             echo root:x:0:0::/: >root/etc/passwd; echo root:x:0: >root/etc/group",
         );
         this
     }
@@ -63,7 +85,7 @@ impl Container {
 
     /// Starts the program and arguments in the JSON array `args` as process 1.
     fn spawn(&self, args: &str) -> Running {
-        let Self { bundle, user, is_read_only, variable, .. } = self;
+        let Self { bundle, user, group, is_read_only, variable, .. } = self;
         let kernel = [("proc", "proc"), ("tmpfs", "dev")].map(|(kind, at)| {
             format!(r#"{{"type": "{kind}", "source": "{kind}", "destination": "/{at}"}}"#)
         });
@@ -74,7 +96,7 @@ impl Container {
         let config = format!(
             r#"{{"ociVersion": "1.0.2", "root": {{"path": "root", "readonly": {is_read_only}}}, "mounts": [{mounts}],
                 "process": {{"args": {args}, "cwd": "/", "env": ["PATH=/bin:/usr/sbin", "{variable}"],
-                    "user": {{"uid": {user}, "gid": {user}}},
+                    "user": {{"uid": {user}, "gid": {group}}},
                     "capabilities": {{"bounding": {kept:?}, "effective": {kept:?}, "permitted": {kept:?}}}}},
                 "linux": {{"namespaces": [{{"type": "pid"}}, {{"type": "mount"}}, {{"type": "network"}}]}}}}"#
         );
@@ -103,6 +125,27 @@ impl Container {
             self.bundle.modified(stored)
         });
         assert_eq!((&*self.bundle.text(stored), first), (RENDERED, second));
+        self.assert_no_litter();
+    }
+
+    /// Starts `entrypoint` with a value that nginx would refuse, and kills the container while the bad
+    /// file is in place. The next start must bring [`RENDERED_SITE`] back, and not start nginx.
+    #[track_caller]
+    fn assert_survives_a_kill(&mut self, entrypoint: &str) {
+        self.variable = "PORT=80 80";
+        // This nginx comes first on the PATH, and waits to be killed.
+        self.bundle
+            .write("root/bin/nginx", "#!/bin/sh\n: >/tmp/checking; exec busybox sleep 600\n");
+        self.arrange("chmod 755 root/bin/nginx");
+        let running = self.start(entrypoint, SITE);
+        wait_until("the check runs", || self.bundle.join("root/tmp/checking").exists());
+        self.runc("kill").arg("KILL").run().succeeds();
+        running.finish().exits(137);
+        assert_eq!(self.bundle.text(format!("root/{SITE}")), "server { listen 80 80; }");
+
+        self.arrange("rm root/bin/nginx root/tmp/checking");
+        self.start(entrypoint, SITE).finish().exits(125).says("invalid parameter").prints("");
+        assert_eq!(self.bundle.text(format!("root/{SITE}")), RENDERED_SITE);
         self.assert_no_litter();
     }
 
@@ -140,38 +183,54 @@ fn an_image_of_the_static_binary_and_the_program() {
 #[test]
 #[ignore = "needs root, runc, BusyBox and nginx"]
 fn nginx_never_starts_on_files_that_it_has_not_accepted() {
-    let mut container = Container::with_busybox();
-    let (entrypoint, site) = (block("nginx -t"), "etc/nginx/conf.d/site.conf");
-    let main = "user root; pid /tmp/pid; error_log stderr; events {} http { access_log off; include conf.d/*; }";
-    container.bundle.write("root/etc/nginx/nginx.conf", main);
-    container.bundle.write(
-        format!("root/{site}.template").replace("conf.d", "templates"),
-        "server { listen ${PORT}; }",
-    );
-    container.arrange(
-        "cp -L --parents /usr/sbin/nginx $(ldd /usr/sbin/nginx | grep -o '/[^ ]*') root
-         mkdir -p root/var/lib/nginx root/var/log/nginx
-         echo root:x:0:0::/: >root/etc/passwd; echo root:x:0: >root/etc/group",
-    );
-    let good = "server { listen 8080; }";
-    container.start(&entrypoint, site).finish().exits(0).says("test is successful").prints(good);
+    let (mut container, entrypoint) = (Container::with_nginx(), block("nginx -t"));
+    let first = container.start(&entrypoint, SITE).finish();
+    first.exits(0).says("test is successful").prints(RENDERED_SITE);
+    container.assert_survives_a_kill(&entrypoint);
+}
 
-    // This nginx comes first on the PATH, and waits to be killed while the bad file is in place.
-    container.variable = "PORT=80 80";
-    container
-        .bundle
-        .write("root/bin/nginx", "#!/bin/sh\n: >/tmp/checking; exec busybox sleep 600\n");
-    container.arrange("chmod +x root/bin/nginx");
-    let running = container.start(&entrypoint, site);
-    wait_until("the check runs", || container.bundle.join("root/tmp/checking").exists());
-    container.runc("kill").arg("KILL").run().succeeds();
-    running.finish().exits(137);
-    assert_eq!(container.bundle.text(format!("root/{site}")), "server { listen 80 80; }");
+#[test]
+fn the_readme_has_the_line_of_that_entrypoint() {
+    let entrypoint = block("nginx -t");
+    let line = entrypoint.lines().find(|line| line.starts_with("rewrite")).unwrap();
+    assert!(page("../README.md").lines().any(|other| other == line), "{line}");
+}
 
-    container.arrange("rm root/bin/nginx");
-    container.start(&entrypoint, site).finish().exits(125).says("invalid parameter").prints("");
-    assert_eq!(container.bundle.text(format!("root/{site}")), good);
-    container.assert_no_litter();
+/// The users are nginx's own, and an arbitrary one in group 0, as OpenShift assigns it.
+#[test]
+#[ignore = "needs root, runc, BusyBox and nginx"]
+fn nginx_starts_in_an_image_that_does_not_run_as_root() {
+    const ARBITRARY: u32 = 1_000_680_000;
+    for (user, group, owner, writable) in [
+        (101, 101, (101, 0), "nginx"),
+        (101, 101, (0, 101), "nginx/conf.d"),
+        (ARBITRARY, 0, (101, 0), "nginx"),
+        (ARBITRARY, 0, (0, 0), "nginx/conf.d"),
+        (ARBITRARY, 0, (0, 0), "nginx/conf.d/site.conf"),
+    ] {
+        let mut container = Container { user, group, ..Container::with_nginx() };
+        let (entrypoint, stored) = (block("nginx -t"), format!("root/{SITE}"));
+        container.bundle.write(&stored, "server { listen 80; }");
+        container.arrange(&format!(
+            "chmod -R u=rwX,go=rX root/etc; cd root/etc; chown -R {}:{} {writable}; chmod -R g+w {writable}",
+            owner.0, owner.1
+        ));
+        let by_rename = entrypoint.replace("--keep-inode=auto", "");
+        container.start(&by_rename, SITE).finish().exits(125).says("--keep-inode");
+
+        let first = container.start(&entrypoint, SITE).finish();
+        first.exits(0).says("test is successful").prints(RENDERED_SITE);
+        let written = container.bundle.modified(&stored);
+        container.start(&entrypoint, SITE).finish().succeeds().prints(RENDERED_SITE);
+        assert_eq!(container.bundle.modified(&stored), written);
+
+        container.assert_survives_a_kill(&entrypoint);
+        container.variable = "PORT=8081";
+        container.start(&entrypoint, SITE).finish().exits(0).prints("server { listen 8081; }");
+        let file = container.bundle.stat(&stored);
+        assert_eq!(((file.uid(), file.gid()), file.mode() & 0o7777), (owner, 0o664));
+        container.assert_no_litter();
+    }
 }
 
 #[test]
@@ -181,7 +240,7 @@ fn a_config_map_and_a_sub_path_of_one() {
         ("host/map", "config", "--from /config"),
         ("host/map/app.conf", "etc/app/app.conf.in", "app.conf.in /run/app"),
     ] {
-        let mut container = Container { user: USER, ..Container::with_busybox() };
+        let mut container = Container { user: USER, group: USER, ..Container::with_busybox() };
         container.bundle.write("host/map/..1/app.conf", TEMPLATE);
         container.arrange(": >root/etc/app/app.conf.in; ln -s ..1 host/map/..data; ln -s ..data/app.conf host/map");
         container.mount(source, destination, "ro");
@@ -201,20 +260,22 @@ fn a_config_map_and_a_sub_path_of_one() {
 #[ignore = "needs root, runc and BusyBox"]
 fn a_file_with_and_without_its_own_mount() {
     let mut container = Container::with_busybox();
-    container.assert_renders("--keep-inode=auto", CONF, &format!("root/{CONF}"));
+    container.assert_renders(ONE_FILE, CONF, &format!("root/{CONF}"));
     container.mount("host/app.conf", CONF, "rw");
-    let plain = block("--keep-inode=auto").replace("--keep-inode=auto", "");
+    let plain = block(ONE_FILE).replace("--keep-inode=auto", "");
     container.start(&plain, CONF).finish().exits(125).says("mount point");
-    container.assert_renders("--keep-inode=auto", CONF, "host/app.conf");
+    container.assert_renders(ONE_FILE, CONF, "host/app.conf");
 }
 
 #[test]
 #[ignore = "needs root, runc and BusyBox"]
 fn a_user_who_may_write_the_file_but_not_its_directory() {
-    let (container, stored) =
-        (Container { user: USER, ..Container::with_busybox() }, format!("root/{CONF}"));
+    let (container, stored) = (
+        Container { user: USER, group: USER, ..Container::with_busybox() },
+        format!("root/{CONF}"),
+    );
     container.arrange(&format!("chown {USER} {stored}"));
-    container.assert_renders("--keep-inode=auto", CONF, &stored);
+    container.assert_renders(ONE_FILE, CONF, &stored);
     assert_eq!(container.bundle.stat(stored).uid(), USER);
 }
 
