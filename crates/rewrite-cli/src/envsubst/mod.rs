@@ -30,7 +30,7 @@ mod variables;
 mod words;
 
 use std::ffi::OsStr;
-use std::io::{Read, Write};
+use std::io::{BufWriter, Read, Write};
 use std::path::Path;
 
 use rewrite_core::printable;
@@ -76,10 +76,12 @@ impl Substitution {
             copy(input, output)?;
             return Ok(Doubts::default());
         }
+        // The pieces between references are tiny, and a write costs much more than such a copy.
+        let mut output = BufWriter::new(output);
         let mut findings = Findings::default();
         loop {
             let renderer =
-                Renderer::new(&self.variables, template, input.part(), output, &mut findings);
+                Renderer::new(&self.variables, template, input.part(), &mut output, &mut findings);
             let rendered_len = renderer.render()?;
             if input.has_ended() {
                 break;
@@ -92,6 +94,7 @@ impl Substitution {
                         as text, write $${NAME}, or list only the variables with --envsubst=NAMES";
             return Err(RenderError::Template { text: missing.describe(template), hint });
         }
+        output.into_inner().map_err(|failure| RenderError::Write(failure.into_error()))?;
         Ok(doubts)
     }
 }
