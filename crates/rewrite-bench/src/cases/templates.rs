@@ -14,9 +14,18 @@ use crate::shell::{Shell, Usage};
 use crate::table;
 use crate::workspace::Workspace;
 
-/// A template whose result has `result_size` bytes.
-fn template(result_size: u64) -> Vec<u8> {
-    b"$A and ${B}, a line\n".repeat((result_size / LINE_LEN) as usize)
+/// The line of most templates.
+const PLAIN: &str = "$A and ${B}, a line\n";
+/// These give the same result. Their words have a `{` without a partner, so each word has to look
+/// beyond its own end. The first has no line break of its own, and takes that from a variable.
+const UNPAIRED: [(&str, &str); 2] = [
+    ("one long line", "${A:-{} and ${B:-{}, a line$LINE_BREAK"),
+    ("many lines", "${UNSET+{\n}$A and ${B}, a line\n"),
+];
+
+/// A template that repeats `line`, so that its result has `result_size` bytes.
+fn template(line: &str, result_size: u64) -> String {
+    line.repeat((result_size / LINE_LEN) as usize)
 }
 
 /// The shell command that sets the variables so that a [`template`] gives `line`.
@@ -35,7 +44,7 @@ pub fn many_templates(workspace: &Workspace) -> Result<()> {
     let templates = parent.path().join("templates");
     fs::create_dir(&templates)?;
     for number in 0..COUNT {
-        fs::write(templates.join(number.to_string()), template(SIZE))?;
+        fs::write(templates.join(number.to_string()), template(PLAIN, SIZE))?;
     }
     // In `script`, `$T` is the directory of the templates.
     let time_script = |shell: &Shell, script: &str| {
@@ -59,26 +68,42 @@ pub fn many_templates(workspace: &Workspace) -> Result<()> {
     race.compare("-- envsubst", "envsubst loop")
 }
 
-/// Shows that memory does not grow with the template.
+/// Shows that memory does not grow with the template, and that the time grows only in step with it.
 pub fn by_size(workspace: &Workspace) -> Result<()> {
     table::heading("One template, by the size of its result");
-    for mebibytes in [1, 16, 256] {
+    measure_sizes(workspace, PLAIN, &[1, 16, 256])?;
+    for (layout, line) in UNPAIRED {
+        table::heading(&format!("The same with braces that do not pair up, on {layout}"));
+        measure_sizes(workspace, line, &[16, 64])?;
+    }
+    Ok(())
+}
+
+fn measure_sizes(workspace: &Workspace, line: &str, sizes_in_mebibytes: &[u64]) -> Result<()> {
+    for &mebibytes in sizes_in_mebibytes {
         let label = format!("{mebibytes} MiB");
-        workspace.measure_once(&label, |shell| render_new_template(workspace, shell, mebibytes))?;
+        workspace
+            .measure_once(&label, |shell| render_new_template(workspace, shell, line, mebibytes))?;
     }
     Ok(())
 }
 
 /// Makes a template whose result has that many `mebibytes`, and measures one run that renders it.
-fn render_new_template(workspace: &Workspace, shell: &Shell, mebibytes: u64) -> Result<Usage> {
+fn render_new_template(
+    workspace: &Workspace,
+    shell: &Shell,
+    line: &str,
+    mebibytes: u64,
+) -> Result<Usage> {
     let file = workspace.files(1, mebibytes * MIB)?;
     let mut template_file = File::create(file.directory().join("template"))?;
-    let block = template(MIB);
+    let block = template(line, MIB);
     for _ in 0..mebibytes {
-        template_file.write_all(&block)?;
+        template_file.write_all(block.as_bytes())?;
     }
     workspace.settle()?;
-    let script = format!("{}; rewrite --from template 0 --envsubst", exports_for(Line::Flipped));
+    let exports = exports_for(Line::Flipped);
+    let script = format!("{exports}; LINE_BREAK=\"\n\" rewrite --from template 0 --envsubst");
     let usage = shell.usage(&file, &script)?;
     ensure!(file.line()? == Line::Flipped, "the file did not change");
     Ok(usage)
