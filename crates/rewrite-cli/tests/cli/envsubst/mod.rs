@@ -5,6 +5,7 @@ mod braces;
 mod fuzzing;
 mod helpers;
 mod lists;
+mod manual;
 mod syntax;
 mod warnings;
 mod with_other_options;
