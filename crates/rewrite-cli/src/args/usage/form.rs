@@ -47,7 +47,8 @@ fn flag_that_takes(option: &str, word: &str) -> Option<&'static str> {
 fn looks_like_names(word: &str) -> bool {
     let is_of_a_name =
         |letter: char| letter.is_ascii_uppercase() || letter.is_ascii_digit() || letter == '_';
-    word.starts_with('$') || word.contains(',') || word.chars().all(is_of_a_name)
+    let name = word.strip_suffix('*').unwrap_or(word);
+    word.starts_with('$') || word.contains(',') || name.chars().all(is_of_a_name)
 }
 
 /// Checks that a rewrite has its FILEs and a source of content, and that they are told apart.

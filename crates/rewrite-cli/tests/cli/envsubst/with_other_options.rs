@@ -44,6 +44,8 @@ fn what_has_no_meaning_or_no_template_changes_nothing() {
         ("rewrite --envsubst --ok-exit 1 f", "cannot go with --ok-exit"),
         ("rewrite --envsubst A f", "write --envsubst=A"),
         ("rewrite --envsubst '$A $B' f", "takes its value after '='"),
+        ("rewrite --envsubst 'APP_*' f", "write --envsubst='APP_*'"),
+        ("rewrite --envsubst '*' f", "write --envsubst='*'"),
         ("rewrite --envsubst=a.b f", "--envsubst: "),
         ("rewrite --envsubst missing", "--create"),
         ("rewrite --envsubst --no-clobber new <template", "name the template with --from"),
