@@ -105,9 +105,11 @@ pub struct Args {
     ///
     /// ${NAME} is the value of that environment variable, which must be set. $NAME is replaced only
     /// if NAME is set, so that nginx's $host survives. ${NAME:-default}, ${NAME:+word} and
-    /// ${NAME:?message} work as in the shell, and $$NAME and $${ give $NAME and ${. With NAMES, such
-    /// as HOST,PORT, only those are touched, and each that is used without a default must be set. A
-    /// binary template is copied unchanged, and the result may be empty.
+    /// ${NAME:?message} work as in the shell, and $$NAME and $${ give $NAME and ${. A likely mistake,
+    /// such as a $NAME in capitals that is not set, gets a warning. With NAMES, such as HOST,PORT or
+    /// 'APP_*', only those are touched, and each that is used without a default must be set. So '*'
+    /// makes every reference strict. A binary template is copied unchanged, and the result may be
+    /// empty.
     #[arg(long, value_name = "NAMES", num_args = 0..=1, require_equals = true, help_heading = SOURCE)]
     pub envsubst: Option<Option<OsString>>,
 
@@ -129,7 +131,7 @@ pub struct Args {
     ///
     /// A PATH of '-' is stdin. If PATH is a directory, FILE is a directory too, and is created if
     /// it is missing. Each file under PATH then becomes the file at the same relative path under
-    /// FILE.
+    /// FILE. A new file or directory gets the mode of its template, less the umask.
     #[arg(long, value_name = "PATH", value_hint = ValueHint::AnyPath, help_heading = SOURCE)]
     pub from: Option<OsString>,
 
