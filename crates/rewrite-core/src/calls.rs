@@ -33,6 +33,44 @@ pub fn write(path: impl AsRef<Path>, content: impl AsRef<[u8]>) -> Result<Outcom
     Options::new().write(path, content)
 }
 
+/// Moves the finished file `source` to `path` atomically and durably, with all that [`write()`] does.
+///
+/// Use it for content that is a file before you know where it goes: a download that is named by its
+/// hash, the output of a tool that wants a path, or an upload that async code has written.
+///
+/// - **A file that exists keeps its own permissions and attributes.** A new one gets the source's,
+///   unless you set [`mode`](Options::mode) or [`create_mode`](Options::create_mode).
+/// - **After a success the source is gone**, also if the content was equal. After an error, a dry
+///   run or a crash, its content is still under its name, or is in the file.
+/// - **The source is renamed, and no byte is copied**, if it is on the same mount and has no other
+///   hard link. It is copied if it cannot be given the file's metadata, as another user's cannot, or
+///   if that would open it to people who cannot reach the file. So it is for an
+///   [append](Options::append) and a write [in place](crate::KeepInode). Apart from those two, the
+///   file gets the source's modification time.
+///
+/// Finish writing first. A descriptor that you keep open would write into the installed file.
+///
+/// A crash can leave the source with the file's permissions. In a [`Transaction`] it can also leave
+/// the two as hard links to each other, so make your next source with `File::create_new` or a
+/// fresh name, and do not write into a leftover.
+///
+/// # Errors
+///
+/// Those of [`Options::open`], [`Draft::stage_file`] and [`Staged::commit`](crate::Staged::commit).
+///
+/// ```
+/// # let directory = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&directory)?;
+/// std::fs::write("download.part", "content")?;
+/// rewrite_core::install("download.part", "9a0364b9.bin")?;
+/// assert_eq!(std::fs::read_to_string("9a0364b9.bin")?, "content");
+/// assert!(!std::fs::exists("download.part")?);
+/// # Ok::<(), std::io::Error>(())
+/// ```
+pub fn install(source: impl AsRef<Path>, path: impl AsRef<Path>) -> Result<Outcome> {
+    Options::new().install(source, path)
+}
+
 /// Calls `edit` with the file's text, and commits what it leaves there if it succeeds.
 ///
 /// The file is locked from before the read until after the commit, so parallel updates lose

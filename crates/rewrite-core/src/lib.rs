@@ -25,6 +25,7 @@
 //! | stream a large or binary file through a closure | [`rewrite`](rewrite()) |
 //! | return a value or your own error from the closure, or use `bail!` | [`try_rewrite`] |
 //! | give a writer something with `Write` and `Seek`, or a [`File`](std::fs::File) | [`Options::open`] |
+//! | move a finished file into place | [`install`] |
 //! | pass the file through a command | [`filter`] |
 //! | write and remove several files, all of them or none | [`transaction`](transaction()) |
 //! | change many files in parallel | [`Options::batch`] |
@@ -37,6 +38,7 @@
 //! |---|---|---|
 //! | `fs::write(path, data)` | [`write(path, data)`](write()) | See the next table. |
 //! | `NamedTempFile::new_in(dir)`, then `persist(path)` | [`Options::open(path)`](Options::open), then [`commit()`](Draft::commit) | It syncs, keeps the old permissions and follows a symlink. For tempfile's ways, set [`mode(0o600)`](Options::mode) and [`replace_symlink`](Options::replace_symlink). |
+//! | A finished `NamedTempFile`, and only then its destination | [`install(file.path(), path)`](install) | The same. A new file gets tempfile's mode, which is 600. |
 //! | `persist_noclobber(path)` | [`create_new(true)`](Options::create_new) | The error comes when you open the draft, if it can be known then. |
 //! | atomic-write-file's `AtomicWriteFile::open(path)`, then `commit()` | [`Options::open(path)`](Options::open), then [`commit()`](Draft::commit) | It locks, keeps ACLs and follows a symlink. `as_file` is [`Draft::file`], and `discard` is a drop. |
 //! | in-place's `InPlace::new(path).open()`, then `save()` | [`rewrite(path, closure)`](rewrite()) | `discard` is [`Draft::keep_old`], and `Backup` is [`backup`](Options::backup) or [`backup_with`](Options::backup_with). |
@@ -84,7 +86,7 @@
 //! # Async code
 //!
 //! Every call blocks, for the disk and for the lock. With the feature `tokio`, the module of that
-//! name has `write`, `update` and `run`, which do the work on the blocking pool.
+//! name has `write`, `install`, `update` and `run`, which do the work on the blocking pool.
 //!
 //! ```
 //! # #[cfg(feature = "tokio")] #[tokio::main] async fn main() -> std::io::Result<()> {
@@ -185,7 +187,7 @@ mod transaction;
 #[cfg(any(unix, windows))]
 pub use crate::{
     batch::{Batch, Report},
-    calls::{filter, rewrite, transaction, try_rewrite, update, write},
+    calls::{filter, install, rewrite, transaction, try_rewrite, update, write},
     cancel::Cancel,
     command::working_copy::WorkingCopy,
     content::reader::Reader,

@@ -281,6 +281,11 @@ impl Options {
         self.open(path)?.stage_bytes(content.as_ref())?.commit()
     }
 
+    /// [`install`](crate::install()) with these options, and with its errors.
+    pub fn install(&self, source: impl AsRef<Path>, path: impl AsRef<Path>) -> Result<Outcome> {
+        self.open(path)?.stage_file(source)?.commit()
+    }
+
     /// [`update`](crate::update()) with these options, and with its errors. [`append`](Self::append) has no effect.
     pub fn update(
         &self,

@@ -17,6 +17,7 @@ use crate::lock::set::{SetLocks, SetToken};
 use crate::lock::wait::Wait;
 use crate::lock::{self, Acquired, Attempt, Lock, Turn};
 use crate::original::resolve::{Directories, Found};
+use crate::original::source_file::SourceFile;
 use crate::original::{Origin, Original};
 use crate::outcome::{WarningKind, Warnings};
 use crate::settings::{MetadataOptions, Settings};
@@ -34,6 +35,8 @@ pub(crate) struct Rewrite {
     pub backup: Option<Box<Place>>,
     /// The recovery copy of a crash that has damaged the file, if we go on over that.
     pub copy_from_crash: Option<Box<Place>>,
+    /// The finished file that the new content comes from, if it is one.
+    pub source: Option<Box<SourceFile>>,
     lock: Lock,
     /// Whether it is for us to take the lock, as opposed to a set or nobody.
     pub locks_itself: bool,
@@ -106,6 +109,7 @@ impl Rewrite {
             warnings: Warnings::default(),
             backup: None,
             copy_from_crash: None,
+            source: None,
             lock: Lock::None,
             locks_itself: false,
             set: None,
@@ -128,6 +132,9 @@ impl Rewrite {
     /// Gives up every descriptor, and the lock unless a set holds it.
     pub fn close(&mut self) {
         self.original.close();
+        if let Some(source) = &mut self.source {
+            source.close();
+        }
         self.lock = Lock::None;
     }
 

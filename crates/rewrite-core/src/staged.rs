@@ -191,6 +191,7 @@ impl Staged {
     /// Use it to try again after a failed [`check`](Self::check).
     pub fn start_over(mut self) -> Draft {
         self.rewrite.warnings.0.retain(|warning| warning.kind() != WarningKind::OutputMayBeCutOff);
+        self.rewrite.source = None;
         Draft::new(self.rewrite, self.method)
     }
 

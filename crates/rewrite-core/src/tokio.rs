@@ -24,6 +24,38 @@ pub async fn write(path: impl AsRef<Path>, content: impl AsRef<[u8]>) -> Result<
     run(Options::new(), move |options| options.write(path, content)).await
 }
 
+/// [`install`](crate::install) on the blocking pool.
+///
+/// This is the way to save an async stream. Write it to a temporary file on the same filesystem
+/// with `tokio::fs`, and install that. A slow sender then holds neither a thread nor the lock, and
+/// one that fails or runs out of time leaves the file as it was.
+///
+/// # Errors
+///
+/// Those of [`install`](crate::install).
+///
+/// ```
+/// use tokio::io::AsyncWriteExt;
+///
+/// # #[tokio::main] async fn main() -> std::io::Result<()> {
+/// # let uploads = tempfile::tempdir()?;
+/// # let (path, mut body) = (uploads.path().join("photo.jpg"), &b"the stream"[..]);
+/// // Dropping `part` removes it. Its mode is 600, which a new file gets too.
+/// let (file, part) = tempfile::NamedTempFile::new_in(&uploads)?.into_parts();
+/// let mut file = tokio::fs::File::from_std(file);
+/// // If the stream can end early without an error, compare this length with the one announced.
+/// let _length = tokio::io::copy(&mut body, &mut file).await?;
+/// file.flush().await?; // Until then, tokio may still be writing.
+/// drop(file);
+/// rewrite_core::tokio::install(&part, &path).await?;
+/// # assert_eq!(std::fs::read(&path)?, b"the stream");
+/// # Ok(()) }
+/// ```
+pub async fn install(source: impl AsRef<Path>, path: impl AsRef<Path>) -> Result<Outcome> {
+    let (source, path) = (source.as_ref().to_owned(), path.as_ref().to_owned());
+    run(Options::new(), move |options| options.install(source, path)).await
+}
+
 /// [`update`](crate::update) on the blocking pool.
 ///
 /// # Errors
@@ -59,30 +91,8 @@ pub async fn update(
 /// # Ok(()) }
 /// ```
 ///
-/// To save an async stream, send it through a channel and mark its end. A channel that merely
-/// closes may mean that the producer has failed halfway.
-///
-/// ```
-/// use std::io::{self, Write};
-///
-/// # #[tokio::main] async fn main() -> io::Result<()> {
-/// # let directory = tempfile::tempdir()?;
-/// # let path = directory.path().join("download");
-/// let (sender, mut chunks) = tokio::sync::mpsc::channel::<Option<Vec<u8>>>(8);
-/// tokio::spawn(async move {
-///     sender.send(Some(b"a chunk".to_vec())).await?;
-///     sender.send(None).await // This marks the end.
-/// });
-/// rewrite_core::tokio::run(rewrite_core::Options::new(), move |options| {
-///     let mut draft = options.open(path)?;
-///     while let Some(chunk) = chunks.blocking_recv().ok_or(io::ErrorKind::UnexpectedEof)? {
-///         draft.write_all(&chunk)?;
-///     }
-///     io::Result::Ok(draft.commit()?)
-/// })
-/// .await?;
-/// # Ok(()) }
-/// ```
+/// Do not wait for the network inside `work`. Each wait holds a thread and the file's lock, and no
+/// timeout can end it. Save a stream with [`install`].
 pub async fn run<T, E>(
     options: Options,
     work: impl FnOnce(&Options) -> Result<T, E> + Send + 'static,

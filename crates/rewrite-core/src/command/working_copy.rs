@@ -149,7 +149,11 @@ impl WorkingCopy {
         let privacy = temp_file::initial_privacy(rewrite);
         // A new file without an explicit mode has its final one from `privacy`.
         let old_mode = rewrite.original.old().map(|old| old.mode);
-        let final_mode = rewrite.metadata.overrides.mode.or(old_mode);
+        let source_mode = rewrite
+            .source
+            .as_ref()
+            .map(|source| rewrite.metadata.create_mode.unwrap_or(source.stat.mode));
+        let final_mode = rewrite.metadata.overrides.mode.or(old_mode).or(source_mode);
         let mode = final_mode.map(|mode| mode & PERMISSION_BITS);
         in_first_usable(beside_or_temp(&rewrite.original.place.directory), COPYING, |parent| {
             content.rewind().during(COPYING)?;

@@ -17,11 +17,14 @@ use crate::commit::saved::SavedFile;
 use crate::error::cause::{During, Failure, Step};
 use crate::error::{EndState, Result};
 use crate::fs::directory::Directory;
-use crate::fs::durability::SyncedDirectories;
+use crate::fs::durability::{Durability, SyncedDirectories};
 use crate::group::threads;
+use crate::original::Origin;
+use crate::original::source_file::open_for_syncing;
 use crate::original::writers::Writers;
-use crate::outcome::Outcome;
+use crate::outcome::{Change, Outcome, WarningKind};
 use crate::rewrite::Rewrite;
+use crate::sys;
 
 pub(crate) const SYNCING_DIRECTORY: &str = "sync its directory";
 
@@ -92,6 +95,21 @@ fn warn_of_loggers(files: &mut [&mut Applied]) {
             loggers::warn(&mut file.target.rewrite, &writers);
         }
     }
+}
+
+/// The file equals the source, but whoever wrote it may not have synced it. Once the source is
+/// gone, a power cut would then lose both.
+fn sync_equal_file(rewrite: &mut Rewrite) -> Step<()> {
+    const SYNCING: &str = "sync it";
+    let Rewrite { original, settings, warnings, .. } = rewrite;
+    if settings.durability == Durability::NoSync {
+        return Ok(());
+    }
+    let synced = open_for_syncing(&original.place)
+        .and_then(|file| settings.durability.sync_file(&file, warnings));
+    // The mode that it has just been given may keep us out, and it was synced with that.
+    sys::if_allowed(synced).during(SYNCING)?;
+    original.place.directory.sync_names().during(SYNCING_DIRECTORY)
 }
 
 impl Applied {
@@ -173,6 +191,38 @@ impl Applied {
                 self.fail(failure);
             }
         }
+        if self.failure.is_none() && !self.target.rewrite.settings.dry_run {
+            if let Err(cause) = self.remove_source() {
+                self.fail(cause);
+            }
+        }
+    }
+
+    /// Removes the finished file that the new content came from, if there was one. The commit has
+    /// succeeded, so a source that has to stay is only warned of.
+    fn remove_source(&mut self) -> Step<()> {
+        let rewrite = &mut *self.target.rewrite;
+        // A draft that belongs to no file has put the content nowhere.
+        if rewrite.source.is_none() || matches!(rewrite.original.origin, Origin::Nowhere) {
+            return Ok(());
+        }
+        if self.target.change != Change::Replaced && self.target.change != Change::Created {
+            sync_equal_file(rewrite)?;
+        }
+        let Some(source) = rewrite.source.take() else { return Ok(()) };
+        let directory = Arc::clone(&source.place.directory);
+        // A rename within one directory was made durable along with the file's name.
+        let is_synced = source.is_adopted
+            && rewrite.set.is_none()
+            && directory.is(&rewrite.original.place.directory);
+        match source.remove() {
+            Ok(()) if is_synced || directory.open().is_err() => {}
+            Ok(()) => self.unsynced_removals.push(directory),
+            Err(cause) => {
+                rewrite.warnings.add(WarningKind::Leftover, &format!("{cause}, so that stays"))
+            }
+        }
+        Ok(())
     }
 
     fn check_for_late_write(&mut self) {

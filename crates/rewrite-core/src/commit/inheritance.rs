@@ -1,4 +1,4 @@
-//! What the new file inherits from the old one, and what happens when it cannot.
+//! What the new file inherits from the old one, or else from its source, and what happens when it cannot.
 //!
 //! Only the content is to change. A loss that has a say in who can use the file, such as that of
 //! its owner or ACL, is refused unless the caller has forced the rewrite. Every other loss, and
@@ -6,18 +6,20 @@
 
 use std::fs::File;
 
+use crate::content::temp_file::CREATING;
 use crate::error::cause::{Cause, During, Step};
 use crate::fs::metadata;
+use crate::fs::temp::TempFile;
 use crate::outcome::{WarningKind, Warnings};
 use crate::rewrite::Rewrite;
 use crate::settings::MetadataOptions;
-use crate::sys::{self, Loss, Stat};
+use crate::sys::{self, Loss, Privacy, Stat};
 
 /// Gives `new` all the metadata that the file is to have, and returns what it could not.
 pub(super) fn inherit(rewrite: &Rewrite, new: &File) -> Step<Vec<Loss>> {
     let Rewrite { original, metadata: wanted, .. } = rewrite;
     let Some(old) = original.old() else {
-        return metadata::set(new, wanted.overrides);
+        return give_first_metadata(rewrite, new);
     };
     let old_file = original.file()?;
     let directory = original.open_directory()?;
@@ -29,6 +31,19 @@ pub(super) fn inherit(rewrite: &Rewrite, new: &File) -> Step<Vec<Loss>> {
         losses.extend(metadata::set_times(new, old)?);
     }
     Ok(losses)
+}
+
+/// For a file that has no old one. Unless it comes from a source, it was created with its mode.
+fn give_first_metadata(rewrite: &Rewrite, new: &File) -> Step<Vec<Loss>> {
+    let overrides = rewrite.metadata.overrides;
+    let Some(source) = &rewrite.source else { return metadata::set(new, overrides) };
+    let (Some(mode), None) = (rewrite.metadata.create_mode, overrides.mode) else {
+        return metadata::copy(&*source.file()?, &source.stat, new, overrides);
+    };
+    // Only the system knows what the umask and a default ACL make of a mode, so it is tried out.
+    let directory = rewrite.original.open_directory()?;
+    let model = TempFile::create(&directory, Privacy::UnderUmask(mode)).during(CREATING)?;
+    metadata::copy(&model.file, &sys::stat_file(&model.file).during(CREATING)?, new, overrides)
 }
 
 /// Fails if a loss affects access, unless that is forced. `refusal` gets those losses in words.

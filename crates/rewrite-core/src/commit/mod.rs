@@ -14,6 +14,7 @@
 //!
 //! docs/architecture.md says where a new step goes.
 
+mod adoption;
 pub(crate) mod applied;
 pub(crate) mod backup;
 pub(crate) mod in_place;

@@ -6,6 +6,7 @@
 use std::fs::File;
 use std::ops::Range;
 
+use crate::commit::adoption::{self, Successor};
 use crate::commit::{inheritance, method};
 use crate::content::{NewContent, WRITING};
 use crate::error::cause::{Cause, During, Step};
@@ -42,7 +43,17 @@ pub(crate) struct NewFile {
 impl NewFile {
     /// Gives `content` the name `at`, or else a temporary one beside the file.
     pub fn make(content: NewContent, at: Option<Place>, rewrite: &mut Rewrite) -> Step<Self> {
-        let NewContent { temp, len, common } = content;
+        let NewContent { mut temp, len, common, is_source } = content;
+        if is_source {
+            drop(temp);
+            temp = match adoption::adopt_or_copy(at.as_ref(), rewrite)? {
+                Successor::Copied(copy) => copy,
+                Successor::Adopted(file, name) => {
+                    let content = NamedContent { name, differing: common..len };
+                    return Ok(Self { file, content, falls_back: false });
+                }
+            };
+        }
         let named = temp.into_named(len, rewrite.original.zeroes(), at);
         let (file, name) = named.during("name the temporary file")?;
         let content = NamedContent { name, differing: common..len };

@@ -150,7 +150,10 @@ fn change(
                 Err(failure) => Err(failure),
             }
         }
-        Action::WriteInPlace(NewContent { temp, len, common }) => {
+        Action::WriteInPlace(NewContent { temp, len, common, is_source }) => {
+            if let (true, Some(source)) = (is_source, &rewrite.source) {
+                source.verify_content()?;
+            }
             in_place::write(&temp.file, common..len, None, rewrite)?;
             remove_temporary(temp.into_name(), rewrite);
             Ok(Effect::ChangedInPlace)

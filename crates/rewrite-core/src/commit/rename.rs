@@ -25,7 +25,7 @@ pub(crate) fn replace_file(
     old: &mut Option<SavedFile>,
     rewrite: &mut Rewrite,
 ) -> Result<(), Failure> {
-    let Rewrite { original, settings, warnings, .. } = rewrite;
+    let Rewrite { original, settings, warnings, source, .. } = rewrite;
     let expect = if original.name_was_taken() {
         Expect::Something
     } else if original.last_writer_wins {
@@ -33,6 +33,9 @@ pub(crate) fn replace_file(
     } else {
         Expect::Nothing
     };
+    if let Some(source) = source.as_ref().filter(|source| source.is_adopted) {
+        source.verify_at(&new.place)?;
+    }
     let last_look = || may_go_ahead(original, settings);
     match replace(&original.place, new, old.as_mut(), expect, warnings, &last_look) {
         Ok(()) => {

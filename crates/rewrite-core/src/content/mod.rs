@@ -148,10 +148,24 @@ impl Content {
                 if common >= len && can_file_stay(len, rewrite) {
                     return Ok(None);
                 }
-                Ok(Some(NewContent { temp, len, common }))
+                Ok(Some(NewContent { temp, len, common, is_source: false }))
             }
         }
     }
+}
+
+/// Takes the first `len` bytes of `source` for the whole new content, without copying them. It
+/// returns `None` if they equal the old content and the file can stay.
+pub(crate) fn of_source(source: TempFile, len: u64, rewrite: &Rewrite) -> Step<Option<NewContent>> {
+    let mut common = 0;
+    // With another length it differs in any case, and need not be read.
+    if can_file_stay(len, rewrite) {
+        common = Comparer::default().common_prefix(&source.file, len, rewrite)?;
+        if common >= len {
+            return Ok(None);
+        }
+    }
+    Ok(Some(NewContent { temp: source, len, common, is_source: true }))
 }
 
 /// Leaves out the comparer's buffer, because the file's content may be secret.

@@ -23,6 +23,8 @@ pub(crate) struct NewContent {
     pub len: u64,
     /// How many bytes at the start are known to equal the old, so that a write in place can skip them.
     pub common: u64,
+    /// Whether `temp` is no file of ours, but the rewrite's source.
+    pub is_source: bool,
 }
 
 /// Adds some bytes at the end of the temporary file that it is given. If the disk is full, it may
@@ -34,7 +36,8 @@ impl NewContent {
     pub(super) fn from_old_prefix(len: u64, rewrite: &Rewrite, purpose: Purpose) -> Step<Self> {
         // With `overwrite`, another file may have the name by the commit, and lack this prefix.
         let common = if rewrite.settings.content.overwrite { 0 } else { len };
-        let mut content = Self { temp: temp_file::create(rewrite, purpose)?, len: 0, common };
+        let mut content =
+            Self { temp: temp_file::create(rewrite, purpose)?, len: 0, common, is_source: false };
         let zeroes = rewrite.original.zeroes();
         for stride in transfer::strides(0..len) {
             rewrite.settings.cancellation.check()?;

@@ -52,11 +52,12 @@ fn create_successor(rewrite: &Rewrite) -> Step<TempFile> {
     Ok(temp)
 }
 
-/// A file with no old one and no explicit mode gets its final permissions as it is created, so
+/// A file with no old one, no source and no explicit mode gets its final permissions as it is created, so
 /// that the umask and a default ACL apply. Any other starts private, and gets them at the commit.
 pub(crate) fn initial_privacy(rewrite: &Rewrite) -> Privacy {
-    if rewrite.original.old().is_none() && rewrite.metadata.overrides.mode.is_none() {
-        Privacy::UnderUmask(rewrite.metadata.create_mode.unwrap_or(0o666))
+    let Rewrite { original, metadata, source, .. } = rewrite;
+    if original.old().is_none() && metadata.overrides.mode.is_none() && source.is_none() {
+        Privacy::UnderUmask(metadata.create_mode.unwrap_or(0o666))
     } else {
         Privacy::OnlyUs
     }

@@ -2,9 +2,11 @@
 //!
 //! The bytes come from the caller (`writing.rs`) or from a command (`commands.rs`), and go to
 //! [`Content`], which writes none to the disk while they equal the old. [`Draft::stage`] ends
-//! that, and works out what kind of [`Change`] it is.
+//! that, and works out what kind of [`Change`] it is. A file that is finished already
+//! (`finished_file.rs`) is staged as it is.
 
 mod commands;
+mod finished_file;
 mod writing;
 
 use std::fmt;
@@ -197,17 +199,27 @@ impl Draft {
         self.empty_buffer()?;
         let Some(content) = self.content.take() else { return Ok((None, Change::Unchanged)) };
         self.end_loan(&content)?;
-        self.refuse_emptying(&content)?;
-
+        let len = match content.random_file() {
+            Some(file) => Some(sys::stat_file(file).during(WRITING)?.len),
+            None => content.sequential_len(),
+        };
+        if len == Some(0) {
+            self.refuse_emptying()?;
+        }
         let content = content.finish(&self.rewrite)?;
+        let change = self.change_for(content.as_ref());
+        Ok((content, change))
+    }
+
+    /// `content` is `None` if it equals the old.
+    fn change_for(&self, content: Option<&NewContent>) -> Change {
         let Rewrite { original, metadata, .. } = &*self.rewrite;
-        let change = match (original.old(), &content) {
+        match (original.old(), content) {
             (None, _) if original.link.is_none() => Change::Created,
             (Some(old), None) if metadata.overrides.differs_from(old) => Change::ModeOnly,
             (Some(_), None) => Change::Unchanged,
             _ => Change::Replaced,
-        };
-        Ok((content, change))
+        }
     }
 
     /// A mode that the caller has set on the temporary file counts, unless the options give one.
@@ -221,15 +233,11 @@ impl Draft {
         Ok(())
     }
 
-    /// No output at all is what most commands print when they have gone wrong.
-    fn refuse_emptying(&mut self, content: &Content) -> Step<()> {
+    /// For new content that is empty. That is what most commands print when they have gone wrong.
+    fn refuse_emptying(&mut self) -> Step<()> {
         let Rewrite { original, settings, .. } = &*self.rewrite;
-        let len = match content.random_file() {
-            Some(file) => Some(sys::stat_file(file).during(WRITING)?.len),
-            None => content.sequential_len(),
-        };
         let may_empty = settings.content.allow_empty.unwrap_or(self.producer.is_none());
-        if len != Some(0) || original.old_len() == 0 || may_empty {
+        if original.old_len() == 0 || may_empty {
             return Ok(());
         }
         // A tool that edits the file itself prints nothing too. Then that change is what to report.

@@ -70,6 +70,13 @@ pub(crate) enum Cause {
     Empty(Option<String>),
     #[error("something else {0} it meanwhile")]
     Conflict(Conflict),
+    /// The file that was to be installed cannot be used. It holds that one's path.
+    #[error("cannot {action} its source {}: {}", printable(path), os_message(source))]
+    Source { action: &'static str, path: PathBuf, source: io::Error },
+    #[error("its source {} is not a regular file", printable(.0))]
+    SourceNotAFile(PathBuf),
+    #[error("something else changed its source {} meanwhile", printable(.0))]
+    SourceChanged(PathBuf),
     /// Another program wrote to the old file after our last comparison.
     #[error("something else wrote to it just as it was replaced")]
     LateWrite,

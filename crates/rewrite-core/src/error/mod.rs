@@ -105,7 +105,11 @@ impl Error {
         match &self.0.cause {
             Cause::Io { .. } | Cause::Poisoned => ErrorKind::Io,
             Cause::Missing(_) => ErrorKind::NotFound,
-            Cause::NotAFile(_) => ErrorKind::NotAFile,
+            Cause::Source { source, .. } if source.kind() == io::ErrorKind::NotFound => {
+                ErrorKind::NotFound
+            }
+            Cause::Source { .. } => ErrorKind::Io,
+            Cause::NotAFile(_) | Cause::SourceNotAFile(_) => ErrorKind::NotAFile,
             Cause::Symlink | Cause::PlantedSymlink => ErrorKind::Symlink,
             Cause::WriteProtected => ErrorKind::WriteProtected,
             Cause::ReadOnly(_) | Cause::NotOursToUnprotect => ErrorKind::ReadOnly,
@@ -113,7 +117,7 @@ impl Error {
             Cause::NowhereToStage { .. } => ErrorKind::NowhereToStage,
             Cause::MetadataLoss(_) | Cause::MetadataLossInPlace(_) => ErrorKind::MetadataLoss,
             Cause::Empty(_) => ErrorKind::Empty,
-            Cause::Conflict(_) | Cause::LateWrite => ErrorKind::Conflict,
+            Cause::Conflict(_) | Cause::LateWrite | Cause::SourceChanged(_) => ErrorKind::Conflict,
             Cause::Exists => ErrorKind::AlreadyExists,
             Cause::PlantedFile => ErrorKind::UntrustedFile,
             Cause::CutOff(_) => ErrorKind::OutputCutOff,

@@ -54,6 +54,11 @@ impl TempFile {
         Ok(Self { file: Arc::new(file), name, directory: directory.clone(), privacy })
     }
 
+    /// Lets a file of the caller's stand in for a temporary one, to be read. A drop leaves it alone.
+    pub fn borrow(file: Arc<File>, directory: OpenDirectory) -> Self {
+        Self { file, name: None, directory, privacy: Privacy::OnlyUs }
+    }
+
     /// Makes a private copy of the first `len` bytes of `source`. It gets those flags of `source`
     /// that decide how bytes are stored, such as compression.
     pub fn copy_of(

@@ -3,7 +3,8 @@
 //! A path is first [resolved](resolve) to a name in a directory. Once that is locked and the file
 //! is open, an [`Original`] notes what the file is like. Programs that take no lock can still
 //! change it, so before the commit we [`verify`] that it is as noted, and look for [`writers`]
-//! that have it open.
+//! that have it open. A finished file that is to be installed is noted likewise, as a
+//! [`source_file`].
 //!
 //! # Which old file?
 //!
@@ -31,6 +32,7 @@
 //! | `reopen` | Always a new one | |
 
 pub(crate) mod resolve;
+pub(crate) mod source_file;
 mod verify;
 pub(crate) mod writers;
 

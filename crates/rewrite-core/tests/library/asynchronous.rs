@@ -101,3 +101,11 @@ async fn a_panic_reaches_the_task() {
     assert_eq!(error.into_panic().downcast_ref::<&str>(), Some(&"on purpose"));
     folder.assert_only("f", "old");
 }
+
+#[tokio::test]
+async fn install_moves_a_finished_file_into_place() {
+    let folder = Folder::with("f", "old");
+    let source = folder.write("source", "new");
+    assert!(rewrite_core::tokio::install(source, folder.join("f")).await.unwrap().changed());
+    folder.assert_only("f", "new");
+}

@@ -11,6 +11,7 @@
 //! | `drafts` | `Draft`, `Staged`, `Reader`, the working copy and the outcome |
 //! | `errors` | What an `Error` tells, and what it converts to |
 //! | `examples` | The programs in `examples/` |
+//! | `install/` | A finished file that is moved into place, and what becomes of its source |
 //! | `locks/` | Taking turns, nested rewrites, and `flock(1)` |
 //! | `metadata` | The mode and the owner |
 //! | `options` | Backups, dry runs, cancelling, and the setters that no other topic covers |
@@ -32,6 +33,7 @@ mod conflicts;
 mod drafts;
 mod errors;
 mod examples;
+mod install;
 mod locks;
 #[cfg(unix)]
 mod metadata;

@@ -155,7 +155,7 @@ fn for_rename(
 ) -> Step<Work> {
     let first_mount = Arc::clone(&rewrite.original.place.directory);
     let mut entry = start_entry(Location::Near, rewrite, log)?;
-    if !Arc::ptr_eq(&first_mount, &rewrite.original.place.directory) {
+    if !content.is_source && !Arc::ptr_eq(&first_mount, &rewrite.original.place.directory) {
         // The temporary file was made on the first mount, and has to follow.
         let moved = temp_file::create(rewrite, Purpose::Rename)?;
         let zeroes = rewrite.original.zeroes();
@@ -206,11 +206,14 @@ fn for_write_in_place(
     let mut entry = start_entry(location, rewrite, log)?;
     let old = copy_old_file(&entry, Part::Old, Extent::Whole, rewrite)?;
 
-    let NewContent { temp: source, len, common } = content;
+    let NewContent { temp: source, len, common, is_source } = content;
     let zeroes = rewrite.original.zeroes();
     let cancellation = &rewrite.settings.cancellation;
     let directory = entry.private.directory.open().during(KEEPING)?;
     let copy = TempFile::copy_of(&source.file, *len, zeroes, &directory, cancellation, KEEPING)?;
+    if let (true, Some(source)) = (is_source, &rewrite.source) {
+        source.verify_content()?;
+    }
     let named = copy.into_named(*len, zeroes, Some(entry.part(Part::Copy)));
     let (file, name) = named.during(KEEPING)?;
     temp::make_usable(&file).during(KEEPING)?;

@@ -79,6 +79,12 @@ impl Metadata {
         Ok(losses)
     }
 
+    /// Makes the very file that this was read from as private and bare as a new one, so that it can
+    /// be given other metadata. Returns whether that was allowed.
+    pub fn strip(&self, file: &File) -> io::Result<bool> {
+        Ok(if_allowed(set_mode(file, PRIVATE_FILE))? && self.attributes.remove_from(file)?)
+    }
+
     /// Applies `overrides` to the very file that this metadata was read from, and otherwise puts
     /// back what a write or earlier overrides have changed. Returns what could not be set.
     pub fn restore_on(&self, file: &File, overrides: Overrides) -> io::Result<Vec<Loss>> {

@@ -91,3 +91,8 @@ pub(super) fn set(file: &File, name: &[u8], value: &[u8]) -> io::Result<bool> {
 pub(super) fn loss(name: &[u8]) -> Loss {
     Loss::of_attribute(format!("its attribute {}", name.escape_ascii()))
 }
+
+/// Removes an attribute, and returns whether that was allowed.
+pub(super) fn remove(file: &File, name: &[u8]) -> io::Result<bool> {
+    if_allowed(rustix::fs::fremovexattr(file, name).map_err(io::Error::from))
+}

@@ -67,6 +67,11 @@ impl Metadata {
         Ok(losses)
     }
 
+    /// An ACL is replaced in one step, so nothing need be taken away first. Streams would stay.
+    pub fn strip(&self, _: &File) -> io::Result<bool> {
+        Ok(self.streams.is_empty())
+    }
+
     fn give_security(&self, file: &File, losses: &mut Vec<Loss>) -> io::Result<()> {
         let Some(security) = &self.security else { return Ok(()) };
         // The ACL goes last, because it lets others in.

@@ -12,7 +12,7 @@
 use std::fs::File;
 use std::io;
 
-use rustix::fs::{IFlags, fremovexattr, major};
+use rustix::fs::{IFlags, major};
 
 use super::{acl, flags, storage, xattr};
 use crate::sys::unix::set_mode;
@@ -158,6 +158,20 @@ impl Attributes {
         Ok(())
     }
 
+    /// Removes from `file`, which these were read from, all that a new file would not have. Returns
+    /// whether that was allowed.
+    pub fn remove_from(&self, file: &File) -> io::Result<bool> {
+        for attribute in &self.extended {
+            // Where there are labels or a server's ACLs, every file has one.
+            let is_compulsory =
+                attribute.is_server_acl() || LABELS.contains(&attribute.name.as_slice());
+            if !is_compulsory && !xattr::remove(file, &attribute.name)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
     pub fn has_acl(&self) -> bool {
         self.extended.iter().any(Attribute::is_acl)
     }
@@ -245,5 +259,5 @@ fn remove_inherited_acl(file: &File) -> io::Result<bool> {
     if xattr::get(file, POSIX_ACL)?.is_none() {
         return Ok(true);
     }
-    if_allowed(fremovexattr(file, POSIX_ACL).map_err(io::Error::from))
+    xattr::remove(file, POSIX_ACL)
 }

@@ -68,6 +68,16 @@ impl Attributes {
         Ok(Some(bytes))
     }
 
+    /// The ACL is left to `apply_to`. Flags can only be added, so a file with any is not cleared.
+    pub fn remove_from(&self, file: &File) -> io::Result<bool> {
+        for attribute in &self.extended {
+            if !xattr::remove(file, &attribute.name)? {
+                return Ok(false);
+            }
+        }
+        Ok(self.flags == 0)
+    }
+
     pub fn has_acl(&self) -> bool {
         self.acl.is_some()
     }

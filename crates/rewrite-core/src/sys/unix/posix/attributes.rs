@@ -45,6 +45,11 @@ impl Attributes {
         Ok(true)
     }
 
+    /// An ACL cannot be removed here, and attributes are not seen.
+    pub fn remove_from(&self, _: &File) -> io::Result<bool> {
+        Ok(!self.has_acl)
+    }
+
     pub fn give_after_mode(
         &self,
         _: &File,
