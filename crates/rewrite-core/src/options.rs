@@ -166,6 +166,14 @@ impl Options {
         self.with(|settings| settings.commit.keep_replaced_if_open = keep)
     }
 
+    /// For the command line alone, and no part of the stable interface.
+    ///
+    /// Makes a transaction keep its journal beside the files' directory, as a batch does.
+    #[doc(hidden)]
+    pub fn journal_beside(self) -> Self {
+        self.with(|settings| settings.commit.keeps_journal_beside = true)
+    }
+
     /// When to write in place. Default: [`KeepInode::Never`].
     pub fn keep_inode(self, when: KeepInode) -> Self {
         self.with(|settings| settings.commit.keep_inode = when)

@@ -88,6 +88,8 @@ pub(crate) struct CommitOptions {
     pub keep_inode: KeepInode,
     pub backup: Option<BackupName>,
     pub keep_replaced_if_open: bool,
+    /// Whether a transaction puts its journal where a batch does.
+    pub keeps_journal_beside: bool,
 }
 
 /// When to write in place, into the existing inode, instead of renaming a new file over it.

@@ -24,6 +24,7 @@ use crate::original::Original;
 use crate::original::resolve::{Directories, resolve};
 use crate::outcome::{Change, Outcome};
 use crate::rewrite::Rewrite;
+use crate::set::Placement;
 use crate::set::commit::SetCommit;
 use crate::set::locked::{LockedSet, SetRequest};
 use crate::set::member::Member;
@@ -140,13 +141,15 @@ impl Transaction {
             let state = State::NoChange;
             slots.push(Slot { path, first, changed_as: Vec::new(), as_locked, state });
         }
+        let is_beside = settings.commit.keeps_journal_beside;
+        let placement = if is_beside { Placement::Beside } else { Placement::Inside };
         Ok(Self {
             slots,
             indexes,
             waiting: Vec::new(),
             // The descriptors are counted again, now that the locks have taken theirs.
             group_size: Budget::for_transaction().group_size,
-            commit: set.start_commit(),
+            commit: set.start_commit(placement),
             set,
         })
     }

@@ -82,6 +82,7 @@ impl Undo {
         let options = plan
             .core_options()
             .observe(move |event| observer.event(event))
+            .journal_beside()
             .force(plan.saving.force || needs_force_to_remove)
             .create(false)
             // Each path is a real one, so a symlink there has been put in the file's place.

@@ -19,6 +19,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::group::budget::Budget;
 use crate::group::plan::PathPlan;
 use crate::open;
+use crate::set::Placement;
 use crate::set::commit::{FollowUp, SetCommit};
 use crate::set::locked::{LockFailure, LockedSet, SetRequest};
 use crate::set::member::Member;
@@ -33,7 +34,7 @@ impl BatchRun<'_> {
             Ok(set) => set,
             Err(failure) => return self.conclude_unlocked(work, failure),
         };
-        let mut commit = set.start_commit();
+        let mut commit = set.start_commit(Placement::Beside);
         let members = self.stage_and_prepare(work, budget, &set, &mut commit);
         let indexes = members.filled_indexes();
 

@@ -24,6 +24,7 @@ use crate::original::resolve::Directories;
 use crate::original::writers::Writers;
 use crate::outcome::{Change, Outcome, WarningKind};
 use crate::printable::{os_message, printable};
+use crate::set::Placement;
 use crate::set::log::{JOURNALING, Log};
 use crate::set::member::{Member, first_that_changes};
 use crate::set::private::OldFiles;
@@ -47,9 +48,13 @@ pub(crate) struct SetCommit {
 }
 
 impl SetCommit {
-    pub(super) fn new(settings: &Arc<Settings>, directories: &Arc<Directories>) -> Self {
+    pub(super) fn new(
+        settings: &Arc<Settings>,
+        directories: &Arc<Directories>,
+        placement: Placement,
+    ) -> Self {
         Self {
-            log: Log::new(settings, directories),
+            log: Log::new(settings, directories, placement),
             new_file_locks: Vec::new(),
             early_stop: None,
             settings: Arc::clone(settings),

@@ -14,6 +14,7 @@ use crate::lock::pinned::Pinned;
 use crate::lock::set::SetLocks;
 use crate::original::resolve::{Directories, resolve};
 use crate::outcome::Warnings;
+use crate::set::Placement;
 use crate::set::commit::SetCommit;
 use crate::set::recovery::{Containers, Recovery, SeenSets, Uncommitted};
 use crate::settings::Settings;
@@ -102,8 +103,8 @@ impl LockedSet {
         &self.locks
     }
 
-    pub fn start_commit(&self) -> SetCommit {
-        SetCommit::new(&self.settings, &self.directories)
+    pub fn start_commit(&self, placement: Placement) -> SetCommit {
+        SetCommit::new(&self.settings, &self.directories, placement)
     }
 
     /// For the time of a caller's closure, which cannot return before we do. Until the result is

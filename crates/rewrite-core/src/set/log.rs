@@ -29,7 +29,7 @@ use crate::outcome::{WarningKind, Warnings};
 use crate::set::entry::Entry;
 use crate::set::journal::{FileLine, JournalWriter, Location};
 use crate::set::nesting::Nesting;
-use crate::set::private::container::{self, MAKING};
+use crate::set::private::container::{self, MAKING, Placement};
 use crate::set::private::{self, JOURNAL, LEADER, OldFiles, PrivateDirectory, UNCOMMITTED, marker};
 use crate::set::record::Record;
 use crate::settings::Settings;
@@ -46,6 +46,7 @@ const DESCRIPTORS_TO_LEAVE: usize = 64;
 pub(super) struct Log {
     settings: Arc<Settings>,
     directories: Arc<Directories>,
+    placement: Placement,
     id: u64,
     /// A forked child leaves its parent's log alone.
     owner: OwningProcess,
@@ -79,10 +80,15 @@ struct Assignment {
 }
 
 impl Log {
-    pub fn new(settings: &Arc<Settings>, directories: &Arc<Directories>) -> Self {
+    pub fn new(
+        settings: &Arc<Settings>,
+        directories: &Arc<Directories>,
+        placement: Placement,
+    ) -> Self {
         Self {
             settings: Arc::clone(settings),
             directories: Arc::clone(directories),
+            placement,
             id: RandomState::new().hash_one(std::process::id()),
             owner: OwningProcess::this_process(),
             privates: Vec::new(),
@@ -174,7 +180,8 @@ impl Log {
     }
 
     fn add_private(&mut self, served: &Arc<Directory>, location: Location) -> Step<usize> {
-        let (private, lock) = PrivateDirectory::create(served, location, self.id, &self.settings)?;
+        let (private, lock) =
+            PrivateDirectory::create(served, location, self.placement, self.id, &self.settings)?;
         let private = Arc::new(private);
         let joined = match self.privates.first().cloned() {
             None => self.start_journal(&private),

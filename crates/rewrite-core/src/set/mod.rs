@@ -40,3 +40,5 @@ mod private;
 mod record;
 pub(crate) mod recovery;
 mod rollback;
+
+pub(crate) use self::private::container::Placement;

@@ -1,7 +1,10 @@
 //! What the script of `--then` finds while a set is open. Real programs must see nothing of ours.
 
+use rewrite_testkit::Run;
+
 use crate::sets::helpers::{ALL, INCREMENT, METHODS, THREE_COPIES, THREE_COUNTERS};
 use crate::support::Sandbox;
+use crate::support::breakpoint::on;
 
 #[test]
 fn the_script_finds_nothing_of_ours_beside_the_files() {
@@ -83,4 +86,13 @@ fn git_adds_no_old_file_during_a_set_or_after_a_kill() {
         run("kill -9 $PPID").dies_of(libc::SIGKILL);
         sandbox.root("cd repo; git add -A; git ls-files | xargs").prints("d/a d/b e/c f\n");
     }
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn an_undo_too_keeps_its_journal_out_of_the_files_directory() {
+    let sandbox = Sandbox::unsorted("mkdir d; cp f d/a; REWRITE_UNDO=1 rewrite d/a -- sort");
+    let killing = on("uncommitted").inject("unlinkat:signal=KILL");
+    killing.wrap(&sandbox.rewrite(&["--undo"])).run().dies_of(libc::SIGKILL);
+    sandbox.bash("ls -A d").prints("a\n");
 }

@@ -11,6 +11,8 @@
 //! | Near | `/etc/app/.rewrite-ID.set` | Another user has taken those names. No later run looks here |
 //! | Temporary | `.rewrite-HASH.set` in the temporary directory | Only for a change in place, which needs no rename |
 //!
+//! A transaction swaps the first two. See [`Placement`].
+//!
 //! No name near the directory depends on the path at which its volume is mounted, or on the case
 //! in which a run spells that path.
 
@@ -31,6 +33,15 @@ pub(in crate::set) const MAKING: &str = "make the directory for its journal";
 /// How often we make a container again that other runs have removed as they finished.
 const MOST_RETRIES: usize = 100;
 const STICKY: u32 = 0o1000;
+
+/// Which of the two places near a directory a set prefers. Every run looks in both.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Placement {
+    /// Out of the way of a server that a follow-up reloads.
+    Beside,
+    /// It then moves with a project that is renamed, mounted elsewhere or sandboxed.
+    Inside,
+}
 
 /// The paths at which every run looks for the sets of the directory `served`, best first.
 pub(in crate::set) fn paths(served: &Path, location: Location) -> Vec<PathBuf> {
@@ -80,12 +91,18 @@ pub(in crate::set) fn open(path: &Path) -> io::Result<OpenDirectory> {
 pub(super) fn in_first_usable<T>(
     served: &Arc<Directory>,
     location: Location,
+    placement: Placement,
     id: u64,
     make: &dyn Fn(&OpenDirectory) -> Step<T>,
 ) -> Step<T> {
     let mut full_disk = None;
     let mut refusal = Cause::io(MAKING, io::ErrorKind::NotFound.into());
-    for path in paths_of_set(&spelling::stored_path(served), location, id) {
+    let served_path = spelling::stored_path(served);
+    let mut paths = paths_of_set(&served_path, location, id);
+    if placement == Placement::Inside && location == Location::Near {
+        paths.sort_by_key(|path| (is_last_resort(path, id), !path.starts_with(&served_path)));
+    }
+    for path in paths {
         // A full disk is no reason to go where no later run would look.
         if full_disk.is_some() && is_last_resort(&path, id) {
             break;

@@ -12,12 +12,13 @@ use crate::error::cause::{During, Step};
 use crate::fs::directory::{Directory, is_lost};
 use crate::fs::durability::Durability;
 use crate::set::journal::Location;
-use crate::set::private::container::{self, MAKING, name_of_set};
+use crate::set::private::container::{self, MAKING, Placement, name_of_set};
 use crate::sys;
 
 /// Marks `directory` for the set `id`. It returns the container, which is yet to be synced.
 pub(in crate::set) fn add(directory: &Arc<Directory>, id: u64) -> Step<Arc<Directory>> {
-    container::in_first_usable(directory, Location::Near, id, &|container| {
+    // Beside the directory, it still lies under the one that has the private directory.
+    container::in_first_usable(directory, Location::Near, Placement::Beside, id, &|container| {
         container.create_public_directory(&name_of_set(id)).during(MAKING)?;
         Ok(Arc::clone(&container.known))
     })

@@ -23,7 +23,7 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use self::container::{MAKING, name_of_set};
+use self::container::{MAKING, Placement, name_of_set};
 use crate::error::cause::{Cause, Conflict, During, Step};
 use crate::fs::directory::{Directory, OpenDirectory, Place, is_lost};
 use crate::fs::durability::Durability;
@@ -117,10 +117,11 @@ impl PrivateDirectory {
     pub fn create(
         served: &Arc<Directory>,
         location: Location,
+        placement: Placement,
         id: u64,
         settings: &Settings,
     ) -> Step<(Self, Lock)> {
-        container::in_first_usable(served, location, id, &|container| {
+        container::in_first_usable(served, location, placement, id, &|container| {
             // The lock comes first, or another run could take the directory for a leftover.
             let lock = lock::lock_set_id(container, id, Patience::Unlimited, settings)?;
             let lock = lock.ok_or(Cause::Conflict(Conflict::Locked))?;
