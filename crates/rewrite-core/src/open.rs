@@ -19,7 +19,7 @@ use crate::original::resolve::{Directories, resolve};
 use crate::outcome::Warnings;
 use crate::rewrite::Rewrite;
 use crate::set::locked::LockedSet;
-use crate::set::recovery::{Containers, Recovery, SeenSets, Uncommitted};
+use crate::set::recovery::{Containers, KeptSets, Recovery, SeenSets, Uncommitted};
 use crate::settings::{KeepInode, Settings};
 
 /// Opens a file that is not part of a set. The files of a batch share `directories` and `seen`.
@@ -137,7 +137,7 @@ impl Opening<'_> {
         Recovery {
             path: self.path,
             settings: self.settings,
-            has_follow_up: false,
+            kept_sets: KeptSets::Ignore,
             set_paths: &[],
             seen,
             warnings: &mut self.warnings,

@@ -22,12 +22,13 @@ use crate::open;
 use crate::options::Options;
 use crate::original::Original;
 use crate::original::resolve::{Directories, resolve};
-use crate::outcome::{Change, Outcome};
+use crate::outcome::{Change, Outcome, Warning};
 use crate::rewrite::Rewrite;
 use crate::set::Placement;
 use crate::set::commit::SetCommit;
 use crate::set::locked::{LockedSet, SetRequest};
 use crate::set::member::Member;
+use crate::set::recovery::KeptSets;
 use crate::settings::{PathOptions, Settings};
 use crate::staged::Staged;
 
@@ -64,6 +65,44 @@ use crate::staged::Staged;
 /// assert!(outcomes.iter().all(|outcome| outcome.changed()));
 /// # Ok::<(), std::io::Error>(())
 /// ```
+///
+/// # Reading
+///
+/// A program that only reads gets a consistent view in the same way. It opens a transaction, which
+/// waits for a writer and rolls back what a crash has left. It then reads, and drops it.
+///
+/// ```
+/// # let directory = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&directory)?;
+/// # std::fs::write("key.pem", "secret")?;
+/// # std::fs::write("version", "1")?;
+/// let locked = rewrite_core::transaction(["key.pem", "version"])?;
+/// if let Some(warning) = locked.unrecovered() {
+///     eprintln!("the files may not belong together: {warning}");
+/// }
+/// let (key, version) = (std::fs::read("key.pem")?, std::fs::read("version")?);
+/// drop(locked);
+/// # Ok::<(), std::io::Error>(())
+/// ```
+///
+/// # Where the rollback ends
+///
+/// The journal lies in a hidden directory inside that of the files, so it moves with them when that
+/// is renamed or mounted elsewhere. Nothing is rolled back until a rewrite or a transaction names one
+/// of the files, and a program that reads without one can see a mixed set until then.
+///
+/// The set stays as it is, and [`unrecovered`](Self::unrecovered) says so, if:
+///
+/// - a file has changed since the crash, or the files are copies, as in a backup or a clone;
+/// - you may not write the files, or the journal is another user's or damaged;
+/// - one of the set's directories is no longer at the same place relative to the others;
+/// - the transaction is a dry run.
+///
+/// If the hidden directory is deleted or left out of a copy, nothing shows that there was a crash.
+/// With [`sync(false)`](Options::sync), a power cut can leave the set mixed.
+///
+/// A rollback keeps the new files in a directory that its warning names, unless it is done by a set
+/// that names all of them. A transaction counts as such a retry even if you then drop it.
 #[must_use = "a transaction changes nothing unless it is committed"]
 pub struct Transaction {
     // The fields are dropped in this order: the temporary files, their directory, and the locks.
@@ -120,7 +159,7 @@ impl Transaction {
             paths: &borrowed,
             lock_order: &plan.lock_order,
             budget: Budget::for_transaction(),
-            has_follow_up: false,
+            kept_sets: KeptSets::Note,
             settings,
             directories: &directories,
         };
@@ -152,6 +191,15 @@ impl Transaction {
             commit: set.start_commit(placement),
             set,
         })
+    }
+
+    /// Tells of an interrupted set of these files that has not been rolled back, so that they may
+    /// not belong together. The warning says why, and where the old files are.
+    ///
+    /// If the cause was a change to one of the files, every later transaction reports it too, even
+    /// after you have written them all anew. That ends when the directories it names are deleted.
+    pub fn unrecovered(&self) -> Option<&Warning> {
+        self.set.unrecovered.as_ref()
     }
 
     /// Gives the file this content at the commit, with the options of the transaction.

@@ -23,6 +23,7 @@ use crate::set::Placement;
 use crate::set::commit::{FollowUp, SetCommit};
 use crate::set::locked::{LockFailure, LockedSet, SetRequest};
 use crate::set::member::Member;
+use crate::set::recovery::KeptSets;
 use crate::staged::Staged;
 
 type Panic = Box<dyn Any + Send>;
@@ -58,7 +59,11 @@ impl BatchRun<'_> {
             paths: self.paths,
             lock_order: &plan.lock_order,
             budget,
-            has_follow_up: !self.batch.then.is_empty(),
+            kept_sets: if self.batch.then.is_empty() {
+                KeptSets::Ignore
+            } else {
+                KeptSets::WarnAgain
+            },
             settings: self.settings,
             directories: &self.directories,
         })

@@ -13,10 +13,10 @@ use crate::group::threads;
 use crate::lock::pinned::Pinned;
 use crate::lock::set::SetLocks;
 use crate::original::resolve::{Directories, resolve};
-use crate::outcome::Warnings;
+use crate::outcome::{Warning, Warnings};
 use crate::set::Placement;
 use crate::set::commit::SetCommit;
-use crate::set::recovery::{Containers, Recovery, SeenSets, Uncommitted};
+use crate::set::recovery::{Containers, KeptSets, Recovery, SeenSets, Uncommitted};
 use crate::settings::Settings;
 
 /// The files that are to be a set.
@@ -26,7 +26,7 @@ pub(crate) struct SetRequest<'a> {
     /// Indexes into `paths`, from their [plan](crate::group::plan::PathPlan).
     pub lock_order: &'a [usize],
     pub budget: Budget,
-    pub has_follow_up: bool,
+    pub kept_sets: KeptSets,
     pub settings: &'a Arc<Settings>,
     pub directories: &'a Arc<Directories>,
 }
@@ -36,6 +36,8 @@ pub(crate) struct SetRequest<'a> {
 pub(crate) struct LockedSet {
     locks: Arc<SetLocks>,
     pub warnings: RecoveryWarnings,
+    /// About an interrupted set of these files that is not rolled back, if there is one.
+    pub unrecovered: Option<Warning>,
     pub settings: Arc<Settings>,
     // This comes last, because a directory can be removed only once its lock files are gone.
     pub directories: Arc<Directories>,
@@ -90,6 +92,7 @@ impl LockedSet {
             Ok(locks) => Ok(Self {
                 locks: Arc::new(locks),
                 warnings: acquisition.warnings,
+                unrecovered: acquisition.seen.into_unrecovered(),
                 settings: Arc::clone(request.settings),
                 directories: Arc::clone(request.directories),
             }),
@@ -191,11 +194,11 @@ impl Acquisition<'_> {
     }
 
     fn recovery<'a>(&'a self, index: usize, warnings: &'a mut Warnings) -> Recovery<'a> {
-        let SetRequest { paths, settings, has_follow_up, .. } = *self.request;
+        let SetRequest { paths, settings, kept_sets, .. } = *self.request;
         Recovery {
             path: paths[index],
             settings,
-            has_follow_up,
+            kept_sets,
             set_paths: paths,
             seen: &self.seen,
             warnings,

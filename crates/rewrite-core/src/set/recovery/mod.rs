@@ -10,7 +10,7 @@
 //! | Has lost its leader while it was staging | It removes this private directory in silence |
 //! | Has a record, and our file is in its journal | It lets go of its locks, calls [`Recovery::recover`] (in `replay.rs`), and starts again |
 //! | Has a record, and is about other files | It leaves the set to a run on one of those |
-//! | Is marked `kept` | It leaves the set to the user. If the record is still there, a run with a follow-up warns again |
+//! | Is marked `kept` | It leaves the set to the user. If the record is still there, [some runs](KeptSets) take note of it again |
 //! | Cannot be read, or trusted | It warns, and goes on |
 //!
 //! A rollback reads the log with `load.rs`. It keeps the new files with `displaced.rs`, unless
@@ -55,15 +55,23 @@ pub(crate) struct Uncommitted {
     journal: Journal,
 }
 
+/// What a run does about a set that was left to the user, and has been warned of before.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum KeptSets {
+    Ignore,
+    /// For a transaction, whose caller can ask whether the files belong together.
+    Note,
+    /// For a run with a follow-up. The warning is what makes that check the files.
+    WarnAgain,
+}
+
 /// The search for interrupted sets on behalf of one file, and their rollback.
 #[derive(Debug)]
 pub(crate) struct Recovery<'a> {
     /// That file, as the caller named it.
     pub path: &'a Path,
     pub settings: &'a Settings,
-    /// Whether our run has a follow-up. It is then warned even of a set that was kept and has
-    /// been warned of before, since the warning is what makes the follow-up check those files.
-    pub has_follow_up: bool,
+    pub kept_sets: KeptSets,
     /// The paths of our own set. A single file or a plain batch has none.
     pub set_paths: &'a [&'a Path],
     pub seen: &'a SeenSets,
@@ -122,18 +130,29 @@ impl Recovery<'_> {
     }
 
     fn warn_not_rolled_back(&mut self, reason: &str, privates: &[Arc<PrivateDirectory>]) {
+        let warning = self.note_not_rolled_back(reason, privates);
+        self.tell(warning);
+    }
+
+    /// Returns the warning, which is yet to be given.
+    fn note_not_rolled_back(&self, reason: &str, privates: &[Arc<PrivateDirectory>]) -> Warning {
         let paths: Vec<PathBuf> =
             privates.iter().map(|private| private.directory.path.clone()).collect();
         let text = format!(
             "an earlier run was interrupted, and is not rolled back because {reason}; its old files are kept in {}",
             all_in_words(&paths)
         );
-        self.warn(&text);
+        let warning = Warning::new(WarningKind::Interrupted, &text);
+        self.seen.note_unrecovered(&warning);
+        warning
+    }
+
+    fn warn(&mut self, text: &str) {
+        self.tell(Warning::new(WarningKind::Interrupted, text));
     }
 
     /// The observer hears of it at once, because our own run may take long, or never end.
-    fn warn(&mut self, text: &str) {
-        let warning = Warning::new(WarningKind::Interrupted, text);
+    fn tell(&mut self, warning: Warning) {
         self.settings.observer.tell(Event::Interrupted { path: self.path, warning: &warning });
         self.warnings.push(warning);
     }

@@ -19,7 +19,7 @@ use std::sync::Arc;
 
 use super::displaced::Shelters;
 use super::load::{LoadedLog, is_a_copy, load};
-use super::{LOOKING, Recovery, Uncommitted, all_in_words, retry, unless_gone};
+use super::{KeptSets, LOOKING, Recovery, Uncommitted, all_in_words, retry, unless_gone};
 use crate::error::cause::{Cause, During, Failure, Step};
 use crate::fs::directory::Place;
 use crate::fs::durability::{Durability, SyncedDirectories};
@@ -50,7 +50,7 @@ struct Survey {
 #[derive(PartialEq, Eq)]
 enum Replay {
     RolledBack,
-    /// The record stays, and the user has been warned.
+    /// The record stays. If any file has a change of the set's, the user has been warned.
     NotRolledBack,
 }
 
@@ -86,7 +86,11 @@ impl Recovery<'_> {
             Err(error) => return Err(error).during(RECOVERING),
         };
         if was_kept || still_has(&leader, KEPT)? {
-            self.warn_not_rolled_back("a file has changed since", &log.privates);
+            let reason = if log.is_a_copy { COPIED } else { "a file has changed since" };
+            let warning = self.note_not_rolled_back(reason, &log.privates);
+            if self.kept_sets != KeptSets::Note {
+                self.tell(warning);
+            }
             return Ok(());
         }
         match self.replay(&log) {
@@ -140,7 +144,11 @@ impl Recovery<'_> {
             return Ok(Replay::NotRolledBack);
         }
         if survey.changed.is_empty() {
-            return end_log(log);
+            return match end_log(log) {
+                // The files are as they should be, and a run with the rights can tidy up.
+                Err(cause) if cause.is(sys::is_denied) => Ok(Replay::NotRolledBack),
+                other => other,
+            };
         }
         if let Some(reason) = &survey.objection {
             self.warn_of_shelters(shelters);

@@ -10,7 +10,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{LOOKING, Recovery, Uncommitted, follow_line, follower, unless_gone};
+use super::{KeptSets, LOOKING, Recovery, Uncommitted, follow_line, follower, unless_gone};
 use crate::error::cause::{During, Step};
 use crate::fs::directory::{Directory, OpenDirectory, Place};
 use crate::fs::durability::Durability;
@@ -171,7 +171,7 @@ impl Recovery<'_> {
                 return Ok(None);
             }
         }
-        if leader.has(KEPT).during(LOOKING)? && !self.has_follow_up {
+        if leader.has(KEPT).during(LOOKING)? && self.kept_sets == KeptSets::Ignore {
             return Ok(None);
         }
 

@@ -1,19 +1,23 @@
 //! The sets that one call has already looked at.
 //!
 //! A batch searches for interrupted sets once for each of its files. Without this memory it would
-//! read the same journal, and give the same warning, for every one of them.
+//! read the same journal, and give the same warning, for every one of them. It also tells a
+//! transaction whether any of those sets was left as it is.
 
 use std::collections::HashSet;
 use std::ffi::OsStr;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 use crate::fs::spelling::caseless_hash;
+use crate::outcome::Warning;
 use crate::set::journal::FileLine;
 
 #[derive(Debug, Default)]
 pub(crate) struct SeenSets {
     /// Nearly always it is empty. A map would cost every run a system call for its random keys.
     sets: Mutex<Vec<SeenSet>>,
+    /// The warning about the first set that was not rolled back.
+    unrecovered: OnceLock<Warning>,
 }
 
 #[derive(Debug)]
@@ -43,6 +47,14 @@ impl SeenSets {
             Some(set) => set.names.contains(&caseless_hash(name)),
             None => true,
         }
+    }
+
+    pub(super) fn note_unrecovered(&self, warning: &Warning) {
+        self.unrecovered.get_or_init(|| warning.clone());
+    }
+
+    pub fn into_unrecovered(self) -> Option<Warning> {
+        self.unrecovered.into_inner()
     }
 
     fn lock(&self) -> MutexGuard<'_, Vec<SeenSet>> {
