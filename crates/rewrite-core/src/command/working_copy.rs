@@ -130,16 +130,24 @@ fn retry_while(is_busy: &dyn Fn() -> bool) {
 }
 
 impl WorkingCopy {
-    /// Makes a copy for a tool to change. Only we may use it.
+    /// Makes a copy for a tool to change. Its directory keeps everyone else out.
+    ///
+    /// The copy of a new file has the mode that the file is to get. So a tool that leaves it with
+    /// a narrower one has chosen that, as `ssh-keygen` does for a key.
     pub(crate) fn for_editing(rewrite: &Rewrite, content: &mut dyn Read) -> Step<Self> {
         // `content` can be read only once, so the directory is chosen first, and there is no second
         // try in another.
         let candidates = beside_or_temp(&rewrite.original.place.directory);
         let parent = in_first_usable(candidates, COPYING, |directory| Ok(directory.clone()))?;
-        let (copy, written) = Self::create_in(&parent, rewrite, content, Privacy::OnlyUs)?;
-        // Whatever the umask is, the tool must be able to write it. A script stays executable.
-        let execute = rewrite.original.old().map_or(0, |old| old.mode & OWNER_EXECUTE);
-        copy.finish_writing(written, Some(OWNER_READ_WRITE | execute))?;
+        let privacy = temp_file::initial_privacy(rewrite);
+        let (copy, written) = Self::create_in(&parent, rewrite, content, privacy)?;
+        let mode = match rewrite.original.old() {
+            // A script stays executable.
+            Some(old) => old.mode & OWNER_EXECUTE,
+            None => sys::stat_file(&written).during(COPYING)?.mode & PERMISSION_BITS,
+        };
+        // Whatever the umask is, the tool must be able to write it.
+        copy.finish_writing(written, Some(OWNER_READ_WRITE | mode))?;
         Ok(copy)
     }
 

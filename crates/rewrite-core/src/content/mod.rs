@@ -64,9 +64,13 @@ impl Content {
         }
     }
 
-    /// Whether the temporary file has been made.
-    pub fn has_file(&self) -> bool {
-        !matches!(self.state, State::EqualSoFar { .. })
+    /// The temporary file, if it has been made.
+    pub fn file(&self) -> Option<&File> {
+        match &self.state {
+            State::EqualSoFar { .. } => None,
+            State::Different(content) => Some(&content.temp.file),
+            State::Random(temp) => Some(&temp.file),
+        }
     }
 
     /// The temporary file, once [`allow_random_access`](Self::allow_random_access) has been called.

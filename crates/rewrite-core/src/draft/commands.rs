@@ -10,10 +10,12 @@ use std::sync::Arc;
 use crate::command::output_file::OutputFile;
 use crate::command::supervise::Supervisor;
 use crate::command::working_copy::WorkingCopy;
+use crate::content::Content;
 use crate::draft::Draft;
 use crate::error::Result;
 use crate::error::cause::{During, Step};
-use crate::sys::Completeness;
+use crate::rewrite::Rewrite;
+use crate::sys::{self, Completeness};
 
 impl Draft {
     /// Runs `command` with the old content as its stdin, and writes its output.
@@ -130,10 +132,39 @@ impl Draft {
 
     /// Writes what `copy` holds now.
     ///
+    /// A file that is created does not become readable for the group or for others if the tool has
+    /// closed the copy to them, unless you gave [`Options::mode`](crate::Options::mode).
+    ///
     /// # Errors
     ///
     /// If the copy is gone, or a read or write fails. Each poisons the draft.
     pub fn load(&mut self, copy: &WorkingCopy) -> Result<()> {
-        self.produce(|draft| draft.take_all(copy.open()?))
+        self.produce(|draft| {
+            let file = copy.open()?;
+            draft.keep_as_private_as(&file)?;
+            draft.take_all(file)
+        })
+    }
+
+    /// Narrows the mode of a file that is to be created, for each class that may not read `copy`.
+    fn keep_as_private_as(&mut self, copy: &File) -> Step<()> {
+        const NARROWING: &str = "keep the new content private";
+        const READ: u32 = 0o444;
+        let Rewrite { original, metadata, .. } = &mut *self.rewrite;
+        if !sys::HAS_MODES || original.old().is_some() || metadata.overrides.mode.is_some() {
+            return Ok(());
+        }
+        let mode = sys::stat_file(copy).during(NARROWING)?.mode;
+        let closed: u32 = [0o070, 0o007].into_iter().filter(|class| mode & class & READ == 0).sum();
+        if closed == 0 {
+            return Ok(());
+        }
+        metadata.create_mode = Some(metadata.create_mode.unwrap_or(0o666) & !closed);
+        // What was written before has a temporary file already, with the wider mode.
+        if let Some(file) = self.content.as_ref().and_then(Content::file) {
+            let wider = sys::stat_file(file).during(NARROWING)?.mode;
+            sys::set_mode(file, wider & !closed).during(NARROWING)?;
+        }
+        Ok(())
     }
 }

@@ -153,7 +153,7 @@ impl Draft {
     /// Call it before you write. A later call poisons the draft, because the temporary file
     /// may already exist with a wider mode.
     pub fn set_create_mode(&mut self, mode: u32) {
-        if !self.buffer.is_empty() || self.content.as_ref().is_some_and(Content::has_file) {
+        if !self.buffer.is_empty() || self.content.as_ref().and_then(Content::file).is_some() {
             let late = Cause::Invalid("set_create_mode was called after the first write".into());
             self.poisoned.get_or_insert(late);
         }

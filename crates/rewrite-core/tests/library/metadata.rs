@@ -6,7 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use rewrite_core::{Change, ErrorKind, KeepInode, Options, write};
 use rewrite_testkit::{Folder, backdate, chmod, inode, mode, modified};
 
-use crate::support::{alone_after, fails};
+use crate::support::{alone_after, draft, fails, shell};
 
 #[test]
 fn the_mode_is_kept_unless_one_is_chosen() {
@@ -144,4 +144,31 @@ fn a_create_mode_that_comes_too_late_fails_the_commit() {
         fails(draft.commit(), ErrorKind::InvalidInput);
         assert_eq!(folder.names(), [""; 0]);
     }
+}
+
+#[test]
+fn a_new_file_is_no_more_readable_than_the_tool_has_made_its_working_copy() {
+    alone_after("umask 022", || {
+        for (tool, options, mode) in [
+            ("rm $0; umask 077; echo key >$0", Options::new(), 0o600),
+            ("echo key >$0; chmod 640 $0", Options::new(), 0o640),
+            ("echo key >$0; chmod 600 $0", Options::new().create_mode(0o755), 0o700),
+            ("echo key >$0; chmod 600 $0", Options::new().mode(0o644), 0o644),
+            ("echo text >$0; chmod 666 $0", Options::new(), 0o644),
+            ("echo text >$0", Options::new(), 0o644),
+            ("echo text >$0; sed -i.old s/t/T/ $0", Options::new(), 0o644),
+            ("rm $0; echo text >$0", Options::new().create_mode(0o755), 0o755),
+            ("echo text >$0", Options::new().create_mode(0o400), 0o400),
+        ] {
+            for written_before in [0, 100_000] {
+                let folder = Folder::empty();
+                let mut draft = draft(&options, &folder.join("f"), vec![b'x'; written_before]);
+                let copy = draft.working_copy(std::io::empty()).unwrap();
+                copy.edit(shell(tool).arg(copy.path())).unwrap();
+                draft.load(&copy).unwrap();
+                draft.commit().unwrap();
+                assert_eq!(folder.mode("f"), mode, "{tool}, {options:?}");
+            }
+        }
+    });
 }
