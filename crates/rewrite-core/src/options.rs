@@ -106,7 +106,7 @@ impl Options {
 
     /// Whether a file that has content may become empty.
     ///
-    /// Default: no for a command's output, and yes for what you write yourself.
+    /// Default: no for a command's output or working copy, and yes for what you write yourself.
     pub fn allow_empty(self, allow: bool) -> Self {
         self.with(|settings| settings.content.allow_empty = Some(allow))
     }

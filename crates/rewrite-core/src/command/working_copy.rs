@@ -14,6 +14,7 @@ use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use crate::cancel::Cancellation;
@@ -72,6 +73,8 @@ pub struct WorkingCopy {
     path: PathBuf,
     /// The digest of the content that it started with.
     first_digest: u64,
+    /// Whether a command has been run on it.
+    was_edited: AtomicBool,
     /// This tells whether a tool has changed the user's file and not the copy. It holds no
     /// descriptor.
     original: Original,
@@ -188,7 +191,18 @@ impl WorkingCopy {
         let mut original = rewrite.original.clone();
         original.close();
         let settings = Arc::clone(&rewrite.settings);
-        Ok((Self { name, path, first_digest, original, settings, directory }, file))
+        Ok((
+            Self {
+                name,
+                path,
+                first_digest,
+                was_edited: AtomicBool::new(false),
+                original,
+                settings,
+                directory,
+            },
+            file,
+        ))
     }
 
     /// Gives the copy its `mode`, closes the descriptor through which it was `written`, and returns
@@ -237,6 +251,7 @@ impl WorkingCopy {
     ///
     /// If the command cannot start, fails or runs out of time.
     pub fn edit(&self, command: &mut Command) -> Result<()> {
+        self.was_edited.store(true, Relaxed);
         let path = &self.original.path;
         let supervisor = Supervisor::of_producer(command, path, &self.settings);
         let Err(cause) = supervisor.run(command) else { return Ok(()) };
@@ -254,6 +269,11 @@ impl WorkingCopy {
         };
         // A copy that the tool has removed holds no work.
         self.path.is_file() && digest != Some(self.first_digest)
+    }
+
+    /// Whether it is surely the caller who has emptied it, and not a tool that has failed to fill it.
+    pub(crate) fn is_emptied_by_caller(&self) -> bool {
+        !self.was_edited.load(Relaxed) && self.is_modified()
     }
 
     /// Leaves the copy on the disk, and returns its path.

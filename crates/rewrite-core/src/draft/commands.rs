@@ -132,6 +132,9 @@ impl Draft {
 
     /// Writes what `copy` holds now.
     ///
+    /// A copy that was [edited](WorkingCopy::edit), or never written, counts as a command's output:
+    /// it may not empty the file without [`Options::allow_empty`](crate::Options::allow_empty).
+    ///
     /// A file that is created does not become readable for the group or for others if the tool has
     /// closed the copy to them, unless you gave [`Options::mode`](crate::Options::mode).
     ///
@@ -142,6 +145,8 @@ impl Draft {
         self.produce(|draft| {
             let file = copy.open()?;
             draft.keep_as_private_as(&file)?;
+            let is_empty = sys::stat_file(&file).during("read the working copy")?.len == 0;
+            draft.has_empty_copy |= is_empty && !copy.is_emptied_by_caller();
             draft.take_all(file)
         })
     }

@@ -67,6 +67,7 @@ impl Draft {
         self.buffer.clear();
         self.loan = None;
         self.producer = None;
+        self.has_empty_copy = false;
 
         let (source, directory) = SourceFile::open(path)?;
         self.check_source(&source, &directory, path)?;

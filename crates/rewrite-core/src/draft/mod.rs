@@ -64,6 +64,8 @@ pub struct Draft {
     producer: Option<String>,
     /// Whether that command may have dropped the end of its output.
     may_be_cut_off: bool,
+    /// Whether a working copy was loaded that a tool has left empty.
+    has_empty_copy: bool,
     input_was_read: bool,
     // This comes last, so that the lock outlives the temporary file.
     pub(crate) rewrite: Box<Rewrite>,
@@ -100,6 +102,7 @@ impl Draft {
             read_failure: ReadFailure::default(),
             producer: None,
             may_be_cut_off: false,
+            has_empty_copy: false,
             input_was_read: false,
             rewrite,
         }
@@ -236,7 +239,8 @@ impl Draft {
     /// For new content that is empty. That is what most commands print when they have gone wrong.
     fn refuse_emptying(&mut self) -> Step<()> {
         let Rewrite { original, settings, .. } = &*self.rewrite;
-        let may_empty = settings.content.allow_empty.unwrap_or(self.producer.is_none());
+        let is_from_command = self.producer.is_some() || self.has_empty_copy;
+        let may_empty = settings.content.allow_empty.unwrap_or(!is_from_command);
         if original.old_len() == 0 || may_empty {
             return Ok(());
         }

@@ -3,10 +3,10 @@
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::{fs, thread};
 
-use rewrite_core::{Change, ErrorKind, Options, rewrite, write};
+use rewrite_core::{Change, ErrorKind, Options, WorkingCopy, rewrite, write};
 use rewrite_testkit::{Folder, backdate, modified};
 
-use crate::support::{draft, fails, impatient};
+use crate::support::{draft, fails, impatient, shell};
 
 fn text(reader: rewrite_core::Result<rewrite_core::Reader>) -> String {
     io::read_to_string(reader.unwrap()).unwrap()
@@ -187,3 +187,24 @@ const _: () = {
     is_shareable::<(Draft, Staged, Reader, WorkingCopy)>();
     is_shareable::<(Outcome, Change, Warning, WarningKind, Error, ErrorKind, FileState)>();
 };
+
+#[test]
+fn a_working_copy_that_a_tool_leaves_empty_does_not_empty_the_file() {
+    let folder = Folder::with("f", "old");
+    let load = |options: Options, start: &str, tool: &dyn Fn(&WorkingCopy)| {
+        let mut draft = options.open(folder.write("f", "old")).unwrap();
+        let copy = draft.working_copy(start.as_bytes()).unwrap();
+        tool(&copy);
+        draft.load(&copy).unwrap();
+        draft.commit()
+    };
+    let idle = |copy: &WorkingCopy| copy.edit(&mut shell("exit 0")).unwrap();
+    fails(load(Options::new(), "", &idle), ErrorKind::Empty);
+    fails(load(Options::new(), "", &|_| {}), ErrorKind::Empty);
+    folder.assert_only("f", "old");
+
+    load(Options::new().allow_empty(true), "", &idle).unwrap();
+    folder.assert_only("f", "");
+    load(Options::new(), "old", &|copy| std::fs::write(copy.path(), "").unwrap()).unwrap();
+    folder.assert_only("f", "");
+}
