@@ -7,14 +7,14 @@
 
 use crate::commit::inheritance;
 use crate::content::temp_file::{self, CREATING, Purpose};
-use crate::error::cause::{Cause, During, Step};
+use crate::error::cause::{Cause, Conflict, During, Step};
 use crate::fs::directory::{OpenDirectory, Place};
 use crate::fs::staging::{beside_or_temp, in_first_usable};
 use crate::original::Original;
 use crate::printable::printable;
 use crate::rewrite::Rewrite;
 use crate::settings::KeepInode;
-use crate::sys::{self, Kind, Loss, Obstacle, Overrides, Protection, Stat};
+use crate::sys::{self, Kind, Loss, Obstacle, Overrides, Protection, Stat, if_present};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Method {
@@ -127,10 +127,17 @@ fn needs_its_inode(rewrite: &Rewrite, old: &Stat) -> Step<bool> {
 /// Fails if the file may not be changed in any way. The answer is no for another user's
 /// write-protected file under `force`: we can replace that, but cannot lift its protection.
 fn can_write_in_place(rewrite: &Rewrite, old: &Stat) -> Step<bool> {
-    let Rewrite { original, metadata: wanted, .. } = rewrite;
+    let Rewrite { original, settings, metadata: wanted, .. } = rewrite;
     let directory = original.open_directory()?;
     let protection = directory.protection(&original.place.name, &*original.file()?, old);
-    match protection.during("check its permissions")? {
+    let Some(protection) = if_present(protection).during("check its permissions")? else {
+        // A last writer gives the name a new file, but there is none left to write into.
+        if original.last_writer_wins && settings.commit.keep_inode != KeepInode::Always {
+            return Ok(false);
+        }
+        return Err(Cause::Conflict(Conflict::Removed));
+    };
+    match protection {
         Protection::Writable => Ok(true),
         Protection::WriteProtected { ours } if wanted.force => Ok(ours),
         // The mode that is asked for is what protects it. The same request must work twice.

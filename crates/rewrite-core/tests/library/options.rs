@@ -160,3 +160,32 @@ fn only_the_first_cancel_counts() {
         assert_eq!((cancel.is_cancelled(), cancel.signal()), (true, signal));
     }
 }
+
+/// As a cache's evictor does. The writes go on until it has removed the file many times.
+#[cfg(unix)]
+#[test]
+fn the_last_writer_never_fails_beside_a_thread_that_deletes_the_file() {
+    let cache = Options::new().overwrite(true).sync(false);
+    for options in
+        [cache.clone(), cache.clone().lock(false), cache.keep_inode(rewrite_core::KeepInode::Auto)]
+    {
+        let folder = Folder::empty();
+        let path = folder.join("f");
+        std::thread::scope(|scope| {
+            let (_is_writing, writer) = std::sync::mpsc::channel::<()>();
+            let path = &path;
+            let evictor = scope.spawn(move || {
+                let mut removals = 0;
+                while removals < 500
+                    && writer.try_recv() == Err(std::sync::mpsc::TryRecvError::Empty)
+                {
+                    removals += usize::from(std::fs::remove_file(path).is_ok());
+                }
+            });
+            while !evictor.is_finished() {
+                options.write(path, "entry").unwrap();
+                options.install(folder.write("source", "entry"), path).unwrap();
+            }
+        });
+    }
+}
