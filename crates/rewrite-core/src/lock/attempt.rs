@@ -69,7 +69,12 @@ pub(crate) fn attempt(found: &mut Found, settings: &Settings, with_lock: bool) -
         }
     }
 
-    let Some(expected) = &found.stat else { return confirm(found, Opened::new(None, held)) };
+    // With no lock to guard and no change to detect, any file that had the name will do.
+    let takes_any = !with_lock && settings.last_writer_wins();
+    let confirm =
+        |opened| if takes_any { Ok(Attempt::Won(opened)) } else { confirm(found, opened) };
+
+    let Some(expected) = &found.stat else { return confirm(Opened::new(None, held)) };
     let Some((mut file, access)) = open(found, settings)? else { return Ok(Attempt::Moved) };
     if with_lock && !held.has_lock() {
         match lock_open_file(found, &mut file, access, cancellation)? {
@@ -79,7 +84,7 @@ pub(crate) fn attempt(found: &mut Found, settings: &Settings, with_lock: bool) -
     }
 
     let stat = sys::stat_file(&file).during("look it up")?;
-    if stat.id != expected.id {
+    if stat.id != expected.id && !takes_any {
         return Ok(Attempt::Moved);
     }
     require_regular(&stat)?;
@@ -88,7 +93,7 @@ pub(crate) fn attempt(found: &mut Found, settings: &Settings, with_lock: bool) -
     if found.directory.known.capabilities.has_server {
         sys::forget_cached(&file);
     }
-    confirm(found, Opened::new(Some((file, stat)), held))
+    confirm(Opened::new(Some((file, stat)), held))
 }
 
 /// As [`attempt`], for a caller that wants only the lock. A lock file then spares it the
