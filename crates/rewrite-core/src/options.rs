@@ -286,7 +286,7 @@ impl Options {
 
     /// [`write`](crate::write()) with these options, and with its errors.
     pub fn write(&self, path: impl AsRef<Path>, content: impl AsRef<[u8]>) -> Result<Outcome> {
-        self.open(path)?.stage_bytes(content.as_ref())?.commit()
+        self.open(path)?.commit_bytes(content.as_ref())
     }
 
     /// [`install`](crate::install()) with these options, and with its errors.

@@ -16,6 +16,9 @@ pub(crate) const CREATING: &str = "create a temporary file";
 pub(crate) enum Purpose {
     /// It is renamed over the user's file, so it must lie in the same directory.
     Rename,
+    /// The same, for small content that is complete and is committed at once. The file would be
+    /// without a name only for an instant, so it has one from the start.
+    RenameAtOnce,
     /// Its bytes are copied into the user's file, so it can lie anywhere.
     CopyInPlace,
     /// It is only read, as in a dry run.
@@ -23,8 +26,8 @@ pub(crate) enum Purpose {
 }
 
 pub(crate) fn create(rewrite: &Rewrite, purpose: Purpose) -> Step<TempFile> {
-    if purpose == Purpose::Rename {
-        return create_successor(rewrite);
+    if matches!(purpose, Purpose::Rename | Purpose::RenameAtOnce) {
+        return create_successor(rewrite, purpose);
     }
     let mut directories = beside_or_temp(&rewrite.original.place.directory);
     if purpose == Purpose::Discard {
@@ -37,10 +40,12 @@ pub(crate) fn create(rewrite: &Rewrite, purpose: Purpose) -> Step<TempFile> {
 }
 
 /// Creates the file that is to take the place of the user's.
-fn create_successor(rewrite: &Rewrite) -> Step<TempFile> {
+fn create_successor(rewrite: &Rewrite, purpose: Purpose) -> Step<TempFile> {
     let original = &rewrite.original;
     let directory = original.open_directory()?;
-    let temp = TempFile::create(&directory, initial_privacy(rewrite)).during(CREATING)?;
+    let create =
+        if purpose == Purpose::RenameAtOnce { TempFile::create_named } else { TempFile::create };
+    let temp = create(&directory, initial_privacy(rewrite)).during(CREATING)?;
     // Some flags, such as compression on btrfs, count only if they are set before the first byte.
     let model = if original.old().is_some() && original.capabilities().has_early_metadata {
         Some(original.file()?)

@@ -8,12 +8,15 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::sync::Arc;
 
+use crate::commit::method::Method;
 use crate::content::Content;
 use crate::content::loan::Loan;
+use crate::content::temp_file::Purpose;
 use crate::draft::Draft;
 use crate::error::Result;
 use crate::error::cause::{Cause, During, Step, clone_io_error};
 use crate::fs::transfer;
+use crate::outcome::Outcome;
 use crate::rewrite::Rewrite;
 use crate::staged::Staged;
 
@@ -153,6 +156,15 @@ impl Draft {
                 self.random_file()?.seek(position).during("seek in the new content")
             }
         }
+    }
+
+    /// Gives a draft that is still empty all of its content, and commits it.
+    pub(crate) fn commit_bytes(mut self, bytes: &[u8]) -> Result<Outcome> {
+        let is_small = bytes.len() <= transfer::CHUNK && !self.rewrite.settings.content.append;
+        if is_small && self.method == Method::Rename {
+            self.content = Some(Content::new(&self.rewrite, Purpose::RenameAtOnce));
+        }
+        self.stage_bytes(bytes)?.commit()
     }
 
     pub(crate) fn stage_bytes(mut self, bytes: &[u8]) -> Result<Staged> {

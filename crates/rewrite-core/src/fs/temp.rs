@@ -44,14 +44,18 @@ pub(crate) struct TempName {
 
 impl TempFile {
     pub fn create(directory: &OpenDirectory, privacy: Privacy) -> io::Result<Self> {
-        let (file, name) = match directory.create_unnamed(privacy)? {
-            Some(file) => (file, None),
-            None => {
-                let (file, name) = TempName::create(directory, privacy)?;
-                (file, Some(name))
+        match directory.create_unnamed(privacy)? {
+            Some(file) => {
+                Ok(Self { file: Arc::new(file), name: None, directory: directory.clone(), privacy })
             }
-        };
-        Ok(Self { file: Arc::new(file), name, directory: directory.clone(), privacy })
+            None => Self::create_named(directory, privacy),
+        }
+    }
+
+    /// That takes less work than a name which is added later, but a kill leaves it behind.
+    pub fn create_named(directory: &OpenDirectory, privacy: Privacy) -> io::Result<Self> {
+        let (file, name) = TempName::create(directory, privacy)?;
+        Ok(Self { file: Arc::new(file), name: Some(name), directory: directory.clone(), privacy })
     }
 
     /// Lets a file of the caller's stand in for a temporary one, to be read. A drop leaves it alone.
