@@ -20,7 +20,7 @@ use crate::workspace::Workspace;
 type Case = fn(&Workspace) -> Result<()>;
 
 /// These run by default, and together take a few minutes.
-const QUICK: [(&str, Case); 12] = [
+const QUICK: [(&str, Case); 13] = [
     ("small", filters::one_small_file),
     ("large", filters::one_large_file),
     ("many", filters::many_files),
@@ -31,15 +31,17 @@ const QUICK: [(&str, Case); 12] = [
     ("templates", templates::many_templates),
     ("template-size", templates::by_size),
     ("write", library::one_write),
+    ("cache", library::cache),
     ("bytes", library::bytes_added),
     ("count", scale::by_count),
 ];
 
 /// These run only if they are named, or under `all`.
-const OTHERS: [(&str, Case); 5] = [
+const OTHERS: [(&str, Case); 6] = [
     ("equal", filters::equal_output),
     ("batch", library::batch),
     ("busy", library::batch_on_a_busy_disk),
+    ("install", library::install),
     ("size", scale::by_size),
     ("set", scale::large_set),
 ];

@@ -1,15 +1,17 @@
-//! The library beside the atomic-write-file crate, which also syncs the file and its directory.
+//! The library beside the atomic-write-file crate, which also syncs the file and its directory,
+//! beside tempfile, which does not, and beside the bare calls that install a finished file.
 //!
 //! These cases run in this process, so they measure the `rewrite-core` that the benchmark was
 //! linked with, and have no baseline.
 
 use std::fs::{self, File};
 use std::io::{Seek, Write};
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use anyhow::{Result, anyhow};
+use anyhow::{Context, Result, anyhow, ensure};
 use atomic_write_file::AtomicWriteFile;
 use rewrite_core::Options;
 
@@ -20,6 +22,8 @@ use crate::workspace::{Workspace, cargo, target_directory};
 
 const PEER: &str = "atomic-write-file";
 const FILE_SIZE: u64 = 4 * KIB;
+
+type Writer = fn(&Path, &[u8]) -> Result<()>;
 
 fn peer_write(path: &Path, content: &[u8]) -> Result<()> {
     let mut file = AtomicWriteFile::open(path)?;
@@ -41,8 +45,88 @@ pub fn one_write(workspace: &Workspace) -> Result<()> {
     race.compare("write", PEER)
 }
 
+fn tempfile_write(path: &Path, content: &[u8]) -> Result<()> {
+    let mut file = tempfile::NamedTempFile::new_in(path.parent().context("it has no directory")?)?;
+    file.write_all(content)?;
+    file.persist(path)?;
+    Ok(())
+}
+
+fn cache_write(path: &Path, content: &[u8]) -> Result<()> {
+    Options::new().overwrite(true).lock(false).sync(false).write(path, content)?;
+    Ok(())
+}
+
+/// Nothing waits for a sync here, so the processor's time is compared too.
+pub fn cache(workspace: &Workspace) -> Result<()> {
+    let file = workspace.files(1, FILE_SIZE)?;
+    let title = "Library: one 4 KiB file, 201 times, with overwrite and with no lock or sync";
+    let mut race = Race::new(workspace, title);
+    for (name, write) in [("persist", tempfile_write as Writer), ("write", cache_write)] {
+        let file = &file;
+        race.enter(name, move || time_repeated_writes(file, write));
+        race.enter(&format!("{name}, CPU"), move || {
+            let before = processor_time()?;
+            time_repeated_writes(file, write)?;
+            Ok(processor_time()? - before)
+        });
+    }
+    race.run(21)?;
+    race.compare("write", "persist")?;
+    race.compare("write, CPU", "persist, CPU")
+}
+
+/// How long this thread has run so far, in the kernel too.
+fn processor_time() -> Result<Duration> {
+    // The kernel brings the figure up to date when the thread leaves the processor.
+    std::thread::sleep(Duration::from_micros(1));
+    let figures = fs::read_to_string("/proc/thread-self/schedstat")?;
+    Ok(Duration::from_nanos(figures.split(' ').next().unwrap_or_default().parse()?))
+}
+
+/// The source is written and not synced, as a download is. Only its installation is timed.
+pub fn install(workspace: &Workspace) -> Result<()> {
+    const BARE: &str = "fsync, rename, fsync";
+    let file = workspace.files(1, FILE_SIZE)?;
+    let path = &file.paths[0];
+    let time = |install: fn(&Path, &Path) -> Result<()>| {
+        let source = path.with_extension("part");
+        fs::write(path, "old")?;
+        let mut download = File::create(&source)?;
+        let block = vec![1; MIB as usize];
+        for _ in 0..1024 {
+            download.write_all(&block)?;
+        }
+        let inode = download.metadata()?.ino();
+        drop(download);
+
+        let started = Instant::now();
+        install(&source, path)?;
+        let took = started.elapsed();
+        ensure!(fs::metadata(path)?.ino() == inode, "the source was copied");
+        fs::remove_file(path)?;
+        Ok(took)
+    };
+    let mut race = Race::new(workspace, "Library: installing a finished file of 1 GiB");
+    race.enter(BARE, || time(bare_install));
+    race.enter("install", || time(our_install));
+    race.run(9)?;
+    race.compare("install", BARE)
+}
+
+fn bare_install(source: &Path, path: &Path) -> Result<()> {
+    File::open(source)?.sync_all()?;
+    fs::rename(source, path)?;
+    Ok(File::open(path.parent().context("it has no directory")?)?.sync_all()?)
+}
+
+fn our_install(source: &Path, path: &Path) -> Result<()> {
+    rewrite_core::install(source, path)?;
+    Ok(())
+}
+
 /// Flips the file 201 times. An odd number leaves it flipped.
-fn time_repeated_writes(file: &Files, write: fn(&Path, &[u8]) -> Result<()>) -> Result<Duration> {
+fn time_repeated_writes(file: &Files, write: Writer) -> Result<Duration> {
     let line = file.line()?;
     let contents = [line.other().content(FILE_SIZE), line.content(FILE_SIZE)];
     file.time_flip(|| {
