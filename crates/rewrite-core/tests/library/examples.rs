@@ -8,6 +8,8 @@ mod async_counter;
 mod bump_version;
 #[path = "../../examples/filter_log.rs"]
 mod filter_log;
+#[path = "../../examples/hash_cache.rs"]
+mod hash_cache;
 #[path = "../../examples/save_config.rs"]
 mod save_config;
 #[path = "../../examples/write_wav.rs"]
@@ -35,6 +37,18 @@ fn filter_log_keeps_the_other_lines_byte_for_byte() {
     let folder = Folder::with("f", b"caf\xe9\r\nDEBUG \xff\n\0\nDEBUG\nlast");
     assert_eq!(filter_log::remove_lines(&folder.join("f"), "DEBUG").unwrap(), 2);
     assert_eq!(folder.bytes("f"), b"caf\xe9\r\n\0\nlast");
+}
+
+#[test]
+fn hash_cache_keeps_one_entry_for_equal_downloads_that_end_together() {
+    let folder = Folder::empty();
+    let store = |number: u8| hash_cache::store(folder.path(), &[number % 2; 100_000][..]).unwrap();
+    let entries: Vec<_> = std::thread::scope(|scope| {
+        let downloads: Vec<_> = (0..8).map(|number| scope.spawn(move || store(number))).collect();
+        downloads.into_iter().map(|download| download.join().unwrap()).collect()
+    });
+    assert!((0..8).all(|number| folder.bytes(&entries[number]) == [number as u8 % 2; 100_000]));
+    assert_eq!(folder.tree().iter().filter(|path| path.is_file()).count(), 2);
 }
 
 #[test]
