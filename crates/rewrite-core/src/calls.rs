@@ -77,6 +77,9 @@ pub fn install(source: impl AsRef<Path>, path: impl AsRef<Path>) -> Result<Outco
 /// nothing. Leaving the text alone leaves the file alone. The whole file is in memory; for a
 /// large one, or one that is not text, use [`rewrite`].
 ///
+/// A missing file is an error, unless you set [`create(true)`](Options::create). Its text is then
+/// empty, and it is created even if `edit` changes nothing.
+///
 /// # Errors
 ///
 /// Those of [`rewrite`], and [`ErrorKind::Io`](crate::ErrorKind::Io) if the content is not UTF-8.

@@ -135,3 +135,10 @@ fn a_rewrite_that_writes_nothing_empties_the_file_unless_that_is_forbidden() {
     rewrite(folder.join("f"), |_, _| Ok(())).unwrap();
     folder.assert_only("f", "");
 }
+
+#[test]
+fn update_with_create_makes_an_empty_file_even_if_nothing_is_changed() {
+    let folder = Folder::empty();
+    assert!(Options::new().create(true).update(folder.join("f"), |_| Ok(())).unwrap().changed());
+    folder.assert_only("f", "");
+}
