@@ -1,16 +1,24 @@
 //! `driver WAY FILE... --from INPUT` gives each FILE the content of INPUT, in a way that only the library has.
 //!
+//! If the variable `SOURCE` names a finished file, that is installed as the first FILE.
+//!
 //! It reports as the command line does, so that the proof can judge both alike.
 
+use std::ffi::OsString;
 use std::io::{Seek, SeekFrom, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
 use rewrite_core::{Options, Outcome, Result};
 
+fn source() -> Option<OsString> {
+    std::env::var_os("SOURCE")
+}
+
 fn commit(way: &str, path: &Path, content: &[u8]) -> Result<Outcome> {
     let options = Options::new().create_mode(0o600);
     match way {
+        "install" => options.install(source().unwrap(), path),
         "create_new" => options.create_new(true).write(path, content),
         "overwrite" => options.overwrite(true).write(path, content),
         "replace_symlink" => options.replace_symlink(true).write(path, content),
@@ -31,9 +39,14 @@ fn commit(way: &str, path: &Path, content: &[u8]) -> Result<Outcome> {
 
 /// A file that is named `removed` is removed.
 fn commit_together(paths: &[String], content: &[u8]) -> Result<Vec<Outcome>> {
-    let mut transaction = Options::new().create_mode(0o600).transaction(paths)?;
+    let options = Options::new().create_mode(0o600);
+    let mut transaction = options.transaction(paths)?;
+    let mut source = source();
     for path in paths {
-        if path.ends_with("/removed") {
+        if let Some(source) = source.take() {
+            let staged = transaction.open(path, &options)?.stage_file(source)?;
+            transaction.add(staged)?;
+        } else if path.ends_with("/removed") {
             transaction.remove(path)?;
         } else {
             transaction.write(path, content)?;

@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 use rewrite_testkit::{Disk, Finished, Folder, Run};
 
 use super::call::Call;
-use super::scenario::{Backup, Program, Scenario, Subject};
+use super::scenario::{Backup, Program, Scenario, Source, Subject};
 use super::state::State;
 use super::tally::{Verdict, ensure};
 use super::tracer;
@@ -183,6 +183,13 @@ impl<'a> Case<'a> {
                 earlier.write(&case.backup_path(subject).unwrap());
             }
         }
+        if let (Some(source), Some(new)) = (case.source(), &scenario.subjects[0].new) {
+            fs::create_dir_all(source.parent().unwrap()).unwrap();
+            State::plain(new.bytes.clone()).write(&source);
+            if scenario.source == Some(Source::Linked) {
+                fs::hard_link(&source, source.with_extension("link")).unwrap();
+            }
+        }
         disk.sync();
         case
     }
@@ -201,6 +208,7 @@ impl<'a> Case<'a> {
         });
         rewrite.args(subjects.iter().map(|subject| self.path(subject)));
         rewrite.args(if command.is_empty() { &["--from", "input"] } else { *command });
+        rewrite.envs(self.source().map(|source| ("SOURCE", source)));
         self.trace(rewrite, answer)
     }
 
@@ -255,6 +263,27 @@ impl<'a> Case<'a> {
         self.folder.join(subject.name)
     }
 
+    fn source(&self) -> Option<PathBuf> {
+        Some(match self.scenario.source? {
+            Source::Beside | Source::Linked => self.folder.join("source"),
+            Source::InAnotherDirectory => self.root.join("downloads/source"),
+        })
+    }
+
+    /// The content of the source, if there is one, is whole under its name or in the first file.
+    pub fn has_content_of_source(&self) -> Verdict {
+        let subject = &self.scenario.subjects[0];
+        let (Some(source), Some(new)) = (self.source(), &subject.new) else { return Ok(()) };
+        let holds_it = |path: PathBuf| fs::read(path).is_ok_and(|bytes| bytes == new.bytes);
+        ensure!(holds_it(source) || holds_it(self.path(subject)), "the source is lost");
+        Ok(())
+    }
+
+    pub fn source_is_gone(&self) -> Verdict {
+        ensure!(self.source().is_none_or(|source| !source.exists()), "the source is still there");
+        Ok(())
+    }
+
     fn temporary_directory(&self) -> PathBuf {
         self.outside.join("tmp")
     }
@@ -282,12 +311,16 @@ impl<'a> Case<'a> {
         State::read(&self.backup_path(subject)?)
     }
 
-    /// All that is neither a subject, nor a backup that was asked for, nor a directory of theirs.
+    /// All that is neither a subject, nor a source, nor a backup that was asked for, nor a directory of theirs.
     pub fn litter(&self) -> Vec<PathBuf> {
         let on_the_disk =
             |path: PathBuf| self.root.join(path.strip_prefix(self.disk.path()).unwrap());
         let mut found: Vec<PathBuf> = self.disk.tree().into_iter().map(on_the_disk).collect();
         found.retain(|path| *path != self.folder && !path.ends_with(BYSTANDER));
+        if let Some(source) = self.source() {
+            found
+                .retain(|path| !source.starts_with(path) && *path != source.with_extension("link"));
+        }
         let temporary = self.temporary_directory();
         let is_temporary = |path: &PathBuf| path.starts_with(&temporary) && *path != temporary;
         found.extend(self.outside.tree().into_iter().filter(is_temporary));
@@ -356,7 +389,7 @@ impl<'a> Case<'a> {
         let is_right = if self.scenario.is_taken_back() { Self::is_old } else { Self::is_new };
         self.scenario.subjects.iter().try_for_each(|subject| is_right(self, subject))?;
         ensure!(self.litter().is_empty(), "litter: {:?}", self.litter());
-        Ok(())
+        self.source_is_gone()
     }
 
     /// The old bytes are whole in a recovery copy, and the next run stops and names it.

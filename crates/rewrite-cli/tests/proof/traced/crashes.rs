@@ -172,6 +172,7 @@ pub fn cut_power(case: &Case, cut: Cut) {
 
 /// Each file is old, new or recoverable, and no leftover is exposed or passes for a whole copy.
 pub fn each_file_is_safe(case: &Case) -> Verdict {
+    case.has_content_of_source()?;
     for subject in &case.scenario.subjects {
         if case.is_old(subject).is_ok() {
             if case.backup(subject) != subject.earlier_backup {

@@ -85,6 +85,10 @@ fn judge(case: &Case, struck: &Struck, blow: Blow) -> Verdict {
     if struck.finished.stderr.contains("unexpected error during closedir") {
         return sets::recover(case, 0).map(drop);
     }
+    case.has_content_of_source()?;
+    if struck.finished.status.success() && !struck.finished.stderr.contains("so that stays") {
+        case.source_is_gone()?;
+    }
     let subjects = &case.scenario.subjects;
     let claims: Vec<Claim> = subjects.iter().map(|subject| claim(case, subject, struck)).collect();
     let can_go_back = match blow {

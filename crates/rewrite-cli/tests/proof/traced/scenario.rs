@@ -38,6 +38,15 @@ pub enum Backup {
     Hidden,
 }
 
+/// The finished file that is installed as the first subject.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    Beside,
+    InAnotherDirectory,
+    /// It has a second hard link, and so is copied.
+    Linked,
+}
+
 #[derive(Clone)]
 pub struct Scenario {
     pub name: String,
@@ -47,6 +56,7 @@ pub struct Scenario {
     /// With none, the new content is copied from a file.
     pub command: &'static [&'static str],
     pub subjects: Vec<Subject>,
+    pub source: Option<Source>,
     /// The filesystem has neither `O_TMPFILE` nor `RENAME_NOREPLACE`.
     pub old_fashioned: bool,
     /// The files lie at the top of the volume, so that nothing can go beside their directory.
@@ -98,6 +108,11 @@ pub fn all() -> Vec<Scenario> {
         Scenario::fed("", Some(State::dangling_link()), State::plain(text("new", SMALL)))
             .by_library("replace_symlink"),
         resize("", SMALL, SMALL).by_library("file"),
+        resize("", SMALL, SMALL).by_library("install").with_source(Source::InAnotherDirectory),
+        resize("", SMALL, SMALL).by_library("install").with_source(Source::Linked),
+        resize("", SMALL, SMALL).unchanged().by_library("install").with_source(Source::Beside),
+        create.clone().by_library("install").with_source(Source::Beside).old_fashioned(),
+        install_together(),
     ];
     all.retain(|scenario| is_wanted(&scenario.name));
     all
@@ -136,6 +151,12 @@ fn transaction() -> Scenario {
     Scenario { command: &[], ..scenario }.by_library("transaction")
 }
 
+fn install_together() -> Scenario {
+    let mut scenario = transaction().with_source(Source::InAnotherDirectory);
+    scenario.subjects.truncate(2);
+    scenario
+}
+
 fn doubt() -> Scenario {
     let (old, new) = (State::adorned(text("old", SMALL)), State::adorned(b"null\n".to_vec()));
     let scenario = Scenario::fed("doubt", Some(old), new);
@@ -161,6 +182,7 @@ impl Scenario {
             options: vec!["--jobs=1"],
             command,
             subjects,
+            source: None,
             old_fashioned: false,
             is_at_the_top: false,
             has_its_recovery_struck: false,
@@ -190,6 +212,10 @@ impl Scenario {
     fn by_library(self, way: &'static str) -> Self {
         let name = format!("library {way}");
         Self { name, program: Program::Library, options: vec![way], ..self }
+    }
+
+    fn with_source(self, source: Source) -> Self {
+        Self { name: format!("{} (source {source:?})", self.name), source: Some(source), ..self }
     }
 
     fn named(mut self, name: &'static str) -> Self {

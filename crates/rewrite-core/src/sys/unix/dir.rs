@@ -155,7 +155,7 @@ impl DirHandle {
         // answers `EXDEV` for two mounts before it looks at that.
         match self.link(".".as_ref(), other, ".rewrite-".as_ref()) {
             Err(error) if is_any_of(&error, &[Errno::XDEV]) => Ok(false),
-            Err(error) if is_any_of(&error, &[Errno::IO]) => Err(error),
+            Err(error) if is_any_of(&error, &[Errno::IO, Errno::NOSPC]) => Err(error),
             _ => Ok(true),
         }
     }
