@@ -101,3 +101,14 @@ fn a_script_on_stdin_reaches_the_editor_even_at_a_terminal() {
         sandbox.assert_only("f", "new\n");
     }
 }
+
+#[test]
+fn a_new_file_stays_as_private_as_the_tool_has_made_it() {
+    let sandbox = Sandbox::unsorted("");
+    for (name, tool, mode) in
+        [("key", "rm $1; umask 077; echo x >$1", 0o600), ("text", "echo x >$1", 0o644)]
+    {
+        sandbox.bash(&format!("umask 022; rewrite -e --create {name} -c '{tool}'")).succeeds();
+        assert_eq!(sandbox.mode(name), mode);
+    }
+}
