@@ -48,7 +48,8 @@ pub fn write(path: impl AsRef<Path>, content: impl AsRef<[u8]>) -> Result<Outcom
 ///   [append](Options::append) and a write [in place](crate::KeepInode). Apart from those two, the
 ///   file gets the source's modification time.
 ///
-/// Finish writing first. A descriptor that you keep open would write into the installed file.
+/// Finish writing first. A descriptor that you keep open would write into the installed file. Close
+/// a database, so that it has no journal or log beside it: only the one file is moved.
 ///
 /// A crash can leave the source with the file's permissions. In a [`Transaction`] it can also leave
 /// the two as hard links to each other, so make your next source with `File::create_new` or a

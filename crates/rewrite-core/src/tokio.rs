@@ -28,7 +28,8 @@ pub async fn write(path: impl AsRef<Path>, content: impl AsRef<[u8]>) -> Result<
 ///
 /// This is the way to save an async stream. Write it to a temporary file on the same filesystem
 /// with `tokio::fs`, and install that. A slow sender then holds neither a thread nor the lock, and
-/// one that fails or runs out of time leaves the file as it was.
+/// one that fails or runs out of time leaves the file as it was. Installs of one and the same file
+/// still take turns, and each has a thread while it waits.
 ///
 /// # Errors
 ///
