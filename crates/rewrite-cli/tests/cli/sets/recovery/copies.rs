@@ -145,7 +145,7 @@ fn a_file_whose_rename_gave_way_to_a_write_in_place_is_still_known() {
     let sandbox = Sandbox::as_root(THREE_COPIES);
     let args = format!("--keep-inode=auto d/a --then 'kill -9 $PPID' {UPPER}");
     let inode = sandbox.inode("d/a");
-    let refusing = Strace::new().inject(&format!("renameat:error=EBUSY:when=1"));
+    let refusing = Strace::new().inject("renameat:error=EBUSY:when=1");
     refusing.wrap(&sandbox.rewrite_as(Root, &args)).run().dies_of(libc::SIGKILL);
     assert_eq!((sandbox.text("d/a"), sandbox.inode("d/a")), (NEW.into(), inode));
     sandbox.root("rewrite d/a -- cat; cat d/a").says("rolled back").prints(OLD);
