@@ -6,7 +6,6 @@
 
 use std::fs::{self, File};
 use std::io::{Seek, Write};
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -97,13 +96,16 @@ pub fn install(workspace: &Workspace) -> Result<()> {
         for _ in 0..1024 {
             download.write_all(&block)?;
         }
-        let inode = download.metadata()?.ino();
         drop(download);
 
+        let watched = File::open(&source)?;
         let started = Instant::now();
         install(&source, path)?;
         let took = started.elapsed();
-        ensure!(fs::metadata(path)?.ino() == inode, "the source was copied");
+
+        // A change to the installed file shows in the source only if the two are one file.
+        File::options().write(true).open(path)?.set_len(1)?;
+        ensure!(watched.metadata()?.len() == 1, "the source was copied");
         fs::remove_file(path)?;
         Ok(took)
     };
