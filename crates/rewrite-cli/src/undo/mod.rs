@@ -7,14 +7,10 @@
 //! [`take_back`] picks the changes in its [`Scope`] (`selection`), and restores them in one
 //! transaction (`restore`).
 
-mod entry;
 mod history;
-mod ledger;
-mod recorder;
+mod recording;
 mod restore;
-mod run;
-mod selection;
 
-pub use self::recorder::{Recorder, Saved};
+pub use self::recording::{Recorder, Saved};
+pub use self::restore::selection::Scope;
 pub use self::restore::take_back;
-pub use self::selection::Scope;

@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use crate::error::{CliError, cannot};
 use crate::quoting::quoted_path;
 use crate::sys::{files, private};
-use crate::undo::entry::{Entry, FileChange, Record, Reversal, Unreadable, Unsaved};
+use crate::undo::history::entry::{Entry, FileChange, Record, Reversal, Unreadable, Unsaved};
 use crate::undo::history::{History, LIMIT_IN_MIB, append, discard};
 
 const WHAT_IS_RECORDED: &str = "a run is recorded for a day and as far as there is room, if its \

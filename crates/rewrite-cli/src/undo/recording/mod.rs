@@ -5,6 +5,8 @@
 //! would pass over. Once the result is known, the record is corrected or withdrawn
 //! ([`Recorder::conclude`]). At the end the entry is marked as complete ([`Recorder::finish`]).
 
+mod run;
+
 use std::collections::BTreeSet;
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
@@ -15,8 +17,8 @@ use rewrite_core::{Change, Staged};
 
 use crate::plan::Plan;
 use crate::sys::files::{self, Identity};
-use crate::undo::entry::{FileChange, Flags, Record};
-use crate::undo::run::Run;
+use crate::undo::history::entry::{FileChange, Flags, Record};
+use crate::undo::recording::run::Run;
 
 #[derive(Debug)]
 pub struct Recorder {

@@ -5,6 +5,9 @@
 //! the directory only when something has to go. Its lock is held for a few calls at a time, and
 //! never while a command runs or a person is asked.
 
+pub mod entry;
+mod ledger;
+
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom, Write};
@@ -15,8 +18,8 @@ use std::time::{Duration, SystemTime};
 use fs2::FileExt;
 
 use crate::sys::private;
-use crate::undo::entry::{HEADER, hexadecimal};
-use crate::undo::ledger::Ledger;
+use crate::undo::history::entry::{HEADER, hexadecimal};
+use crate::undo::history::ledger::Ledger;
 
 pub const LIMIT_IN_MIB: u64 = 64;
 /// What the runs may hold together. The last mebibyte is for the ledger and the directory itself.

@@ -5,6 +5,8 @@
 //! and owner back, or is removed if the run created it. Only then are the changes taken out of the
 //! history.
 
+pub mod selection;
+
 use std::fs::File;
 use std::io::{self, BufReader};
 use std::sync::Arc;
@@ -19,8 +21,8 @@ use crate::ui::hint::Hints;
 use crate::ui::report::Reporter;
 use crate::ui::review::Review;
 use crate::ui::{screen, status};
-use crate::undo::entry::{Digest, Reversal, State};
-use crate::undo::selection::{Scope, Selection, Step, is_real, open_own};
+use crate::undo::history::entry::{Digest, Reversal, State};
+use crate::undo::restore::selection::{Scope, Selection, Step, is_real, open_own};
 
 const READ_BUFFER: usize = 64 << 10;
 

@@ -7,7 +7,7 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, Write};
 
-use crate::undo::entry::checksum;
+use crate::undo::history::entry::checksum;
 
 /// Times and stamps are in microseconds since 1970.
 #[derive(Clone, Copy, Debug)]

@@ -12,7 +12,7 @@ use std::sync::{Mutex, PoisonError};
 use rewrite_core::{BoxError, Change, Staged};
 
 use crate::sys::{files, private};
-use crate::undo::entry::{Digest, FileChange, Flags, Record, Reversal, State, Unsaved};
+use crate::undo::history::entry::{Digest, FileChange, Flags, Record, Reversal, State, Unsaved};
 use crate::undo::history::{BLOCK, CAPACITY, History, append, discard};
 
 /// The two records that a change can have take no more bytes than this, besides their paths.
