@@ -57,8 +57,9 @@ pub fn real_path_of(file: &Path) -> Option<PathBuf> {
 
 #[cfg(unix)]
 mod unix {
-    use std::fs::Metadata;
-    use std::os::unix::fs::MetadataExt;
+    use std::fs::{File, Metadata};
+    use std::io;
+    use std::os::unix::fs::{FileExt, MetadataExt};
 
     use rustix::fs::OFlags;
 
@@ -87,11 +88,22 @@ mod unix {
     pub fn has_no_follow_flag(open_flags: u32) -> bool {
         OFlags::from_bits_retain(open_flags).contains(OFlags::NOFOLLOW)
     }
+
+    /// Fills `buffer` from the start of the file. Here that takes one system call and not two.
+    pub fn read_start(file: &File, buffer: &mut [u8]) -> io::Result<()> {
+        file.read_exact_at(buffer, 0)
+    }
+
+    /// Writes over the start of the file.
+    pub fn write_start(file: &File, bytes: &[u8]) -> io::Result<()> {
+        file.write_all_at(bytes, 0)
+    }
 }
 
 #[cfg(not(unix))]
 mod elsewhere {
-    use std::fs::Metadata;
+    use std::fs::{File, Metadata};
+    use std::io::{self, Read, Seek, Write};
 
     use super::{Access, Identity};
 
@@ -109,5 +121,15 @@ mod elsewhere {
 
     pub fn has_no_follow_flag(_: u32) -> bool {
         false
+    }
+
+    pub fn read_start(mut file: &File, buffer: &mut [u8]) -> io::Result<()> {
+        file.rewind()?;
+        file.read_exact(buffer)
+    }
+
+    pub fn write_start(mut file: &File, bytes: &[u8]) -> io::Result<()> {
+        file.rewind()?;
+        file.write_all(bytes)
     }
 }

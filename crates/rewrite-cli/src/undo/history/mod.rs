@@ -1,4 +1,4 @@
-//! The directory of recorded runs, and its limits.
+//! The directory of recorded runs.
 //!
 //! A run has an entry, `RUN.run`, and a plain copy of each old content, `RUN-STAMP.old`. RUN is a
 //! stamp too, so later runs have higher numbers. The file `ledger` sums them up, so that a run lists
@@ -7,28 +7,26 @@
 
 pub mod entry;
 mod ledger;
+pub mod room;
+pub mod time;
 
-use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use fs2::FileExt;
 
+use self::entry::HEADER;
+use self::ledger::Ledger;
+use self::room::{Demand, Inventory, LIFETIME, Quota};
+use self::time::Time;
 use crate::sys::private;
-use crate::undo::history::entry::{HEADER, hexadecimal};
-use crate::undo::history::ledger::Ledger;
 
-pub const LIMIT_IN_MIB: u64 = 64;
-/// What the runs may hold together. The last mebibyte is for the ledger and the directory itself.
-pub const CAPACITY: u64 = (LIMIT_IN_MIB - 1) << 20;
-/// A full history is cut down by this much more than needed, so that the next runs find room.
-const HEADROOM: u64 = 4 << 20;
-const LIFETIME: Duration = Duration::from_secs(24 * 60 * 60);
-/// Each file counts as a whole number of blocks.
-pub const BLOCK: u64 = 4 << 10;
+/// A run counts the directory for the sake of expired runs only once the oldest is this much
+/// overdue. Otherwise every run would, on a machine that records them all day.
+const EXPIRY_DELAY: Duration = Duration::from_secs(60 * 60);
 /// A run that was suspended may hold the ledger's lock, so we give up after this many waits.
 const LOCK_WAITS: u32 = 5000;
 const LOCK_WAIT: Duration = Duration::from_millis(1);
@@ -36,17 +34,9 @@ const LOCK_WAIT: Duration = Duration::from_millis(1);
 #[derive(Debug)]
 pub struct History {
     directory: PathBuf,
+    pub quota: Quota,
     /// The mutex is for our own threads, which share the file's lock.
     ledger: Mutex<File>,
-}
-
-/// The files of one run, as a listing finds them.
-#[derive(Debug, Default)]
-struct RunFiles {
-    paths: Vec<PathBuf>,
-    bytes: u64,
-    /// When the latest of them was written, in microseconds since 1970.
-    time: u64,
 }
 
 impl History {
@@ -74,8 +64,8 @@ impl History {
         if !found.is_dir() || !private::is_private(&found) {
             return Err(io::Error::other("it is not a directory that only you can use"));
         }
-        let ledger = open_ledger(&directory.join("ledger"))?;
-        Ok(Self { directory, ledger: Mutex::new(ledger) })
+        let ledger = open_or_create_file(&directory.join("ledger"))?;
+        Ok(Self { quota: Quota::of(&directory), directory, ledger: Mutex::new(ledger) })
     }
 
     pub fn entry(&self, run: u64) -> PathBuf {
@@ -86,23 +76,22 @@ impl History {
         self.directory.join(format!("{run:x}-{stamp:x}.old"))
     }
 
-    /// Makes room for `bytes` at the cost of runs other than `own_run`, and gives `create` a new
-    /// stamp. Whatever takes up that room must exist when it returns, so that a recount sees it.
+    /// Makes room at the cost of the oldest runs, and gives `create` a new stamp. Whatever takes up
+    /// that room should exist when it returns, so that a recount sees it.
     pub fn reserve<T>(
         &self,
-        bytes: u64,
-        own_run: Option<u64>,
+        demand: &Demand<'_>,
         create: impl FnOnce(u64) -> io::Result<T>,
     ) -> io::Result<T> {
         self.locked(|file| {
-            let now = microseconds(SystemTime::now());
-            let mut ledger = self.ledger_with_room(Ledger::read(file), bytes, own_run, now)?;
-            ledger.bytes += bytes;
-            if ledger.bytes > CAPACITY {
+            let now = Time::now();
+            let mut ledger = self.ledger_with_room(Ledger::read(file), demand, now)?;
+            if demand.total(ledger.bytes) > self.quota.capacity() {
                 return Err(io::ErrorKind::StorageFull.into());
             }
+            ledger.bytes += demand.bytes;
             // Stamps must grow even if the clock is set back.
-            ledger.last_stamp = now.max(ledger.last_stamp.saturating_add(1));
+            ledger.last_stamp = now.0.max(ledger.last_stamp.saturating_add(1));
             ledger.write(file)?;
             create(ledger.last_stamp)
         })
@@ -110,15 +99,21 @@ impl History {
 
     /// Removes what has expired, and returns the other runs, the latest first.
     pub fn runs(&self) -> io::Result<Vec<u64>> {
-        let left = self.locked(|_| self.prune(0, None, microseconds(SystemTime::now())))?;
-        let with_entry =
-            left.iter().filter(|(run, files)| files.paths.contains(&self.entry(**run)));
-        Ok(with_entry.map(|(run, _)| *run).rev().collect())
+        let nothing = Demand { bytes: 0, headroom: 0, spared: &[] };
+        let left = self.locked(|_| self.prune(&nothing, Time::now()))?;
+        let mut runs = Vec::new();
+        for files in left.runs {
+            if files.paths.contains(&self.entry(files.run)) {
+                runs.push(files.run);
+            }
+        }
+        runs.sort_unstable_by(|one, other| other.cmp(one));
+        Ok(runs)
     }
 
     /// Runs `work` on the ledger's file, while no other thread or run can change the history's size.
-    fn locked<T>(&self, work: impl FnOnce(&mut File) -> io::Result<T>) -> io::Result<T> {
-        let mut file = self.ledger.lock().unwrap_or_else(PoisonError::into_inner);
+    fn locked<T>(&self, work: impl FnOnce(&File) -> io::Result<T>) -> io::Result<T> {
+        let file = self.ledger.lock().unwrap_or_else(PoisonError::into_inner);
         let busy = fs2::lock_contended_error().raw_os_error();
         let mut waits = 0;
         while let Err(error) = file.try_lock_exclusive() {
@@ -128,76 +123,52 @@ impl History {
             waits += 1;
             std::thread::sleep(LOCK_WAIT);
         }
-        let result = work(&mut file);
+        let result = work(&file);
         FileExt::unlock(&*file)?;
         result
     }
 
-    /// The stored ledger, if it shows room for `wanted` bytes and no run that has expired.
-    /// Otherwise the history is pruned and counted again.
+    /// The stored ledger, if there is room for `demand` and no run is overdue. Otherwise the
+    /// history is pruned and counted again.
     fn ledger_with_room(
         &self,
         stored: Option<Ledger>,
-        wanted: u64,
-        own_run: Option<u64>,
-        now: u64,
+        demand: &Demand<'_>,
+        now: Time,
     ) -> io::Result<Ledger> {
         let mut last_stamp = 0;
         if let Some(stored) = stored {
-            let has_room = stored.bytes.saturating_add(wanted) <= CAPACITY;
-            if has_room && !has_expired(stored.oldest_time, now) {
+            let has_room = demand.total(stored.bytes) <= self.quota.capacity()
+                && demand.bytes <= room::free_space(&self.directory);
+            if has_room && now.since(stored.oldest_time) <= LIFETIME + EXPIRY_DELAY {
                 return Ok(stored);
             }
             last_stamp = stored.last_stamp;
         }
-        let runs = self.prune(wanted, own_run, now)?;
+        let left = self.prune(demand, now)?;
         Ok(Ledger {
-            bytes: runs.values().map(|files| files.bytes).sum(),
-            oldest_time: runs.values().map(|files| files.time).fold(now, u64::min),
-            last_stamp: runs.keys().copied().fold(last_stamp, u64::max),
+            bytes: left.bytes(),
+            oldest_time: left.runs.iter().map(|files| files.written).fold(now, Time::min),
+            last_stamp: left.runs.iter().map(|files| files.run).fold(last_stamp, u64::max),
         })
     }
 
-    /// Removes the runs that have expired, and the oldest if `wanted` bytes do not fit. Returns the
-    /// runs that stay, which always include `own_run`.
-    fn prune(
-        &self,
-        wanted: u64,
-        own_run: Option<u64>,
-        now: u64,
-    ) -> io::Result<BTreeMap<u64, RunFiles>> {
-        let runs = self.list()?;
-        let goal = if wanted > 0 { CAPACITY - HEADROOM } else { CAPACITY };
-        let mut total = wanted + runs.values().map(|files| files.bytes).sum::<u64>();
-        let mut staying = BTreeMap::new();
-        for (run, files) in runs {
-            if Some(run) == own_run || (total <= goal && !has_expired(files.time, now)) {
-                staying.insert(run, files);
-                continue;
-            }
-            total -= files.bytes;
+    /// Removes the runs that have expired or are in the way of `demand`. Returns those that stay.
+    fn prune(&self, demand: &Demand<'_>, now: Time) -> io::Result<Inventory> {
+        let mut inventory = Inventory::of(&self.directory)?;
+        // Whoever only reads takes nobody's place, even if an earlier release had a larger quota.
+        let excess = match demand.bytes {
+            0 => 0,
+            _ => inventory.excess(demand, self.quota, room::free_space(&self.directory)),
+        };
+        for files in inventory.take_out(excess, demand, now) {
             // The entry goes first: without it, nobody looks for the run's copies.
-            discard(&self.entry(run));
+            discard(&self.entry(files.run));
             for path in &files.paths {
                 discard(path);
             }
         }
-        Ok(staying)
-    }
-
-    fn list(&self) -> io::Result<BTreeMap<u64, RunFiles>> {
-        let mut runs: BTreeMap<u64, RunFiles> = BTreeMap::new();
-        for file in fs::read_dir(&self.directory)? {
-            let file = file?;
-            // Its run may remove a file at any moment.
-            let Ok(found) = file.metadata() else { continue };
-            let Some(run) = run_of(&file.path()) else { continue };
-            let files = runs.entry(run).or_default();
-            files.paths.push(file.path());
-            files.bytes += found.len().next_multiple_of(BLOCK);
-            files.time = files.time.max(microseconds(found.modified()?));
-        }
-        Ok(runs)
+        Ok(inventory)
     }
 }
 
@@ -218,7 +189,7 @@ pub fn discard(file: &Path) {
     let _ = fs::remove_file(file);
 }
 
-fn open_ledger(path: &Path) -> io::Result<File> {
+fn open_or_create_file(path: &Path) -> io::Result<File> {
     let open_existing = || File::options().read(true).write(true).open(path);
     if let Ok(file) = open_existing() {
         return Ok(file);
@@ -228,22 +199,4 @@ fn open_ledger(path: &Path) -> io::Result<File> {
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => open_existing(),
         created => created,
     }
-}
-
-/// The run that an entry or a copy belongs to. `None` for any other file.
-fn run_of(file: &Path) -> Option<u64> {
-    let name = file.file_name()?.to_str()?;
-    match name.strip_suffix(".run") {
-        Some(run) => hexadecimal(run),
-        None => hexadecimal(name.split_once('-')?.0),
-    }
-}
-
-/// A time before 1970 counts as 0.
-fn microseconds(time: SystemTime) -> u64 {
-    time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_micros() as u64
-}
-
-fn has_expired(time: u64, now: u64) -> bool {
-    Duration::from_micros(now.saturating_sub(time)) > LIFETIME
 }

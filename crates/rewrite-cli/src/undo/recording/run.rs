@@ -13,12 +13,11 @@ use rewrite_core::{BoxError, Change, Staged};
 
 use crate::sys::{files, private};
 use crate::undo::history::entry::{Digest, FileChange, Flags, Record, Reversal, State, Unsaved};
-use crate::undo::history::{BLOCK, CAPACITY, History, append, discard};
+use crate::undo::history::room::{BLOCK, Demand, room_for};
+use crate::undo::history::{History, append, discard};
 
 /// The two records that a change can have take no more bytes than this, besides their paths.
 const RECORDS: u64 = 512;
-/// Copies leave some room free, for the record that says that the run was too large.
-const CAPACITY_FOR_COPIES: u64 = CAPACITY - 2 * BLOCK;
 
 #[derive(Debug)]
 pub struct Run {
@@ -33,8 +32,9 @@ impl Run {
     /// Creates an empty entry.
     pub fn begin() -> io::Result<Self> {
         let history = History::open_or_create()?;
-        let (id, entry) = history
-            .reserve(BLOCK, None, |id| Ok((id, private::create_file(&history.entry(id))?)))?;
+        let demand = Demand { bytes: BLOCK, headroom: history.quota.headroom(), spared: &[] };
+        let (id, entry) =
+            history.reserve(&demand, |id| Ok((id, private::create_file(&history.entry(id))?)))?;
         Ok(Self { history, id, entry: Mutex::new(entry), bytes: AtomicU64::new(BLOCK) })
     }
 
@@ -51,10 +51,10 @@ impl Run {
         let change = match self.save_old_content(staged, flags, record_bytes) {
             Ok((stamp, reversal)) => FileChange { stamp, path, reversal: Ok(reversal) },
             Err(why) => {
-                if !self.claim(record_bytes, CAPACITY) {
+                if !self.claim(record_bytes, self.history.quota.capacity()) {
                     return None;
                 }
-                let stamp = self.history.reserve(record_bytes, Some(self.id), Ok).ok()?;
+                let stamp = self.reserve(record_bytes, Ok).ok()?;
                 FileChange { stamp, path, reversal: Err(why) }
             }
         };
@@ -93,6 +93,12 @@ impl Run {
         self.bytes.fetch_update(Relaxed, Relaxed, with_bytes).is_ok()
     }
 
+    /// Reserves `bytes` at the cost of other runs. `create` is as for [`History::reserve`].
+    fn reserve<T>(&self, bytes: u64, create: impl FnOnce(u64) -> io::Result<T>) -> io::Result<T> {
+        let headroom = self.history.quota.headroom();
+        self.history.reserve(&Demand { bytes, headroom, spared: &[self.id] }, create)
+    }
+
     /// Returns the change's stamp, and how to take it back.
     fn save_old_content(
         &self,
@@ -101,8 +107,9 @@ impl Run {
         record_bytes: u64,
     ) -> Result<(u64, Reversal), Unsaved> {
         let old_len = staged.old_content().map_err(|_| Unsaved::Failed)?.size();
-        let bytes = record_bytes + old_len.next_multiple_of(BLOCK);
-        if !self.claim(bytes, CAPACITY_FOR_COPIES) {
+        let copy_bytes = if staged.change() == Change::Created { 0 } else { room_for(old_len) };
+        let bytes = copy_bytes.saturating_add(record_bytes);
+        if !self.claim(bytes, self.history.quota.capacity_for_copies()) {
             return Err(Unsaved::TooLarge);
         }
         self.copy(staged, flags, bytes).map_err(|_| Unsaved::Failed)
@@ -114,15 +121,14 @@ impl Run {
         let new_content = Digest::of(staged.new_content()?)?;
         // The new mode and owner are known only after the commit, which corrects the record.
         if staged.change() == Change::Created {
-            let stamp = self.history.reserve(bytes, Some(self.id), Ok)?;
+            let stamp = self.reserve(bytes, Ok)?;
             let new = State { content: new_content, access: files::Access::default() };
             return Ok((stamp, Reversal { flags, old: None, new }));
         }
 
         let access = files::access(&staged.path().metadata()?);
-        let (stamp, mut copy) = self.history.reserve(bytes, Some(self.id), |stamp| {
-            Ok((stamp, self.create_copy(stamp, old_content.size())?))
-        })?;
+        let (stamp, mut copy) =
+            self.reserve(bytes, |stamp| Ok((stamp, self.create_copy(stamp, old_content.size())?)))?;
         let content = match Digest::of_copy(old_content, &mut copy) {
             Ok(digest) => digest,
             Err(error) => {

@@ -13,7 +13,8 @@ use crate::error::{CliError, cannot};
 use crate::quoting::quoted_path;
 use crate::sys::{files, private};
 use crate::undo::history::entry::{Entry, FileChange, Record, Reversal, Unreadable, Unsaved};
-use crate::undo::history::{History, LIMIT_IN_MIB, append, discard};
+use crate::undo::history::room::Quota;
+use crate::undo::history::{History, append, discard};
 
 const WHAT_IS_RECORDED: &str = "a run is recorded for a day and as far as there is room, if its \
     stderr is a terminal or REWRITE_UNDO is 1; each user has a history of their own, and so has \
@@ -79,7 +80,7 @@ impl Selection {
             steps.push(Step {
                 run,
                 stamp: change.stamp,
-                reversal: change.reversal.map_err(|why| unsaved(&path, why))?,
+                reversal: change.reversal.map_err(|why| unsaved(&path, why, history.quota))?,
                 real_path: change.path,
                 path,
                 copy: history.copy(run, change.stamp),
@@ -220,11 +221,11 @@ fn nothing_recorded() -> CliError {
     CliError::new("no run is recorded, so there is nothing to undo").hint(WHAT_IS_RECORDED)
 }
 
-fn unsaved(file: &Path, why: Unsaved) -> CliError {
+fn unsaved(file: &Path, why: Unsaved, quota: Quota) -> CliError {
     let text = match why {
-        Unsaved::TooLarge => format!(
-            "the run that changed it was too large to record, for a history of {LIMIT_IN_MIB} MiB"
-        ),
+        Unsaved::TooLarge => {
+            format!("the run that changed it was too large to record, for a history of {quota}")
+        }
         Unsaved::Failed => "the run that changed it could not copy it into the history".into(),
     };
     CliError::about(file, &text).hint(format!("for the other files, {ONE_BY_ONE}"))

@@ -1,5 +1,7 @@
 //! The history under `sudo`, beside other users, and on a full disk.
 
+use rewrite_testkit::Finished;
+
 use super::{HISTORY, recorded};
 use crate::support::{SORTED, Sandbox, UNSORTED};
 
@@ -37,31 +39,76 @@ fn the_owner_and_the_setuid_bit_come_back() {
     sandbox.bash("rewrite -q --undo; stat -c '%a %u:%g' f").succeeds().prints("4755 7:8\n");
 }
 
+/// Runs `lines` with their runs recorded, on a filesystem that has these options of tmpfs.
+fn on_a_small_disk(sandbox: &Sandbox, options: &str, lines: &str) -> Finished {
+    let mount = format!(r#"mount -t tmpfs -o {options},mode=700 none "$SIDE""#);
+    sandbox.write("lines", format!("{mount}; export REWRITE_UNDO=1\n{lines}"));
+    sandbox.bash("unshare -m bash -e lines")
+}
+
 #[test]
 #[ignore = "needs root"]
 fn a_full_disk_fails_neither_the_run_nor_the_earlier_one() {
-    let sandbox = Sandbox::unsorted("seq 100000 >big");
-    let lines = r#"mount -t tmpfs -o size=64k,mode=700 none "$SIDE"; export REWRITE_UNDO=1
-            rewrite f -- sort; rewrite big -- head -n 1
-            rewrite --undo || echo $?; cat /dev/zero >"$SIDE/filler" || :
-            rewrite big -- echo 2; rewrite --undo || echo $?"#;
-    sandbox.write("lines", lines);
-    let finished = sandbox.bash("unshare -m bash -e lines").exits(0).prints("125\n125\n");
+    let sandbox = Sandbox::unsorted("seq 10000 >big");
+    let lines = r#"rewrite f -- sort; cat /dev/zero >"$SIDE/filler" || :; truncate -s -8K "$SIDE/filler"
+        rewrite big -- head -n 1; rewrite --undo || echo $?
+        rewrite -q --undo f; rm "$SIDE"/rewrite-undo/*.*
+        cat /dev/zero >>"$SIDE/filler" || :
+        rewrite big -- echo 2; rewrite --undo || echo $?"#;
+    let finished = on_a_small_disk(&sandbox, "size=1m", lines).exits(0).prints("125\n125\n");
     finished.says("could not copy it").says("found no room");
-    assert_eq!(["f", "big"].map(|name| sandbox.text(name)), [SORTED, "2\n"]);
+    assert_eq!(["f", "big"].map(|name| sandbox.text(name)), [UNSORTED, "2\n"]);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn the_history_takes_at_most_a_quarter_of_its_filesystem() {
+    for size in ["1M", "100K", "1"] {
+        let sandbox = Sandbox::unsorted(&format!("yes | head -c {size} >f"));
+        let lines = r#"for n in $(seq 60); do
+                rewrite --no-sync f -- sed "1s/.*/$n/"; test "$(du -sk "$SIDE" | cut -f1)" -le 4096
+            done
+            rewrite -q --undo; rewrite -q --undo; head -n 1 f | tr -d '\n'"#;
+        on_a_small_disk(&sandbox, "size=16m", lines).succeeds().prints("58");
+    }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_run_that_exceeds_the_quarter_costs_no_other_its_place() {
+    let sandbox = Sandbox::unsorted("yes | head -c 5M >big");
+    let lines = "rewrite f -- sort; rewrite big -- echo x; rewrite --undo || rewrite -q --undo f";
+    on_a_small_disk(&sandbox, "size=16m", lines).exits(0).says("for a history of 4 MiB");
+    assert_eq!(sandbox.text("f"), UNSORTED);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn copies_of_empty_files_do_not_use_up_the_inodes() {
+    let sandbox = Sandbox::unsorted("touch e{1..300}");
+    let lines = r#"rewrite -q --no-sync -a e* -- echo x; touch "$SIDE"/other{1..150}"#;
+    on_a_small_disk(&sandbox, "size=1m,nr_inodes=256", lines).succeeds();
+}
+
+#[test]
+#[ignore = "needs root"]
+fn the_oldest_runs_go_when_others_have_filled_the_filesystem() {
+    let sandbox = Sandbox::unsorted("for name in a b c d; do yes | head -c 500K >$name; done");
+    let lines = r#"for name in a b c; do rewrite $name -- echo x; done
+        cat /dev/zero >"$SIDE/filler" 2>/dev/null || :
+        rewrite d -- echo x; rewrite -q --undo c d; rewrite --undo a"#;
+    on_a_small_disk(&sandbox, "size=16m", lines).exits(125).says("a: no change to it is recorded");
+    assert_eq!(["c", "d"].map(|name| sandbox.bytes(name).len()), [500 << 10; 2]);
 }
 
 #[test]
 #[ignore = "needs root"]
 fn on_a_full_disk_each_likely_mistake_is_recorded_or_has_a_hidden_copy() {
     let sandbox = Sandbox::unsorted("for n in $(seq 100); do echo $n >g$n; done");
-    let lines = r#"mount -t tmpfs -o size=256k,mode=700 none "$SIDE"; export REWRITE_UNDO=1
-            rewrite f -- sort; rewrite g* -- echo null 2>said
+    let lines = r#"rewrite g* -- echo null 2>said
             sed -n 's/.*to undo this run: rewrite --undo //p' said >recorded
-            rewrite -q --undo f $(cat recorded)
+            rewrite -q --undo $(cat recorded)
             cat $(cat recorded) .rewrite-*.old | sort -n | cmp - <(seq 100)"#;
-    sandbox.write("lines", lines);
-    sandbox.bash("unshare -m bash -e lines").exits(0);
-    assert_eq!(sandbox.text("f"), UNSORTED);
+    on_a_small_disk(&sandbox, "size=256k", lines).exits(0);
     assert!((1..100).contains(&sandbox.text("recorded").lines().count()));
 }
