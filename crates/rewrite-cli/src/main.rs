@@ -76,14 +76,14 @@ fn say_cannot_start(program: &OsStr, error: &io::Error) {
 fn run(words: &[OsString]) -> Result<i32, CliError> {
     match args::parse(words)? {
         Request::Print(document) => print(document),
-        Request::Rewrite(plan) => rewrite(Arc::new(plan)),
+        Request::Rewrite(plan) => rewrite(Arc::new(plan), words),
         Request::Undo(plan) => undo(Arc::new(plan)),
     }
 }
 
-fn rewrite(plan: Arc<Plan>) -> Result<i32, CliError> {
+fn rewrite(plan: Arc<Plan>, words: &[OsString]) -> Result<i32, CliError> {
     sys::reset_sigchld();
-    let job = Job::prepare(plan)?;
+    let job = Job::prepare(plan, words)?;
     catch_signals()?;
     Ok(job.run())
 }

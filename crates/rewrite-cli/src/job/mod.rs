@@ -9,6 +9,7 @@ mod handover;
 mod scripts;
 mod stage;
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -24,7 +25,7 @@ use crate::ui::report::Reporter;
 use crate::ui::review::Review;
 use crate::ui::screen::CommandOutput;
 use crate::ui::{status, stdout};
-use crate::undo::Recorder;
+use crate::undo::{Recorder, Start};
 
 pub struct Job {
     plan: Arc<Plan>,
@@ -45,7 +46,9 @@ pub struct Job {
 
 impl Job {
     /// This may wait for a list or a FIFO, but it makes nothing that a signal would leave behind.
-    pub fn prepare(plan: Arc<Plan>) -> Result<Self, CliError> {
+    /// `words` is the command line, for the history.
+    pub fn prepare(plan: Arc<Plan>, words: &[OsString]) -> Result<Self, CliError> {
+        let start = Start::now(&plan, words);
         let check = plan.review.check.as_deref().map(CheckScript::new).transpose()?;
         let then = plan.review.then.as_deref().map(ThenScript::new).transpose()?;
         let (source, tasks) = Source::open(Arc::clone(&plan))?;
@@ -61,7 +64,7 @@ impl Job {
         let detector = Detector::new(Arc::clone(&advisor), &tasks, source.has_template())?;
         let reporter =
             Reporter::new(Arc::clone(&plan), advisor.clone(), tasks.len(), screen_is_taken);
-        let recorder = Recorder::new(&plan, &tasks);
+        let recorder = start.map(|start| Recorder::new(start, &plan, &tasks));
         Ok(Self {
             plan,
             tasks,

@@ -93,7 +93,11 @@ impl Job {
         let mistake = self.detector.likely_mistake(&staged, evidence)?;
         let saved = self.recorder.as_ref().and_then(|recorder| recorder.save(&staged));
         // After a likely mistake the old content must survive: in the history, or else beside FILE.
-        if mistake.is_some() && !saved.as_ref().is_some_and(Saved::can_be_undone) {
+        let is_in_history = match (&self.recorder, &saved) {
+            (Some(recorder), Some(saved)) => recorder.outlasts_the_run(saved),
+            _ => false,
+        };
+        if mistake.is_some() && !is_in_history {
             staged.keep_replaced();
         }
         Ok(Approved { staged, mistake, saved })

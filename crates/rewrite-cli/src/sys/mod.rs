@@ -28,6 +28,7 @@ pub mod deadlock;
 pub mod files;
 pub mod private;
 mod process;
+pub mod session;
 pub mod start;
 
 #[cfg(unix)]

@@ -11,6 +11,6 @@ mod history;
 mod recording;
 mod restore;
 
-pub use self::recording::{Recorder, Saved};
+pub use self::recording::{Recorder, Saved, Start};
 pub use self::restore::selection::Scope;
 pub use self::restore::take_back;

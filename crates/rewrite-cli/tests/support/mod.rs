@@ -1,13 +1,16 @@
 //! What the suites `cli`, `portable` and `proof` share. Each includes this directory by its path.
 //!
 //! A test starts from a [`Sandbox`], in which it runs the binary. `terminal` puts a run on a
-//! pseudo-terminal, and `breakpoint` holds one at a system call. What the library's tests need too,
-//! such as directories, processes and mounts, is in the crate `rewrite-testkit`.
+//! pseudo-terminal, `prompt` enters lines at an interactive shell there, and `breakpoint` holds a run
+//! at a system call. What the library's tests need too, such as directories, processes and mounts,
+//! is in the crate `rewrite-testkit`.
 
 #![allow(dead_code, unused_imports, reason = "each suite uses its own part")]
 
 #[cfg(target_os = "linux")]
 pub mod breakpoint;
+#[cfg(unix)]
+pub mod prompt;
 mod sandbox;
 #[cfg(unix)]
 pub mod terminal;

@@ -11,7 +11,7 @@ use rewrite_core::{Error, ErrorKind, FileState};
 use crate::error::both;
 use crate::plan::Plan;
 use crate::quoting::quoted_path;
-use crate::sys;
+use crate::sys::{self, session::Seat};
 
 /// For a failure that has left the old content at `copy`.
 pub fn for_recovery(error: &Error, copy: &Path) -> String {
@@ -64,11 +64,18 @@ pub fn for_kept_copy(file: &Path, copy: &Path, plan: &Plan) -> String {
 
 /// For the recorded change of `file`, or else for the whole run.
 pub fn for_recorded(file: Option<&Path>) -> String {
-    // Without sudo, the command would look into the user's own history and not into root's.
-    let is_under_sudo = env::var_os("SUDO_USER").is_some() && sys::private::is_root();
-    let sudo = if is_under_sudo { "sudo " } else { "" };
-    match file {
-        Some(file) => format!("to undo this run: {sudo}rewrite --undo {}", quoted_path(file)),
-        None => format!("to undo this run: {sudo}rewrite --undo"),
+    let mut hint = format!("to undo this run: {} --undo", our_command());
+    if let Some(file) = file {
+        hint += &format!(" {}", quoted_path(file));
     }
+    if Seat::of_this_run().is_some_and(|seat| seat.ends_with_the_command) {
+        return both(&hint, "that may work only for as long as you are logged in on this machine");
+    }
+    hint
+}
+
+/// Without sudo, a command would look into the user's own history and not into root's.
+fn our_command() -> &'static str {
+    let is_under_sudo = env::var_os("SUDO_USER").is_some() && sys::private::is_root();
+    if is_under_sudo { "sudo rewrite" } else { "rewrite" }
 }

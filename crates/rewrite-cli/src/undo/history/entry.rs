@@ -11,6 +11,7 @@
 //! directory PATH                  the run created it
 //! end                             the run has recorded all of its changes
 //! undone STAMP                    that change was not made, or has been taken back
+//! undone 0 NOTE                   anything else, as `note` describes it
 //! ```
 //!
 //! FLAGS is `ifm` for a write that was in place, forced and kept the mtime, with `-` for each that
@@ -28,9 +29,14 @@ use std::path::{Path, PathBuf};
 use twox_hash::XxHash64;
 
 use crate::sys::{self, files::Access};
+use crate::undo::history::note::{Note, Origin};
+use crate::undo::history::span::Span;
+use crate::undo::history::time::Time;
 
 pub const HEADER: &[u8] = b"rewrite undo 1\n";
 const HEADER_OF_ANY_VERSION: &[u8] = b"rewrite undo ";
+/// No change has this stamp, so it marks a note.
+const NO_STAMP: u64 = 0;
 
 /// Enough to tell whether some content is still the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -85,6 +91,7 @@ pub enum Record {
     Directory(PathBuf),
     End,
     Undone(u64),
+    Note(Note),
 }
 
 /// What the records of one run add up to.
@@ -96,6 +103,9 @@ pub struct Entry {
     pub directories: Vec<PathBuf>,
     /// Whether the run has ended, and has recorded all of its changes.
     pub is_complete: bool,
+    /// `None` if 0.1.2 has recorded the run, or the disk was full.
+    pub origin: Option<Origin>,
+    pub end: Option<Time>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -200,6 +210,7 @@ impl Record {
             Self::Directory(path) => with_path("directory", path),
             Self::End => b"end".to_vec(),
             Self::Undone(stamp) => format!("undone {stamp:x}").into_bytes(),
+            Self::Note(note) => [format!("undone {NO_STAMP} ").into_bytes(), note.bytes()].concat(),
         };
         [format!("{:016x} ", checksum(&line)).as_bytes(), &line, b"\0"].concat()
     }
@@ -217,6 +228,7 @@ impl Record {
         };
         let stamp = hexadecimal(fields.word()?)?;
         let reversal = match kind {
+            "undone" if stamp == NO_STAMP => return Note::parse(fields).map(Self::Note),
             "undone" => return Some(Self::Undone(stamp)),
             "large" => Err(Unsaved::TooLarge),
             "failed" => Err(Unsaved::Failed),
@@ -235,14 +247,19 @@ impl Record {
 }
 
 /// The part of a record that has not been parsed yet.
-struct Fields<'a>(&'a [u8]);
+pub(super) struct Fields<'a>(&'a [u8]);
 
 impl<'a> Fields<'a> {
-    fn word(&mut self) -> Option<&'a str> {
+    pub fn word(&mut self) -> Option<&'a str> {
         let mut halves = self.0.splitn(2, |byte| *byte == b' ');
         let word = halves.next()?;
         self.0 = halves.next().unwrap_or_default();
         std::str::from_utf8(word).ok()
+    }
+
+    /// All the rest, with its spaces.
+    pub fn text(self) -> Option<&'a str> {
+        std::str::from_utf8(self.0).ok()
     }
 
     /// All the rest is the path, which may hold spaces and any other byte but NUL.
@@ -278,10 +295,19 @@ impl Entry {
                 Record::Undone(stamp) => {
                     changes.remove(&stamp);
                 }
+                Record::Note(Note::Run(origin)) => entry.origin = Some(origin),
+                Record::Note(Note::Ended(time)) => entry.end = Some(time),
+                Record::Note(Note::Unknown) => {}
             }
         }
         entry.changes = changes.into_values().collect();
         Ok(entry)
+    }
+
+    /// `None` if the run had no terminal, as far as we know.
+    pub fn span(&self) -> Option<Span> {
+        let Origin { start, place, .. } = *self.origin.as_ref()?;
+        Some(Span { place: place?, start, end: self.end.unwrap_or(start) })
     }
 }
 
@@ -329,7 +355,7 @@ mod tests {
             [HEADER, &written].concat().escape_ascii().to_string(),
             SAMPLE.escape_ascii().to_string()
         );
-        let Entry { changes, directories, is_complete } = Entry::parse(SAMPLE).unwrap();
+        let Entry { changes, directories, is_complete, .. } = Entry::parse(SAMPLE).unwrap();
         let changes: Vec<_> = changes.into_iter().map(Record::Change).collect();
         assert_eq!(changes, [0, 2, 3].map(|index| records().remove(index)));
         assert_eq!((directories, is_complete), (vec!["/d".into()], true));

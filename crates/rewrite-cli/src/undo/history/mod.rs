@@ -7,9 +7,13 @@
 
 pub mod entry;
 mod ledger;
+pub mod note;
 pub mod room;
+pub mod span;
+mod terminals;
 pub mod time;
 
+use std::collections::HashMap;
 use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
@@ -18,11 +22,14 @@ use std::time::Duration;
 
 use fs2::FileExt;
 
-use self::entry::HEADER;
+use self::entry::{Entry, HEADER};
 use self::ledger::Ledger;
 use self::room::{Demand, Inventory, LIFETIME, Quota};
+use self::span::Span;
+use self::terminals::TerminalFiles;
 use self::time::Time;
 use crate::sys::private;
+use crate::sys::session::TerminalId;
 
 /// A run counts the directory for the sake of expired runs only once the oldest is this much
 /// overdue. Otherwise every run would, on a machine that records them all day.
@@ -74,6 +81,10 @@ impl History {
 
     pub fn copy(&self, run: u64, stamp: u64) -> PathBuf {
         self.directory.join(format!("{run:x}-{stamp:x}.old"))
+    }
+
+    pub fn terminal(&self, terminal: TerminalId) -> TerminalFiles {
+        TerminalFiles::new(&self.directory, terminal)
     }
 
     /// Makes room at the cost of the oldest runs, and gives `create` a new stamp. Whatever takes up
@@ -161,14 +172,28 @@ impl History {
             0 => 0,
             _ => inventory.excess(demand, self.quota, room::free_space(&self.directory)),
         };
+        let mut lost_runs = HashMap::new();
         for files in inventory.take_out(excess, demand, now) {
+            if let Some(span) = self.span_of(files.run) {
+                lost_runs.insert(span.place.terminal, span);
+            }
             // The entry goes first: without it, nobody looks for the run's copies.
             discard(&self.entry(files.run));
             for path in &files.paths {
                 discard(path);
             }
         }
+        terminals::sweep(&self.directory);
+        for (terminal, run) in lost_runs {
+            self.terminal(terminal).note_lost_run(&run);
+        }
         Ok(inventory)
+    }
+
+    /// `None` unless the run had a terminal, and has a change that could still be taken back.
+    fn span_of(&self, run: u64) -> Option<Span> {
+        let entry = Entry::parse(&fs::read(self.entry(run)).ok()?).ok()?;
+        if entry.changes.is_empty() { None } else { entry.span() }
     }
 }
 

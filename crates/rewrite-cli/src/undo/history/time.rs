@@ -5,6 +5,8 @@
 
 use std::time::{Duration, SystemTime};
 
+use crate::undo::history::entry::hexadecimal;
+
 /// Microseconds since 1970. A stamp is such a number too, unless the clock has been set back.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Time(pub u64);
@@ -22,5 +24,13 @@ impl Time {
     /// It is zero if `earlier` is in fact later.
     pub fn since(self, earlier: Self) -> Duration {
         Duration::from_micros(self.0.saturating_sub(earlier.0))
+    }
+
+    pub fn text(self) -> String {
+        format!("{:x}", self.0)
+    }
+
+    pub fn parse(text: &str) -> Option<Self> {
+        hexadecimal(text).map(Self)
     }
 }

@@ -5,9 +5,11 @@
 //! would pass over. Once the result is known, the record is corrected or withdrawn
 //! ([`Recorder::conclude`]). At the end the entry is marked as complete ([`Recorder::finish`]).
 
+mod command_line;
 mod run;
 
 use std::collections::BTreeSet;
+use std::ffi::OsString;
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
@@ -17,16 +19,29 @@ use rewrite_core::{Change, Staged};
 
 use crate::plan::Plan;
 use crate::sys::files::{self, Identity};
+use crate::sys::session::Seat;
+use crate::undo::history::History;
 use crate::undo::history::entry::{FileChange, Flags, Record};
+use crate::undo::history::note::{Note, Origin};
+use crate::undo::history::span::Span;
+use crate::undo::history::time::Time;
 use crate::undo::recording::run::Run;
+
+/// The start of a run that is to be recorded.
+#[derive(Debug)]
+pub struct Start {
+    origin: Origin,
+    seat: Option<Seat>,
+}
 
 #[derive(Debug)]
 pub struct Recorder {
+    start: Start,
     /// `in_place` is only a possibility here. Each file's inode tells whether it was used.
     flags: Flags,
     /// The directories that the run may create, because they did not exist at its start.
     missing_directories: BTreeSet<PathBuf>,
-    /// It begins with the first change, so that a run without one touches no history.
+    /// It begins with the first change, so that a run without one creates no history.
     run: OnceLock<io::Result<Run>>,
     has_changes: AtomicBool,
     /// Whether a file has changed without any record in the entry.
@@ -45,19 +60,42 @@ pub struct Saved {
 }
 
 impl Saved {
-    pub fn can_be_undone(&self) -> bool {
+    fn can_be_undone(&self) -> bool {
         self.entered.as_ref().is_some_and(|change| change.reversal.is_ok())
     }
 }
 
-impl Recorder {
-    /// `None` if this run is not to be recorded. Call it before any directory is created.
-    pub fn new(plan: &Plan, files: &[impl AsRef<Path>]) -> Option<Self> {
-        if !is_wanted() || plan.review.dry_run || plan.destination.is_stdout() {
+impl Start {
+    /// `None` if this run is not to be recorded. Unless `REWRITE_UNDO` says otherwise, it is if a
+    /// person has typed it or is watching it. `words` is the command line.
+    ///
+    /// Call it before anything that may wait, because it notes the time.
+    pub fn now(plan: &Plan, words: &[OsString]) -> Option<Self> {
+        let setting = std::env::var_os("REWRITE_UNDO").unwrap_or_default();
+        if setting == "0" || plan.review.dry_run || plan.destination.is_stdout() {
             return None;
         }
+        let seat = Seat::of_this_run();
+        let is_typed = seat.is_some_and(|seat| seat.is_typed);
+        if setting != "1" && !is_typed && !io::stderr().is_terminal() {
+            return None;
+        }
+        let origin = Origin {
+            start: Time::now(),
+            place: seat.map(|seat| seat.place),
+            has_then: plan.review.then.is_some(),
+            command: command_line::shown(words, plan),
+        };
+        Some(Self { origin, seat })
+    }
+}
+
+impl Recorder {
+    /// Call it before any directory is created.
+    pub fn new(start: Start, plan: &Plan, files: &[impl AsRef<Path>]) -> Self {
         let saving = &plan.saving;
-        Some(Self {
+        Self {
+            start,
             flags: Flags {
                 in_place: saving.may_write_in_place(),
                 // The new mode may write-protect the file, and so stand in the way of `--undo`.
@@ -73,7 +111,13 @@ impl Recorder {
             has_changes: AtomicBool::new(false),
             has_unrecorded_change: AtomicBool::new(false),
             has_unsaved_change: AtomicBool::new(false),
-        })
+        }
+    }
+
+    /// Whether the old content of `saved` is still there once the user has read our messages. The
+    /// history ends with the login, and under `ssh -t HOST COMMAND` that ends with the command.
+    pub fn outlasts_the_run(&self, saved: &Saved) -> bool {
+        saved.can_be_undone() && !self.start.seat.is_some_and(|seat| seat.ends_with_the_command)
     }
 
     /// Enters a change that is about to be committed. `None` if there is nothing to take back.
@@ -81,7 +125,8 @@ impl Recorder {
         if staged.change() == Change::Unchanged {
             return None;
         }
-        let entered = match self.run.get_or_init(Run::begin) {
+        let entered = match self.run.get_or_init(|| Run::begin(&self.start.origin, self.start.seat))
+        {
             Ok(run) => run.enter(staged, self.flags),
             // `finish` reports this, once for the whole run.
             Err(_) => None,
@@ -123,34 +168,39 @@ impl Recorder {
     /// It fails if the history has no trace of a run that changed something, so that `--undo`
     /// would take back an earlier one.
     pub fn finish(&self) -> Result<bool, &io::Error> {
-        let Some(begun) = self.run.get() else { return Ok(false) };
-        if !self.has_changes.load(Relaxed) {
-            if let Ok(run) = begun {
-                run.discard_entry();
+        let run = match self.run.get() {
+            Some(begun) if self.has_changes.load(Relaxed) => begun.as_ref()?,
+            _ => {
+                self.finish_without_a_change();
+                return Ok(false);
             }
-            return Ok(false);
+        };
+        if let Some(failure) = &run.failure {
+            return Err(failure);
         }
-        let run = begun.as_ref()?;
         for directory in &self.missing_directories {
             if let Ok(created) = directory.canonicalize() {
                 // Without this record, `--undo` only leaves an empty directory behind.
-                let _ = run.append(&Record::Directory(created));
+                let _ = run.append(&[Record::Directory(created)]);
             }
         }
         // An entry without its end keeps a bare `--undo` from taking back only a part of the run.
-        if self.has_unrecorded_change.load(Relaxed) || run.append(&Record::End).is_err() {
+        let end = [Record::Note(Note::Ended(Time::now())), Record::End];
+        if self.has_unrecorded_change.load(Relaxed) || run.append(&end).is_err() {
             return Ok(false);
         }
         Ok(!self.has_unsaved_change.load(Relaxed))
     }
-}
 
-/// Unless `REWRITE_UNDO` says otherwise, a run is recorded if a person is watching it.
-fn is_wanted() -> bool {
-    match std::env::var_os("REWRITE_UNDO") {
-        Some(setting) if setting == "1" => true,
-        Some(setting) if setting == "0" => false,
-        _ => io::stderr().is_terminal(),
+    /// Such a run leaves no entry. But it may be a turn of a loop, whose other runs it links.
+    fn finish_without_a_change(&self) {
+        if let Some(Ok(run)) = self.run.get() {
+            run.discard_entry();
+        }
+        let Origin { start, place: Some(place), .. } = self.start.origin else { return };
+        if let Ok(history) = History::open(History::place()) {
+            history.terminal(place.terminal).note_idle_run(Span { place, start, end: Time::now() });
+        }
     }
 }
 

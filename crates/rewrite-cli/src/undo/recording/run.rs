@@ -5,15 +5,20 @@
 //! no run is given up for a file that would not fit anyway.
 
 use std::fs::File;
-use std::io;
+use std::io::{self, Write};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
 use rewrite_core::{BoxError, Change, Staged};
 
+use crate::sys::session::Seat;
 use crate::sys::{files, private};
-use crate::undo::history::entry::{Digest, FileChange, Flags, Record, Reversal, State, Unsaved};
+use crate::undo::history::entry::{
+    Digest, FileChange, Flags, HEADER, Record, Reversal, State, Unsaved,
+};
+use crate::undo::history::note::{Note, Origin};
 use crate::undo::history::room::{BLOCK, Demand, room_for};
+use crate::undo::history::span::Span;
 use crate::undo::history::{History, append, discard};
 
 /// The two records that a change can have take no more bytes than this, besides their paths.
@@ -26,26 +31,46 @@ pub struct Run {
     entry: Mutex<File>,
     /// How much of the history this run has claimed.
     bytes: AtomicU64,
+    /// Why the entry has stayed empty, if it has. Even so it keeps `--undo` from passing over the run.
+    pub failure: Option<io::Error>,
 }
 
 impl Run {
-    /// Creates an empty entry.
-    pub fn begin() -> io::Result<Self> {
+    /// Creates an entry that says how the run was started.
+    pub fn begin(origin: &Origin, seat: Option<Seat>) -> io::Result<Self> {
         let history = History::open_or_create()?;
+        let mut origin = origin.clone();
+        // Nobody will type `--undo` in a terminal that ends with the command.
+        if let Some(Seat { place, ends_with_the_command: false, .. }) = seat {
+            let run = Span { place, start: origin.start, end: origin.start };
+            let idle_stretch = history.terminal(place.terminal).mark();
+            if let Some(stretch) = idle_stretch.filter(|stretch| run.follows(stretch)) {
+                origin.start = stretch.start;
+            }
+        }
+
+        let first_records = [HEADER, &Record::Note(Note::Run(origin)).bytes()].concat();
         let demand = Demand { bytes: BLOCK, headroom: history.quota.headroom(), spared: &[] };
-        let (id, entry) =
-            history.reserve(&demand, |id| Ok((id, private::create_file(&history.entry(id))?)))?;
-        Ok(Self { history, id, entry: Mutex::new(entry), bytes: AtomicU64::new(BLOCK) })
+        let (id, entry, failure) = history.reserve(&demand, |id| {
+            let mut entry = private::create_file(&history.entry(id))?;
+            let failure = entry.write_all(&first_records).err();
+            Ok((id, entry, failure))
+        })?;
+        Ok(Self { history, id, entry: Mutex::new(entry), bytes: AtomicU64::new(BLOCK), failure })
     }
 
-    pub fn append(&self, record: &Record) -> io::Result<()> {
-        let mut entry = self.entry.lock().unwrap_or_else(PoisonError::into_inner);
-        append(&mut entry, &record.bytes())
+    /// Adds all of `records`, or none.
+    pub fn append(&self, records: &[Record]) -> io::Result<()> {
+        let bytes: Vec<u8> = records.iter().flat_map(Record::bytes).collect();
+        append(&mut self.entry.lock().unwrap_or_else(PoisonError::into_inner), &bytes)
     }
 
     /// Copies the old content and records the change. If there is no copy, the record says why.
     /// `None` if not even that could be written.
     pub fn enter(&self, staged: &Staged, flags: Flags) -> Option<FileChange> {
+        if self.failure.is_some() {
+            return None;
+        }
         let path = files::real_path_of(staged.path())?;
         let record_bytes = RECORDS + 2 * path.as_os_str().len() as u64;
         let change = match self.save_old_content(staged, flags, record_bytes) {
@@ -58,7 +83,7 @@ impl Run {
                 FileChange { stamp, path, reversal: Err(why) }
             }
         };
-        if self.append(&Record::Change(change.clone())).is_err() {
+        if self.append(&[Record::Change(change.clone())]).is_err() {
             self.discard_copy(change.stamp);
             return None;
         }
@@ -68,14 +93,14 @@ impl Run {
     /// Replaces the record of the change that has the same stamp.
     pub fn correct(&self, change: FileChange) {
         // Without it `--undo` still compares the file first, and names the copy if they differ.
-        let _ = self.append(&Record::Change(change));
+        let _ = self.append(&[Record::Change(change)]);
     }
 
     /// Takes out a change that was entered, but not made.
     pub fn withdraw(&self, change: &FileChange) {
         self.discard_copy(change.stamp);
         // Without it `--undo` still compares the file first, and finds that it is as it was.
-        let _ = self.append(&Record::Undone(change.stamp));
+        let _ = self.append(&[Record::Undone(change.stamp)]);
     }
 
     /// Takes out a run that has changed nothing after all.

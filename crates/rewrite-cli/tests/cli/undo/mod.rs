@@ -3,6 +3,7 @@
 //! A history that an earlier release wrote is tested in `releases::stored`.
 
 mod history;
+mod recording;
 mod restoring;
 #[cfg(target_os = "linux")]
 mod users_and_full_disks;

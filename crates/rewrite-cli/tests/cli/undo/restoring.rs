@@ -220,14 +220,6 @@ fn a_change_made_while_it_asks_wins() {
 }
 
 #[test]
-fn a_likely_mistake_points_to_it_and_leaves_no_copy() {
-    let sandbox = Sandbox::unsorted("");
-    let finished = sandbox.typed("rewrite f -- echo null").finish().exits(0);
-    sandbox.assert_only("f", "null\n");
-    assert_eq!(finished.said_after("to undo this run: "), "rewrite --undo f");
-}
-
-#[test]
 fn it_takes_no_option_that_makes_content() {
     let sandbox = recorded("rewrite f -- sort");
     for options in ["f -- cat", "-c cat", "--from f", "--envsubst", "--then true", "--mode 600"] {

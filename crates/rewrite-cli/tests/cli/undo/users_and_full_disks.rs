@@ -56,7 +56,7 @@ fn a_full_disk_fails_neither_the_run_nor_the_earlier_one() {
         cat /dev/zero >>"$SIDE/filler" || :
         rewrite big -- echo 2; rewrite --undo || echo $?"#;
     let finished = on_a_small_disk(&sandbox, "size=1m", lines).exits(0).prints("125\n125\n");
-    finished.says("could not copy it").says("found no room");
+    finished.says("could not copy it").says("cannot record this run").says("found no room");
     assert_eq!(["f", "big"].map(|name| sandbox.text(name)), [UNSORTED, "2\n"]);
 }
 

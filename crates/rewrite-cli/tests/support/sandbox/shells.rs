@@ -5,6 +5,7 @@ use std::process::Command;
 use rewrite_testkit::{Finished, Run, chmod};
 
 use super::Sandbox;
+use crate::support::prompt::{BASH, Prompt};
 use crate::support::terminal::Terminal;
 
 /// What `f` holds in [`Sandbox::unsorted`].
@@ -53,8 +54,20 @@ impl Sandbox {
         self.bash_command(script).run()
     }
 
-    /// Starts `script` as if it were typed at a terminal, so its runs are recorded for `--undo`.
+    /// Starts `script` at a terminal, so its runs are recorded for `--undo`. There is no job control,
+    /// as under `ssh -t HOST SCRIPT`. [`prompt`](Self::prompt) has that.
     pub fn typed(&self, script: &str) -> Terminal {
         Terminal::start_with_history(&mut self.bash_command(script))
+    }
+
+    /// An interactive bash in a new terminal.
+    pub fn prompt(&self) -> Prompt {
+        self.prompt_of(BASH)
+    }
+
+    /// `shell` is the command line of an interactive shell, such as [`BASH`].
+    pub fn prompt_of(&self, shell: &str) -> Prompt {
+        let mut command = self.shell(&format!("exec {shell}"));
+        Prompt::start(command.env("HOME", self.temp.path()), self.side.path())
     }
 }
