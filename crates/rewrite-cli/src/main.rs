@@ -78,6 +78,7 @@ fn run(words: &[OsString]) -> Result<i32, CliError> {
         Request::Print(document) => print(document),
         Request::Rewrite(plan) => rewrite(Arc::new(plan), words),
         Request::Undo(plan) => undo(Arc::new(plan)),
+        Request::Redo(plan) => restore(Arc::new(plan), &Scope::LastUndo),
     }
 }
 
@@ -94,11 +95,15 @@ fn undo(plan: Arc<Plan>) -> Result<i32, CliError> {
             let tasks = lists::gather(names, plan.saving.creation)?;
             Scope::Files(tasks.into_iter().map(|task| task.path).collect())
         }
-        _ => Scope::LastRun,
+        _ => Scope::Last,
     };
+    restore(plan, &scope)
+}
+
+fn restore(plan: Arc<Plan>, scope: &Scope) -> Result<i32, CliError> {
     catch_signals()?;
     let advisor = Arc::new(Advisor::new(Arc::clone(&plan)));
-    undo::take_back(plan, &scope, advisor)
+    undo::restore(&plan, scope, advisor)
 }
 
 /// Call this once the lists are read and the input is open. Either can block for ever, and until

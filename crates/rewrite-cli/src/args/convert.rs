@@ -28,7 +28,7 @@ pub fn input(args: &Args) -> Input {
 
 /// Whether stdin is the input of a run without `--from`.
 fn implies_stdin(args: &Args) -> bool {
-    if args.undo {
+    if args.uses_history() {
         false
     } else if args.is_pipe() {
         true

@@ -20,7 +20,8 @@ pub const USAGE: &str = "rewrite [OPTIONS] FILE... -- COMMAND [ARG]...
        rewrite [OPTIONS] --edit FILE... [-- COMMAND...]
        rewrite [OPTIONS] --from DIR OUT_DIR [-- COMMAND...]
        COMMAND | rewrite [OPTIONS] FILE
-       rewrite [OPTIONS] --undo [FILE]...";
+       rewrite [OPTIONS] --undo [FILE]...
+       rewrite [OPTIONS] --redo";
 
 const DESCRIPTION: &str = "\
 Runs COMMAND with FILE as its standard input and, if it succeeds, makes its output the new content of FILE. After any \
@@ -43,7 +44,7 @@ const FILE: &str = "The file";
 const MANY: &str = "Many files";
 const OTHER: &str = "Other";
 
-/// These cannot go with `--undo`, because there the history says what is written, and how.
+/// These cannot go with `--undo` or `--redo`, because there the history says what is written, and how.
 const NOT_WITH_UNDO: [&str; 26] = [
     "command",
     "shell",
@@ -215,14 +216,26 @@ pub struct Args {
     #[arg(long, hide_short_help = true, help_heading = REVIEW)]
     pub exit_code: bool,
 
-    /// Take back the last recorded run, or FILE's change
+    /// Take back the last change; --redo reverses that
     ///
-    /// A run is recorded if its stderr is a terminal, in a private history that holds at most 64 MiB
-    /// and one day. This restores content, mode and owner, and removes the files that the run
-    /// created: all of them or none. If a file has changed since, it changes nothing and names the
-    /// copy. Repeat it to go further back, and add -nd or -i to look first.
+    /// Typed at a prompt, it takes back the last thing that was entered in this terminal, such as a
+    /// whole loop or make. In a script it takes back the last run, and with FILE that file's last
+    /// change. It restores content, mode and owner, and removes the files that were created: all of
+    /// them or none. If a file has changed since, it changes nothing and names the copy. Repeat it to
+    /// go further back, and add -nd or -i to look first.
+    ///
+    /// A run is recorded if it is typed or its stderr is a terminal, in a private history that holds
+    /// at most 64 MiB and one day. If that has no room for what would be displaced, a typed --undo
+    /// needs --force.
     #[arg(long, conflicts_with_all = NOT_WITH_UNDO, help_heading = REVIEW)]
     pub undo: bool,
+
+    /// Apply again what the last --undo took back
+    ///
+    /// It changes all the files or none, and refuses if one has changed since. Typed at a prompt, it
+    /// keeps to this terminal. It takes no FILE. Repeat it for earlier undos.
+    #[arg(long, conflicts_with = "undo", conflicts_with_all = NOT_WITH_UNDO, hide_short_help = true, help_heading = REVIEW)]
+    pub redo: bool,
 
     /// Keep the old file as FILE.bak, if it changes
     ///
@@ -272,7 +285,8 @@ pub struct Args {
     /// kept
     ///
     /// If one of those is lost, permissions are removed so that nobody gains access, and so are
-    /// setuid and setgid. A change by another program is never overwritten.
+    /// setuid and setgid. A change by another program is never overwritten. With --undo or --redo,
+    /// go on even if the history has no room for what is displaced.
     #[arg(short, long, hide_short_help = true, help_heading = FILE)]
     pub force: bool,
 
@@ -378,9 +392,16 @@ impl Args {
         self.files.len() > 1 || !self.files_from.is_empty()
     }
 
+    /// Whether the history says what is to be written.
+    pub fn uses_history(&self) -> bool {
+        self.undo || self.redo
+    }
+
     /// Whether FILE is `-`, or a bare `rewrite` stands in a pipe.
     pub fn is_pipe(&self) -> bool {
-        !self.undo && self.files_from.is_empty() && self.files.iter().all(|file| file == "-")
+        !self.uses_history()
+            && self.files_from.is_empty()
+            && self.files.iter().all(|file| file == "-")
     }
 
     /// The DIR of `--backup=DIR/`.

@@ -21,7 +21,7 @@ const EXAMPLES: Table = &[
     ("rewrite words.txt -c 'sort | uniq -c'", "Filter it through a pipeline"),
     ("rewrite --from app.tmpl app.conf --envsubst", "Render a template"),
     ("date | rewrite started.txt", "Take stdin, as sponge does"),
-    ("rewrite --undo", "Take back the last run"),
+    ("rewrite --undo", "Take back what you last entered"),
     ("rewrite --from templates conf.d --envsubst", "Render a whole directory"),
     ("rewrite -nd *.json -- jq -S .", "See what would change"),
     ("rewrite -e app.json --check 'jq empty'", "Edit, and save only if valid"),
@@ -109,13 +109,14 @@ const FILES: Table = &[
     (
         ".rewrite-HASH.set/",
         "This private directory holds the old files and the journal while --all-or-nothing, --then \
-         or --undo changes a set. It lies beside FILE's directory, or else inside it. After a crash, \
+         or an undo changes a set. It lies beside FILE's directory, or else inside it. After a crash, \
          the next run on any file of the set rolls the set back from it.",
     ),
     (
         "$XDG_RUNTIME_DIR/rewrite-undo/",
-        "This is the history for --undo, which only you can read. Without that variable it is \
-         rewrite-undo-UID in the temporary directory. Remove the directory to clear the history.",
+        "This is the history for --undo and --redo, with old contents and command lines, which only \
+         you can read. Without that variable it is rewrite-undo-UID in the temporary directory. \
+         Remove the directory to clear the history.",
     ),
 ];
 

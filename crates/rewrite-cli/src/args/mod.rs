@@ -7,8 +7,8 @@
 //! # Adding an option
 //!
 //! 1. Declare it in `definition.rs`. The help, the manual page and the completions come from there.
-//!    If it cannot go with `--undo`, add it to `NOT_WITH_UNDO`. `hide_short_help` keeps it out of
-//!    `-h`, and the parsers of values are in `values.rs`.
+//!    If it cannot go with `--undo` and `--redo`, add it to `NOT_WITH_UNDO`. `hide_short_help`
+//!    keeps it out of `-h`, and the parsers of values are in `values.rs`.
 //! 2. Refuse the combinations that have no meaning in `usage/mod.rs`. If the option needs a real
 //!    FILE, add it to `check_pipe`.
 //! 3. Give it a field or a variant in `plan.rs`, and fill that in `convert.rs`.
@@ -45,6 +45,8 @@ pub enum Request {
     /// The history says what is written, so no option about the new content goes with `--undo`.
     /// Those parts of the plan have their defaults.
     Undo(Plan),
+    /// The same holds for `--redo`, which has no FILE either.
+    Redo(Plan),
 }
 
 /// `words` is the whole command line, starting with the program's name.
@@ -64,6 +66,8 @@ pub fn parse(words: &[OsString]) -> Result<Request, CliError> {
     usage::check(&args, &input, typed)?;
     if args.undo {
         Ok(Request::Undo(convert::plan(args, input)))
+    } else if args.redo {
+        Ok(Request::Redo(convert::plan(args, input)))
     } else {
         Ok(Request::Rewrite(convert::plan(args, input)))
     }

@@ -29,6 +29,8 @@ pub enum Topic<'a> {
     },
     /// `--undo` can take back the change of this file, or else the whole run.
     Recorded(Option<&'a Path>),
+    /// `--redo` can apply again what has just been taken back.
+    Undone,
     /// The run could not be recorded for `--undo`.
     NotRecorded,
     /// A list names this file, which does not exist and is skipped.

@@ -23,7 +23,7 @@
 //! | `targets/` | Odd names, symlinks, special files, and `--parents` |
 //! | `templates/` | `--from FILE` and `--from DIR` |
 //! | `terminals/` | Progress, Ctrl-C, and the terminal's modes |
-//! | `undo/` | `--undo`, and its history |
+//! | `undo/` | `--undo`, `--redo`, and their history |
 //! | `usage/` | Wrong arguments, the help, completions, and the recipes of the manual |
 //!
 //! Each test runs in a `support::Sandbox`: `support/sandbox/mod.rs` tells what that offers.

@@ -169,7 +169,7 @@ fn one_failure_among_many_stops_the_others_only_on_request() {
 }
 
 #[test]
-fn a_recorded_run_is_taken_back() {
+fn a_recorded_run_is_taken_back_and_redone() {
     let sandbox = Sandbox::with("f", "old");
     let run = |mut command: std::process::Command| {
         command.env("REWRITE_UNDO", "1").run().succeeds();
@@ -178,4 +178,6 @@ fn a_recorded_run_is_taken_back() {
     assert_eq!((sandbox.text("f"), sandbox.names().len()), ("OLD".into(), 2));
     run(sandbox.rewrite(&["-q", "--undo"]));
     sandbox.assert_only("f", "old");
+    run(sandbox.rewrite(&["-q", "--redo"]));
+    assert_eq!((sandbox.text("f"), sandbox.names().len()), ("OLD".into(), 2));
 }

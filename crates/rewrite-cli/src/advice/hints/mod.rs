@@ -42,6 +42,7 @@ impl Hints for Advisor {
             Topic::Warning(warning) => for_warning(warning, plan).map(String::from),
             Topic::KeptCopy { file, copy } => Some(restore::for_kept_copy(file, copy, plan)),
             Topic::Recorded(file) => Some(restore::for_recorded(file)),
+            Topic::Undone => Some(restore::for_undone()),
             Topic::NotRecorded => Some(NOT_RECORDED.into()),
             Topic::MissingFromList(file) => missing::for_odd_line(file, plan).map(String::from),
             Topic::Waiting(file) => for_waiting(file).map(String::from),

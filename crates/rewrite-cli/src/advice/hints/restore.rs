@@ -74,6 +74,10 @@ pub fn for_recorded(file: Option<&Path>) -> String {
     hint
 }
 
+pub fn for_undone() -> String {
+    format!("if you did not mean that: {} --redo", our_command())
+}
+
 /// Without sudo, a command would look into the user's own history and not into root's.
 fn our_command() -> &'static str {
     let is_under_sudo = env::var_os("SUDO_USER").is_some() && sys::private::is_root();

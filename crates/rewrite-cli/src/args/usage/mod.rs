@@ -23,7 +23,8 @@ pub fn check(args: &Args, input: &Input, typed: &[OsString]) -> Result<(), CliEr
     form::check_detached_values(args, typed)?;
     check_envsubst(args)?;
     check_templates(args, input)?;
-    if !args.undo {
+    check_redo(args)?;
+    if !args.uses_history() {
         form::check(args, typed)?;
     }
     check_placeholder(args)?;
@@ -34,6 +35,14 @@ pub fn check(args: &Args, input: &Input, typed: &[OsString]) -> Result<(), CliEr
 /// The text of the first rule whose condition holds.
 fn first_that_applies(rules: &[(bool, &'static str)]) -> Option<&'static str> {
     rules.iter().find(|(applies, _)| *applies).map(|(_, text)| *text)
+}
+
+fn check_redo(args: &Args) -> Result<(), CliError> {
+    if args.redo && (!args.files.is_empty() || !args.files_from.is_empty()) {
+        return Err(CliError::new("--redo takes no FILE")
+            .hint("it applies all of the last undo again; rewrite --redo -n lists the files"));
+    }
+    Ok(())
 }
 
 fn check_envsubst(args: &Args) -> Result<(), CliError> {

@@ -57,15 +57,20 @@ pub fn real_path_of(file: &Path) -> Option<PathBuf> {
 
 #[cfg(unix)]
 mod unix {
-    use std::fs::{File, Metadata};
+    use std::fs::{self, DirBuilder, File, Metadata, Permissions};
     use std::io;
-    use std::os::unix::fs::{FileExt, MetadataExt};
+    use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, PermissionsExt, fchown};
+    use std::path::Path;
 
-    use rustix::fs::OFlags;
+    use rustix::fs::{Mode, OFlags};
 
     use super::{Access, Identity};
 
     const PERMISSION_BITS: u32 = 0o7777;
+    const OWNER_ONLY: u32 = 0o700;
+
+    /// Whether [`access`] tells anything.
+    pub const KNOWS_ACCESS: bool = true;
 
     pub fn identity(metadata: &Metadata) -> Option<Identity> {
         Some(Identity { device: metadata.dev(), inode: metadata.ino() })
@@ -77,6 +82,34 @@ mod unix {
             user: metadata.uid(),
             group: metadata.gid(),
         }
+    }
+
+    /// Creates a directory that is closed to others until it has this access, and syncs its name.
+    pub fn create_directory(path: &Path, wanted: Access) -> io::Result<()> {
+        DirBuilder::new().mode(OWNER_ONLY).create(path)?;
+        let given = give_access(path, wanted);
+        if given.is_err() {
+            // It stays only if someone has put something in it meanwhile.
+            let _ = fs::remove_dir(path);
+        }
+        given?;
+        // A parent that we may not read cannot be synced, and neither can one on some filesystems.
+        let _ = File::open(path.join("..")).and_then(|parent| parent.sync_all());
+        Ok(())
+    }
+
+    /// It goes by a descriptor, so that a symlink which takes the directory's name is not followed.
+    fn give_access(path: &Path, wanted: Access) -> io::Result<()> {
+        let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
+        let directory = File::from(rustix::fs::open(path, flags, Mode::empty())?);
+        let found = access(&directory.metadata()?);
+        if (found.user, found.group) != (wanted.user, wanted.group) {
+            fchown(&directory, Some(wanted.user), Some(wanted.group))?;
+        }
+        if found.mode != wanted.mode {
+            directory.set_permissions(Permissions::from_mode(wanted.mode))?;
+        }
+        Ok(())
     }
 
     /// The whole mode, with the bits for the type of the file.
@@ -102,10 +135,13 @@ mod unix {
 
 #[cfg(not(unix))]
 mod elsewhere {
-    use std::fs::{File, Metadata};
+    use std::fs::{self, File, Metadata};
     use std::io::{self, Read, Seek, Write};
+    use std::path::Path;
 
     use super::{Access, Identity};
+
+    pub const KNOWS_ACCESS: bool = false;
 
     pub fn identity(_: &Metadata) -> Option<Identity> {
         None
@@ -113,6 +149,10 @@ mod elsewhere {
 
     pub fn access(_: &Metadata) -> Access {
         Access::default()
+    }
+
+    pub fn create_directory(path: &Path, _: Access) -> io::Result<()> {
+        fs::create_dir(path)
     }
 
     pub fn mode(_: &Metadata) -> Option<u32> {

@@ -21,7 +21,7 @@
 //! decimal, and all other numbers are hexadecimal. A change is recorded before it is made, and a
 //! later record with the same STAMP corrects it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::hash::Hasher;
 use std::io::{self, BufRead, Write};
 use std::path::{Path, PathBuf};
@@ -99,13 +99,19 @@ pub enum Record {
 pub struct Entry {
     /// The changes that have not been taken back, in the order of their stamps.
     pub changes: Vec<FileChange>,
+    /// The other changes, in the same order.
+    pub undone: Vec<FileChange>,
     /// The directories that the run created.
     pub directories: Vec<PathBuf>,
+    /// What the last undo found those like.
+    pub access_of_directories: HashMap<PathBuf, Access>,
     /// Whether the run has ended, and has recorded all of its changes.
     pub is_complete: bool,
     /// `None` if 0.1.2 has recorded the run, or the disk was full.
     pub origin: Option<Origin>,
     pub end: Option<Time>,
+    /// The notes about undos and redos, which must be read together with those of other entries.
+    pub notes: Vec<Note>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -144,20 +150,27 @@ impl Digest {
 
 impl State {
     fn text(self) -> String {
-        let Self { content: Digest { len, hash }, access: Access { mode, user, group } } = self;
-        format!("{len}:{hash:x}:{mode:o}:{user}:{group}")
+        let Digest { len, hash } = self.content;
+        format!("{len}:{hash:x}:{}", access_text(self.access))
     }
 
     fn parse(text: &str) -> Option<Self> {
-        let [len, hash, mode, user, group] = text.split(':').collect::<Vec<_>>()[..] else {
-            return None;
-        };
-        let mode = u32::from_str_radix(mode, 8).ok()?;
+        let [len, hash, access] = text.splitn(3, ':').collect::<Vec<_>>()[..] else { return None };
         Some(Self {
             content: Digest { len: len.parse().ok()?, hash: hexadecimal(hash)? },
-            access: Access { mode, user: user.parse().ok()?, group: group.parse().ok()? },
+            access: parse_access(access)?,
         })
     }
+}
+
+pub(super) fn access_text(Access { mode, user, group }: Access) -> String {
+    format!("{mode:o}:{user}:{group}")
+}
+
+pub(super) fn parse_access(text: &str) -> Option<Access> {
+    let [mode, user, group] = text.split(':').collect::<Vec<_>>()[..] else { return None };
+    let mode = u32::from_str_radix(mode, 8).ok()?;
+    Some(Access { mode, user: user.parse().ok()?, group: group.parse().ok()? })
 }
 
 impl Flags {
@@ -226,7 +239,7 @@ impl Record {
             "directory" => return fields.path().map(Self::Directory),
             kind => kind,
         };
-        let stamp = hexadecimal(fields.word()?)?;
+        let stamp = fields.stamp()?;
         let reversal = match kind {
             "undone" if stamp == NO_STAMP => return Note::parse(fields).map(Self::Note),
             "undone" => return Some(Self::Undone(stamp)),
@@ -247,7 +260,7 @@ impl Record {
 }
 
 /// The part of a record that has not been parsed yet.
-pub(super) struct Fields<'a>(&'a [u8]);
+pub(super) struct Fields<'a>(pub &'a [u8]);
 
 impl<'a> Fields<'a> {
     pub fn word(&mut self) -> Option<&'a str> {
@@ -257,13 +270,17 @@ impl<'a> Fields<'a> {
         std::str::from_utf8(word).ok()
     }
 
+    pub fn stamp(&mut self) -> Option<u64> {
+        hexadecimal(self.word()?)
+    }
+
     /// All the rest, with its spaces.
     pub fn text(self) -> Option<&'a str> {
         std::str::from_utf8(self.0).ok()
     }
 
     /// All the rest is the path, which may hold spaces and any other byte but NUL.
-    fn path(self) -> Option<PathBuf> {
+    pub fn path(self) -> Option<PathBuf> {
         sys::os_string(self.0).map(PathBuf::from).filter(|path| path.is_absolute())
     }
 }
@@ -285,22 +302,27 @@ impl Entry {
             None => return Err(Unreadable::Damaged),
         };
         let mut changes = BTreeMap::new();
+        let mut undone = BTreeMap::new();
         for record in records.split_inclusive(|byte| *byte == 0) {
             match Record::parse(record).ok_or(Unreadable::Damaged)? {
                 Record::Change(change) => {
+                    undone.remove(&change.stamp);
                     changes.insert(change.stamp, change);
                 }
                 Record::Directory(path) => entry.directories.push(path),
                 Record::End => entry.is_complete = true,
-                Record::Undone(stamp) => {
-                    changes.remove(&stamp);
-                }
+                Record::Undone(stamp) => undone.extend(changes.remove_entry(&stamp)),
                 Record::Note(Note::Run(origin)) => entry.origin = Some(origin),
                 Record::Note(Note::Ended(time)) => entry.end = Some(time),
+                Record::Note(Note::Directory(access, path)) => {
+                    entry.access_of_directories.insert(path, access);
+                }
                 Record::Note(Note::Unknown) => {}
+                Record::Note(note) => entry.notes.push(note),
             }
         }
         entry.changes = changes.into_values().collect();
+        entry.undone = undone.into_values().collect();
         Ok(entry)
     }
 

@@ -1,9 +1,16 @@
 //! The directory of recorded runs.
 //!
-//! A run has an entry, `RUN.run`, and a plain copy of each old content, `RUN-STAMP.old`. RUN is a
-//! stamp too, so later runs have higher numbers. The file `ledger` sums them up, so that a run lists
-//! the directory only when something has to go. Its lock is held for a few calls at a time, and
-//! never while a command runs or a person is asked.
+//! | File | What it holds |
+//! |---|---|
+//! | `RUN.run` | The entry of a run (`entry`, `note`). RUN is a stamp, so later runs have higher numbers |
+//! | `RUN-STAMP.old` | A plain copy of the content that a change replaced |
+//! | `RUN-STAMP.new` | A plain copy of the content that it wrote, while it is taken back |
+//! | `ledger` | The sum of all that, so that a run lists the directory only when something has to go |
+//! | `terminal-*` | What is known of a terminal besides its runs (`terminals`) |
+//! | `turn` | Nothing. Undos and redos take turns by its lock |
+//!
+//! The ledger's lock is held for a few calls at a time. Neither lock is held while a command runs
+//! or a person is asked.
 
 pub mod entry;
 mod ledger;
@@ -22,14 +29,14 @@ use std::time::Duration;
 
 use fs2::FileExt;
 
-use self::entry::{Entry, HEADER};
+use self::entry::{Entry, HEADER, Record};
 use self::ledger::Ledger;
-use self::room::{Demand, Inventory, LIFETIME, Quota};
+use self::room::{Demand, Inventory, LIFETIME, Quota, RunFiles};
 use self::span::Span;
 use self::terminals::TerminalFiles;
 use self::time::Time;
-use crate::sys::private;
 use crate::sys::session::TerminalId;
+use crate::sys::{self, private};
 
 /// A run counts the directory for the sake of expired runs only once the oldest is this much
 /// overdue. Otherwise every run would, on a machine that records them all day.
@@ -52,21 +59,21 @@ impl History {
     }
 
     pub fn open_or_create() -> io::Result<Self> {
-        let directory = Self::place();
-        match Self::open(directory.clone()) {
+        match Self::open() {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}
             opened => return opened,
         }
-        match private::create_directory(&directory) {
+        match private::create_directory(&Self::place()) {
             // Another run may have created it at the same moment.
             Err(error) if error.kind() != io::ErrorKind::AlreadyExists => Err(error),
-            _ => Self::open(directory),
+            _ => Self::open(),
         }
     }
 
     /// Fails unless the directory is private, because it holds secrets and decides what `--undo`
     /// writes.
-    pub fn open(directory: PathBuf) -> io::Result<Self> {
+    pub fn open() -> io::Result<Self> {
+        let directory = Self::place();
         let found = directory.symlink_metadata()?;
         if !found.is_dir() || !private::is_private(&found) {
             return Err(io::Error::other("it is not a directory that only you can use"));
@@ -79,8 +86,12 @@ impl History {
         self.directory.join(format!("{run:x}.run"))
     }
 
-    pub fn copy(&self, run: u64, stamp: u64) -> PathBuf {
+    pub fn old_copy(&self, run: u64, stamp: u64) -> PathBuf {
         self.directory.join(format!("{run:x}-{stamp:x}.old"))
+    }
+
+    pub fn new_copy(&self, run: u64, stamp: u64) -> PathBuf {
+        self.directory.join(format!("{run:x}-{stamp:x}.new"))
     }
 
     pub fn terminal(&self, terminal: TerminalId) -> TerminalFiles {
@@ -108,27 +119,53 @@ impl History {
         })
     }
 
-    /// Removes what has expired, and returns the other runs, the latest first.
-    pub fn runs(&self) -> io::Result<Vec<u64>> {
-        let nothing = Demand { bytes: 0, headroom: 0, spared: &[] };
-        let left = self.locked(|_| self.prune(&nothing, Time::now()))?;
-        let mut runs = Vec::new();
-        for files in left.runs {
-            if files.paths.contains(&self.entry(files.run)) {
-                runs.push(files.run);
-            }
+    /// Fails if `demand` exceeds the quota, whichever runs were given up for it.
+    pub fn check_room(&self, demand: &Demand<'_>) -> io::Result<()> {
+        if Inventory::of(&self.directory)?.can_meet(demand, self.quota) {
+            Ok(())
+        } else {
+            Err(io::ErrorKind::StorageFull.into())
         }
-        runs.sort_unstable_by(|one, other| other.cmp(one));
-        Ok(runs)
+    }
+
+    /// A stamp for records that are to be written whether or not there is room.
+    pub fn new_stamp(&self) -> u64 {
+        self.reserve(&Demand::default(), Ok).unwrap_or(Time::now().0)
+    }
+
+    /// Removes what has expired, and returns the other runs.
+    pub fn runs(&self) -> io::Result<Vec<u64>> {
+        let left = self.locked(|_| self.prune(&Demand::default(), Time::now()))?;
+        let has_entry = |files: &&RunFiles| files.paths.contains(&self.entry(files.run));
+        Ok(left.runs.iter().filter(has_entry).map(|files| files.run).collect())
+    }
+
+    /// Adds to the entry of a run that may be another process's.
+    pub fn append_to(&self, run: u64, records: &[Record]) -> io::Result<()> {
+        append(&mut File::options().write(true).open(self.entry(run))?, records)
+    }
+
+    /// Waits until no other undo or redo is changing the history, and keeps them out until the result
+    /// is dropped. Otherwise one might drop a copy that the next has just come to rely on.
+    ///
+    /// `None` after a signal, or if there is no such lock to be had, which is no reason to fail.
+    pub fn take_turn(&self) -> Option<File> {
+        let file = open_or_create_file(&self.directory.join("turn")).ok()?;
+        while let Err(error) = file.try_lock_exclusive() {
+            if !is_busy(&error) || sys::is_cancelled() {
+                return None;
+            }
+            std::thread::sleep(LOCK_WAIT);
+        }
+        Some(file)
     }
 
     /// Runs `work` on the ledger's file, while no other thread or run can change the history's size.
     fn locked<T>(&self, work: impl FnOnce(&File) -> io::Result<T>) -> io::Result<T> {
         let file = self.ledger.lock().unwrap_or_else(PoisonError::into_inner);
-        let busy = fs2::lock_contended_error().raw_os_error();
         let mut waits = 0;
         while let Err(error) = file.try_lock_exclusive() {
-            if error.raw_os_error() != busy || waits == LOCK_WAITS {
+            if !is_busy(&error) || waits == LOCK_WAITS {
                 return Err(error);
             }
             waits += 1;
@@ -197,11 +234,22 @@ impl History {
     }
 }
 
+/// Opens a file of the history, unless someone else could have written it.
+pub fn open_own(path: &Path) -> io::Result<File> {
+    let file = File::open(path)?;
+    if private::is_private(&file.metadata()?) {
+        Ok(file)
+    } else {
+        Err(io::Error::other("it is not a file that only you can use"))
+    }
+}
+
 /// Adds all of `records` to an entry, or none: half of one would make the whole entry unreadable.
-pub fn append(entry: &mut File, records: &[u8]) -> io::Result<()> {
+pub fn append(entry: &mut File, records: &[Record]) -> io::Result<()> {
     let end = entry.seek(SeekFrom::End(0))?;
-    let header = if end == 0 { HEADER } else { b"" };
-    let written = entry.write_all(&[header, records].concat());
+    let mut bytes = if end == 0 { HEADER.to_vec() } else { Vec::new() };
+    bytes.extend(records.iter().flat_map(Record::bytes));
+    let written = entry.write_all(&bytes);
     if written.is_err() {
         entry.set_len(end)?;
     }
@@ -212,6 +260,10 @@ pub fn append(entry: &mut File, records: &[u8]) -> io::Result<()> {
 pub fn discard(file: &Path) {
     // A file that stays is tried again when its run expires.
     let _ = fs::remove_file(file);
+}
+
+fn is_busy(error: &io::Error) -> bool {
+    error.raw_os_error() == fs2::lock_contended_error().raw_os_error()
 }
 
 fn open_or_create_file(path: &Path) -> io::Result<File> {

@@ -7,13 +7,23 @@
 //! ```text
 //! run TIME PLACE THEN COMMAND   the first record: when and where the run started, and what was typed
 //! ended TIME                    when it ended
+//! undo UNDO COUNT PLACE         an undo takes back COUNT changes, in this entry and others
+//! taken STAMP UNDO              that change is one of them, and what it wrote has been kept
+//! directory ACCESS PATH         what a directory of the run was like before an undo
+//! redo UNDO STAMP PLACE         that undo has been redone, at this stamp
+//! void UNDO                     that undo was not made, or cannot be redone
 //! ```
 //!
-//! TIME is in microseconds since 1970, in hexadecimal. PLACE is described in `span`. THEN is `t` if
-//! the run had `--then`, and otherwise `-`.
+//! TIME is in microseconds since 1970, and UNDO is a stamp. COUNT is decimal, and the other numbers
+//! are hexadecimal. PLACE is `TERMINAL/JOB/SHELL`, as `span` writes it. THEN is `t` if the run had `--then`, and otherwise
+//! `-`. ACCESS is `MODE:USER:GROUP`, as in a change. A redo also repeats the records of its changes,
+//! which puts them into effect again.
 
+use std::path::PathBuf;
+
+use crate::sys::files::Access;
 use crate::sys::session::Place;
-use crate::undo::history::entry::Fields;
+use crate::undo::history::entry::{Fields, access_text, parse_access};
 use crate::undo::history::span::{parse_place, place_text};
 use crate::undo::history::time::Time;
 
@@ -29,10 +39,35 @@ pub struct Origin {
     pub command: String,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Undo {
+    pub id: u64,
+    /// How many changes it takes back. With fewer in the history, it cannot be redone.
+    pub changes: usize,
+    pub place: Option<Place>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Redo {
+    pub undo: u64,
+    pub stamp: u64,
+    pub place: Option<Place>,
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Note {
     Run(Origin),
     Ended(Time),
+    Undo(Undo),
+    Taken {
+        stamp: u64,
+        undo: u64,
+    },
+    Directory(Access, PathBuf),
+    Redo(Redo),
+    Void {
+        undo: u64,
+    },
     /// A later release has written it.
     Unknown,
 }
@@ -45,6 +80,18 @@ impl Note {
                 format!("run {} {} {then} {command}", start.text(), place_text(*place))
             }
             Self::Ended(time) => format!("ended {}", time.text()),
+            Self::Undo(Undo { id, changes, place }) => {
+                format!("undo {id:x} {changes} {}", place_text(*place))
+            }
+            Self::Taken { stamp, undo } => format!("taken {stamp:x} {undo:x}"),
+            Self::Directory(access, path) => {
+                let words = format!("directory {} ", access_text(*access));
+                return [words.as_bytes(), path.as_os_str().as_encoded_bytes()].concat();
+            }
+            Self::Redo(Redo { undo, stamp, place }) => {
+                format!("redo {undo:x} {stamp:x} {}", place_text(*place))
+            }
+            Self::Void { undo } => format!("void {undo:x}"),
             Self::Unknown => "unknown".into(),
         };
         text.into_bytes()
@@ -59,7 +106,75 @@ impl Note {
                 command: fields.text()?.into(),
             }),
             "ended" => Self::Ended(Time::parse(fields.word()?)?),
+            "undo" => Self::Undo(Undo {
+                id: fields.stamp()?,
+                changes: fields.word()?.parse().ok()?,
+                place: parse_place(fields.word()?)?,
+            }),
+            "taken" => Self::Taken { stamp: fields.stamp()?, undo: fields.stamp()? },
+            "directory" => Self::Directory(parse_access(fields.word()?)?, fields.path()?),
+            "redo" => Self::Redo(Redo {
+                undo: fields.stamp()?,
+                stamp: fields.stamp()?,
+                place: parse_place(fields.word()?)?,
+            }),
+            "void" => Self::Void { undo: fields.stamp()? },
             _ => Self::Unknown,
         })
+    }
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+    use crate::sys::session::{ProcessId, TerminalId};
+
+    /// As they were first written. They must stay readable.
+    const SAMPLES: [&str; 9] = [
+        "run a 34816.70.900/80.901/70 t rewrite f --then 'a  b' -- sort",
+        "run a - - rewrite",
+        "ended b",
+        "undo c 12 34816.70.900/-/-",
+        "taken d c",
+        "directory 2750:1:2 /d/a b\n",
+        "redo c e -",
+        "void c",
+        "unknown",
+    ];
+
+    fn notes() -> [Note; 9] {
+        let session_leader = ProcessId { number: 70, birth: 900 };
+        let terminal = TerminalId { device: 34816, session_leader };
+        let job = Some(ProcessId { number: 80, birth: 901 });
+        let run = |place, has_then, command: &str| {
+            Note::Run(Origin { start: Time(10), place, has_then, command: command.into() })
+        };
+        [
+            run(
+                Some(Place { terminal, job, shell: Some(70) }),
+                true,
+                "rewrite f --then 'a  b' -- sort",
+            ),
+            run(None, false, "rewrite"),
+            Note::Ended(Time(11)),
+            Note::Undo(Undo {
+                id: 12,
+                changes: 12,
+                place: Some(Place { terminal, job: None, shell: None }),
+            }),
+            Note::Taken { stamp: 13, undo: 12 },
+            Note::Directory(Access { mode: 0o2750, user: 1, group: 2 }, "/d/a b\n".into()),
+            Note::Redo(Redo { undo: 12, stamp: 14, place: None }),
+            Note::Void { undo: 12 },
+            Note::Unknown,
+        ]
+    }
+
+    #[test]
+    fn the_samples_are_written_and_read() {
+        for (sample, note) in SAMPLES.into_iter().zip(notes()) {
+            assert_eq!(String::from_utf8(note.bytes()).unwrap(), sample);
+            assert_eq!(Note::parse(Fields(sample.as_bytes())), Some(note));
+        }
     }
 }

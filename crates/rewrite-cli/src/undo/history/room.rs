@@ -83,9 +83,11 @@ fn size_and_free_space(directory: &Path) -> Option<(u64, u64)> {
 }
 
 /// A request for room.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Demand<'a> {
     pub bytes: u64,
+    /// How much the history will shrink again, as soon as those bytes have been written.
+    pub given_back: u64,
     /// How much more to free, if runs have to go anyway.
     pub headroom: u64,
     /// The runs that must stay, in rising order.
@@ -95,7 +97,7 @@ pub struct Demand<'a> {
 impl Demand<'_> {
     /// What the history will hold in the end, if it holds `held` bytes now.
     pub fn total(&self, held: u64) -> u64 {
-        held.saturating_add(self.bytes)
+        held.saturating_add(self.bytes).saturating_sub(self.given_back)
     }
 
     fn spares(&self, files: &RunFiles) -> bool {

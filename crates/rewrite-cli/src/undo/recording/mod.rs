@@ -198,7 +198,7 @@ impl Recorder {
             run.discard_entry();
         }
         let Origin { start, place: Some(place), .. } = self.start.origin else { return };
-        if let Ok(history) = History::open(History::place()) {
+        if let Ok(history) = History::open() {
             history.terminal(place.terminal).note_idle_run(Span { place, start, end: Time::now() });
         }
     }

@@ -50,7 +50,8 @@ impl Run {
         }
 
         let first_records = [HEADER, &Record::Note(Note::Run(origin)).bytes()].concat();
-        let demand = Demand { bytes: BLOCK, headroom: history.quota.headroom(), spared: &[] };
+        let demand =
+            Demand { bytes: BLOCK, headroom: history.quota.headroom(), ..Demand::default() };
         let (id, entry, failure) = history.reserve(&demand, |id| {
             let mut entry = private::create_file(&history.entry(id))?;
             let failure = entry.write_all(&first_records).err();
@@ -61,8 +62,7 @@ impl Run {
 
     /// Adds all of `records`, or none.
     pub fn append(&self, records: &[Record]) -> io::Result<()> {
-        let bytes: Vec<u8> = records.iter().flat_map(Record::bytes).collect();
-        append(&mut self.entry.lock().unwrap_or_else(PoisonError::into_inner), &bytes)
+        append(&mut self.entry.lock().unwrap_or_else(PoisonError::into_inner), records)
     }
 
     /// Copies the old content and records the change. If there is no copy, the record says why.
@@ -109,7 +109,7 @@ impl Run {
     }
 
     fn discard_copy(&self, stamp: u64) {
-        discard(&self.history.copy(self.id, stamp));
+        discard(&self.history.old_copy(self.id, stamp));
     }
 
     /// Adds `bytes` to this run's share, unless that would then exceed `capacity`.
@@ -121,7 +121,7 @@ impl Run {
     /// Reserves `bytes` at the cost of other runs. `create` is as for [`History::reserve`].
     fn reserve<T>(&self, bytes: u64, create: impl FnOnce(u64) -> io::Result<T>) -> io::Result<T> {
         let headroom = self.history.quota.headroom();
-        self.history.reserve(&Demand { bytes, headroom, spared: &[self.id] }, create)
+        self.history.reserve(&Demand { bytes, headroom, spared: &[self.id], given_back: 0 }, create)
     }
 
     /// Returns the change's stamp, and how to take it back.
@@ -169,7 +169,7 @@ impl Run {
     /// A large copy gets its full length at once, so that another run that counts the history sees
     /// the room as taken.
     fn create_copy(&self, stamp: u64, len: u64) -> io::Result<File> {
-        let copy = private::create_file(&self.history.copy(self.id, stamp))?;
+        let copy = private::create_file(&self.history.old_copy(self.id, stamp))?;
         if len > BLOCK {
             copy.set_len(len)?;
         }

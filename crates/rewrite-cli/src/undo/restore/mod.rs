@@ -1,261 +1,157 @@
-//! Taking recorded changes back, in one transaction.
+//! Carrying out `--undo` or `--redo`.
 //!
-//! All the files are locked, and each is compared with what the run left. If any has changed since,
-//! nothing is touched, because that change would be lost. Otherwise each gets its old content, mode
-//! and owner back, or is removed if the run created it. Only then are the changes taken out of the
-//! history.
+//! | Module | Its part |
+//! |---|---|
+//! | `past` | Reads the history |
+//! | `selection`, `entered` | Choose the changes that are meant |
+//! | `step`, `survey` | Turn those into one step for each file, and compare the files with what those expect |
+//! | `writer`, `directories` | Change the files, in one transaction |
+//! | `exchange`, `commit` | Keep what that displaces, and bring the history up to date |
+//! | `account` | Says what was done |
 
-pub mod selection;
+mod account;
+mod commit;
+mod directories;
+mod entered;
+mod exchange;
+mod past;
+mod selection;
+mod step;
+mod survey;
+mod writer;
 
-use std::fs::File;
-use std::io::{self, BufReader};
+use std::collections::HashSet;
+use std::path::Path;
 use std::sync::Arc;
 
-use rewrite_core::{Change, Error, KeepInode, Options, Outcome, Transaction, printable};
-
-use crate::error::{CliError, FileError, cannot};
+use self::account::{Account, Skipped, Tense};
+use self::commit::Committed;
+use self::directories::MissingDirectories;
+use self::exchange::Exchange;
+use self::past::Past;
+pub use self::selection::Scope;
+use self::selection::{Caller, Choice};
+use self::step::Direction;
+use self::survey::Survey;
+use self::writer::{Reported, Writer};
+use crate::error::CliError;
 use crate::plan::Plan;
-use crate::quoting::quoted_path;
-use crate::sys::files;
-use crate::ui::hint::Hints;
+use crate::sys::session::{Place, Seat};
+use crate::ui::hint::{Hints, Topic};
 use crate::ui::report::Reporter;
-use crate::ui::review::Review;
 use crate::ui::{screen, status};
-use crate::undo::history::entry::{Digest, Reversal, State};
-use crate::undo::restore::selection::{Scope, Selection, Step, is_real, open_own};
-
-const READ_BUFFER: usize = 64 << 10;
 
 /// Returns the exit status.
-pub fn take_back(plan: Arc<Plan>, scope: &Scope, hints: Arc<dyn Hints>) -> Result<i32, CliError> {
+pub fn restore(plan: &Arc<Plan>, scope: &Scope, hints: Arc<dyn Hints>) -> Result<i32, CliError> {
     // An empty list succeeds, as it does for a rewrite.
     if matches!(scope, Scope::Files(files) if files.is_empty()) {
         return Ok(status::DONE);
     }
-    let selection = Selection::new(scope)?;
-    let undo = Undo::new(plan, hints, &selection.steps)?;
-    let outcomes = match undo.commit(&selection.steps) {
-        Ok(outcomes) => outcomes,
-        Err(Reported { status }) => return Ok(status),
-    };
-    for outcome in &outcomes {
-        undo.report(outcome);
-    }
-    if !undo.plan.review.dry_run {
-        if let Err(error) = selection.forget() {
-            let text = cannot("take this out of the history", &error);
-            screen::say(&format!("warning: {text}"), None);
-        }
-    }
-    Ok(status::of_success(&undo.plan, outcomes.iter()))
-}
-
-struct Undo {
-    plan: Arc<Plan>,
-    /// The options of the transaction, which also apply to each removal.
-    options: Options,
-    review: Review,
-    reporter: Arc<Reporter>,
-}
-
-/// A failure of which the user has been told.
-struct Reported {
-    status: i32,
-}
-
-/// What a file holds, compared with the record of its change.
-enum Standing {
-    /// It is as the run left it, so the change can be taken back.
-    AsLeft,
-    /// It is as the run found it, so there is nothing to do.
-    AsFound,
-    /// It is neither, for this reason.
-    Diverged(String),
-}
-
-impl Undo {
-    fn new(plan: Arc<Plan>, hints: Arc<dyn Hints>, steps: &[Step]) -> Result<Self, CliError> {
-        let review = Review::new(&plan, steps.len())?;
+    let Some(past) = Past::read()? else { return Err(scope.nothing_recorded()) };
+    let seat = Seat::of_this_run();
+    let caller = Caller::of(seat, &past);
+    let direction =
+        if matches!(scope, Scope::LastUndo) { Direction::Redo } else { Direction::Undo };
+    let restorer = Restorer {
+        plan,
+        past: &past,
+        place: seat.map(|seat| seat.place),
+        caller,
+        direction,
+        skips_removed_files: caller.is_person() && !matches!(scope, Scope::Files(_)),
+        account: Account { plan, past: &past, direction, caller },
         // The set succeeds or fails as one, so it is reported as one file would be, with no progress.
-        let reporter = Arc::new(Reporter::new(Arc::clone(&plan), hints, 1, true));
-        let observer = Arc::clone(&reporter);
-        let needs_force_to_remove =
-            steps.iter().any(|step| step.reversal.old.is_none() && step.reversal.flags.forced);
-        let options = plan
-            .core_options()
-            .observe(move |event| observer.event(event))
-            .journal_beside()
-            .force(plan.saving.force || needs_force_to_remove)
-            .create(false)
-            // Each path is a real one, so a symlink there has been put in the file's place.
-            .follow_symlinks(false);
-        Ok(Self { plan, options, review, reporter })
-    }
-
-    fn commit(&self, steps: &[Step]) -> Result<Vec<Outcome>, Reported> {
-        // This comes before any look at the files, because it rolls back a set that was killed.
-        let paths = steps.iter().map(|step| &step.path);
-        let mut transaction = self.options.transaction(paths).map_err(|error| self.fail(&error))?;
-
-        let mut to_do = Vec::new();
-        let mut has_diverged = false;
-        for step in steps {
-            match standing(step) {
-                Standing::AsLeft => to_do.push(step),
-                Standing::AsFound => {}
-                // Go on, so that every such file is named.
-                Standing::Diverged(how) => {
-                    has_diverged = true;
-                    screen::say_error(&refusal(step, &how));
-                }
-            }
-        }
-        if has_diverged {
-            // Nothing has been added, so this commit only yields the warnings about a killed set.
-            for outcome in transaction.commit().map_err(|error| self.fail(&error))? {
-                self.reporter.warn(&outcome);
-            }
-            return Err(Reported { status: status::FAILED });
-        }
-
-        for (index, step) in to_do.into_iter().enumerate() {
-            let staged = match step.reversal.old {
-                Some(old) => self.stage_old_content(&mut transaction, index, step, old),
-                None => self.stage_removal(&mut transaction, index, step),
-            };
-            staged.map_err(|error| self.fail_at(step, error))?;
-            self.review.end_turn(index);
-        }
-        transaction.commit().map_err(|error| self.fail(&error))
-    }
-
-    fn stage_removal(
-        &self,
-        transaction: &mut Transaction,
-        index: usize,
-        step: &Step,
-    ) -> Result<(), FileError> {
-        transaction.remove(&step.path)?;
-        // A removal has no staged content to show, so a dry run that empties the file stands in.
-        let emptied = Options::new().dry_run(true).open(&step.path)?.stage()?;
-        self.review.present(index, &emptied, Change::Removed, &self.reporter.screen)?;
-        Ok(())
-    }
-
-    fn stage_old_content(
-        &self,
-        transaction: &mut Transaction,
-        index: usize,
-        step: &Step,
-        old: State,
-    ) -> Result<(), FileError> {
-        let mut draft = transaction.open(&step.path, &self.options_for(step, old))?;
-        let name_of_copy = printable(&step.copy);
-        let copy = open_own(&step.copy)
-            .map_err(|error| cannot(&format!("read its copy, {name_of_copy}"), &error))?;
-        draft.copy_from(BufReader::new(copy))?;
-        let staged = draft.stage()?;
-        let digest = Digest::of(staged.new_content()?).map_err(|error| error.to_string())?;
-        if digest != old.content {
-            return Err(format!("its copy, {name_of_copy}, is damaged").into());
-        }
-        self.review.present(index, &staged, staged.change(), &self.reporter.screen)?;
-        Ok(transaction.add(staged)?)
-    }
-
-    /// The old content is written in the way that the run wrote the new.
-    fn options_for(&self, step: &Step, old: State) -> Options {
-        let Reversal { flags, new, .. } = step.reversal;
-        let mut options = self
-            .options
-            .clone()
-            .allow_empty(true)
-            .force(self.plan.saving.force || flags.forced)
-            .keep_mtime(flags.keeps_mtime);
-        if flags.in_place {
-            options = options.keep_inode(KeepInode::Always);
-        }
-        if old.access != new.access {
-            let user = if_changed(old.access.user, new.access.user);
-            let group = if_changed(old.access.group, new.access.group);
-            options = options.mode(old.access.mode).owner(user, group);
-        }
-        options
-    }
-
-    fn report(&self, outcome: &Outcome) {
-        self.reporter.warn(outcome);
-        if self.plan.is_quiet() {
-            return;
-        }
-        let what = match outcome.change() {
-            Change::Unchanged | Change::Repeated => "it is already as it was before the run",
-            // The review has printed its name or its diff.
-            _ if self.plan.review.dry_run => return,
-            Change::Removed => "removed",
-            _ => "restored",
-        };
-        screen::say(&format!("{}: {what}", printable(outcome.path())), None);
-    }
-
-    fn fail(&self, error: &Error) -> Reported {
-        self.reporter.failure(error, None, None);
-        Reported { status: status::of(error) }
-    }
-
-    fn fail_at(&self, step: &Step, error: FileError) -> Reported {
-        match error {
-            FileError::Core(error) => self.fail(&error),
-            FileError::Stop(stop) => {
-                screen::say_error(&CliError::about(&step.path, &stop.to_string()));
-                Reported { status: status::of_stop(&stop) }
-            }
-            FileError::Other(error) => {
-                screen::say_error(&CliError::about(&step.path, &error.to_string()));
-                Reported { status: status::FAILED }
-            }
-        }
-    }
-}
-
-/// The old id, if the run changed it.
-fn if_changed(old: u32, new: u32) -> Option<u32> {
-    if old == new { None } else { Some(old) }
-}
-
-fn standing(step: &Step) -> Standing {
-    let Reversal { old, new, .. } = step.reversal;
-    let how = match state_now(step) {
-        Ok(now) if now == old => return Standing::AsFound,
-        Ok(Some(now)) if now == new => return Standing::AsLeft,
-        Ok(Some(now)) if now.content == new.content => "its mode or owner has changed since".into(),
-        Ok(Some(_)) => "it has changed since".into(),
-        Ok(None) => "it has been removed since".into(),
-        Err(error) => cannot("tell whether it has changed since", &error),
+        reporter: Arc::new(Reporter::new(Arc::clone(plan), Arc::clone(&hints), 1, true)),
+        hints,
     };
-    Standing::Diverged(how)
+
+    let mut skipped = Vec::new();
+    for choice in selection::choices(&past, scope, caller)? {
+        match restorer.attempt(&choice, &mut skipped) {
+            Ok(Some(status)) | Err(Reported { status, .. }) => return Ok(status),
+            Ok(None) => {}
+        }
+    }
+    restorer.account.skipped(&skipped);
+    past.check_entries_since(0)?;
+    Err(scope.nothing_left(caller, &past))
 }
 
-/// `None` if there is no such file.
-fn state_now(step: &Step) -> io::Result<Option<State>> {
-    let found = match step.path.symlink_metadata() {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-        found => found?,
-    };
-    if !found.is_file() || !is_real(&step.real_path) {
-        return Err(io::Error::other("that name no longer leads straight to a regular file"));
-    }
-    let content = Digest::of(BufReader::with_capacity(READ_BUFFER, File::open(&step.path)?))?;
-    Ok(Some(State { content, access: files::access(&found) }))
+struct Restorer<'a> {
+    plan: &'a Plan,
+    past: &'a Past,
+    /// Where this undo or redo was started.
+    place: Option<Place>,
+    caller: Caller,
+    direction: Direction,
+    skips_removed_files: bool,
+    account: Account<'a>,
+    reporter: Arc<Reporter>,
+    hints: Arc<dyn Hints>,
 }
 
-/// The message for a file that has diverged. It names the copy, so that the user can merge by hand.
-fn refusal(step: &Step, how: &str) -> CliError {
-    let others = "rewrite --undo FILE... takes back other files alone";
-    if step.reversal.old.is_none() {
-        return CliError::about(&step.path, &format!("the run created it, but {how}")).hint(others);
+impl<'a> Restorer<'a> {
+    /// Returns the exit status, or `None` if all files of `choice` have been added to `skipped`.
+    fn attempt(
+        &self,
+        choice: &Choice<'a>,
+        skipped: &mut Vec<Skipped>,
+    ) -> Result<Option<i32>, Reported> {
+        choice.check(self.past)?;
+        self.check_undo_is_whole(choice)?;
+        let steps = self.steps_of(choice, skipped)?;
+        // This must outlive the writer, which may have files of its own in those directories.
+        let mut directories = MissingDirectories::of(&steps, self.past);
+        if !self.plan.review.dry_run {
+            directories.make()?;
+        }
+        let mut writer = Writer::lock(self.plan, &self.reporter, &steps)?;
+
+        let Survey { to_do, done, refusals } = self.survey(steps, &directories, skipped);
+        if !refusals.is_empty() {
+            refusals.iter().for_each(screen::say_error);
+            writer.commit()?;
+            self.account.runs(choice, Tense::Refused, None);
+            return Err(Reported::with_status(status::FAILED));
+        }
+        if to_do.is_empty() && done.is_empty() {
+            writer.commit()?;
+            return Ok(None);
+        }
+        self.account.skipped(skipped);
+        self.account.gaps(&to_do);
+
+        let exchange = Exchange::new(self.past, self.place, choice, &to_do, &done);
+        self.check_room(&exchange)?;
+        if self.plan.review.confirm {
+            self.account.runs(choice, Tense::AboutTo, None);
+        }
+        writer.stage(&to_do)?;
+        let Committed { mut outcomes, can_be_redone } = self.commit(writer, &exchange)?;
+
+        // The files that were skipped have an outcome too.
+        let paths: HashSet<&Path> = to_do.iter().chain(&done).map(|step| &*step.path).collect();
+        outcomes.retain(|outcome| paths.contains(outcome.path()));
+        self.account.files(&outcomes);
+        let hint = if can_be_redone { self.hints.hint(Topic::Undone) } else { None };
+        let tense = if self.plan.review.dry_run { Tense::Would } else { Tense::Done };
+        self.account.runs(choice, tense, hint);
+        Ok(Some(status::of_success(self.plan, outcomes.iter())))
     }
-    let text = format!("{how}, and its old content is in {}", printable(&step.copy));
-    let compare = format!("diff {} {}", quoted_path(&step.copy), quoted_path(&step.path));
-    CliError::about(&step.path, &text).hint(format!("{others}; to compare: {compare}"))
+
+    /// Refuses an undo of which the history lacks a part, and gives it up.
+    fn check_undo_is_whole(&self, choice: &Choice<'_>) -> Result<(), CliError> {
+        let Some(undo) = choice.undo else { return Ok(()) };
+        if choice.changes.len() == self.past.open_undos[&undo].changes {
+            return Ok(());
+        }
+        self.past.check_entries_since(0)?;
+        let mut error = CliError::before_any_change(
+            "the last undo cannot be redone, because the history does not hold all that it displaced",
+        );
+        if !self.plan.review.dry_run && exchange::give_up(undo, self.past).is_ok() {
+            error = error.hint("the next --redo goes on to the undo before it, if there is one");
+        }
+        Err(error)
+    }
 }

@@ -1,232 +1,284 @@
-//! Which recorded changes `--undo` is to take back, and forgetting them afterwards.
+//! Which recorded changes `--undo` or `--redo` means.
 //!
-//! The entries are read, the latest first, and the changes in the [`Scope`] become [`Step`]s. An
-//! entry that is damaged or incomplete stops the search. Passing over it would take back an older
-//! change than the user meant.
+//! That depends on who asks. A program means the last run, as it always has. A person means the last
+//! thing that they entered in this terminal, which may be many runs. That is a guess, so whatever
+//! is odd about a [`Choice`] goes with it, to be told.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
-use std::fs::{self, File};
-use std::io::{self, Read};
+use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 
-use crate::error::{CliError, cannot};
-use crate::quoting::quoted_path;
-use crate::sys::{files, private};
-use crate::undo::history::entry::{Entry, FileChange, Record, Reversal, Unreadable, Unsaved};
-use crate::undo::history::room::Quota;
-use crate::undo::history::{History, append, discard};
+use crate::error::CliError;
+use crate::sys::files;
+use crate::sys::session::{Seat, TerminalId};
+use crate::undo::restore::entered::Entered;
+use crate::undo::restore::past::{Past, Recorded};
 
-const WHAT_IS_RECORDED: &str = "a run is recorded for a day and as far as there is room, if its \
-    stderr is a terminal or REWRITE_UNDO is 1; each user has a history of their own, and so has \
-    root under sudo";
-const ONE_BY_ONE: &str =
+const WHAT_IS_RECORDED: &str = "a run is recorded for a day and as far as there is room, if it is \
+    typed at a prompt, its stderr is a terminal or REWRITE_UNDO is 1; each user has a history of \
+    their own, and so has root under sudo";
+pub const ONE_BY_ONE: &str =
     "rewrite --undo FILE takes back the last change of FILE, if that is recorded";
 
-/// What the user wants to have taken back.
+/// What the command line asks for.
 #[derive(Debug)]
 pub enum Scope {
-    /// All changes of the last run that still has any.
-    LastRun,
+    /// A bare `--undo`.
+    Last,
     /// The last change of each of these files, whichever run made it.
     Files(Vec<PathBuf>),
+    /// `--redo`.
+    LastUndo,
 }
 
-#[derive(Debug)]
-pub struct Selection {
-    history: History,
-    /// They are sorted by path.
-    pub steps: Vec<Step>,
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Caller {
+    Person(TerminalId),
+    /// A shell may replace itself with the last command of its script, which then looks typed. It
+    /// gives itself away by being in the job of what came before.
+    EndOfScript(TerminalId),
+    Program,
 }
 
-/// A change that can be taken back.
-#[derive(Debug)]
-pub struct Step {
+/// Changes that are taken back together, or made again together.
+#[derive(Debug, Default)]
+pub struct Choice<'a> {
+    pub changes: Vec<&'a Recorded>,
+    /// The runs that are meant as a whole. They must be complete.
+    pub whole_runs: Vec<u64>,
+    /// The undo that is to be applied again.
+    pub undo: Option<u64>,
+    /// Whether it was chosen only because the person's terminal has never recorded a run.
+    pub is_foreign: bool,
+    /// How many more runs were entered together with a foreign one.
+    pub runs_left: usize,
+    /// Whether the history has given up some of the runs that were entered together.
+    pub has_lost_runs: bool,
+}
+
+/// The changes of one run that were made at one time: by the run itself, or by a redo.
+struct Part<'a> {
     run: u64,
-    stamp: u64,
-    pub real_path: PathBuf,
-    /// The same path, but from the current directory if it lies below that.
-    pub path: PathBuf,
-    pub reversal: Reversal,
-    /// Where the old content is, if there was any.
-    pub copy: PathBuf,
+    made_by: u64,
+    changes: Vec<&'a Recorded>,
 }
 
-/// A change, and the run in whose entry it stands.
-struct Recorded {
-    run: u64,
-    change: FileChange,
-}
-
-impl Selection {
-    /// Fails unless there is something in `scope`, and all of it can be taken back.
-    pub fn new(scope: &Scope) -> Result<Self, CliError> {
-        let place = History::place();
-        let unusable = |error: io::Error| match error.kind() {
-            io::ErrorKind::NotFound => nothing_recorded(),
-            _ => CliError::about(&place, &cannot("use it as the history", &error)),
-        };
-        let history = History::open(place.clone()).map_err(unusable)?;
-        let runs = history.runs().map_err(unusable)?;
-        let changes = match scope {
-            Scope::Files(files) => last_changes(&history, &runs, files)?,
-            Scope::LastRun => last_run(&history, &runs)?,
-        };
-
-        // Without a current directory, all paths stay absolute.
-        let here = Path::new(".").canonicalize().ok();
-        let mut steps = Vec::new();
-        for Recorded { run, change } in changes {
-            let path = shortened(&change.path, here.as_deref()).to_owned();
-            steps.push(Step {
-                run,
-                stamp: change.stamp,
-                reversal: change.reversal.map_err(|why| unsaved(&path, why, history.quota))?,
-                real_path: change.path,
-                path,
-                copy: history.copy(run, change.stamp),
-            });
-        }
-        steps.sort_unstable_by(|one, other| one.path.cmp(&other.path));
-        Ok(Self { history, steps })
-    }
-
-    /// Takes the steps out of the history, so that the next `--undo` goes further back. If nothing
-    /// is left of a run, its entry goes, and so do the directories that it created.
-    pub fn forget(&self) -> io::Result<()> {
-        let mut records_by_run: BTreeMap<u64, Vec<u8>> = BTreeMap::new();
-        for step in &self.steps {
-            records_by_run.entry(step.run).or_default().extend(Record::Undone(step.stamp).bytes());
-            discard(&step.copy);
-        }
-        let undone: HashSet<u64> = self.steps.iter().map(|step| step.stamp).collect();
-        for (run, records) in records_by_run {
-            // Another run may have removed the entry meanwhile, to make room.
-            let Ok(entry) = read(&self.history, run) else { continue };
-            let path = self.history.entry(run);
-            let is_all_undone = entry.changes.iter().all(|change| undone.contains(&change.stamp));
-            if entry.is_complete && is_all_undone {
-                fs::remove_file(path)?;
-                remove_directories(&entry.directories);
-            } else {
-                append(&mut File::options().write(true).open(path)?, &records)?;
+impl Caller {
+    pub fn of(seat: Option<Seat>, past: &Past) -> Self {
+        match seat {
+            Some(Seat { place, is_typed: true, .. }) => {
+                if past.places.iter().any(|earlier| place.is_in_the_job_of(earlier)) {
+                    Self::EndOfScript(place.terminal)
+                } else {
+                    Self::Person(place.terminal)
+                }
             }
+            _ => Self::Program,
         }
-        Ok(())
+    }
+
+    pub fn is_person(self) -> bool {
+        matches!(self, Self::Person(_))
     }
 }
 
-/// Whether no symlink has taken the place of a part of `path`.
-pub fn is_real(path: &Path) -> bool {
-    files::real_path_of(path).is_none_or(|real| real == path)
-}
-
-/// Opens a file of the history, unless someone else could have written it.
-pub fn open_own(path: &Path) -> io::Result<File> {
-    let file = File::open(path)?;
-    if private::is_private(&file.metadata()?) {
-        Ok(file)
-    } else {
-        Err(io::Error::other("it is not a file that only you can use"))
+impl Scope {
+    /// The error for a history that has nothing for this scope.
+    pub fn nothing_recorded(&self) -> CliError {
+        match self {
+            Self::LastUndo => CliError::new("no undo is recorded, so there is nothing to redo"),
+            _ => CliError::new("no run is recorded, so there is nothing to undo")
+                .hint(WHAT_IS_RECORDED),
+        }
     }
-}
 
-fn shortened<'a>(path: &'a Path, here: Option<&Path>) -> &'a Path {
-    match here {
-        Some(here) => path.strip_prefix(here).unwrap_or(path),
-        None => path,
-    }
-}
-
-/// An entry lists a directory before those inside it, so they are removed from the last.
-fn remove_directories(directories: &[PathBuf]) {
-    for directory in directories.iter().rev() {
-        if is_real(directory) {
-            // One that has been put to other use since is not empty, and stays.
-            let _ = fs::remove_dir(directory);
+    /// The error for when no choice is left, although other terminals may have some.
+    pub fn nothing_left(&self, caller: Caller, past: &Past) -> CliError {
+        match (self, caller) {
+            (Self::Last, Caller::Person(_)) if past.changes.iter().any(|it| it.is_in_effect) => {
+                CliError::new("no run is left for this terminal, so there is nothing to undo")
+                    .hint(format!("{ONE_BY_ONE}, whichever terminal made it"))
+            }
+            (Self::LastUndo, _) if !past.open_undos.is_empty() => {
+                CliError::new("no undo is left for this terminal, so there is nothing to redo")
+                    .hint("a terminal that is newly opened reaches the undos of all the others")
+            }
+            _ => self.nothing_recorded(),
         }
     }
 }
 
-fn read(history: &History, run: u64) -> Result<Entry, CliError> {
-    let path = history.entry(run);
-    let refuse = |fault: &str| {
-        CliError::about(&path, fault)
-            .hint(format!("to give that run up: rm {}", quoted_path(&path)))
-    };
-    let mut bytes = Vec::new();
-    open_own(&path)
-        .and_then(|mut file| file.read_to_end(&mut bytes))
-        .map_err(|error| refuse(&cannot("read this entry of the history", &error)))?;
-    Entry::parse(&bytes).map_err(|why| match why {
-        Unreadable::Damaged => refuse("this entry of the history is damaged"),
-        Unreadable::UnknownVersion => {
-            refuse("this entry of the history is in an unknown version of the format")
+impl Choice<'_> {
+    /// Fails if the history has a gap where the thing that was meant may lie.
+    pub fn check(&self, past: &Past) -> Result<(), CliError> {
+        let made_by = self.changes.iter().map(|recorded| recorded.made_by());
+        let earliest = self.undo.or(made_by.min()).or(self.whole_runs.first().copied());
+        past.check_entries_since(earliest.unwrap_or_default())?;
+
+        let incomplete = self.whole_runs.iter().find(|run| !past.runs[run].is_complete);
+        let Some(&run) = incomplete else { return Ok(()) };
+        // A change that was not saved is refused later, with a message that tells more than this.
+        let is_bound_to_fail =
+            |it: &&Recorded| it.change.reversal.is_err() && it.change.path.exists();
+        if self.changes.iter().any(is_bound_to_fail) {
+            return Ok(());
+        }
+        let text = "the record of the last run is incomplete: that run has not ended, was killed, \
+                    or found no room";
+        let hint = format!("{ONE_BY_ONE}; {}", past.how_to_give_up(run));
+        Err(CliError::before_any_change(text).hint(hint))
+    }
+}
+
+/// What may be meant, the likeliest first. The others are for when its files have all been removed.
+pub fn choices<'a>(
+    past: &'a Past,
+    scope: &Scope,
+    caller: Caller,
+) -> Result<Vec<Choice<'a>>, CliError> {
+    Ok(match (scope, caller) {
+        (Scope::Files(files), _) => vec![last_changes(past, files)?],
+        (Scope::Last, Caller::Program) => parts(past).into_iter().map(Part::into_choice).collect(),
+        (Scope::Last, Caller::EndOfScript(terminal)) => runs_of_a_script(past, terminal),
+        (Scope::Last, Caller::Person(terminal)) => things_entered(past, terminal),
+        (Scope::LastUndo, Caller::Program) => undos(past),
+        (Scope::LastUndo, Caller::Person(terminal) | Caller::EndOfScript(terminal)) => {
+            undos_of(past, terminal)
         }
     })
 }
 
-/// The changes of the latest of `runs` that has any left.
-fn last_run(history: &History, runs: &[u64]) -> Result<Vec<Recorded>, CliError> {
-    for &run in runs {
-        let Entry { changes, is_complete, .. } = read(history, run)?;
-        // A change that was not saved is refused later, with a message that tells more than this.
-        let has_unsaved_change = changes.iter().any(|change| change.reversal.is_err());
-        if !is_complete && !has_unsaved_change {
-            let text = "the record of the last run is incomplete: that run has not ended, was \
-                        killed, or found no room";
-            let entry = quoted_path(history.entry(run));
-            let hint = format!("{ONE_BY_ONE}; to give that run up: rm {entry}");
-            return Err(CliError::before_any_change(text).hint(hint));
-        }
-        if !changes.is_empty() {
-            return Ok(changes.into_iter().map(|change| Recorded { run, change }).collect());
+impl<'a> Part<'a> {
+    fn is_of(&self, terminal: TerminalId, past: &Past) -> bool {
+        let redo_place = self.changes.first().and_then(|recorded| recorded.redo?.place);
+        past.runs[&self.run].terminal() == Some(terminal)
+            || redo_place.is_some_and(|place| place.terminal == terminal)
+    }
+
+    fn into_choice(self) -> Choice<'a> {
+        let mut choice = Choice::default();
+        self.add_to(&mut choice);
+        choice
+    }
+
+    fn add_to(self, choice: &mut Choice<'a>) {
+        choice.changes.extend(self.changes);
+        if self.made_by == self.run {
+            choice.whole_runs.push(self.run);
         }
     }
-    Err(nothing_recorded())
+}
+
+/// All that is in effect, the latest first. A run that is incomplete may have changed more than it
+/// has recorded, so it counts even without a change.
+fn parts(past: &Past) -> Vec<Part<'_>> {
+    let mut parts: BTreeMap<(u64, u64), Vec<&Recorded>> = BTreeMap::new();
+    for (&run, _) in past.runs.iter().filter(|(_, run)| !run.is_complete) {
+        parts.insert((run, run), Vec::new());
+    }
+    for recorded in past.changes.iter().filter(|recorded| recorded.is_in_effect) {
+        parts.entry((recorded.made_by(), recorded.run)).or_default().push(recorded);
+    }
+    let latest_first = parts.into_iter().rev();
+    latest_first.map(|((made_by, run), changes)| Part { run, made_by, changes }).collect()
+}
+
+/// Run by run, but those that are known to be of other terminals come last.
+fn runs_of_a_script(past: &Past, terminal: TerminalId) -> Vec<Choice<'_>> {
+    let mut parts = parts(past);
+    parts.sort_by_key(|part| past.runs[&part.run].terminal().is_some_and(|it| it != terminal));
+    parts.into_iter().map(Part::into_choice).collect()
+}
+
+/// What was entered in this terminal, the latest first. A redo counts as one such thing.
+fn things_entered(past: &Past, terminal: TerminalId) -> Vec<Choice<'_>> {
+    let parts = parts(past);
+    if !past.has_recorded(terminal) && !parts.iter().any(|part| part.is_of(terminal, past)) {
+        return foreign_runs(past, parts);
+    }
+    let entered = Entered::in_terminal(past, terminal);
+    let mut choices: Vec<Choice<'_>> = Vec::new();
+    let mut indexes: HashMap<u64, usize> = HashMap::new();
+    for part in parts {
+        // An entry without any record may be of this terminal too.
+        if !part.is_of(terminal, past) && !past.runs[&part.run].is_blank {
+            continue;
+        }
+        let thing = entered.first_with(part.made_by);
+        let index = *indexes.entry(thing).or_insert_with(|| {
+            choices
+                .push(Choice { has_lost_runs: entered.has_lost_runs(thing), ..Choice::default() });
+            choices.len() - 1
+        });
+        part.add_to(&mut choices[index]);
+    }
+    choices
+}
+
+/// Run by run, because what belongs together in another terminal is one more guess.
+fn foreign_runs<'a>(past: &'a Past, parts: Vec<Part<'a>>) -> Vec<Choice<'a>> {
+    let mut terminals: HashMap<TerminalId, Entered> = HashMap::new();
+    let mut earlier_runs: HashMap<u64, usize> = HashMap::new();
+    let mut choices = Vec::new();
+    for part in parts.into_iter().rev() {
+        let thing = match past.runs[&part.run].terminal() {
+            Some(terminal) => terminals
+                .entry(terminal)
+                .or_insert_with(|| Entered::in_terminal(past, terminal))
+                .first_with(part.made_by),
+            None => part.made_by,
+        };
+        let count = earlier_runs.entry(thing).or_default();
+        choices.push(Choice { is_foreign: true, runs_left: *count, ..part.into_choice() });
+        *count += 1;
+    }
+    choices.reverse();
+    choices
+}
+
+/// The undos that can be applied again, the latest first.
+fn undos(past: &Past) -> Vec<Choice<'_>> {
+    let mut changes: HashMap<u64, Vec<&Recorded>> = HashMap::new();
+    for recorded in &past.changes {
+        if let Some(undo) = recorded.undo {
+            changes.entry(undo).or_default().push(recorded);
+        }
+    }
+    let mut choices = Vec::new();
+    for &undo in past.open_undos.keys().rev() {
+        let changes = changes.remove(&undo).unwrap_or_default();
+        choices.push(Choice { changes, undo: Some(undo), ..Choice::default() });
+    }
+    choices
+}
+
+/// Those that were entered in this terminal, or have taken back one of its runs.
+fn undos_of(past: &Past, terminal: TerminalId) -> Vec<Choice<'_>> {
+    let is_ours = |choice: &Choice<'_>| {
+        let place = choice.undo.and_then(|undo| past.open_undos[&undo].place);
+        place.is_some_and(|place| place.terminal == terminal)
+            || choice.changes.iter().any(|it| past.runs[&it.run].terminal() == Some(terminal))
+    };
+    let (ours, others): (Vec<_>, Vec<_>) = undos(past).into_iter().partition(is_ours);
+    if !ours.is_empty() || past.has_recorded(terminal) {
+        return ours;
+    }
+    others.into_iter().map(|choice| Choice { is_foreign: true, ..choice }).collect()
 }
 
 /// The last change of each of `files`. It fails if one of them has none.
-fn last_changes(
-    history: &History,
-    runs: &[u64],
-    files: &[PathBuf],
-) -> Result<Vec<Recorded>, CliError> {
-    let real_paths: Vec<Option<PathBuf>> =
-        files.iter().map(|file| files::real_path_of(file)).collect();
-    let wanted: HashSet<&PathBuf> = real_paths.iter().flatten().collect();
-    let mut latest: HashMap<PathBuf, Recorded> = HashMap::new();
-    for &run in runs {
-        let entry = match read(history, run) {
-            Ok(entry) => entry,
-            // An unreadable entry does not matter once later runs have a change for every file.
-            Err(_) if latest.len() == wanted.len() => continue,
-            Err(error) => return Err(error),
-        };
-        // Runs may overlap, so the run that began last need not have the last change.
-        for change in entry.changes.into_iter().filter(|change| wanted.contains(&change.path)) {
-            if latest.get(&change.path).is_none_or(|known| known.change.stamp < change.stamp) {
-                latest.insert(change.path.clone(), Recorded { run, change });
-            }
-        }
+fn last_changes<'a>(past: &'a Past, files: &[PathBuf]) -> Result<Choice<'a>, CliError> {
+    let mut latest: HashMap<&Path, &Recorded> = HashMap::new();
+    for recorded in past.changes.iter().filter(|recorded| recorded.is_in_effect) {
+        latest.insert(&recorded.change.path, recorded);
     }
-    for (file, real) in files.iter().zip(&real_paths) {
-        if !real.as_ref().is_some_and(|real| latest.contains_key(real)) {
+    // Two of the names may lead to one file.
+    let mut chosen: BTreeMap<u64, &Recorded> = BTreeMap::new();
+    for file in files {
+        let Some(&recorded) = files::real_path_of(file).and_then(|real| latest.get(&*real)) else {
+            past.check_entries_since(0)?;
             return Err(CliError::about(file, "no change to it is recorded").hint(WHAT_IS_RECORDED));
-        }
+        };
+        chosen.insert(recorded.change.stamp, recorded);
     }
-    Ok(latest.into_values().collect())
-}
-
-fn nothing_recorded() -> CliError {
-    CliError::new("no run is recorded, so there is nothing to undo").hint(WHAT_IS_RECORDED)
-}
-
-fn unsaved(file: &Path, why: Unsaved, quota: Quota) -> CliError {
-    let text = match why {
-        Unsaved::TooLarge => {
-            format!("the run that changed it was too large to record, for a history of {quota}")
-        }
-        Unsaved::Failed => "the run that changed it could not copy it into the history".into(),
-    };
-    CliError::about(file, &text).hint(format!("for the other files, {ONE_BY_ONE}"))
+    Ok(Choice { changes: chosen.into_values().collect(), ..Choice::default() })
 }

@@ -13,6 +13,7 @@ use crate::support::Who::Root;
 use crate::support::breakpoint::before_the_rename;
 use crate::support::{NEW, OLD, Sandbox, UPPER};
 
+mod shared_history;
 mod stored;
 
 const THIS: &str = "rewrite";

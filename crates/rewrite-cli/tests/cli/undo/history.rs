@@ -17,11 +17,16 @@ fn a_script_and_a_run_without_a_change_record_nothing() {
 }
 
 #[test]
-fn it_is_private_and_holds_nothing_once_all_is_undone() {
-    let sandbox = recorded("umask 0; chmod 666 f; rewrite f -- sort");
-    let modes = format!("ls -ld {HISTORY} {HISTORY}/* | cut -c1-10");
-    sandbox.bash(&modes).prints("drwx------\n-rw-------\n-rw-------\n-rw-------\n");
-    sandbox.bash(&format!("rewrite -q --undo; ls {HISTORY}")).succeeds().prints("ledger\n");
+fn all_of_it_is_private() {
+    let sandbox = Sandbox::unsorted("chmod 666 f");
+    let mut prompt = sandbox.prompt();
+    prompt.enter_slowly(&["umask 0; rewrite f -- sed s/b/secret/"]);
+    prompt.enter("rewrite f -- tr a x; rewrite --undo").exits(0);
+    let open = format!("find {HISTORY} -type d ! -perm 700 -o -type f ! -perm 600");
+    sandbox.bash(&open).succeeds().prints("");
+    let kinds = format!("grep -rl secret {HISTORY} | sed 's/.*[.]//' | sort -u");
+    sandbox.bash(&kinds).prints("new\nrun\n");
+    sandbox.bash(r#"grep -rlD skip secret "$SIDE" "$TMPDIR" | grep -v rewrite-undo/"#).prints("");
 }
 
 #[test]
@@ -151,4 +156,43 @@ fn parallel_runs_are_all_recorded_in_their_order() {
     sandbox.assert_all(&names, "x\n");
     sandbox.bash("for file in *; do rewrite -q --undo; done").succeeds();
     sandbox.assert_all(&names, "old\n");
+}
+
+/// The copy that is written into a file makes way for the one that it displaces.
+#[test]
+fn a_full_history_is_taken_back_to_its_start_and_redone() {
+    let sandbox = Sandbox::with("f", vec![b'0'; 20 << 20]);
+    let runs = "for n in 1 2 3; do REWRITE_UNDO=1 rewrite --no-sync f -- tr 0-9 $n; done";
+    sandbox.bash(runs).succeeds();
+    for (flag, byte) in [("--undo", b'0'), ("--redo", b'3')] {
+        sandbox.bash(&format!("for n in 1 2 3; do rewrite -q --no-sync {flag}; done")).succeeds();
+        assert!(sandbox.bytes("f") == vec![byte; 20 << 20], "{flag}");
+        assert!(kibibytes(&sandbox) <= 64 << 10);
+    }
+}
+
+#[test]
+fn without_room_for_what_it_displaces_only_a_program_goes_on_unasked() {
+    let grow = "rewrite --no-sync f -- head -c 67000000 /dev/zero";
+    let sandbox = Sandbox::unsorted("cp f g");
+    let mut prompt = sandbox.prompt();
+    prompt.enter("rewrite g -- sort; rewrite --undo").exits(0);
+    prompt.enter(grow).exits(0);
+    for options in ["", "f", "-n", "-i"] {
+        let finished = prompt.enter(&format!("rewrite --undo {options}"));
+        finished.exits(125).says("has no room").says("--force");
+        assert_eq!(sandbox.stat("f").len(), 67_000_000);
+    }
+    let finished = prompt.enter("rewrite --undo --force").exits(0).says("it is gone");
+    assert!(!finished.stderr.contains("--redo"), "{}", finished.stderr);
+    sandbox.assert_all(&["f", "g"], UNSORTED);
+
+    // The undo before it is not the one that is meant, so it takes a second try to reach that.
+    prompt.enter("rewrite --redo").exits(125).says("cannot be redone");
+    sandbox.assert_all(&["f", "g"], UNSORTED);
+    prompt.enter("rewrite --redo").exits(0);
+    assert_eq!(sandbox.text("g"), SORTED);
+
+    sandbox.bash(&format!("REWRITE_UNDO=1 {grow}; rewrite --undo")).exits(0).says("it is gone");
+    assert_eq!(sandbox.text("f"), UNSORTED);
 }

@@ -1,6 +1,6 @@
 //! What `--undo` takes back, and what it leaves.
 
-use super::recorded;
+use super::{listing, recorded};
 use crate::support::{SORTED, Sandbox, UNSORTED};
 
 #[test]
@@ -8,15 +8,13 @@ fn a_typed_run_is_taken_back_and_named() {
     let sandbox = Sandbox::unsorted("chmod 640 f");
     sandbox.typed("rewrite f -- wc -l").finish().succeeds();
     assert_eq!(sandbox.relative_tree(), ["f"]);
-    sandbox.bash("rewrite --undo f").exits(0).says_exactly(&["rewrite: f: restored"]);
+    sandbox.bash("rewrite --undo f").exits(0).says("rewrite: f: restored\n");
     sandbox.assert_only("f", UNSORTED);
     assert_eq!(sandbox.mode("f"), 0o640);
 }
 
 #[test]
-fn every_kind_of_run_is_taken_back() {
-    const LISTING: &str =
-        "find . -type f -exec cksum {} + | sort; find . | sort; ls -lnR | cut -c1-10";
+fn every_kind_of_run_is_taken_back_and_redone() {
     let setup = r"mkdir t t/sub; echo t >t/sub/a; cp f g; : >empty; ln -s f link; ln -s new dangling
         cp f $'odd \n-name'; cp f fixed; chmod 444 fixed";
     for line in [
@@ -26,6 +24,8 @@ fn every_kind_of_run_is_taken_back() {
         "rewrite f g -c 'test $1 = f; sort' || :",
         "rewrite --from t out/deep",
         "echo x | rewrite -p d/e/f",
+        "umask 077; echo x | rewrite -p private/secret",
+        ": | rewrite --allow-empty nothing",
         "echo x | rewrite --mode 400 secret",
         "echo x | rewrite dangling",
         "rewrite -a empty -- echo x",
@@ -38,12 +38,18 @@ fn every_kind_of_run_is_taken_back() {
         "cd t/sub; rewrite ../../f -- sort",
     ] {
         let sandbox = Sandbox::unsorted(setup);
-        let before = sandbox.bash(LISTING).text();
+        let before = listing(&sandbox);
         sandbox.bash(&format!("export REWRITE_UNDO=1; {line}")).exits(0);
-        assert_ne!(sandbox.bash(LISTING).text(), before, "{line}");
-        sandbox.bash("rewrite -q --undo").succeeds();
-        assert_eq!(sandbox.bash(LISTING).text(), before, "{line}");
-        sandbox.bash("rewrite --undo").exits(125).says("nothing to undo");
+        let after = listing(&sandbox);
+        assert_ne!(after, before, "{line}");
+        for _ in 0..2 {
+            sandbox.bash("rewrite -q --undo").succeeds();
+            assert_eq!(listing(&sandbox), before, "{line}");
+            sandbox.bash("rewrite --undo").exits(125).says("nothing to undo");
+            sandbox.bash("umask 027; rewrite -q --redo").succeeds();
+            assert_eq!(listing(&sandbox), after, "{line}");
+            sandbox.bash("rewrite --redo").exits(125).says("nothing to redo");
+        }
     }
 }
 
@@ -53,6 +59,8 @@ fn it_writes_in_place_if_the_run_did() {
         let sandbox = recorded(&format!("ln f g; rewrite {option} f -- sort"));
         sandbox.bash("rewrite -q --undo").succeeds();
         sandbox.assert_all(&["f", "g"], UNSORTED);
+        sandbox.bash("rewrite -q --redo").succeeds();
+        sandbox.assert_all(&["f", "g"], SORTED);
     }
     let sandbox = recorded("rewrite --keep-inode=auto f -- sort; ln f g");
     sandbox.bash("rewrite --undo").exits(0);
@@ -89,7 +97,7 @@ fn one_file_of_a_run_can_be_taken_back_before_the_others() {
     sandbox.bash(": | rewrite --undo --files-from -").succeeds();
     sandbox.bash("rewrite -q --undo g \"$PWD/g\" h").succeeds();
     assert_eq!(["f", "g", "h"].map(|name| sandbox.text(name)), [SORTED, UNSORTED, SORTED]);
-    sandbox.bash("rewrite --undo").says_exactly(&["rewrite: f: restored", "rewrite: h: restored"]);
+    sandbox.bash("rewrite --undo").says("rewrite: f: restored\nrewrite: h: restored\n");
     sandbox.assert_all(&["f", "g", "h"], UNSORTED);
 }
 
@@ -142,25 +150,6 @@ fn a_file_whose_directory_is_gone_is_no_obstacle_either() {
     let sandbox = recorded("rewrite -p --create f d/new -- echo x; rm -r d");
     sandbox.bash("rewrite -q --undo").succeeds();
     sandbox.assert_only("f", UNSORTED);
-}
-
-#[test]
-#[cfg(target_os = "linux")]
-#[ignore = "needs strace"]
-fn an_undo_that_was_killed_can_be_run_again() {
-    for calls in ["rename,renameat,renameat2", "unlink,unlinkat"] {
-        for number in 1..=8 {
-            let sandbox = recorded("cp f g; rewrite --create f g new -- echo x");
-            let kill = format!("strace -fo /dev/null -e inject={calls}:signal=KILL:when={number}");
-            sandbox.bash(&format!("{kill} rewrite --undo || rewrite --undo")).exits(0);
-            assert_eq!(
-                ["f", "g"].map(|name| sandbox.text(name)),
-                [UNSORTED; 2],
-                "{calls} {number}"
-            );
-            assert!(!sandbox.join("new").exists(), "{calls} {number}");
-        }
-    }
 }
 
 /// Taking back a creation removes the file, in a set.
@@ -223,7 +212,10 @@ fn a_change_made_while_it_asks_wins() {
 fn it_takes_no_option_that_makes_content() {
     let sandbox = recorded("rewrite f -- sort");
     for options in ["f -- cat", "-c cat", "--from f", "--envsubst", "--then true", "--mode 600"] {
-        sandbox.bash(&format!("rewrite --undo {options}")).exits(125).says("cannot be used with");
+        for flag in ["--undo", "--redo"] {
+            let finished = sandbox.bash(&format!("rewrite {flag} {options}"));
+            finished.exits(125).says("cannot be used with");
+        }
     }
     sandbox.assert_only("f", SORTED);
 }

@@ -1,6 +1,6 @@
 //! The history under `sudo`, beside other users, and on a full disk.
 
-use rewrite_testkit::Finished;
+use rewrite_testkit::{Finished, Mount};
 
 use super::{HISTORY, recorded};
 use crate::support::{SORTED, Sandbox, UNSORTED};
@@ -111,4 +111,51 @@ fn on_a_full_disk_each_likely_mistake_is_recorded_or_has_a_hidden_copy() {
             cat $(cat recorded) .rewrite-*.old | sort -n | cmp - <(seq 100)"#;
     on_a_small_disk(&sandbox, "size=256k", lines).exits(0);
     assert!((1..100).contains(&sandbox.text("recorded").lines().count()));
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_redo_gives_new_files_and_directories_their_owners() {
+    let sandbox =
+        recorded("echo x | rewrite -p --owner 1:2 --mode 4750 d/e/new; chown 3:4 d; chmod 2710 d");
+    let lines = "rewrite -q --undo; test ! -e d; rewrite -q --redo; stat -c '%a %u:%g' d d/e/new";
+    sandbox.bash(lines).succeeds().prints("2710 3:4\n4750 1:2\n");
+}
+
+#[test]
+#[ignore = "needs root"]
+fn an_owner_that_force_has_lost_is_not_taken_for_a_later_change() {
+    let sandbox = Sandbox::unsorted("");
+    let lines = "chown 0:0 f; chmod 666 f; export REWRITE_UNDO=1
+        user -q --force f -- sort; user -q --undo; cat f; user -q --redo; cat f; user -q --undo";
+    sandbox.bash(&format!("{USER}; {lines}")).succeeds().prints("b\na\na\nb\n");
+    sandbox.assert_only("f", UNSORTED);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn an_undo_in_a_full_history_can_be_redone() {
+    let sandbox = Sandbox::unsorted("yes | head -c 100K >f");
+    let lines = r#"for n in $(seq 50); do rewrite --no-sync f -- sed "1s/.*/$n/"; done
+        yes | head -c 2M | rewrite new; rewrite -q --undo; test ! -e new
+        test "$(du -sk "$SIDE" | cut -f1)" -le 4096; rewrite -q --redo"#;
+    on_a_small_disk(&sandbox, "size=16m", lines).succeeds();
+    assert_eq!(sandbox.bytes("new").len(), 2 << 20);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_terminal_whose_runs_were_given_up_says_so_and_takes_no_others() {
+    let sandbox = Sandbox::unsorted("for n in 1 2 3 4 5 6; do yes | head -c 900K >big$n; done");
+    let small = sandbox.temp.join("small");
+    std::fs::create_dir(&small).unwrap();
+    let _mount = Mount::tmpfs("16m", &small);
+    let use_it = r#"export XDG_RUNTIME_DIR=$TMPDIR/small"#;
+    let [mut first, mut second] = [sandbox.prompt(), sandbox.prompt()];
+    first.enter(&format!("{use_it}; rewrite f -- sort")).exits(0);
+    second.enter(&format!("{use_it}; for f in big*; do rewrite $f -- echo x; done")).exits(0);
+
+    first.enter("rewrite --undo").exits(125).says("no run is left for this terminal");
+    second.enter("rewrite --undo").exits(0).says("has given up the first runs of what was entered");
+    assert_eq!([sandbox.bytes("big1").len(), sandbox.bytes("big6").len()], [2, 900 << 10]);
 }

@@ -1,0 +1,325 @@
+//! The history's side of an undo or a redo, which exchanges one content for another.
+//!
+//! Each content is in the file or in the history at every moment, so a kill loses none:
+//!
+//! | When | An undo | A redo |
+//! |---|---|---|
+//! | [`prepare`](Exchange::prepare) | Keeps the new content, and notes what it takes | Keeps the old content, and enters the changes again |
+//! | The commit | Writes the old content | Writes the new content |
+//! | [`finish`](Exchange::finish) | Marks the changes as undone, and drops the old content | Closes the undo, and drops the new content |
+//!
+//! In between, the changes are both in effect and taken by an open undo. So after a kill either
+//! command finds them, and does what the files show to be left. The states between the first and
+//! the last of a file stay in the history throughout.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io;
+
+use crate::sys::session::Place;
+use crate::sys::{files, private};
+use crate::undo::history::discard;
+use crate::undo::history::entry::{Digest, Record, State};
+use crate::undo::history::note::{Note, Redo, Undo};
+use crate::undo::history::room::{Demand, room_for};
+use crate::undo::restore::directories;
+use crate::undo::restore::past::{Past, Recorded};
+use crate::undo::restore::selection::Choice;
+use crate::undo::restore::step::Step;
+
+/// The records about one change, directory or run take no more bytes than this, besides a path.
+const RECORDS: u64 = 192;
+
+#[derive(Debug)]
+pub struct Exchange<'a> {
+    past: &'a Past,
+    place: Option<Place>,
+    kind: Kind,
+    /// The steps that change a file.
+    to_do: &'a [Step<'a>],
+    /// Those whose files are already as they should be.
+    done: &'a [Step<'a>],
+    /// The runs that all those belong to, in rising order.
+    runs: Vec<u64>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Kind {
+    Undo,
+    RedoOf(u64),
+}
+
+/// Why the content that would be displaced is not in the history.
+#[derive(Debug)]
+pub enum NotKept<'a> {
+    /// The file of this step no longer holds it.
+    Changed(&'a Step<'a>),
+    Failed(io::Error),
+}
+
+/// What is to be appended to the entry of each run.
+#[derive(Debug, Default)]
+struct Records(BTreeMap<u64, Vec<Record>>);
+
+impl<'a> Exchange<'a> {
+    pub fn new(
+        past: &'a Past,
+        place: Option<Place>,
+        choice: &Choice<'_>,
+        to_do: &'a [Step<'a>],
+        done: &'a [Step<'a>],
+    ) -> Self {
+        let runs: BTreeSet<u64> =
+            changes_of(to_do).chain(changes_of(done)).map(|it| it.run).collect();
+        let kind = choice.undo.map_or(Kind::Undo, Kind::RedoOf);
+        Self { past, place, kind, to_do, done, runs: runs.into_iter().collect() }
+    }
+
+    /// Tells early whether [`prepare`](Self::prepare) would find room. It changes nothing.
+    pub fn check_room(&self) -> io::Result<()> {
+        self.past.history.check_room(&self.demand())
+    }
+
+    /// Keeps what the commit will displace. Returns the stamp of this undo or redo.
+    pub fn prepare(&self) -> Result<u64, NotKept<'a>> {
+        let stamp = self.past.history.reserve(&self.demand(), Ok).map_err(NotKept::Failed)?;
+        if let Err(not_kept) = self.to_do.iter().try_for_each(keep_displaced) {
+            self.discard_displaced();
+            return Err(not_kept);
+        }
+        let records = match self.kind {
+            Kind::Undo => self.notes_of_undo(stamp),
+            Kind::RedoOf(_) => Records::of(self.to_do, |it| Record::Change(it.change.clone())),
+        };
+        if let Err(error) = records.write(self.past) {
+            self.cancel(stamp);
+            return Err(NotKept::Failed(error));
+        }
+        Ok(stamp)
+    }
+
+    /// Takes back what `prepare` has done, because no file has changed.
+    pub fn cancel(&self, stamp: u64) {
+        let records = match self.kind {
+            Kind::Undo => self.for_each_run(Note::Void { undo: stamp }),
+            Kind::RedoOf(_) => Records::of(self.to_do, |it| Record::Undone(it.change.stamp)),
+        };
+        // Without these records it looks as after a kill, and the files still tell what is so.
+        let _ = records.write(self.past);
+        self.discard_displaced();
+    }
+
+    fn discard_displaced(&self) {
+        for step in self.to_do {
+            discard(&step.displaced);
+        }
+    }
+
+    /// Call it after the commit. `prepared` is the stamp from `prepare`, unless that has failed.
+    pub fn finish(&self, prepared: Option<u64>) -> io::Result<()> {
+        let stamp = prepared.unwrap_or_else(|| self.past.history.new_stamp());
+        let mut records = Records::default();
+        if prepared.is_some() {
+            for step in self.to_do {
+                self.correct_access(step, &mut records);
+            }
+        }
+        records.extend(match self.kind {
+            Kind::Undo => self.finish_undo(stamp, prepared.is_some()),
+            Kind::RedoOf(undo) => self.finish_redo(Redo { undo, stamp, place: self.place }),
+        });
+        // The room of the copies may be all that a full disk has for the records.
+        for step in self.to_do {
+            discard(&step.source);
+        }
+        records.write(self.past)
+    }
+
+    fn finish_undo(&self, id: u64, is_prepared: bool) -> Records {
+        self.remove_directories();
+        let mut records = Records::default();
+        // An undo that lacks its changes keeps `--redo` from passing on to the one before it.
+        if !is_prepared && self.displaces_something() {
+            let undo = Undo { id, changes: self.to_do.len(), place: self.place };
+            records = self.for_each_run(Note::Undo(undo));
+        }
+        for step in self.to_do.iter().chain(self.done) {
+            records.add_for(step, |it| Record::Undone(it.change.stamp));
+        }
+        records
+    }
+
+    fn finish_redo(&self, redo: Redo) -> Records {
+        let mut records = Records::default();
+        for step in self.done {
+            // If someone has made the change again by hand, its old content is no longer there.
+            if step.from.is_none() || step.displaced.exists() {
+                records.add_for(step, |it| Record::Change(it.change.clone()));
+            }
+        }
+        records.extend(self.for_each_run(Note::Redo(redo)));
+        records
+    }
+
+    pub fn displaces_something(&self) -> bool {
+        !self.to_do.is_empty()
+    }
+
+    /// Whether this is an undo that `--redo` can apply again, once it is prepared.
+    pub fn can_be_redone(&self) -> bool {
+        let finishes_an_earlier_one = self.done.iter().any(|step| step.open_undo().is_some());
+        matches!(self.kind, Kind::Undo)
+            && (self.steps_to_take().next().is_some() || finishes_an_earlier_one)
+    }
+
+    /// The copies that are written into the files go afterwards, so only the growth needs room.
+    fn demand(&self) -> Demand<'_> {
+        let room = |state: Option<State>| state.map_or(0, |state| room_for(state.content.len));
+        let directories = self.runs.iter().flat_map(|run| &self.past.runs[run].directories);
+        let changes = changes_of(self.to_do).chain(changes_of(self.done));
+        let paths = changes.map(|recorded| &recorded.change.path).chain(directories);
+        let records: u64 = paths.map(|path| RECORDS + path.as_os_str().len() as u64).sum();
+        let copies = self.to_do.iter().map(|step| room(step.from)).fold(0, u64::saturating_add);
+        Demand {
+            bytes: copies.saturating_add(records + RECORDS * self.runs.len() as u64),
+            given_back: self.to_do.iter().map(|step| room(step.to)).sum(),
+            headroom: 0,
+            spared: &self.runs,
+        }
+    }
+
+    /// The steps that a redo of this undo makes again. They include one whose changes cancel out,
+    /// because the states between those may exist nowhere else.
+    fn steps_to_take(&self) -> impl Iterator<Item = &'a Step<'a>> {
+        let cancels_out = |step: &&Step<'_>| step.from == step.to && step.open_undo().is_none();
+        self.to_do.iter().chain(self.done.iter().filter(cancels_out))
+    }
+
+    fn notes_of_undo(&self, id: u64) -> Records {
+        let mut records = Records::default();
+        let changes = self.steps_to_take().map(|step| step.changes.len()).sum();
+        if changes == 0 {
+            return records;
+        }
+        records.extend(self.for_each_run(Note::Undo(Undo { id, changes, place: self.place })));
+        for step in self.steps_to_take() {
+            // The file shows that an earlier undo of it did not get as far as its commit.
+            if let Some(undo) = step.open_undo() {
+                records.add_for(step, |_| Record::Note(Note::Void { undo }));
+            }
+            records
+                .add_for(step, |it| Record::Note(Note::Taken { stamp: it.change.stamp, undo: id }));
+        }
+        for &run in &self.runs {
+            for path in &self.past.runs[&run].directories {
+                let Ok(found) = path.metadata() else { continue };
+                records
+                    .add(run, Record::Note(Note::Directory(files::access(&found), path.clone())));
+            }
+        }
+        records
+    }
+
+    /// With `--force`, a file may have lost a part of its mode or owner. The way back must not take
+    /// that for someone else's change.
+    fn correct_access(&self, step: &Step<'_>, records: &mut Records) {
+        let (Some(to), Ok(found)) = (step.to, step.path.metadata()) else { return };
+        let made = State { access: files::access(&found), ..to };
+        if made == to {
+            return;
+        }
+        let recorded = match self.kind {
+            Kind::Undo => step.changes[0],
+            Kind::RedoOf(_) => step.changes[step.changes.len() - 1],
+        };
+        let mut change = recorded.change.clone();
+        if let Ok(reversal) = &mut change.reversal {
+            match self.kind {
+                Kind::Undo => reversal.old = Some(made),
+                Kind::RedoOf(_) => reversal.new = made,
+            }
+        }
+        records.add(recorded.run, Record::Change(change));
+    }
+
+    /// Those of each run of which nothing is left. A later run's may lie inside an earlier one's.
+    fn remove_directories(&self) {
+        let mut undone: BTreeMap<u64, usize> = BTreeMap::new();
+        for recorded in changes_of(self.to_do).chain(changes_of(self.done)) {
+            *undone.entry(recorded.run).or_default() += 1;
+        }
+        for (run, count) in undone.into_iter().rev() {
+            let run = &self.past.runs[&run];
+            if run.is_complete && count == run.changes_in_effect {
+                directories::remove_if_empty(&run.directories);
+            }
+        }
+    }
+
+    fn for_each_run(&self, note: Note) -> Records {
+        Records(self.runs.iter().map(|&run| (run, vec![Record::Note(note.clone())])).collect())
+    }
+}
+
+/// Gives up an undo that cannot be applied again, so that `--redo` reaches the one before it.
+pub fn give_up(undo: u64, past: &Past) -> io::Result<()> {
+    let mut records = Records::default();
+    for (&run, _) in past.runs.iter().filter(|(_, run)| run.undos.contains(&undo)) {
+        records.add(run, Record::Note(Note::Void { undo }));
+    }
+    records.write(past)
+}
+
+fn changes_of<'a>(steps: &'a [Step<'a>]) -> impl Iterator<Item = &'a Recorded> {
+    steps.iter().flat_map(|step| step.changes.iter().copied())
+}
+
+fn keep_displaced<'a>(step: &'a Step<'a>) -> Result<(), NotKept<'a>> {
+    let Some(expected) = step.from else { return Ok(()) };
+    // A kill may have left a part of that copy. The file itself still has all of it.
+    discard(&step.displaced);
+    let copied = private::create_file(&step.displaced)
+        .and_then(|mut copy| Digest::of_copy(step.open()?, &mut copy));
+    match copied {
+        Ok(content) if content == expected.content => Ok(()),
+        Ok(_) => Err(NotKept::Changed(step)),
+        Err(error) => Err(NotKept::Failed(error)),
+    }
+}
+
+impl Records {
+    /// One for each change of the `steps`.
+    fn of(steps: &[Step<'_>], record: impl Fn(&Recorded) -> Record) -> Self {
+        let mut records = Self::default();
+        for step in steps {
+            records.add_for(step, &record);
+        }
+        records
+    }
+
+    fn add(&mut self, run: u64, record: Record) {
+        self.0.entry(run).or_default().push(record);
+    }
+
+    fn add_for(&mut self, step: &Step<'_>, record: impl Fn(&Recorded) -> Record) {
+        for recorded in &step.changes {
+            self.add(recorded.run, record(recorded));
+        }
+    }
+
+    fn extend(&mut self, more: Self) {
+        for (run, records) in more.0 {
+            self.0.entry(run).or_default().extend(records);
+        }
+    }
+
+    /// Whatever a kill leaves in effect of a file's changes must be the first ones, so that an undo
+    /// still leads to its first state. So a change is entered again before the later ones, and is
+    /// marked as undone after them.
+    fn write(self, past: &Past) -> io::Result<()> {
+        let mut runs: Vec<(u64, Vec<Record>)> = self.0.into_iter().collect();
+        if runs.iter().flat_map(|(_, records)| records).any(|it| matches!(it, Record::Undone(_))) {
+            runs.reverse();
+        }
+        runs.into_iter().try_for_each(|(run, records)| past.history.append_to(run, &records))
+    }
+}
