@@ -1,12 +1,20 @@
 //! What only Windows has.
 
 use std::env;
+use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io::Write;
+use std::os::windows::ffi::OsStrExt;
 use std::os::windows::fs::{MetadataExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::ptr::null_mut;
 
 use rewrite_testkit::{Run, wait_until};
+use windows_sys::Win32::Security::Authorization::{
+    ConvertStringSecurityDescriptorToSecurityDescriptorW, SDDL_REVISION_1,
+};
+use windows_sys::Win32::Security::{DACL_SECURITY_INFORMATION, SetFileSecurityW};
 use windows_sys::Win32::Storage::FileSystem::{
     FILE_ATTRIBUTE_COMPRESSED, FILE_ATTRIBUTE_HIDDEN, FILE_ATTRIBUTE_OFFLINE,
     FILE_ATTRIBUTE_SYSTEM, FILE_SHARE_READ, FILE_SHARE_WRITE,
@@ -258,4 +266,62 @@ fn a_reader_that_shares_deletion_does_not_hold_up_the_rewrite() {
     sandbox.rewrite(&["f"]).feed("new").succeeds();
     assert_eq!(std::io::read_to_string(reader).unwrap(), "old");
     sandbox.assert_only("f", "new");
+}
+
+/// Records a run that turns `f` to upper case. Returns the one directory that the history makes.
+fn record_a_run(sandbox: &Sandbox) -> PathBuf {
+    sandbox.rewrite_with(&["f"], "upper").env("REWRITE_UNDO", "1").run().succeeds();
+    let [name] = &sandbox.temp.names()[..] else { panic!("{:?}", sandbox.temp.names()) };
+    assert!(name.starts_with("rewrite-undo-S-1-5-"), "{name}");
+    sandbox.temp.join(name)
+}
+
+/// Moves the files of `history` to a new directory that has what the temporary one hands down.
+fn move_files(history: &Path, to: &Path) {
+    let aside = history.with_file_name("aside");
+    fs::rename(history, &aside).unwrap();
+    fs::create_dir(to).unwrap();
+    for file in fs::read_dir(&aside).unwrap().map(Result::unwrap) {
+        fs::write(to.join(file.file_name()), fs::read(file.path()).unwrap()).unwrap();
+    }
+    fs::remove_dir_all(aside).unwrap();
+}
+
+/// Lets every user read what is made in `directory`, as the temporary one of MSYS2 does.
+#[allow(unsafe_code, reason = "std cannot set an ACL")]
+fn open_to_all(directory: &Path) {
+    let wide = |text: &OsStr| text.encode_wide().chain([0]).collect::<Vec<u16>>();
+    let (text, path) = (wide("D:(A;OICI;FA;;;WD)".as_ref()), wide(directory.as_ref()));
+    let mut descriptor = null_mut();
+    // SAFETY: both texts end in NUL. The descriptor is used only after a success, and is never freed.
+    unsafe {
+        let parse = ConvertStringSecurityDescriptorToSecurityDescriptorW;
+        assert_ne!(parse(text.as_ptr(), SDDL_REVISION_1, &mut descriptor, null_mut()), 0);
+        assert_ne!(SetFileSecurityW(path.as_ptr(), DACL_SECURITY_INFORMATION, descriptor), 0);
+    }
+}
+
+#[test]
+fn the_history_is_private_in_a_temporary_directory_that_is_open_to_all() {
+    let sandbox = Sandbox::with("f", "old");
+    open_to_all(sandbox.temp.path());
+    let history = record_a_run(&sandbox);
+    sandbox.rewrite(&["-q", "--undo"]).run().succeeds();
+
+    open_to_all(&history);
+    sandbox.rewrite(&["--redo"]).run().exits(125).says("only you can use");
+    let mut run = sandbox.rewrite_with(&["f"], "upper");
+    run.env("REWRITE_UNDO", "1").run().exits(0).says("cannot record this run");
+}
+
+#[test]
+fn a_history_in_the_place_of_version_0_1_2_is_taken_over() {
+    let sandbox = Sandbox::with("f", "old");
+    let former = sandbox.temp.join("rewrite-undo");
+    move_files(&record_a_run(&sandbox), &former);
+    sandbox.rewrite(&["-q", "--undo"]).run().succeeds();
+    sandbox.assert_only("f", "old");
+    let left: Vec<_> =
+        fs::read_dir(former).unwrap().map(|file| file.unwrap().file_name()).collect();
+    assert_eq!(left, ["ledger"]);
 }

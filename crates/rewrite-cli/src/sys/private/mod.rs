@@ -3,7 +3,7 @@
 //! The history of `--undo` holds the old content of the user's files, and is written back into them.
 //! So nobody else may read it, or swap it for content of their own.
 //!
-//! On Windows the temporary directory is the user's own, and its ACL does all of this.
+//! Both back ends have the same functions, and those in `unix` say what each is for.
 
 #[cfg(unix)]
 mod unix;

@@ -45,8 +45,28 @@ fn trusted_directory(variable: &str, owners: &[u32]) -> Option<PathBuf> {
     if is_guarded { Some(path) } else { None }
 }
 
-/// Whether a file or directory is this user's, and closed to all others.
-pub fn is_private(metadata: &Metadata) -> bool {
+/// Where 0.1.2 had that directory, if that was elsewhere.
+pub fn former_directory_for(_: &str) -> Option<PathBuf> {
+    None
+}
+
+/// Whether `path` itself is a directory of this user's that is closed to all others.
+pub fn is_private_directory(path: &Path) -> io::Result<bool> {
+    let found = path.symlink_metadata()?;
+    Ok(found.is_dir() && is_private(&found))
+}
+
+/// The same for a file in such a directory.
+pub fn is_private_file(file: &File) -> io::Result<bool> {
+    Ok(is_private(&file.metadata()?))
+}
+
+/// Whether this user owns the file, whoever else may use it.
+pub fn is_our_own(path: &Path) -> io::Result<bool> {
+    Ok(path.symlink_metadata()?.uid() == user())
+}
+
+fn is_private(metadata: &Metadata) -> bool {
     metadata.uid() == user() && metadata.mode() & ANY_RIGHT_OF_OTHERS == 0
 }
 

@@ -19,6 +19,7 @@ pub mod room;
 pub mod span;
 mod terminals;
 pub mod time;
+mod upgrade;
 
 use std::collections::HashMap;
 use std::fs::{self, File};
@@ -38,6 +39,7 @@ use self::time::Time;
 use crate::sys::session::TerminalId;
 use crate::sys::{self, private};
 
+const NAME: &str = "rewrite-undo";
 /// A run counts the directory for the sake of expired runs only once the oldest is this much
 /// overdue. Otherwise every run would, on a machine that records them all day.
 const EXPIRY_DELAY: Duration = Duration::from_secs(60 * 60);
@@ -55,27 +57,45 @@ pub struct History {
 
 impl History {
     pub fn place() -> PathBuf {
-        private::directory_for("rewrite-undo")
+        private::directory_for(NAME)
+    }
+
+    /// Fails if there is no history yet.
+    pub fn open() -> io::Result<Self> {
+        let former = private::former_directory_for(NAME);
+        let to_move = former.as_deref().map(upgrade::files_to_move).unwrap_or_default();
+        if to_move.is_empty() {
+            return Self::open_directory();
+        }
+        let history = Self::create()?;
+        history.locked(|ledger| {
+            // An empty ledger has the history counted again.
+            ledger.set_len(0)?;
+            to_move.iter().try_for_each(|file| upgrade::move_into(&history.directory, file))
+        })?;
+        Ok(history)
     }
 
     pub fn open_or_create() -> io::Result<Self> {
         match Self::open() {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-            opened => return opened,
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Self::create(),
+            opened => opened,
         }
+    }
+
+    fn create() -> io::Result<Self> {
         match private::create_directory(&Self::place()) {
             // Another run may have created it at the same moment.
             Err(error) if error.kind() != io::ErrorKind::AlreadyExists => Err(error),
-            _ => Self::open(),
+            _ => Self::open_directory(),
         }
     }
 
     /// Fails unless the directory is private, because it holds secrets and decides what `--undo`
     /// writes.
-    pub fn open() -> io::Result<Self> {
+    fn open_directory() -> io::Result<Self> {
         let directory = Self::place();
-        let found = directory.symlink_metadata()?;
-        if !found.is_dir() || !private::is_private(&found) {
+        if !private::is_private_directory(&directory)? {
             return Err(io::Error::other("it is not a directory that only you can use"));
         }
         let ledger = open_or_create_file(&directory.join("ledger"))?;
@@ -237,7 +257,7 @@ impl History {
 /// Opens a file of the history, unless someone else could have written it.
 pub fn open_own(path: &Path) -> io::Result<File> {
     let file = File::open(path)?;
-    if private::is_private(&file.metadata()?) {
+    if private::is_private_file(&file)? {
         Ok(file)
     } else {
         Err(io::Error::other("it is not a file that only you can use"))

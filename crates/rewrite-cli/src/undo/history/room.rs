@@ -184,7 +184,7 @@ impl Inventory {
 }
 
 /// The run that an entry or a copy belongs to. `None` for any other file.
-fn run_of(file: &Path) -> Option<u64> {
+pub(super) fn run_of(file: &Path) -> Option<u64> {
     let name = file.file_name()?.to_str()?;
     match name.strip_suffix(".run") {
         Some(run) => hexadecimal(run),
