@@ -85,8 +85,8 @@ const FILES: Table = &[
     (
         ".rewrite-HASH.old, .rewrite-HASH.latest.old",
         "The old file is kept under this name, beside FILE, after a likely mistake in a run \
-         that was not recorded, or after output that may have been cut off. The first copy stays, \
-         and so does the latest. A warning names it.",
+         that was not recorded or whose terminal ends with it, or after output that may have been cut \
+         off. The first copy stays, and so does the latest. A warning names it.",
     ),
     (
         ".rewrite-XXXXXXXX.old",
