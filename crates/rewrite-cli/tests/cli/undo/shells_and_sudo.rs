@@ -1,5 +1,7 @@
 //! What is typed in other shells, under `sudo`, through make and git, and where ids are reused.
 
+use rewrite_testkit::{Folder, chmod};
+
 use crate::support::prompt::{BASH, FISH, ZSH};
 use crate::support::{SORTED, Sandbox, UNSORTED};
 
@@ -10,10 +12,12 @@ fn assert_takes_back_last(shell: &str, earlier: &str, last: &str, rewrite: &str)
     let sandbox = Sandbox::unsorted("for name in g h other; do cp f $name; done");
     let makefile = "all:\n\trewrite f -- sort\n\tsleep 1.1\n\trewrite g -- sort\n";
     sandbox.write("Makefile", makefile);
-    // The `sudo` of a system may be set up in any way, and drops our variables.
-    let sudo = r#"exec /usr/bin/sudo env PATH="$PATH" XDG_RUNTIME_DIR="$SIDE" "$@""#;
-    sandbox.write("sudo", format!("#!/bin/sh\n{sudo}\n"));
-    rewrite_testkit::chmod(&sandbox.join("sudo"), 0o755);
+    // It drops our variables, so they are passed on by hand.
+    sandbox.write(
+        "sudo",
+        "#!/bin/sh\nexec sudo env PATH=\"$PATH\" XDG_RUNTIME_DIR=\"$SIDE\" \"$@\"\n",
+    );
+    chmod(&sandbox.join("sudo"), 0o755);
 
     let mut prompt = sandbox.prompt_of(shell);
     prompt.enter_slowly(&[earlier]).enter(last).exits(0);
@@ -76,12 +80,20 @@ fn make_and_a_git_hook() {
 #[test]
 #[ignore = "needs root, sudo and make"]
 fn sudo_hides_neither_the_terminal_nor_the_loop() {
-    for line in ["for n in f g; do ./sudo rewrite $n -- sort; done", "./sudo make -s"] {
-        assert_takes_back_last(BASH, "./sudo rewrite h -- sort", line, "./sudo rewrite");
+    for setting in ["use_pty", "!use_pty"] {
+        // The shell has a mount namespace of its own, in which sudo has this setting.
+        let folder = Folder::with("sudoers", format!("Defaults {setting}\nroot ALL=(ALL) ALL\n"));
+        chmod(&folder.join("sudoers"), 0o440);
+        let mount = format!("mount --bind {} /etc/sudoers", folder.join("sudoers").display());
+        let shell = format!("unshare -m sh -ec '{mount}; exec {BASH}'");
+        for line in [
+            "for n in f g; do ./sudo rewrite $n -- sort; done",
+            "./sudo make -s",
+            "echo 'rewrite f -- sort; rewrite g -- sort; exit' >rc; ./sudo bash --rcfile rc -i",
+        ] {
+            assert_takes_back_last(&shell, "./sudo rewrite h -- sort", line, "./sudo rewrite");
+        }
     }
-    let in_a_shell =
-        "echo 'rewrite f -- sort; rewrite g -- sort; exit' >rc; ./sudo bash --rcfile rc -i";
-    assert_takes_back_last(BASH, "rewrite h -- sort", in_a_shell, "./sudo rewrite");
 }
 
 #[test]
