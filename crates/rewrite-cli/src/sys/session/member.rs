@@ -15,12 +15,19 @@ pub struct Member {
     pub device: u64,
     pub is_in_background: bool,
     pub is_sudo: bool,
-    pub is_interactive_shell: bool,
+    /// Whether it ignores the signals with which a terminal stops a job.
+    pub ignores_stops: bool,
 }
 
 impl Member {
     pub fn parent(&self) -> Option<Self> {
         Self::with_id(self.parent?)
+    }
+
+    /// A shell with job control ignores stops, because nothing would resume it. The commands in
+    /// `$(...)` inherit that, but lead no group.
+    pub fn looks_like_a_prompt(&self) -> bool {
+        self.ignores_stops && self.id.number == self.group
     }
 }
 
@@ -50,7 +57,6 @@ mod unix {
     const START_TIME: usize = 22;
     const IGNORED_SIGNALS: usize = 33;
 
-    /// A shell with job control ignores these, because nothing would resume it if it were stopped.
     const STOP_SIGNALS: i64 = (1 << (libc::SIGTSTP - 1)) | (1 << (libc::SIGTTOU - 1));
 
     impl Member {
@@ -84,7 +90,6 @@ mod unix {
 
             let id = ProcessId { number: number.parse().ok()?, birth: field(START_TIME)? as u64 };
             let group = id_in(GROUP)?;
-            let ignores_stops = field(IGNORED_SIGNALS)? & STOP_SIGNALS == STOP_SIGNALS;
             Some(Self {
                 id,
                 parent: id_in(PARENT),
@@ -93,8 +98,7 @@ mod unix {
                 device: field(TERMINAL)? as u64,
                 is_in_background: id_in(FOREGROUND_GROUP).is_some_and(|it| it != 0 && it != group),
                 is_sudo: matches!(name, "sudo" | "sudo-rs"),
-                // The commands in `$(...)` inherit that, but lead no group.
-                is_interactive_shell: ignores_stops && id.number == group,
+                ignores_stops: field(IGNORED_SIGNALS)? & STOP_SIGNALS == STOP_SIGNALS,
             })
         }
 
@@ -110,7 +114,7 @@ mod unix {
                 device: 0,
                 is_in_background: false,
                 is_sudo: false,
-                is_interactive_shell: false,
+                ignores_stops: false,
             })
         }
     }

@@ -10,7 +10,8 @@
 //! - `sudo` stays between the shell and its command, and often makes a new terminal for each
 //!   command. So a run takes the place of the `sudo` that started it.
 //! - A shell keeps some commands in its own group, such as those in `$(...)`, or those behind a
-//!   builtin in a pipeline of fish. That group lasts for the whole login, and so is no job.
+//!   builtin in a pipeline of fish. That group lasts for the whole login, and so is no job, though
+//!   the command may well have been typed.
 //!
 //! Both show only in Linux's /proc. Windows has no job control, so no run there has a [`Seat`].
 
@@ -96,13 +97,18 @@ impl Seat {
             parent = sudo.parent();
             run = sudo;
         }
-        // An orphan has a parent in another group too, but not in its session.
-        let is_typed = run.group != run.session
-            && parent.is_some_and(|it| it.group != run.group && it.session == run.session);
-
         let (top, shell) = top_of_job(run, parent);
-        let is_in_shells_group = shell.is_some_and(|shell| shell.group == top.group);
         let leads_session = top.group == top.session;
+        let is_in_shells_group = shell.is_some_and(|shell| shell.group == top.group);
+        // Any script may have inherited that it ignores stops, but then we have too.
+        let is_surely_at_a_prompt = is_in_shells_group && !run.ignores_stops;
+        let is_typed = match parent {
+            Some(parent) if parent.group == run.group => is_surely_at_a_prompt && top.id == run.id,
+            // An orphan has a parent in another group too, but not in its session.
+            Some(parent) => parent.session == run.session && run.group != run.session,
+            None => false,
+        };
+
         let known = [Some(top), shell];
         let terminal = terminal_of(top, &known);
         let place = if is_in_shells_group || leads_session {
@@ -111,7 +117,11 @@ impl Seat {
             let shell = if top.is_in_background && !is_typed { None } else { top.parent };
             Place { terminal, job: Some(id_of(top.group, &known)), shell }
         };
-        Some(Self { place, is_typed, ends_with_the_command: leads_session && !is_in_shells_group })
+        Some(Self {
+            place,
+            is_typed,
+            ends_with_the_command: leads_session && !is_surely_at_a_prompt,
+        })
     }
 }
 
@@ -119,7 +129,7 @@ impl Seat {
 fn top_of_job(run: Member, mut parent: Option<Member>) -> (Member, Option<Member>) {
     let mut top = run;
     while let Some(next) = parent {
-        let is_in_job = next.group == top.group && !next.is_interactive_shell;
+        let is_in_job = next.group == top.group && !next.looks_like_a_prompt();
         if !is_in_job && !next.is_sudo {
             break;
         }

@@ -34,7 +34,12 @@ fn at_a_prompt_a_likely_mistake_points_to_the_history_and_leaves_no_copy() {
 
 #[test]
 fn in_a_terminal_that_ends_with_the_command_it_keeps_its_hidden_copy_too() {
-    for line in ["rewrite f -- echo null", "exec rewrite f -- echo null"] {
+    for line in [
+        "rewrite f -- echo null",
+        "exec rewrite f -- echo null",
+        // An interactive shell ignores these too, but does not hand that down.
+        "trap '' TSTP TTOU; rewrite f -- echo null",
+    ] {
         let sandbox = Sandbox::unsorted("");
         let finished = sandbox.typed(line).finish().exits(0);
         assert_eq!(sandbox.text(finished.said_after("the old file is kept as ")), UNSORTED);

@@ -52,7 +52,7 @@ fn loops_and_builtins_in_fish() {
         for line in [
             "for n in f g; rewrite $n -- sort; end",
             r"for n in f g; printf 'a\nb\n' | rewrite $n; end",
-            r"printf 'a\nb\n' | rewrite f; rewrite g -- sort",
+            r"printf 'a\nb\n' | rewrite f 2>/dev/null; rewrite g -- sort",
         ] {
             assert_takes_back_last(&shell, earlier, line, "rewrite");
         }
