@@ -23,6 +23,7 @@ use crate::undo::history::note::{Note, Redo, Undo};
 use crate::undo::history::room::{Demand, room_for};
 use crate::undo::restore::directories;
 use crate::undo::restore::past::{Past, Recorded};
+use crate::undo::restore::records::Records;
 use crate::undo::restore::selection::Choice;
 use crate::undo::restore::step::Step;
 
@@ -55,10 +56,6 @@ pub enum NotKept<'a> {
     Changed(&'a Step<'a>),
     Failed(io::Error),
 }
-
-/// What is to be appended to the entry of each run.
-#[derive(Debug, Default)]
-struct Records(BTreeMap<u64, Vec<Record>>);
 
 impl<'a> Exchange<'a> {
     pub fn new(
@@ -100,7 +97,7 @@ impl<'a> Exchange<'a> {
     /// Takes back what `prepare` has done, because no file has changed.
     pub fn cancel(&self, stamp: u64) {
         let records = match self.kind {
-            Kind::Undo => self.for_each_run(Note::Void { undo: stamp }),
+            Kind::Undo => Records::for_runs(&self.runs, &Note::Void { undo: stamp }),
             Kind::RedoOf(_) => Records::of(self.to_do, |it| Record::Undone(it.change.stamp)),
         };
         // Without these records it looks as after a kill, and the files still tell what is so.
@@ -140,7 +137,7 @@ impl<'a> Exchange<'a> {
         // An undo that lacks its changes keeps `--redo` from passing on to the one before it.
         if !is_prepared && self.displaces_something() {
             let undo = Undo { id, changes: self.to_do.len(), place: self.place };
-            records = self.for_each_run(Note::Undo(undo));
+            records = Records::for_runs(&self.runs, &Note::Undo(undo));
         }
         for step in self.to_do.iter().chain(self.done) {
             records.add_for(step, |it| Record::Undone(it.change.stamp));
@@ -156,7 +153,7 @@ impl<'a> Exchange<'a> {
                 records.add_for(step, |it| Record::Change(it.change.clone()));
             }
         }
-        records.extend(self.for_each_run(Note::Redo(redo)));
+        records.extend(Records::for_runs(&self.runs, &Note::Redo(redo)));
         records
     }
 
@@ -200,7 +197,10 @@ impl<'a> Exchange<'a> {
         if changes == 0 {
             return records;
         }
-        records.extend(self.for_each_run(Note::Undo(Undo { id, changes, place: self.place })));
+        records.extend(Records::for_runs(
+            &self.runs,
+            &Note::Undo(Undo { id, changes, place: self.place }),
+        ));
         for step in self.steps_to_take() {
             // The file shows that an earlier undo of it did not get as far as its commit.
             if let Some(undo) = step.open_undo() {
@@ -254,10 +254,6 @@ impl<'a> Exchange<'a> {
             }
         }
     }
-
-    fn for_each_run(&self, note: Note) -> Records {
-        Records(self.runs.iter().map(|&run| (run, vec![Record::Note(note.clone())])).collect())
-    }
 }
 
 /// Gives up an undo that cannot be applied again, so that `--redo` reaches the one before it.
@@ -283,43 +279,5 @@ fn keep_displaced<'a>(step: &'a Step<'a>) -> Result<(), NotKept<'a>> {
         Ok(content) if content == expected.content => Ok(()),
         Ok(_) => Err(NotKept::Changed(step)),
         Err(error) => Err(NotKept::Failed(error)),
-    }
-}
-
-impl Records {
-    /// One for each change of the `steps`.
-    fn of(steps: &[Step<'_>], record: impl Fn(&Recorded) -> Record) -> Self {
-        let mut records = Self::default();
-        for step in steps {
-            records.add_for(step, &record);
-        }
-        records
-    }
-
-    fn add(&mut self, run: u64, record: Record) {
-        self.0.entry(run).or_default().push(record);
-    }
-
-    fn add_for(&mut self, step: &Step<'_>, record: impl Fn(&Recorded) -> Record) {
-        for recorded in &step.changes {
-            self.add(recorded.run, record(recorded));
-        }
-    }
-
-    fn extend(&mut self, more: Self) {
-        for (run, records) in more.0 {
-            self.0.entry(run).or_default().extend(records);
-        }
-    }
-
-    /// Whatever a kill leaves in effect of a file's changes must be the first ones, so that an undo
-    /// still leads to its first state. So a change is entered again before the later ones, and is
-    /// marked as undone after them.
-    fn write(self, past: &Past) -> io::Result<()> {
-        let mut runs: Vec<(u64, Vec<Record>)> = self.0.into_iter().collect();
-        if runs.iter().flat_map(|(_, records)| records).any(|it| matches!(it, Record::Undone(_))) {
-            runs.reverse();
-        }
-        runs.into_iter().try_for_each(|(run, records)| past.history.append_to(run, &records))
     }
 }

@@ -6,7 +6,7 @@
 //! | `selection`, `entered` | Choose the changes that are meant |
 //! | `step`, `survey` | Turn those into one step for each file, and compare the files with what those expect |
 //! | `writer`, `directories` | Change the files, in one transaction |
-//! | `exchange`, `commit` | Keep what that displaces, and bring the history up to date |
+//! | `exchange`, `records`, `commit` | Keep what that displaces, and bring the history up to date |
 //! | `account` | Says what was done |
 
 mod account;
@@ -15,6 +15,7 @@ mod directories;
 mod entered;
 mod exchange;
 mod past;
+mod records;
 mod selection;
 mod step;
 mod survey;
