@@ -2,7 +2,8 @@
 //!
 //! The CLI uses these to see that two names are one file, and to carry permissions over. Elsewhere
 //! the answer is always "unknown", and a check that depends on it finds nothing.
-//! [`redirections`] tells which files our own streams are.
+//! The few calls on files that differ between systems are here too, and [`redirections`]
+//! tells which files our own streams are.
 
 mod redirections;
 

@@ -15,9 +15,9 @@
 //! ```
 //!
 //! TIME is in microseconds since 1970, and UNDO is a stamp. COUNT is decimal, and the other numbers
-//! are hexadecimal. PLACE is `TERMINAL/JOB/SHELL`, as `span` writes it. THEN is `t` if the run had `--then`, and otherwise
-//! `-`. ACCESS is `MODE:USER:GROUP`, as in a change. A redo also repeats the records of its changes,
-//! which puts them into effect again.
+//! are hexadecimal. PLACE is `TERMINAL/JOB/SHELL`, as `span` writes it. THEN is `t` if the run had
+//! `--then`, and otherwise `-`. ACCESS is `MODE:USER:GROUP`, as in a change. A redo also repeats the
+//! records of its changes, which puts them into effect again.
 
 use std::path::PathBuf;
 

@@ -150,7 +150,7 @@ impl Inventory {
 
     /// How many bytes have to go for `demand`. No run goes for a demand that would not fit anyway.
     pub fn excess(&self, demand: &Demand<'_>, quota: Quota, free_space: u64) -> u64 {
-        let over_quota = demand.total(self.bytes()) + demand.headroom;
+        let over_quota = demand.total(self.bytes()).saturating_add(demand.headroom);
         let over_quota = over_quota.saturating_sub(quota.capacity());
         let lacking = demand.bytes.saturating_sub(free_space);
         let dispensable = self.bytes() - self.bytes_spared_by(demand);

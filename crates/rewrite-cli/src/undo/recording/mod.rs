@@ -125,8 +125,8 @@ impl Recorder {
         if staged.change() == Change::Unchanged {
             return None;
         }
-        let entered = match self.run.get_or_init(|| Run::begin(&self.start.origin, self.start.seat))
-        {
+        let Start { origin, seat } = &self.start;
+        let entered = match self.run.get_or_init(|| Run::begin(origin, *seat)) {
             Ok(run) => run.enter(staged, self.flags),
             // `finish` reports this, once for the whole run.
             Err(_) => None,
@@ -165,8 +165,7 @@ impl Recorder {
 
     /// Closes the entry. Returns whether `--undo` can now take this whole run back.
     ///
-    /// It fails if the history has no trace of a run that changed something, so that `--undo`
-    /// would take back an earlier one.
+    /// It fails if the history has no record of a run that changed something.
     pub fn finish(&self) -> Result<bool, &io::Error> {
         let run = match self.run.get() {
             Some(begun) if self.has_changes.load(Relaxed) => begun.as_ref()?,

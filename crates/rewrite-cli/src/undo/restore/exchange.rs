@@ -206,14 +206,14 @@ impl<'a> Exchange<'a> {
             if let Some(undo) = step.open_undo() {
                 records.add_for(step, |_| Record::Note(Note::Void { undo }));
             }
-            records
-                .add_for(step, |it| Record::Note(Note::Taken { stamp: it.change.stamp, undo: id }));
+            let taken = |it: &Recorded| Note::Taken { stamp: it.change.stamp, undo: id };
+            records.add_for(step, |it| Record::Note(taken(it)));
         }
         for &run in &self.runs {
             for path in &self.past.runs[&run].directories {
                 let Ok(found) = path.metadata() else { continue };
-                records
-                    .add(run, Record::Note(Note::Directory(files::access(&found), path.clone())));
+                let note = Note::Directory(files::access(&found), path.clone());
+                records.add(run, Record::Note(note));
             }
         }
         records
