@@ -131,6 +131,8 @@ impl Sandbox {
         }
         #[cfg(unix)]
         reset_signals(&mut command);
+        #[cfg(unix)]
+        leave_terminal(&mut command);
         command
     }
 }
@@ -173,6 +175,26 @@ fn reset_signals(command: &mut Command) {
                 libc::signal(signal, libc::SIG_DFL);
             }
             libc::setrlimit(libc::RLIMIT_CORE, &libc::rlimit { rlim_cur: 0, rlim_max: 0 });
+            Ok(())
+        });
+    }
+}
+
+/// Takes the command out of the terminal in which the tests were started, if there is one. Otherwise
+/// the history would record that, and results would depend on how the tests are run.
+#[cfg(unix)]
+#[allow(unsafe_code, reason = "no safe call gives up the controlling terminal")]
+fn leave_terminal(command: &mut Command) {
+    use std::os::unix::process::CommandExt;
+
+    // SAFETY: all three calls are safe after a fork, and the path ends in NUL.
+    unsafe {
+        command.pre_exec(|| {
+            let terminal = libc::open(c"/dev/tty".as_ptr(), libc::O_RDWR);
+            if terminal >= 0 {
+                libc::ioctl(terminal, libc::TIOCNOTTY as _);
+                libc::close(terminal);
+            }
             Ok(())
         });
     }
