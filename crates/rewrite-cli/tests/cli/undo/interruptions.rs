@@ -43,6 +43,7 @@ fn assert_survives_kills(flag: &str, next: &str) {
             let finished = prompt.enter(&format!("rewrite {flag}"));
             let expected = if flag == "--undo" { &before } else { &after };
             assert_eq!(&listing(&sandbox), expected, "{strace}: {}", finished.stderr);
+            assert!(!finished.stderr.contains("changed since"), "{strace}: {}", finished.stderr);
         }
         was_killed
     });

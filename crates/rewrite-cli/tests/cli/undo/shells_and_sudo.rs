@@ -117,8 +117,12 @@ fn a_job_that_gets_the_id_of_an_earlier_one_is_another() {
         let run = format!("rewrite {name} -- sh -c 'test $PPID = 500 && sort'");
         prompt.enter_slowly(&[&as_process_500(run)]);
     }
-    prompt.enter(&as_process_500("rewrite --undo".into())).exits(0).says("took back 1 run");
+    prompt.enter("rewrite --undo").exits(0).says("took back 1 run");
     assert_eq!(["f", "g"].map(|name| sandbox.text(name)), [SORTED, UNSORTED]);
+
+    // Nor is an undo with that id the end of a script.
+    prompt.enter("for n in f g; do rewrite $n -- echo x; done").exits(0);
+    prompt.enter(&as_process_500("rewrite --undo".into())).exits(0).says("took back 2 runs");
 }
 
 #[test]
