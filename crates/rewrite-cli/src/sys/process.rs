@@ -3,7 +3,8 @@
 //! A process can end at any moment, another user's is closed to us, and other systems have no such
 //! directory. So nothing here is an error: what cannot be read is `None`, or is left out.
 
-use std::fs;
+use std::fs::{self, File};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 #[derive(Debug)]
@@ -38,6 +39,15 @@ impl Process {
     pub fn read(&self, name: &str) -> Option<String> {
         let bytes = fs::read(self.directory.join(name)).ok()?;
         Some(String::from_utf8_lossy(&bytes).into_owned())
+    }
+
+    /// The first fields of its file `stat`. Each run at a terminal asks for some, so this takes one
+    /// read where [`read`](Self::read) would take six.
+    #[cfg_attr(windows, allow(dead_code))]
+    pub fn stat(&self) -> Option<String> {
+        let mut buffer = [0; 1024];
+        let len = File::open(self.directory.join("stat")).ok()?.read(&mut buffer).ok()?;
+        Some(String::from_utf8_lossy(&buffer[..len]).into_owned())
     }
 
     /// The value that follows `label` in its file `status`.

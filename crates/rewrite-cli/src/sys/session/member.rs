@@ -45,6 +45,7 @@ impl Member {
 #[cfg(unix)]
 mod unix {
     use super::{Member, ProcessId};
+    use crate::sys::is_ignored;
     use crate::sys::process::Process;
 
     // The fields of the file `stat`, as proc(5) numbers them.
@@ -57,15 +58,20 @@ mod unix {
     const START_TIME: usize = 22;
     const IGNORED_SIGNALS: usize = 33;
 
-    const STOP_SIGNALS: i64 = (1 << (libc::SIGTSTP - 1)) | (1 << (libc::SIGTTOU - 1));
+    const STOP_SIGNALS: [libc::c_int; 2] = [libc::SIGTSTP, libc::SIGTTOU];
 
     impl Member {
         pub fn ourselves() -> Option<Self> {
-            if let Some(member) = Self::read(&Process::ourselves()) {
-                return Some(member);
+            let asked = Self::ask(std::process::id())?;
+            // Our own file is dear to read, because the kernel must first make it. It adds something
+            // only if we lead our group, or the leader of our session is out of sight.
+            if asked.id.number == asked.group || asked.session == 0 {
+                if let Some(member) = Self::read(&Process::ourselves()) {
+                    return Some(member);
+                }
             }
-            let member = Self::ask(std::process::id())?;
-            Some(Self { parent: Some(std::os::unix::process::parent_id()), ..member })
+            let parent = Some(std::os::unix::process::parent_id());
+            Some(Self { parent, ignores_stops: STOP_SIGNALS.into_iter().all(is_ignored), ..asked })
         }
 
         /// `None` if there is no such process. One outside our PID namespace has the id 0.
@@ -77,7 +83,7 @@ mod unix {
         }
 
         fn read(process: &Process) -> Option<Self> {
-            Self::parse(&process.read("stat")?)
+            Self::parse(&process.stat()?)
         }
 
         fn parse(stat: &str) -> Option<Self> {
@@ -90,6 +96,7 @@ mod unix {
 
             let id = ProcessId { number: number.parse().ok()?, birth: field(START_TIME)? as u64 };
             let group = id_in(GROUP)?;
+            let ignored = field(IGNORED_SIGNALS)?;
             Some(Self {
                 id,
                 parent: id_in(PARENT),
@@ -98,7 +105,7 @@ mod unix {
                 device: field(TERMINAL)? as u64,
                 is_in_background: id_in(FOREGROUND_GROUP).is_some_and(|it| it != 0 && it != group),
                 is_sudo: matches!(name, "sudo" | "sudo-rs"),
-                ignores_stops: field(IGNORED_SIGNALS)? & STOP_SIGNALS == STOP_SIGNALS,
+                ignores_stops: STOP_SIGNALS.iter().all(|signal| ignored & (1 << (signal - 1)) != 0),
             })
         }
 

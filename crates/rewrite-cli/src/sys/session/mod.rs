@@ -146,7 +146,7 @@ fn terminal_of(mut member: Member, known: &[Option<Member>]) -> TerminalId {
         let outer = if leader.is_sudo { leader.parent() } else { None };
         match outer {
             Some(outer) if outer.is_sudo && outer.device != 0 => member = outer,
-            _ => return TerminalId { device: member.device, session_leader: leader.id },
+            _ => return TerminalId { device: leader.device, session_leader: leader.id },
         }
     }
     let session_leader = ProcessId { number: member.session, birth: 0 };

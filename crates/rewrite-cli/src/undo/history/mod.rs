@@ -240,7 +240,7 @@ impl History {
                 discard(path);
             }
         }
-        terminals::sweep(&self.directory);
+        terminals::sweep(&inventory.other_files);
         for (terminal, run) in lost_runs {
             self.terminal(terminal).note_lost_run(&run);
         }

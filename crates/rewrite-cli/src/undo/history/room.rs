@@ -47,12 +47,6 @@ impl Quota {
     pub fn capacity_for_copies(self) -> u64 {
         self.capacity() - (self.capacity() / 8).min(2 * BLOCK)
     }
-
-    /// A run cuts a full history down by this much more than it needs. The next runs then find
-    /// room, and need not count the directory.
-    pub fn headroom(self) -> u64 {
-        self.0 / 16
-    }
 }
 
 impl fmt::Display for Quota {
@@ -88,8 +82,8 @@ pub struct Demand<'a> {
     pub bytes: u64,
     /// How much the history will shrink again, as soon as those bytes have been written.
     pub given_back: u64,
-    /// How much more to free, if runs have to go anyway.
-    pub headroom: u64,
+    /// Whether to free more than that if runs have to go anyway, as a recorded run does.
+    pub wants_headroom: bool,
     /// The runs that must stay, in rising order.
     pub spared: &'a [u64],
 }
@@ -119,24 +113,31 @@ pub struct RunFiles {
 pub struct Inventory {
     /// They are in the order in which they are given up: by when they were last written.
     pub runs: Vec<RunFiles>,
+    /// Those that belong to no run.
+    pub other_files: Vec<PathBuf>,
 }
 
 impl Inventory {
     pub fn of(directory: &Path) -> io::Result<Self> {
         let mut runs: BTreeMap<u64, RunFiles> = BTreeMap::new();
+        let mut other_files = Vec::new();
         for file in fs::read_dir(directory)? {
             let file = file?;
-            let Some(run) = run_of(&file.path()) else { continue };
+            let path = file.path();
+            let Some(run) = run_of(&path) else {
+                other_files.push(path);
+                continue;
+            };
             // Its run may remove a file at any moment.
             let Ok(found) = file.metadata() else { continue };
             let files = runs.entry(run).or_insert_with(|| RunFiles { run, ..RunFiles::default() });
-            files.paths.push(file.path());
+            files.paths.push(path);
             files.bytes += room_for(found.len());
             files.written = files.written.max(Time::of(found.modified()?));
         }
         let mut runs: Vec<RunFiles> = runs.into_values().collect();
         runs.sort_by_key(|files| (files.written, files.run));
-        Ok(Self { runs })
+        Ok(Self { runs, other_files })
     }
 
     pub fn bytes(&self) -> u64 {
@@ -150,17 +151,24 @@ impl Inventory {
 
     /// How many bytes have to go for `demand`. No run goes for a demand that would not fit anyway.
     pub fn excess(&self, demand: &Demand<'_>, quota: Quota, free_space: u64) -> u64 {
-        let over_quota = demand.total(self.bytes()).saturating_add(demand.headroom);
+        let headroom = if demand.wants_headroom { self.headroom(quota) } else { 0 };
+        let over_quota = demand.total(self.bytes()).saturating_add(headroom);
         let over_quota = over_quota.saturating_sub(quota.capacity());
         let lacking = demand.bytes.saturating_sub(free_space);
         let dispensable = self.bytes() - self.bytes_spared_by(demand);
         if !self.can_meet(demand, quota) || lacking > dispensable {
             0
         } else if lacking > 0 {
-            over_quota.max(lacking + demand.headroom)
+            over_quota.max(lacking + headroom)
         } else {
             over_quota
         }
+    }
+
+    /// What is freed beyond the need, so that the next runs find room and need not count the
+    /// directory. A count takes longer the more runs there are, so then it must last for more.
+    fn headroom(&self, quota: Quota) -> u64 {
+        (quota.0 / 16).max(self.runs.len() as u64 * BLOCK / 2)
     }
 
     /// Takes out the runs that have expired, and the oldest until `excess` bytes are free.

@@ -6,7 +6,7 @@
 //! That file may hold one [`Span`] as a line of text, and so may a second one. Both serve only
 //! guesses, so a file that cannot be read or written is no error.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
@@ -17,6 +17,7 @@ use crate::undo::history::{discard, open_or_create_file};
 
 const PREFIX: &str = "terminal-";
 const LOST_SUFFIX: &str = "-lost";
+const LONGEST_LINE: usize = 256;
 
 /// The files of one terminal.
 #[derive(Debug)]
@@ -67,22 +68,23 @@ impl TerminalFiles {
     }
 }
 
-/// Removes the files of the terminals that have been closed.
-pub(super) fn sweep(directory: &Path) {
-    for file in fs::read_dir(directory).into_iter().flatten().flatten() {
-        if file.file_name().to_str().and_then(terminal_of).is_some_and(TerminalId::is_closed) {
-            discard(&file.path());
+/// Removes those of `files` that belong to a terminal which has been closed.
+pub(super) fn sweep(files: &[PathBuf]) {
+    for file in files {
+        if terminal_of(file).is_some_and(TerminalId::is_closed) {
+            discard(file);
         }
     }
 }
 
-fn terminal_of(name: &str) -> Option<TerminalId> {
+fn terminal_of(file: &Path) -> Option<TerminalId> {
+    let name = file.file_name()?.to_str()?;
     parse_terminal(name.strip_prefix(PREFIX)?.trim_end_matches(LOST_SUFFIX))
 }
 
 /// Only the first line counts. The end of a longer one from before may follow it.
 fn read_span(file: &File) -> Option<Span> {
-    Span::parse(&BufReader::new(file).lines().next()?.ok()?)
+    Span::parse(&BufReader::with_capacity(LONGEST_LINE, file).lines().next()?.ok()?)
 }
 
 fn write_span(file: &File, span: &Span) {

@@ -50,8 +50,7 @@ impl Run {
         }
 
         let first_records = [HEADER, &Record::Note(Note::Run(origin)).bytes()].concat();
-        let demand =
-            Demand { bytes: BLOCK, headroom: history.quota.headroom(), ..Demand::default() };
+        let demand = Demand { bytes: BLOCK, wants_headroom: true, ..Demand::default() };
         let (id, entry, failure) = history.reserve(&demand, |id| {
             let mut entry = private::create_file(&history.entry(id))?;
             let failure = entry.write_all(&first_records).err();
@@ -120,8 +119,10 @@ impl Run {
 
     /// Reserves `bytes` at the cost of other runs. `create` is as for [`History::reserve`].
     fn reserve<T>(&self, bytes: u64, create: impl FnOnce(u64) -> io::Result<T>) -> io::Result<T> {
-        let headroom = self.history.quota.headroom();
-        self.history.reserve(&Demand { bytes, headroom, spared: &[self.id], given_back: 0 }, create)
+        self.history.reserve(
+            &Demand { bytes, wants_headroom: true, spared: &[self.id], given_back: 0 },
+            create,
+        )
     }
 
     /// Returns the change's stamp, and how to take it back.

@@ -179,7 +179,7 @@ impl<'a> Exchange<'a> {
         Demand {
             bytes: copies.saturating_add(records + RECORDS * self.runs.len() as u64),
             given_back: self.to_do.iter().map(|step| room(step.to)).sum(),
-            headroom: 0,
+            wants_headroom: false,
             spared: &self.runs,
         }
     }
