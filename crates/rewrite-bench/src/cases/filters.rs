@@ -205,22 +205,45 @@ fn time_open_logs(workspace: &Workspace, shell: &Shell, count: usize) -> Result<
     Ok(took)
 }
 
-/// Shows what it costs to record a run for `--undo`. Both contenders run at a terminal, which the
-/// program `script` provides. The history lies in memory, as it does after a login.
+/// Shows what it costs to record a run for `--undo`. All contenders run at a terminal, which the
+/// program `script` provides. With `set -m` their shell has job control, so each run counts as typed.
 pub fn recording_for_undo(workspace: &Workspace) -> Result<()> {
+    let rewrites = repeated(REWRITE);
+    race_recording(workspace, "One 4 KiB file, 101 times at a terminal", ":", &rewrites, 15)?;
+    let typed = format!("set -m; {rewrites}");
+    race_recording(workspace, "The same, typed", ":", &typed, 15)?;
+
+    // A full history is cut down every 2,000 runs or so, and each round is to pay for that.
+    let fill = "seq 1000 >filler
+        for n in $(seq 8000); do rewrite --no-sync filler -- tr 12 21; done; rm filler";
+    let many = format!("for part in $(seq 21); do {typed}; done");
+    race_recording(workspace, "The same, 2,121 times with a full history", fill, &many, 3)
+}
+
+/// Records the runs of `before`, and then races `rewrites` with and without recording. The history
+/// lies in memory, as it does after a login.
+fn race_recording(
+    workspace: &Workspace,
+    title: &str,
+    before: &str,
+    rewrites: &str,
+    rounds: usize,
+) -> Result<()> {
     let file = workspace.files(1, 4 * KIB)?;
     let runtime_directory = tempfile::tempdir_in("/dev/shm")?;
-    let at_a_terminal = |script: &str| {
+    let at_a_terminal = |setting: &str, script: &str| {
         let runtime = runtime_directory.path().display();
-        format!("XDG_RUNTIME_DIR={runtime} script -qec 'set -e; {script}' /dev/null")
+        format!("{setting}; XDG_RUNTIME_DIR={runtime} script -qec 'set -e; {script}' /dev/null")
     };
-    let rewrites = at_a_terminal(&repeated(REWRITE));
-    let mut race = Race::new(workspace, "One 4 KiB file, 101 times at a terminal");
-    race.enter_rewrite_script("not recorded", &file, &format!("REWRITE_UNDO=0; {rewrites}"));
-    race.enter_rewrite_script("recorded", &file, &format!("unset REWRITE_UNDO; {rewrites}"));
-    race.run(15)?;
+    let recorded = |script: &str| at_a_terminal("unset REWRITE_UNDO", script);
+    workspace.shell.run(&file, &recorded(before))?;
+
+    let mut race = Race::new(workspace, title);
+    race.enter_rewrite_script("not recorded", &file, &at_a_terminal("REWRITE_UNDO=0", rewrites));
+    race.enter_rewrite_script("recorded", &file, &recorded(rewrites));
+    race.run(rounds)?;
     // An odd number of rounds ends with the last contender. So if that did record its runs, there is
     // something to take back.
-    workspace.shell.time_flip(&file, &at_a_terminal("rewrite --undo"))?;
+    workspace.shell.time_flip(&file, &recorded("rewrite --undo"))?;
     race.compare("recorded", "not recorded")
 }
