@@ -141,12 +141,24 @@ fn crash_during_recovery(filesystem: Filesystem) {
 
         let changes = points_of(&calls).into_iter().filter(|point| point.call.changes());
         for (number, point) in changes.enumerate() {
+            let crash = |case: &Case, cut: Cut| -> Verdict {
+                point.strike_run(case, KILL, |answer| case.trace_visit(last, answer)).unwrap();
+                cut_power(case, cut);
+                each_file_is_safe(case)?;
+                ensure!(recover(case, number)? == Side::Old, "it stays, without a commit");
+                Ok(())
+            };
+
+            // The recovery comes at once. The cut may then take back the set's own renames, and
+            // a new file that never lasted under its name is nothing that a recovery displaces.
+            let verdict = crash(&interrupted(), Cut::AtOnce);
+            tally.add(format_args!("{}, {point}, with the set unsynced", scenario.name), verdict);
+
+            // The recovery comes when the new files have long been on the disk.
             for cut in Cut::all_for(scenario, filesystem) {
                 let case = interrupted();
-                point.strike_run(&case, KILL, |answer| case.trace_visit(last, answer)).unwrap();
-                cut_power(&case, cut);
-                let verdict = each_file_is_safe(&case).and_then(|()| {
-                    ensure!(recover(&case, number)? == Side::Old, "it stays, without a commit");
+                disk.sync();
+                let verdict = crash(&case, cut).and_then(|()| {
                     scenario.subjects.iter().try_for_each(|subject| case.has_kept_new(subject))
                 });
                 tally.add(format_args!("{}, {point}, cut {cut:?}", scenario.name), verdict);
