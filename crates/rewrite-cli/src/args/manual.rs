@@ -77,7 +77,7 @@ const SCRIPTS: Table = &[
         "Other shells",
         "Scripts run in bash. Without bash, they run in an sh that has pipefail, which has further \
          limits. Without either, plain commands that are joined by && run directly, and anything \
-         more is refused. The file docs/limits.md in the source lists the limits of each shell.",
+         more is refused. The file docs/scripts.md in the source lists the limits of each shell.",
     ),
 ];
 
@@ -113,10 +113,15 @@ const FILES: Table = &[
          the next run on any file of the set rolls the set back from it.",
     ),
     (
+        ".rewrite-HASH.undone/",
+        "This private directory holds the new files of an interrupted set that was rolled back. A \
+         warning names it once. Delete it when you no longer need them.",
+    ),
+    (
         "$XDG_RUNTIME_DIR/rewrite-undo/",
         "This is the history for --undo and --redo, with old contents and command lines, which only \
          you can read. Without that variable it is rewrite-undo-UID in the temporary directory. \
-         Remove the directory to clear the history.",
+         A run stays there until logout or a reboot, and for at most a day. Remove the directory to clear the history.",
     ),
 ];
 

@@ -2,7 +2,7 @@
 //!
 //! Bash takes options, functions and a startup file from its environment. Some of those would turn
 //! our checks off, or print into the user's file. We remove only what does harm, because a script
-//! may well depend on the rest. docs/limits.md has the table for users.
+//! may well depend on the rest. docs/scripts.md has the table for users.
 
 use std::env;
 use std::ffi::{OsStr, OsString};

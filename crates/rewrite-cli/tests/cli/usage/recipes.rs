@@ -21,7 +21,7 @@ fn no_block_escapes_these_tests() {
 }
 
 #[test]
-#[ignore = "needs root, and black, ed, git, gzip, iconv, inotifywait, jq, make, patch, shfmt, sox, sudo, vim and xxd"]
+#[ignore = "needs root, and black, ed, git, gzip, iconv, inotifywait, jq, make, openssl, patch, shfmt, sox, sudo, vim and xxd"]
 fn each_transcript_is_what_the_commands_print() {
     for (_, transcript) in blocks().iter().filter(|(language, _)| language == "console") {
         let mut script = String::from("exec 2>&1\n");

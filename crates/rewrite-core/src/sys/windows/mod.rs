@@ -8,7 +8,7 @@
 //! | A file has a mode, an owner and a group | It has attributes (`metadata.rs`), a security descriptor (`security.rs`) and streams (`streams.rs`) |
 //! | A command's children are searched for | A job object holds them (`job.rs`) |
 //!
-//! The tests run under Wine, which lacks much of this. `docs/limits.md` lists what was never run.
+//! The tests run under Wine, which lacks much of this. docs/platforms.md lists what was never run.
 
 mod dir;
 mod errors;
