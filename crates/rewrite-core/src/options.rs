@@ -174,6 +174,14 @@ impl Options {
         self.with(|settings| settings.commit.keeps_journal_beside = true)
     }
 
+    /// For the command line alone, and no part of the stable interface.
+    ///
+    /// Says whether a set may count as a retry of an interrupted one, and so delete what that wrote.
+    #[doc(hidden)]
+    pub fn may_be_a_retry(self, may: bool) -> Self {
+        self.with(|settings| settings.commit.is_never_a_retry = !may)
+    }
+
     /// When to write in place. Default: [`KeepInode::Never`].
     pub fn keep_inode(self, when: KeepInode) -> Self {
         self.with(|settings| settings.commit.keep_inode = when)

@@ -90,6 +90,8 @@ pub(crate) struct CommitOptions {
     pub keep_replaced_if_open: bool,
     /// Whether a transaction puts its journal where a batch does.
     pub keeps_journal_beside: bool,
+    /// Whether a set keeps what its recovery displaces, even if it names all those files.
+    pub is_never_a_retry: bool,
 }
 
 /// When to write in place, into the existing inode, instead of renaming a new file over it.

@@ -199,7 +199,7 @@ impl Acquisition<'_> {
             path: paths[index],
             settings,
             kept_sets,
-            set_paths: paths,
+            set_paths: if settings.commit.is_never_a_retry { &[] } else { paths },
             seen: &self.seen,
             warnings,
         }

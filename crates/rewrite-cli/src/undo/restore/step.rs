@@ -113,6 +113,12 @@ impl<'a> Step<'a> {
         self.changes.last()?.undo
     }
 
+    /// Whether the history has a copy of what the file holds now, as after a killed undo or redo.
+    pub fn has_all_in_history(&self) -> bool {
+        let is_half_done = self.changes.iter().all(|it| it.is_in_effect && it.undo.is_some());
+        is_half_done && matches!(self.standing(), Standing::Ready | Standing::Done)
+    }
+
     /// Whether something else has changed the file between two of its changes.
     pub fn has_gap(&self) -> bool {
         self.changes.windows(2).any(|pair| {

@@ -68,6 +68,8 @@ impl<'a> Writer<'a> {
             .core_options()
             .observe(move |event| observer.event(event))
             .journal_beside()
+            // We do not make again what a killed set wrote, so only the history can stand in for it.
+            .may_be_a_retry(steps.iter().all(Step::has_all_in_history))
             .force(plan.saving.force || needs_force_to_remove)
             .create(false)
             // Each path is a real one, so a symlink there has been put in the file's place.

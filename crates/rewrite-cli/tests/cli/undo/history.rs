@@ -1,5 +1,9 @@
 //! The history behind `--undo`: who can use it, its limits, and its faults.
 
+use std::fs;
+
+use rewrite_testkit::displaced_in;
+
 use super::{HISTORY, recorded};
 use crate::helpers::file_names;
 use crate::support::{SORTED, Sandbox, UNSORTED};
@@ -103,6 +107,18 @@ fn the_undo_of_a_killed_set_stops_at_what_that_set_found() {
         recorded("rewrite f -- sort; rewrite f --then 'kill -9 $PPID' -- echo unchecked || :");
     sandbox.bash("rewrite --undo f").exits(0).says("rolled back").says("already as it was");
     sandbox.assert_only("f", SORTED);
+}
+
+/// Neither makes that content again, so neither is a retry.
+#[test]
+fn an_undo_or_a_redo_keeps_what_a_killed_set_wrote() {
+    let killed = "rewrite f --then 'kill -9 $PPID' -- echo key || :";
+    for (before, next) in [(":", "--undo f"), ("rewrite f -- sort; rewrite --undo", "--redo")] {
+        let sandbox = recorded(&format!("{before}; {killed}"));
+        let finished = sandbox.bash(&format!("rewrite {next}")).exits(0).says("rolled back");
+        let [shelter] = &displaced_in(&finished.stderr)[..] else { panic!("{}", finished.stderr) };
+        assert_eq!(fs::read_to_string(shelter.join("f.new")).unwrap(), "key\n");
+    }
 }
 
 #[test]

@@ -43,7 +43,10 @@ fn assert_survives_kills(flag: &str, next: &str) {
             let finished = prompt.enter(&format!("rewrite {flag}"));
             let expected = if flag == "--undo" { &before } else { &after };
             assert_eq!(&listing(&sandbox), expected, "{strace}: {}", finished.stderr);
-            assert!(!finished.stderr.contains("changed since"), "{strace}: {}", finished.stderr);
+            // The history has both contents, so the recovery need keep neither.
+            for words in ["changed since", "is kept in"] {
+                assert!(!finished.stderr.contains(words), "{strace}: {}", finished.stderr);
+            }
         }
         was_killed
     });

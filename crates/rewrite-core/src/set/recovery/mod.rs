@@ -72,7 +72,7 @@ pub(crate) struct Recovery<'a> {
     pub path: &'a Path,
     pub settings: &'a Settings,
     pub kept_sets: KeptSets,
-    /// The paths of our own set. A single file or a plain batch has none.
+    /// The paths of our own set, if that may be a retry. A single file or a plain batch has none.
     pub set_paths: &'a [&'a Path],
     pub seen: &'a SeenSets,
     pub warnings: &'a mut Warnings,
