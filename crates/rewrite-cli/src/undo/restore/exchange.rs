@@ -124,11 +124,16 @@ impl<'a> Exchange<'a> {
             Kind::Undo => self.finish_undo(stamp, prepared.is_some()),
             Kind::RedoOf(undo) => self.finish_redo(Redo { undo, stamp, place: self.place }),
         });
-        // The room of the copies may be all that a full disk has for the records.
+        // The records come first, so that a kill leaves none that counts on a copy which is gone.
+        let first_try = records.write(self.past);
         for step in self.to_do {
             discard(&step.source);
         }
-        records.write(self.past)
+        match first_try {
+            Ok(()) => Ok(()),
+            // The room of the copies may be all that a full disk has. A repeated record does no harm.
+            Err(_) => records.write(self.past),
+        }
     }
 
     fn finish_undo(&self, id: u64, is_prepared: bool) -> Records {

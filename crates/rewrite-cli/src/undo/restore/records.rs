@@ -48,11 +48,11 @@ impl Records {
     /// Whatever a kill leaves in effect of a file's changes must be the first ones, so that an undo
     /// still leads to its first state. So a change is entered again before the later ones, and is
     /// marked as undone after them.
-    pub fn write(self, past: &Past) -> io::Result<()> {
-        let mut runs: Vec<(u64, Vec<Record>)> = self.0.into_iter().collect();
-        if runs.iter().flat_map(|(_, records)| records).any(|it| matches!(it, Record::Undone(_))) {
+    pub fn write(&self, past: &Past) -> io::Result<()> {
+        let mut runs: Vec<(&u64, &Vec<Record>)> = self.0.iter().collect();
+        if self.0.values().flatten().any(|record| matches!(record, Record::Undone(_))) {
             runs.reverse();
         }
-        runs.into_iter().try_for_each(|(run, records)| past.history.append_to(run, &records))
+        runs.into_iter().try_for_each(|(&run, records)| past.history.append_to(run, records))
     }
 }

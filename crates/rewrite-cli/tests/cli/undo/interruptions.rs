@@ -78,6 +78,20 @@ fn a_killed_redo_can_be_undone() {
 
 #[test]
 #[ignore = "needs strace"]
+fn after_a_killed_undo_a_refusal_names_no_copy_that_is_gone() {
+    at_each_call("signal=KILL", |strace| {
+        let sandbox = recorded("cp f g; rewrite f g -- sort");
+        let was_killed = !sandbox.bash(&format!("{strace} rewrite -q --undo")).status.success();
+        let refused = sandbox.bash("echo mine >>f; rewrite --undo").exits(125);
+        if let Some((_, rest)) = refused.stderr.split_once("its old content is in ") {
+            assert_eq!(sandbox.text(rest.split_once(';').unwrap().0), UNSORTED, "{strace}");
+        }
+        was_killed
+    });
+}
+
+#[test]
+#[ignore = "needs strace"]
 fn a_commit_that_fails_leaves_the_history_as_it_was() {
     let sandbox = recorded("cp f g; rewrite f g -- sort");
     let fail = "strace -fo /dev/null -e inject=fsync:error=EIO:when=1";
