@@ -143,7 +143,7 @@ impl<'a> Restorer<'a> {
     /// Refuses an undo of which the history lacks a part, and gives it up.
     fn check_undo_is_whole(&self, choice: &Choice<'_>) -> Result<(), CliError> {
         let Some(undo) = choice.undo else { return Ok(()) };
-        if choice.changes.len() == self.past.open_undos[&undo].changes {
+        if !self.past.broken_undos.contains(&undo) {
             return Ok(());
         }
         self.past.check_entries_since(0)?;

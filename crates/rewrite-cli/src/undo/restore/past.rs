@@ -24,6 +24,8 @@ pub struct Past {
     pub changes: Vec<Recorded>,
     /// The undos that have been neither redone nor given up, by their ids.
     pub open_undos: BTreeMap<u64, Undo>,
+    /// Those of them that took back a change which the history does not hold.
+    pub broken_undos: HashSet<u64>,
     /// Where the runs, the undos and the redos were started.
     pub places: Vec<Place>,
     /// The runs whose entries cannot be read, and why.
@@ -97,6 +99,7 @@ impl Past {
             runs: BTreeMap::new(),
             changes: Vec::new(),
             open_undos: BTreeMap::new(),
+            broken_undos: HashSet::new(),
             places: Vec::new(),
             unreadable: BTreeMap::new(),
         };
@@ -167,11 +170,23 @@ impl Past {
             }
         }
         self.open_undos.retain(|id, _| !closed.contains(id));
+        let mut changes_held: HashMap<u64, usize> = HashMap::new();
         for recorded in &mut self.changes {
             let Some(undos) = undos_of_change.get(&recorded.change.stamp) else { continue };
             recorded.undo = undos.last().copied().filter(|id| self.open_undos.contains_key(id));
             recorded.redo = undos.iter().rev().find_map(|id| redos.get(id)).copied();
+            for &undo in undos {
+                *changes_held.entry(undo).or_default() += 1;
+            }
         }
+        for (id, undo) in &self.open_undos {
+            if changes_held.get(id) != Some(&undo.changes) {
+                self.broken_undos.insert(*id);
+            }
+        }
+        // After a kill, a later undo may take over some changes of an open one, or all of them.
+        let in_use: HashSet<u64> = self.changes.iter().filter_map(|it| it.undo).collect();
+        self.open_undos.retain(|id, _| in_use.contains(id) || self.broken_undos.contains(id));
     }
 
     /// Whether a run was ever recorded there, even if the history has given it up since.

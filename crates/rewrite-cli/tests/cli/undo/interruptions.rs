@@ -1,7 +1,7 @@
 //! A kill or an error at each step of an undo or a redo. Neither content may be lost.
 
 use super::{listing, recorded};
-use crate::support::{Sandbox, UNSORTED};
+use crate::support::{SORTED, Sandbox, UNSORTED};
 
 /// The calls that change the files or the history.
 const CALLS: [&str; 7] =
@@ -88,6 +88,20 @@ fn after_a_killed_undo_a_refusal_names_no_copy_that_is_gone() {
         }
         was_killed
     });
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn a_later_undo_that_takes_over_a_part_of_a_killed_redo_leaves_the_rest_to_be_redone() {
+    let sandbox = Sandbox::unsorted("cp f g");
+    let mut prompt = sandbox.prompt();
+    let killed = "strace -Do /dev/null -e inject=fsync:signal=KILL:when=3 rewrite --redo";
+    let line = format!("rewrite f g -- sort; rewrite --undo; {killed}; rewrite g -- echo later");
+    prompt.enter(&line).exits(0);
+    prompt.enter("rewrite --undo").exits(0);
+    sandbox.assert_all(&["f", "g"], UNSORTED);
+    prompt.enter("rewrite --redo && rewrite --redo").exits(0);
+    assert_eq!(["f", "g"].map(|name| sandbox.text(name)), [SORTED, "later\n"]);
 }
 
 #[test]
