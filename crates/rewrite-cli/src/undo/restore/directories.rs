@@ -24,14 +24,12 @@ pub struct MissingDirectories<'a> {
 impl<'a> MissingDirectories<'a> {
     pub fn of(steps: &[Step<'a>], past: &'a Past) -> Self {
         let mut needed = HashSet::new();
-        let mut runs = HashSet::new();
         for step in steps.iter().filter(|step| step.from.is_none()) {
             needed.extend(step.real_path.ancestors());
-            runs.extend(step.changes.iter().map(|recorded| recorded.run));
         }
+        // A file may lie in a directory that another run created, and so another undo removed.
         let mut wanted = BTreeMap::new();
-        for (directory, access) in runs.iter().flat_map(|run| &past.runs[run].access_of_directories)
-        {
+        for (directory, access) in past.runs.values().flat_map(|run| &run.access_of_directories) {
             if needed.contains(&**directory) && directory.symlink_metadata().is_err() {
                 wanted.insert(&**directory, *access);
             }

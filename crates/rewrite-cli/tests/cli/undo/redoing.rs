@@ -132,6 +132,16 @@ fn it_creates_nothing_behind_a_link_that_has_taken_a_directorys_place() {
 }
 
 #[test]
+fn it_makes_again_a_directory_that_the_undo_of_another_run_has_removed() {
+    let sandbox = recorded(
+        "rewrite -p --create d/x f -- echo 1; rewrite --undo d/x; echo key | rewrite d/y
+        rewrite --undo; rewrite --undo; test ! -e d",
+    );
+    sandbox.bash("rewrite -q --redo && rewrite -q --redo").succeeds();
+    assert_eq!(sandbox.text("d/y"), "key\n");
+}
+
+#[test]
 fn a_file_that_is_already_as_the_run_left_it_is_no_obstacle() {
     let sandbox = recorded("cp f g; rewrite f g -- sort; rewrite --undo; sort -o g g");
     sandbox.bash("rewrite --redo").exits(0).says("g: it is already as the run left it");
