@@ -19,7 +19,7 @@ pub use self::unix::*;
 pub const OWN_FILE_PREFIX: &str = ".rewrite-";
 
 /// What is the same for all the names of one file.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Identity {
     device: u64,
     inode: u64,

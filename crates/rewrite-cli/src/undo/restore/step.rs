@@ -4,13 +4,13 @@
 //! expects *to* another, whose content it has a copy of. If the file was changed several times, an
 //! undo goes straight from the last state to the first.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::fs::File;
 use std::io::{self, BufReader};
 use std::path::{Path, PathBuf};
 
 use crate::error::{CliError, cannot};
-use crate::sys::files;
+use crate::sys::files::{self, Identity};
 use crate::undo::history::History;
 use crate::undo::history::entry::{Digest, Flags, Reversal, State, Unsaved};
 use crate::undo::history::room::Quota;
@@ -69,8 +69,15 @@ pub fn steps<'a>(
     // Without a current directory, all paths stay absolute.
     let here = Path::new(".").canonicalize().unwrap_or_default();
     let mut files: BTreeMap<&Path, Vec<&Recorded>> = BTreeMap::new();
+    let mut first_names: HashMap<Identity, &Path> = HashMap::new();
     for recorded in changes {
-        let real_path = &recorded.change.path;
+        let mut real_path = recorded.change.path.as_path();
+        // Changes in place through several hard links are changes of one file.
+        if recorded.change.reversal.is_ok_and(|reversal| reversal.flags.in_place) {
+            if let Some(identity) = Identity::of(real_path) {
+                real_path = first_names.entry(identity).or_insert(real_path);
+            }
+        }
         files.entry(real_path.strip_prefix(&here).unwrap_or(real_path)).or_default().push(recorded);
     }
     let mut steps = Vec::new();

@@ -74,6 +74,19 @@ fn files_that_were_created_or_changed_twice_go_back_to_their_first_state() {
 }
 
 #[test]
+fn changes_in_place_through_two_hard_links_are_those_of_one_file() {
+    for (command, last) in [("tr ab ba", UNSORTED), ("tr ab bc", "c\nc\n")] {
+        let sandbox = Sandbox::unsorted("ln f g");
+        let mut prompt = sandbox.prompt();
+        prompt.enter(&format!("for n in g f; do rewrite --keep-inode $n -- {command}; done"));
+        prompt.enter("rewrite --undo").exits(0);
+        sandbox.assert_all(&["f", "g"], UNSORTED);
+        prompt.enter("rewrite --redo").exits(0);
+        sandbox.assert_all(&["f", "g"], last);
+    }
+}
+
+#[test]
 fn changes_that_cancel_out_keep_the_state_between_them() {
     let sandbox = Sandbox::unsorted("");
     let mut prompt = sandbox.prompt();
