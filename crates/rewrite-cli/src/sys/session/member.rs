@@ -15,6 +15,7 @@ pub struct Member {
     pub device: u64,
     pub is_in_background: bool,
     pub is_sudo: bool,
+    pub is_timeout: bool,
     /// Whether it ignores the signals with which a terminal stops a job.
     pub ignores_stops: bool,
 }
@@ -105,6 +106,7 @@ mod unix {
                 device: field(TERMINAL)? as u64,
                 is_in_background: id_in(FOREGROUND_GROUP).is_some_and(|it| it != 0 && it != group),
                 is_sudo: matches!(name, "sudo" | "sudo-rs"),
+                is_timeout: name == "timeout",
                 ignores_stops: STOP_SIGNALS.iter().all(|signal| ignored & (1 << (signal - 1)) != 0),
             })
         }
@@ -121,6 +123,7 @@ mod unix {
                 device: 0,
                 is_in_background: false,
                 is_sudo: false,
+                is_timeout: false,
                 ignores_stops: false,
             })
         }

@@ -5,15 +5,16 @@
 //! keeps all of its children in its own. So a run was *typed* if it has a controlling terminal, its
 //! parent is in another group, and its own group does not lead the session.
 //!
-//! Two things would mislead us:
+//! Three things would mislead us:
 //!
 //! - `sudo` stays between the shell and its command, and often makes a new terminal for each
 //!   command. So a run takes the place of the `sudo` that started it.
+//! - `timeout` makes a process group of its own, but is still a part of the job that started it.
 //! - A shell keeps some commands in its own group, such as those in `$(...)`, or those behind a
 //!   builtin in a pipeline of fish. That group lasts for the whole login, and so is no job, though
 //!   the command may well have been typed.
 //!
-//! Both show only in Linux's /proc. Windows has no job control, so no run there has a [`Seat`].
+//! These show only in Linux's /proc. Windows has no job control, so no run there has a [`Seat`].
 
 mod member;
 
@@ -129,7 +130,8 @@ impl Seat {
 fn top_of_job(run: Member, mut parent: Option<Member>) -> (Member, Option<Member>) {
     let mut top = run;
     while let Some(next) = parent {
-        let is_in_job = next.group == top.group && !next.looks_like_a_prompt();
+        let has_left_group = top.is_timeout && next.session == top.session;
+        let is_in_job = (next.group == top.group || has_left_group) && !next.looks_like_a_prompt();
         if !is_in_job && !next.is_sudo {
             break;
         }

@@ -43,6 +43,17 @@ fn loops_in_zsh_and_dash() {
     }
 }
 
+#[test]
+fn timeout_does_not_split_a_job() {
+    for line in [
+        "ls f g | xargs -I {} timeout 600 rewrite {} -- sort",
+        "sh -c 'timeout 600 rewrite f -- sort; sleep 1.1; rewrite g -- sort; :'",
+        "for n in f g; do timeout 600 rewrite $n -- sort; done",
+    ] {
+        assert_takes_back_last(BASH, "timeout 600 rewrite h -- sort", line, "rewrite");
+    }
+}
+
 /// Behind a builtin, fish starts a command in its own process group.
 #[test]
 #[ignore = "needs fish"]
