@@ -29,6 +29,8 @@ use crate::undo::restore::step::Step;
 
 /// The records about one change, directory or run take no more bytes than this, besides a path.
 const RECORDS: u64 = 192;
+/// An undo or a redo gives up none of this many latest runs, which the next undos may be after.
+const RECENT_RUNS: usize = 8;
 
 #[derive(Debug)]
 pub struct Exchange<'a> {
@@ -41,6 +43,8 @@ pub struct Exchange<'a> {
     done: &'a [Step<'a>],
     /// The runs that all those belong to, in rising order.
     runs: Vec<u64>,
+    /// The runs that may not go to make room, in rising order.
+    spared: Vec<u64>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -68,7 +72,8 @@ impl<'a> Exchange<'a> {
         let runs: BTreeSet<u64> =
             changes_of(to_do).chain(changes_of(done)).map(|it| it.run).collect();
         let kind = choice.undo.map_or(Kind::Undo, Kind::RedoOf);
-        Self { past, place, kind, to_do, done, runs: runs.into_iter().collect() }
+        let spared = runs_to_spare(past, &runs);
+        Self { past, place, kind, to_do, done, runs: runs.into_iter().collect(), spared }
     }
 
     /// Tells early whether [`prepare`](Self::prepare) would find room. It changes nothing.
@@ -185,7 +190,7 @@ impl<'a> Exchange<'a> {
             bytes: copies.saturating_add(records + RECORDS * self.runs.len() as u64),
             given_back: self.to_do.iter().map(|step| room(step.to)).sum(),
             wants_headroom: false,
-            spared: &self.runs,
+            spared: &self.spared,
         }
     }
 
@@ -268,6 +273,22 @@ pub fn give_up(undo: u64, past: &Past) -> io::Result<()> {
         records.add(run, Record::Note(Note::Void { undo }));
     }
     records.write(past)
+}
+
+/// Our `own` runs, the recent ones, and those that hold what another undo has displaced.
+///
+/// What we displace is still in plain sight, and their contents are not. So it is better to lack room.
+fn runs_to_spare(past: &Past, own: &BTreeSet<u64>) -> Vec<u64> {
+    let mut spared = own.clone();
+    for recorded in past.changes.iter().rev().filter(|recorded| recorded.is_in_effect) {
+        if spared.len() >= own.len() + RECENT_RUNS {
+            break;
+        }
+        spared.insert(recorded.run);
+    }
+    let undone = past.changes.iter().filter(|recorded| recorded.undo.is_some());
+    spared.extend(undone.map(|recorded| recorded.run));
+    spared.into_iter().collect()
 }
 
 fn changes_of<'a>(steps: &'a [Step<'a>]) -> impl Iterator<Item = &'a Recorded> {

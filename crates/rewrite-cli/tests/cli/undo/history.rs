@@ -212,3 +212,33 @@ fn without_room_for_what_it_displaces_only_a_program_goes_on_unasked() {
     sandbox.bash(&format!("REWRITE_UNDO=1 {grow}; rewrite --undo")).exits(0).says("it is gone");
     assert_eq!(sandbox.text("f"), UNSORTED);
 }
+
+#[test]
+fn an_undo_does_not_make_room_at_the_cost_of_a_recent_run_or_another_undo() {
+    let large = "head -c 40000000 /dev/zero";
+    for (earlier, way_back) in [
+        (format!("{large} >a; rewrite --no-sync a -- wc -c"), "--undo"),
+        (format!("{large} | rewrite --no-sync a; rewrite --no-sync --undo"), "--redo"),
+    ] {
+        let sandbox = recorded(&format!("{earlier}; {large} | rewrite --no-sync b"));
+        sandbox.prompt().enter("rewrite --undo").exits(125).says("has no room");
+        sandbox.bash("rewrite --undo").exits(0).says("it is gone");
+        if way_back == "--redo" {
+            sandbox.bash("rewrite --redo").exits(125).says("cannot be redone");
+        }
+        sandbox.bash(&format!("rewrite -q --no-sync {way_back}")).succeeds();
+        assert_eq!(sandbox.stat("a").len(), 40_000_000);
+    }
+}
+
+#[test]
+fn an_undo_makes_room_at_the_cost_of_a_run_that_is_far_back() {
+    let large = "head -c 40000000 /dev/zero";
+    let sandbox = recorded(&format!(
+        "{large} >a; rewrite --no-sync a -- wc -c
+        for n in 1 2 3 4 5 6 7 8; do rewrite f -- echo $n; done; {large} | rewrite --no-sync b"
+    ));
+    sandbox.prompt().enter("rewrite --no-sync --undo && rewrite --no-sync --redo").exits(0);
+    assert_eq!(sandbox.stat("b").len(), 40_000_000);
+    sandbox.bash("rewrite --undo a").exits(125).says("no change to it is recorded");
+}
