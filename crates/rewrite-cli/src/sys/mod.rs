@@ -23,6 +23,7 @@ pub use self::cancel::{cancellation, hold_keyboard_signals, is_cancelled};
 pub use self::files::OWN_FILE_PREFIX;
 
 pub mod accounts;
+pub mod acl;
 mod cancel;
 pub mod deadlock;
 pub mod files;

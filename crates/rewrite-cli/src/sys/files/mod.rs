@@ -66,6 +66,7 @@ mod unix {
     use rustix::fs::{Mode, OFlags};
 
     use super::{Access, Identity};
+    use crate::sys::acl::{self, Acls};
 
     const PERMISSION_BITS: u32 = 0o7777;
     const OWNER_ONLY: u32 = 0o700;
@@ -86,9 +87,9 @@ mod unix {
     }
 
     /// Creates a directory that is closed to others until it has this access, and syncs its name.
-    pub fn create_directory(path: &Path, wanted: Access) -> io::Result<()> {
+    pub fn create_directory(path: &Path, wanted: Access, acls: &Acls) -> io::Result<()> {
         DirBuilder::new().mode(OWNER_ONLY).create(path)?;
-        let given = give_access(path, wanted);
+        let given = give_access(path, wanted, acls);
         if given.is_err() {
             // It stays only if someone has put something in it meanwhile.
             let _ = fs::remove_dir(path);
@@ -100,9 +101,10 @@ mod unix {
     }
 
     /// It goes by a descriptor, so that a symlink which takes the directory's name is not followed.
-    fn give_access(path: &Path, wanted: Access) -> io::Result<()> {
+    fn give_access(path: &Path, wanted: Access, acls: &Acls) -> io::Result<()> {
         let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
         let directory = File::from(rustix::fs::open(path, flags, Mode::empty())?);
+        acl::give(&directory, acls)?;
         let found = access(&directory.metadata()?);
         if (found.user, found.group) != (wanted.user, wanted.group) {
             fchown(&directory, Some(wanted.user), Some(wanted.group))?;
@@ -141,6 +143,7 @@ mod elsewhere {
     use std::path::Path;
 
     use super::{Access, Identity};
+    use crate::sys::acl::Acls;
 
     pub const KNOWS_ACCESS: bool = false;
 
@@ -152,7 +155,7 @@ mod elsewhere {
         Access::default()
     }
 
-    pub fn create_directory(path: &Path, _: Access) -> io::Result<()> {
+    pub fn create_directory(path: &Path, _: Access, _: &Acls) -> io::Result<()> {
         fs::create_dir(path)
     }
 

@@ -28,6 +28,7 @@ use std::path::{Path, PathBuf};
 
 use twox_hash::XxHash64;
 
+use crate::sys::acl::Acls;
 use crate::sys::{self, files::Access};
 use crate::undo::history::note::{Note, Origin};
 use crate::undo::history::span::Span;
@@ -105,6 +106,8 @@ pub struct Entry {
     pub directories: Vec<PathBuf>,
     /// What the last undo found those like.
     pub access_of_directories: HashMap<PathBuf, Access>,
+    /// The ACLs that the last undo found on the files and directories that the run created.
+    pub acls: HashMap<PathBuf, Acls>,
     /// Whether the run has ended, and has recorded all of its changes.
     pub is_complete: bool,
     /// `None` if 0.1.2 has recorded the run, or the disk was full.
@@ -316,6 +319,9 @@ impl Entry {
                 Record::Note(Note::Ended(time)) => entry.end = Some(time),
                 Record::Note(Note::Directory(access, path)) => {
                     entry.access_of_directories.insert(path, access);
+                }
+                Record::Note(Note::Acls(acls, path)) => {
+                    entry.acls.insert(path, acls);
                 }
                 Record::Note(Note::Unknown) => {}
                 Record::Note(note) => entry.notes.push(note),

@@ -10,17 +10,20 @@
 //! undo UNDO COUNT PLACE         an undo takes back COUNT changes, in this entry and others
 //! taken STAMP UNDO              that change is one of them, and what it wrote has been kept
 //! directory ACCESS PATH         what a directory of the run was like before an undo
+//! acls ACL ACL PATH             the ACL and the default ACL of what an undo is about to remove
 //! redo UNDO STAMP PLACE         that undo has been redone, at this stamp
 //! void UNDO                     that undo was not made, or cannot be redone
 //! ```
 //!
 //! TIME is in microseconds since 1970, and UNDO is a stamp. COUNT is decimal, and the other numbers
 //! are hexadecimal. PLACE is `TERMINAL/JOB/SHELL`, as `span` writes it. THEN is `t` if the run had
-//! `--then`, and otherwise `-`. ACCESS is `MODE:USER:GROUP`, as in a change. A redo also repeats the
-//! records of its changes, which puts them into effect again.
+//! `--then`, and otherwise `-`. ACCESS is `MODE:USER:GROUP`, as in a change. ACL is the value of Linux's
+//! attribute in hexadecimal, and is empty if there is none. Without that note a path had neither.
+//! A redo also repeats the records of its changes, which puts them into effect again.
 
 use std::path::PathBuf;
 
+use crate::sys::acl::Acls;
 use crate::sys::files::Access;
 use crate::sys::session::Place;
 use crate::undo::history::entry::{Fields, access_text, parse_access};
@@ -64,6 +67,7 @@ pub enum Note {
         undo: u64,
     },
     Directory(Access, PathBuf),
+    Acls(Acls, PathBuf),
     Redo(Redo),
     Void {
         undo: u64,
@@ -86,6 +90,10 @@ impl Note {
             Self::Taken { stamp, undo } => format!("taken {stamp:x} {undo:x}"),
             Self::Directory(access, path) => {
                 let words = format!("directory {} ", access_text(*access));
+                return [words.as_bytes(), path.as_os_str().as_encoded_bytes()].concat();
+            }
+            Self::Acls(Acls { access, default }, path) => {
+                let words = format!("acls {} {} ", bytes_text(access), bytes_text(default));
                 return [words.as_bytes(), path.as_os_str().as_encoded_bytes()].concat();
             }
             Self::Redo(Redo { undo, stamp, place }) => {
@@ -113,6 +121,11 @@ impl Note {
             }),
             "taken" => Self::Taken { stamp: fields.stamp()?, undo: fields.stamp()? },
             "directory" => Self::Directory(parse_access(fields.word()?)?, fields.path()?),
+            "acls" => {
+                let access = parse_bytes(fields.word()?)?;
+                let default = parse_bytes(fields.word()?)?;
+                Self::Acls(Acls { access, default }, fields.path()?)
+            }
             "redo" => Self::Redo(Redo {
                 undo: fields.stamp()?,
                 stamp: fields.stamp()?,
@@ -124,25 +137,39 @@ impl Note {
     }
 }
 
+fn bytes_text(bytes: &[u8]) -> String {
+    let mut text = String::new();
+    for byte in bytes {
+        text += &format!("{byte:02x}");
+    }
+    text
+}
+
+fn parse_bytes(text: &str) -> Option<Vec<u8>> {
+    let starts = (0..text.len()).step_by(2);
+    starts.map(|start| u8::from_str_radix(text.get(start..start + 2)?, 16).ok()).collect()
+}
+
 #[cfg(all(test, unix))]
 mod tests {
     use super::*;
     use crate::sys::session::{ProcessId, TerminalId};
 
     /// As they were first written. They must stay readable.
-    const SAMPLES: [&str; 9] = [
+    const SAMPLES: [&str; 10] = [
         "run a 34816.70.900/80.901/70 t rewrite f --then 'a  b' -- sort",
         "run a - - rewrite",
         "ended b",
         "undo c 12 34816.70.900/-/-",
         "taken d c",
         "directory 2750:1:2 /d/a b\n",
+        "acls 02ff  /d/a b",
         "redo c e -",
         "void c",
         "unknown",
     ];
 
-    fn notes() -> [Note; 9] {
+    fn notes() -> [Note; 10] {
         let session_leader = ProcessId { number: 70, birth: 900 };
         let terminal = TerminalId { device: 34816, session_leader };
         let job = Some(ProcessId { number: 80, birth: 901 });
@@ -164,6 +191,7 @@ mod tests {
             }),
             Note::Taken { stamp: 13, undo: 12 },
             Note::Directory(Access { mode: 0o2750, user: 1, group: 2 }, "/d/a b\n".into()),
+            Note::Acls(Acls { access: vec![2, 255], default: Vec::new() }, "/d/a b".into()),
             Note::Redo(Redo { undo: 12, stamp: 14, place: None }),
             Note::Void { undo: 12 },
             Note::Unknown,

@@ -1,13 +1,14 @@
 //! The directories that a run created: an undo removes them, and a redo makes them again.
 //!
-//! They are made here and not by the core, because each gets back its own mode and owner. It has
-//! those before any file is in it, so that a private directory is never open to others.
+//! They are made here and not by the core, because each gets back its own mode, owner and ACLs.
+//! It has those before any file is in it, so that a private directory is never open to others.
 
 use std::collections::{BTreeMap, HashSet};
 use std::fs;
 use std::path::Path;
 
 use crate::error::{CliError, cannot};
+use crate::sys::acl::Acls;
 use crate::sys::files::{self, Access};
 use crate::undo::restore::past::Past;
 use crate::undo::restore::step::{Step, is_real};
@@ -17,7 +18,7 @@ use crate::undo::restore::step::{Step, is_real};
 #[derive(Debug)]
 pub struct MissingDirectories<'a> {
     /// A directory sorts before those inside it.
-    wanted: BTreeMap<&'a Path, Access>,
+    wanted: BTreeMap<&'a Path, (Access, Acls)>,
     made: Vec<&'a Path>,
 }
 
@@ -29,9 +30,11 @@ impl<'a> MissingDirectories<'a> {
         }
         // A file may lie in a directory that another run created, and so another undo removed.
         let mut wanted = BTreeMap::new();
-        for (directory, access) in past.runs.values().flat_map(|run| &run.access_of_directories) {
-            if needed.contains(&**directory) && directory.symlink_metadata().is_err() {
-                wanted.insert(&**directory, *access);
+        for run in past.runs.values() {
+            for (directory, access) in &run.access_of_directories {
+                if needed.contains(&**directory) && directory.symlink_metadata().is_err() {
+                    wanted.insert(&**directory, (*access, run.acls_of(directory)));
+                }
             }
         }
         // One whose own parent has been removed or replaced since has no place to go back to.
@@ -50,8 +53,8 @@ impl<'a> MissingDirectories<'a> {
     }
 
     pub fn make(&mut self) -> Result<(), CliError> {
-        for (&directory, &access) in &self.wanted {
-            files::create_directory(directory, access)
+        for (&directory, (access, acls)) in &self.wanted {
+            files::create_directory(directory, *access, acls)
                 .map_err(|error| CliError::about(directory, &cannot("create it again", &error)))?;
             self.made.push(directory);
         }

@@ -14,9 +14,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
+use std::path::Path;
 
 use crate::sys::session::Place;
-use crate::sys::{files, private};
+use crate::sys::{acl, files, private};
 use crate::undo::history::discard;
 use crate::undo::history::entry::{Digest, Record, State};
 use crate::undo::history::note::{Note, Redo, Undo};
@@ -84,14 +85,18 @@ impl<'a> Exchange<'a> {
     /// Keeps what the commit will displace. Returns the stamp of this undo or redo.
     pub fn prepare(&self) -> Result<u64, NotKept<'a>> {
         let stamp = self.past.history.reserve(&self.demand(), Ok).map_err(NotKept::Failed)?;
+        let mut records = match self.kind {
+            Kind::Undo => self.notes_of_acls().map_err(NotKept::Failed)?,
+            Kind::RedoOf(_) => Records::default(),
+        };
         if let Err(not_kept) = self.to_do.iter().try_for_each(keep_displaced) {
             self.discard_displaced();
             return Err(not_kept);
         }
-        let records = match self.kind {
+        records.extend(match self.kind {
             Kind::Undo => self.notes_of_undo(stamp),
             Kind::RedoOf(_) => Records::of(self.to_do, |it| Record::Change(it.change.clone())),
-        };
+        });
         if let Err(error) = records.write(self.past) {
             self.cancel(stamp);
             return Err(NotKept::Failed(error));
@@ -227,6 +232,26 @@ impl<'a> Exchange<'a> {
             }
         }
         records
+    }
+
+    /// For the files and directories that the runs have created, and this undo may remove.
+    fn notes_of_acls(&self) -> io::Result<Records> {
+        let mut created: Vec<(u64, &Path)> = Vec::new();
+        for step in self.to_do.iter().filter(|step| step.to.is_none()) {
+            created.push((step.changes[0].run, step.real_path));
+        }
+        for &run in &self.runs {
+            let directories = self.past.runs[&run].directories.iter().filter(|path| path.is_dir());
+            created.extend(directories.map(|path| (run, path.as_path())));
+        }
+        let mut records = Records::default();
+        for (run, path) in created {
+            let found = acl::read(path)?;
+            if found != self.past.runs[&run].acls_of(path) {
+                records.add(run, Record::Note(Note::Acls(found, path.to_owned())));
+            }
+        }
+        Ok(records)
     }
 
     /// With `--force`, a file may have lost a part of its mode or owner. The way back must not take

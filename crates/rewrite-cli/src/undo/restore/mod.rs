@@ -106,7 +106,7 @@ impl<'a> Restorer<'a> {
         if !self.plan.review.dry_run {
             directories.make()?;
         }
-        let mut writer = Writer::lock(self.plan, &self.reporter, &steps)?;
+        let mut writer = Writer::lock(self.plan, self.past, &self.reporter, &steps)?;
 
         let Survey { to_do, done, refusals } = self.survey(steps, &directories, skipped);
         if !refusals.is_empty() {

@@ -5,10 +5,11 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io::{self, Read};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use crate::error::{CliError, cannot};
 use crate::quoting::quoted_path;
+use crate::sys::acl::Acls;
 use crate::sys::files::Access;
 use crate::sys::session::{Place, TerminalId};
 use crate::undo::history::entry::{Entry, FileChange, Unreadable};
@@ -45,6 +46,7 @@ pub struct PastRun {
     pub directories: Vec<PathBuf>,
     /// What an undo found them like, before it removed them.
     pub access_of_directories: HashMap<PathBuf, Access>,
+    acls: HashMap<PathBuf, Acls>,
     /// The ids of the undos that its entry tells of.
     pub undos: Vec<u64>,
 }
@@ -77,6 +79,11 @@ impl Recorded {
 impl PastRun {
     pub fn terminal(&self) -> Option<TerminalId> {
         Some(self.span?.place.terminal)
+    }
+
+    /// What the last undo found on a file or directory that this run created.
+    pub fn acls_of(&self, path: &Path) -> Acls {
+        self.acls.get(path).cloned().unwrap_or_default()
     }
 }
 
@@ -136,6 +143,7 @@ impl Past {
             changes_in_effect: entry.changes.len(),
             directories: entry.directories,
             access_of_directories: entry.access_of_directories,
+            acls: entry.acls,
             undos,
         };
         self.runs.insert(run, past_run);

@@ -10,16 +10,18 @@ use rewrite_core::{Change, Error, KeepInode, Options, Outcome, Transaction, prin
 
 use crate::error::{CliError, FileError, cannot};
 use crate::plan::Plan;
-use crate::sys::files;
+use crate::sys::{acl, files};
 use crate::ui::report::Reporter;
 use crate::ui::review::Review;
 use crate::ui::{screen, status};
 use crate::undo::history::entry::{Digest, State};
 use crate::undo::history::open_own;
+use crate::undo::restore::past::Past;
 use crate::undo::restore::step::Step;
 
 pub struct Writer<'a> {
     plan: &'a Plan,
+    past: &'a Past,
     reporter: &'a Reporter,
     /// The options of the transaction, which also apply to each removal.
     options: Options,
@@ -58,6 +60,7 @@ impl<'a> Writer<'a> {
     /// killed.
     pub fn lock(
         plan: &'a Plan,
+        past: &'a Past,
         reporter: &'a Arc<Reporter>,
         steps: &[Step<'_>],
     ) -> Result<Self, Reported> {
@@ -77,7 +80,7 @@ impl<'a> Writer<'a> {
         let transaction = options
             .transaction(steps.iter().map(|step| &step.path))
             .map_err(|error| Reported::by(reporter, &error))?;
-        Ok(Self { plan, reporter, options, review, transaction })
+        Ok(Self { plan, past, reporter, options, review, transaction })
     }
 
     /// Stages each step, and shows it or asks about it if that is wanted.
@@ -114,6 +117,10 @@ impl<'a> Writer<'a> {
 
     fn stage_content(&mut self, index: usize, step: &Step<'_>, to: State) -> Result<(), FileError> {
         let mut draft = self.transaction.open(&step.path, &self.options_for(step, to))?;
+        if step.from.is_none() && acl::ARE_KNOWN && !self.plan.review.dry_run {
+            let acls = self.past.runs[&step.changes[0].run].acls_of(step.real_path);
+            acl::give(draft.file()?, &acls).map_err(|error| cannot("set its ACL", &error))?;
+        }
         let name_of_copy = printable(&step.source);
         let copy = open_own(&step.source)
             .map_err(|error| cannot(&format!("read its copy, {name_of_copy}"), &error))?;

@@ -191,3 +191,25 @@ fn any_order_of_runs_undos_and_redos_agrees_with_a_model() {
         }
     }
 }
+
+/// With the mode alone, the mask of an ACL would come back as the rights of the group.
+#[test]
+#[ignore = "needs setfacl"]
+fn what_it_creates_again_has_the_acls_that_the_undo_found() {
+    for (before, after) in [
+        (":", "setfacl -m g::-,u:4321:r d/key; setfacl -m g::-,u:4321:rwx,d:u:4322:r d"),
+        ("setfacl -m d:u:4321:rwx .", ":"),
+        ("setfacl -m d:u:4321:rwx .", "setfacl -b d/key d; chmod 640 d/key; chmod 750 d"),
+    ] {
+        let sandbox = recorded(&format!("{before}; echo s | rewrite -p --mode 640 d/key; {after}"));
+        let acls = || sandbox.bash("getfacl -n d d/key").succeeds().text();
+        let expected = acls();
+        sandbox.bash("rewrite -q --undo && test ! -e d && rewrite -q --redo").succeeds();
+        assert_eq!(acls(), expected, "{before}; {after}");
+
+        sandbox.bash("setfacl -b d d/key; chmod 640 d/key").succeeds();
+        let expected = acls();
+        sandbox.bash("rewrite -q --undo && rewrite -q --redo").succeeds();
+        assert_eq!(acls(), expected, "{before}; {after}");
+    }
+}
