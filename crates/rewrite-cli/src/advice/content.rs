@@ -12,7 +12,8 @@ use crate::advice::Advisor;
 use crate::error::{FileError, cannot};
 
 /// Whatever these print was made from the file's content.
-const TEXT_FILTERS: [&str; 9] = ["awk", "cut", "gawk", "grep", "gsed", "jq", "mawk", "sed", "yq"];
+const TEXT_FILTERS: [&str; 10] =
+    ["awk", "cut", "gawk", "grep", "gsed", "jq", "mawk", "sed", "uniq", "yq"];
 /// A tool's report on its work is no longer than this.
 const LONGEST_REPORT: u64 = 4 << 10;
 /// A larger file is a log or a table, and not the input of a formatter. It is not searched.
@@ -85,6 +86,10 @@ pub fn is_a_report(staged: &Staged, advisor: &Advisor) -> Result<bool, FileError
 
     let old = text(old)?;
     let new = text(new)?;
+    // Binary content, such as that of `gzip -c FILE`, is not meant for a reader.
+    if new.contains('\0') {
+        return Ok(false);
+    }
     let name = file.to_string_lossy();
     let lines: Vec<&str> = new.lines().map(str::trim).filter(|line| !line.is_empty()).collect();
     let has_the_shape = if is_much_smaller {

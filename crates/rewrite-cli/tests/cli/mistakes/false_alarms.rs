@@ -33,6 +33,13 @@ fn a_filter_may_be_given_the_file_by_name() {
         ],
     );
     assert_silent(
+        "yes some words | head -500 >f",
+        &[
+            (r#"rewrite f -- sh -c 'printf "packed\0 data"' tool f"#, "packed\0 data"),
+            ("rewrite f -c 'sort f | uniq -c' && rewrite f -- tr -d ' '", "500somewords\n"),
+        ],
+    );
+    assert_silent(
         "echo 41 >f",
         &[
             ("rewrite f -- awk '{ print $1 + 1 }' f", "42\n"),
