@@ -9,6 +9,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::ffi::{OsStr, OsString};
 use std::fs;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use rewrite_core::printable;
@@ -272,6 +273,10 @@ impl Walk<'_> {
         if directory.real.as_ref().is_some_and(|real| self.output_directories.contains(real)) {
             return false;
         }
+        // The top of an ext4 volume has this directory, which only root may list.
+        if directory.path.ends_with("lost+found") && is_closed_to_us(&directory.path) {
+            return false;
+        }
         let Ok(target) = fs::read_link(&directory.path) else { return true };
         if target.starts_with(VOLUME_DATA) && (parent.depth == 0 || directory.lies_below(parent)) {
             return true;
@@ -291,6 +296,10 @@ impl Walk<'_> {
 fn is_stale_volume_link(name: &OsStr, link: &Path) -> bool {
     !link.exists()
         && fs::read_link(link).is_ok_and(|target| target == Path::new(VOLUME_DATA).join(name))
+}
+
+fn is_closed_to_us(directory: &Path) -> bool {
+    fs::read_dir(directory).is_err_and(|error| error.kind() == ErrorKind::PermissionDenied)
 }
 
 /// Whether a name is one of our own, or starts with two dots as a volume's versions do.

@@ -265,3 +265,14 @@ fn a_tree_may_be_a_hundred_directories_deep() {
     sandbox.bash("rewrite --from t out").exits(125).says("more than 100 directories deep");
     assert!(!sandbox.join("out").exists());
 }
+
+#[test]
+#[ignore = "needs root"]
+fn of_the_directories_that_are_closed_to_us_only_lost_and_found_is_passed_over() {
+    let sandbox =
+        Sandbox::as_root(&format!("{TEMPLATES}; mkdir -m 700 t/lost+found; chown 4321 ."));
+    sandbox.user(&render("")).succeeds();
+    assert_eq!(rendered(&sandbox), "a.conf sub sub/b.conf");
+    sandbox.root("mv t/lost+found t/secrets").succeeds();
+    sandbox.user(&render("")).exits(125).says("t/secrets: cannot list the templates");
+}
