@@ -87,7 +87,7 @@ impl Recovery<'_> {
         };
         if was_kept || still_has(&leader, KEPT)? {
             let reason = if log.is_a_copy { COPIED } else { "a file has changed since" };
-            let warning = self.note_not_rolled_back(reason, &log.privates);
+            let warning = self.note_not_rolled_back(&for_good(reason), &log.privates);
             if self.kept_sets != KeptSets::Note {
                 self.tell(warning);
             }
@@ -281,7 +281,7 @@ impl Recovery<'_> {
         for private in &log.privates {
             private.keep().during(RECOVERING)?;
         }
-        self.warn_not_rolled_back(reason, &log.privates);
+        self.warn_not_rolled_back(&for_good(reason), &log.privates);
         Ok(Replay::NotRolledBack)
     }
 
@@ -323,6 +323,11 @@ fn end_log(log: &LoadedLog) -> Step<Replay> {
         leader.directory.sync_names().during(RECOVERING)?;
     }
     Ok(Replay::RolledBack)
+}
+
+/// The `reason` for a set that is kept. No run will roll that back, so only the user can end it.
+fn for_good(reason: &str) -> String {
+    format!("{reason}; once you have checked the files, deleting its directory ends this warning")
 }
 
 fn rolled_back_in_words(files: &[PathBuf], shelters: &[PathBuf]) -> String {
