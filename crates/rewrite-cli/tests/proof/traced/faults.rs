@@ -132,8 +132,11 @@ fn set_is_settled(case: &Case, struck: &Struck, claims: &[Claim]) -> Verdict {
         case.disk.cut_power();
     }
     // An old file that could not be removed or looked at is named, and left to the user.
+    // A removal also fails if the directory cannot be opened for it.
+    let said = &struck.finished.stderr;
     let may_stay = struck.hit.iter().any(|call| call.effect == Effect::Remove)
-        || struck.finished.stderr.contains("may still hold the old");
+        || (said.contains("cannot remove") && said.contains(".old: "))
+        || said.contains("may still hold the old");
     let number = struck.before.len();
     let side = if may_stay { sets::settle(case, number)? } else { sets::recover(case, number)? };
     ensure!(side == Side::New || !is_success, "a success was rolled back");
