@@ -91,7 +91,9 @@ impl Place {
 impl Seat {
     /// `None` if there is no controlling terminal. It takes one system call to find that out.
     pub fn of_this_run() -> Option<Self> {
-        Terminal::open().ok()?;
+        if !Terminal::exists() {
+            return None;
+        }
         let mut run = Member::ourselves()?;
         let mut parent = run.parent();
         while let Some(sudo) = parent.take_if(|parent| parent.is_sudo) {

@@ -24,6 +24,11 @@ impl Terminal {
         File::options().read(true).write(true).open("/dev/tty").map(Self)
     }
 
+    /// Whether this process has a terminal. Every run asks, so it opens nothing for writing.
+    pub fn exists() -> bool {
+        File::open("/dev/tty").is_ok()
+    }
+
     /// A descriptor from which to read what is typed.
     pub fn input(&self) -> io::Result<File> {
         self.0.try_clone()

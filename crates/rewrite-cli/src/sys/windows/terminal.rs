@@ -40,6 +40,11 @@ fn set_mode(console: &File, mode: CONSOLE_MODE) -> bool {
 }
 
 impl Terminal {
+    /// Whether this process has a console.
+    pub fn exists() -> bool {
+        Self::open().is_ok()
+    }
+
     /// Fails if this process has no console.
     pub fn open() -> io::Result<Self> {
         let open = |name| File::options().read(true).write(true).open(name);
