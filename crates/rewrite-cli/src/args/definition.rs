@@ -34,8 +34,8 @@ failed, so half of an output would be saved. To be safe from that, run the comma
 
 A command can succeed and still not be the one that you meant. The signs of such a likely mistake are: new content that \
 is only white space or 'null'; a tool's report in place of the content; a --check that saw the old content; a pattern \
-after --from; and a pipe or redirection that nothing uses. The run then succeeds with a warning that says how to get the \
-old content back. Most mistakes show no sign, so 'rewrite --undo' takes back a run that was typed at a terminal.";
+after --from; and a pipe or redirection that nothing uses. The run then succeeds with a warning. If that is about the \
+content, it says how to get the old one back. Most mistakes show no sign, so 'rewrite --undo' takes back a run that was typed at a terminal.";
 
 // The headings of the long help.
 const SOURCE: &str = "New content";
@@ -225,8 +225,8 @@ pub struct Args {
     /// go further back, and add -nd or -i to look first.
     ///
     /// A run is recorded if it is typed or its stderr is a terminal, in a private history that holds
-    /// at most 64 MiB and one day. If that has no room for what would be displaced, a typed --undo
-    /// needs --force.
+    /// at most 64 MiB and one day, and usually ends at logout or a reboot. If that has no room for what
+    /// would be displaced, a typed --undo needs --force.
     #[arg(long, conflicts_with_all = NOT_WITH_UNDO, help_heading = REVIEW)]
     pub undo: bool,
 
@@ -348,7 +348,7 @@ pub struct Args {
 
     /// Change no file unless all of them can be changed
     ///
-    /// After a kill or a power cut, the next run on any of the files rolls all of them back.
+    /// After a kill or a power cut, the next run on any file that has changed rolls all of them back.
     #[arg(long, hide_short_help = true, help_heading = MANY)]
     pub all_or_nothing: bool,
 

@@ -49,7 +49,7 @@ const ENVIRONMENT: Table = &[
     ("XDG_RUNTIME_DIR", "The history for --undo lies here, or else in TMPDIR"),
     ("VISUAL, EDITOR", "These name the editor for --edit"),
     ("TMPDIR", "Content waits here if FILE's directory cannot be written"),
-    ("NO_COLOR", "If this is set, a diff has no colours"),
+    ("NO_COLOR", "If this is not empty, a diff has no colours"),
 ];
 
 // Only the manual page has the sections from here on.
@@ -110,7 +110,7 @@ const FILES: Table = &[
         ".rewrite-HASH.set/",
         "This private directory holds the old files and the journal while --all-or-nothing, --then \
          or an undo changes a set. It lies beside FILE's directory, or else inside it. After a crash, \
-         the next run on any file of the set rolls the set back from it.",
+         the next run on any file that the set has changed rolls the set back from it.",
     ),
     (
         ".rewrite-HASH.undone/",
@@ -121,7 +121,8 @@ const FILES: Table = &[
         "$XDG_RUNTIME_DIR/rewrite-undo/",
         "This is the history for --undo and --redo, with old contents and command lines, which only \
          you can read. Without that variable it is rewrite-undo-UID in the temporary directory. \
-         A run stays there until logout or a reboot, and for at most a day. Remove the directory to clear the history.",
+         It usually ends at logout or a reboot, and a run expires after a day. \
+         Remove the directory to clear the history.",
     ),
 ];
 
