@@ -266,6 +266,7 @@ fn a_tree_may_be_a_hundred_directories_deep() {
     assert!(!sandbox.join("out").exists());
 }
 
+#[cfg(target_os = "linux")]
 #[test]
 #[ignore = "needs root"]
 fn of_the_directories_that_are_closed_to_us_only_lost_and_found_is_passed_over() {
