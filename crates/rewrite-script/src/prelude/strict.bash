@@ -178,7 +178,15 @@ __rewrite_is_handled() { return 1; }
 
 # With -E and -T, functions and subshells inherit the ERR, DEBUG and RETURN traps.
 set -eET
-trap '{ __rewrite_on_signal "$_"; } 2>&-' VTALRM
+# This signal can come between the starts of two stages. Since 4.3, bash then makes the trap's first
+# command wait for the latest process, and a stage whose reader has not been started may never end.
+# So that command is a subshell, which is the latest process itself. Before 4.3 only a command that
+# forks waits, so there the subshell would be what hangs.
+if ((BASH_VERSINFO[0] * 100 + BASH_VERSINFO[1] >= 403)); then
+    trap '{ (:); __rewrite_on_signal "$_"; } 2>&-' VTALRM
+else
+    trap '{ __rewrite_on_signal "$_"; } 2>&-' VTALRM
+fi
 trap "$__rewrite_EXIT" EXIT
 # These commands do nothing, but the DEBUG trap runs before them and sees the last pipeline.
 trap "$__rewrite_ERR"' { : "$_"; } 2>&-' ERR

@@ -270,6 +270,22 @@ fn the_message_names_what_failed_and_nothing_else() {
 }
 
 #[test]
+#[ignore = "needs strace"]
+fn a_failure_while_a_pipeline_is_still_being_started_does_not_hang() {
+    // Bash is held up after each fork, as on a busy machine. So the failure comes when one stage
+    // has filled its pipe, and the stage that would read it has not been started.
+    let slow_forks = "-o /dev/null -e inject=clone:delay_exit=200ms";
+    let launcher = format!(r#"exec '{}' {slow_forks} "$real" "$@""#, installed("strace").display());
+    let programs = Programs::new().launcher(&launcher);
+    let old = numbers(30_000);
+    for script in [r#"cat "$1" $(false) | sort"#, "(cat; false) | sort | sed -n 1p"] {
+        let sandbox = Sandbox::with("f", &old);
+        programs.rewrite(&sandbox, &["f", "--timeout", "60s", "-c", script]).run().exits(1);
+        sandbox.assert_only("f", &old);
+    }
+}
+
+#[test]
 fn a_failure_is_seen_where_its_note_cannot_be_written() {
     let sandbox = Sandbox::with("f", "old\n");
     for script in ["false | cat; echo end", r#"echo "a$(false)""#] {
