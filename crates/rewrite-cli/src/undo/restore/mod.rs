@@ -147,12 +147,18 @@ impl<'a> Restorer<'a> {
             return Ok(());
         }
         self.past.check_entries_since(0)?;
-        let mut error = CliError::before_any_change(
+        let refusal = CliError::before_any_change(
             "the last undo cannot be redone, because the history does not hold all that it displaced",
         );
-        if !self.plan.review.dry_run && exchange::give_up(undo, self.past).is_ok() {
-            error = error.hint("the next --redo goes on to the undo before it, if there is one");
+        if self.plan.review.dry_run {
+            return Err(refusal);
         }
-        Err(error)
+        Err(match exchange::give_up(undo, self.past) {
+            Ok(()) => {
+                refusal.hint("the next --redo goes on to the undo before it, if there is one")
+            }
+            // The next `--redo` then refuses again, so the hint would be wrong.
+            Err(_) => refusal,
+        })
     }
 }
