@@ -216,7 +216,10 @@ impl Applied {
             && rewrite.set.is_none()
             && directory.is(&rewrite.original.place.directory);
         match source.remove() {
-            Ok(()) if is_synced || directory.open().is_err() => {}
+            Ok(()) if is_synced => {}
+            // A directory that is out of reach cannot be synced. At worst a power cut brings the
+            // source back, beside a file that has its content.
+            Ok(()) if directory.open().is_err() => {}
             Ok(()) => self.unsynced_removals.push(directory),
             Err(cause) => {
                 rewrite.warnings.add(WarningKind::Leftover, &format!("{cause}, so that stays"))
