@@ -55,8 +55,8 @@ enum Replay {
 }
 
 impl Recovery<'_> {
-    /// Rolls the set back if it can, and warns in any case. The caller must hold no lock, because
-    /// this waits for those of all the set's files.
+    /// Rolls the set back if it can, and warns if the set has changed a file. The caller must hold
+    /// no lock, because this waits for those of all the set's files.
     pub fn recover(&mut self, set: Uncommitted) -> Step<()> {
         let id = set.leader.id;
         self.lock_and_replay(set)?;
